@@ -1,0 +1,66 @@
+"""The model card: what was trained, and how far it can be trusted."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+
+class RunError(BaseModel):
+    """The held-out error of one run."""
+
+    run: int = Field(description="The run's number in the dataset, from 0.")
+    error: float
+
+
+class ComponentError(BaseModel):
+    """The held-out error of one component, relative to that component's own size."""
+
+    name: str
+    mean_error: float
+
+
+class Validation(BaseModel):
+    """Relative L2 errors of runs that were each predicted by a fit without them."""
+
+    scheme: str = Field(description="How the runs were held out, in words.")
+    n_runs: int = Field(description="How many runs were held out in turn.")
+    mean_error: float
+    median_error: float
+    p95_error: float
+    max_error: float
+    variation_error: float = Field(
+        description="The error relative to the runs' variation about the mean field. 1 is no better than the mean."
+    )
+    coverage: float = Field(description="The share of held-out values that vary and lie within ±1.96 `std`.")
+    worst_runs: list[RunError]
+    components: list[ComponentError]
+
+
+class Candidate(BaseModel):
+    """One model that training compared."""
+
+    name: str
+    method: str
+    error: float | None = Field(description="Its mean held-out error; null if it was dropped before a full fit.")
+    share: float = Field(description="Its weight in the final model; 0 if it lost.")
+    note: str = ""
+
+
+class Card(BaseModel):
+    """What a trained model is, and how well it predicts."""
+
+    method: str = Field(description="The method with the largest share in the model.")
+    n_samples: int
+    parameter_names: list[str]
+    bounds: list[tuple[float, float]] = Field(description="The lowest and highest value of each parameter.")
+    field_shape: list[int]
+    matrix_shape: tuple[int, int] = Field(description="The matrix that `factors` multiply to.")
+    dtype: Literal["float64", "complex128"]
+    component_axis: int | None = Field(description="The axis of the field that holds components, if any.")
+    validation: Validation
+    candidates: list[Candidate]
+    relevance: dict[str, float] = Field(
+        description="Each parameter's share of the field's variance (total Sobol' index over the bounds)."
+    )
+    settings: dict[str, int | float | str] = Field(description="What training chose for the leading candidate.")
+    warnings: list[str]

@@ -1,0 +1,46 @@
+"""What a caller may set for training. Everything left out is chosen from the runs."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Method = Literal["auto", "ghmaps", "paper", "frames", "linear"]
+
+
+class Options(BaseModel):
+    """Training options. None is needed."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    effort: Literal["low", "normal", "high"] = Field(
+        "normal", description="How much to search, counted in candidates and tuning steps, never in time."
+    )
+    seed: int = Field(0, ge=0, lt=2**32, description="The same runs, options and seed give the same model.")
+    rank: int | None = Field(
+        None, ge=1, description="Columns kept of each run's SVD; for `linear`, modes of the global basis."
+    )
+    coordinates: int | None = Field(None, ge=1, le=32, description="Diffusion coordinates kept.")
+    neighbours: int | None = Field(
+        None, ge=1, le=256, description="Runs in each tangent-space model of `ghmaps` and `paper`."
+    )
+    bandwidth: float | None = Field(
+        None,
+        gt=0,
+        description="Fixes ε in exp(−d² / 4ε) for the global maps of `ghmaps` and `paper`, in place of tuning.",
+    )
+    harmonics: int | None = Field(
+        None, ge=1, description="Eigenvectors kept in global maps that have a fixed `bandwidth`."
+    )
+    local_bandwidth: float | None = Field(
+        None,
+        gt=0,
+        description="Makes the local maps Gaussian, with ε this multiple of the squared median distance "
+        "between the neighbours.",
+    )
+    kernel: Literal["projection", "binet_cauchy"] = Field("projection", description="The Grassmannian kernel.")
+    composition: Literal["product", "sum"] = Field(
+        "product", description="How the left and right kernels are joined: Hadamard product or sum."
+    )
+    reference: Literal["nearest", "karcher"] = Field(
+        "nearest", description="Where tangent spaces touch: the nearest run or the neighbours' Karcher mean."
+    )
