@@ -1,0 +1,1 @@
+"""The ghmaps service. Of this package only `app.client` is public."""

@@ -1,0 +1,83 @@
+"""Every setting, each read from the environment variable GHMAPS_<NAME>."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    BeforeValidator,
+    ByteSize,
+    Field,
+    PositiveFloat,
+    PositiveInt,
+    SecretStr,
+    ValidationError,
+)
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from app.errors import InvalidInputError
+
+_MIB = 2**20
+_GIB = 2**30
+
+
+def _split_at_commas(value: object) -> object:
+    return [word.strip() for word in value.split(",") if word.strip()] if isinstance(value, str) else value
+
+
+_Bytes = Annotated[ByteSize, Field(gt=0)]
+_Words = Annotated[list[str], NoDecode, BeforeValidator(_split_at_commas)]
+_LogLevel = Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(str.lower)]
+
+
+class Settings(BaseSettings):
+    """What an operator can set; docs/operations.md explains each. Sizes may have a unit, as in `4GiB`."""
+
+    model_config = SettingsConfigDict(env_prefix="GHMAPS_", env_ignore_empty=True, frozen=True)
+
+    # Serving
+    host: str = "127.0.0.1"
+    port: int = Field(8000, ge=0, le=65535)
+    workers: PositiveInt = 1
+    keep_alive_seconds: PositiveInt = 600
+    blas_threads: PositiveInt = 1
+    loaded_model_bytes: _Bytes = ByteSize(4 * _GIB)
+    tangent_cache_bytes: _Bytes = ByteSize(256 * _MIB)
+    log_level: _LogLevel = "info"
+
+    # Access
+    api_key: SecretStr | None = None
+    allow_no_key: bool = False
+    allowed_hosts: _Words = []
+
+    # Where things are kept and run
+    store: Path = Path("models_store")
+    database_url: SecretStr | None = None
+    dask_scheduler: str | None = None
+
+    # Limits on requests
+    max_upload_bytes: _Bytes = ByteSize(16 * _GIB)
+    max_unpacked_bytes: _Bytes = ByteSize(32 * _GIB)
+    max_json_bytes: _Bytes = ByteSize(256 * _MIB)
+    max_json_depth: PositiveInt = 32
+    max_files: PositiveInt = 50_000
+    max_runs: PositiveInt = 100_000
+    max_predict_rows: PositiveInt = 10_000
+    max_batch_rows: PositiveInt = 1_000_000
+
+    # Jobs
+    max_queued_jobs: PositiveInt = 100
+    job_slots: PositiveInt = 2
+    job_priority: Literal["idle", "low", "normal"] = "idle"
+    job_memory_bytes: _Bytes | None = None
+    job_seconds: PositiveFloat = 24 * 3600
+    job_attempts: PositiveInt = 3
+    result_seconds: PositiveFloat = 7 * 24 * 3600
+
+
+def load_settings(**flags: Any) -> Settings:
+    """The environment's settings, overridden by those command-line flags that are not None."""
+    try:
+        return Settings(**{name: value for name, value in flags.items() if value is not None})
+    except ValidationError as error:
+        faults = (f"GHMAPS_{str(fault['loc'][0]).upper()}: {fault['msg']}" for fault in error.errors())
+        raise InvalidInputError(f"A setting is not valid. {'; '.join(faults)}.") from None
