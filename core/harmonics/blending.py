@@ -1,0 +1,63 @@
+"""Convex blends of fits, chosen by their held-out errors."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import optimize
+
+from core.arrays import TINY, Array, norms
+from core.harmonics.maps import Blend, Fit
+
+WORTHWHILE = 0.96  # each further part slows every prediction, so it must cut the error to this share
+
+
+def mean_error(predicted: Array, values: Array, weights: Array) -> float:
+    """The mean weighted distance, over the runs whose weight is not 0."""
+    return float(weights @ norms(predicted - values) / max(1, np.count_nonzero(weights)))
+
+
+def residual_products(residuals: Sequence[Array]) -> Array:
+    """(runs, K, K): the inner products of K candidates' residuals, run by run."""
+    return np.array([[np.einsum("nd,nd->n", one, other) for one in residuals] for other in residuals]).T
+
+
+def blend_errors(products: Array, shares: Array) -> Array:
+    """The error of each run under a blend."""
+    errors: Array = np.sqrt(np.maximum(products @ shares @ shares, 0))
+    return errors
+
+
+def choose_shares(products: Array, worthwhile: float = WORTHWHILE) -> Array:
+    """Start from the best candidate, and mix in others while each is worth its cost."""
+    corners = np.eye(products.shape[1])
+
+    def error(shares: Array) -> float:
+        return float(blend_errors(products, shares).mean())
+
+    def mixed(shares: Array, other: Array) -> Array:
+        scale = max(error(shares), TINY)
+        step = optimize.minimize_scalar(
+            lambda share: error(shares + share * (other - shares)) / scale, bounds=(0, 1), options={"xatol": 1e-3}
+        ).x
+        blend: Array = shares + step * (other - shares)
+        return blend
+
+    shares: Array = min(corners, key=error)
+    while not shares.all():
+        wider = min((mixed(shares, other) for other in corners[shares == 0]), key=error)
+        if not error(wider) < worthwhile * error(shares):
+            break
+        shares = wider
+    return shares
+
+
+def shares_of(fits: Sequence[Fit], values: Array, weights: Array) -> Array:
+    return choose_shares(residual_products([(fit.held_out - values) * weights[:, None] for fit in fits]))
+
+
+def blended(fits: Sequence[Fit], shares: Array) -> Fit:
+    kept = [(float(share), fit) for share, fit in zip(shares, fits, strict=True) if share]
+    if len(kept) == 1:
+        return kept[0][1]
+    blend = Blend(tuple(share for share, _ in kept), tuple(fit.map for _, fit in kept))
+    return Fit(blend, np.sum([share * fit.held_out for share, fit in kept], axis=0))

@@ -1,0 +1,104 @@
+"""Cut the parameter space where the fields jump or kink, since one smooth kernel rings around such a place."""
+
+import numpy as np
+
+from core import parallel
+from core.arrays import Array, norms, some_of
+from core.harmonics.blending import mean_error
+from core.harmonics.maps import Fit, Map, Split
+from core.harmonics.regression import refit, regress
+from core.harmonics.tuning import Design
+
+WINDOW = 0.15  # a break shows as this share of the runs, in a row along one parameter,
+CONCENTRATION = 0.4  # holding this share of the error
+DOUBTFUL = 0.03  # the share of runs on either side of the suspected place that could belong to the other
+WORTHWHILE = 0.6  # a cut must bring the error down to this share
+EXACT = 1e-9
+
+
+def cut_at_breaks(design: Design, fit: Fit, values: Array, weights: Array, depth: int) -> Fit:
+    """A fit with up to `depth` levels of cuts, or the given one if none helps."""
+    error = mean_error(fit.held_out, values, weights)
+    if not depth or error < EXACT:
+        return fit
+    suspect = _suspect(design.points, norms(fit.held_out - values) * weights)
+    if suspect is None:
+        return fit
+    axis, order, middle = suspect
+    places, band = design.points[order, axis], max(2, int(DOUBTFUL * len(order)))
+    start = int(np.searchsorted(places, places[middle - band], "right"))
+    stop = max(start, int(np.searchsorted(places, places[middle + band], "left")))
+    sure, doubtful = [order[:start], order[stop:]], order[start:stop]
+    drafts = parallel.each(lambda runs: regress(design.subset(runs), values[runs], weights[runs]), sure)
+
+    misses = [np.zeros(0)] * 2
+    if len(doubtful):
+        misses = [norms(d.fit.map(design.points[doubtful]) - values[doubtful]) * weights[doubtful] for d in drafts]
+    costs = np.r_[0, np.cumsum(misses[0] - misses[1])]
+    count = start + int(np.where(np.diff(places)[start - 1 : stop] > 0, costs, np.inf).argmin())
+    sides = [order[:count], order[count:]]
+    if not 1 < count < len(order) - 1 or places[count - 1] == places[count]:
+        return fit
+    fits = parallel.each(
+        lambda side: refit(design.subset(sides[side]), drafts[side].kernels, values[sides[side]], weights[sides[side]]),
+        range(2),
+    )
+    if mean_error(np.vstack([side.held_out for side in fits]), values[order], weights[order]) > WORTHWHILE * error:
+        return fit
+    fits = parallel.each(
+        lambda side: cut_at_breaks(
+            design.subset(sides[side]), fits[side], values[sides[side]], weights[sides[side]], depth - 1
+        ),
+        range(2),
+    )
+    joined = _joined(design.points, axis, order, count, fits)
+    return joined if mean_error(joined.held_out, values, weights) < error else fit
+
+
+def _suspect(points: Array, errors: Array) -> tuple[int, Array, int] | None:
+    """The parameter along which the errors crowd most, the runs' order along it, and the crowd's centre."""
+    width, margin = max(3, int(WINDOW * len(points))), max(5 + 3 * points.shape[1], int(0.1 * len(points)))
+    best, found = CONCENTRATION * errors.sum(), None
+    for axis in range(points.shape[1] if len(points) > 2 * margin else 0):
+        order = np.argsort(points[:, axis], kind="stable")
+        running = np.r_[0, np.cumsum(errors[order])]
+        starts = np.arange(len(points) - width + 1)
+        crowds = running[starts + width] - running[starts]
+        centres = np.searchsorted(running, running[starts] + crowds / 2) - 1
+        crowds[(centres < margin) | (centres >= len(points) - margin)] = 0
+        if crowds.max() > best:
+            best, found = crowds.max(), (axis, order, int(centres[crowds.argmax()]))
+    return found
+
+
+def _joined(points: Array, axis: int, order: Array, count: int, fits: list[Fit]) -> Fit:
+    below, above = (fit.map for fit in fits)
+    places = points[order, axis]
+    near = points[order[max(0, count - 16) : count + 16]]
+    near = near[some_of(len(near), 8)]
+
+    def threshold(last: int, first: int) -> float:
+        return _meeting_place(below, above, near, axis, places[last], places[first])
+
+    held_out = np.empty((len(points), fits[0].held_out.shape[1]))
+    held_out[order] = np.vstack([fit.held_out for fit in fits])
+    # Without the run next to it, the threshold might have fallen on that run's other side.
+    if places[count - 1] > threshold(count - 2, count):
+        held_out[order[count - 1]] = above(points[order[count - 1 : count]])
+    if places[count] <= threshold(count - 1, count + 1):
+        held_out[order[count]] = below(points[order[count : count + 1]])
+    return Fit(Split(axis, threshold(count - 1, count), 0.0, below, above), held_out)
+
+
+def _meeting_place(below: Map, above: Map, near: Array, axis: int, low: float, high: float) -> float:
+    """Where between two runs the two sides agree, as at a kink; halfway if they do not, as at a jump."""
+
+    def gap(place: float) -> Array:
+        moved = near.copy()
+        moved[:, axis] = place
+        return (above(moved) - below(moved)).ravel()
+
+    first, change = gap(low), gap(high) - gap(low)
+    share = float(np.clip(-(first @ change) / (change @ change), 0, 1)) if change.any() else 0.5
+    meets = np.linalg.norm(first + share * change) < 0.25 * np.linalg.norm(change)
+    return float(low + (share if meets else 0.5) * (high - low))

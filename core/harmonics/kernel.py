@@ -1,0 +1,108 @@
+"""The kernel on the unit box of parameters."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from core.arrays import Array, row_products
+from core.state import stored
+
+FAMILIES = ("gaussian", "matern52", "matern32", "rational")
+
+
+def profile(family: str, squares: Array) -> Array:
+    """The kernel as a function of squared distance. Exponents are capped, as denormal numbers are slow."""
+    values: Array
+    if family == "gaussian":
+        values = np.exp(np.maximum(squares * -0.5, -200))
+    elif family == "rational":
+        values = 1 / np.sqrt(1 + squares)
+    elif family == "matern52":
+        reach = np.sqrt(np.minimum(5 * squares, 4e4))
+        values = (1 + reach * (1 + reach / 3)) * np.exp(-reach)
+    else:
+        reach = np.sqrt(np.minimum(3 * squares, 4e4))
+        values = (1 + reach) * np.exp(-reach)
+    return values
+
+
+def profile_slope(family: str, squares: Array, values: Array) -> Array:
+    """The derivative of `profile` in the squared distance, given its values."""
+    slope: Array
+    if family == "gaussian":
+        slope = values * -0.5
+    elif family == "rational":
+        slope = values * values * values * -0.5
+    elif family == "matern52":
+        reach = np.sqrt(5 * squares)
+        slope = values * (1 + reach) / (-1.2 * (1 + reach * (1 + reach / 3)))
+    else:
+        slope = -1.5 * values / (1 + np.sqrt(3 * squares))
+    return slope
+
+
+class Warp:
+    """Maps [0, 1] onto itself: the identity at strength 0, the logarithm at strength log(high / low).
+
+    Just short of the logarithm's pole it continues as a straight line, so it is defined everywhere.
+    """
+
+    def __init__(self, strengths: Array) -> None:
+        self._strengths = np.where(np.abs(strengths) < 1e-7, 1e-7, strengths)
+        self._gains = np.expm1(self._strengths)
+        self._floors = 0.05 * np.minimum(1, 1 + self._gains) - 1
+
+    def __call__(self, points: Array) -> Array:
+        scaled = points * self._gains
+        curved = np.maximum(scaled, self._floors)
+        warped: Array = (np.log1p(curved) + (scaled - curved) / (1 + curved)) / self._strengths
+        return warped
+
+
+class Features(NamedTuple):
+    """What a kernel needs to know of some points."""
+
+    places: Array  # (M, Q), in the kernel's own metric
+    factors: Array  # (M, Q + 1); their inner product multiplies the profile
+
+
+@stored("kernel")
+@dataclass(frozen=True)
+class Kernel:
+    """k(u, v) = profile(‖z(u) − z(v)‖²) · s(u) s(v) · (1 + Σ bⱼ xⱼ(u) xⱼ(v)) / (1 + Σ bⱼ).
+
+    z = warp(u) @ metric and x = 2u − 1. The linear factor b lets a field be proportional to a load, and the
+    envelope s = exp((warp(u) − ½) · g) lets its size change by decades across the box.
+    """
+
+    family: str
+    warps: Array
+    metric: Array
+    linear: Array
+    envelope: Array
+    ridge: float
+
+    @cached_property
+    def warp(self) -> Warp:
+        return Warp(self.warps)
+
+    @cached_property
+    def _roots(self) -> Array:
+        roots: Array = np.sqrt(np.r_[1, self.linear] / (1 + self.linear.sum()))
+        return roots
+
+    def features(self, points: Array) -> Features:
+        warped = self.warp(points)
+        factors = np.ones((len(points), points.shape[1] + 1))
+        factors[:, 1:] = 2 * points - 1
+        factors *= self._roots
+        factors *= np.exp(((np.minimum(np.maximum(warped, -1), 2) - 0.5) * self.envelope).sum(axis=1))[:, None]
+        return Features(row_products(warped, self.metric), factors)
+
+    def between(self, some: Features, others: Features) -> Array:
+        values = profile(self.family, cdist(some.places, others.places, "sqeuclidean"))
+        values *= row_products(some.factors, others.factors.T)
+        return values

@@ -1,0 +1,98 @@
+"""The leave-one-out error of an extension, and its gradient in the kernel's settings."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.spatial.distance import cdist
+
+from core.arrays import Array, norms
+from core.harmonics.kernel import Kernel, Warp, profile, profile_slope
+
+FAILED = 50.0  # the loss of settings whose matrix does not factorise
+
+
+@dataclass(frozen=True)
+class Loss:
+    """The logarithm of the weighted mean leave-one-out error, as a function of one vector of settings.
+
+    The vector holds Q log lengths, Q warps, Q log linear factors, Q envelope rates and the log ridge.
+    A longer one also holds the Q (Q − 1) / 2 shears that turn the metric away from the axes.
+    """
+
+    family: str
+    points: Array
+    values: Array
+    weights: Array
+
+    def kernel(self, settings: Array) -> Kernel:
+        count = self.points.shape[1]
+        lengths, warps, linear, envelope = settings[: 4 * count].reshape(4, count)
+        shear = np.eye(count)
+        if len(settings) > 4 * count + 1:
+            shear[np.triu_indices(count, 1)] = settings[4 * count + 1 :]
+        ridge = float(np.exp(settings[4 * count]))
+        return Kernel(self.family, warps, np.exp(-lengths)[:, None] * shear, np.exp(linear), envelope, ridge)
+
+    def value(self, settings: Array) -> float:
+        return self(settings, gradient=False)[0]
+
+    def __call__(self, settings: Array, gradient: bool = True) -> tuple[float, Array]:
+        kernel, size = self.kernel(settings), len(self.points)
+        places, factors = kernel.features(self.points)
+        squares = cdist(places, places, "sqeuclidean")
+        shape, scale = profile(self.family, squares), factors @ factors.T
+        matrix = shape * scale
+        matrix.flat[:: size + 1] *= 1 + kernel.ridge
+        inverse = _inverse_without_mean(matrix)
+        if inverse is None:
+            return FAILED, np.zeros_like(settings)
+        diagonal = inverse.diagonal()[:, None]
+        coefficients = inverse @ self.values
+        residuals = coefficients / diagonal
+        errors = norms(residuals)
+        total = self.weights @ errors
+        if not gradient:
+            return float(np.log(total / size)), settings
+
+        pull = residuals * (self.weights / errors / total)[:, None] / diagonal
+        rooted = inverse * np.sqrt(self.weights * errors / total / diagonal[:, 0])
+        crossed = (inverse @ pull) @ coefficients.T
+        by_matrix = rooted @ rooted.T - 0.5 * (crossed + crossed.T)
+        by_ridge = kernel.ridge * (by_matrix.diagonal() @ scale.diagonal())
+        by_matrix.flat[:: size + 1] *= 1 + kernel.ridge
+        by_squares = by_matrix * scale * profile_slope(self.family, squares, shape)
+        by_places = 4 * (by_squares.sum(axis=1)[:, None] * places - by_squares @ places)
+        by_log_factors = 2 * factors * ((by_matrix * shape) @ factors)
+        slopes = self._chain(kernel, by_places, by_log_factors, by_ridge)
+        return float(np.log(total / size)), slopes[: len(settings)]
+
+    def _chain(self, kernel: Kernel, by_places: Array, by_log_factors: Array, by_ridge: float) -> Array:
+        """From derivatives in the features to derivatives in the settings."""
+        warped = kernel.warp(self.points)
+        bend = (Warp(kernel.warps + 1e-4)(self.points) - Warp(kernel.warps - 1e-4)(self.points)) / 2e-4
+        by_metric, by_log_size = warped.T @ by_places, by_log_factors.sum(axis=1)
+        by_warped = by_places @ kernel.metric.T + np.outer(by_log_size, kernel.envelope)
+        shares = kernel.linear / (1 + kernel.linear.sum())
+        return np.concatenate(
+            [
+                -(by_metric * kernel.metric).sum(axis=1),
+                (by_warped * bend).sum(axis=0),
+                0.5 * (by_log_factors[:, 1:].sum(axis=0) - shares * by_log_size.sum()),
+                by_log_size @ (warped - 0.5),
+                [by_ridge],
+                (by_metric * kernel.metric.diagonal()[:, None])[np.triu_indices(len(shares), 1)],
+            ]
+        )
+
+
+def _inverse_without_mean(matrix: Array) -> Array | None:
+    """The inverse on vectors that sum to zero, or None where rounding has destroyed it."""
+    factor, failed = lapack.dpotrf(matrix.T, lower=1, overwrite_a=1)
+    if failed:
+        return None
+    root, _ = lapack.dtrtri(factor, lower=1, overwrite_c=1)
+    ones = root.sum(axis=1)
+    root -= np.outer(ones, ones @ root / (ones @ ones))
+    inverse: Array = root.T @ root
+    return inverse if inverse.diagonal().min() > 0 else None

@@ -1,0 +1,103 @@
+"""Choose kernels from the runs: a coarse grid, then descents of the leave-one-out error."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from core import parallel
+from core.arrays import Array, sketch, some_of
+from core.effort import Effort
+from core.harmonics.kernel import FAMILIES, Kernel
+from core.harmonics.loss import Loss
+
+SMALLEST_RIDGE = 1e-14
+STRONGEST_WARP = 12.0
+TUNING_COLUMNS = 64
+RUNS_PER_SETTING = 3  # with fewer, the optional settings would fit chance
+FIRST_DESCENT = 0.4  # the share of the steps that every family gets before the worse ones drop out
+
+
+@dataclass(frozen=True)
+class Design:
+    """Where the runs are, and how hard to tune on them."""
+
+    points: Array  # (N, Q) in the unit box
+    log_warps: Array  # the warp that takes the logarithm of each parameter; 0 if it is not positive
+    effort: Effort
+    seed: int
+
+    def subset(self, runs: Array) -> "Design":
+        return replace(self, points=self.points[runs])
+
+
+class _Trial(NamedTuple):
+    value: float
+    settings: Array
+    loss: Loss
+
+
+def tune(design: Design, values: Array, weights: Array) -> list[Kernel]:
+    """The best kernel of each promising family, best first. Runs of weight 0 play no part."""
+    visible = np.flatnonzero(weights)
+    runs = visible[some_of(len(visible), design.effort.tuning_runs, design.seed)]
+    if len(runs) < 4:
+        blind = Loss("matern52", design.points, values, weights)
+        return [blind.kernel(_start(1.0, 0 * design.log_warps, 1e-8))]
+    narrow = sketch(values[runs] - values[runs].mean(axis=0), TUNING_COLUMNS)
+    losses = [Loss(family, design.points[runs], narrow, weights[runs]) for family in FAMILIES]
+    steps = design.effort.steps + 4 * design.points.shape[1]
+
+    def begin(loss: Loss) -> _Trial:
+        grid = [
+            _start(length, warps, ridge)
+            for length, ridge in [(0.1, 1e-8), (0.3, 1e-4), (0.3, 1e-12), (1, 1e-2), (1, 1e-7), (1, 1e-13), (3, 1e-12)]
+            for warps in np.unique([0 * design.log_warps, design.log_warps], axis=0)
+        ]
+        return _descend(loss, min(grid, key=loss.value), int(FIRST_DESCENT * steps), envelope=False)
+
+    trials = sorted(parallel.each(begin, losses), key=lambda trial: trial.value)
+    trials = parallel.each(lambda trial: _finish(trial, steps), trials[: design.effort.families])
+    return [trial.loss.kernel(trial.settings) for trial in sorted(trials, key=lambda trial: trial.value)]
+
+
+def _start(length: float, warps: Array, ridge: float) -> Array:
+    ones = np.ones(len(warps))
+    return np.concatenate([np.log(length) * ones, warps, -3 * ones, 0 * ones, [np.log(ridge)]])
+
+
+def _finish(trial: _Trial, steps: int) -> _Trial:
+    """Descend further, with the envelope and the shears where there are runs enough to settle them."""
+    runs, count = trial.loss.points.shape
+    shears = count * (count - 1) // 2
+    envelope = runs >= RUNS_PER_SETTING * len(trial.settings)
+    sheared = runs >= 2 * RUNS_PER_SETTING * (len(trial.settings) + shears)
+    return _descend(trial.loss, np.r_[trial.settings, np.zeros(shears * sheared)], steps, envelope)
+
+
+def _descend(loss: Loss, start: Array, steps: int, envelope: bool) -> _Trial:
+    count, rate = loss.points.shape[1], 8.0 * envelope
+    limits = [(-5.0, 9.0), (-STRONGEST_WARP, STRONGEST_WARP), (-12.0, 8.0), (-rate, rate)]
+    bounds = [limit for limit in limits for _ in range(count)] + [(np.log(SMALLEST_RIDGE), 2.0)]
+    bounds += [(-10.0, 10.0)] * (len(start) - len(bounds))
+    best, used = _Trial(np.inf, start, loss), 0
+
+    def tracked(settings: Array) -> tuple[float, Array]:
+        nonlocal best, used
+        value, slopes = loss(settings)
+        used += 1
+        if value < best.value:
+            best = _Trial(value, settings.copy(), loss)
+        # A cliff would throw the line search back to its start; a gentle rise lets it halve the step.
+        return min(value, best.value + 3), slopes
+
+    optimize.minimize(
+        tracked,
+        start,
+        method="L-BFGS-B",
+        jac=True,
+        bounds=bounds,
+        options={"maxfun": steps, "ftol": 1e-5, "maxls": 8, "maxcor": 30},
+    )
+    return best

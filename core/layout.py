@@ -1,0 +1,154 @@
+"""Between the user's fields and the real, finite, well-scaled rows that the methods work on."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import prod
+
+import numpy as np
+
+from core.arrays import Array, blocks, some_of
+from core.errors import InputError
+from core.runs import Runs
+from core.state import stored
+
+MOST_COMPONENTS = 9  # a longer axis is taken for space or time unless it has names
+SMALL_COMPONENT = 0.2  # a component is scaled up to this share of the largest
+NEGLIGIBLE_COMPONENT = 1e-13  # below this share it is rounding error
+LARGE_OFFSET = 10.0  # a background this many times the spread about it is subtracted
+
+
+@stored("layout")
+@dataclass(frozen=True)
+class Layout:
+    """field = offset + scale × row, by component. A complex cell is two neighbouring values of a row."""
+
+    field_shape: tuple[int, ...]
+    is_complex: bool
+    masked: Array  # the flat indices of cells that are always NaN
+    component_axis: int | None
+    offsets: Array
+    scales: Array
+
+    @property
+    def n_cells(self) -> int:
+        return prod(self.field_shape)
+
+    @property
+    def row_shape(self) -> tuple[int, ...]:
+        *leading, last = self.field_shape or (1,)
+        return (*leading, last * 2 if self.is_complex else last)
+
+    @cached_property
+    def components(self) -> Array:
+        """The component of each value of a row."""
+        index = np.zeros(self.field_shape or (1,), np.int16)
+        if self.component_axis is not None:
+            np.moveaxis(index, self.component_axis, -1)[...] = np.arange(len(self.scales))
+        return np.repeat(index.ravel(), 2) if self.is_complex else index.ravel()
+
+    def columns(self, cells: Array | None) -> Array | None:
+        """The values of a row that make up these cells."""
+        if cells is None or not self.is_complex:
+            return cells
+        return (2 * cells[:, None] + np.arange(2)).ravel()
+
+    def scale(self, columns: Array | None = None) -> Array:
+        return self._per_value(self.scales, columns)
+
+    def offset(self, columns: Array | None = None) -> Array:
+        return self._per_value(self.offsets, columns)
+
+    def _per_value(self, by_component: Array, columns: Array | None) -> Array:
+        if (by_component == by_component[0]).all():
+            return by_component[:1]
+        return by_component[self.components if columns is None else self.components[columns]]
+
+    def to_rows(self, fields: Array) -> Array:
+        values = np.ascontiguousarray(fields, np.complex128 if self.is_complex else np.float64)
+        rows: Array = (values.reshape(len(fields), -1).view(np.float64) - self.offset()) / self.scale()
+        rows[:, self.columns(self.masked)] = 0
+        return rows
+
+    def to_fields(self, rows: Array, cells: Array | None = None, *, difference: bool = False) -> Array:
+        """Undo `to_rows` in place. A difference of two rows has no offset."""
+        columns = self.columns(cells)
+        if self._is_scaled:
+            rows *= self.scale(columns)
+        if self._is_offset and not difference:
+            rows += self.offset(columns)
+        return self.shaped(rows.view(np.complex128) if self.is_complex else rows, cells)
+
+    def shaped(self, by_cell: Array, cells: Array | None = None) -> Array:
+        """Give (M, cells) the mask, in place, and the field's shape."""
+        if self.masked.size:
+            blank = complex(np.nan, np.nan) if np.iscomplexobj(by_cell) else np.nan
+            by_cell[:, self.masked if cells is None else np.isin(cells, self.masked)] = blank
+        return by_cell.reshape(len(by_cell), *self.field_shape) if cells is None else by_cell
+
+    @cached_property
+    def _is_scaled(self) -> bool:
+        return bool((self.scales != 1).any())
+
+    @cached_property
+    def _is_offset(self) -> bool:
+        return bool(self.offsets.any())
+
+
+def choose_layout(runs: Runs, component_names: Sequence[str] | None, component_axis: int | None) -> Layout:
+    """Find the components, and a background and a scale for each, from a sample of the runs."""
+    shape = runs.fields.shape[1:]
+    axis = _component_axis(shape, component_names, component_axis)
+    count = 1 if axis is None else shape[axis]
+    plain = Layout(
+        shape, np.iscomplexobj(runs.fields), np.flatnonzero(runs.mask), axis, np.zeros(count), np.ones(count)
+    )
+    chosen = some_of(len(runs.fields), max(4, 2**22 // plain.n_cells))
+    sample = plain.to_rows(runs.fields[chosen])
+    usable = np.repeat(~runs.mask, 2 if plain.is_complex else 1)
+    offsets, sizes = np.array(
+        [_background_and_size(sample[:, usable & (plain.components == index)]) for index in range(count)]
+    ).T
+    largest = sizes.max() or 1.0
+    small = (sizes < SMALL_COMPONENT * largest) & (sizes > NEGLIGIBLE_COMPONENT * largest)
+    # Ordinary magnitudes are left alone, which saves a pass over every predicted field.
+    common = 1.0 if 1e-9 < largest < 1e9 else largest
+    scales = common * np.where(small, sizes / (SMALL_COMPONENT * largest), 1)
+    return replace(plain, offsets=offsets, scales=scales)
+
+
+def merged_rows(runs: Runs, layout: Layout) -> Iterator[Array]:
+    """Blocks of rows, one row for each distinct point."""
+    for part in blocks(len(runs.groups), layout.n_cells):
+        groups = runs.groups[part]
+        rows = layout.to_rows(runs.fields[[group[0] for group in groups]])
+        for row, group in zip(rows, groups, strict=True):
+            if len(group) > 1:
+                row[:] = sum(layout.to_rows(runs.fields[run : run + 1])[0] for run in group) / len(group)
+        yield rows
+
+
+def _background_and_size(values: Array) -> tuple[float, float]:
+    peak = float(np.abs(values).max(initial=0))
+    if not peak:
+        return 0.0, 0.0
+    values = values / peak
+    background = float(values[0, np.ptp(values, axis=0).argmin()])
+    if abs(background) < LARGE_OFFSET * values.std():
+        background = 0.0
+    return background * peak, float(np.sqrt(np.mean((values - background) ** 2))) * peak
+
+
+def _component_axis(shape: tuple[int, ...], names: Sequence[str] | None, axis: int | None) -> int | None:
+    if axis is not None:
+        if not -len(shape) <= axis < len(shape) or (names and len(names) != shape[axis]):
+            raise InputError(f"Axis {axis} of fields of shape {shape} does not fit the component names.")
+        return axis % len(shape)
+    fitting = [
+        index
+        for index, length in enumerate(shape)
+        if (length == len(names) if names else 1 < length <= MOST_COMPONENTS)
+    ]
+    if names and not fitting:
+        raise InputError(f"No axis of fields of shape {shape} fits the {len(names)} component names.")
+    return min(fitting, key=lambda index: shape[index], default=None)

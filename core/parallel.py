@@ -1,0 +1,52 @@
+"""Independent tasks on threads, or on whatever joblib back end the caller has configured."""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
+from typing import TypeVar
+
+from joblib import Parallel, cpu_count, delayed
+from joblib.parallel import get_active_backend
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+MOST_THREADS = 8  # each holds blocks of its own, and Python's lock leaves little to gain beyond this
+_thread = threading.local()
+
+
+def each(task: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
+    """`task` of every item, in order. Within a task, further tasks run one after another."""
+    return _run(task, list(items), prefer="threads")
+
+
+def streamed(task: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
+    """Like `each` for large results: a few at a time, and always in this process."""
+    queue, width = list(items), _thread_count()
+    for start in range(0, len(queue), width):
+        yield from _run(task, queue[start : start + width], require="sharedmem")
+
+
+def _run(task: Callable[[_Item], _Result], items: list[_Item], **hint: str) -> list[_Result]:
+    if len(items) < 2 or getattr(_thread, "busy", False):
+        return [task(item) for item in items]
+    backend, _ = get_active_backend(**hint)
+    if getattr(backend, "uses_threads", False):
+        # joblib polls for results every 10 ms, which is longer than many of these tasks take.
+        with ThreadPoolExecutor(_thread_count()) as pool:
+            return list(pool.map(partial(_alone, task), items))
+    return list(Parallel(n_jobs=-1, batch_size=1)(delayed(_alone)(task, item) for item in items))
+
+
+@cache
+def _thread_count() -> int:
+    return min(int(cpu_count()), MOST_THREADS)
+
+
+def _alone(task: Callable[[_Item], _Result], item: _Item) -> _Result:
+    _thread.busy = True
+    try:
+        return task(item)
+    finally:
+        _thread.busy = False
