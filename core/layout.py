@@ -53,6 +53,15 @@ class Layout:
             return cells
         return (2 * cells[:, None] + np.arange(2)).ravel()
 
+    def by_cell(self, values: Array) -> Array:
+        """Rows with the two values of each complex cell added."""
+        return values[:, 0::2] + values[:, 1::2] if self.is_complex else values
+
+    @property
+    def keeps_rank(self) -> bool:
+        """Whether a field, as a matrix, has the rank of its row."""
+        return not (self.is_complex or self.masked.size or self._is_offset or np.ptp(self.scales))
+
     def scale(self, columns: Array | None = None) -> Array:
         return self._per_value(self.scales, columns)
 

@@ -30,6 +30,11 @@ class Runs:
     groups: list[Array]  # the runs at each distinct point, ordered by their first
     warnings: list[str]
 
+    @property
+    def numbers(self) -> Array:
+        """The first run at each distinct point."""
+        return np.array([group[0] for group in self.groups])
+
 
 def check_runs(
     parameters: ArrayLike, fields: ArrayLike, parameter_names: Sequence[str] | None = None

@@ -36,7 +36,10 @@ def to_state(value: Any) -> Any:
         return {"part": "tuple", **{str(index): to_state(item) for index, item in enumerate(value)}}
     if isinstance(value, Table):
         return value.array
-    return value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, np.generic):
+        return value.item()
+    # Anything else, such as a cache, lives only in memory and is given to `from_state`.
+    return value if isinstance(value, np.ndarray | str | int | float) else None
 
 
 def from_state(state: Any, **given: Any) -> Any:

@@ -16,14 +16,19 @@ IN_MEMORY_BYTES = 2**24
 class Table:
     """A read-only matrix. One that lives in a file travels to other processes as its path."""
 
-    def __init__(self, source: Array | Path, width: int = 0) -> None:
+    def __init__(self, source: Array | Path, shape: tuple[int, ...] = ()) -> None:
         self._source = source
         if isinstance(source, Path):
-            source = np.asarray(np.memmap(source, np.float64, "r")).reshape(-1, width)
+            source = np.asarray(np.memmap(source, np.float64, "r", shape=shape))
         self.array: Array = source
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Table, (self._source, self.array.shape[1])
+        return Table, (self._source, self.array.shape)
+
+    def leading(self, count: int) -> "Table":
+        """The first rows."""
+        source = self._source if isinstance(self._source, Path) else self.array[:count]
+        return Table(source, (count, self.array.shape[1]))
 
 
 def array_of(matrix: Array | Table) -> Array:
@@ -44,7 +49,7 @@ class Workspace:
         with path.open("wb") as file:
             for block in row_blocks:
                 file.write(np.ascontiguousarray(block, np.float64).data)
-        return Table(path, shape[1])
+        return Table(path, shape)
 
     def table_by_columns(self, shape: tuple[int, int], column_blocks: Iterable[Array]) -> Table:
         """Collect blocks of columns into one matrix, in a file if it is large."""
@@ -58,4 +63,4 @@ class Workspace:
                     file.seek(8 * (index * shape[1] + start))
                     file.write(row.data)
                 start += block.shape[1]
-        return Table(path, shape[1])
+        return Table(path, shape)

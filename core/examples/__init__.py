@@ -1,0 +1,64 @@
+"""The paper's three examples, as simulations that can be run anywhere."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from core.arrays import Array
+from core.examples import closed_forms, stz
+
+
+@dataclass(frozen=True)
+class Example:
+    """A simulation, and the bounds and the number of runs that the paper uses."""
+
+    description: str
+    parameter_names: tuple[str, ...]
+    bounds: tuple[tuple[float, float], ...]
+    n_runs: int
+    _solver: Callable[[Array], Array]
+    _stratified: bool = False
+
+    def solve(self, parameters: ArrayLike) -> Array:
+        """The fields (M, ...) of parameter rows (M, Q)."""
+        return self._solver(np.asarray(parameters, float).reshape(-1, len(self.bounds)))
+
+    def sample(self, n: int | None = None, seed: int = 0) -> tuple[Array, Array]:
+        """Random parameter rows within the bounds, and their fields."""
+        count, dimension, random = n or self.n_runs, len(self.bounds), np.random.default_rng(seed)
+        unit = random.random((count, dimension))
+        if self._stratified:
+            side = int(np.ceil(count ** (1 / dimension) - 1e-9))
+            strata = np.sort(random.choice(side**dimension, count, replace=False))
+            unit = (np.transpose(np.unravel_index(strata, (side,) * dimension)) + unit) / side
+        low, high = np.transpose(self.bounds)
+        parameters = low + (high - low) * unit
+        return parameters, self.solve(parameters)
+
+
+EXAMPLES = {
+    "cylinder": Example(
+        "The electric potential around a dielectric cylinder in a uniform field, on a 300 × 300 grid.",
+        ("radius", "strength"),
+        ((0.2, 0.7), (8.0, 18.0)),
+        300,
+        closed_forms.cylinder,
+    ),
+    "cones": Example(
+        "A point in space on two cones that meet at the origin.",
+        ("r", "t"),
+        ((-2.0, 2.0), (-np.pi / 2, np.pi / 2)),
+        3000,
+        closed_forms.cones,
+    ),
+    "stz": Example(
+        "The plastic strain of a sheared metallic glass: 32 × 32 cells by 101 strain steps.",
+        ("mean", "variation"),
+        ((500.0, 700.0), (0.0, 0.1)),
+        196,
+        stz.solve,
+        _stratified=True,
+    ),
+}

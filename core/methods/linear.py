@@ -1,0 +1,123 @@
+"""`linear`: tuned geometric harmonics on a global basis of the fields."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from core.arrays import TINY, Array, norms, tail_norms
+from core.harmonics.blending import blended, mean_error, shares_of
+from core.harmonics.breaks import cut_at_breaks
+from core.harmonics.maps import Fit, Map
+from core.harmonics.regression import Regression, regress
+from core.methods.amplitude import fit_amplitude
+from core.methods.bases import Basis, DenseBasis, smallest_basis
+from core.methods.factors import capped
+from core.methods.model import Fitted, Variant, score
+from core.problem import Problem, reference_sizes
+from core.state import stored
+
+SMALL_BASIS = 2**19  # values; a basis this small is quick anyway, and is not compressed
+COMPRESSION = 0.12  # a larger one may lose this share of the model's error, in its modes and again in their sides
+
+
+@stored("linear")
+@dataclass(frozen=True)
+class LinearModel:
+    coefficients: Map
+    basis: Basis
+
+    def code(self, points: Array) -> Array:
+        return self.coefficients(points)[:, : self.basis.count]
+
+    def predict(self, points: Array, columns: Array | None = None) -> Array:
+        return self.basis.expand(self.code(points), columns)
+
+    def rank(self, shape: tuple[int, int]) -> int:
+        return self.basis.rank(shape)
+
+
+@stored("scaled")
+@dataclass(frozen=True)
+class Scaled:
+    direction: Map
+    size: Map
+
+    def __call__(self, points: Array) -> Array:
+        return _scaled(self.direction(points), self.size(points))
+
+
+def fit_guide(problem: Problem) -> Regression:
+    """One smooth map to the coefficients. Whatever the method, its kernel says which runs are near."""
+    return regress(problem.design, problem.modes.coefficients, problem.weights)
+
+
+def fit_linear(problem: Problem) -> Fitted:
+    """Fit the coefficients as they are and with the amplitude apart, and blend the two."""
+    values, weights, effort = problem.modes.coefficients, problem.weights, problem.design.effort
+    guide = problem.once(fit_guide).fit
+    plain = cut_at_breaks(problem.design, guide, values, weights, effort.splits)
+    fits = {"linear" if plain is guide else "linear, cut at a break": plain}
+    if mean_error(plain.held_out, values, weights) > effort.enough * variation(problem):
+        fits["linear, amplitude apart"] = _amplitude_apart(problem)
+    shares = shares_of(list(fits.values()), values, weights)
+    variants = [
+        Variant(name, mean_error(fit.held_out, values, weights), float(share))
+        for (name, fit), share in zip(fits.items(), shares, strict=True)
+    ]
+    return replace(_with_basis(problem, blended(list(fits.values()), shares)), variants=variants)
+
+
+def variation(problem: Problem) -> float:
+    """The mean relative error of always answering the mean field."""
+    values = problem.modes.coefficients
+    return mean_error(values.mean(axis=0), values, problem.weights)
+
+
+def _scaled(directions: Array, sizes: Array) -> Array:
+    rows: Array = directions * (sizes / norms(directions)[:, None])
+    return rows
+
+
+def _amplitude_apart(problem: Problem) -> Fit:
+    amplitude = problem.once(fit_amplitude)
+    directions = problem.modes.coefficients[amplitude.donors] / amplitude.divisors[:, None]
+    fit = regress(problem.design, directions, problem.visible).fit
+    fit = cut_at_breaks(problem.design, fit, directions, problem.visible, problem.design.effort.splits)
+    return Fit(Scaled(fit.map, amplitude.fit.map), _scaled(fit.held_out, amplitude.fit.held_out))
+
+
+def _with_basis(problem: Problem, fit: Fit) -> Fitted:
+    """Keep the modes that the fit can predict, and store them no more exactly than it predicts them."""
+    values, table = problem.modes
+    wanted, available = problem.options.rank, values.shape[1]
+    large = table.array.size > SMALL_BASIS
+    count, typical_error = _useful_modes(values, fit.held_out, problem.weights, COMPRESSION * large)
+    count = min(wanted or count, available)
+    basis: Basis = DenseBasis(table.leading(count))
+    if large:
+        sizes = norms((values[:, :count] / reference_sizes(problem.sizes)[:, None]).T) / np.sqrt(len(values))
+        basis = smallest_basis(table, sizes, problem.shape, COMPRESSION * typical_error)
+
+    def held_out(runs: Array) -> Array:
+        return basis.expand(fit.held_out[runs, :count])
+
+    return Fitted(
+        LinearModel(fit.map, basis),
+        held_out,
+        score(problem, held_out),
+        settings={"rank": count},
+        warnings=capped(wanted, available),
+    )
+
+
+def _useful_modes(values: Array, predicted: Array, weights: Array, loss: float) -> tuple[int, float]:
+    """How many modes to keep, and the typical error. Modes that hold only noise do harm."""
+    visible = weights > 0
+    values, predicted = (part[visible] * weights[visible, None] for part in (values, predicted))
+    errors = np.sqrt(np.cumsum((predicted - values) ** 2, axis=1) + tail_norms(values**2)[:, 1:] ** 2)
+    means = errors.mean(axis=0)
+    count = int(means.argmin()) + 1 if means.min() < 0.99 * means[-1] else values.shape[1]
+    # A few runs at the edge can decide the mean, and the others must not be compressed to that.
+    typical = float(min(means[count - 1], 3 * np.median(errors[:, count - 1])))
+    dropped = tail_norms(predicted[:, :count] ** 2).mean(axis=0)
+    return max(1, int(np.argmax(dropped <= max(loss * typical, TINY)))), typical

@@ -1,0 +1,101 @@
+"""What a method is given to fit, and how its result is scored."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from math import prod
+from typing import Any, TypeVar
+
+import numpy as np
+
+from core.arrays import Array, blocks, some_of
+from core.harmonics.tuning import Design
+from core.modes import Modes, find_modes, row_norms
+from core.options import Options
+from core.workspace import Table, Workspace
+
+EMPTY = 1e-13  # a run this much smaller than the largest is zero
+JUDGED_RUNS = 4000  # candidates are compared on at most this many runs,
+JUDGED_VALUES = 2**25  # and on fewer where fields are large
+
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Distinct runs as points in the unit box and real, finite rows."""
+
+    design: Design
+    table: Table
+    shape: tuple[int, ...]  # of one row
+    sizes: Array  # the norm of each row
+    visible: Array  # 0 for runs that no choice may depend on, else 1
+    options: Options
+    workspace: Workspace
+    _done: dict[Callable[..., Any], Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls, design: Design, rows: Iterable[Array], shape: tuple[int, ...], options: Options, space: Workspace
+    ) -> "Problem":
+        table = space.table((len(design.points), prod(shape)), rows)
+        return cls(design, table, shape, row_norms(table.array), np.ones(len(design.points)), options, space)
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    @property
+    def rows(self) -> Array:
+        return self.table.array
+
+    @property
+    def weights(self) -> Array:
+        """What makes each run's error a relative one."""
+        weights: Array = self.visible / reference_sizes(self.sizes)
+        return weights
+
+    @property
+    def modes(self) -> Modes:
+        return self.once(_modes)
+
+    @property
+    def judged(self) -> Array:
+        """The runs on which candidates are compared."""
+        visible = np.flatnonzero(self.visible)
+        return visible[some_of(len(visible), min(JUDGED_RUNS, max(64, JUDGED_VALUES // self.rows.shape[1])))]
+
+    def once(self, step: Callable[["Problem"], _Result]) -> _Result:
+        """The result of a step that several methods share."""
+        if step not in self._done:
+            self._done[step] = step(self)
+        result: _Result = self._done[step]
+        return result
+
+    def subset(self, runs: Array) -> "Problem":
+        rows = (self.rows[runs[part]] for part in blocks(len(runs), self.rows.shape[1]))
+        smaller = Problem.of(self.design.subset(runs), rows, self.shape, self.options, self.workspace)
+        return replace(smaller, visible=self.visible[runs])
+
+    def with_rows(self, rows: Iterable[Array], shape: tuple[int, ...]) -> "Problem":
+        """The same runs, with other values."""
+        return replace(Problem.of(self.design, rows, shape, self.options, self.workspace), visible=self.visible)
+
+    def hiding(self, runs: Array) -> "Problem":
+        """The same problem, in which these runs have no say in any choice."""
+        visible = self.visible.copy()
+        visible[runs] = 0
+        return replace(self, visible=visible, _done={_modes: self.modes})
+
+
+def is_empty(sizes: Array) -> Array:
+    empty: Array = sizes <= max(EMPTY * sizes.max(), 1e-140)
+    return empty
+
+
+def reference_sizes(sizes: Array) -> Array:
+    """What errors are relative to: each run's own size, or a typical one for a run that is zero."""
+    empty = is_empty(sizes)
+    return np.where(empty, 1.0 if empty.all() else np.median(sizes[~empty]), sizes)
+
+
+def _modes(problem: Problem) -> Modes:
+    return find_modes(problem.rows, 1 / reference_sizes(problem.sizes), problem.workspace)

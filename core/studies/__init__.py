@@ -1,0 +1,1 @@
+"""Statistics of whole fields under uncertain parameters, by quasi-Monte Carlo."""

@@ -1,0 +1,107 @@
+"""The distributions of a parameter. Each turns uniform numbers in (0, 1) into its own."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+from scipy import stats
+
+from core.arrays import Array
+
+_Number = Annotated[float, Field(ge=-1e150, le=1e150)]
+_Positive = Annotated[float, Field(gt=0, le=1e150)]
+
+
+class _Distribution(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class _Bounded(_Distribution):
+    low: _Number
+    high: _Number
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if not self.low < self.high:
+            raise ValueError(f"low ({self.low:g}) must be below high ({self.high:g})")
+        return self
+
+    def _stretched(self, unit: Array) -> Array:
+        return self.low + (self.high - self.low) * unit
+
+
+class Uniform(_Bounded):
+    type: Literal["uniform"]
+
+    def draw(self, uniform: Array) -> Array:
+        return self._stretched(uniform)
+
+
+class Normal(_Distribution):
+    type: Literal["normal"]
+    mean: _Number
+    std: _Positive
+
+    def draw(self, uniform: Array) -> Array:
+        return self.mean + self.std * np.asarray(stats.norm.ppf(uniform))
+
+
+class TruncatedNormal(_Bounded):
+    """`mean` and `std` are those of the normal distribution before it is cut."""
+
+    type: Literal["truncated_normal"]
+    mean: _Number
+    std: _Positive
+
+    def draw(self, uniform: Array) -> Array:
+        low, high = (self.low - self.mean) / self.std, (self.high - self.mean) / self.std
+        return self.mean + self.std * np.asarray(stats.truncnorm.ppf(uniform, low, high))
+
+
+class Lognormal(_Distribution):
+    """`mu` and `sigma` are the mean and the standard deviation of the natural logarithm."""
+
+    type: Literal["lognormal"]
+    mu: float = Field(ge=-300, le=300)
+    sigma: float = Field(gt=0, le=30)
+
+    def draw(self, uniform: Array) -> Array:
+        return np.asarray(np.exp(self.mu + self.sigma * stats.norm.ppf(uniform)))
+
+
+class Triangular(_Bounded):
+    type: Literal["triangular"]
+    mode: _Number
+
+    @model_validator(mode="after")
+    def _mode_inside(self) -> Self:
+        if not self.low <= self.mode <= self.high:
+            raise ValueError(f"mode ({self.mode:g}) must lie between low and high")
+        return self
+
+    def draw(self, uniform: Array) -> Array:
+        return self._stretched(np.asarray(stats.triang.ppf(uniform, (self.mode - self.low) / (self.high - self.low))))
+
+
+class Beta(_Bounded):
+    type: Literal["beta"]
+    alpha: float = Field(gt=0, le=1e6)
+    beta: float = Field(gt=0, le=1e6)
+    low: _Number = 0.0
+    high: _Number = 1.0
+
+    def draw(self, uniform: Array) -> Array:
+        return self._stretched(np.asarray(stats.beta.ppf(uniform, self.alpha, self.beta)))
+
+
+class Fixed(_Distribution):
+    type: Literal["fixed"]
+    value: _Number
+
+    def draw(self, uniform: Array) -> Array:
+        return np.full_like(uniform, self.value)
+
+
+Distribution = Annotated[
+    Uniform | Normal | TruncatedNormal | Lognormal | Triangular | Beta | Fixed, Field(discriminator="type")
+]

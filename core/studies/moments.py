@@ -1,0 +1,49 @@
+"""Sums over one replicate's samples, from which moments and Sobol' indices follow."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from core.arrays import Array, blocks
+from core.studies.spaces import Space
+
+
+class Sums(NamedTuple):
+    """Of samples less a fixed centre, which keeps a small variance from being lost in a large mean."""
+
+    count: int
+    linear: Array
+    squares: Array
+    first: Array  # (Q, ...): Σ f(B) (f(A with column i from B) − f(A)), after Saltelli
+    total: Array  # (Q, ...): ½ Σ (f(A with column i from B) − f(A))², after Jansen
+
+    def plus(self, other: "Sums") -> "Sums":
+        return Sums(self.count + other.count, *(a + b for a, b in zip(self[1:], other[1:], strict=True)))
+
+
+def add_up(
+    space: Space, centre: Array, points: Array, others: Array | None, keep: Callable[[int, Array], None]
+) -> Sums:
+    """`keep` is shown each block of samples, with the number of its first."""
+    sums = None
+    for part in blocks(len(points), max(space.width, 4096)):
+        samples = space.encode(points[part]) - centre
+        keep(part.start, samples)
+        first, total = [], []
+        if others is not None:
+            second = space.encode(others[part]) - centre
+            for axis in np.eye(points.shape[1], dtype=bool):
+                change = space.encode(np.where(axis, others[part], points[part])) - centre - samples
+                first.append(space.products(second, change))
+                total.append(space.products(change, change) / 2)
+        found = Sums(len(samples), samples.sum(axis=0), space.products(samples, samples), np.array(first), np.array(total))
+        sums = found if sums is None else sums.plus(found)
+    assert sums is not None
+    return sums
+
+
+def covariance(space: Space, sums: Sums) -> Array:
+    """The variance, in the form of the space's products."""
+    mean = sums.linear[None] / sums.count
+    return sums.squares / sums.count - space.products(mean, mean)

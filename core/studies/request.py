@@ -1,0 +1,99 @@
+"""What a study asks for, and the parameter rows that follow from it."""
+
+from math import prod
+from typing import Annotated
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+from scipy.stats import qmc
+
+from core.arrays import Array
+from core.card import Card
+from core.errors import InputError, listed
+from core.studies.distributions import Distribution
+
+MOST_SAMPLES = 2**20
+REPLICATES = 8  # independent scramblings, whose scatter gives the sampling error
+DEFAULT_QUANTILES = [0.05, 0.5, 0.95]
+
+
+class StatisticsRequest(BaseModel):
+    """A study of the field under uncertain parameters. Every key may be left out."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    distributions: dict[str, Distribution] = Field(
+        {}, description="By parameter name. A parameter without one is uniform over its bounds."
+    )
+    samples: list[list[float]] | None = Field(
+        None, min_length=2, max_length=MOST_SAMPLES, description="Your own rows, in place of distributions."
+    )
+    n_samples: int = Field(8192, ge=2 * REPLICATES, le=MOST_SAMPLES, description="Best a power of two.")
+    quantiles: list[Annotated[float, Field(ge=0, le=1)]] | None = Field(
+        None, max_length=101, description="Their levels; by default 0.05, 0.5 and 0.95, and none for complex fields."
+    )
+    sobol: bool | None = Field(
+        None, description="Whether to compute Sobol' indices; by default yes, except for your own `samples`."
+    )
+    seed: int = Field(0, ge=0, lt=2**32)
+    threshold: float | None = Field(None, description="Gives `exceedance`: the probability of a value above it.")
+    probes: list[int | list[int]] = Field(
+        [], max_length=256, description="Cells for histograms, each as indices or as one flat index in C order."
+    )
+    bins: int = Field(32, ge=1, le=1000, description="Of each histogram.")
+
+
+def check_statistics(card: Card, request: StatisticsRequest) -> None:
+    """Refuse a study that does not fit this model."""
+    names = card.parameter_names
+    if unknown := [name for name in request.distributions if name not in names]:
+        raise InputError(f"The model has no parameter {listed(unknown)}; its parameters are {listed(names, 64)}.")
+    if request.samples is not None:
+        if request.distributions:
+            raise InputError("The study has both samples and distributions; give one of them.")
+        if request.sobol:
+            raise InputError("Sobol' indices need independent distributions, not samples; omit one of the two.")
+        for index, row in enumerate(request.samples):
+            if len(row) != len(names):
+                raise InputError(f"Row {index} of samples has {len(row)} numbers; give {len(names)}.")
+    if card.dtype == "complex128" and (request.quantiles or request.probes or request.threshold is not None):
+        raise InputError("Complex values have no order; omit quantiles, threshold and probes for this model.")
+    probed_cells(card, request)
+
+
+def probed_cells(card: Card, request: StatisticsRequest) -> Array:
+    cells = []
+    for number, probe in enumerate(request.probes):
+        index, shape = ([probe], [prod(card.field_shape)]) if isinstance(probe, int) else (probe, card.field_shape)
+        if len(index) != len(shape) or not all(0 <= at < size for at, size in zip(index, shape, strict=True)):
+            raise InputError(f"Probe {number} is {probe}, which is not in a field of shape {card.field_shape}.")
+        cells.append(np.ravel_multi_index(index, shape) if shape else 0)
+    return np.array(cells, np.intp)
+
+
+def quantile_levels(card: Card, request: StatisticsRequest) -> Array:
+    if request.quantiles is None:
+        return np.array(DEFAULT_QUANTILES if card.dtype == "float64" else [])
+    return np.array(request.quantiles)
+
+
+def draw(card: Card, request: StatisticsRequest) -> list[tuple[Array, Array | None]]:
+    """Independent replicates of rows. For Sobol' indices, each comes with a second set of rows."""
+    if request.samples is not None:
+        rows = np.random.default_rng(request.seed).permutation(np.array(request.samples))
+        return [(part, None) for part in np.array_split(rows, min(REPLICATES, len(rows)))]
+    random, replicates = np.random.default_rng(request.seed), []
+    for count in map(len, np.array_split(np.arange(request.n_samples), REPLICATES)):
+        engine = qmc.Sobol(2 * len(card.bounds), rng=random)
+        uniform = engine.random_base2(int(np.ceil(np.log2(count))))[:count] + 2.0**-31
+        first, second = (_rows(card, request, half) for half in np.hsplit(uniform, 2))
+        replicates.append((first, None if request.sobol is False else second))
+    return replicates
+
+
+def _rows(card: Card, request: StatisticsRequest, uniform: Array) -> Array:
+    columns = [
+        request.distributions[name].draw(column) if name in request.distributions else low + (high - low) * column
+        for name, (low, high), column in zip(card.parameter_names, card.bounds, uniform.T, strict=True)
+    ]
+    return np.column_stack(columns)

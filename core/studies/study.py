@@ -1,0 +1,126 @@
+"""One study, from its request to its arrays."""
+
+from collections.abc import Callable
+from functools import reduce
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from core import parallel
+from core.arrays import TINY, Array
+from core.layout import Layout
+from core.studies.moments import Sums, add_up, covariance
+from core.studies.order import SampleStore, order_statistics
+from core.studies.request import StatisticsRequest, check_statistics, draw, probed_cells, quantile_levels
+from core.studies.spaces import Space, space_of
+from core.surrogate import Surrogate
+
+STILL = 1e-9  # a cell whose deviation is below this share of the largest has no Sobol' indices
+
+
+def statistics(
+    surrogate: Surrogate,
+    request: StatisticsRequest | None = None,
+    progress: Callable[[str, float], None] | None = None,
+    scratch: str | Path | None = None,
+) -> dict[str, Array]:
+    """The arrays of a study; docs/trust.md lists them. `progress` and `scratch` are as for `train`."""
+    request, report = request or StatisticsRequest(), progress or (lambda stage, fraction: None)
+    card, parts = surrogate.card, surrogate._parts
+    check_statistics(card, request)
+    layout, box = parts.layout, parts.domain.box
+    replicates, levels = draw(card, request), quantile_levels(card, request)
+    rows = np.vstack([first for first, _ in replicates])
+    starts = np.cumsum([0, *(len(first) for first, _ in replicates)])
+    ordered = len(levels) > 0 or request.threshold is not None
+    with threadpool_limits(1), TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as folder:
+        space = space_of(parts.model, int(np.prod(layout.row_shape)))
+        centre = space.encode(box.to_unit(rows[:16])).mean(axis=0)
+        store = SampleStore(len(rows) * ordered, space.width, Path(folder))
+
+        def replicate(index: int) -> Sums:
+            first, second = replicates[index]
+            keep = (lambda at, block: store.put(starts[index] + at, block)) if ordered else (lambda at, block: None)
+            return add_up(space, centre, box.to_unit(first), None if second is None else box.to_unit(second), keep)
+
+        sums = []
+        for found in parallel.streamed(replicate, range(len(replicates))):
+            sums.append(found)
+            report("sampling", 0.6 * len(sums) / len(replicates))
+        arrays = _moments(space, layout, centre, sums)
+        if replicates[0][1] is not None:
+            arrays |= _indices(space, layout, sums, box.varies)
+        if ordered:
+            middle = space.expand(centre[None])[0]
+            thresholds = None
+            if request.threshold is not None:
+                thresholds = (request.threshold - layout.offset()) / layout.scale() - middle
+            table = order_statistics(
+                space, store.all(), len(middle), levels, thresholds, lambda done: report("sorting", 0.6 + 0.4 * done)
+            )
+            if len(levels):
+                arrays |= {"quantiles": layout.to_fields(table[:-1] + middle), "quantile_levels": levels}
+            if thresholds is not None:
+                arrays["exceedance"] = layout.shaped(table[-1:])[0]
+    if request.probes:
+        arrays |= _histograms(surrogate, rows, probed_cells(card, request), request.bins)
+    arrays |= {"outside_share": surrogate.outside(rows).mean(), "n_samples": np.array(len(rows))}
+    return {name: np.asarray(array) for name, array in arrays.items()}
+
+
+def _moments(space: Space, layout: Layout, centre: Array, sums: list[Sums]) -> dict[str, Array]:
+    """The mean and the standard deviation, with errors from the scatter between the replicates."""
+    whole, scale = reduce(Sums.plus, sums), layout.scale()[:: 1 + layout.is_complex]
+    mean = whole.linear / whole.count
+    variance = _by_cell(space, layout, covariance(space, whole))
+    deviation = np.sqrt(np.maximum(variance, 0))
+    shifts = np.array([part.linear / part.count - mean for part in sums])
+    mean_scatter = layout.by_cell(space.expand(shifts) ** 2).sum(axis=0)
+    about_mean = (covariance(space, part) + space.products(at, at) for part, at in zip(sums, shifts[:, None], strict=True))
+    variance_scatter = sum((each - variance) ** 2 for each in parallel.streamed(lambda form: _by_cell(space, layout, form), about_mean))
+    pairs = len(sums) * (len(sums) - 1)
+    fields = {
+        "std": deviation,
+        "mean_error": np.sqrt(mean_scatter / pairs),
+        "std_error": np.sqrt(variance_scatter / pairs) / np.maximum(2 * deviation, TINY),
+    }
+    shaped = {name: layout.shaped((field * scale)[None])[0] for name, field in fields.items()}
+    return {"mean": layout.to_fields(space.expand((centre + mean)[None]))[0], **shaped}
+
+
+def _indices(space: Space, layout: Layout, sums: list[Sums], varies: Array) -> dict[str, Array]:
+    whole = reduce(Sums.plus, sums)
+    variance = _by_cell(space, layout, covariance(space, whole))
+    moving = variance > STILL**2 * variance.max() + TINY
+    weights = (layout.scale()[:: 1 + layout.is_complex] / layout.scales.max()) ** 2 * moving
+    arrays, scatter = {}, np.zeros(len(varies))
+    for name in ("first", "total"):
+        shares = np.zeros((len(varies), layout.n_cells))
+        shares[varies] = list(parallel.streamed(lambda form: _by_cell(space, layout, form), getattr(whole, name)))
+        shares /= whole.count
+        arrays[f"sobol_{name}_aggregate"] = shares @ weights / max(float(variance @ weights), TINY)
+        arrays[f"sobol_{name}"] = layout.shaped(np.where(moving, shares / np.maximum(variance, TINY), 0))
+        by_replicate = [
+            [space.total(form) / part.count / max(space.total(covariance(space, part)), TINY) for form in getattr(part, name)]
+            for part in sums
+        ]
+        scatter[varies] = np.maximum(scatter[varies], np.std(by_replicate, axis=0, ddof=1) / np.sqrt(len(sums)))
+    return arrays | {"sobol_error": scatter}
+
+
+def _by_cell(space: Space, layout: Layout, products: Array) -> Array:
+    cells: Array = layout.by_cell(space.by_value(products)[None])[0]
+    return cells
+
+
+def _histograms(surrogate: Surrogate, rows: Array, cells: Array, bins: int) -> dict[str, Array]:
+    counts, edges = np.zeros((len(cells), bins)), np.full((len(cells), bins + 1), np.nan)
+    step = max(1, 2**23 // len(rows))
+    for start in range(0, len(cells), step):
+        for index, values in enumerate(surrogate.predict(rows, cells[start : start + step]).T, start):
+            if np.isfinite(values).all():  # a probe in the mask has no histogram
+                margin = 1e-9 * np.abs(values).max() * (np.ptp(values) < 1e-9 * np.abs(values).max())
+                counts[index], edges[index] = np.histogram(values, bins, (values.min() - margin, values.max() + margin))
+    return {"histogram_counts": counts, "histogram_edges": edges}

@@ -1,0 +1,176 @@
+"""A trained model, as its users see it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from core.arrays import Array, blocks
+from core.card import Card
+from core.derivatives import slopes
+from core.errors import InputError
+from core.harmonics.maps import Map
+from core.layout import Layout
+from core.methods.cache import DEFAULT_BYTES, Cache
+from core.methods.model import FieldModel
+from core.state import from_state, stored, to_state
+from core.trust.domain import Domain
+from core.trust.error_bars import ErrorBars
+from core.trust.planning import most_useful
+
+FORMAT = 1
+MOST_SUGGESTIONS = 1000
+
+
+@stored("diagnostics")
+@dataclass(frozen=True)
+class Diagnostics:
+    runs: Array
+    parameters: Array
+    errors: Array
+    worst_runs: Array
+    worst_fields: Array
+    worst_predictions: Array
+
+
+@stored("surrogate")
+@dataclass(frozen=True)
+class Parts:
+    card: str  # as JSON
+    layout: Layout
+    domain: Domain
+    model: FieldModel
+    embedding: Map
+    error_bars: ErrorBars
+    diagnostics: Diagnostics
+
+
+class Surrogate:
+    """Made by `train` or `from_state`, and safe to share between threads.
+
+    `parameters` are rows (M, Q), or one bare row. `cells` are flat indices into the field, in C order: with
+    them the result has one axis of cells in place of the field's shape.
+    """
+
+    def __init__(self, _parts: Parts, _cache: Cache) -> None:
+        self._parts, self._cache = _parts, _cache
+        self._layout, self._box = _parts.layout, _parts.domain.box
+        self.card = Card.model_validate_json(_parts.card)
+
+    def predict(self, parameters: ArrayLike, cells: ArrayLike | None = None) -> Array:
+        """The fields, (M, ...)."""
+        chosen = self._cells(cells)
+        return self._layout.to_fields(self._rows(self._points(parameters), chosen), chosen)
+
+    def std(self, parameters: ArrayLike, cells: ArrayLike | None = None) -> Array:
+        """The error bar of each value. About 95% of true values lie within 1.96 of it."""
+        rows, chosen, layout = self._checked(parameters), self._cells(cells), self._layout
+        bars = self._parts.error_bars(self._box.to_unit(rows), self._parts.domain.remoteness(rows), chosen)
+        bars *= layout.scale(layout.columns(chosen))[:: 1 + layout.is_complex]
+        return layout.shaped(bars, chosen)
+
+    def jacobian(self, parameters: ArrayLike, cells: ArrayLike | None = None) -> Array:
+        """The derivative of the fields in each parameter, (M, Q, ...); 0 for one that was constant."""
+        points, chosen = self._points(parameters), self._cells(cells)
+        derivatives = np.zeros((len(points), len(self._box.low), self._width(chosen)))
+        for part in blocks(len(points), derivatives.shape[2]):
+            for axis, index in enumerate(np.flatnonzero(self._box.varies)):
+                unit = slopes(partial(self._rows, cells=chosen), points[part], axis)
+                derivatives[part, index] = unit / self._box.widths[index]
+        fields = self._layout.to_fields(derivatives.reshape(-1, derivatives.shape[2]), chosen, difference=True)
+        return fields.reshape(*derivatives.shape[:2], *fields.shape[1:])
+
+    def factors(self, parameters: ArrayLike) -> tuple[Array, Array, Array]:
+        """`u`, `s` and `v`, for which `u @ diag(s) @ v.T` is each field as a matrix, with 0 in any mask."""
+        shape = self.card.matrix_shape
+        rank = self._parts.model.rank(shape) if self._layout.keeps_rank else min(shape)
+        matrices = np.nan_to_num(self.predict(parameters), copy=False).reshape(-1, *shape)
+        left, values, right = np.linalg.svd(matrices, full_matrices=False)
+        return left[..., :rank].copy(), values[:, :rank].copy(), right[:, :rank].mT.copy()
+
+    def diffusion_coordinates(self, parameters: ArrayLike) -> Array:
+        """Each row's place in the Grassmannian diffusion map of the runs."""
+        return _in_blocks(self._parts.embedding, self._points(parameters), 1)
+
+    def outside(self, parameters: ArrayLike) -> Array:
+        """Whether each row lies beyond the runs' bounds, or in a hole between the runs."""
+        return self._parts.domain.outside(self._checked(parameters))
+
+    def suggest(self, n: int, seed: int = 0) -> Array:
+        """The `n` runs most worth simulating next, the most useful first."""
+        if not 1 <= n <= MOST_SUGGESTIONS:
+            raise InputError(f"Cannot suggest {n} runs; ask for 1 to {MOST_SUGGESTIONS}.")
+        return self._box.from_unit(most_useful(self._parts.error_bars, int(self._box.varies.sum()), n, seed))
+
+    def diagnostics(self) -> dict[str, Array]:
+        """Each run's held-out error and diffusion coordinates, and the worst runs beside their predictions."""
+        arrays = dict(vars(self._parts.diagnostics))
+        return arrays | {"diffusion_coordinates": self.diffusion_coordinates(arrays["parameters"])}
+
+    def cache_counts(self) -> tuple[int, int]:
+        """Hits and misses in the cache of tangent-space models."""
+        return self._cache.hits, self._cache.misses
+
+    def state(self) -> dict[str, Any]:
+        """The model as dictionaries of arrays and scalars."""
+        return {"format": FORMAT, "parts": to_state(self._parts)}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any], cache_bytes: int = DEFAULT_BYTES) -> "Surrogate":
+        """The model again. Its arrays are not copied, so they may be memory-mapped."""
+        if state.get("format") != FORMAT:
+            raise InputError(f"The model has format {state.get('format')}; this version reads format {FORMAT}.")
+        cache = Cache(cache_bytes)
+        try:
+            return cls(from_state(state["parts"], cache=cache), cache)
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise InputError(f"The model is damaged, or from a later version: {error!r}.") from error
+
+    def _points(self, parameters: ArrayLike) -> Array:
+        return self._box.to_unit(self._checked(parameters))
+
+    def _width(self, cells: Array | None) -> int:
+        return (self._layout.n_cells if cells is None else len(cells)) * (1 + self._layout.is_complex)
+
+    def _rows(self, points: Array, cells: Array | None) -> Array:
+        predict = partial(self._parts.model.predict, columns=self._layout.columns(cells))
+        return _in_blocks(predict, points, self._layout.n_cells)
+
+    def _checked(self, parameters: ArrayLike) -> Array:
+        count = len(self._box.low)
+        try:
+            rows = np.asarray(parameters).astype(float, casting="same_kind", copy=False)
+        except (TypeError, ValueError):
+            raise InputError(f"The parameters must be rows of {count} real numbers.") from None
+        if rows.ndim < 2:
+            rows = rows.reshape((-1, 1) if count == 1 else (1, -1))
+        if rows.ndim > 2 or rows.shape[1] != count or not len(rows):
+            raise InputError(f"The parameters have shape {rows.shape}; give one or more rows of {count} numbers.")
+        if not np.isfinite(rows).all():
+            row, column = np.argwhere(~np.isfinite(rows))[0]
+            raise InputError(f"Row {row}, column {column} is {rows[row, column]}; give a finite number.")
+        return rows
+
+    def _cells(self, cells: ArrayLike | None) -> Array | None:
+        if cells is None:
+            return None
+        chosen, count = np.asarray(cells).ravel(), self._layout.n_cells
+        if chosen.dtype.kind not in "iu" or not chosen.size or chosen.min() < 0 or chosen.max() >= count:
+            raise InputError(f"The cells must be one or more whole numbers from 0 to {count - 1}.")
+        return chosen.astype(np.intp, copy=False)
+
+
+def _in_blocks(compute: Callable[[Array], Array], points: Array, width: int) -> Array:
+    """Bound what a computation holds beside its result."""
+    step = min(512, max(16, 2**22 // width))
+    first = compute(points[:step])
+    if len(points) <= step:
+        return first
+    result = np.empty((len(points), first.shape[1]))
+    result[:step] = first
+    for start in range(step, len(points), step):
+        result[start : start + step] = compute(points[start : start + step])
+    return result

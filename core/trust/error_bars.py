@@ -1,0 +1,92 @@
+"""The pointwise error bar: an error's size, spread over the cells as the held-out errors nearby are."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from core.arrays import TINY, Array
+from core.state import stored
+from core.trust.error_size import ErrorSize, Metric, fit_error_size
+from core.trust.residuals import Residuals
+
+Z = 1.96
+AIM = 0.96  # a little above 95%, since queries also fall beyond the runs
+MOST_REGIONS = 16
+RUNS_PER_REGION = 12
+PATTERN_VALUES = 2**21
+
+
+@stored("regions")
+@dataclass(frozen=True)
+class Regions:
+    """Overlapping parts of the parameter space, each with its own pattern of errors."""
+
+    centres: Array
+    radius: float
+
+    @classmethod
+    def covering(cls, places: Array, cells: int) -> "Regions":
+        count = max(1, min(MOST_REGIONS, len(places) // RUNS_PER_REGION, PATTERN_VALUES // cells))
+        centres = places[:1]
+        while len(centres) < count:
+            centres = np.vstack([centres, places[cdist(places, centres).min(axis=1).argmax()]])
+        for _ in range(5):
+            nearest = cdist(places, centres).argmin(axis=1)
+            centres = np.array([places[nearest == index].mean(axis=0) for index in np.unique(nearest)])
+        return cls(centres, max(float(np.sqrt(cdist(places, centres, "sqeuclidean").min(axis=1).mean())), 1e-9))
+
+    def __call__(self, places: Array) -> Array:
+        """The share (M, regions) that each place has in each region."""
+        squares = cdist(places, self.centres, "sqeuclidean") / self.radius**2
+        nearness = np.exp(-np.minimum(squares - squares.min(axis=1, keepdims=True), 50)) + 0.01
+        shares: Array = nearness / nearness.sum(axis=1, keepdims=True)
+        return shares
+
+
+@stored("error bars")
+@dataclass(frozen=True)
+class ErrorBars:
+    metric: Metric
+    size: ErrorSize
+    regions: Regions
+    patterns: Array  # (regions, cells): sums of the runs' squared residuals, each of norm 1
+    counts: Array  # the runs in each of those sums
+    factor: float
+    spread: Array  # (cells,): the runs' standard deviation
+
+    def __call__(self, points: Array, remoteness: Array, cells: Array | None) -> Array:
+        """(M, cells), in the units of the rows."""
+        places, chosen = self.metric(points), slice(None) if cells is None else cells
+        shares = self.regions(places)
+        shares *= ((self.factor * self.size(places)) ** 2 / (shares @ self.counts))[:, None]
+        squares: Array = shares @ self.patterns[:, chosen]
+        # Held-out runs say nothing of remote points. There the bar grows to the field's spread, and on.
+        for row in np.flatnonzero(remoteness > 0):
+            growth = 2 * remoteness[row] ** 3 / (0.25 + remoteness[row] ** 2)
+            squares[row] += (growth * self.spread[chosen]) ** 2
+        return np.sqrt(squares, out=squares)
+
+
+def calibrate(metric: Metric, places: Array, regions: Regions, residuals: Residuals) -> tuple[ErrorBars, float]:
+    """The error bars, and the share of held-out values that they cover.
+
+    Each run's bar is built without that run. The coverage of half the runs uses the other half's factor.
+    """
+    size, shares = fit_error_size(places, residuals.sizes), regions(places)
+    patterns, counts = residuals.patterns, shares.sum(axis=0)
+    own = (shares**2).sum(axis=1, keepdims=True)
+    total = shares @ patterns[:, residuals.sampled_cells]
+    others = np.maximum(total - own * (residuals.samples / residuals.sizes[:, None]) ** 2, 1e-12 * total)
+    bars = size(places, own=True)[:, None] * np.sqrt(others / ((shares @ counts)[:, None] - own))
+    ratios = residuals.samples / np.maximum(Z * bars, TINY)
+
+    def factor_of(ratios: Array) -> float:
+        return float(np.clip(np.quantile(ratios, AIM), 1e-3, 1e3))
+
+    halves = ratios[0::2], ratios[1::2]
+    coverage = np.mean([np.mean(half <= factor_of(other)) for half, other in (halves, halves[::-1])])
+    bars_model = ErrorBars(
+        metric, size, regions, patterns.astype(np.float32), counts, factor_of(ratios), residuals.spread
+    )
+    return bars_model, float(coverage)

@@ -1,0 +1,65 @@
+"""Where to run the simulation: a first design, and the runs that a model lacks most."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg
+from scipy.spatial.distance import cdist
+from scipy.stats import qmc
+
+from core.arrays import Array, some_of
+from core.errors import InputError
+from core.harmonics.kernel import profile
+from core.trust.error_bars import ErrorBars
+from core.trust.error_size import FAMILY
+
+CANDIDATES = 1024
+KNOWN_RUNS = 2000
+OPTIMISED_RUNS = 500
+EDGE = 0.02  # candidates are drawn from a box this much wider and moved onto its faces, where errors are largest
+
+
+def design(bounds: ArrayLike, n: int, seed: int = 0) -> Array:
+    """A space-filling Latin hypercube of `n` rows within `bounds`, one (low, high) pair a parameter."""
+    limits = np.asarray(bounds, float)
+    if limits.ndim != 2 or limits.shape[1] != 2 or not limits.size or not np.isfinite(limits).all():
+        raise InputError("The bounds must be one finite (low, high) pair for each parameter.")
+    low, high = limits.T
+    if (low > high).any():
+        raise InputError(f"Parameter {np.argmax(low > high)} has its low bound above its high bound; swap them.")
+    if n < 1:
+        raise InputError(f"A design of {n} runs is empty; ask for at least 1.")
+    optimised = 2 < n <= OPTIMISED_RUNS and len(low) > 1
+    unit = qmc.LatinHypercube(len(low), optimization="random-cd" if optimised else None, rng=seed).random(n)
+    rows: Array = low + (high - low) * unit
+    return rows
+
+
+def most_useful(bars: ErrorBars, dimension: int, n: int, seed: int) -> Array:
+    """Points in the unit box, each the one that most lowers the expected error over the whole box."""
+    count = max(CANDIDATES, 2 ** int(np.ceil(np.log2(2 * n))))
+    drawn = qmc.Sobol(dimension, rng=seed).random(count) * (1 + 2 * EDGE) - EDGE
+    points = np.unique(np.clip(drawn, 0, 1), axis=0)
+    places = bars.metric(points)
+    covariance = _remaining_covariance(bars.size.places[some_of(len(bars.size.places), KNOWN_RUNS)], places)
+    jitter = 1e-9 * covariance.diagonal().max() + 1e-15
+    sizes = bars.size(places)
+    # The expected error at a point falls with its deviation, from the size that the error bars give it now.
+    worth = sizes / sizes.max() / np.sqrt(np.maximum(covariance.diagonal(), jitter))
+    chosen: list[int] = []
+    for _ in range(n):
+        variances = np.maximum(covariance.diagonal(), jitter)
+        gains = (worth / np.sqrt(variances)) @ (covariance * covariance) / variances
+        gains[chosen] = -1
+        chosen.append(best := int(gains.argmax()))
+        covariance -= np.outer(covariance[best], covariance[best] / (variances[best] + jitter))
+    return points[chosen]
+
+
+def _remaining_covariance(known: Array, places: Array) -> Array:
+    def between(some: Array, others: Array) -> Array:
+        return profile(FAMILY, cdist(some, others, "sqeuclidean"))
+
+    root = linalg.cholesky(between(known, known) + 1e-10 * np.eye(len(known)), lower=True)
+    explained = linalg.solve_triangular(root, between(known, places), lower=True)
+    covariance: Array = between(places, places) - explained.T @ explained
+    return covariance
