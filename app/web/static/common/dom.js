@@ -1,0 +1,111 @@
+// Builds elements. Strings only ever become text nodes, so users' names stay text.
+
+export function el(tag, properties = {}, ...children) {
+  const element = Object.assign(document.createElement(tag), properties);
+  fill(element, ...children);
+  return element;
+}
+
+/** Replaces the children. Lists are flattened, and null and false are left out. */
+export function fill(element, ...children) {
+  element.replaceChildren(...children.flat(Infinity).filter((child) => child != null && child !== false));
+}
+
+export const button = (text, onclick, className = "") => el("button", { type: "button", onclick, className }, text);
+
+export const submit = (text) => el("button", { className: "primary" }, text);
+
+export const hint = (...children) => el("p", { className: "hint" }, ...children);
+
+export const row = (...children) => el("div", { className: "row" }, ...children);
+
+export const stack = (...children) => el("div", { className: "stack" }, ...children);
+
+export const labelled = (text, control) => el("label", { className: "labelled" }, el("span", {}, text), control);
+
+export const checkbox = (text, input) => el("label", { className: "check" }, input, text);
+
+export const numberBox = (properties) => el("input", { type: "number", step: "any", required: true, ...properties });
+
+export function panel(title, ...children) {
+  return el("section", { className: "panel stack", ariaLabel: title }, el("h2", {}, title), ...children);
+}
+
+export function form(onsubmit, ...children) {
+  const submitted = (event) => {
+    event.preventDefault();
+    onsubmit();
+  };
+  return el("form", { className: "stack", onsubmit: submitted }, ...children);
+}
+
+/** `choices` are texts; read the choice from `value` or `selectedIndex`. */
+export function select(choices, onchange = null) {
+  return el("select", { onchange }, choices.map((choice) => new Option(choice, choice)));
+}
+
+export function table(headings, rows) {
+  const head = el("tr", {}, headings.map((heading) => el("th", { scope: "col" }, heading)));
+  const body = rows.map((cells) => el("tr", {}, cells.map((cell) => el("td", {}, cell))));
+  return el("div", { className: "scrolls" }, el("table", {}, el("thead", {}, head), el("tbody", {}, body)));
+}
+
+/** Pairs of a name and its value. */
+export function facts(pairs, className = "facts") {
+  const item = ([name, value]) => el("div", {}, el("dt", {}, name), el("dd", {}, value));
+  return el("dl", { className }, pairs.filter(Boolean).map(item));
+}
+
+/** `kind` is "error", "warning" or "good". */
+export function notice(kind, ...children) {
+  return el("p", { className: `notice ${kind}`, role: kind === "error" ? "alert" : "status" }, ...children);
+}
+
+export const warnings = (texts) => texts.map((text) => notice("warning", text));
+
+/** A place for failures: `guard(action)` wraps an action, and shows there what it throws. */
+export function errorArea() {
+  const element = stack();
+  const guard = (action) => async (...values) => {
+    try {
+      element.replaceChildren();
+      await action(...values);
+    } catch (error) {
+      if (error.name !== "AbortError") fill(element, notice("error", error.message));
+    }
+  };
+  return { element, guard };
+}
+
+/** Runs `action` once at a time. Calls made meanwhile become one more run, so the last state always shows. */
+export function coalesced(action) {
+  let running = false;
+  let wanted = false;
+  return async () => {
+    wanted = true;
+    if (running) return;
+    running = true;
+    try {
+      while (wanted) {
+        wanted = false;
+        await action();
+      }
+    } finally {
+      running = false;
+    }
+  };
+}
+
+export function save(url, filename) {
+  el("a", { href: url, download: filename }).click();
+}
+
+/** Keeps the buttons off while `action` runs, so that a second click starts no second job. */
+export async function whileDisabled(buttons, action) {
+  for (const button of buttons) button.disabled = true;
+  try {
+    await action();
+  } finally {
+    for (const button of buttons) button.disabled = false;
+  }
+}

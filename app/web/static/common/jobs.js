@@ -1,0 +1,44 @@
+// Follows a job, with a progress bar and a way to cancel it.
+
+import { json } from "./api.js";
+import { button, el, errorArea, fill, stack } from "./dom.js";
+
+const POLL_MILLISECONDS = 300;
+
+export const isUnfinished = (job) => job.state === "queued" || job.state === "running";
+
+export const cancel = (job) => json(`v1/jobs/${job.id}/cancel`, undefined, "POST");
+
+export const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
+
+/** `show(text, fraction)` moves the bar; without a fraction it only shows that work goes on. */
+export function progressBar(...extras) {
+  const bar = el("progress", { ariaLabel: "Progress" });
+  const caption = el("span", { role: "status" });
+  const show = (text, fraction) => {
+    caption.textContent = text;
+    if (fraction === undefined) bar.removeAttribute("value");
+    else bar.value = fraction;
+  };
+  return { element: el("div", { className: "progress" }, bar, caption, extras), show };
+}
+
+/** Shows the job in `place` while it runs. Resolves to the succeeded job, and throws for any other end. */
+export async function follow(job, place, left) {
+  const errors = errorArea();
+  const progress = progressBar(button("Cancel", errors.guard(() => cancel(job))));
+  fill(place, stack(progress.element, errors.element));
+  try {
+    while (isUnfinished(job)) {
+      progress.show(job.state === "queued" ? "Waiting in the queue" : job.stage, job.progress);
+      await pause(POLL_MILLISECONDS);
+      job = await json(`v1/jobs/${job.id}`);
+      left.throwIfAborted();
+    }
+  } finally {
+    fill(place);
+  }
+  if (job.state === "cancelled") throw new Error("The job was cancelled.");
+  if (job.state === "failed") throw new Error(`The job failed. ${job.error}`);
+  return job;
+}

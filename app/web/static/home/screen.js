@@ -1,0 +1,58 @@
+// The first screen: bring runs, train on them, and see what the server holds.
+
+import { json } from "../common/api.js";
+import { coalesced, el, errorArea, fill, stack } from "../common/dom.js";
+import { isUnfinished, pause } from "../common/jobs.js";
+import { datasetPanel } from "./dataset.js";
+import { examplesPanel } from "./examples.js";
+import { datasetsPanel, jobsPanel, modelsPanel } from "./lists.js";
+import { uploadPanel } from "./upload.js";
+
+const BUSY_MILLISECONDS = 1000;
+const IDLE_MILLISECONDS = 5000;
+
+async function holdings() {
+  const lists = await Promise.all(["v1/models", "v1/datasets", "v1/jobs?limit=20"].map((path) => json(path)));
+  return Object.assign({}, ...lists);
+}
+
+export async function homeScreen(left) {
+  document.title = "ghmaps";
+  let held = await holdings();
+  const { examples } = await json("v1/examples");
+  const [chosen, errors, pollErrors] = [stack(), errorArea(), errorArea()];
+
+  const refresh = coalesced(
+    pollErrors.guard(async () => {
+      held = await holdings();
+      showLists();
+    }),
+  );
+  const choose = (dataset) => {
+    fill(chosen, datasetPanel(dataset, refresh, left));
+    chosen.querySelector("input").focus({ preventScroll: true });
+    chosen.scrollIntoView({ block: "nearest" });
+    refresh();
+  };
+  const change = (action) => errors.guard(() => action().then(refresh));
+  const lists = { models: modelsPanel(change), datasets: datasetsPanel(change, choose), jobs: jobsPanel(change) };
+  const showLists = () => Object.entries(lists).forEach(([name, list]) => list.show(held[name]));
+
+  const poll = async () => {
+    while (!left.aborted) {
+      await pause(held.jobs.some(isUnfinished) ? BUSY_MILLISECONDS : IDLE_MILLISECONDS);
+      if (!left.aborted && !document.hidden) await refresh();
+    }
+  };
+  showLists();
+  poll();
+
+  return stack(
+    el("h1", {}, "From simulation runs to a model that answers at once"),
+    el("div", { className: "halves" }, uploadPanel(choose), examplesPanel(examples, refresh, left)),
+    chosen,
+    pollErrors.element,
+    errors.element,
+    Object.values(lists).map((list) => list.element),
+  );
+}

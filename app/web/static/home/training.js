@@ -1,0 +1,13 @@
+// Trains a model, and opens it.
+
+import { modelAddress } from "../common/addresses.js";
+import { json } from "../common/api.js";
+import { follow } from "../common/jobs.js";
+
+/** `started()` is called once the job is in the server's list. */
+export async function trainAndOpen(name, body, place, started, left) {
+  const job = await json(`v1/models/${name}/train`, body);
+  started();
+  const { result } = await follow(job, place, left);
+  location.hash = modelAddress(`${result.model}@${result.version}`);
+}

@@ -1,0 +1,36 @@
+// Shows the screen that the address names: #/ or #/models/NAME/VIEW.
+
+import { el, notice } from "./common/dom.js";
+import { offerKeyChange } from "./common/key.js";
+import { homeScreen } from "./home/screen.js";
+import { modelScreen } from "./model/screen.js";
+
+const main = document.querySelector("main");
+let visit = new AbortController();
+
+/** `left` is aborted when the user leaves the screen, which ends its polling and frees its plots. */
+async function screenAtAddress(left) {
+  const [, section, model, view] = location.hash.split("/");
+  try {
+    return await (section === "models" ? modelScreen(decodeURIComponent(model), view, left) : homeScreen(left));
+  } catch (error) {
+    const back = el("a", { href: "#/" }, "Back to the data and models");
+    return el("div", { className: "stack" }, notice("error", error.message), back);
+  }
+}
+
+async function show() {
+  visit.abort();
+  visit = new AbortController();
+  const left = visit.signal;
+  const screen = await screenAtAddress(left);
+  if (left.aborted) return;
+  main.replaceChildren(screen);
+  (main.querySelector("[aria-current=page]") ?? main).focus({ preventScroll: true });
+}
+
+addEventListener("hashchange", () => show().then(() => scrollTo(0, 0)));
+// A file that misses the drop zone would otherwise replace the page.
+for (const type of ["dragover", "drop"]) addEventListener(type, (event) => event.preventDefault());
+offerKeyChange(document.querySelector("#change-key"), show);
+show();
