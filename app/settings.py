@@ -1,9 +1,11 @@
 """Every setting, each read from the environment variable GHMAPS_<NAME>."""
 
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import (
+    AfterValidator,
     BeforeValidator,
     ByteSize,
     Field,
@@ -22,6 +24,12 @@ _GIB = 2**30
 
 def _split_at_commas(value: object) -> object:
     return [word.strip() for word in value.split(",") if word.strip()] if isinstance(value, str) else value
+
+
+def _needing_dask(address: str) -> str:
+    if find_spec("distributed") is None:
+        raise ValueError("Dask is not installed; install ghmaps with its `dask` extra")
+    return address
 
 
 _Bytes = Annotated[ByteSize, Field(gt=0)]
@@ -52,11 +60,12 @@ class Settings(BaseSettings):
     # Where things are kept and run
     store: Path = Path("models_store")
     database_url: SecretStr | None = None
-    dask_scheduler: str | None = None
+    dask_scheduler: Annotated[str, AfterValidator(_needing_dask)] | None = None
 
     # Limits on requests
     max_upload_bytes: _Bytes = ByteSize(16 * _GIB)
     max_unpacked_bytes: _Bytes = ByteSize(32 * _GIB)
+    reader_memory_bytes: _Bytes = ByteSize(8 * _GIB)
     max_json_bytes: _Bytes = ByteSize(256 * _MIB)
     max_json_depth: PositiveInt = 32
     max_files: PositiveInt = 50_000

@@ -1,0 +1,79 @@
+"""A batch: rows are predicted chunk by chunk and appended to .npy files, in bounded memory."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+import core
+from app.jobs.messages import Order
+from app.jobs.pool import Pool, Report
+from app.store.files import Arrays, seal
+from app.store.jobs import BATCH_CELLS, BATCH_ROWS
+from app.store.model_files import read_model
+
+_CHUNK_VALUES = 2**21
+_CHUNK_ROWS = 512
+
+
+@dataclass(frozen=True)
+class _Chunks:
+    """Predicts one chunk. It holds paths and no arrays, because it travels to every worker."""
+
+    model: Path
+    reference: str
+    cache_bytes: int
+    inputs: Path
+    outputs: list[str]
+    shape: list[int]
+
+    def __call__(self, chunk: slice) -> Arrays:
+        surrogate = _surrogate(self.model, self.reference, self.cache_bytes)
+        rows = np.array(np.load(self.inputs / BATCH_ROWS, mmap_mode="r")[chunk])
+        cells = np.load(self.inputs / BATCH_CELLS) if (self.inputs / BATCH_CELLS).exists() else None
+        compute = {
+            "fields": lambda: surrogate.predict(rows, cells).reshape(len(rows), *self.shape),
+            "std": lambda: surrogate.std(rows, cells).reshape(len(rows), *self.shape),
+            "jacobian": lambda: surrogate.jacobian(rows, cells).reshape(*rows.shape, *self.shape),
+            "diffusion_coordinates": lambda: surrogate.diffusion_coordinates(rows),
+        }
+        return {name: compute[name]() for name in self.outputs} | {"outside": surrogate.outside(rows)}
+
+
+@lru_cache(maxsize=2)
+def _surrogate(folder: Path, reference: str, cache_bytes: int) -> core.Surrogate:
+    return read_model(folder, reference, cache_bytes).surrogate
+
+
+def predict_batch(order: Order, report: Report, pool: Pool) -> dict[str, Any]:
+    outputs, shape = order.request["outputs"], order.request["shape"]
+    task = _Chunks(
+        order.source, order.model_reference, order.settings.tangent_cache_bytes, order.inputs, outputs, shape
+    )
+    n_rows, n_parameters = np.load(order.inputs / BATCH_ROWS, mmap_mode="r").shape
+    row_values = math.prod(shape) * sum(n_parameters if name == "jacobian" else 1 for name in outputs)
+    step = min(max(1, _CHUNK_VALUES // row_values), _CHUNK_ROWS)
+    shapes, done = {}, 0
+    report("predicting", 0)
+    for arrays in pool.stream(task, (slice(start, start + step) for start in range(0, n_rows, step))):
+        for name, array in arrays.items():
+            shapes[name] = [n_rows, *array.shape[1:]]
+            _append(order.output / f"{name}.npy", array, shapes[name])
+        done += len(arrays["outside"])
+        report("predicting", done / n_rows)
+    report("saving the result", 1)
+    seal(order.output, checksums=False)
+    return {"arrays": shapes}
+
+
+def _append(path: Path, rows: NDArray[Any], whole_shape: list[int]) -> None:
+    with path.open("ab") as file:
+        if file.tell() == 0:
+            header = {"descr": rows.dtype.str, "fortran_order": False, "shape": tuple(whole_shape)}
+            npy.write_array_header_1_0(file, header)
+        file.write(np.ascontiguousarray(rows).data)

@@ -1,0 +1,83 @@
+"""What a job's process does: train, predict a batch or compute statistics, and say how that ended."""
+
+import logging
+from contextlib import AbstractContextManager
+from typing import Any
+
+import numpy as np
+
+import core
+from app.errors import ServiceError
+from app.jobs.batch import predict_batch
+from app.jobs.messages import Ending, Failed, Interrupted, Order, Succeeded
+from app.jobs.pool import Pool, PoolLostError, Report, local_pool
+from app.store.datasets import read_geometry, read_runs
+from app.store.files import explaining_full_disk, seal, verify
+from app.store.jobs import STATISTICS_REQUEST
+from app.store.model_files import LoadedModel, read_model, write_model
+
+_SUMMARIES = ("n_samples", "outside_share", "sobol_first_aggregate", "sobol_total_aggregate", "sobol_error")
+
+_log = logging.getLogger("ghmaps.jobs")
+
+
+def carry_out(order: Order, report: Report) -> Ending:
+    try:
+        with explaining_full_disk(), _pool(order, report) as pool:
+            order.output.mkdir()
+            order.scratch.mkdir()
+            if order.job.kind == "train":
+                return Succeeded(_train(order, report))
+            verify(order.inputs, f"The input of job {order.job.id}")
+            if order.job.kind == "batch":
+                return Succeeded(predict_batch(order, report, pool))
+            return Succeeded(_compute_statistics(order, report))
+    except PoolLostError as error:
+        return Interrupted(str(error))
+    except (ServiceError, core.InputError) as error:
+        return Failed(str(error))
+    except MemoryError:
+        return Failed("The job ran out of memory; make it smaller, or give the server more memory.")
+    except Exception as error:
+        _log.exception("A job failed unexpectedly", extra={"fields": {"job": order.job.id}})
+        return Failed(
+            f"The job failed ({type(error).__name__}: {error!s:.300}); the server's log has details."
+        )
+
+
+def _pool(order: Order, report: Report) -> AbstractContextManager[Pool]:
+    if order.settings.dask_scheduler is None:
+        return local_pool()
+    from app.jobs.cluster import dask_pool  # Dask is an extra.
+
+    return dask_pool(order.settings.dask_scheduler, order.settings.store.expanduser().resolve(), report)
+
+
+def _train(order: Order, report: Report) -> dict[str, Any]:
+    report("checking the dataset", 0)
+    verify(order.source, f"Dataset {order.job.dataset}")
+    surrogate = core.train(
+        *read_runs(order.source),
+        order.request["method"],
+        core.Options(**order.request["options"]),
+        **order.request["names"],
+        progress=report,
+        scratch=order.scratch,
+    )
+    report("saving the model", 1)
+    write_model(order.output, order.job.model, LoadedModel(surrogate, read_geometry(order.source)))
+    return surrogate.card.model_dump()
+
+
+def _compute_statistics(order: Order, report: Report) -> dict[str, Any]:
+    request = core.StatisticsRequest.model_validate_json((order.inputs / STATISTICS_REQUEST).read_bytes())
+    model = read_model(order.source, order.model_reference, order.settings.tangent_cache_bytes)
+    arrays = core.statistics(model.surrogate, request, progress=report, scratch=order.scratch)
+    report("saving the result", 1)
+    for name, array in arrays.items():
+        np.save(order.output / f"{name}.npy", array, allow_pickle=False)
+    seal(order.output, checksums=False)
+    return {
+        "arrays": {name: list(np.shape(array)) for name, array in arrays.items()},
+        **{name: arrays[name].tolist() for name in _SUMMARIES if name in arrays},
+    }

@@ -1,0 +1,122 @@
+"""Keeps the database and the folder in step, wherever a process dies.
+
+A thing exists when the database lists it. Its folder is complete and in place before its row is committed,
+and is removed only after its row. While the two may disagree, an empty file in pending/ names the folder, and
+whoever next holds the lock settles it by the database. No other folder is ever removed, so a server started
+with the wrong database harms nothing.
+"""
+
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import sqlalchemy as sa
+
+from app.errors import ConflictError, ServiceError
+from app.store.database import Database
+from app.store.files import explaining_full_disk, sync
+from app.store.folder import SHELVES, Folder, Shelf
+from app.store.records import UNFINISHED
+from app.store.schema import datasets, jobs, models
+
+_T = TypeVar("_T")
+
+# The ids that have a folder on each shelf.
+LISTED: dict[Shelf, sa.Select[Any]] = {
+    "datasets": sa.select(datasets.c.id),
+    "models": sa.select(models.c.id),
+    "inputs": sa.select(jobs.c.id).where(jobs.c.kind != "train", jobs.c.state.in_(UNFINISHED)),
+    "results": sa.select(jobs.c.id).where(jobs.c.has_arrays),
+}
+
+
+@dataclass(frozen=True)
+class Change:
+    """A transaction that can also add and remove folders."""
+
+    sql: sa.Connection
+    folder: Folder
+
+    def place(self, source: Path, shelf: Shelf, id: str) -> None:
+        """Move a sealed folder into the store. It stays only if the transaction commits a row for it."""
+        self.review(shelf, id)
+        target = self.folder.path(shelf, id)
+        shutil.rmtree(target, ignore_errors=True)  # From an attempt that died before its commit.
+        source.rename(target)
+        sync(target.parent)
+
+    def review(self, shelf: Shelf, id: str) -> None:
+        """Have a folder removed after the transaction, unless it is still listed."""
+        (self.folder.pending / f"{shelf}.{id}").touch()
+
+    def refuse_if_used(self, label: str, *uses: sa.ColumnElement[bool]) -> None:
+        user = self.sql.scalar(sa.select(jobs.c.id).where(jobs.c.state.in_(UNFINISHED), *uses).limit(1))
+        if user is not None:
+            raise ConflictError(f"{label} is in use by job {user}; wait for that job or cancel it first.")
+
+
+class Catalog:
+    """The database and the folder together."""
+
+    def __init__(self, database: Database, folder: Folder) -> None:
+        self.database = database
+        self.folder = folder
+        self._remembered: tuple[bytes | None, dict[object, Any]] = (None, {})
+
+    def rows(self, query: sa.Select[Any]) -> list[sa.Row[Any]]:
+        with self.database.reading() as connection:
+            return list(connection.execute(query))
+
+    def remember(self, key: object, ask: Callable[[], _T]) -> _T:
+        """What `ask` returns, asked only once between one `change` by any process and the next."""
+        stamp = self.folder.read_stamp()
+        if stamp is None:
+            return ask()
+        seen, answers = self._remembered
+        if seen != stamp:
+            answers = {}
+            self._remembered = (stamp, answers)
+        if key not in answers:
+            answers[key] = ask()
+        answer: _T = answers[key]
+        return answer
+
+    @contextmanager
+    def change(self, *, frees_space: bool = False) -> Iterator[Change]:
+        """A transaction that every process sees the moment it commits."""
+        if frees_space:
+            self.folder.make_room()
+        rubbish: list[Path] = []
+        try:
+            with explaining_full_disk(), self.folder.locked():
+                try:
+                    with self.database.writing() as connection:
+                        yield Change(connection, self.folder)
+                        self.folder.write_stamp(settled=False)
+                finally:
+                    with suppress(ServiceError, OSError):  # The next change will settle what is left.
+                        if self.folder.read_stamp() is None:
+                            self.folder.write_stamp(settled=True)
+                        rubbish.extend(self._remove_unlisted())
+        finally:
+            for path in rubbish:  # Large files take a while, so the lock is given up first.
+                shutil.rmtree(path, ignore_errors=True)
+
+    def settle(self) -> None:
+        """Finish whatever change a dead process has left half done."""
+        if self.folder.read_stamp() is None or any(self.folder.pending.iterdir()):
+            with self.change():
+                pass
+
+    def _remove_unlisted(self) -> Iterator[Path]:
+        """Move each pending folder that is not listed out of the store, and yield where it went."""
+        for shelf in SHELVES:
+            for marker in list(self.folder.pending.glob(f"{shelf}.*")):
+                id, listed = marker.suffix[1:], LISTED[shelf]
+                path = self.folder.path(shelf, id)
+                if id and path.exists() and not self.rows(listed.where(listed.selected_columns.id == id)):
+                    yield path.rename(self.folder.temporary_path())
+                marker.unlink()

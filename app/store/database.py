@@ -1,0 +1,119 @@
+"""Connections to SQLite or PostgreSQL. On both, writers take turns and readers never wait."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from app.errors import DamagedError, DiskFullError, InvalidInputError, ServiceError, UnavailableError
+from app.store import schema
+from app.store.files import DISK_FULL
+
+_WAIT_SECONDS = 30
+_WRITE_LOCK = int.from_bytes(b"ghmaps")
+_POSTGRESQL_DISK_FULL = "53100"
+
+
+class Database:
+    """The catalog's database: a URL, or the path of a SQLite file."""
+
+    def __init__(self, location: str | Path) -> None:
+        self._engine = _engine(location)
+
+    @contextmanager
+    def reading(self) -> Iterator[sa.Connection]:
+        try:
+            with self._engine.connect() as connection:
+                yield connection
+        except (sa.exc.IntegrityError, sa.exc.DataError):
+            raise
+        except (sa.exc.DBAPIError, sa.exc.TimeoutError) as error:
+            raise _explained(getattr(error, "orig", error)) from error
+
+    @contextmanager
+    def writing(self) -> Iterator[sa.Connection]:
+        """A transaction beside which no other writes, so whatever it has read stays true until it ends."""
+        with self.reading() as connection:
+            if connection.dialect.name == "sqlite":
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            else:
+                # A machine that vanishes in mid-transaction must not keep the lock.
+                connection.exec_driver_sql(
+                    f"SET LOCAL idle_in_transaction_session_timeout = '{_WAIT_SECONDS}s'"
+                )
+                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_WRITE_LOCK)))
+            yield connection
+            connection.commit()
+
+    def revision(self) -> str | None:
+        """The last migration that was applied."""
+        with self.reading() as connection:
+            if not sa.inspect(connection).has_table("alembic_version"):
+                return None
+            return connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
+
+    def migrate(self) -> None:
+        """Create the tables, or bring them up to date."""
+        revision = self.revision()
+        if revision == schema.REVISION:
+            return
+        if revision is not None and revision > schema.REVISION:
+            raise DamagedError(
+                f"The catalog has revision {revision}, and this ghmaps knows revisions up to "
+                f"{schema.REVISION}; upgrade ghmaps."
+            )
+        from alembic import command, config  # Slow to import, and seldom needed.
+
+        with self.writing() as connection:
+            alembic = config.Config(attributes={"connection": connection})
+            alembic.set_main_option("script_location", "app.store:migrations")
+            command.upgrade(alembic, "head")
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+
+def _engine(location: str | Path) -> sa.Engine:
+    try:
+        url = (
+            sa.URL.create("sqlite", database=str(location))
+            if isinstance(location, Path)
+            else sa.make_url(location)
+        )
+    except (sa.exc.ArgumentError, ValueError):
+        url = sa.URL.create("unknown")
+    if url.get_backend_name() == "sqlite" and url.database:
+        engine = sa.create_engine(url, connect_args={"timeout": _WAIT_SECONDS}, max_overflow=-1)
+        sa.event.listen(engine, "connect", _prepare_sqlite)
+        return engine
+    if url.get_backend_name() not in ("postgresql", "postgres"):
+        raise InvalidInputError(
+            "GHMAPS_DATABASE_URL is not a PostgreSQL URL; write it as postgresql://user:password@host/database."
+        )
+    try:
+        url = url.set(drivername="postgresql+psycopg")
+        return sa.create_engine(url, pool_pre_ping=True, connect_args={"connect_timeout": 5})
+    except ImportError:
+        raise UnavailableError(
+            "GHMAPS_DATABASE_URL needs the PostgreSQL driver; install ghmaps with its `postgres` extra."
+        ) from None
+
+
+def _prepare_sqlite(connection: sqlite3.Connection, _: object) -> None:
+    connection.isolation_level = None  # `writing` begins transactions itself.
+    connection.execute("PRAGMA journal_mode = WAL")
+    connection.execute("PRAGMA synchronous = FULL")
+
+
+def _explained(cause: Exception) -> ServiceError:
+    sqlite_error = getattr(cause, "sqlite_errorname", "")
+    if sqlite_error in ("SQLITE_FULL", "SQLITE_IOERR_SHMSIZE") or (
+        getattr(cause, "sqlstate", "") == _POSTGRESQL_DISK_FULL
+    ):
+        return DiskFullError(DISK_FULL)
+    reason = str(cause).partition("\n")[0]
+    if sqlite_error.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")):
+        return DamagedError(f"The catalog is damaged ({reason}); restore the store from a backup.")
+    return UnavailableError(f"The catalog cannot be used ({reason}); check the database and try again.")

@@ -1,0 +1,120 @@
+"""Array files, and the manifest that vouches for a folder of them."""
+
+import errno
+import hashlib
+import json
+import mmap
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from app.errors import DamagedError, DiskFullError
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+DISK_FULL = (
+    "The store's disk is full, and nothing was changed; free some space, or delete what is no longer needed."
+)
+
+Arrays = dict[str, NDArray[Any]]
+
+
+def is_disk_full(error: BaseException) -> bool:
+    if not isinstance(error, OSError):
+        return False
+    if error.errno is None:  # NumPy reports a short write in words alone.
+        return "requested and" in str(error) or "free space" in str(error)
+    return error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+@contextmanager
+def explaining_full_disk() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if is_disk_full(error):
+            raise DiskFullError(DISK_FULL) from error
+        raise
+
+
+def allocate_array(path: Path, shape: Sequence[int], dtype: DTypeLike) -> np.memmap[Any, Any]:
+    """A new C-ordered .npy file, mapped for writing."""
+    array: np.memmap[Any, Any] = np.lib.format.open_memmap(path, "w+", dtype, tuple(map(int, shape)))
+    # Writing through the map to a sparse file on a full disk would kill the process.
+    if hasattr(os, "posix_fallocate"):
+        with path.open("r+b") as file:
+            os.posix_fallocate(file.fileno(), 0, path.stat().st_size)
+    return array
+
+
+def release_pages(array: NDArray[Any]) -> None:
+    """Take what has been read of a mapped file out of this process's resident memory."""
+    source: object = array
+    while isinstance(source, np.ndarray):
+        source = source.base
+    if isinstance(source, mmap.mmap):
+        source.madvise(mmap.MADV_DONTNEED)
+
+
+def sync(path: Path) -> None:
+    """Force a file, or a folder's list of names, onto the disk."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def folder_bytes(folder: Path) -> int:
+    return sum(path.stat().st_size for path in folder.iterdir())
+
+
+def seal(folder: Path, *, checksums: bool = True, **about: Any) -> None:
+    """Write the manifest of a finished folder, and force all of it onto the disk."""
+    files = {
+        path.name: {"bytes": path.stat().st_size} | ({"sha256": _sha256(path)} if checksums else {})
+        for path in sorted(folder.iterdir())
+    }
+    manifest = {"format_version": FORMAT_VERSION, **about, "files": files}
+    (folder / MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n")
+    for path in [*folder.iterdir(), folder]:
+        sync(path)
+
+
+def verify(folder: Path, label: str, *, required: Sequence[str] = (), checksums: bool = True) -> None:
+    """Raise DamagedError, beginning with `label`, unless the folder is as it was sealed.
+
+    The `required` files must be among those that have a checksum.
+    """
+    try:
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+        if manifest["format_version"] != FORMAT_VERSION:
+            raise DamagedError(
+                f"{label} is stored in format {manifest['format_version']}, and this ghmaps reads format "
+                f"{FORMAT_VERSION}; upgrade ghmaps, or restore it from a backup."
+            )
+        checked = {name: manifest["files"][name]["sha256"] for name in required}
+        for name, entry in manifest["files"].items():
+            expected = checked.get(name, entry.get("sha256"))
+            if (folder / name).stat().st_size != entry["bytes"]:
+                raise damaged(label, f"{name} has the wrong size")
+            if checksums and (expected or name in checked) and _sha256(folder / name) != expected:
+                raise damaged(label, f"{name} fails its checksum")
+    except OSError as error:
+        raise damaged(label, f"{Path(error.filename or folder).name}: {error.strerror}") from error
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise damaged(label, f"{MANIFEST} cannot be read") from error
+
+
+def damaged(label: str, fault: str) -> DamagedError:
+    return DamagedError(f"{label} is damaged ({fault}); restore it from a backup, or make it again.")
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,127 @@
+"""The store's folder: where things lie, the lock, the change stamp and temporary space."""
+
+import fcntl
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Literal, get_args
+
+from app.errors import UnavailableError
+from app.store.files import explaining_full_disk
+from app.store.records import new_id
+
+Shelf = Literal["datasets", "models", "inputs", "results"]
+SHELVES: tuple[Shelf, ...] = get_args(Shelf)
+
+_CHANGING = b"-" * 16
+_RESERVE_BYTES = 2**18
+
+
+class Folder:
+    """One process's hold on the store's folder.
+
+    Each holder has a folder of its own under tmp/ and keeps a lock on it. The system drops that lock when the
+    process dies, which is how the others know that its files and jobs are abandoned.
+    """
+
+    def __init__(self, root: Path) -> None:
+        self.root = root.expanduser().resolve()
+        self.pending = self.root / "pending"
+        self.process = new_id()
+        self._temporary = self.root / "tmp" / self.process
+        self._stamp = str(self.root / "stamp")
+        self._reserve = self.root / "reserve"
+        try:
+            for name in (*SHELVES, "pending", "tmp"):
+                (self.root / name).mkdir(parents=True, exist_ok=True)
+            self.make_room()
+            with self.locked():
+                self._temporary.mkdir()
+                self._alive = (self._temporary / "alive").open("wb")
+                fcntl.flock(self._alive, fcntl.LOCK_EX)
+                self.write_stamp(settled=True)
+                self.keep_reserve()
+        except OSError as error:
+            raise UnavailableError(
+                f"The store {self.root} cannot be opened ({error.strerror}); "
+                "set --store or GHMAPS_STORE to a folder that this user can write to."
+            ) from error
+
+    def path(self, shelf: Shelf, id: str) -> Path:
+        return self.root / shelf / id
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Exclude every other thread and process that adds or removes folders."""
+        with (self.root / "lock").open("ab") as file:
+            fcntl.flock(file, fcntl.LOCK_EX)
+            yield
+
+    def read_stamp(self) -> bytes | None:
+        """A token that is new after every change to the catalog, or None during one."""
+        try:
+            descriptor = os.open(self._stamp, os.O_RDONLY)  # Opened anew each time, so that NFS looks again.
+        except FileNotFoundError:
+            return None
+        stamp = os.read(descriptor, len(_CHANGING))
+        os.close(descriptor)
+        return None if stamp == _CHANGING else stamp
+
+    def write_stamp(self, *, settled: bool) -> None:
+        """Call with the lock held. The file is overwritten in place, which works on a full disk."""
+        with os.fdopen(os.open(self._stamp, os.O_WRONLY | os.O_CREAT, 0o666), "wb") as file:
+            file.write(new_id().encode() if settled else _CHANGING)
+
+    def temporary_path(self) -> Path:
+        return self._temporary / new_id()
+
+    @contextmanager
+    def scratch(self) -> Iterator[Path]:
+        folder = self.temporary_path()
+        try:
+            with explaining_full_disk():
+                folder.mkdir()
+                yield folder
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def is_alive(self, process: str) -> bool:
+        """Whether the holder of that id, on any machine, still runs."""
+        try:
+            with (self.root / "tmp" / process / "alive").open("rb") as file:
+                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+        except (FileNotFoundError, NotADirectoryError):
+            pass
+        return False
+
+    def remove_abandoned(self) -> None:
+        """Remove the temporary files of every process that has died."""
+        with self.locked():
+            abandoned = [path for path in (self.root / "tmp").iterdir() if not self.is_alive(path.name)]
+        for path in abandoned:
+            if path.is_dir():
+                shutil.rmtree(path, ignore_errors=True)
+            else:
+                path.unlink(missing_ok=True)
+
+    def free_bytes(self) -> int:
+        return shutil.disk_usage(self.root).free
+
+    def keep_reserve(self) -> None:
+        """Set a little space aside: even deleting has to write to the catalog first."""
+        if not self._reserve.exists() and self.free_bytes() > 8 * _RESERVE_BYTES:
+            with suppress(OSError):
+                self._reserve.write_bytes(os.urandom(_RESERVE_BYTES))
+
+    def make_room(self) -> None:
+        """Give up the reserve if the disk is full."""
+        if self.free_bytes() < _RESERVE_BYTES:
+            self._reserve.unlink(missing_ok=True)
+
+    def close(self) -> None:
+        self._alive.close()
+        shutil.rmtree(self._temporary, ignore_errors=True)

@@ -1,0 +1,106 @@
+"""Checking a store, and copying it for a backup or a restore."""
+
+import os
+import shutil
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from app.errors import ConflictError, DamagedError, NotFoundError
+from app.store import schema
+from app.store.catalog import LISTED
+from app.store.files import sync, verify
+from app.store.folder import SHELVES, Shelf
+from app.store.store import Store
+
+_LABELS: dict[Shelf, str] = {
+    "datasets": "Dataset",
+    "inputs": "The input of job",
+    "results": "The result of job",
+}
+
+
+@dataclass
+class Findings:
+    """`damage` is what cannot be used; `strays` are folders that the catalog does not list."""
+
+    checked: int = 0
+    damage: list[str] = field(default_factory=list)
+    strays: list[Path] = field(default_factory=list)
+
+
+def check(store: Store) -> Findings:
+    """Compare every file with its manifest, and load every model. Servers may be running."""
+    findings = Findings()
+    with store.catalog.database.reading() as connection:
+        if connection.dialect.name == "sqlite":
+            faults = connection.exec_driver_sql("PRAGMA integrity_check").scalars()
+            findings.damage += [f"The catalog is damaged ({fault})." for fault in faults if fault != "ok"]
+    store.catalog.settle()
+    with store.folder.locked():
+        listed = {shelf: _listed(store, shelf) for shelf in SHELVES}
+        versions = {old.id: old for model in store.models.list() for old in store.models.versions(model.name)}
+        for shelf, ids in listed.items():
+            findings.strays += [
+                path for path in (store.folder.root / shelf).iterdir() if path.name not in ids
+            ]
+    for shelf, ids in listed.items():
+        for id in sorted(ids):
+            findings.checked += 1
+            try:
+                if shelf == "models":
+                    store.models.load(versions[id])
+                else:
+                    verify(store.folder.path(shelf, id), f"{_LABELS[shelf]} {id}")
+            except (DamagedError, NotFoundError) as error:
+                if id in _listed(store, shelf):  # Or else it was deleted meanwhile.
+                    findings.damage.append(str(error))
+    return findings
+
+
+def copy(source: Store, target: Store) -> None:
+    """Copy one moment of a store, whose servers may be running, into an empty store.
+
+    The target's catalog is filled last and in one transaction, so an interrupted copy lists nothing.
+    """
+    tables = schema.metadata.sorted_tables
+    if any(target.catalog.rows(table.select().limit(1)) for table in tables):
+        raise ConflictError(
+            f"The store {target.folder.root} is not empty; copy into a new folder and catalog."
+        )
+    with source.scratch() as snapshot, target.scratch() as copied:
+        # Stored files never change, so links to them are a snapshot that deletions cannot touch.
+        with source.folder.locked():
+            rows = {table: source.catalog.rows(table.select()) for table in tables}
+            folders = [
+                (shelf, id)
+                for shelf in SHELVES
+                for id in _listed(source, shelf)
+                if source.folder.path(shelf, id).is_dir()
+            ]
+            for shelf, id in folders:
+                shutil.copytree(source.folder.path(shelf, id), snapshot / shelf / id, copy_function=_link)
+        for shelf, id in folders:
+            _copy_folder(snapshot / shelf / id, copied / shelf / id)
+        with target.catalog.change() as change:
+            for shelf, id in folders:
+                change.place(copied / shelf / id, shelf, id)
+            for table in filter(rows.get, tables):
+                change.sql.execute(table.insert(), [row._asdict() for row in rows[table]])
+
+
+def _listed(store: Store, shelf: Shelf) -> set[str]:
+    return {row.id for row in store.catalog.rows(LISTED[shelf])}
+
+
+def _link(source: str, target: str) -> None:
+    try:
+        os.link(source, target)
+    except OSError:  # A file system without hard links.
+        shutil.copyfile(source, target)
+
+
+def _copy_folder(source: Path, target: Path) -> None:
+    target.mkdir(parents=True)
+    for path in source.iterdir():
+        sync(shutil.copyfile(path, target / path.name))
+    sync(target)

@@ -1,0 +1,145 @@
+"""Models: names, their numbered versions, and which version is current."""
+
+import re
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+
+from app.errors import DamagedError, InvalidInputError, NotFoundError
+from app.settings import Settings
+from app.store import exchange
+from app.store.catalog import LISTED, Catalog, Change
+from app.store.files import folder_bytes
+from app.store.model_files import LoadedModel, read_model, write_model
+from app.store.records import ModelVersion, new_id, quoted
+from app.store.schema import jobs, models, names
+
+_NAME = r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}"
+_REFERENCE = re.compile(rf"({_NAME})(?:@([1-9][0-9]{{0,8}}))?")
+_IS_CURRENT = models.c.version == names.c.current_version
+_VERSIONS = (
+    sa.select(models, _IS_CURRENT.label("current"))
+    .join(names, names.c.name == models.c.name)
+    .order_by(models.c.name, models.c.version)
+)
+
+
+def check_model_name(name: str) -> None:
+    if not re.fullmatch(_NAME, name):
+        raise InvalidInputError(
+            f"{quoted(name)} cannot name a model; use up to 64 letters, digits, dots, dashes and "
+            "underscores, starting with a letter or digit."
+        )
+
+
+def no_model(reference: str) -> NotFoundError:
+    return NotFoundError(
+        f"There is no model {quoted(reference)}; list the models to see their names and versions."
+    )
+
+
+def publish(change: Change, folder: Path, name: str, card: dict[str, Any], dataset: str | None) -> int:
+    """Make a written model the next version of its name, and the current one."""
+    last = change.sql.scalar(sa.select(names.c.last_version).where(names.c.name == name))
+    version: int = (last or 0) + 1
+    statement = names.insert() if last is None else names.update().where(names.c.name == name)
+    change.sql.execute(statement.values(name=name, last_version=version, current_version=version))
+    id = new_id()
+    row = {"card": card, "dataset": dataset, "size_bytes": folder_bytes(folder), "created": time.time()}
+    change.sql.execute(models.insert().values(id=id, name=name, version=version, **row))
+    change.place(folder, "models", id)
+    return version
+
+
+class Models:
+    def __init__(self, catalog: Catalog, settings: Settings) -> None:
+        self._catalog = catalog
+        self._settings = settings
+
+    def resolve(self, reference: str) -> ModelVersion:
+        """The version that `name` or `name@3` means now. It asks the database only after a change."""
+
+        def ask() -> ModelVersion:
+            name, version = _parse(reference)
+            which = _IS_CURRENT if version is None else models.c.version == version
+            return self._select(reference, models.c.name == name, which)[0]
+
+        return self._catalog.remember(("model", reference), ask)
+
+    def ids(self) -> frozenset[str]:
+        """The ids of all versions; as cheap as `resolve`."""
+        return self._catalog.remember(
+            "model ids", lambda: frozenset(row.id for row in self._catalog.rows(LISTED["models"]))
+        )
+
+    def versions(self, name: str) -> list[ModelVersion]:
+        """Oldest first."""
+        return self._select(name, models.c.name == _parse(name)[0])
+
+    def load(self, version: ModelVersion) -> LoadedModel:
+        folder = self._catalog.folder.path("models", version.id)
+        try:
+            return read_model(folder, version.reference, self._settings.tangent_cache_bytes)
+        except DamagedError:
+            self.resolve(version.reference)  # It may just have been deleted.
+            raise
+
+    def set_current(self, name: str, version: int) -> ModelVersion:
+        with self._catalog.change() as change:
+            chosen = self.resolve(f"{name}@{version}")
+            change.sql.execute(names.update().where(names.c.name == name).values(current_version=version))
+        return chosen.model_copy(update={"current": True})
+
+    def delete(self, reference: str) -> None:
+        """Delete `name@3`, or every version of `name`. If the current one goes, the newest takes over."""
+        name, number = _parse(reference)
+        with self._catalog.change(frees_space=True) as change:
+            doomed = self.versions(name) if number is None else [self.resolve(reference)]
+            for version in doomed:
+                change.refuse_if_used(
+                    f"Model {version.reference}", jobs.c.model == name, jobs.c.version == version.version
+                )
+                change.review("models", version.id)
+                change.sql.execute(models.delete().where(models.c.id == version.id))
+            if any(version.current for version in doomed):
+                newest = change.sql.scalar(
+                    sa.select(sa.func.max(models.c.version)).where(models.c.name == name)
+                )
+                change.sql.execute(names.update().where(names.c.name == name).values(current_version=newest))
+
+    def export(self, version: ModelVersion, file: Path) -> None:
+        exchange.write_archive(self.load(version), file)
+
+    def import_(self, name: str, file: Path) -> ModelVersion:
+        """Publish an exported model as the next version of `name`."""
+        check_model_name(name)
+        with self._catalog.folder.scratch() as unpacked, self._catalog.folder.scratch() as folder:
+            model = exchange.read_archive(file, unpacked, self._settings)
+            write_model(folder, name, model)
+            with self._catalog.change() as change:
+                version = publish(change, folder, name, model.surrogate.card.model_dump(), None)
+        return self.resolve(f"{name}@{version}")
+
+    def _select(self, reference: str, *conditions: sa.ColumnElement[bool]) -> list[ModelVersion]:
+        rows = self._catalog.rows(_VERSIONS.where(*conditions))
+        if not rows:
+            raise no_model(reference)
+        return _records(rows)
+
+    def list(self) -> list[ModelVersion]:
+        """The current version of each name."""
+        return _records(self._catalog.rows(_VERSIONS.where(_IS_CURRENT)))
+
+
+def _records(rows: Sequence[sa.Row[Any]]) -> list[ModelVersion]:
+    return [ModelVersion.model_validate(row) for row in rows]
+
+
+def _parse(reference: str) -> tuple[str, int | None]:
+    match = _REFERENCE.fullmatch(reference)
+    if match is None:
+        raise no_model(reference)
+    return match[1], int(match[2]) if match[2] else None

@@ -1,0 +1,101 @@
+"""What the catalog knows about each thing. These are also the API's replies."""
+
+import re
+import secrets
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from core import Card
+
+Scope = Literal["predict", "write", "admin"]
+JobKind = Literal["train", "batch", "statistics"]
+JobState = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+UNFINISHED: tuple[JobState, ...] = ("queued", "running")
+
+
+def new_id() -> str:
+    """An id for anything stored. Only ids become paths; names never do."""
+    return secrets.token_hex(8)
+
+
+def is_id(text: str) -> bool:
+    return re.fullmatch(r"[0-9a-f]{16}", text) is not None
+
+
+def quoted(text: str) -> str:
+    """A user's text as it appears in a message: quoted, escaped and short."""
+    return repr(text if len(text) <= 80 else text[:80] + "…")
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(frozen=True, from_attributes=True)
+
+
+class Dataset(_Record):
+    """Simulation runs. A dataset never changes."""
+
+    id: str
+    title: str
+    n_samples: int = Field(description="The number of runs.")
+    parameter_names: list[str]
+    field_shape: list[int] = Field(description="The shape of one run's field.")
+    dtype: str = Field(description="The NumPy type in which the fields are kept.")
+    component_names: list[str] | None
+    component_axis: int | None = Field(description="The axis of the field that holds components, if any.")
+    geometry: list[str] = Field(description="The names of the arrays that place the field in space.")
+    warnings: list[str]
+    parent: str | None = Field(description="The dataset to which runs were added to make this one.")
+    size_bytes: int
+    created: datetime
+
+
+class ModelVersion(_Record):
+    """One published version of a model. Only `current` ever changes."""
+
+    id: str
+    name: str
+    version: int
+    current: bool
+    card: Card
+    dataset: str | None = Field(description="The dataset it was trained on; null if it was imported.")
+    size_bytes: int
+    created: datetime
+
+    @property
+    def reference(self) -> str:
+        return f"{self.name}@{self.version}"
+
+
+class Job(_Record):
+    """Work that runs in the background."""
+
+    id: str
+    kind: JobKind
+    state: JobState
+    stage: str = Field(description="What the job is doing, in words.")
+    progress: float = Field(description="From 0 to 1.")
+    result: dict[str, Any] | None = Field(
+        description="Once it has succeeded: `model`, `version`, the shapes of any `arrays` and, of "
+        "statistics, the values that are not fields."
+    )
+    error: str | None = Field(description="Why it failed.")
+    model: str = Field(description="The name of the model that it trains or uses.")
+    version: int | None = Field(description="The version that it uses, or has published.")
+    dataset: str | None = Field(description="The dataset that it trains on.")
+    attempts: int = Field(description="How often it has been started.")
+    created: datetime
+    started: datetime | None
+    finished: datetime | None
+    expires: datetime | None = Field(description="When its arrays are removed.")
+
+
+class Key(_Record):
+    """An access key, without its secret."""
+
+    id: str
+    name: str
+    scope: Scope
+    created: datetime
+    revoked: datetime | None

@@ -1,0 +1,126 @@
+"""Jobs on a real Dask scheduler and two workers."""
+
+import subprocess
+import sys
+from contextlib import closing, suppress
+
+import numpy as np
+import pytest
+from distributed import Client
+
+import core
+from app.jobs import Runner
+from app.settings import Settings
+from app.store import Store
+from tests.jobs.watching import reaches
+from tests.store.contents import QUICK, ROWS, add_dataset, add_model, predict, surrogate
+from tests.support.runs import PARAMETER_NAMES, base_set
+from tests.support.server import eventually, free_port
+
+MANY_ROWS = np.random.default_rng(0).uniform([1, 0.3], [2, 0.7], (40_000, 2))
+
+
+class Cluster:
+    def __init__(self, folder):
+        self._folder, self._port = folder, free_port()
+        self.address = f"tcp://127.0.0.1:{self._port}"
+        self.processes = {}
+
+    def start(self):
+        self._run("scheduler", "scheduler", "--port", self._port)
+        self.add_worker("one")
+        self.add_worker("two")
+        self.client = Client(self.address, set_as_default=False, timeout=120)
+        self.client.wait_for_workers(2)
+
+    def add_worker(self, name):
+        options = ["--name", name, "--nthreads", 1, "--no-nanny", "--local-directory", self._folder]
+        self._run(name, "worker", self.address, *options, "--preload", "app.jobs.cluster")
+
+    def _run(self, name, *words):
+        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        with (self._folder / f"{name}.log").open("ab") as log:
+            command = [sys.executable, "-m", "dask", *map(str, words), *local]
+            self.processes[name] = subprocess.Popen(command, stdout=log, stderr=log)
+
+    def tasks_done(self):
+        return np.array(list(self.client.run(lambda dask_worker: dask_worker.state.executed_count).values()))
+
+    def kill(self, name):
+        self.processes[name].kill()
+        self.processes[name].wait()
+
+    def close(self):
+        with suppress(AttributeError):
+            self.client.close()
+        for name in self.processes:
+            self.kill(name)
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    with closing(Cluster(tmp_path_factory.mktemp("dask"))) as cluster:
+        cluster.start()
+        yield cluster
+
+
+@pytest.fixture(scope="module")
+def served(cluster, tmp_path_factory):
+    """A store with the model `m`, whose jobs run on the cluster."""
+    folder = tmp_path_factory.mktemp("shared")
+    with Store(Settings(store=folder, dask_scheduler=cluster.address, job_priority="normal")) as store:
+        add_model(store)
+        with Runner(store):
+            yield store
+
+
+def test_one_training_spreads_over_the_workers_and_equals_the_local_one(cluster, served):
+    runs, before = base_set(16), cluster.tasks_done()
+    job = served.jobs.submit_training("spread", add_dataset(served, *runs).id, "auto", QUICK)
+    local = core.train(*runs, "auto", QUICK, parameter_names=PARAMETER_NAMES)
+    reaches(served, job, state="succeeded")
+    assert (cluster.tasks_done() > before).all()
+    np.testing.assert_array_equal(predict(served, "spread"), local.predict(ROWS))
+
+
+def test_statistics_equal_the_local_ones(served):
+    request = core.StatisticsRequest(n_samples=256, sobol=True)
+    job = reaches(
+        served, served.jobs.submit_statistics(served.models.resolve("m"), request), state="succeeded"
+    )
+    arrays = served.jobs.result(job.id)
+    for name, local in core.statistics(surrogate(), request).items():
+        np.testing.assert_allclose(arrays[name], local, atol=1e-12)
+
+
+def start_batch(cluster, store):
+    """A batch that both workers have begun on."""
+    before = cluster.tasks_done()
+    job = store.jobs.submit_batch(store.models.resolve("m"), MANY_ROWS)
+    eventually(lambda: (cluster.tasks_done() > before).all())
+    return job
+
+
+def assert_whole(store, job):
+    np.testing.assert_allclose(store.jobs.result(job.id)["fields"], surrogate().predict(MANY_ROWS), atol=1e-9)
+
+
+def test_a_batch_spreads_and_loses_nothing_with_its_workers(cluster, served):
+    job = start_batch(cluster, served)
+    cluster.kill("one")
+    cluster.kill("two")
+    assert served.jobs.get(job.id).state == "running"
+    cluster.add_worker("one")
+    cluster.add_worker("two")
+    assert reaches(served, job, state="succeeded").attempts == 1
+    assert_whole(served, job)
+    cluster.client.wait_for_workers(2)
+
+
+def test_a_batch_starts_again_when_the_scheduler_is_back(cluster, served):
+    job = start_batch(cluster, served)
+    cluster.kill("scheduler")
+    reaches(served, job, stage="waiting for the Dask scheduler", attempts=2)
+    cluster.close()
+    cluster.start()
+    assert_whole(served, reaches(served, job, state="succeeded"))
