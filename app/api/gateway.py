@@ -1,0 +1,69 @@
+"""What surrounds every request: an id, the access guard, errors as problems, a log line and metrics."""
+
+import logging
+import random
+import re
+import time
+
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from app.api.access import admit
+from app.api.logs import request_id
+from app.api.metrics import count_request
+from app.api.problems import problem_for
+
+_USABLE_ID = re.compile(rb"[\w.-]{1,64}")
+
+_log = logging.getLogger("ghmaps.http")
+
+
+class Gateway:
+    """Plain ASGI, which neither touches the body nor starts a task."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            await self._app(scope, receive, send)
+            return
+        started, status = time.perf_counter(), 0
+        state, headers = scope["app"].state, dict(scope["headers"])
+        identifier = headers.get(b"x-request-id", b"")
+        if not _USABLE_ID.fullmatch(identifier):
+            identifier = b"%016x" % random.getrandbits(64)
+        request_id.set(identifier.decode())
+        rule = state.routes.find(scope["method"], scope["path"])
+
+        async def send_with_id(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status = message["status"]
+                added = (b"x-request-id", identifier), (b"x-content-type-options", b"nosniff")
+                message["headers"] = [*message["headers"], *added]
+            await send(message)
+
+        try:
+            scope["auth"] = admit(state.store, scope["path"], rule, headers)
+            await self._app(scope, receive, send_with_id)
+        except Exception as error:
+            if status:
+                raise  # Too late for a problem: uvicorn logs it and cuts the connection, so the caller notices.
+            await problem_for(error)(scope, receive, send_with_id)
+        finally:
+            seconds = time.perf_counter() - started
+            count_request(rule, status, seconds)
+            _log_request(scope, status, seconds)
+
+
+def _log_request(scope: Scope, status: int, seconds: float) -> None:
+    # Neither headers nor the query string are logged: they could hold a key.
+    fields = {
+        "method": scope["method"],
+        "path": scope["path"],
+        "status": status,
+        "seconds": round(seconds, 6),
+        "client": scope["client"] and scope["client"][0],
+    }
+    routine = status == 200 and scope["path"] in ("/health", "/metrics")
+    _log.log(logging.DEBUG if routine else logging.INFO, "request", extra={"fields": fields})

@@ -1,0 +1,88 @@
+"""Jobs: follow, cancel, fetch the result, delete."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Annotated, Any, Literal
+
+from anyio import to_thread
+from fastapi import Path, Query, Request, Response
+from numpy.typing import NDArray
+from pydantic import BaseModel
+
+from app.api.access import require
+from app.api.replies import ReplyDep, array_route, mesh_details, respond, row_range
+from app.api.routing import StoreDep, make_router, needs, predictor_of
+from app.errors import InvalidInputError
+from app.store import Job
+
+router = make_router("Jobs")
+
+JobId = Annotated[str, Path(description="The id that starting the job returned.", pattern=r"^[^\x00]*$")]
+
+
+class JobList(BaseModel):
+    jobs: list[Job]
+
+
+@router.get("/v1/jobs")
+def list_jobs(
+    store: StoreDep,
+    state: Annotated[
+        Literal["queued", "running", "succeeded", "failed", "cancelled"] | None,
+        Query(description="Only jobs in this state."),
+    ] = None,
+    limit: Annotated[int, Query(ge=1, le=10_000, description="At most this many.")] = 100,
+    offset: Annotated[int, Query(ge=0, lt=2**31, description="Skip this many.")] = 0,
+) -> JobList:
+    """The jobs, newest first."""
+    return JobList(jobs=store.jobs.list(state, limit, offset))
+
+
+@router.get("/v1/jobs/{id}")
+def show_job(id: JobId, store: StoreDep) -> Job:
+    """A job's state, stage and progress, and at its end the result or the error."""
+    return store.jobs.get(id)
+
+
+@router.post("/v1/jobs/{id}/cancel", openapi_extra=needs("predict"))
+def cancel_job(id: JobId, request: Request, store: StoreDep) -> Job:
+    """Stop a job; a finished one stays as it is. Stopping a training needs the scope that starts one."""
+    if store.jobs.get(id).kind == "train":
+        require("write", request.auth)
+    return store.jobs.cancel(id)
+
+
+@router.delete("/v1/jobs/{id}", status_code=204, openapi_extra=needs("write"))
+def delete_job(id: JobId, store: StoreDep) -> None:
+    """Delete a finished job and its result. A model that it published stays."""
+    store.jobs.delete(id)
+
+
+@router.get("/v1/jobs/{id}/result", **array_route())
+async def show_result(
+    id: JobId,
+    request: Request,
+    store: StoreDep,
+    wanted: ReplyDep,
+    start: Annotated[int, Query(ge=0, description="The first row of a batch to send.")] = 0,
+    stop: Annotated[int | None, Query(ge=1, description="The row of a batch to stop before.")] = None,
+) -> Response:
+    """The arrays of a batch or of statistics. The job's `result` lists their names and shapes."""
+    job, arrays = await to_thread.run_sync(lambda: (store.jobs.get(id), store.jobs.result(id)))
+    about = {"model": job.model, "version": job.version}
+    details: dict[str, Any] = {"about": about, "field_shape": _field_shape(arrays)}
+    if wanted.format == "vtu":
+        details |= mesh_details(await predictor_of(request).model(f"{job.model}@{job.version}"))
+    if job.kind == "batch":
+        return await to_thread.run_sync(partial(respond, wanted, row_range(arrays, start, stop), **details))
+    if start or stop:
+        raise InvalidInputError("Only a batch has rows; leave out `start` and `stop`.")
+    outside = round(float(arrays["outside_share"] * arrays["n_samples"]))
+    return await to_thread.run_sync(partial(respond, wanted, arrays, outside, **details))
+
+
+def _field_shape(arrays: Mapping[str, NDArray[Any]]) -> tuple[int, ...] | None:
+    for name, leading_axes in (("mean", 0), ("fields", 1), ("std", 1), ("jacobian", 2)):
+        if name in arrays:
+            return tuple(arrays[name].shape[leading_axes:])
+    return None

@@ -1,0 +1,142 @@
+"""Models and their versions: train, look at, choose, move and delete."""
+
+from datetime import datetime
+from typing import Self
+
+from fastapi import Response
+from pydantic import BaseModel, ConfigDict, Field
+
+import core
+from app.api.replies import ReplyDep, array_route, respond
+from app.api.routing import ModelDep, ModelName, ModelReference, StoreDep, make_router
+from app.store import Job, ModelVersion
+
+router = make_router("Models")
+
+
+class ModelCard(core.Card):
+    """What a model version is, and how well it predicts."""
+
+    name: str
+    version: int
+    dataset: str | None = Field(description="The id of the dataset that it was trained on; null if imported.")
+    created: datetime
+
+    @classmethod
+    def of(cls, model: ModelVersion) -> Self:
+        own = {
+            "name": model.name,
+            "version": model.version,
+            "dataset": model.dataset,
+            "created": model.created,
+        }
+        return cls.model_validate(dict(model.card) | own)
+
+
+class VersionSummary(BaseModel):
+    name: str
+    version: int
+    method: str
+    n_samples: int
+    parameter_names: list[str]
+    field_shape: list[int]
+    mean_error: float = Field(description="The mean relative error of held-out runs.")
+    created: datetime
+
+
+class ModelSummary(VersionSummary):
+    """A model's current version, and the numbers of all."""
+
+    versions: list[int]
+
+
+class ModelList(BaseModel):
+    models: list[ModelSummary]
+
+
+class VersionList(BaseModel):
+    current: int
+    versions: list[VersionSummary]
+
+
+class TrainRequest(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid",
+        json_schema_extra={"examples": [{"dataset": "3f9c1b2a7d4e8f60", "options": {"effort": "low"}}]},
+    )
+
+    dataset: str = Field(max_length=200, pattern=r"^[^\x00]*$", description="The id that an upload returned.")
+    method: core.Method = Field("auto", description="`auto` compares the methods by cross-validation.")
+    options: core.Options | None = None
+
+
+class CurrentVersion(BaseModel):
+    model_config = ConfigDict(extra="forbid", json_schema_extra={"examples": [{"version": 1}]})
+
+    version: int = Field(ge=1, lt=2**31)
+
+
+@router.post("/v1/models/{name}/train", status_code=202)
+def train(name: ModelName, request: TrainRequest, store: StoreDep) -> Job:
+    """Start a job that trains the next version of `name`. Earlier versions go on serving."""
+    return store.jobs.submit_training(
+        name, request.dataset, request.method, request.options or core.Options()
+    )
+
+
+@router.get("/v1/models")
+def list_models(store: StoreDep) -> ModelList:
+    """The current version of each model."""
+    models = [
+        ModelSummary(**dict(_summary(model)), versions=[v.version for v in store.models.versions(model.name)])
+        for model in store.models.list()
+    ]
+    return ModelList(models=models)
+
+
+@router.get("/v1/models/{model}")
+async def show_model(model: ModelDep) -> ModelCard:
+    """The model card."""
+    return ModelCard.of(model.version)
+
+
+@router.delete("/v1/models/{model}", status_code=204)
+def delete_model(model: ModelReference, store: StoreDep) -> None:
+    """Delete all versions of a name, or the one that `name@3` names. Version numbers are never reused."""
+    store.models.delete(model)
+
+
+@router.get("/v1/models/{name}/versions")
+def list_versions(name: ModelName, store: StoreDep) -> VersionList:
+    """All versions of a model, oldest first."""
+    versions = store.models.versions(name)
+    current = next(model.version for model in versions if model.current)
+    return VersionList(current=current, versions=list(map(_summary, versions)))
+
+
+@router.put("/v1/models/{name}/current")
+def set_current(name: ModelName, request: CurrentVersion, store: StoreDep) -> ModelCard:
+    """Choose the version that the bare name serves, until the next one is published."""
+    return ModelCard.of(store.models.set_current(name, request.version))
+
+
+@router.get("/v1/models/{model}/diagnostics", **array_route())
+def show_diagnostics(model: ModelDep, wanted: ReplyDep) -> Response:
+    """Arrays for judging a model.
+
+    For each training run: `runs` (its number), `parameters`, `diffusion_coordinates` and `errors` (NaN where it
+    was not held out). For the worst few: `worst_runs`, `worst_fields` and their held-out `worst_predictions`.
+    """
+    shape = tuple(model.card.field_shape)
+    return respond(wanted, model.surrogate.diagnostics(), about=model.about, field_shape=shape)
+
+
+@router.get("/v1/models/{model}/geometry", **array_route())
+def show_geometry(model: ModelDep, wanted: ReplyDep) -> Response:
+    """The mesh that came with the runs, if any: `coordinates`, `cell_points`, `cell_offsets`, `cell_types`."""
+    return respond(wanted, model.geometry, about=model.about)
+
+
+def _summary(model: ModelVersion) -> VersionSummary:
+    values = dict(model.card) | dict(model) | {"mean_error": model.card.validation.mean_error}
+    return VersionSummary.model_validate(values)

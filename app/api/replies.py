@@ -1,0 +1,155 @@
+"""Replies that hold arrays: the caller's choice of format, and sending in bounded memory."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Annotated, Any, TypeVar
+
+import numpy as np
+from fastapi import Depends, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import StreamingResponse
+from numpy.typing import NDArray
+from pydantic import BaseModel, Field, ValidationError
+from starlette.types import Receive, Scope, Send
+
+from app.errors import InvalidInputError
+from app.formats.writers import WRITERS, Format, Order, Precision, Reply, Rows, accepted_format, write
+from app.predictor import ServedModel
+from app.store import release_pages
+
+_BUFFERED_BYTES = 4 * 2**20
+_HEADERS = {
+    "Ghmaps-Shape": "The array's shape, like `1,300,300`. Not in JSON replies.",
+    "Ghmaps-Dtype": "`float64`, `float32`, `complex128` or `complex64`. Not in JSON replies.",
+    "Ghmaps-Version": "The version of the model that answered.",
+    "Ghmaps-Outside": "How many rows lie outside the training data.",
+}
+
+_Model = TypeVar("_Model", bound=BaseModel)
+
+
+class Wanted(BaseModel):
+    """How the caller wants the arrays."""
+
+    format: Format = Field("json", description="The reply's format. Without it, `Accept` decides.")
+    dtype: Precision = Field("float64", description="`float32` halves the binary formats.")
+    order: Order = Field("C", description="`F` makes each field of a `raw` reply column-major.")
+    array: list[str] = Field([], description="Send only these arrays. `npy`, `raw` and `csv` hold just one.")
+
+
+def validated(model: type[_Model], values: Mapping[str, Any]) -> _Model:
+    """For routes that read the request themselves."""
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        raise RequestValidationError(error.errors()) from None
+
+
+async def wanted_by(request: Request) -> Wanted:
+    query = request.query_params
+    values: dict[str, Any] = {name: query[name] for name in ("format", "dtype", "order") if name in query}
+    if "format" not in values:
+        values["format"] = accepted_format(request.headers.get("accept"))
+    values["array"] = [name for names in query.getlist("array") for name in names.split(",")]
+    return validated(Wanted, values)
+
+
+ReplyDep = Annotated[Wanted, Depends(wanted_by)]
+
+
+def array_route(json_reply: type[BaseModel] | None = None, **extra: Any) -> dict[str, Any]:
+    """A route decorator's keywords that document `Wanted` and the formats. `extra` joins `openapi_extra`."""
+    query = [
+        {"name": name, "in": "query", "description": schema.pop("description"), "schema": schema}
+        for name, schema in Wanted.model_json_schema()["properties"].items()
+    ]
+    reply: dict[str, Any] = {
+        "description": "The arrays. JSON has one key for each, with `null` for NaN.",
+        "content": {writer.media_types[0]: {} for writer in WRITERS.values()},
+        "headers": {
+            name: {"description": text, "schema": {"type": "string"}} for name, text in _HEADERS.items()
+        },
+    }
+    return {
+        "response_model": json_reply or dict[str, Any],
+        "responses": {200: reply},
+        "openapi_extra": extra | {"parameters": extra.get("parameters", []) + query},
+    }
+
+
+def respond(
+    wanted: Wanted, arrays: Mapping[str, NDArray[Any] | Rows], outside: int | None = None, **details: Any
+) -> Response:
+    """Write `arrays` as wanted. `details` are `Reply`'s keywords. It may compute, so call it in a thread."""
+    reply = Reply(_picked(arrays, wanted.array), dtype=wanted.dtype, order=wanted.order, **details)
+    written = write(wanted.format, reply)
+    headers = dict(written.headers)
+    if isinstance(flags := arrays.get("outside"), np.ndarray):
+        outside = int(np.count_nonzero(flags))
+    if outside is not None:
+        headers["Ghmaps-Outside"] = str(outside)
+    if "version" in reply.about:
+        headers["Ghmaps-Version"] = str(reply.about["version"])
+    if written.length is not None:
+        headers["Content-Length"] = str(written.length)
+        if written.length <= _BUFFERED_BYTES:
+            return _ReadyResponse(list(written.chunks), headers, written.media_type)
+    # Starlette pulls each chunk in a thread once the last has drained, and stops when the caller leaves.
+    return StreamingResponse(written.chunks, headers=headers, media_type=written.media_type)
+
+
+def mesh_details(model: ServedModel) -> dict[str, Any]:
+    """What `respond` needs to write a model's fields as `.vtu`."""
+    axis = model.card.component_axis
+    names = [component.name for component in model.card.validation.components]
+    return {"mesh": model.geometry, "component_axis": axis, "component_names": names or None}
+
+
+def row_range(
+    arrays: Mapping[str, NDArray[Any]], start: int, stop: int | None
+) -> dict[str, NDArray[Any] | Rows]:
+    """Rows `start` to `stop` of memory-mapped arrays, which do not stay in the server's memory once sent."""
+    count = len(next(iter(arrays.values())))
+    if start >= count or (stop is not None and stop <= start):
+        raise InvalidInputError(
+            f"`start` and `stop` select none of the {count} rows; count from 0, and give a `stop` above `start`."
+        )
+    return {name: _released(array, start, stop) for name, array in arrays.items()}
+
+
+def _released(array: NDArray[Any], start: int, stop: int | None) -> NDArray[Any] | Rows:
+    part = array[start:stop]
+    if part.nbytes <= _BUFFERED_BYTES or part.dtype == bool:
+        return part
+    step = max(1, _BUFFERED_BYTES // part[0].nbytes)
+
+    def chunks() -> Iterator[NDArray[Any]]:
+        for first in range(0, len(part), step):
+            yield part[first : first + step]
+            release_pages(array)
+
+    return Rows(part.shape, part.dtype, chunks)
+
+
+def _picked(
+    arrays: Mapping[str, NDArray[Any] | Rows], names: Sequence[str]
+) -> Mapping[str, NDArray[Any] | Rows]:
+    if not names:
+        return arrays
+    if unknown := [name for name in names if name not in arrays]:
+        raise InvalidInputError(
+            f"`array` names {unknown[0]!r}, which this reply lacks; choose from: {', '.join(arrays) or 'none'}."
+        )
+    return {name: arrays[name] for name in [*names, "outside"] if name in arrays}
+
+
+class _ReadyResponse(Response):
+    """Sends finished chunks as they are, where `Response` would need them copied into one."""
+
+    def __init__(self, chunks: list[bytes | memoryview], headers: Mapping[str, str], media_type: str) -> None:
+        super().__init__(headers=headers, media_type=media_type)
+        self._chunks = chunks or [b""]
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        await send({"type": "http.response.start", "status": self.status_code, "headers": self.raw_headers})
+        for number, chunk in enumerate(self._chunks, 1):
+            await send({"type": "http.response.body", "body": chunk, "more_body": number < len(self._chunks)})

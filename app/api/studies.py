@@ -1,0 +1,48 @@
+"""Uncertainty quantification: statistics of the field, and where to simulate next."""
+
+from typing import Annotated
+
+from fastapi import Body
+from pydantic import BaseModel, ConfigDict, Field
+
+import core
+from app.api.routing import ModelDep, StoreDep, make_router, needs
+from app.store import Job
+
+router = make_router("Studies")
+
+_STATISTICS_EXAMPLE = {
+    "distributions": {"p0": {"type": "uniform", "low": 0.3, "high": 0.6}},
+    "n_samples": 8192,
+    "quantiles": [0.05, 0.95],
+    "sobol": True,
+}
+
+
+class SuggestRequest(BaseModel):
+    model_config = ConfigDict(extra="forbid", json_schema_extra={"examples": [{"n": 5}]})
+
+    n: int = Field(ge=1, le=1000, description="How many runs to suggest.")
+    seed: int = Field(0, ge=0, lt=2**32)
+
+
+class Suggestions(BaseModel):
+    parameter_names: list[str]
+    parameters: list[list[float]] = Field(description="One row a run, the most useful first.")
+
+
+@router.post("/v1/models/{model}/statistics", status_code=202, openapi_extra=needs("predict"))
+def start_statistics(
+    model: ModelDep,
+    request: Annotated[core.StatisticsRequest, Body(examples=[_STATISTICS_EXAMPLE])],
+    store: StoreDep,
+) -> Job:
+    """Start a job that computes the field's mean, spread, quantiles and Sobol' indices."""
+    return store.jobs.submit_statistics(model.version, request)
+
+
+@router.post("/v1/models/{model}/suggest", openapi_extra=needs("predict"))
+def suggest(model: ModelDep, request: SuggestRequest) -> Suggestions:
+    """The runs most worth simulating next."""
+    rows = model.surrogate.suggest(request.n, request.seed)
+    return Suggestions(parameter_names=model.card.parameter_names, parameters=rows.tolist())

@@ -1,0 +1,173 @@
+"""UM-Bridge 1.0 over the predictor: one input vector of parameters, one output vector of the field.
+
+The output is in C order, with real and imaginary parts side by side. It leaves out masked cells, because the
+protocol has no way to write NaN.
+"""
+
+from collections.abc import Awaitable, Callable
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+import orjson
+from anyio import to_thread
+from fastapi import Request, Response
+from fastapi.exceptions import RequestValidationError
+from numpy.typing import NDArray
+from pydantic import BaseModel
+
+from app.api import umbridge_messages as messages
+from app.api.bodies import parse_object, read_body
+from app.api.problems import describe_faults
+from app.api.replies import validated
+from app.api.routing import StoreDep, documented_body, make_router, needs, predictor_of
+from app.errors import DamagedError, InvalidInputError, NotFoundError, TooLargeError
+from app.predictor import Query, ServedModel, read_rows
+from core import InputError
+
+router = make_router("UM-Bridge")
+
+_Message = TypeVar("_Message", bound=messages.Named)
+_Handler = Callable[[ServedModel, _Message], Awaitable[Response]]
+_Vectors = NDArray[np.float64]
+
+
+def _route(
+    path: str, message: type[_Message], reply: type[BaseModel]
+) -> Callable[[_Handler[_Message]], None]:
+    """Add a route that checks the model first and the body second, and fails in the protocol's own form."""
+
+    def add(handler: _Handler[_Message]) -> None:
+        async def endpoint(request: Request) -> Response:
+            try:
+                body = parse_object(await read_body(request))
+                model = await _find_model(request, validated(messages.Named, body).name)
+                return await handler(model, validated(message, body))
+            except (NotFoundError, DamagedError) as error:
+                return _error("ModelNotFound", str(error))
+            except RequestValidationError as error:
+                return _error("InvalidInput", describe_faults(error.errors()))
+            except (InputError, InvalidInputError, TooLargeError) as error:
+                return _error("InvalidInput", str(error))
+
+        router.post(
+            path,
+            name=handler.__name__,
+            description=handler.__doc__,
+            response_model=reply,
+            responses={
+                400: {"model": messages.Failure, "description": "The protocol's own form of an error."}
+            },
+            openapi_extra=needs("predict") | documented_body(message),
+        )(endpoint)
+
+    return add
+
+
+@router.get("/Info")
+def info(store: StoreDep) -> messages.Info:
+    """The protocol's version, and every name and `name@3` that can be called."""
+    names = [model.name for model in store.models.list()]
+    pinned = [f"{name}@{model.version}" for name in names for model in store.models.versions(name)]
+    return messages.Info(protocolVersion=1.0, models=names + pinned)
+
+
+@_route("/ModelInfo", messages.Named, messages.ModelInfo)
+async def model_info(model: ServedModel, message: messages.Named) -> Response:
+    """The operations that a model supports."""
+    return _reply(support={"Evaluate": True, "Gradient": True, "ApplyJacobian": True, "ApplyHessian": False})
+
+
+@_route("/InputSizes", messages.Configured, messages.InputSizes)
+async def input_sizes(model: ServedModel, message: messages.Configured) -> Response:
+    """One input vector, with a number for each parameter."""
+    return _reply(inputSizes=[len(model.card.parameter_names)])
+
+
+@_route("/OutputSizes", messages.Configured, messages.OutputSizes)
+async def output_sizes(model: ServedModel, message: messages.Configured) -> Response:
+    """One output vector: the field, or the part of it that `config` selects."""
+    corner = np.array(model.card.bounds)[np.newaxis, :, 0]
+    field = await to_thread.run_sync(model.surrogate.predict, corner, message.part.of(model).cells)
+    return _reply(outputSizes=[_vectors(field, message).shape[1]])
+
+
+@_route("/Evaluate", messages.Evaluate, messages.Outputs)
+async def evaluate(model: ServedModel, message: messages.Evaluate) -> Response:
+    """The field at one row of parameters."""
+    return await _answer(model, message, "fields", lambda field: field)
+
+
+@_route("/Gradient", messages.Gradient, messages.Output)
+async def gradient(model: ServedModel, message: messages.Gradient) -> Response:
+    """The gradient of `sens` · output with respect to the parameters."""
+    return await _answer(model, message, "jacobian", lambda rows: _product(rows, message.sens, "sens"))
+
+
+@_route("/ApplyJacobian", messages.ApplyJacobian, messages.Output)
+async def apply_jacobian(model: ServedModel, message: messages.ApplyJacobian) -> Response:
+    """The derivative of the output in the direction `vec`."""
+    return await _answer(model, message, "jacobian", lambda rows: _product(rows.T, message.vec, "vec"))
+
+
+@_route("/ApplyHessian", messages.Named, messages.Output)
+async def apply_hessian(model: ServedModel, message: messages.Named) -> Response:
+    """Not supported: always answers `UnsupportedFeature`."""
+    return _error("UnsupportedFeature", "ApplyHessian is not supported; use Gradient or ApplyJacobian.")
+
+
+async def _find_model(request: Request, name: str) -> ServedModel:
+    try:
+        return await predictor_of(request).model(name)
+    except InvalidInputError as error:
+        raise NotFoundError(str(error)) from error
+
+
+async def _answer(
+    model: ServedModel,
+    message: messages.Evaluate,
+    output: Literal["fields", "jacobian"],
+    reduce: Callable[[_Vectors], _Vectors],
+) -> Response:
+    def finish(arrays: dict[str, Any]) -> Response:
+        vectors = _vectors(arrays[output] if output == "fields" else arrays[output][0], message)
+        response = _reply(output=reduce(vectors))
+        # The body may hold no further keys.
+        response.headers["Ghmaps-Version"] = str(model.version.version)
+        response.headers["Ghmaps-Outside"] = str(int(arrays["outside"][0]))
+        return response
+
+    rows = read_rows(message.input, model.card.parameter_names)
+    return await model.run(Query(rows, message.part.of(model), [output]), finish)
+
+
+def _vectors(fields: NDArray[Any], message: messages.Configured) -> _Vectors:
+    """A stack of fields as the protocol's real vectors."""
+    flat = fields.reshape(len(fields), -1)
+    masked = np.isnan(flat[0])
+    if masked.any():
+        if message.part.probes:
+            raise InvalidInputError(
+                f"Probe {masked.argmax()} lies in the mask; choose a point that has values."
+            )
+        flat = flat[:, ~masked]
+    return np.ascontiguousarray(flat).view(np.float64)
+
+
+def _product(matrix: _Vectors, vector: list[float], name: str) -> _Vectors:
+    if len(vector) != matrix.shape[1]:
+        raise InvalidInputError(f"`{name}` has {len(vector)} numbers; give it {matrix.shape[1]}.")
+    with np.errstate(over="ignore", invalid="ignore"):
+        product = matrix @ np.array(vector)
+    if not np.isfinite(product).all():
+        raise InvalidInputError(f"`{name}` is so large that the result overflows; scale it down.")
+    return product
+
+
+def _reply(status: int = 200, **body: Any) -> Response:
+    return Response(
+        orjson.dumps(body, option=orjson.OPT_SERIALIZE_NUMPY), status, media_type="application/json"
+    )
+
+
+def _error(kind: messages.ErrorType, message: str) -> Response:
+    return _reply(400, error={"type": kind, "message": message.encode(errors="replace").decode()})

@@ -1,0 +1,77 @@
+"""The requests and replies of UM-Bridge 1.0, under the protocol's own names."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, Field
+
+from app.api.bodies import OneOrMore
+from app.api.predict import Part
+
+ErrorType = Literal["InvalidInput", "ModelNotFound", "UnsupportedFeature"]
+
+_Vector = list[Annotated[float, Field(strict=True, allow_inf_nan=False)]]
+_OnlyVector = Annotated[int, Field(ge=0, le=0, description="There is only vector 0.")]
+
+
+class Named(BaseModel):
+    name: str = Field(description="A name or `name@3`, as /Info lists them.", examples=["cylinder"])
+
+
+class Configured(Named):
+    config: Part | None = Field(
+        None, description="`probes` or `slice`, as for predict. Other keys are ignored."
+    )
+
+    @property
+    def part(self) -> Part:
+        return self.config or Part()
+
+
+class Evaluate(Configured):
+    input: list[_Vector] = Field(min_length=1, max_length=1, examples=[[[0.5, 12.0]]])
+
+
+class Gradient(Evaluate):
+    outWrt: _OnlyVector
+    inWrt: _OnlyVector
+    sens: Annotated[_Vector, OneOrMore] = Field(description="One weight for each number of the output.")
+
+
+class ApplyJacobian(Evaluate):
+    outWrt: _OnlyVector
+    inWrt: _OnlyVector
+    vec: Annotated[_Vector, OneOrMore] = Field(description="One number for each parameter.", examples=[[1.0, 0.0]])
+
+
+class Info(BaseModel):
+    protocolVersion: float
+    models: list[str]
+
+
+class ModelInfo(BaseModel):
+    support: dict[str, bool]
+
+
+class InputSizes(BaseModel):
+    inputSizes: list[int]
+
+
+class OutputSizes(BaseModel):
+    outputSizes: list[int]
+
+
+class Outputs(BaseModel):
+    output: list[list[float]]
+
+
+class Output(BaseModel):
+    output: list[float]
+
+
+class Cause(BaseModel):
+    type: ErrorType
+    message: str
+
+
+class Failure(BaseModel):
+    error: Cause

@@ -1,0 +1,77 @@
+"""What the commands share: the server's address, the two consoles, tables and progress bars."""
+
+import csv
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Column, Table
+
+from app import client
+from app.client import DEFAULT_URL as DEFAULT_URL
+
+Url = Annotated[str, typer.Option(envvar="GHMAPS_URL", help="The server's address.")]
+Key = Annotated[str | None, typer.Option(envvar="GHMAPS_API_KEY", help="A key, if the server asks for one.")]
+Model = Annotated[str, typer.Argument(help="A name, or name@3 for one version.")]
+TableOut = Annotated[
+    Path | None, typer.Option("--out", "-o", dir_okay=False, help="Write the CSV here, not to the screen.")
+]
+
+# Markup is off because names come from users.
+console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+messages = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+
+def connect(url: str, key: str | None) -> client.Client:
+    return client.Client(url, key)
+
+
+def progress_bar() -> Progress:
+    label = TextColumn("{task.description}", markup=False)
+    columns = label, BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    return Progress(*columns, console=messages, transient=True, disable=not messages.is_terminal)
+
+
+@contextmanager
+def job_progress() -> Iterator[client.Progress]:
+    """A callback that draws a job's progress, or writes one line a stage where there is no terminal."""
+    stages = set()
+    with progress_bar() as bar:
+        task = bar.add_task("queued", total=1)
+
+        def report(stage: str, fraction: float) -> None:
+            bar.update(task, description=stage, completed=fraction)
+            if bar.disable and stage not in stages:
+                stages.add(stage)
+                messages.print(f"{fraction:4.0%} {stage}")
+
+        try:
+            yield report
+        except KeyboardInterrupt:
+            messages.print("The job goes on: `ghmaps jobs` lists it, and `ghmaps cancel` stops it.")
+            raise
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    table = Table(*(Column(title, overflow="fold") for title in header), box=None, pad_edge=False)
+    for row in rows:
+        table.add_row(*(f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row))
+    # In a pipe, a row stays on one line.
+    wide = Console(markup=False, highlight=False, emoji=False, width=None if console.is_terminal else 10_000)
+    wide.print(table)
+
+
+def write_rows(names: Sequence[str], rows: Iterable[Sequence[float]], out: Path | None) -> None:
+    """Write parameter rows as CSV. A name that a spreadsheet would run as a formula is marked as text."""
+    header = [f"'{name}" if name.startswith(("=", "+", "-", "@")) else name for name in names]
+    with out.open("w", encoding="utf-8", newline="") if out else nullcontext(sys.stdout) as file:
+        csv.writer(file, lineterminator="\n").writerows([header, *rows])
+
+
+def shape_text(shape: Sequence[int]) -> str:
+    return " × ".join(map(str, shape)) or "scalar"

@@ -1,0 +1,40 @@
+"""Saving a reply of any size."""
+
+import sys
+from pathlib import Path
+
+import httpx
+import typer
+
+from app.cli.common import messages, progress_bar
+
+_FORMATS = {".bin": "raw", ".h5": "hdf5"} | {
+    f".{name}": name for name in ("json", "npy", "npz", "raw", "csv", "mat", "hdf5", "vtu")
+}
+
+
+def format_for(out: Path | None, chosen: str | None) -> str:
+    """The reply format that was chosen, or else the one that the file's ending names."""
+    if chosen or out is None:
+        return chosen or "json"
+    if out.suffix.lower() not in _FORMATS:
+        endings = ", ".join(sorted(_FORMATS))
+        raise typer.BadParameter(f"{out.name} names no format; end it in one of {endings}, or give --format.")
+    return _FORMATS[out.suffix.lower()]
+
+
+def download(reply: httpx.Response, out: Path | None) -> None:
+    """Copy a reply's body to `out` or to standard output. A broken transfer leaves `out` as it was."""
+    if out is None:
+        sys.stdout.buffer.writelines(reply.iter_bytes())
+        return
+    partial = out.with_name(f"{out.name}.part")
+    try:
+        with partial.open("wb") as file, progress_bar() as bar:
+            task = bar.add_task(out.name, total=int(reply.headers.get("Content-Length", 0)) or None)
+            for chunk in reply.iter_bytes():
+                bar.advance(task, file.write(chunk))
+        partial.replace(out)
+    finally:
+        partial.unlink(missing_ok=True)
+    messages.print(f"Wrote {out}.")

@@ -1,0 +1,124 @@
+"""One loaded model, and the arrays that a query gets from it."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+from anyio import to_thread
+from numpy.typing import NDArray
+
+from app.formats.writers import Rows
+from app.predictor import counters
+from app.predictor.selection import Selection
+from app.store import LoadedModel, ModelVersion
+
+Output = Literal["fields", "factors", "diffusion_coordinates", "std", "jacobian"]
+
+_Result = TypeVar("_Result")
+_Array = NDArray[Any]
+
+# A query within all three limits runs on the event loop: a thread would cost a good part of its time.
+_INLINE_ROWS = 16
+_INLINE_VALUES = 2**18
+_INLINE_SECONDS = 0.02
+# Beyond this many values, an array is computed chunk by chunk while it is sent.
+_CHUNK_VALUES = 2**21
+
+
+@dataclass(frozen=True)
+class Query:
+    rows: NDArray[np.float64]
+    selection: Selection
+    outputs: Sequence[Output] = ("fields",)
+
+
+class ServedModel:
+    def __init__(self, version: ModelVersion, loaded: LoadedModel) -> None:
+        self.version = version
+        self.card = version.card
+        self.surrogate = loaded.surrogate
+        self.geometry = loaded.geometry
+        self.about = {"model": version.name, "version": version.version}
+        self.has_tangents = any(c.share > 0 and c.method in ("ghmaps", "paper") for c in self.card.candidates)
+        self._rows = counters.ROWS.labels(version.name)
+        self._outside_rows = counters.OUTSIDE_ROWS.labels(version.name)
+        self._counted = (0, 0)
+        self._counting = threading.Lock()
+        self._quick = False
+
+    async def run(self, query: Query, finish: Callable[[dict[str, _Array | Rows]], _Result]) -> _Result:
+        """Predict, and hand the arrays to `finish`: in a thread, unless both are sure to be brief.
+
+        A small query can still be slow, as with a cold tangent cache, so the last one's time decides too.
+        """
+
+        def work() -> _Result:
+            started = time.thread_time()
+            result = finish(self._arrays(query))
+            if small:
+                self._quick = time.thread_time() - started < _INLINE_SECONDS
+            return result
+
+        values = len(query.rows) * sum(self._row_values(output, query) for output in query.outputs)
+        small = (
+            len(query.rows) <= _INLINE_ROWS and values <= _INLINE_VALUES and "factors" not in query.outputs
+        )
+        return work() if small and self._quick else await to_thread.run_sync(work)
+
+    def _arrays(self, query: Query) -> dict[str, _Array | Rows]:
+        arrays: dict[str, _Array | Rows] = {}
+        for output in query.outputs:
+            step = max(1, _CHUNK_VALUES // self._row_values(output, query))
+            compute = partial(self._compute, output, query.selection)
+            arrays |= compute(query.rows) if len(query.rows) <= step else _lazily(compute, query.rows, step)
+        outside = self.surrogate.outside(query.rows)
+        self._rows.inc(len(outside))
+        self._outside_rows.inc(int(np.count_nonzero(outside)))
+        return arrays | {"outside": outside}
+
+    def _row_values(self, output: Output, query: Query) -> int:
+        if output == "diffusion_coordinates":
+            return 32
+        values = math.prod(self.card.field_shape if output == "factors" else query.selection.shape)
+        return values * query.rows.shape[1] if output == "jacobian" else values
+
+    def _compute(self, output: Output, selection: Selection, rows: _Array) -> dict[str, _Array]:
+        surrogate, cells, shape = self.surrogate, selection.cells, (len(rows), *selection.shape)
+        match output:
+            case "fields":
+                arrays = {"fields": surrogate.predict(rows, cells).reshape(shape)}
+            case "std":
+                arrays = {"std": surrogate.std(rows, cells).reshape(shape)}
+            case "jacobian":
+                arrays = {"jacobian": surrogate.jacobian(rows, cells).reshape(*rows.shape, *selection.shape)}
+            case "diffusion_coordinates":
+                arrays = {"diffusion_coordinates": surrogate.diffusion_coordinates(rows)}
+            case "factors":
+                arrays = dict(zip("usv", surrogate.factors(rows), strict=True))
+        if self.has_tangents:
+            self._count_tangent_lookups()
+        return arrays
+
+    def _count_tangent_lookups(self) -> None:
+        with self._counting:
+            (old_hits, old_misses), self._counted = self._counted, self.surrogate.cache_counts()
+            counters.TANGENT_HITS.inc(self._counted[0] - old_hits)
+            counters.TANGENT_MISSES.inc(self._counted[1] - old_misses)
+
+
+def _lazily(compute: Callable[[_Array], dict[str, _Array]], rows: _Array, step: int) -> dict[str, Rows]:
+    """The arrays of `compute(rows)`, none of which is ever whole in memory. One row tells their shapes."""
+
+    def chunks(name: str) -> Iterator[_Array]:
+        for start in range(0, len(rows), step):
+            yield compute(rows[start : start + step])[name]
+
+    return {
+        name: Rows((len(rows), *first.shape[1:]), first.dtype, partial(chunks, name))
+        for name, first in compute(rows[:1]).items()
+    }

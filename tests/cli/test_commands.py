@@ -1,0 +1,92 @@
+import io
+import json
+import re
+import shlex
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from tests.support.runs import base_fields
+from tests.support.server import environment
+
+
+@pytest.fixture
+def ghmaps(server, tmp_path):
+    def run(line, status=0):
+        ended = subprocess.run(
+            [sys.executable, "-m", "app.cli", *shlex.split(line)],
+            cwd=tmp_path,
+            env=environment(url=server.url) | {"COLUMNS": "200"},
+            capture_output=True,
+            text=True,
+        )
+        assert ended.returncode == status, ended.stderr
+        assert "Traceback" not in ended.stderr
+        return ended
+
+    return run
+
+
+def test_a_models_life(ghmaps, server, model):
+    dataset = server.client.card(model)["dataset"]
+    assert dataset in ghmaps("datasets").stdout
+    assert (
+        "typed@1"
+        in ghmaps(f"train typed {dataset} --method linear --option effort=low --option rank=9").stdout
+    )
+    ghmaps("export typed typed.ghmaps")
+    assert "typed@2" in ghmaps("import typed typed.ghmaps").stdout
+    ghmaps("use typed@1")
+    assert re.search(r"typed +1 +1, 2 +linear +a, c +40 × 30", ghmaps("models").stdout)
+    assert re.search(r"train +typed +succeeded", ghmaps("jobs").stdout)
+    ghmaps("delete model typed@1 --yes")
+    assert json.loads(ghmaps("models typed --json").stdout)["version"] == 2
+
+
+def test_predict_takes_rows_by_place_and_by_name(ghmaps, model):
+    ended = ghmaps(f"predict {model} 1.5,0.5 c=0.5,a=1.5 -1,0.5 --probe 12,3")
+    reply = json.loads(ended.stdout)
+    np.testing.assert_allclose(reply["fields"][:2], [[base_fields([[1.5, 0.5]])[0, 12, 3]]] * 2, atol=1e-2)
+    assert "1 of the rows lie outside" in ended.stderr
+
+
+def test_a_design_feeds_predict_and_batch(ghmaps, model, tmp_path):
+    ghmaps("design c=0.4:0.6 a=1.2:1.8 -n 8 --out design.csv")
+    design = np.genfromtxt(tmp_path / "design.csv", delimiter=",", names=True)
+    assert sorted(((design["c"] - 0.4) / 0.2 * 2).astype(int)) == [0] * 4 + [1] * 4
+    exact = base_fields(np.column_stack([design["a"], design["c"]]))
+    ghmaps(f"predict {model} --file design.csv --out now.npy")
+    ghmaps(f"batch {model} design.csv --out later.npz")
+    np.testing.assert_allclose(np.load(tmp_path / "now.npy"), exact, atol=1e-2)
+    np.testing.assert_allclose(np.load(tmp_path / "later.npz")["fields"], exact, atol=1e-2)
+
+
+def test_statistics_and_suggestions(ghmaps, model, tmp_path):
+    (tmp_path / "study.json").write_text('{"n_samples": 64}')
+    assert np.shape(json.loads(ghmaps(f"statistics {model} --request study.json").stdout)["mean"]) == (40, 30)
+    table = ghmaps(f"suggest {model} -n 2").stdout
+    assert np.genfromtxt(io.StringIO(table), delimiter=",", names=True)["c"].shape == (2,)
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "words"),
+    [
+        ("predict base 1.5 --out x.npy", 1, "the model takes 2 (a, c)"),
+        ("predict base 1.5,0.5 --out x.doc", 2, ".npy"),
+        ("predict base 1.5,0.5 --out nowhere/x.npy", 1, "nowhere"),
+        ("models [red]x", 1, "[red]x"),
+        ("cancel none", 1, "none"),
+        ("design a=1-2 -n 3", 2, "NAME=LOW:HIGH"),
+    ],
+)
+def test_mistakes_are_readable_and_write_nothing(ghmaps, model, tmp_path, line, status, words):
+    assert words in ghmaps(line, status).stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_demo_predicts_unseen_fields(ghmaps, tmp_path):
+    error = re.search(r"exact solution: mean (\S+),", ghmaps("demo").stdout)
+    assert float(error[1]) < 1e-4
+    assert not list(tmp_path.iterdir())
