@@ -65,6 +65,7 @@ class Settings(BaseSettings):
     # Limits on requests
     max_upload_bytes: _Bytes = ByteSize(16 * _GIB)
     max_unpacked_bytes: _Bytes = ByteSize(32 * _GIB)
+    max_unpack_ratio: PositiveInt = 500
     reader_memory_bytes: _Bytes = ByteSize(8 * _GIB)
     max_json_bytes: _Bytes = ByteSize(256 * _MIB)
     max_json_depth: PositiveInt = 32
