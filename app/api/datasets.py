@@ -1,0 +1,161 @@
+"""Datasets: uploading runs, adding to them, and looking at them."""
+
+from collections.abc import Sequence
+from pathlib import Path as FilePath
+from typing import Annotated, Any
+
+import numpy as np
+from anyio import to_thread
+from fastapi import Path, Query, Request, Response
+from numpy.typing import NDArray
+from pydantic import BaseModel, Field
+
+import core
+from app.api.replies import ReplyDep, array_route, respond, row_range, validated
+from app.api.routing import BINARY, StoreDep, make_router, needs
+from app.api.uploads import read_apart, receive, scratch_folder
+from app.formats.choices import Choices
+from app.formats.runs import CheckedRuns, read_runs
+from app.formats.workspace import Workspace
+from app.store import Dataset, Store
+
+router = make_router("Datasets")
+
+DatasetId = Annotated[str, Path(description="The id that the upload returned.")]
+
+_FILES = {"type": "array", "items": BINARY}
+_JSON_EXAMPLE = {
+    "parameters": [[1.0], [1.5], [2.0]],
+    "fields": [[0.0, 1.0, 0.5], [0.0, 1.5, 0.7], [0.0, 2.0, 0.8]],
+    "parameter_names": ["a"],
+}
+
+
+class Uploaded(Dataset):
+    """A new dataset, and how its files were read."""
+
+    understood: list[str] = Field(description="What was taken for the parameters, the fields and the mesh.")
+    run_files: list[str] = Field(description="The file of each uploaded run, where each has its own.")
+
+
+class DatasetList(BaseModel):
+    datasets: list[Dataset]
+
+
+def _documented_upload() -> dict[str, Any]:
+    options = [
+        {"name": name, "in": "query", "description": schema.pop("description"), "schema": schema}
+        for name, schema in Choices.model_json_schema()["properties"].items()
+    ]
+    parts = {"type": "object", "properties": {"file": _FILES, "parameters": _FILES, "fields": _FILES}}
+    content = {
+        "application/json": {"schema": {"type": "object", "examples": [_JSON_EXAMPLE]}},
+        "application/octet-stream": {"schema": BINARY},
+        "multipart/form-data": {"schema": parts},
+    }
+    return {"parameters": options, "requestBody": {"required": True, "content": content}}
+
+
+@router.post("/v1/datasets", status_code=201, openapi_extra=_documented_upload())
+async def add_dataset(request: Request, store: StoreDep) -> Uploaded:
+    """Upload runs: one file as the body, or multipart files. Content decides a file's format."""
+    return await _upload(request, store, None)
+
+
+@router.post("/v1/datasets/{id}/runs", status_code=201, openapi_extra=_documented_upload())
+async def add_runs(id: DatasetId, request: Request, store: StoreDep) -> Uploaded:
+    """Make a new dataset of this one's runs followed by the uploaded ones. This one stays as it is."""
+    return await _upload(request, store, await to_thread.run_sync(store.datasets.get, id))
+
+
+@router.get("/v1/datasets")
+def list_datasets(
+    store: StoreDep,
+    limit: Annotated[int, Query(ge=1, le=10_000, description="At most this many.")] = 1000,
+    offset: Annotated[int, Query(ge=0, lt=2**31, description="Skip this many.")] = 0,
+) -> DatasetList:
+    """The datasets, newest first."""
+    return DatasetList(datasets=store.datasets.list(limit, offset))
+
+
+@router.get("/v1/datasets/{id}")
+def show_dataset(id: DatasetId, store: StoreDep) -> Dataset:
+    """What a dataset holds."""
+    return store.datasets.get(id)
+
+
+@router.get("/v1/datasets/{id}/arrays", **array_route())
+def show_runs(
+    id: DatasetId,
+    store: StoreDep,
+    wanted: ReplyDep,
+    start: Annotated[int, Query(ge=0, description="The first run to send.")] = 0,
+    stop: Annotated[int | None, Query(ge=1, description="The run to stop before.")] = None,
+) -> Response:
+    """The `parameters` and `fields` as they were understood."""
+    dataset = store.datasets.get(id)
+    parameters, fields = store.datasets.arrays(id)
+    return respond(
+        wanted,
+        row_range({"parameters": parameters, "fields": fields}, start, stop),
+        field_shape=fields.shape[1:],
+        mesh=store.datasets.geometry(id) if wanted.format == "vtu" else {},
+        component_names=dataset.component_names,
+        component_axis=dataset.component_axis,
+    )
+
+
+@router.delete("/v1/datasets/{id}", status_code=204, openapi_extra=needs("admin"))
+def delete_dataset(id: DatasetId, store: StoreDep) -> None:
+    """Delete a dataset. Models that were trained on it stay."""
+    store.datasets.delete(id)
+
+
+def add_arrays(
+    store: Store, parameters: NDArray[Any], fields: NDArray[Any], parameter_names: Sequence[str], title: str
+) -> Dataset:
+    """Keep runs that the server computed itself."""
+    warnings = core.check_runs(parameters, fields, parameter_names)
+    with store.scratch() as folder:
+        np.save(path := folder / "fields.npy", np.ascontiguousarray(fields))
+        return store.datasets.add(
+            parameters, path, parameter_names=parameter_names, title=title, warnings=warnings
+        )
+
+
+async def _upload(request: Request, store: Store, parent: Dataset | None) -> Uploaded:
+    validated(Choices, request.query_params)  # before gigabytes are sent in vain
+    async with scratch_folder(store) as folder:
+        uploads, options = await receive(request, store, folder)
+        workspace = Workspace.of(uploads, folder, store.settings, validated(Choices, options))
+        earlier = await to_thread.run_sync(_stored_runs, store, parent) if parent else None
+        runs = await read_apart(read_runs, workspace, uploads, earlier)
+        dataset = await to_thread.run_sync(_keep, store, runs, parent)
+    return Uploaded(**dict(dataset), understood=runs.understood, run_files=runs.run_files)
+
+
+def _stored_runs(store: Store, dataset: Dataset) -> CheckedRuns:
+    parameters, fields = store.datasets.arrays(dataset.id)
+    return CheckedRuns(
+        dataset.title,
+        parameters,
+        dataset.parameter_names,
+        FilePath(fields.filename),  # type: ignore[attr-defined]
+        dataset.component_names,
+        dataset.component_axis,
+        store.datasets.geometry(dataset.id),
+    )
+
+
+def _keep(store: Store, runs: CheckedRuns, parent: Dataset | None) -> Dataset:
+    return store.datasets.add(
+        runs.parameters,
+        runs.fields_file,
+        parameter_names=runs.parameter_names,
+        component_names=runs.component_names,
+        component_axis=runs.component_axis,
+        geometry=runs.mesh,
+        title=runs.title,
+        warnings=runs.warnings,
+        parent=parent.id if parent else None,
+    )

@@ -1,0 +1,122 @@
+"""Request bodies that hold files. They stream to a scratch folder, which goes when the request ends."""
+
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import ExitStack, asynccontextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+from urllib.parse import unquote
+
+from anyio import CancelScope, CapacityLimiter, to_thread
+from fastapi import Request
+from numpy.typing import NDArray
+from python_multipart.multipart import parse_options_header
+
+from app.api.replies import validated
+from app.errors import InvalidInputError, TooLargeError
+from app.formats.batch import parameter_rows
+from app.formats.choices import Choices, TextChoices
+from app.formats.isolation import HELPERS, run_isolated
+from app.formats.multipart import MultipartReceiver, file_name
+from app.formats.workspace import Upload, Workspace
+from app.store import Store
+
+_Result = TypeVar("_Result")
+
+_WRITE_BYTES = 2**20
+# Uploads that wait for a reader must not use up the threads that predictions need.
+_READING = CapacityLimiter(HELPERS)
+
+
+@asynccontextmanager
+async def scratch_folder(store: Store) -> AsyncIterator[Path]:
+    """`store.scratch()`, removed in a thread because it may hold gigabytes."""
+    with ExitStack() as stack:
+        folder = stack.enter_context(store.scratch())
+        try:
+            yield folder
+        finally:
+            with CancelScope(shield=True):
+                await to_thread.run_sync(_empty, folder)
+
+
+@asynccontextmanager
+async def received_file(request: Request, store: Store) -> AsyncIterator[Path]:
+    """The one file that a request holds, as its body or as a part."""
+    async with scratch_folder(store) as folder:
+        uploads, _ = await receive(request, store, folder)
+        yield _only(uploads).path
+
+
+async def received_parameter_rows(
+    request: Request, store: Store, names: Sequence[str], body: bytes | None = None
+) -> NDArray[Any]:
+    """The rows of a batch's parameter file, in the order of `names`. `body` is the file, if already read."""
+    async with scratch_folder(store) as folder:
+        if body is None:
+            uploads, options = await receive(request, store, folder)
+        else:
+            uploads, options = [Upload(folder / "body", _body_name(request))], dict(request.query_params)
+            await to_thread.run_sync(uploads[0].path.write_bytes, body)
+        choices = Choices(**validated(TextChoices, options).model_dump())
+        workspace = Workspace.of(uploads, folder, store.settings, choices)
+        return await read_apart(parameter_rows, workspace, _only(uploads), list(names))
+
+
+async def receive(request: Request, store: Store, folder: Path) -> tuple[list[Upload], dict[str, str]]:
+    """Write the request's files to `folder`. Also returns its options, from the query and the form."""
+    media_type, details = parse_options_header(request.headers.get("content-type"))
+    if media_type.lower() == b"multipart/form-data":
+        with MultipartReceiver(details.get(b"boundary", b""), folder, store.settings) as receiver:
+            await _stream(request, store, receiver.write)
+            return receiver.finish(), dict(request.query_params) | receiver.options
+    upload = Upload(folder / "body", _body_name(request))
+    with upload.path.open("wb") as file:
+        await _stream(request, store, file.write)
+    return [upload], dict(request.query_params)
+
+
+async def read_apart(function: Callable[..., _Result], workspace: Workspace, *arguments: Any) -> _Result:
+    """Call `function(workspace, *arguments)` in a process of its own."""
+    limits = workspace.folder, workspace.settings.reader_memory_bytes, workspace.sent_bytes
+    return await to_thread.run_sync(
+        lambda: run_isolated(*limits, function, workspace, *arguments), limiter=_READING
+    )
+
+
+async def _stream(request: Request, store: Store, write: Callable[[bytes], object]) -> None:
+    limit = int(store.settings.max_upload_bytes)
+    _check_size(int(request.headers.get("content-length", 0)), limit)
+    pending: list[bytes] = []
+    received = written = 0
+    async for chunk in request.stream():
+        _check_size(received := received + len(chunk), limit)
+        pending.append(chunk)
+        if received - written >= _WRITE_BYTES:
+            await to_thread.run_sync(write, b"".join(pending))
+            pending, written = [], received
+    await to_thread.run_sync(write, b"".join(pending))
+
+
+def _check_size(size: int, limit: int) -> None:
+    if size > limit:
+        raise TooLargeError(
+            f"The upload is larger than the limit of {limit} bytes (GHMAPS_MAX_UPLOAD_BYTES); "
+            "send fewer runs and add the rest later, or raise the limit."
+        )
+
+
+def _body_name(request: Request) -> str:
+    _, details = parse_options_header(request.headers.get("content-disposition"))
+    stated = unquote(details.get(b"filename", b"").decode(errors="replace"))
+    return file_name(request.query_params.get("filename") or stated) or "upload"
+
+
+def _only(uploads: Sequence[Upload]) -> Upload:
+    if len(uploads) != 1:
+        raise InvalidInputError(f"The request holds {len(uploads)} files; send one, in a part called file.")
+    return uploads[0]
+
+
+def _empty(folder: Path) -> None:
+    for path in folder.iterdir():
+        path.unlink()

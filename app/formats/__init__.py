@@ -1,0 +1,1 @@
+"""Readers of uploaded files and writers of replies, one format a file."""

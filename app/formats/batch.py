@@ -1,0 +1,37 @@
+"""A file of parameter rows to predict, whose columns are matched to the model's parameters by name."""
+
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.errors import InvalidInputError
+from app.formats.choices import Choices
+from app.formats.names import printable
+from app.formats.readers import read
+from app.formats.runs.parameters import arranged, parameters_in
+from app.formats.workspace import Upload, Workspace
+from app.settings import load_settings
+
+
+def parameter_rows(workspace: Workspace, upload: Upload, names: Sequence[str]) -> NDArray[Any]:
+    workspace.expected_names = names
+    parameters = parameters_in(read(upload, workspace), workspace)
+    rows = arranged(parameters, names, upload.name)
+    for row, column in np.argwhere(~np.isfinite(rows))[:1]:
+        line = f" (line {parameters.lines[row]})" if parameters.lines else ""
+        raise InvalidInputError(
+            f"Row {row}{line} of {upload.name} has no finite number for {names[column]}; write one there."
+        )
+    return rows
+
+
+def read_parameter_rows(path: Path, names: Sequence[str]) -> NDArray[Any]:
+    """The same for a file on this machine."""
+    upload = Upload(path, printable(path.name))
+    with tempfile.TemporaryDirectory() as folder:
+        workspace = Workspace.of([upload], Path(folder), load_settings(), Choices())
+        return np.array(parameter_rows(workspace, upload, names))

@@ -1,0 +1,48 @@
+"""The options of an upload. None is needed until a refusal names it."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+
+class TextChoices(BaseModel):
+    """How to read a table."""
+
+    decimal: Literal["point", "comma"] | None = Field(
+        None, description="The decimal mark, for tables in which `1,234` could be either."
+    )
+    encoding: str | None = Field(
+        None, description="The code page of text that is neither UTF-8 nor UTF-16.", examples=["cp1251"]
+    )
+    sheet: str | None = Field(None, description="The sheet to read in a workbook.")
+
+    @field_validator("encoding")
+    @classmethod
+    def _known(cls, encoding: str | None) -> str | None:
+        try:
+            b"a\0\0\0".decode(encoding or "utf-8", "replace")
+        except (LookupError, ValueError):
+            raise ValueError("this encoding is unknown; use a name like cp1252 or shift_jis") from None
+        return encoding
+
+
+class Choices(TextChoices):
+    """What to take from the files, where more than one reading fits."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    parameters: str | None = Field(
+        None, description="The array or the columns that hold the parameters, like `mu` or `a,c`."
+    )
+    fields: str | None = Field(
+        None, description="The arrays or columns that hold the fields, like `u,v,p` or `T_*`."
+    )
+    files: str | None = Field(None, description="Which files are the runs, like `*/U.csv`.")
+    parameter_names: str | None = Field(None, description="Names for the parameters, like `a,c`.")
+    runs_axis: Literal["first", "last"] | None = Field(
+        None, description="The axis of the fields that counts the runs. By default the first, if it fits."
+    )
+    drop_broken: bool = Field(
+        False, description="Drop the runs that hold NaN or infinity, with their parameter rows."
+    )
+    filename: str | None = Field(None, description="The name of a file that is sent as the raw body.")

@@ -1,0 +1,108 @@
+"""What a reader finds in one file, before anything is taken for parameters or fields."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.errors import InvalidInputError
+from app.formats.mesh import Mesh
+from app.formats.names import LIKE_INDEX, listed, plain, printable
+
+NUMERIC_KINDS = "biufc"
+
+
+@dataclass(frozen=True)
+class Stored:
+    """An array of numbers that is read only if it is needed. A large one loads as a memory map."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    load: Callable[[], NDArray[Any]]
+    axis_names: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, array: NDArray[Any]) -> Self:
+        return cls(array.shape, array.dtype, lambda: array)
+
+
+@dataclass
+class Table:
+    """Rows and columns. Columns without a header are named by their position, from 0."""
+
+    names: list[str]
+    header: Literal["row", "comment"] | None
+    values: NDArray[Any]  # NaN wherever a cell is not a number
+    lines: Sequence[int]  # each row's line in the file
+    words: dict[int, list[str]] = field(default_factory=dict)  # the columns that hold text
+    faults: dict[int, str] = field(default_factory=dict)  # why a column cannot be used as numbers
+
+    def numbers(self, columns: Sequence[int]) -> NDArray[Any]:
+        for column in columns:
+            if column in self.faults:
+                raise InvalidInputError(self.faults[column])
+        values = self.values[:, columns]
+        return values.real if values.dtype.kind == "c" and not np.nan_to_num(values.imag).any() else values
+
+    def index_columns(self) -> list[int]:
+        """The columns that only number the rows."""
+        return [column for column in range(len(self.names)) if len(self.names) > 1 and self._is_index(column)]
+
+    def data_columns(self) -> list[int]:
+        others = {*self.index_columns(), *self.words}
+        return [column for column in range(len(self.names)) if column not in others]
+
+    def _is_index(self, column: int) -> bool:
+        name, values = self.names[column], self.values[:, column]
+        if self.header is None:
+            counted = np.arange(len(values))
+            return (
+                column == 0 and len(values) > 2 and any((values == counted + start).all() for start in (0, 1))
+            )
+        if plain(name) not in LIKE_INDEX or (column > 0 and plain(name) in ("", "i", "no")):
+            return False
+        return bool((values == np.round(values)).all()) and len(np.unique(values)) == len(values)
+
+
+@dataclass
+class Contents:
+    """Arrays are keyed by their path in the file, with `/` between groups."""
+
+    name: str
+    format: str = ""
+    arrays: dict[str, Stored] = field(default_factory=dict)
+    texts: dict[str, list[str]] = field(default_factory=dict)
+    table: Table | None = None
+    mesh: Mesh = field(default_factory=dict)
+    sheets: list["Contents"] = field(default_factory=list)
+
+    def add(self, key: str, array: NDArray[Any]) -> None:
+        """Keep numbers and text. The members of a record become a group."""
+        if array.dtype.names:
+            for member in array.dtype.names:
+                self.add(f"{key}/{member}", array[member])
+        elif array.dtype.kind in NUMERIC_KINDS:
+            self.arrays[key] = Stored.of(array)
+        elif array.dtype.kind in "SU" and array.itemsize:
+            self.add_texts(key, array.ravel().tolist())
+
+    def add_texts(self, key: str, texts: Sequence[str | bytes]) -> None:
+        decoded = (text.decode(errors="replace") if isinstance(text, bytes) else text for text in texts)
+        self.texts[key] = [printable(text) for text in decoded]
+
+    def without(self, keys: Sequence[str]) -> Self:
+        unwanted = set(keys)
+        return replace(
+            self, arrays={key: stored for key, stored in self.arrays.items() if key not in unwanted}
+        )
+
+    def joined_with(self, other: "Contents") -> Self:
+        return replace(self, arrays=other.arrays | self.arrays, texts=other.texts | self.texts)
+
+    def inventory(self) -> str:
+        """What was found, for a message."""
+        if self.table:
+            return f"the columns {listed(self.table.names, 30)}"
+        return listed((f"{key} {stored.shape}" for key, stored in self.arrays.items()), 30) or "no numbers"

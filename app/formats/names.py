@@ -1,0 +1,180 @@
+"""Names as people write them: compared without regard to case, spacing or units, and put in natural order."""
+
+import fnmatch
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from pathlib import PurePosixPath
+
+from app.errors import InvalidInputError
+
+PARAMETERS, FIELDS = ("parameters",), ("fields",)
+LIKE_PARAMETERS = (
+    *PARAMETERS,
+    "parameter",
+    "params",
+    "param",
+    "inputs",
+    "input",
+    "design",
+    "doe",
+    "mu",
+    "theta",
+)
+LIKE_INDEX = (
+    *(
+        "",
+        "index",
+        "idx",
+        "id",
+        "i",
+        "no",
+        "nr",
+        "num",
+        "number",
+        "row",
+        "unnamed0",
+        "evalid",
+        "file",
+        "filename",
+    ),
+    *(
+        word + ending
+        for word in ("run", "case", "sample", "sim", "node")
+        for ending in ("", "id", "no", "number")
+    ),
+)
+
+_UNIT = re.compile(r"\s*[(\[][^\[\]]*[)\]]$")
+_NUMBER = re.compile(r"([0-9]{1,30}(?:\.[0-9]{1,30})?)")
+_AXIS = re.compile(r"(?:coordinates?|coords?|points?|position|pos)?([xyz012])(?:coordinate|coord|pos)?")
+_LONGEST = 200
+
+
+def printable(text: str) -> str:
+    """Text that is safe in a message, a header or a terminal."""
+    if not text.isprintable():
+        text = "".join(letter if letter.isprintable() else " " for letter in text[: 2 * _LONGEST])
+    return text.strip()[:_LONGEST]
+
+
+def listed(names: Iterable[object], most: int = 12) -> str:
+    words = [printable(str(name)) for name in names]
+    return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")
+
+
+def squeezed(name: str) -> str:
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
+
+
+def plain(name: str) -> str:
+    """What a name says once its unit, case and punctuation are gone."""
+    return squeezed(_without_unit(name))
+
+
+def last_part(path: str) -> str:
+    return path.rpartition("/")[2]
+
+
+def stem(path: str) -> str:
+    return PurePosixPath(path).stem
+
+
+def suffix(path: str) -> str:
+    return PurePosixPath(path).suffix.lower()
+
+
+def is_axis(name: str) -> bool:
+    """Whether a name says x, y or z, as in `X [m]`, `y-coordinate` or `Points:2`."""
+    return bool(_AXIS.fullmatch(plain(name))) and not plain(name).isdigit()
+
+
+def is_axis_or_time(name: str) -> bool:
+    return is_axis(name) or plain(name) in ("time", "lat", "lon", "latitude", "longitude") or name == "t"
+
+
+def find(name: str, among: Sequence[str]) -> int | None:
+    """The position of the one name that fits best. A unit may be left out, but may not differ."""
+    for same in (_identical, _same_letters, _same_without_unit):
+        hits = [position for position, other in enumerate(among) if same(name, other)]
+        if hits:
+            return hits[0] if len(hits) == 1 else None
+    return None
+
+
+def select(option: str, value: str, among: Sequence[str], place: str) -> list[int]:
+    """The positions that an option's names and patterns (`u*`) pick. A name may leave out its groups."""
+    picked: list[int] = []
+    for word in [value] if value in among else [word.strip().strip("/") for word in value.split(",")]:
+        position = find(word, among)
+        if position is None:
+            position = find(word, [last_part(name) for name in among])
+        hits = [position] if position is not None else matching(word, among)
+        if not hits:
+            raise InvalidInputError(
+                f"The option {option} names {printable(word)!r}, which is not in {place}; "
+                f"choose from {listed(among, 30)}."
+            )
+        picked += hits
+    return list(dict.fromkeys(picked))
+
+
+def natural_order(name: str) -> list[float | str]:
+    """A sort key that puts run2 before run10, and 0.25 before 0.5."""
+    pieces = _NUMBER.split(name.casefold())
+    return [_number(piece) if position % 2 else piece for position, piece in enumerate(pieces)]
+
+
+def pattern_of(name: str) -> str:
+    """The name with `*` for each number, which the files of one series have in common."""
+    return re.sub(r"-?\*(?:e[+-]?\*)?", "*", _NUMBER.sub("*", name.casefold()))
+
+
+def series_of(names: Iterable[str]) -> dict[str, list[str]]:
+    """The names that differ only in their numbers, under one name with `*` for each number that varies."""
+    alike: dict[str, list[str]] = {}
+    for name in names:
+        alike.setdefault(_NUMBER.sub("*", name), []).append(name)
+    series: dict[str, list[str]] = {}
+    for members in alike.values():
+        # Only the first number that varies counts the runs: run1/u1 and run1/u2 are different series.
+        pieces = [_NUMBER.split(name) for name in members]
+        varying = next((at for at, same in enumerate(zip(*pieces, strict=False)) if len(set(same)) > 1), 0)
+        for name, own in zip(members, pieces, strict=True):
+            series.setdefault(
+                "".join([*own[:varying], "*", *own[varying + 1 :]]) if varying else name, []
+            ).append(name)
+    return series
+
+
+def numbers_in(name: str) -> list[float]:
+    return [_number(piece) for piece in _NUMBER.findall(name)]
+
+
+def _number(digits: str) -> float:
+    return float(digits) if "." in digits else int(digits)
+
+
+def matching(pattern: str, among: Sequence[str]) -> list[int]:
+    patterns = (pattern.casefold(), f"{pattern.casefold()}/*")
+    return [
+        position
+        for position, name in enumerate(among)
+        if any(fnmatch.fnmatchcase(name.casefold(), one) for one in patterns)
+    ]
+
+
+def _without_unit(name: str) -> str:
+    return _UNIT.sub("", unicodedata.normalize("NFKC", name[:_LONGEST]).strip())
+
+
+def _identical(one: str, other: str) -> bool:
+    return one == other
+
+
+def _same_letters(one: str, other: str) -> bool:
+    return squeezed(one) == squeezed(other) != ""
+
+
+def _same_without_unit(one: str, other: str) -> bool:
+    return plain(one) == squeezed(other) != "" or squeezed(one) == plain(other) != ""

@@ -1,0 +1,97 @@
+"""COMSOL's export of a parametric sweep: a row for each point, and a column for each expression of each run.
+
+A column is headed like `p (Pa) @ freq=100, theta=0`. Its commas and spaces are not quoted, even where the same
+mark separates the columns, so the header is taken apart at each `@`.
+"""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from app.errors import InvalidInputError
+from app.formats.contents import Contents
+from app.formats.tables.delimited import parse_table
+from app.formats.tables.text import read_lines
+from app.formats.workspace import Upload, Workspace
+
+_Settings = tuple[tuple[str, float], ...]
+
+_HEADER = re.compile(r'^[ \t"]*%.*@\s*(?:\d+:\s*)?[\w.]+\s*=', re.MULTILINE)
+_NUMBER = r"[+-]?\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?"
+_SETTING = re.compile(rf"(?:\s*\d+:|\s?[^\s,;=]*[,;])?\s*([^\W\d][\w.]*)\s*=\s*({_NUMBER})")
+_MARKS = ' \t,;"'
+
+
+def is_comsol_sweep(start: str) -> bool:
+    return bool(_HEADER.search(start.replace("\r", "\n")))
+
+
+def read_comsol(upload: Upload, workspace: Workspace) -> Contents:
+    lines = read_lines(upload, workspace)
+    at = next(position for position, line in enumerate(lines) if _HEADER.match(line))
+    table = parse_table([""] * (at + 1) + lines[at + 1 :], upload.name, workspace)
+    values = table.numbers(range(len(table.names)))
+    dimension = len(table.names) - lines[at].count("@")
+    stated = dict(re.findall(r'%\s*(Dimension|Nodes)[:,;\s"]+(\d+)', "\n".join(lines[:at]), re.IGNORECASE))
+    if not 0 <= dimension == int(stated.get("Dimension", dimension)) <= 3:
+        raise InvalidInputError(
+            f"Line {at + 1} of {upload.name} heads {lines[at].count('@')} results, which does not fit its "
+            f"{len(table.names)} columns; export it again in the Spreadsheet format."
+        )
+    if int(stated.get("Nodes", len(values))) != len(values):
+        raise InvalidInputError(
+            f"{upload.name} states {stated['Nodes']} nodes but has {len(values)} rows; export it again."
+        )
+
+    runs = _columns_of_runs(*_split_header(lines[at], dimension))
+    expressions, names = list(runs[0][1]), [name for name, _ in runs[0][0]]
+    for settings, columns in runs:
+        if list(columns) != expressions or [name for name, _ in settings] != names or not names:
+            raise InvalidInputError(
+                f"The runs on line {at + 1} of {upload.name} differ in their expressions or parameters; "
+                "export the same for each."
+            )
+    fields = values[:, dimension:][:, [list(columns.values()) for _, columns in runs]].transpose(1, 0, 2)
+    contents = Contents(upload.name)
+    contents.add("parameters", np.array([[value for _, value in settings] for settings, _ in runs]))
+    contents.add("fields", fields if len(expressions) > 1 else fields[..., 0])
+    contents.add_texts("parameter_names", names)
+    if len(expressions) > 1:
+        contents.add_texts("component_names", expressions)
+        contents.add("component_axis", np.array(1))
+    if dimension:
+        contents.add("coordinates", values[:, :dimension].real)
+    return contents
+
+
+def _split_header(header: str, dimension: int) -> tuple[list[str], list[_Settings]]:
+    """Each column's expression and settings. After each `@` come settings, then the next expression."""
+    first, *pieces = header.strip(_MARKS).removeprefix("%").split("@")
+    expressions = [re.split(r'[\s,;"]+', first.strip(_MARKS), maxsplit=dimension)[-1]]
+    settings, rests = zip(*map(_leading_settings, pieces), strict=True)
+    # Nothing follows the last column, so what is left there is the unit of each column's last setting.
+    expressions += [rest.removeprefix(rests[-1].rstrip(_MARKS)).strip(_MARKS) for rest in rests[:-1]]
+    return expressions, list(settings)
+
+
+def _leading_settings(piece: str) -> tuple[_Settings, str]:
+    settings, position = [], 0
+    while setting := _SETTING.match(piece, position):
+        settings.append((setting[1], float(setting[2].replace(",", "."))))
+        position = setting.end()
+    return tuple(settings), piece[position:]
+
+
+def _columns_of_runs(
+    expressions: Sequence[str], settings: Sequence[_Settings]
+) -> list[tuple[_Settings, dict[str, int]]]:
+    """Each run's settings and its column for each expression. A sweep may visit the same settings twice."""
+    runs: list[tuple[_Settings, dict[str, int]]] = []
+    latest: dict[_Settings, dict[str, int]] = {}
+    for column, (expression, setting) in enumerate(zip(expressions, settings, strict=True)):
+        if setting not in latest or expression in latest[setting]:
+            latest[setting] = {}
+            runs.append((setting, latest[setting]))
+        latest[setting][expression] = column
+    return runs

@@ -1,0 +1,139 @@
+"""HDF5, and netCDF-4, which is HDF5 with conventions. Nothing outside the file itself is ever opened."""
+
+import functools
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from app.errors import InvalidInputError
+from app.formats.contents import NUMERIC_KINDS, Contents, Stored
+from app.formats.names import last_part, plain, printable
+from app.formats.readers.netcdf import PACKING, decoded
+from app.formats.workspace import Upload, Workspace, check_file_count, tiles
+from app.store import release_pages
+
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_NAME_ATTRIBUTES = ("parameternames", "componentnames")
+_MOST_TEXTS = 10**6
+
+
+def is_hdf5(head: bytes) -> bool:
+    """The signature may follow a user block of 512 bytes, 1024 and so on."""
+    return any(head.startswith(_SIGNATURE, start) for start in (0, *(512 << shift for shift in range(7))))
+
+
+def read_hdf5(upload: Upload, workspace: Workspace) -> Contents:
+    contents = Contents(upload.name)
+    file = h5py.File(upload.path, "r", locking=False)
+    _add_name_attributes(contents, "", file)
+    for key, item in members(file, upload.name, workspace):
+        _add_name_attributes(contents, key, item)
+        if not isinstance(item, h5py.Dataset) or item.shape is None or _is_bare_dimension(item):
+            continue
+        if h5py.check_string_dtype(item.dtype) and item.size <= _MOST_TEXTS:
+            texts = np.asarray(load(item, upload.name, workspace))
+            letters = item.dtype == "S1" and item.ndim == 2  # netCDF's way to store strings
+            contents.add_texts(
+                key, [b"".join(row) for row in texts.tolist()] if letters else texts.ravel().tolist()
+            )
+        elif item.dtype.names and not is_complex_record(item.dtype):
+            contents.add(key, load(item, upload.name, workspace))
+        elif item.dtype.kind in NUMERIC_KINDS or is_complex_record(item.dtype):
+            dtype = np.dtype(complex) if item.dtype.names else item.dtype
+            loader = functools.partial(load, item, upload.name, workspace)
+            contents.arrays[key] = Stored(item.shape, dtype, loader, _axis_names(item))
+    return contents
+
+
+def members(file: h5py.File, name: str, workspace: Workspace) -> Iterator[tuple[str, Any]]:
+    """Every group and dataset, after a check that none of them points to another file."""
+    keys: list[bytes] = []
+    kinds: list[int] = []
+
+    def note(key: bytes, link: Any) -> None:
+        keys.append(key)
+        kinds.append(link.type)
+
+    file.id.links.visit(note, info=True)
+    check_file_count(len(keys) // 10, workspace.settings)
+    for key, kind in zip(keys, kinds, strict=True):
+        if kind not in (h5py.h5l.TYPE_HARD, h5py.h5l.TYPE_SOFT):
+            raise _points_outside(key, "an external link", name)
+    # A soft link is another name for something that is listed anyway, and by now cannot lead out of the file.
+    for key, kind in zip(keys, kinds, strict=True):
+        if kind == h5py.h5l.TYPE_HARD:
+            item = file[key]
+            if isinstance(item, h5py.Dataset):
+                _check_storage(item, name)
+            yield printable(key.decode(errors="replace")), item
+
+
+def load(dataset: h5py.Dataset, name: str, workspace: Workspace) -> NDArray[Any]:
+    _check_storage(dataset, name)
+    workspace.unpack(dataset.size * dataset.dtype.itemsize, name)
+    packing = {key: dataset.attrs[key] for key in PACKING if key in dataset.attrs}
+    if "DIMENSION_LIST" in dataset.attrs and dataset.dtype.kind == "f":
+        packing.setdefault("_FillValue", np.nan)
+    if dataset.dtype.hasobject or not dataset.shape or not dataset.size:
+        return _converted(np.asarray(dataset[()]), packing)
+    dtype = _converted(np.zeros(1, dataset.dtype), packing).dtype
+    array = workspace.allocate(dataset.shape, dtype, name)
+    for tile in dataset.iter_chunks() if _has_large_chunks(dataset) else tiles(dataset.shape, dtype.itemsize):
+        array[tile] = _converted(dataset[tile], packing)
+        release_pages(array)
+    return array
+
+
+def is_complex_record(dtype: np.dtype[Any]) -> bool:
+    return dtype.names in (("real", "imag"), ("re", "im"), ("r", "i"))
+
+
+def _converted(block: NDArray[Any], packing: Mapping[str, Any]) -> NDArray[Any]:
+    if block.dtype.names and is_complex_record(block.dtype):
+        real, imaginary = (block[part] for part in block.dtype.names)
+        joined: NDArray[Any] = real.astype(np.result_type(real, np.complex64))
+        joined.imag = imaginary
+        return joined
+    return decoded(block, packing) if packing and block.dtype.kind in "iuf" else block
+
+
+def _has_large_chunks(dataset: h5py.Dataset) -> bool:
+    """Such a dataset is best read chunk by chunk, or each chunk might be inflated many times."""
+    return bool(dataset.chunks) and np.prod(dataset.chunks) * dataset.dtype.itemsize >= 2**16
+
+
+def _check_storage(dataset: h5py.Dataset, name: str) -> None:
+    properties = dataset.id.get_create_plist()
+    if properties.get_layout() == h5py.h5d.VIRTUAL:
+        raise _points_outside(dataset.name, "a virtual dataset", name)
+    if properties.get_external_count():
+        raise _points_outside(dataset.name, "in external storage", name)
+
+
+def _points_outside(key: bytes | str, how: str, name: str) -> InvalidInputError:
+    shown = printable(key.decode(errors="replace") if isinstance(key, bytes) else str(key))
+    return InvalidInputError(
+        f"{shown} in {name} is {how}, which refers to another file; copy the data into the file itself."
+    )
+
+
+def _is_bare_dimension(dataset: h5py.Dataset) -> bool:
+    return "netCDF dimension but not" in str(dataset.attrs.get("NAME", ""))
+
+
+def _axis_names(dataset: h5py.Dataset) -> list[str]:
+    if "DIMENSION_LIST" not in dataset.attrs:
+        return []
+    return [last_part(axis[0].name or "") if len(axis) else "" for axis in dataset.dims]
+
+
+def _add_name_attributes(contents: Contents, key: str, item: Any) -> None:
+    for attribute in item.attrs:
+        general = plain(str(attribute)) in ("names", "columns", "columnnames", "labels")
+        if general or plain(str(attribute)) in _NAME_ATTRIBUTES:
+            texts = np.ravel(item.attrs[attribute]).tolist()
+            if all(isinstance(text, str | bytes) for text in texts):
+                contents.add_texts(f"{key}/{'names' if general else attribute}".lstrip("/"), texts)

@@ -1,0 +1,38 @@
+"""Classic netCDF, and the conventions for packed and missing values that it shares with netCDF-4."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import scipy.io
+from numpy.typing import NDArray
+
+from app.formats.contents import Contents, Stored
+from app.formats.workspace import Upload, Workspace
+
+PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset")
+_DEFAULT_FILL = 9.969209968386869e36  # what the library leaves in floats that were never written
+
+
+def read_netcdf(upload: Upload, workspace: Workspace) -> Contents:
+    contents = Contents(upload.name)
+    with scipy.io.netcdf_file(upload.path, mmap=False) as file:
+        for key, variable in file.variables.items():
+            values = np.asarray(variable.data)
+            if values.dtype.kind == "S":
+                contents.add_texts(key, [b"".join(row) for row in np.atleast_2d(values).tolist()])
+                continue
+            packing = {name: getattr(variable, name) for name in PACKING if hasattr(variable, name)}
+            stored = Stored.of(decoded(values, packing))
+            contents.arrays[key] = Stored(stored.shape, stored.dtype, stored.load, variable.dimensions)
+    return contents
+
+
+def decoded(block: NDArray[Any], packing: Mapping[str, Any]) -> NDArray[Any]:
+    """The values that stored numbers stand for, with NaN where they are missing."""
+    marks = [mark for name in PACKING[:2] for mark in np.ravel(packing.get(name, []))]
+    missing = np.isin(block, marks) | (block == np.float32(_DEFAULT_FILL))
+    scale, offset = (
+        float(np.ravel(packing.get(name, usual))[0]) for name, usual in zip(PACKING[2:], (1, 0), strict=True)
+    )
+    return np.where(missing, np.nan, block * scale + offset)

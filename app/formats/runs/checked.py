@@ -1,0 +1,170 @@
+"""The last step: join the runs to earlier ones, check them, and leave the fields in one file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import core
+from app.errors import InvalidInputError
+from app.formats.mesh import Mesh
+from app.formats.names import listed, printable
+from app.formats.runs.found import Fields, Parameters
+from app.formats.runs.parameters import arranged, default_names
+from app.formats.workspace import Workspace, copy_array, kept_dtype
+from app.store import allocate_array
+
+
+@dataclass(frozen=True)
+class CheckedRuns:
+    title: str
+    parameters: NDArray[Any]
+    parameter_names: list[str]
+    fields_file: Path  # a C-ordered .npy
+    component_names: list[str] | None
+    component_axis: int | None
+    mesh: Mesh
+    warnings: list[str] = field(default_factory=list)
+    understood: list[str] = field(default_factory=list)
+    run_files: list[str] = field(default_factory=list)
+
+
+def checked(
+    title: str, parameters: Parameters, fields: Fields, earlier: CheckedRuns | None, workspace: Workspace
+) -> CheckedRuns:
+    if option := workspace.choices.parameter_names:
+        parameters = replace(parameters, names=[printable(name) for name in option.split(",")])
+    rows, blocks = parameters.values, [fields.values]
+    names = parameters.names or default_names(rows.shape[1])
+    if not all(names):
+        raise InvalidInputError(f"Parameter {names.index('')} has an empty name; give each a name.")
+    if earlier:
+        title, names = earlier.title, earlier.parameter_names
+        rows = np.concatenate([earlier.parameters, arranged(parameters, names, "The upload")])
+        blocks = [np.load(earlier.fields_file, mmap_mode="r"), _like_earlier(fields, earlier, workspace)]
+        fields = replace(
+            fields,
+            component_names=earlier.component_names,
+            component_axis=earlier.component_axis,
+            mesh=earlier.mesh or fields.mesh,
+        )
+    workspace.check_runs(len(rows))
+    path, files = _in_one_file(blocks, workspace), list(fields.files)
+    first_new = len(rows) - len(fields.values)
+    if broken := core.broken_runs(rows, _mapped(path)):
+        _refuse_or_warn(
+            [run - first_new for run in broken if run >= first_new] or broken, parameters, fields, workspace
+        )
+        kept = np.delete(np.arange(len(rows)), broken)
+        rows, path = rows[kept], _only_runs(path, kept, workspace)
+        files = [files[run - first_new] for run in kept if run >= first_new] if files else []
+    warnings = workspace.warnings + core.check_runs(rows, _mapped(path), names)
+    understood = [
+        f"The parameters are {parameters.source}.",
+        f"The fields are {fields.source}.",
+        *workspace.notes,
+    ]
+    if fields.mesh:
+        understood.append(
+            f"The mesh has {len(fields.mesh['coordinates'])} points and {len(fields.mesh.get('cell_types', ()))} cells."
+        )
+    return CheckedRuns(
+        title,
+        rows,
+        names,
+        path,
+        fields.component_names,
+        fields.component_axis,
+        fields.mesh,
+        warnings,
+        understood,
+        files,
+    )
+
+
+def _mapped(path: Path) -> NDArray[Any]:
+    array: NDArray[Any] = np.load(path, mmap_mode="r")
+    return array
+
+
+def _like_earlier(fields: Fields, earlier: CheckedRuns, workspace: Workspace) -> NDArray[Any]:
+    values, own, wanted = fields.values, fields.component_names, earlier.component_names
+    if values.shape[1:] != workspace.expected_shape:
+        raise InvalidInputError(
+            f"The new fields have shape {values.shape[1:]}, and the dataset's have {workspace.expected_shape}; "
+            "add only runs on the same grid or mesh."
+        )
+    if (
+        fields.mesh
+        and earlier.mesh
+        and not np.array_equal(fields.mesh["coordinates"], earlier.mesh["coordinates"])
+    ):
+        workspace.warn("The new runs' points differ from the dataset's; values are compared by position.")
+    if not own or not wanted or own == wanted:
+        return values
+    if sorted(own) != sorted(wanted) or fields.component_axis is None:
+        raise InvalidInputError(
+            f"The new runs have the components {listed(own)}, and the dataset has {listed(wanted)}; "
+            "pick the same with the option fields."
+        )
+    return np.take(values, [own.index(name) for name in wanted], axis=fields.component_axis + 1)
+
+
+def _in_one_file(blocks: Sequence[NDArray[Any]], workspace: Workspace) -> Path:
+    dtype = np.result_type(*(kept_dtype(block.dtype) for block in blocks))
+    shape = (sum(map(len, blocks)), *blocks[0].shape[1:])
+    if 0 in shape:
+        raise InvalidInputError(f"The fields have shape {shape}; give at least one value for each run.")
+    if len(blocks) == 1 and (path := _file_of(blocks[0], dtype)):
+        return path
+    workspace.check_size(blocks[-1].size * dtype.itemsize, "the fields")
+    target, start = allocate_array(path := workspace.new_path(), shape, dtype), 0
+    for block in blocks:
+        copy_array(block, target[start : start + len(block)])
+        start += len(block)
+    return path
+
+
+def _file_of(array: NDArray[Any], dtype: np.dtype[Any]) -> Path | None:
+    """The .npy file that is this very array already, which saves copying it."""
+    if not isinstance(array, np.memmap) or not array.filename or array.dtype != dtype:
+        return None
+    stored = _mapped(Path(array.filename))
+    same = (stored.shape, stored.strides, stored.dtype) == (array.shape, array.strides, dtype)
+    return Path(array.filename) if same and stored.flags.c_contiguous else None
+
+
+def _only_runs(path: Path, kept: NDArray[Any], workspace: Workspace) -> Path:
+    source = _mapped(path)
+    target = allocate_array(new_path := workspace.new_path(), (len(kept), *source.shape[1:]), source.dtype)
+    for position, run in enumerate(kept):
+        copy_array(source[run, ...], target[position, ...])
+    return new_path
+
+
+def _refuse_or_warn(
+    broken: Sequence[int], parameters: Parameters, fields: Fields, workspace: Workspace
+) -> None:
+    def place(run: int) -> str:
+        bad_row = run < len(parameters.lines) and not np.isfinite(parameters.values[run]).all()
+        if bad_row:
+            return f"{run} (line {parameters.lines[run]} of the parameters)"
+        return f"{run} ({fields.files[run]})" if run < len(fields.files) else str(run)
+
+    runs = f"Run{'s' * (len(broken) > 1)} {listed(map(place, broken), 30)}"
+    if len(broken) >= len(fields.values):
+        raise InvalidInputError(
+            "Every run holds NaN, infinite or missing values, and not in the same cells as a mask would; "
+            "repair the runs, or make the same cells NaN in all of them."
+        )
+    if not workspace.choices.drop_broken:
+        raise InvalidInputError(
+            f"{runs}: NaN, infinite or missing values; repair them, or set the option drop_broken=true "
+            "to drop such runs with their parameter rows."
+        )
+    workspace.warn(
+        f"{runs} of the upload held NaN, infinite or missing values: dropped, with the parameters."
+    )

@@ -1,0 +1,174 @@
+"""Tables that hold the fields of all the runs: a row or a column for each run, or a block of rows."""
+
+import itertools
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from app.errors import InvalidInputError
+from app.formats.contents import Contents, Table
+from app.formats.names import is_axis_or_time, listed, pattern_of, select
+from app.formats.runs.found import MOST_COMPONENTS, Fields, Parameters, runs_first
+from app.formats.runs.geometry import described
+from app.formats.runs.parameters import expected_columns, from_table
+from app.formats.runs.per_run import stacked_runs
+from app.formats.workspace import Workspace
+
+# The labels that Dakota gives to responses without a descriptor.
+_RESPONSE = re.compile(r"(response_fn|obj_fn|least_sq_term|nln_(in)?eq_con)(_\d+)?")
+
+
+def runs_in_table(contents: Contents, table: Table, workspace: Workspace) -> tuple[Parameters, Fields]:
+    """Parameters and fields side by side."""
+    choices, data = workspace.choices, table.data_columns()
+    outputs = select("fields", choices.fields, table.names, contents.name) if choices.fields else []
+    if choices.parameters:
+        inputs = select("parameters", choices.parameters, table.names, contents.name)
+    else:
+        inputs = expected_columns(table.names, workspace) or _constant_in_blocks(table, data)
+    if not inputs:
+        outputs = outputs or _trailing_results(table.names, data)
+        inputs = [column for column in data if column < min(outputs, default=0)]
+    outputs = outputs or [column for column in data if column not in inputs]
+    if not inputs or not outputs:
+        raise InvalidInputError(
+            f"It is not clear which are the parameters and which the results among {contents.inventory()} of "
+            f"{contents.name}; list the parameters in the option parameters, like "
+            f"parameters={','.join(table.names[column] for column in data[:2])}, or send the fields beside it."
+        )
+    parameters = from_table(contents, table, inputs, workspace)
+    if any(is_axis_or_time(table.names[column]) for column in data if column not in inputs):
+        starts = np.unique(parameters.values, axis=0, return_index=True)[1]
+        if 2 * len(starts) <= len(table.values) and np.isfinite(parameters.values).all():
+            return _runs_in_blocks(contents, table, inputs, parameters, workspace)
+    workspace.check_runs(len(table.values))
+    return parameters, described(_row_fields(contents.name, table, outputs), contents, (), workspace)
+
+
+def fields_in_table(
+    contents: Contents, table: Table, parameters: Parameters, workspace: Workspace
+) -> tuple[Parameters, Fields]:
+    """The parameters came in another file."""
+    choices, count = workspace.choices, len(parameters.values)
+    columns = (
+        select("fields", choices.fields, table.names, contents.name)
+        if choices.fields
+        else table.data_columns()
+    )
+    if table.header is None and table.index_columns() and not choices.fields:
+        workspace.warn(
+            f"The first column of {contents.name} counts the rows and was left out; the option fields=* keeps it."
+        )
+    axes = [column for column in columns if is_axis_or_time(table.names[column])]
+    by_column = bool(axes) and len(columns) - len(axes) == count
+    if (
+        len(table.values) == count
+        and choices.runs_axis != "last"
+        and not (by_column and not choices.runs_axis)
+    ):
+        repeated = set(parameters.names or ()) if table.header else set()
+        fields = _row_fields(
+            contents.name,
+            table,
+            [column for column in columns if table.names[column] not in repeated] or columns,
+        )
+        return parameters, described(
+            _in_order_of_ids(fields, table, parameters, workspace), contents, (), workspace
+        )
+    source = f"the columns of {contents.name}"
+    values = table.numbers([column for column in columns if not by_column or column not in axes])
+    if by_column and not choices.runs_axis:
+        values = values.T
+    parameters, values = runs_first(parameters, values, contents.name, workspace)
+    found = {"coordinates": table.numbers(axes).real} if by_column else {}
+    return parameters, described(Fields(values, source, mesh=found), contents, (), workspace)
+
+
+def _in_order_of_ids(fields: Fields, table: Table, parameters: Parameters, workspace: Workspace) -> Fields:
+    """Where both tables label their runs alike, the labels decide which rows belong together."""
+    theirs = [*map(list, parameters.labels), *([] if parameters.ids is None else [parameters.ids.tolist()])]
+    own = [
+        *table.words.values(),
+        *(table.values[:, column].real.tolist() for column in table.index_columns() if table.names[column]),
+    ]
+    for wanted, present in itertools.product(theirs, own):
+        rows = {label: row for row, label in enumerate(present)}
+        if wanted != present and len(rows) == len(wanted) and set(wanted) == set(rows):
+            workspace.warn(
+                "The two tables list the runs in different orders; they were matched by their labels."
+            )
+            return replace(fields, values=fields.values[[rows[label] for label in wanted]])
+    return fields
+
+
+def _row_fields(place: str, table: Table, columns: Sequence[int]) -> Fields:
+    """One row a run. Columns like u_0, u_1..., v_0, v_1... are components; a few named ones keep their names."""
+    names, values = [table.names[column] for column in columns], table.numbers(columns)
+    source = f"the columns {listed(names, 6)} of {place}"
+    groups = _numbered_groups(table.names, columns)
+    if len(columns) == 1:
+        return Fields(values[:, 0], source)
+    if len(groups) == len(columns) and len(set(names)) == len(names) <= 4 * MOST_COMPONENTS:
+        return Fields(values, source, names, 0)
+    stems = [re.split(r"[-_ (\[]*\d", table.names[group[0]])[0] for group in groups]
+    if len(set(stems)) == len(groups) > 1 and len(set(map(len, groups))) == 1 and len(groups[0]) > 1:
+        return Fields(values.reshape(len(values), len(groups), -1), source, stems, 0)
+    return Fields(values, source)
+
+
+def _numbered_groups(names: Sequence[str], columns: Sequence[int]) -> list[list[int]]:
+    """Neighbouring columns whose names differ only in their numbers."""
+    return [list(group) for _, group in itertools.groupby(columns, lambda column: pattern_of(names[column]))]
+
+
+def _trailing_results(names: Sequence[str], data: Sequence[int]) -> list[int]:
+    """The columns at the end that their names show to be results, if they are the only ones that could be."""
+    if responses := [column for column in data if _RESPONSE.fullmatch(names[column])]:
+        return responses
+    groups = _numbered_groups(names, data)
+    if len(groups) < 2 or len(groups[-1]) < 3:
+        return []
+    length = len(groups[-1])
+    results = list(itertools.takewhile(lambda group: len(group) == length, reversed(groups[1:])))
+    longer_before = any(len(group) > max(length, MOST_COMPONENTS) for group in groups)
+    if longer_before or (len(results) > 1 and length <= 3):
+        return []
+    return sorted(column for group in results for column in group)
+
+
+def _constant_in_blocks(table: Table, data: Sequence[int]) -> list[int]:
+    """The columns before x or t, if they stay the same while it runs: a row for each point of each run."""
+    leading = list(itertools.takewhile(lambda column: not is_axis_or_time(table.names[column]), data))
+    if not leading or len(leading) >= len(data) - 1:
+        return []
+    _, run, counts = np.unique(table.values[:, leading], axis=0, return_inverse=True, return_counts=True)
+    axis = table.values[:, data[len(leading)]]
+    same_points = len(counts) > 1 and np.array_equal(
+        np.sort(axis[run.ravel() == 0]), np.sort(axis[run.ravel() == 1])
+    )
+    return leading if same_points and counts.min() > 1 else []
+
+
+def _runs_in_blocks(
+    contents: Contents, table: Table, inputs: Sequence[int], parameters: Parameters, workspace: Workspace
+) -> tuple[Parameters, Fields]:
+    _, run, counts = np.unique(parameters.values, axis=0, return_inverse=True, return_counts=True)
+    workspace.check_runs(len(counts))
+    blocks = np.split(np.argsort(run.ravel(), kind="stable"), np.cumsum(counts)[:-1])
+    blocks.sort(key=lambda rows: int(rows[0]))
+    columns = [column for column in table.data_columns() if column not in inputs]
+    values, names = table.numbers(columns), [table.names[column] for column in columns]
+
+    def block(number: int) -> Contents:
+        lines = [table.lines[row] for row in blocks[number]]
+        return Contents(
+            f"{contents.name} from line {lines[0]}", table=Table(names, "row", values[blocks[number]], lines)
+        )
+
+    fields = stacked_runs(block, len(blocks), contents, workspace)
+    first_rows = [rows[0] for rows in blocks]
+    return Parameters(parameters.values[first_rows], parameters.source, parameters.names), replace(
+        fields, files=()
+    )

@@ -1,0 +1,92 @@
+"""Which file belongs to which row of parameters."""
+
+import os
+from collections import defaultdict
+from collections.abc import Sequence
+
+from app.errors import InvalidInputError
+from app.formats.names import listed, numbers_in, stem
+from app.formats.runs.found import Parameters
+from app.formats.workspace import Upload, Workspace
+
+
+def in_row_order(files: Sequence[Upload], parameters: Parameters, workspace: Workspace) -> list[Upload]:
+    """By a column of file names, else by a column of run numbers, else as they are: in natural order."""
+    count = len(parameters.values)
+    for labels in parameters.labels:
+        if len(labels) == count and (matched := _by_name(files, labels)):
+            if unused := {file.name for file in files} - {file.name for file in matched}:
+                workspace.warn(f"No row of parameters names {listed(sorted(unused))}, which was left out.")
+            workspace.note("Files were matched to rows by the column of file names.")
+            return matched
+    if len(files) != count:
+        raise InvalidInputError(
+            f"There are {len(files)} files of fields ({listed((file.name for file in files), 4)}) for {count} "
+            "parameter rows; give one for each row, pick them with the option files, or add a column of file names."
+        )
+    if (
+        parameters.ids is not None
+        and (matched := _by_number(files, parameters.ids.tolist()))
+        and matched != list(files)
+    ):
+        workspace.warn(
+            "The rows are not in the order of their run numbers; files were matched to them by number."
+        )
+        return matched
+    if len({file.name for file in files}) < count:
+        workspace.warn("Some files have the same name, and were taken in the order in which they were sent.")
+    workspace.note("Files were matched to rows in natural order.")
+    return list(files)
+
+
+def names_files(labels: Sequence[str], files: Sequence[Upload]) -> bool:
+    index = _index(files)
+    return 2 * sum(bool(_candidates(label, index)) for label in labels) > len(labels)
+
+
+def _by_name(files: Sequence[Upload], labels: Sequence[str]) -> list[Upload]:
+    """Nothing if the labels are not file names. If some are, all must be."""
+    index = _index(files)
+    found = [_candidates(label, index) for label in labels]
+    if not any(len(candidates) == 1 for candidates in found):
+        return []
+    rows: dict[Upload, int] = {}
+    for row, (label, candidates) in enumerate(zip(labels, found, strict=True)):
+        if len(candidates) != 1:
+            fault = (
+                f"fits each of {listed(file.name for file in candidates)}" if candidates else "was not sent"
+            )
+            raise InvalidInputError(
+                f"Row {row} of the parameters names the file {label!r}, which {fault}; "
+                "correct the name, send the file, or drop the row."
+            )
+        if (earlier := rows.setdefault(candidates[0], row)) != row:
+            raise InvalidInputError(
+                f"Rows {earlier} and {row} of the parameters both name the file {label!r}; give each its own."
+            )
+    return list(rows)
+
+
+def _index(files: Sequence[Upload]) -> dict[str, list[Upload]]:
+    """The files under every name that a table could have for them: with or without folders and ending."""
+    index = defaultdict(list)
+    for file in files:
+        parts = file.name.casefold().split("/")
+        endings = ["/".join(parts[start:]) for start in range(len(parts))]
+        for name in {*endings, *(os.path.splitext(ending)[0] for ending in endings), *parts[:-1]}:  # noqa: PTH122
+            index[name].append(file)
+    return dict(index)
+
+
+def _candidates(label: str, index: dict[str, list[Upload]]) -> list[Upload]:
+    parts = label.casefold().replace("\\", "/").strip("/").split("/")
+    names = [*("/".join(parts[start:]) for start in range(len(parts))), stem(parts[-1])]
+    return next((index[name] for name in names if name in index), [])
+
+
+def _by_number(files: Sequence[Upload], ids: Sequence[float]) -> list[Upload]:
+    for numbers in zip(*(numbers_in(file.name) for file in files), strict=False):
+        if sorted(numbers) == sorted(ids):
+            by_number = dict(zip(numbers, files, strict=True))
+            return [by_number[number] for number in ids]
+    return []

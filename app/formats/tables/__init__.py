@@ -1,0 +1,1 @@
+"""Tables as people save them: encodings, number styles, titles and headers. Several readers share this."""

@@ -1,0 +1,156 @@
+"""From lines of text to a table: comments, the separator, and a header that stands in a comment."""
+
+import csv
+import re
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from app.errors import InvalidInputError
+from app.formats.contents import Table
+from app.formats.names import printable
+from app.formats.tables.grid import build_table
+from app.formats.tables.numbers import NumberStyle
+from app.formats.workspace import Workspace
+
+Line = tuple[int, str]
+
+_SPACE = " "
+_HEAD_LINES, _SAMPLE_LINES, _SAMPLE_LETTERS = 100, 15, 2000
+_COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A|[,;\t]\w)|%|!|//|```)")
+_END_COMMENT = re.compile(r"""(?<=\d)[ \t]+[#!] [^"]*$""")
+_SPACED_CELL = re.compile(r"""\"([^"]*)"|'([^']*)'|(\([^()]*\)(?!\S)|[^ \t]+)""")
+_NAME_WITH_UNIT = re.compile(r"\S+(?:\s+[(\[][^()\[\]]*[)\]])?")
+_ONE_COMMA = re.compile(r"[+-]?\d+(,\d+(?:[eEdD][+-]?\d+)?)?")
+
+
+def parse_table(texts: Sequence[str], name: str, workspace: Workspace, columns: int | None = None) -> Table:
+    """`columns` is how many the caller expects, which settles whether `1,5` is one number or two."""
+    lines = [(number, text) for number, text in enumerate(texts, 1) if text and not text.isspace()]
+    declared = re.fullmatch(r'"?sep=(.)"?', lines[0][1].strip(_SPACE)) if lines else None
+    lines = lines[1:] if declared else lines
+    data = [line for line in lines if not _COMMENT.match(line[1])]
+    separator = declared[1] if declared else _separator(data, name, workspace, columns)
+    table = _plain_table(data, separator, name, workspace) or _table(data, separator, name, workspace)
+    above = [line for line in lines[: _HEAD_LINES * 10] if line[0] < table.lines[0]]
+    if table.header is None:
+        _name_columns(table, above, separator)
+    return table
+
+
+def _table(lines: Sequence[Line], separator: str, name: str, workspace: Workspace) -> Table:
+    rows = [(number, _split(text, separator)) for number, text in lines]
+    if separator == _SPACE and rows:
+        # Words above the data split into any number of cells: only a line that fits is taken for the header.
+        width, style = len(rows[len(rows) // 2 if len(rows) > _HEAD_LINES else -1][1]), NumberStyle(".")
+        start = next((at for at, (_, cells) in enumerate(rows) if any(map(_is_number, cells))), 0)
+        fits = [row for row in rows[:start] if len(row[1]) == width or None not in style.row(row[1])]
+        rows[:start] = fits
+    return build_table(rows, name, workspace, semicolons=separator == ";")
+
+
+def _plain_table(lines: Sequence[Line], separator: str, name: str, workspace: Workspace) -> Table | None:
+    """The quick way through a long table whose first lines show nothing but plain numbers."""
+    if len(lines) < 2 * _HEAD_LINES or workspace.choices.decimal == "comma":
+        return None
+    head, rest = lines[:_HEAD_LINES], lines[_HEAD_LINES:]
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            delimiter = None if separator == _SPACE else separator
+            values = np.loadtxt((text for _, text in rest), delimiter=delimiter, comments=None, ndmin=2)
+        table = _table(head, separator, name, workspace)
+    except (ValueError, InvalidInputError):
+        return None
+    if table.faults or values.shape[1] != len(table.names) or table.lines[-1] != head[-1][0]:
+        return None
+    table.values = np.concatenate([table.values, values])
+    table.lines = [*table.lines, *(number for number, _ in rest)]
+    return table
+
+
+def _split(text: str, separator: str) -> list[str]:
+    if "#" in text or "!" in text:
+        text = _END_COMMENT.sub("", text)
+    if separator == _SPACE:
+        if text.isascii() and not re.search(r"""["'(]""", text):
+            return text.split()
+        return ["".join(groups) for groups in _SPACED_CELL.findall(text)]
+    if '"' in text:
+        return [cell.strip() for cell in next(csv.reader([text], delimiter=separator, skipinitialspace=True))]
+    return [cell.strip() for cell in text.split(separator)]
+
+
+def _is_number(cell: str) -> bool:
+    return bool(cell) and NumberStyle(".").value(cell) is not None
+
+
+def _separator(lines: Sequence[Line], name: str, workspace: Workspace, columns: int | None) -> str:
+    sample = [text[:_SAMPLE_LETTERS] for _, text in lines[-_SAMPLE_LINES:]]
+    sample = [text for text in sample if re.search(r"\d", text)][-_SAMPLE_LINES // 2 :] or sample
+    sample = sample[len(sample) // 2 :]
+    bare = [re.sub(r'"[^"]*"|\([^()]*\)', "", _END_COMMENT.sub("", text)).strip(_SPACE) for text in sample]
+
+    def share_of_numbers(separator: str) -> float:
+        cells = [cell for text in sample for cell in _split(text, separator) if cell]
+        return sum(map(_is_number, cells)) / max(len(cells), 1)
+
+    present = [mark for mark in ";\t|," if 2 * sum(mark in text for text in bare) > len(bare)]
+    if not present:
+        return _SPACE
+    separator = present[0]
+    if separator == "\t" and "," in present and any(re.search(r",\s|\s,", text) for text in bare):
+        return ","
+    if separator == "," and _is_one_column(lines, name, workspace, columns):
+        return ";"
+    mixed = separator in "\t," and share_of_numbers(_SPACE) > share_of_numbers(separator)
+    if mixed and (
+        share_of_numbers(_SPACE) == 1 or not any(text.count(separator) > text.count(_SPACE) for text in bare)
+    ):
+        return separator if any(re.search(r",(?!\d)|(?<!\d),|\.\d*,\d*\.", text) for text in bare) else _SPACE
+    return separator
+
+
+def _is_one_column(lines: Sequence[Line], name: str, workspace: Workspace, columns: int | None) -> bool:
+    """Whether lines like `1,5` each hold one number with a decimal comma, or else two whole numbers."""
+    start = next((at for at, (_, text) in enumerate(lines) if _ONE_COMMA.fullmatch(text.strip())), len(lines))
+    matches = [_ONE_COMMA.fullmatch(text.strip()) for _, text in lines[start : start + 1000]]
+    if not matches or not all(matches) or any(_is_number(_split(text, ",")[0]) for _, text in lines[:start]):
+        return False
+    if start and "," in lines[start - 1][1]:
+        return False
+    if workspace.choices.decimal:
+        return workspace.choices.decimal == "comma"
+    if columns:
+        return columns == 1
+    if start or any(
+        not match[1] or re.match(r",0\d|,\d{7}|.*[eEdD]", match[1]) for match in matches if match
+    ):
+        return True
+    number, text = lines[start]
+    raise InvalidInputError(
+        f"Line {number} of {name} reads {text.strip()}, which could be one number or two; "
+        "add a header, or set the option decimal to comma (one) or point (two)."
+    )
+
+
+def _name_columns(table: Table, above: Sequence[Line], separator: str) -> None:
+    """Look for names in the lines just above the data: in a comment, or with spaces inside them."""
+    for _, line in reversed(above[-3:]):
+        text = line.strip().lstrip("#%!/").strip()
+        splits = (
+            _split(text, separator),
+            _NAME_WITH_UNIT.findall(text),
+            re.split(r"\s{2,}|\t", text),
+            *(_split(text, mark) for mark in ",;"),
+        )
+        for cells in splits:
+            cells = [cell.rstrip(",;") for cell in cells if cell]
+            if len(cells) == len(table.names) and all(map(_is_name, cells)):
+                table.names = list(map(printable, cells))
+                table.header = "comment"
+                return
+
+
+def _is_name(cell: str) -> bool:
+    return any(map(str.isalpha, cell)) and not _is_number(cell) and not cell.endswith(":") and "=" not in cell

@@ -1,0 +1,128 @@
+"""One upload's scratch folder, options, limits and warnings."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from app.errors import TooLargeError
+from app.formats.choices import Choices
+from app.formats.isolation import allow_time_for
+from app.settings import Settings
+from app.store import allocate_array, release_pages
+
+PARTS = ("file", "parameters", "fields")
+BLOCK_BYTES = 16 * 2**20
+_ANY_RATIO_BYTES = 256 * 2**20  # small uploads may compress as well as they like
+
+
+@dataclass(frozen=True)
+class Upload:
+    """A file on disk. `name` is the sender's, and is only ever text."""
+
+    path: Path
+    name: str
+    part: str = "file"
+
+
+@dataclass
+class Workspace:
+    folder: Path
+    settings: Settings
+    choices: Choices
+    sent_bytes: int
+    expected_names: Sequence[str] = ()  # the parameters of the model, or of the runs that these are added to
+    expected_shape: tuple[int, ...] | None = None  # the field of those runs
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    _unpacked_bytes: int = 0
+    _paths: int = 0
+
+    @classmethod
+    def of(cls, uploads: Sequence[Upload], folder: Path, settings: Settings, choices: Choices) -> Self:
+        return cls(folder, settings, choices, sum(upload.path.stat().st_size for upload in uploads))
+
+    def note(self, note: str) -> None:
+        self.notes.append(note)
+
+    def warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+
+    def new_path(self) -> Path:
+        self._paths += 1
+        return self.folder / f"unpacked-{self._paths}"
+
+    def unpack(self, size: int, name: str) -> None:
+        """Count `size` more unpacked bytes, before they are written."""
+        self.check_size(self._unpacked_bytes + size, name)
+        self._unpacked_bytes += size
+        allow_time_for(size)
+
+    def check_size(self, size: int, name: str) -> None:
+        most, ratio = self.settings.max_unpacked_bytes, self.settings.max_unpack_ratio
+        if size > most:
+            raise TooLargeError(
+                f"With {name}, the upload unpacks to more than the limit of {int(most)} bytes "
+                "(GHMAPS_MAX_UNPACKED_BYTES); send fewer runs, or raise the limit."
+            )
+        if size > max(_ANY_RATIO_BYTES, ratio * self.sent_bytes):
+            raise TooLargeError(
+                f"With {name}, the upload unpacks to {size} bytes, past the limit of {ratio} times its size "
+                "(GHMAPS_MAX_UNPACK_RATIO); send it uncompressed."
+            )
+
+    def check_runs(self, count: int) -> None:
+        if count > self.settings.max_runs:
+            raise TooLargeError(
+                f"There are {count} runs, and the limit is {self.settings.max_runs} (GHMAPS_MAX_RUNS); "
+                "send fewer, or raise the limit."
+            )
+
+    def allocate(self, shape: tuple[int, ...], dtype: DTypeLike, name: str) -> NDArray[Any]:
+        """An empty array: in memory if it is small, else in a file."""
+        size = math.prod(shape) * np.dtype(dtype).itemsize
+        self.check_size(size, name)
+        return (
+            np.empty(shape, dtype) if size <= BLOCK_BYTES else allocate_array(self.new_path(), shape, dtype)
+        )
+
+
+def check_file_count(count: int, settings: Settings) -> None:
+    if count > settings.max_files:
+        raise TooLargeError(
+            f"The upload has more than the limit of {settings.max_files} files (GHMAPS_MAX_FILES); "
+            "send fewer and add the rest later, or put the runs in one array."
+        )
+
+
+def kept_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """Single precision stays single, which halves the disk space. Everything else becomes double."""
+    if dtype.kind == "c":
+        return np.dtype(np.complex64 if dtype.itemsize == 8 else np.complex128)
+    return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64)
+
+
+def copy_array(source: NDArray[Any], target: NDArray[Any]) -> None:
+    """Copy in tiles, so that neither side stays in memory, whichever way round its axes are stored."""
+    for tile in tiles(source.shape, source.itemsize, along_rows=source.flags.c_contiguous):
+        target[tile] = source[tile]
+        release_pages(source)
+        release_pages(target)
+
+
+def tiles(shape: tuple[int, ...], itemsize: int, along_rows: bool = True) -> Iterator[tuple[slice, ...]]:
+    """Indices that cover an array in pieces of bounded size: stretches of its memory, or else near-cubes."""
+    steps = [max(length, 1) for length in shape]
+    while math.prod(steps) * itemsize > BLOCK_BYTES:
+        axis = next(axis for axis, step in enumerate(steps) if step > 1) if along_rows else np.argmax(steps)
+        steps[axis] = math.ceil(steps[axis] / 2)
+    for starts in itertools.product(
+        *(range(0, length, step) for length, step in zip(shape, steps, strict=True))
+    ):
+        yield tuple(slice(start, start + step) for start, step in zip(starts, steps, strict=True))
