@@ -28,6 +28,7 @@ BOLTZMANN = 1.38e7  # Pa Å³ / K
 CELLS = 32
 CELL_SIZE = 12.5
 STRAINS = np.linspace(0.0, 0.5, 101)
+CENTRES = CELL_SIZE * (np.indices((CELLS, CELLS))[::-1].reshape(2, -1).T + 0.5)  # x and y of each cell
 
 # The paper does not give these.
 SHEAR_MODULUS = 20e9
