@@ -1,5 +1,7 @@
 // Builds elements. Strings only ever become text nodes, so users' names stay text.
 
+import { percent } from "./format.js";
+
 export function el(tag, properties = {}, ...children) {
   const element = Object.assign(document.createElement(tag), properties);
   fill(element, ...children);
@@ -55,6 +57,9 @@ export function facts(pairs, className = "facts") {
   const item = ([name, value]) => el("div", {}, el("dt", {}, name), el("dd", {}, value));
   return el("dl", { className }, pairs.filter(Boolean).map(item));
 }
+
+export const shareBar = (share) =>
+  el("span", { className: "share" }, el("meter", { value: share, ariaHidden: true }), percent(share));
 
 /** `kind` is "error", "warning" or "good". */
 export function notice(kind, ...children) {

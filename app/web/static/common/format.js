@@ -16,7 +16,7 @@ export function range(low, high) {
 
 export const relativeError = (value) => (Number.isFinite(value) ? value.toExponential(1) : "–");
 
-export const percent = (share) => `${number(100 * share, 3)}%`;
+export const percent = (share) => `${Number((100 * share).toFixed(1))}%`;
 
 export const shape = (sizes) => sizes.join(" × ") || "one value";
 

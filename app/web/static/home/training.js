@@ -6,7 +6,7 @@ import { follow } from "../common/jobs.js";
 
 /** `started()` is called once the job is in the server's list. */
 export async function trainAndOpen(name, body, place, started, left) {
-  const job = await json(`v1/models/${name}/train`, body);
+  const job = await json(`v1/models/${encodeURIComponent(name)}/train`, body);
   started();
   const { result } = await follow(job, place, left);
   location.hash = modelAddress(`${result.model}@${result.version}`);

@@ -1,0 +1,53 @@
+// The visible faces of VTK cells, as triangles.
+
+import { indices } from "./values.js";
+
+const [STRIP, POLYGON] = [6, 7];
+const faces = (text) => text.split(" ").map((face) => Array.from(face, Number));
+const [TRIANGLE, QUAD] = [faces("012"), faces("0123")];
+const [TETRAHEDRON, HEXAHEDRON] = [faces("012 013 023 123"), faces("0123 4567 0154 1265 2376 3047")];
+const [WEDGE, PYRAMID] = [faces("012 345 0143 1254 2035"), faces("0123 014 124 234 304")];
+
+// The corners of each face, by VTK's cell type. Curved cells list their corners first.
+const FACES = {
+  5: TRIANGLE,
+  8: faces("0132"),
+  9: QUAD,
+  10: TETRAHEDRON,
+  11: faces("0132 4576 0154 2376 0264 1375"),
+  12: HEXAHEDRON,
+  13: WEDGE,
+  14: PYRAMID,
+  22: TRIANGLE,
+  23: QUAD,
+  24: TETRAHEDRON,
+  25: HEXAHEDRON,
+  26: WEDGE,
+  27: PYRAMID,
+  28: QUAD,
+  29: HEXAHEDRON,
+};
+
+export const pointsOfCells = ({ cell_points: points, cell_offsets: ends }) =>
+  ends.map((end, cell) => points.slice(ends[cell - 1] ?? 0, end));
+
+function facesOf(points, type) {
+  if (type === POLYGON) return [points];
+  if (type === STRIP) return indices(points.length - 2).map((first) => points.slice(first, first + 3));
+  const all = (FACES[type] ?? []).map((corners) => corners.map((corner) => points[corner]));
+  return all.filter((face) => !face.includes(undefined));
+}
+
+/** Each is three points and the number of its cell. A face that two solid cells share is hidden. */
+export function triangles(geometry) {
+  const visible = new Map();
+  pointsOfCells(geometry).forEach((points, cell) => {
+    const type = geometry.cell_types[cell];
+    for (const face of facesOf(points, type)) {
+      const key = FACES[type]?.length > 1 ? String([...face].sort()) : face;
+      if (!visible.delete(key)) visible.set(key, [face, cell]);
+    }
+  });
+  const fan = ([face, cell]) => face.slice(2).map((point, at) => [face[0], face[at + 1], point, cell]);
+  return Array.from(visible.values()).flatMap(fan);
+}
