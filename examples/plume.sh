@@ -1,0 +1,16 @@
+#!/bin/sh
+# plume.sh SPEED DIFFUSIVITY: the tutorial's stand-in for your solver.
+# A puff drifts and spreads in a periodic channel. Prints 20 times (lines) by 50 cells (columns) as CSV.
+set -eu
+LC_ALL=C awk -v speed="$1" -v diffusivity="$2" 'BEGIN {
+    n = 50; dx = 1 / n; dt = 0.001
+    for (i = 0; i < n; i++) c[i] = exp(-((i * dx - 0.25) / 0.08) ^ 2)
+    for (step = 1; step <= 1000; step++) {
+        for (i = 0; i < n; i++) {
+            before = c[(i + n - 1) % n]; after = c[(i + 1) % n]
+            rate[i] = diffusivity * (before - 2 * c[i] + after) / dx ^ 2 - speed * (after - before) / (2 * dx)
+        }
+        for (i = 0; i < n; i++) c[i] += dt * rate[i]
+        if (step % 50 == 0) for (i = 0; i < n; i++) printf "%.10g%s", c[i], (i < n - 1 ? "," : "\n")
+    }
+}'
