@@ -54,7 +54,7 @@ def survives(settings, action, steps):
 def assert_sound(store):
     store.sweep()
     findings = maintenance.check(store)
-    assert not (findings.damage or findings.strays or temporary_files(store) or stored(store, "pending"))
+    assert [*findings.damage, *findings.strays, *temporary_files(store), *stored(store, "pending")] == []
 
 
 def test_a_kill_while_publishing_gives_exactly_one_version(store):

@@ -77,7 +77,7 @@ def test_a_bad_file_is_refused_unread_and_leaves_nothing(store, origin, tmp_path
         with pytest.raises(InvalidInputError, match=words):
             store.models.import_("m", tmp_path / "upload")
     assert not (tmp_path / "trace").exists()
-    assert not (store.models.list() or stored(store, "models") or temporary_files(store))
+    assert [*store.models.list(), *stored(store, "models"), *temporary_files(store)] == []
 
 
 def test_an_import_keeps_to_the_limit_on_unpacked_bytes(open_store, origin):

@@ -1,0 +1,134 @@
+"""Kills a server at random moments under mixed load, then audits all that it acknowledged or still serves.
+
+Usage, from the root of a clone with the test extra: python -m benchmarks.faults
+"""
+
+import argparse
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from app.settings import Settings
+from app.store import Store, maintenance
+from benchmarks.mixed_load import (
+    MODELS,
+    Ledger,
+    RefusedError,
+    User,
+    arrays_of,
+    conclude,
+    mixed_load,
+    train_first_versions,
+)
+from tests.support.runs import base_fields
+from tests.support.server import Server, eventually
+
+ACTIONS = [
+    (User.predict, 0.02),
+    (User.upload, 0.05),
+    (User.copy_model, 0.1),
+    (User.train, 0.05),
+    (User.batch, 0.05),
+    (User.statistics, 0.2),
+]
+LONGEST_LIFE = 2  # seconds, once uploads and jobs are flowing
+
+
+def survive_kills(folder: Path, kills: int, seed: int = 0, **settings: Any) -> Ledger:
+    """The ledger's `faults` are whatever was lost, served wrong or left behind."""
+    ledger, random, moments = Ledger(), np.random.default_rng(seed), []
+    # One job can meet many kills in a row, and would then rightly be given up.
+    with Server(folder, job_attempts=kills + 1, log_level="warning", **settings) as server:
+        train_first_versions(server.url, ledger)
+        with mixed_load(server.url, ledger, ACTIONS):
+            for _ in range(kills):
+                # Most kills wait for the writes to flow; the others hit a server that is still recovering.
+                if random.random() < 0.8:
+                    _wait_for_writes(ledger)
+                time.sleep(random.uniform(0, LONGEST_LIFE))
+                server.kill()
+                moments.append(time.time())
+                server.start()
+        auditor = User(server.url, ledger)
+        with auditor.http, suppress(RefusedError):
+            _audit(auditor, moments)
+    with Store(Settings(store=folder, **settings)) as store:
+        ledger.faults += _leftovers(store)
+    return ledger
+
+
+def _wait_for_writes(ledger: Ledger) -> None:
+    before = ledger.actions.copy()
+    eventually(
+        lambda: ledger.faults or all(ledger.actions[name] > before[name] for name in ("upload", "batch"))
+    )
+
+
+def _audit(user: User, moments: list[float]) -> None:
+    ledger = user.ledger
+    jobs = [user.wait(f"/v1/jobs/{job['id']}") for job in _all(user, "jobs")]
+    listed = {f"/v1/jobs/{job['id']}" for job in jobs}
+    for path in ledger.batches:
+        user.check_batch(path)
+
+    for dataset in _all(user, "datasets"):
+        listed.add(path := f"/v1/datasets/{dataset['id']}")
+        runs = arrays_of(user.call("GET", f"{path}/arrays?format=npz"))
+        ledger.compare(path, runs["fields"], base_fields(runs["parameters"]))
+
+    for model in user.call("GET", "/v1/models").json()["models"]:
+        name, versions = model["name"], model["versions"]
+        listed |= {f"/v1/models/{name}", *(f"/v1/models/{name}@{version}" for version in versions)}
+        for version in versions:
+            user.predict(name if name in MODELS else "plain", f"{name}@{version}")
+        published = sorted(
+            job["version"] or 0 for job in jobs if (job["kind"], job["model"]) == ("train", name)
+        )
+        if versions != (published if name in MODELS else [1]):
+            ledger.faults.append(f"{name} has the versions {versions}, but its jobs published {published}")
+
+    ledger.faults += [f"{path} was acknowledged, and is lost" for path in ledger.kept - listed]
+    ledger.faults += [f"{path} was deleted, and is back" for path in ledger.deleted & listed]
+    restarts = [datetime.fromisoformat(job["started"]).timestamp() for job in jobs if job["attempts"] > 1]
+    delays = [start - max((kill for kill in moments if kill < start), default=start) for start in restarts]
+    print(f"Kills: {len(moments)}. Acknowledged: {len(ledger.kept)} kept, {len(ledger.deleted)} deleted.")
+    if delays:
+        print(
+            f"Interrupted jobs: {len(delays)}. From the kill to their new start, the server's own included: "
+            f"median {np.median(delays):.1f} s, worst {max(delays):.1f} s."
+        )
+
+
+def _all(user: User, things: str) -> list[dict[str, Any]]:
+    found: list[dict[str, Any]] = []
+    while page := user.call("GET", f"/v1/{things}", params={"offset": len(found)}).json()[things]:
+        found += page
+    return found
+
+
+def _leftovers(store: Store) -> Iterator[str]:
+    """What the servers' own sweeping has missed, and what `ghmaps store check` finds."""
+    temporary = [path for path in store.folder.root.glob("tmp/*") if path.name != store.folder.process]
+    findings = maintenance.check(store)
+    yield from findings.damage
+    yield from (f"{path} was left behind" for path in temporary + findings.strays)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--kills", type=int, default=100)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--workers", type=int, default=1)
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        conclude(survive_kills(Path(folder, "store"), **vars(arguments)))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,202 @@
+"""Clients that use every part of a server at once, check each reply, and note what was acknowledged."""
+
+import io
+import threading
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import httpx
+import numpy as np
+
+import core
+from tests.support.runs import base_set
+from tests.support.server import PATIENCE, QUICK
+
+MODELS = {"plain": "linear", "tangents": "ghmaps"}
+RUNS = base_set(16)
+
+
+@cache
+def reference(model: str) -> core.Surrogate:
+    """What every version of a model must be, since the same runs and options give the same model."""
+    return core.train(*RUNS, MODELS[model], core.Options(**QUICK["options"]))
+
+
+def arrays_of(reply: httpx.Response) -> dict[str, Any]:
+    return dict(np.load(io.BytesIO(reply.content)))
+
+
+class Ledger:
+    """What the server has told its clients. Things are known by their paths."""
+
+    def __init__(self) -> None:
+        self.kept: set[str] = set()
+        self.deleted: set[str] = set()
+        self.batches: dict[str, tuple[str, Any]] = {}  # the model and the rows of each
+        self.statuses: Counter[int] = Counter()
+        self.actions: Counter[str] = Counter()
+        self.faults: list[str] = []
+        self.lock = threading.Lock()
+
+    def compare(self, what: str, found: Any, expected: Any) -> None:
+        if np.shape(found) != np.shape(expected) or not np.allclose(found, expected, rtol=0, atol=1e-8):
+            self.faults.append(f"{what} holds the wrong numbers")
+
+
+class RefusedError(Exception):
+    """An error reply, which the ledger already holds."""
+
+
+class User:
+    """One client. Each public method below `call` is an action that it can repeat."""
+
+    def __init__(self, url: str, ledger: Ledger, seed: int = 0) -> None:
+        self.http = httpx.Client(base_url=url, timeout=PATIENCE, trust_env=False)
+        self.ledger = ledger
+        self.stopping = threading.Event()
+        self._random = np.random.default_rng(seed)
+        self._made: deque[str] = deque()
+
+    def call(self, method: str, path: str, **arguments: Any) -> httpx.Response:
+        reply = self.http.request(method, path, **arguments)
+        with self.ledger.lock:
+            self.ledger.statuses[reply.status_code] += 1
+        if not reply.is_success:
+            self.ledger.faults.append(f"{method} {path} answered {reply.status_code}: {reply.text[:300]}")
+            raise RefusedError
+        return reply
+
+    def predict(self, model: str | None = None, served_as: str | None = None) -> None:
+        model, rows = model or self._model(), self._rows(self._random.choice([1, 1, 1, 8]))
+        path = f"/v1/models/{served_as or model}/predict"
+        form = self._random.choice(["raw", "raw", "npz", "json"])
+        reply = self.call("POST", path, params={"format": form}, json={"parameters": rows.tolist()})
+        if form == "raw":
+            fields = np.frombuffer(reply.content)
+        else:
+            fields = (reply.json() if form == "json" else arrays_of(reply))["fields"]
+        self.ledger.compare(f"The reply of {path}", np.ravel(fields), reference(model).predict(rows).ravel())
+
+    def look(self) -> None:
+        paths = ["/health", "/metrics", "/v1/jobs", "/v1/datasets", "/v1/models", "/v1/models/plain"]
+        self.call("GET", self._random.choice(paths))
+
+    def upload(self) -> None:
+        self._made_another(self._upload(*base_set(60, self._random.integers(2**32))))
+
+    def copy_model(self) -> None:
+        exported = self.call("GET", "/v1/models/plain/export").content
+        name = f"copy-{self._random.integers(2**62)}"
+        self.call("POST", f"/v1/models/{name}/import", content=exported)
+        self._made_another(f"/v1/models/{name}")
+
+    def train(self, model: str | None = None) -> None:
+        model = model or self._model()
+        self.ledger.kept.add(dataset := self._upload(*RUNS))
+        request = QUICK | {"dataset": dataset.rpartition("/")[2], "method": MODELS[model]}
+        job = self.wait(self._submit(f"/v1/models/{model}/train", request))
+        if job["state"] == "succeeded":
+            self.ledger.kept.add(f"/v1/models/{model}@{job['version']}")
+
+    def batch(self) -> None:
+        model, rows = self._model(), self._rows(100)
+        path = self._submit(f"/v1/models/{model}/batches", {"parameters": rows.tolist()})
+        self.ledger.batches[path] = model, rows
+        if self.wait(path)["state"] == "succeeded":
+            self.check_batch(path)
+
+    def statistics(self) -> None:
+        path = self._submit("/v1/models/plain/statistics", {"n_samples": 256})
+        if self.wait(path)["state"] == "succeeded":
+            self.call("GET", f"{path}/result?format=npz")
+
+    def check_batch(self, path: str) -> None:
+        model, rows = self.ledger.batches[path]
+        fields = arrays_of(self.call("GET", f"{path}/result?format=npz"))["fields"]
+        self.ledger.compare(f"The result of {path}", fields, reference(model).predict(rows))
+
+    def wait(self, path: str) -> dict[str, Any]:
+        """A job at its end, or as it is when the load stops."""
+        while (job := self.call("GET", path).json())["state"] in ("queued", "running"):
+            if self.stopping.wait(0.1):
+                break
+        if job["finished"] and job["state"] != "succeeded":
+            self.ledger.faults.append(f"{path} is {job['state']}: {job['error']}")
+        return dict(job)
+
+    def _model(self) -> str:
+        return str(self._random.choice(list(MODELS)))
+
+    def _rows(self, count: int) -> Any:
+        return self._random.uniform([1, 0.3], [2, 0.7], (count, 2))
+
+    def _upload(self, parameters: Any, fields: Any) -> str:
+        np.savez(archive := io.BytesIO(), parameters=parameters, fields=fields)
+        return f"/v1/datasets/{self.call('POST', '/v1/datasets', content=archive.getvalue()).json()['id']}"
+
+    def _submit(self, path: str, request: dict[str, Any]) -> str:
+        job = f"/v1/jobs/{self.call('POST', path, json=request).json()['id']}"
+        self.ledger.kept.add(job)
+        return job
+
+    def _made_another(self, path: str) -> None:
+        """Note it, and every other time delete the oldest, so that deleting is part of the load."""
+        self.ledger.kept.add(path)
+        self._made.append(path)
+        if self._random.random() < 0.5:
+            self.ledger.kept.remove(oldest := self._made.popleft())  # With no reply, either end is right.
+            self.call("DELETE", oldest)
+            self.ledger.deleted.add(oldest)
+
+
+Action = Callable[[User], None]
+
+
+@contextmanager
+def mixed_load(url: str, ledger: Ledger, actions: Sequence[tuple[Action, float]]) -> Iterator[None]:
+    """While the block lasts, one client for each action repeats it, with the given pause in between."""
+
+    def repeat(user: User, action: Action, pause: float) -> None:
+        with user.http:
+            while not user.stopping.wait(pause):
+                outcome = action.__name__
+                try:
+                    action(user)
+                except RefusedError:
+                    outcome = "refused"
+                except httpx.TransportError:
+                    outcome = "no reply"
+                    user.stopping.wait(0.2)
+                with ledger.lock:
+                    ledger.actions[outcome] += 1
+
+    users = [User(url, ledger, seed) for seed in range(1, len(actions) + 1)]
+    with ThreadPoolExecutor(len(users)) as threads:
+        running = [threads.submit(repeat, user, *action) for user, action in zip(users, actions, strict=True)]
+        try:
+            yield
+        finally:
+            for user in users:
+                user.stopping.set()
+    for client in running:
+        client.result()
+
+
+def train_first_versions(url: str, ledger: Ledger) -> None:
+    user = User(url, ledger)
+    with user.http:
+        for model in MODELS:
+            user.train(model)
+            user.predict(model)
+
+
+def conclude(ledger: Ledger) -> None:
+    """Print the faults, and end the program with status 1 if there are any."""
+    print("Actions:", dict(ledger.actions.most_common()))
+    print("Replies by status:", dict(sorted(ledger.statuses.items())))
+    print(f"Faults: {len(ledger.faults)}", *ledger.faults[:50], sep="\n")
+    raise SystemExit(bool(ledger.faults))

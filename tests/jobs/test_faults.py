@@ -1,0 +1,10 @@
+"""A short run of the fault script."""
+
+from benchmarks.faults import survive_kills
+
+
+def test_random_kills_under_load_lose_nothing(tmp_path, catalog):
+    ledger = survive_kills(tmp_path / "store", kills=2, **catalog)
+    assert ledger.faults == []
+    assert ledger.actions["upload"] > 0
+    assert ledger.actions["batch"] > 0
