@@ -1,0 +1,25 @@
+FROM python:3.11-slim AS build
+WORKDIR /source
+COPY pyproject.toml README.md LICENSE ./
+COPY core core
+COPY app app
+RUN python -m venv --without-pip /opt/ghmaps \
+    && pip --python /opt/ghmaps install --no-cache-dir ".[postgres,dask]" \
+    && find /opt/ghmaps -type d -name tests -prune -exec rm -r {} +
+
+FROM python:3.11-slim
+RUN useradd --uid 10001 --create-home ghmaps \
+    && install --directory --owner ghmaps --group ghmaps /store
+COPY --from=build /opt/ghmaps /opt/ghmaps
+# On this address the server refuses to start without a key.
+ENV PATH=/opt/ghmaps/bin:$PATH \
+    GHMAPS_HOST=0.0.0.0 \
+    GHMAPS_PORT=8000 \
+    GHMAPS_STORE=/store
+USER 10001
+WORKDIR /home/ghmaps
+VOLUME /store
+EXPOSE 8000
+HEALTHCHECK --interval=15s --timeout=10s --start-period=60s \
+    CMD ["python", "-c", "import httpx, os; httpx.get('http://127.0.0.1:' + os.environ['GHMAPS_PORT'] + '/health', trust_env=False).raise_for_status()"]
+CMD ["ghmaps", "serve"]
