@@ -3,9 +3,10 @@ WORKDIR /source
 COPY pyproject.toml README.md LICENSE ./
 COPY core core
 COPY app app
+# The package is this folder, which has no version to pin.
+# hadolint ignore=DL3013
 RUN python -m venv --without-pip /opt/ghmaps \
-    && pip --python /opt/ghmaps install --no-cache-dir ".[postgres,dask]" \
-    && find /opt/ghmaps -type d -name tests -prune -exec rm -r {} +
+    && pip --python /opt/ghmaps install --no-cache-dir ".[postgres,dask]"
 
 FROM python:3.11-slim
 RUN useradd --uid 10001 --create-home ghmaps \

@@ -66,6 +66,7 @@ services:
       replicas: 2
 
 networks:
+  default:
   cluster:
     internal: true # Dask runs the code of anyone who can reach it
 
