@@ -13,14 +13,16 @@ from app.formats.choices import Choices
 from app.formats.names import printable
 from app.formats.readers import read
 from app.formats.runs.parameters import arranged, parameters_in
+from app.formats.tables.text import mentioning_encoding
 from app.formats.workspace import Upload, Workspace
 from app.settings import load_settings
 
 
 def parameter_rows(workspace: Workspace, upload: Upload, names: Sequence[str]) -> NDArray[Any]:
     workspace.expected_names = names
-    parameters = parameters_in(read(upload, workspace), workspace)
-    rows = arranged(parameters, names, upload.name)
+    with mentioning_encoding(workspace):
+        parameters = parameters_in(read(upload, workspace), workspace)
+        rows = arranged(parameters, names, upload.name)
     for row, column in np.argwhere(~np.isfinite(rows))[:1]:
         line = f" (line {parameters.lines[row]})" if parameters.lines else ""
         raise InvalidInputError(

@@ -43,8 +43,13 @@ class Table:
         for column in columns:
             if column in self.faults:
                 raise InvalidInputError(self.faults[column])
-        values = self.values[:, columns]
+        # Neighbouring columns are taken as a view, since a large table lies on disk.
+        adjacent = bool(columns) and list(columns) == list(range(columns[0], columns[-1] + 1))
+        values = self.values[:, slice(columns[0], columns[-1] + 1) if adjacent else list(columns)]
         return values.real if values.dtype.kind == "c" and not np.nan_to_num(values.imag).any() else values
+
+    def is_empty(self, column: int) -> bool:
+        return column not in self.faults and bool(np.isnan(self.values[:, column]).all())
 
     def index_columns(self) -> list[int]:
         """The columns that only number the rows."""
@@ -57,10 +62,7 @@ class Table:
     def _is_index(self, column: int) -> bool:
         name, values = self.names[column], self.values[:, column]
         if self.header is None:
-            counted = np.arange(len(values))
-            return (
-                column == 0 and len(values) > 2 and any((values == counted + start).all() for start in (0, 1))
-            )
+            return column == 0 and len(values) > 2 and values[0] in (0, 1) and all(np.diff(values) == 1)
         if plain(name) not in LIKE_INDEX or (column > 0 and plain(name) in ("", "i", "no")):
             return False
         return bool((values == np.round(values)).all()) and len(np.unique(values)) == len(values)

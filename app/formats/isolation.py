@@ -1,8 +1,8 @@
 """Reads each upload in a process of its own.
 
-A damaged file can crash a native parser, send it into an endless loop or make it ask for any amount of memory,
-and parsing text would hold the interpreter's lock against predictions. So the server keeps a few helper
-processes that have the readers imported, and a helper forks once for each upload.
+A damaged file can crash a native parser, send it into an endless loop or make it ask for any amount of
+memory, and parsing text would hold the interpreter's lock against predictions. So the server keeps a few
+helper processes that have the readers imported, and a helper forks once for each upload.
 """
 
 import contextlib
@@ -148,5 +148,5 @@ def _set_limit(kind: int, value: int) -> None:
 def _out_of_memory(memory_bytes: int) -> TooLargeError:
     return TooLargeError(
         f"Reading the upload takes more than the limit of {memory_bytes} bytes of memory "
-        "(GHMAPS_READER_MEMORY_BYTES); send .npy, .npz or HDF5, which are read in blocks, or one file per run."
+        "(GHMAPS_READER_MEMORY_BYTES); send .npy, .npz or HDF5, which are read in blocks."
     )

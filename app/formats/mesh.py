@@ -51,7 +51,7 @@ def grid_points(axes: Sequence[NDArray[Any]]) -> NDArray[np.float64]:
 
 
 def grid_cells(counts: Sequence[int]) -> Mesh:
-    """The lines, quadrilaterals or hexahedra of a grid whose points are numbered with the last axis fastest."""
+    """The lines, quadrilaterals or hexahedra of a grid, whose last axis runs fastest."""
     numbers = np.arange(math.prod(counts)).reshape([count for count in counts if count > 1])
     if not 1 <= numbers.ndim <= 3:
         return {}
@@ -75,7 +75,7 @@ def cells_are_sound(mesh: Mapping[str, NDArray[Any]]) -> bool:
 
 
 def axes_of(count: int, shape: Sequence[int]) -> range | None:
-    """The neighbouring axes of a field that run over `count` points or cells: as few and as late as can be."""
+    """The neighbouring axes of a field that run over `count` points or cells: the fewest and latest."""
     for length, stop in itertools.product(range(1, len(shape) + 1), range(len(shape), 0, -1)):
         if length <= stop and math.prod(shape[stop - length : stop]) == count:
             return range(stop - length, stop)

@@ -98,9 +98,17 @@ class MultipartReceiver:
     def _end_part(self) -> None:
         if self._file:
             self._file.close()
+            self._take_as_option(self._uploads[-1])
         else:
             self.options[self._option] = self._text.decode(errors="replace")
         self._file, self._text = None, bytearray()
+
+    def _take_as_option(self, upload: Upload) -> None:
+        """`-F parameters=a,c` is the option of that name: one line of names, sent without a file name."""
+        if upload.name == upload.part != "file" and upload.path.stat().st_size <= _LONGEST_TEXT:
+            text = upload.path.read_bytes().decode(errors="replace")
+            if text.isprintable() and re.match(r"[^\W\d]|[*/]", text):
+                self.options[self._uploads.pop().part] = text
 
     def _end(self) -> None:
         self._ended = True

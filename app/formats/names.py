@@ -9,35 +9,14 @@ from pathlib import PurePosixPath
 from app.errors import InvalidInputError
 
 PARAMETERS, FIELDS = ("parameters",), ("fields",)
-LIKE_PARAMETERS = (
-    *PARAMETERS,
-    "parameter",
-    "params",
-    "param",
-    "inputs",
-    "input",
-    "design",
-    "doe",
-    "mu",
-    "theta",
-)
+# Three widening circles of what a table of parameters may be called.
+SAY_PARAMETERS = (*PARAMETERS, "parameter", "params", "param")
+SAY_INPUTS = (*SAY_PARAMETERS, "inputs", "input", "design", "doe")
+LIKE_PARAMETERS = (*SAY_INPUTS, "mu", "theta")
+LIKE_FIELDS = (*FIELDS, "field", "y", "outputs", "output", "results", "snapshots", "solutions", "solution")
 LIKE_INDEX = (
-    *(
-        "",
-        "index",
-        "idx",
-        "id",
-        "i",
-        "no",
-        "nr",
-        "num",
-        "number",
-        "row",
-        "unnamed0",
-        "evalid",
-        "file",
-        "filename",
-    ),
+    *("", "index", "idx", "id", "i", "no", "nr", "num", "number", "row", "unnamed0", "evalid"),
+    *("file", "filename"),
     *(
         word + ending
         for word in ("run", "case", "sample", "sim", "node")
@@ -47,6 +26,9 @@ LIKE_INDEX = (
 
 _UNIT = re.compile(r"\s*[(\[][^\[\]]*[)\]]$")
 _NUMBER = re.compile(r"([0-9]{1,30}(?:\.[0-9]{1,30})?)")
+_DIGITS = re.compile(r"([0-9]{1,30})")
+# A hyphen is a sign only after another separator: u_-5, but run-5.
+_SIGNED = re.compile(r"((?:(?<![^\W_])-)?[0-9]{1,30}(?:\.[0-9]{1,30})?(?:e[+-][0-9]{1,2})?)")
 _AXIS = re.compile(r"(?:coordinates?|coords?|points?|position|pos)?([xyz012])(?:coordinate|coord|pos)?")
 _LONGEST = 200
 
@@ -119,9 +101,9 @@ def select(option: str, value: str, among: Sequence[str], place: str) -> list[in
     return list(dict.fromkeys(picked))
 
 
-def natural_order(name: str) -> list[float | str]:
-    """A sort key that puts run2 before run10, and 0.25 before 0.5."""
-    pieces = _NUMBER.split(name.casefold())
+def natural_order(name: str, fractions: bool = True) -> list[float | str]:
+    """A sort key that puts run2 before run10 and, with `fractions`, 0.25 before 0.5 and u_-2 before u_-1."""
+    pieces = (_SIGNED if fractions else _DIGITS).split(name.casefold())
     return [_number(piece) if position % 2 else piece for position, piece in enumerate(pieces)]
 
 
@@ -148,11 +130,11 @@ def series_of(names: Iterable[str]) -> dict[str, list[str]]:
 
 
 def numbers_in(name: str) -> list[float]:
-    return [_number(piece) for piece in _NUMBER.findall(name)]
+    return [_number(piece) for piece in _SIGNED.findall(name.casefold())]
 
 
 def _number(digits: str) -> float:
-    return float(digits) if "." in digits else int(digits)
+    return int(digits) if digits.isdigit() else float(digits)
 
 
 def matching(pattern: str, among: Sequence[str]) -> list[int]:

@@ -24,6 +24,7 @@ from app.formats.readers.vtu import read_vtu
 from app.formats.readers.workbook import is_workbook, read_workbook
 from app.formats.tables.text import text_start
 from app.formats.workspace import Upload, Workspace
+from app.store import is_disk_full
 
 _HEAD_BYTES = 2**16
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
@@ -71,12 +72,16 @@ _READERS = (
     _Reader("table", lambda start: start.text, read_table),
 )
 _NOT_READ = {
-    rb"\x80[\x02-\x05]|\(?c\w[\w.]*\n\w+\n[(p]|\([dl]p\d": "a Python pickle, which could run code and is never loaded; "
-    "save the arrays with np.savez",
-    rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!|(?s:.{257})ustar": "an archive other than zip; unpack it, or zip it",
+    rb"\x80[\x02-\x05]|\(?c\w[\w.]*\n\w+\n[(p]|\([dl]p\d": (
+        "a Python pickle, which could run code and is never loaded; save the arrays with np.savez"
+    ),
+    rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!|(?s:.{257})ustar(?:\0| {2}\0)": (
+        "an archive other than zip; unpack it, or zip it"
+    ),
     rb"\xd0\xcf\x11\xe0": "an old or encrypted Office file; save it as .xlsx or CSV",
     rb"# Created by Octave|Octave-1-": "in Octave's own format; write it with save -v7",
-    rb"\s*<(?!(?s:.*)<VTKFile)[?!\w]": "XML or HTML, but not a .vtu file; export the data as .vtu or as a table",
+    rb"CDF\x05": "netCDF's 64-bit data variant; convert it with nccopy -k nc4",
+    rb"(?!(?s:.*)<VTKFile)\s*<[?!\w]": "XML or HTML, but not .vtu; export the data as .vtu or as a table",
 }
 
 
@@ -107,12 +112,7 @@ def blamed_on(name: str) -> Iterator[None]:
     except (ServiceError, MemoryError):
         raise
     except Exception as error:
-        if isinstance(error, OSError) and error.errno in (
-            errno.ENOSPC,
-            errno.EDQUOT,
-            errno.EFBIG,
-            errno.EMFILE,
-        ):
+        if is_disk_full(error) or (isinstance(error, OSError) and error.errno == errno.EMFILE):
             raise
         reason = printable(re.sub(r"""(?<![\w.])/[^\s'",]+/[^\s'",]+""", "...", str(error))).rstrip(".")
         raise InvalidInputError(

@@ -1,7 +1,7 @@
 """COMSOL's export of a parametric sweep: a row for each point, and a column for each expression of each run.
 
-A column is headed like `p (Pa) @ freq=100, theta=0`. Its commas and spaces are not quoted, even where the same
-mark separates the columns, so the header is taken apart at each `@`.
+A column is headed like `p (Pa) @ freq=100, theta=0`. Its commas and spaces are not quoted, even where the
+same mark separates the columns, so the header is taken apart at each `@`.
 """
 
 import re
@@ -20,7 +20,7 @@ _Settings = tuple[tuple[str, float], ...]
 _HEADER = re.compile(r'^[ \t"]*%.*@\s*(?:\d+:\s*)?[\w.]+\s*=', re.MULTILINE)
 _NUMBER = r"[+-]?\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?"
 _SETTING = re.compile(rf"(?:\s*\d+:|\s?[^\s,;=]*[,;])?\s*([^\W\d][\w.]*)\s*=\s*({_NUMBER})")
-_MARKS = ' \t,;"'
+_MARKS = " \t,;"
 
 
 def is_comsol_sweep(start: str) -> bool:
@@ -33,15 +33,15 @@ def read_comsol(upload: Upload, workspace: Workspace) -> Contents:
     table = parse_table([""] * (at + 1) + lines[at + 1 :], upload.name, workspace)
     values = table.numbers(range(len(table.names)))
     dimension = len(table.names) - lines[at].count("@")
-    stated = dict(re.findall(r'%\s*(Dimension|Nodes)[:,;\s"]+(\d+)', "\n".join(lines[:at]), re.IGNORECASE))
-    if not 0 <= dimension == int(stated.get("Dimension", dimension)) <= 3:
+    stated = dict(re.findall(r'%\s*(dimension|nodes)[:,;\s"]+(\d+)', "\n".join(lines[:at]).lower()))
+    if not 0 <= dimension == int(stated.get("dimension", dimension)) <= 3:
         raise InvalidInputError(
             f"Line {at + 1} of {upload.name} heads {lines[at].count('@')} results, which does not fit its "
             f"{len(table.names)} columns; export it again in the Spreadsheet format."
         )
-    if int(stated.get("Nodes", len(values))) != len(values):
+    if int(stated.get("nodes", len(values))) != len(values):
         raise InvalidInputError(
-            f"{upload.name} states {stated['Nodes']} nodes but has {len(values)} rows; export it again."
+            f"{upload.name} states {stated['nodes']} nodes but has {len(values)} rows; export it again."
         )
 
     runs = _columns_of_runs(*_split_header(lines[at], dimension))
@@ -67,8 +67,8 @@ def read_comsol(upload: Upload, workspace: Workspace) -> Contents:
 
 def _split_header(header: str, dimension: int) -> tuple[list[str], list[_Settings]]:
     """Each column's expression and settings. After each `@` come settings, then the next expression."""
-    first, *pieces = header.strip(_MARKS).removeprefix("%").split("@")
-    expressions = [re.split(r'[\s,;"]+', first.strip(_MARKS), maxsplit=dimension)[-1]]
+    first, *pieces = header.replace('"', "").strip(_MARKS).removeprefix("%").split("@")
+    expressions = [re.split(r"[\s,;]+", first.strip(_MARKS), maxsplit=dimension)[-1]]
     settings, rests = zip(*map(_leading_settings, pieces), strict=True)
     # Nothing follows the last column, so what is left there is the unit of each column's last setting.
     expressions += [rest.removeprefix(rests[-1].rstrip(_MARKS)).strip(_MARKS) for rest in rests[:-1]]

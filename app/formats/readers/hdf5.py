@@ -10,13 +10,17 @@ from numpy.typing import NDArray
 
 from app.errors import InvalidInputError
 from app.formats.contents import NUMERIC_KINDS, Contents, Stored
-from app.formats.names import last_part, plain, printable
+from app.formats.names import SAY_PARAMETERS, last_part, plain, printable
 from app.formats.readers.netcdf import PACKING, decoded
 from app.formats.workspace import Upload, Workspace, check_file_count, tiles
 from app.store import release_pages
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_NAME_ATTRIBUTES = ("parameternames", "componentnames")
+_NAME_ATTRIBUTES = {
+    **{"parameternames": "parameter_names", "componentnames": "component_names"},
+    **dict.fromkeys(("names", "columns", "columnnames", "labels"), "names"),
+}
+_CONVENTIONS = ("_", "DIMENSION_", "REFERENCE_", "valid_", "actual_", *PACKING)
 _MOST_TEXTS = 10**6
 
 
@@ -28,9 +32,9 @@ def is_hdf5(head: bytes) -> bool:
 def read_hdf5(upload: Upload, workspace: Workspace) -> Contents:
     contents = Contents(upload.name)
     file = h5py.File(upload.path, "r", locking=False)
-    _add_name_attributes(contents, "", file)
+    _add_attributes(contents, "", file)
     for key, item in members(file, upload.name, workspace):
-        _add_name_attributes(contents, key, item)
+        _add_attributes(contents, key, item)
         if not isinstance(item, h5py.Dataset) or item.shape is None or _is_bare_dimension(item):
             continue
         if h5py.check_string_dtype(item.dtype) and item.size <= _MOST_TEXTS:
@@ -42,7 +46,7 @@ def read_hdf5(upload: Upload, workspace: Workspace) -> Contents:
         elif item.dtype.names and not is_complex_record(item.dtype):
             contents.add(key, load(item, upload.name, workspace))
         elif item.dtype.kind in NUMERIC_KINDS or is_complex_record(item.dtype):
-            dtype = np.dtype(complex) if item.dtype.names else item.dtype
+            dtype = _converted(np.zeros(1, item.dtype), _packing(item)).dtype
             loader = functools.partial(load, item, upload.name, workspace)
             contents.arrays[key] = Stored(item.shape, dtype, loader, _axis_names(item))
     return contents
@@ -74,9 +78,7 @@ def members(file: h5py.File, name: str, workspace: Workspace) -> Iterator[tuple[
 def load(dataset: h5py.Dataset, name: str, workspace: Workspace) -> NDArray[Any]:
     _check_storage(dataset, name)
     workspace.unpack(dataset.size * dataset.dtype.itemsize, name)
-    packing = {key: dataset.attrs[key] for key in PACKING if key in dataset.attrs}
-    if "DIMENSION_LIST" in dataset.attrs and dataset.dtype.kind == "f":
-        packing.setdefault("_FillValue", np.nan)
+    packing = _packing(dataset)
     if dataset.dtype.hasobject or not dataset.shape or not dataset.size:
         return _converted(np.asarray(dataset[()]), packing)
     dtype = _converted(np.zeros(1, dataset.dtype), packing).dtype
@@ -89,6 +91,12 @@ def load(dataset: h5py.Dataset, name: str, workspace: Workspace) -> NDArray[Any]
 
 def is_complex_record(dtype: np.dtype[Any]) -> bool:
     return dtype.names in (("real", "imag"), ("re", "im"), ("r", "i"))
+
+
+def _packing(dataset: h5py.Dataset) -> dict[str, Any]:
+    is_netcdf = "DIMENSION_LIST" in dataset.attrs and dataset.dtype.kind == "f"
+    packing = {"_FillValue": np.nan} if is_netcdf else {}
+    return packing | {key: dataset.attrs[key] for key in PACKING if key in dataset.attrs}
 
 
 def _converted(block: NDArray[Any], packing: Mapping[str, Any]) -> NDArray[Any]:
@@ -126,14 +134,27 @@ def _is_bare_dimension(dataset: h5py.Dataset) -> bool:
 
 def _axis_names(dataset: h5py.Dataset) -> list[str]:
     if "DIMENSION_LIST" not in dataset.attrs:
-        return []
+        return [last_part(dataset.name)] if dataset.ndim == 1 and dataset.is_scale else []
     return [last_part(axis[0].name or "") if len(axis) else "" for axis in dataset.dims]
 
 
-def _add_name_attributes(contents: Contents, key: str, item: Any) -> None:
-    for attribute in item.attrs:
-        general = plain(str(attribute)) in ("names", "columns", "columnnames", "labels")
-        if general or plain(str(attribute)) in _NAME_ATTRIBUTES:
-            texts = np.ravel(item.attrs[attribute]).tolist()
+def _add_attributes(contents: Contents, key: str, item: Any) -> None:
+    """Lists of names, and the numbers in which a run's file or group may state its parameters."""
+    for attribute in map(str, item.attrs):
+        if attribute.startswith(_CONVENTIONS) or not _is_simple(item.attrs.get_id(attribute)):
+            continue
+        values, word = np.asarray(item.attrs[attribute]), plain(attribute)
+        if values.dtype.kind in "iuf":
+            if values.size == 1 or word in SAY_PARAMETERS:
+                contents.add(f"{key}/attrs/{printable(attribute)}".lstrip("/"), values.squeeze())
+        elif word in _NAME_ATTRIBUTES:
+            texts = values.ravel().tolist()
             if all(isinstance(text, str | bytes) for text in texts):
-                contents.add_texts(f"{key}/{'names' if general else attribute}".lstrip("/"), texts)
+                contents.add_texts(f"{key}/{_NAME_ATTRIBUTES[word]}".lstrip("/"), texts)
+
+
+def _is_simple(attribute: Any) -> bool:
+    try:
+        return attribute.shape is not None and attribute.dtype.kind in "iufSO" and len(attribute.shape) <= 2
+    except TypeError:  # a type that NumPy lacks
+        return False

@@ -1,5 +1,6 @@
 """JSON: arrays as nested lists under any keys, or a list of records. `null` is NaN."""
 
+import contextlib
 import json
 import re
 from typing import Any
@@ -9,7 +10,7 @@ import orjson
 
 from app.errors import InvalidInputError, TooLargeError
 from app.formats.contents import NUMERIC_KINDS, Contents
-from app.formats.names import last_part, printable, stem
+from app.formats.names import last_part, natural_order, printable, stem
 from app.formats.tables.text import read_text
 from app.formats.workspace import BLOCK_BYTES, Upload, Workspace
 
@@ -60,6 +61,8 @@ def _parse(text: bytes, name: str) -> Any:
     try:
         return json.loads(text)  # slower, but it takes the NaN and Infinity that Python writes
     except json.JSONDecodeError as error:
+        with contextlib.suppress(json.JSONDecodeError):  # JSON Lines: a record or a row on each line
+            return [json.loads(line) for line in text.splitlines() if line.strip()]
         raise InvalidInputError(
             f"{name} is not valid JSON at line {error.lineno}, column {error.colno} ({error.msg}); "
             "correct it there, and leave out comments and trailing commas."
@@ -69,11 +72,18 @@ def _parse(text: bytes, name: str) -> Any:
 def _collect(contents: Contents, key: str, value: Any) -> None:
     if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
         value = _columns(value, key, contents.name)
+    if isinstance(value, dict) and _is_column(value):
+        value = [value[row] for row in sorted(value, key=natural_order)]
     if isinstance(value, dict):
         for name, member in value.items():
             _collect(contents, f"{key}/{printable(name)}".lstrip("/"), member)
     elif value is not None:
         _add_array(contents, key, value)
+
+
+def _is_column(members: dict[str, Any]) -> bool:
+    """Whether an object is a list keyed by row numbers, as pandas writes a column."""
+    return bool(members) and all(key.isdigit() and not isinstance(members[key], dict) for key in members)
 
 
 def _columns(records: list[dict[str, Any]], key: str, file_name: str) -> dict[str, list[Any]]:

@@ -19,9 +19,10 @@ def is_matlab(head: bytes) -> bool:
 
 def read_matlab(upload: Upload, workspace: Workspace) -> Contents:
     contents = Contents(upload.name)
-    with upload.path.open("rb") as file, warnings.catch_warnings(action="error", category=UserWarning):
-        workspace.unpack(sum(8 * math.prod(shape) for _, shape, _ in scipy.io.whosmat(file)), upload.name)
-        variables = scipy.io.loadmat(file)
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        listing = scipy.io.whosmat(str(upload.path), appendmat=False)
+        workspace.unpack(8 * sum(math.prod(shape) for _, shape, _ in listing), upload.name)
+        variables = scipy.io.loadmat(str(upload.path), appendmat=False)
     for key, value in variables.items():
         if not key.startswith("__"):
             _collect(contents, key, value, workspace)
@@ -34,7 +35,7 @@ def as_vector(shape: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def _collect(contents: Contents, key: str, value: Any, workspace: Workspace) -> None:
-    if scipy.sparse.issparse(value):
+    if isinstance(value, scipy.sparse.csc_array | scipy.sparse.csc_matrix):
         workspace.unpack(8 * math.prod(value.shape), contents.name)
         value.check_format(full_check=True)
         value = value.toarray()

@@ -1,5 +1,7 @@
 """Classic netCDF, and the conventions for packed and missing values that it shares with netCDF-4."""
 
+import functools
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,7 +10,8 @@ import scipy.io
 from numpy.typing import NDArray
 
 from app.formats.contents import Contents, Stored
-from app.formats.workspace import Upload, Workspace
+from app.formats.workspace import Upload, Workspace, tiles
+from app.store import release_pages
 
 PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset")
 _DEFAULT_FILL = 9.969209968386869e36  # what the library leaves in floats that were never written
@@ -16,16 +19,28 @@ _DEFAULT_FILL = 9.969209968386869e36  # what the library leaves in floats that w
 
 def read_netcdf(upload: Upload, workspace: Workspace) -> Contents:
     contents = Contents(upload.name)
-    with scipy.io.netcdf_file(upload.path, mmap=False) as file:
+    # The arrays outlive the file object and keep its memory map open, which SciPy warns of.
+    with warnings.catch_warnings(action="ignore"), scipy.io.netcdf_file(upload.path, mmap=True) as file:
         for key, variable in file.variables.items():
             values = np.asarray(variable.data)
             if values.dtype.kind == "S":
                 contents.add_texts(key, [b"".join(row) for row in np.atleast_2d(values).tolist()])
                 continue
             packing = {name: getattr(variable, name) for name in PACKING if hasattr(variable, name)}
-            stored = Stored.of(decoded(values, packing))
-            contents.arrays[key] = Stored(stored.shape, stored.dtype, stored.load, variable.dimensions)
+            dtype = decoded(np.zeros(1, values.dtype), packing).dtype
+            loader = functools.partial(_load, values, packing, dtype, upload.name, workspace)
+            contents.arrays[key] = Stored(values.shape, dtype, loader, variable.dimensions)
     return contents
+
+
+def _load(
+    values: NDArray[Any], packing: Mapping[str, Any], dtype: np.dtype[Any], name: str, workspace: Workspace
+) -> NDArray[Any]:
+    array = workspace.allocate(values.shape, dtype, name)
+    for tile in tiles(values.shape, dtype.itemsize):
+        array[tile] = decoded(values[tile], packing)
+        release_pages(array)
+    return array
 
 
 def decoded(block: NDArray[Any], packing: Mapping[str, Any]) -> NDArray[Any]:

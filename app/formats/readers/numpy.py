@@ -47,7 +47,8 @@ def _load(upload: Upload, subject: str) -> NDArray[Any]:
         )
     if (needed := math.prod(shape) * dtype.itemsize) > present:
         raise InvalidInputError(
-            f"{subject} is truncated: shape {shape} needs {needed} bytes and {present} are there; save it again."
+            f"{subject} is truncated: shape {shape} needs {needed} bytes and {present} are there; "
+            "save it again."
         )
     mapped = upload.path.stat().st_size > BLOCK_BYTES
     array: NDArray[Any] = np.load(upload.path, mmap_mode="r" if mapped else None, allow_pickle=False)

@@ -1,13 +1,14 @@
 """CSV, TSV and whitespace-separated tables."""
 
 from app.formats.contents import Contents
-from app.formats.tables.delimited import parse_table
-from app.formats.tables.text import read_lines
-from app.formats.workspace import Upload, Workspace
+from app.formats.tables.delimited import parse_long_table, parse_table
+from app.formats.tables.text import line_blocks, read_lines
+from app.formats.workspace import BLOCK_BYTES, Upload, Workspace
 
 
 def read_table(upload: Upload, workspace: Workspace) -> Contents:
-    lines = read_lines(upload, workspace)
-    return Contents(
-        upload.name, table=parse_table(lines, upload.name, workspace, len(workspace.expected_names))
-    )
+    columns, table = len(workspace.expected_names), None
+    if upload.path.stat().st_size > BLOCK_BYTES:
+        table = parse_long_table(lambda: line_blocks(upload, workspace), upload.name, workspace, columns)
+    table = table or parse_table(read_lines(upload, workspace), upload.name, workspace, columns)
+    return Contents(upload.name, table=table)

@@ -74,6 +74,15 @@ class _Scanner:
             raise ValueError(f"it ends within a list of {count} numbers")
         return text_numbers(words, dtype)
 
+    def skip_strings(self, count: int) -> None:
+        for _ in range(min(count, len(self._data))):
+            if self._binary:  # the top two bits say how many bytes state the length
+                width = 8 >> (self._data[self._position] >> 6)
+                stated = int.from_bytes(self._data[self._position : self._position + width])
+                self._position += width + stated % 2 ** (8 * width - 2)
+            else:
+                self._position = self._data.index(b"\n", self._position) + 1
+
 
 def text_numbers(words: list[bytes], dtype: np.dtype[Any]) -> NDArray[Any]:
     """Text keeps every digit that it has, whatever precision it declares."""
@@ -86,7 +95,7 @@ def text_numbers(words: list[bytes], dtype: np.dtype[Any]) -> NDArray[Any]:
 
 def add_data(contents: Contents, name: str, values: NDArray[Any], count: int, on_cells: bool) -> None:
     """Keep an array that has one value or one tuple for each of `count` points or cells."""
-    if not values.size or values.size % count:
+    if not values.size or not count or values.size % count:
         raise ValueError(f"{printable(name)} has {values.size} values for {count} points or cells")
     key = CELL_GROUP * on_cells + printable(name).replace("/", "\u2215")
     contents.add(key, values if values.size == count else values.reshape(count, -1))
@@ -95,7 +104,7 @@ def add_data(contents: Contents, name: str, values: NDArray[Any], count: int, on
 def read_vtk(upload: Upload, workspace: Workspace) -> Contents:
     data = upload.path.read_bytes()
     if not re.search(rb"(?im)^BINARY", data[:2048]):
-        data = re.sub(r"\r\n?", "\n", read_text(upload, workspace)).encode()
+        data = read_text(upload, workspace).lstrip().encode()
     scanner, contents = _Scanner(data), Contents(upload.name)
     grid: dict[str, NDArray[Any]] = {}
     parts: list[mesh.Mesh] = []
@@ -126,6 +135,9 @@ def _attributes(
         arrays = []
         for _ in range(int(words[2])):
             name, components, tuples, type_name = scanner.line()
+            if type_name.lower() == "string":
+                scanner.skip_strings(int(components) * int(tuples))
+                continue
             values = scanner.numbers(int(components) * int(tuples), type_name)
             arrays += [(name, values)] if int(tuples) == count > 0 else []
         return arrays
@@ -167,7 +179,7 @@ def _mesh(grid: dict[str, NDArray[Any]], parts: list[mesh.Mesh], workspace: Work
             raise ValueError("it has no points")
         return {"coordinates": grid["POINTS"].reshape(-1, 3).astype(np.float64)} | mesh.joined_cells(parts)
     counts = [int(count) for count in grid["DIMENSIONS"]]
-    workspace.check_size(24 * math.prod(counts), "the grid")
+    workspace.check_size(128 * math.prod(counts), "the grid")  # bytes for a point and its cell
     if "POINTS" in grid:
         coordinates = grid["POINTS"].reshape(math.prod(counts), 3).astype(np.float64)
     else:

@@ -11,11 +11,12 @@ from xml.etree.ElementTree import Element, TreeBuilder, XMLParser
 import numpy as np
 from numpy.typing import NDArray
 
-from app.errors import InvalidInputError
+from app.errors import UnsupportedFormatError
 from app.formats import mesh
 from app.formats.contents import Contents
 from app.formats.names import printable
 from app.formats.readers.vtk import add_data, text_numbers
+from app.formats.tables.text import read_text
 from app.formats.workspace import Upload, Workspace
 
 _APPENDED = re.compile(rb"(<AppendedData[^>]*>)\s*_")
@@ -57,7 +58,7 @@ class _Decoder:
     def _dtype(self, type_name: str) -> np.dtype[Any]:
         if not re.fullmatch(r"U?Int(8|16|32|64)|Float(32|64)", type_name):
             raise ValueError(f"arrays of type {printable(type_name)} are not read")
-        return np.dtype(type_name.lower()).newbyteorder(self._order)  # type: ignore[call-overload,no-any-return]
+        return np.dtype(self._order + np.dtype(type_name.lower()).str[1:])
 
     def _payload(self, source: memoryview, raw: bool) -> bytes:
         """Counts come first: the size or, if compressed, the blocks' number, two sizes and packed sizes."""
@@ -67,7 +68,9 @@ class _Decoder:
         if not self._compressor:
             return take(source, width + first)[width:]
         if self._compressor not in _INFLATERS:
-            raise ValueError(f"{printable(self._compressor)} is not read; choose zlib or no compression")
+            raise UnsupportedFormatError(
+                f"{self._name} is packed by {printable(self._compressor)}; save it with zlib, LZMA or none."
+            )
         start = (3 + first) * width
         _, block_size, _, *packed_sizes = np.frombuffer(take(source, start), self._count_type).tolist()
         self._workspace.unpack(first * block_size, self._name)
@@ -101,12 +104,12 @@ def read_vtu(upload: Upload, workspace: Workspace) -> Contents:
     if mark := _APPENDED.search(data):  # raw bytes follow, which are not XML
         data, appended = data[: mark.end(1)] + b"</AppendedData></VTKFile>", data[mark.end() :]
     parser = XMLParser(target=_TreeWithoutEntities())
-    parser.feed(data.lstrip())
+    parser.feed(data.lstrip() if mark else read_text(upload, workspace).lstrip())
     root = parser.close()
     pieces = root.findall("UnstructuredGrid/Piece")
     if not pieces:
-        raise InvalidInputError(
-            f"{upload.name} is XML of the kind {printable(root.get('type', root.tag))}, not an UnstructuredGrid; "
+        raise UnsupportedFormatError(
+            f"{upload.name} is XML of the kind {printable(root.get('type', root.tag))}; "
             "save it as .vtu or as legacy .vtk."
         )
     decoder, contents = _Decoder(root, appended, upload.name, workspace), Contents(upload.name)

@@ -25,9 +25,10 @@ def read_workbook(upload: Upload, workspace: Workspace) -> Contents:
     sheets = []
     for title, rows in _sheets(upload.path, upload.name, workspace):
         name = f"{upload.name}/{printable(title)}"
-        numbers = sum(isinstance(value, int | float) for row in rows for value in row)
-        width = max(map(len, rows), default=0)
-        cells = [(line, [*map(_cell, row), *[""] * (width - len(row))]) for line, row in enumerate(rows, 1)]
+        numbers = sum(isinstance(value, int | float) for row in rows.values() for value in row)
+        width = max(map(len, rows.values()), default=0)
+        workspace.check_size(8 * width * len(rows), upload.name)
+        cells = [(line, [*map(_cell, row), *[""] * (width - len(row))]) for line, row in rows.items()]
         # A sheet of notes is passed over. A sheet of numbers that does not read is an error.
         with contextlib.nullcontext() if numbers > 3 else contextlib.suppress(InvalidInputError):
             sheets.append(Contents(name, "xlsx", table=build_table(cells, name, workspace)))
@@ -46,11 +47,12 @@ def _check_parts(upload: Upload, workspace: Workspace) -> None:
             with archive.open(member) as part:
                 if b"<!DOCTYPE" in part.read(2**16).replace(b"\0", b""):
                     raise InvalidInputError(
-                        f"{upload.name} declares an XML document type, which no spreadsheet does; save it again."
+                        f"{upload.name} has an XML document type, as no spreadsheet does; save it again."
                     )
 
 
-def _sheets(path: Path, name: str, workspace: Workspace) -> Iterable[tuple[str, list[tuple[Any, ...]]]]:
+def _sheets(path: Path, name: str, workspace: Workspace) -> Iterable[tuple[str, dict[int, tuple[Any, ...]]]]:
+    """Each sheet's title, and its rows that hold anything by their numbers."""
     with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
         sheets: list[Any] = openpyxl.load_workbook(
             file, read_only=True, data_only=True, keep_links=False
@@ -59,7 +61,8 @@ def _sheets(path: Path, name: str, workspace: Workspace) -> Iterable[tuple[str, 
             sheets = [sheets[at] for at in select("sheet", wanted, [sheet.title for sheet in sheets], name)]
         for sheet in sheets:
             sheet.reset_dimensions()  # some writers state a wrong size
-            yield sheet.title, list(sheet.iter_rows(values_only=True))
+            rows = enumerate(sheet.iter_rows(values_only=True), 1)
+            yield sheet.title, {line: row for line, row in rows if row.count(None) < len(row)}
 
 
 def _cell(value: object) -> str:

@@ -1,5 +1,6 @@
 """From the files of one upload to one checked dataset."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,8 +15,10 @@ from app.formats.runs.columns import fields_in_table, runs_in_table
 from app.formats.runs.found import Fields, Parameters
 from app.formats.runs.matching import in_row_order
 from app.formats.runs.parameters import joined, parameters_in, sheets_by_role
+from app.formats.runs.parts import holds_whole_runs, one_after_another
 from app.formats.runs.per_run import own_parameters, stacked_runs
 from app.formats.runs.roles import Roles, assign_roles, read_extras
+from app.formats.tables.text import mentioning_encoding
 from app.formats.workspace import Upload, Workspace, check_file_count
 
 __all__ = ["CheckedRuns", "read_runs"]
@@ -30,17 +33,23 @@ def read_runs(workspace: Workspace, uploads: Sequence[Upload], earlier: CheckedR
     for upload in uploads:
         files += unpacked(upload, workspace)
         check_file_count(len(files), workspace.settings)
-    roles = assign_roles(files, workspace)
-    parameters, fields = _understood(roles, read_extras(roles.extras, workspace), workspace)
+    with mentioning_encoding(workspace):
+        roles = assign_roles(files, workspace)
+        parameters, fields = _understood(roles, read_extras(roles.extras, workspace), workspace)
     title = uploads[0].name if len(uploads) == 1 else (roles.parameters or roles.fields)[0].name
     return checked(last_part(title), parameters, fields, earlier, workspace)
 
 
 def _understood(roles: Roles, extras: Contents, workspace: Workspace) -> tuple[Parameters, Fields]:
     if not roles.parameters:
+        first = read(roles.fields[0], workspace).joined_with(extras)
         if len(roles.fields) == 1:
-            return _in_one_file(read(roles.fields[0], workspace).joined_with(extras), workspace)
-        return _in_own_files(roles.fields, extras, workspace)
+            return _in_one_file(first, workspace)
+        if not holds_whole_runs(first, workspace):
+            return _in_own_files(roles.fields, extras, workspace)
+        others = (read(file, workspace).joined_with(extras) for file in roles.fields[1:])
+        parts = [_in_one_file(contents, workspace) for contents in itertools.chain([first], others)]
+        return one_after_another(parts, [file.name for file in roles.fields], workspace)
     tables = [
         parameters_in(read(file, workspace).joined_with(extras), workspace) for file in roles.parameters
     ]
@@ -48,7 +57,7 @@ def _understood(roles: Roles, extras: Contents, workspace: Workspace) -> tuple[P
     workspace.check_runs(len(parameters.values))
     if len(roles.fields) == 1 and (len(parameters.values) > 1 or not workspace.expected_shape):
         return _beside(parameters, read(roles.fields[0], workspace).joined_with(extras), workspace)
-    files = in_row_order(roles.fields, parameters, workspace)
+    parameters, files = in_row_order(roles.fields, parameters, workspace)
     return parameters, stacked_runs(lambda run: read(files[run], workspace), len(files), extras, workspace)
 
 

@@ -1,7 +1,6 @@
 """Which of a file's arrays are the parameters and which the fields, by name or else by shape."""
 
 import functools
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,26 +12,24 @@ from app.errors import InvalidInputError
 from app.formats.contents import Contents, Stored
 from app.formats.names import (
     FIELDS,
-    LIKE_INDEX,
     is_axis_or_time,
     last_part,
     listed,
     natural_order,
-    plain,
     select,
     series_of,
 )
+from app.formats.runs.dimensions import with_runs_first
 from app.formats.runs.found import (
     MOST_COMPONENTS,
-    MOST_PARAMETERS,
     Fields,
     Parameters,
-    aligned,
     as_components,
     runs_first,
 )
-from app.formats.runs.geometry import described, is_description, spans_axes_of
-from app.formats.runs.parameters import from_arrays, is_vector, keys_called, named_keys, undecided
+from app.formats.runs.geometry import described, is_description
+from app.formats.runs.parameters import from_arrays, keys_called, named_keys
+from app.formats.runs.shapes import fields_by_shape, parameters_by_shape
 from app.formats.workspace import Workspace, copy_array
 
 
@@ -71,10 +68,12 @@ def _runs(contents: Contents, given: Parameters | None, workspace: Workspace) ->
         if stored.shape and not is_description(key) and key not in field_keys and key not in parameter_keys
     ]
     if not given and not parameter_keys:
-        parameter_keys = _parameters_by_shape(contents, free, field_keys, workspace)
-    parameters = given or from_arrays(contents, parameter_keys)
+        parameter_keys = parameters_by_shape(contents, free, field_keys, workspace)
     free = [key for key in free if key not in parameter_keys]
-    field_keys = field_keys or [_fields_by_shape(contents, free, parameters, workspace)]
+    if parameter_keys:
+        contents = with_runs_first(contents, parameter_keys, field_keys or free, workspace)
+    parameters = given or from_arrays(contents, parameter_keys)
+    field_keys = field_keys or [fields_by_shape(contents, free, parameters, workspace)]
 
     source, arrays = f"{listed(field_keys)} in {contents.name}", {}
     for key in field_keys:
@@ -89,87 +88,6 @@ def _runs(contents: Contents, given: Parameters | None, workspace: Workspace) ->
     fields = Fields(values, source, names, values.ndim - 2 if names else None)
     rest = contents.without([*parameter_keys, *field_keys])
     return turned, described(fields, rest, contents.arrays[field_keys[0]].axis_names, workspace)
-
-
-def _parameters_by_shape(
-    contents: Contents, free: Sequence[str], field_keys: Sequence[str], workspace: Workspace
-) -> list[str]:
-    """The one narrow table, or else all the vectors, with an entry for each run of the largest array."""
-    if not free:
-        raise undecided("parameters", contents)
-    largest = (
-        field_keys[0] if field_keys else max(free, key=lambda key: math.prod(contents.arrays[key].shape))
-    )
-    fields = contents.arrays[largest]
-    for axis in (
-        {"first": [0], "last": [-1], None: [0, -1]}[workspace.choices.runs_axis] if fields.shape else []
-    ):
-        fitting = [
-            key
-            for key in free
-            if _could_be_parameters(key, contents.arrays[key], fields, axis, bool(field_keys))
-        ]
-        vectors = [key for key in fitting if is_vector(contents.arrays[key].shape)]
-        tables = [key for key in fitting if key not in vectors]
-        if len(tables) + bool(vectors) > 1:
-            raise undecided("parameters", contents, fitting)
-        if len(vectors) > 1:
-            workspace.warn(
-                f"All of {listed(vectors, 30)} were taken for parameters; "
-                "if some are results, name the parameters with the option parameters."
-            )
-        if fitting:
-            return fitting
-    raise undecided("parameters", contents)
-
-
-def _could_be_parameters(key: str, stored: Stored, fields: Stored, axis: int, may_be_larger: bool) -> bool:
-    count, size = fields.shape[axis], math.prod(stored.shape)
-    if stored.axis_names and fields.axis_names and fields.axis_names[axis] not in stored.axis_names:
-        return False
-    run_shape = fields.shape[1:] if axis == 0 else fields.shape[:-1]
-    return (
-        len(stored.shape) <= 2
-        and count in (stored.shape[:1] if "*" in key else stored.shape)
-        and size <= MOST_PARAMETERS * count
-        and (may_be_larger or size < math.prod(fields.shape))
-        and stored.dtype.kind != "c"
-        and not (is_vector(stored.shape) and _is_index(key))
-        and not spans_axes_of(key, stored.shape, run_shape)
-    )
-
-
-def _fields_by_shape(
-    contents: Contents, free: Sequence[str], parameters: Parameters, workspace: Workspace
-) -> str:
-    """The one array with an entry for each run. The first axis beats the last, and a field a single number."""
-    shapes = {key: contents.arrays[key].shape for key in free}
-    data = [
-        key
-        for key, shape in shapes.items()
-        if not (is_vector(shape) and _is_index(key) and len(free) > 1)
-        and not (
-            is_axis_or_time(last_part(key))
-            and any(
-                spans_axes_of(key, shape, shapes[other]) for other in free if len(shapes[other]) > len(shape)
-            )
-        )
-    ]
-    wide = [key for key in data if not is_vector(shapes[key])]
-    fitting = [key for key in wide or data if aligned(parameters, shapes[key], workspace)]
-    if len(fitting) == 1:
-        if others := [key for key in data if key not in fitting and len(parameters.values) in shapes[key]]:
-            workspace.warn(
-                f"{listed(others)} in {contents.name} was left out; the option fields picks another array."
-            )
-        return fitting[0]
-    if not fitting and len(wide or data) == 1:
-        return (wide or data)[0]  # so that the refusal names both counts
-    raise undecided("fields", contents, fitting)
-
-
-def _is_index(key: str) -> bool:
-    return plain(last_part(key)) in LIKE_INDEX[1:]
 
 
 def _series(contents: Contents) -> dict[str, list[str]]:

@@ -14,6 +14,7 @@ from app.formats.mesh import Mesh
 from app.formats.names import listed, printable
 from app.formats.runs.found import Fields, Parameters
 from app.formats.runs.parameters import arranged, default_names
+from app.formats.runs.parts import concatenate, like
 from app.formats.workspace import Workspace, copy_array, kept_dtype
 from app.store import allocate_array
 
@@ -39,12 +40,17 @@ def checked(
         parameters = replace(parameters, names=[printable(name) for name in option.split(",")])
     rows, blocks = parameters.values, [fields.values]
     names = parameters.names or default_names(rows.shape[1])
+    if len(names) != rows.shape[1]:
+        raise InvalidInputError(
+            f"There are {len(names)} parameter names for {rows.shape[1]} parameters; give one for each."
+        )
     if not all(names):
         raise InvalidInputError(f"Parameter {names.index('')} has an empty name; give each a name.")
     if earlier:
         title, names = earlier.title, earlier.parameter_names
         rows = np.concatenate([earlier.parameters, arranged(parameters, names, "The upload")])
-        blocks = [np.load(earlier.fields_file, mmap_mode="r"), _like_earlier(fields, earlier, workspace)]
+        old = Fields(_mapped(earlier.fields_file), "", earlier.component_names, mesh=earlier.mesh)
+        blocks = [old.values, like(old, fields, "the upload", workspace)]
         fields = replace(
             fields,
             component_names=earlier.component_names,
@@ -63,14 +69,13 @@ def checked(
         files = [files[run - first_new] for run in kept if run >= first_new] if files else []
     warnings = workspace.warnings + core.check_runs(rows, _mapped(path), names)
     understood = [
-        f"The parameters are {parameters.source}.",
-        f"The fields are {fields.source}.",
+        f"The parameters come from {parameters.source}.",
+        f"The fields come from {fields.source}.",
         *workspace.notes,
     ]
     if fields.mesh:
-        understood.append(
-            f"The mesh has {len(fields.mesh['coordinates'])} points and {len(fields.mesh.get('cell_types', ()))} cells."
-        )
+        cells = f" and {len(fields.mesh['cell_types'])} cells" if "cell_types" in fields.mesh else ""
+        understood.append(f"The mesh has {len(fields.mesh['coordinates'])} points{cells}.")
     return CheckedRuns(
         title,
         rows,
@@ -90,29 +95,6 @@ def _mapped(path: Path) -> NDArray[Any]:
     return array
 
 
-def _like_earlier(fields: Fields, earlier: CheckedRuns, workspace: Workspace) -> NDArray[Any]:
-    values, own, wanted = fields.values, fields.component_names, earlier.component_names
-    if values.shape[1:] != workspace.expected_shape:
-        raise InvalidInputError(
-            f"The new fields have shape {values.shape[1:]}, and the dataset's have {workspace.expected_shape}; "
-            "add only runs on the same grid or mesh."
-        )
-    if (
-        fields.mesh
-        and earlier.mesh
-        and not np.array_equal(fields.mesh["coordinates"], earlier.mesh["coordinates"])
-    ):
-        workspace.warn("The new runs' points differ from the dataset's; values are compared by position.")
-    if not own or not wanted or own == wanted:
-        return values
-    if sorted(own) != sorted(wanted) or fields.component_axis is None:
-        raise InvalidInputError(
-            f"The new runs have the components {listed(own)}, and the dataset has {listed(wanted)}; "
-            "pick the same with the option fields."
-        )
-    return np.take(values, [own.index(name) for name in wanted], axis=fields.component_axis + 1)
-
-
 def _in_one_file(blocks: Sequence[NDArray[Any]], workspace: Workspace) -> Path:
     dtype = np.result_type(*(kept_dtype(block.dtype) for block in blocks))
     shape = (sum(map(len, blocks)), *blocks[0].shape[1:])
@@ -121,10 +103,7 @@ def _in_one_file(blocks: Sequence[NDArray[Any]], workspace: Workspace) -> Path:
     if len(blocks) == 1 and (path := _file_of(blocks[0], dtype)):
         return path
     workspace.check_size(blocks[-1].size * dtype.itemsize, "the fields")
-    target, start = allocate_array(path := workspace.new_path(), shape, dtype), 0
-    for block in blocks:
-        copy_array(block, target[start : start + len(block)])
-        start += len(block)
+    concatenate(blocks, allocate_array(path := workspace.new_path(), shape, dtype))
     return path
 
 

@@ -1,4 +1,4 @@
-"""Tables that hold the fields of all the runs: a row or a column for each run, or a block of rows."""
+"""Tables that hold the fields of all the runs, in a row or a column for each run."""
 
 import itertools
 import re
@@ -10,10 +10,11 @@ import numpy as np
 from app.errors import InvalidInputError
 from app.formats.contents import Contents, Table
 from app.formats.names import is_axis_or_time, listed, pattern_of, select
-from app.formats.runs.found import MOST_COMPONENTS, Fields, Parameters, runs_first
+from app.formats.runs.blocks import blocks_of, constant_in_blocks, fields_in_blocks, labelled_blocks
+from app.formats.runs.found import MOST_COMPONENTS, MOST_PARAMETERS, Fields, Parameters, runs_first
 from app.formats.runs.geometry import described
 from app.formats.runs.parameters import expected_columns, from_table
-from app.formats.runs.per_run import stacked_runs
+from app.formats.runs.per_run import COUNTED
 from app.formats.workspace import Workspace
 
 # The labels that Dakota gives to responses without a descriptor.
@@ -27,22 +28,24 @@ def runs_in_table(contents: Contents, table: Table, workspace: Workspace) -> tup
     if choices.parameters:
         inputs = select("parameters", choices.parameters, table.names, contents.name)
     else:
-        inputs = expected_columns(table.names, workspace) or _constant_in_blocks(table, data)
+        inputs = expected_columns(table.names, workspace) or constant_in_blocks(table, data)
     if not inputs:
         outputs = outputs or _trailing_results(table.names, data)
         inputs = [column for column in data if column < min(outputs, default=0)]
-    outputs = outputs or [column for column in data if column not in inputs]
+        inputs = inputs or (_others(data, outputs) if outputs else [])
+    outputs = outputs or _others(data, inputs)
     if not inputs or not outputs:
         raise InvalidInputError(
-            f"It is not clear which are the parameters and which the results among {contents.inventory()} of "
-            f"{contents.name}; list the parameters in the option parameters, like "
-            f"parameters={','.join(table.names[column] for column in data[:2])}, or send the fields beside it."
+            f"It is not clear which are the parameters and which the results in {contents.inventory()} of "
+            f"{contents.name}; list the parameters in the option parameters, or send the fields beside it."
         )
     parameters = from_table(contents, table, inputs, workspace)
-    if any(is_axis_or_time(table.names[column]) for column in data if column not in inputs):
-        starts = np.unique(parameters.values, axis=0, return_index=True)[1]
-        if 2 * len(starts) <= len(table.values) and np.isfinite(parameters.values).all():
-            return _runs_in_blocks(contents, table, inputs, parameters, workspace)
+    if any(is_axis_or_time(table.names[column]) for column in _others(data, inputs)):
+        blocks = blocks_of(parameters.values)
+        if 2 * len(blocks) <= len(table.values) and np.isfinite(parameters.values).all():
+            rows = parameters.values[[block[0] for block in blocks]]
+            fields = fields_in_blocks(contents, table, blocks, inputs, workspace)
+            return Parameters(rows, parameters.source, parameters.names), fields
     workspace.check_runs(len(table.values))
     return parameters, described(_row_fields(contents.name, table, outputs), contents, (), workspace)
 
@@ -58,9 +61,10 @@ def fields_in_table(
         else table.data_columns()
     )
     if table.header is None and table.index_columns() and not choices.fields:
-        workspace.warn(
-            f"The first column of {contents.name} counts the rows and was left out; the option fields=* keeps it."
-        )
+        workspace.warn(COUNTED.format(contents.name))
+    if len(table.values) > count and (blocks := labelled_blocks(table, parameters)):
+        repeated_columns = [at for at, name in enumerate(table.names) if name in (parameters.names or ())]
+        return parameters, fields_in_blocks(contents, table, blocks, repeated_columns, workspace)
     axes = [column for column in columns if is_axis_or_time(table.names[column])]
     by_column = bool(axes) and len(columns) - len(axes) == count
     if (
@@ -86,6 +90,10 @@ def fields_in_table(
     return parameters, described(Fields(values, source, mesh=found), contents, (), workspace)
 
 
+def _others(columns: Sequence[int], taken: Sequence[int]) -> list[int]:
+    return sorted(set(columns) - set(taken))
+
+
 def _in_order_of_ids(fields: Fields, table: Table, parameters: Parameters, workspace: Workspace) -> Fields:
     """Where both tables label their runs alike, the labels decide which rows belong together."""
     theirs = [*map(list, parameters.labels), *([] if parameters.ids is None else [parameters.ids.tolist()])]
@@ -104,7 +112,7 @@ def _in_order_of_ids(fields: Fields, table: Table, parameters: Parameters, works
 
 
 def _row_fields(place: str, table: Table, columns: Sequence[int]) -> Fields:
-    """One row a run. Columns like u_0, u_1..., v_0, v_1... are components; a few named ones keep their names."""
+    """One row a run. Columns like u_0, u_1..., v_0, v_1... are components, and so are a few named ones."""
     names, values = [table.names[column] for column in columns], table.numbers(columns)
     source = f"the columns {listed(names, 6)} of {place}"
     groups = _numbered_groups(table.names, columns)
@@ -128,6 +136,10 @@ def _trailing_results(names: Sequence[str], data: Sequence[int]) -> list[int]:
     if responses := [column for column in data if _RESPONSE.fullmatch(names[column])]:
         return responses
     groups = _numbered_groups(names, data)
+    if (
+        len(groups) > 1 and len(groups[0]) > MOST_PARAMETERS
+    ):  # too many for parameters, though they come first
+        return [column for group in groups if len(group) > MOST_PARAMETERS for column in group]
     if len(groups) < 2 or len(groups[-1]) < 3:
         return []
     length = len(groups[-1])
@@ -136,39 +148,3 @@ def _trailing_results(names: Sequence[str], data: Sequence[int]) -> list[int]:
     if longer_before or (len(results) > 1 and length <= 3):
         return []
     return sorted(column for group in results for column in group)
-
-
-def _constant_in_blocks(table: Table, data: Sequence[int]) -> list[int]:
-    """The columns before x or t, if they stay the same while it runs: a row for each point of each run."""
-    leading = list(itertools.takewhile(lambda column: not is_axis_or_time(table.names[column]), data))
-    if not leading or len(leading) >= len(data) - 1:
-        return []
-    _, run, counts = np.unique(table.values[:, leading], axis=0, return_inverse=True, return_counts=True)
-    axis = table.values[:, data[len(leading)]]
-    same_points = len(counts) > 1 and np.array_equal(
-        np.sort(axis[run.ravel() == 0]), np.sort(axis[run.ravel() == 1])
-    )
-    return leading if same_points and counts.min() > 1 else []
-
-
-def _runs_in_blocks(
-    contents: Contents, table: Table, inputs: Sequence[int], parameters: Parameters, workspace: Workspace
-) -> tuple[Parameters, Fields]:
-    _, run, counts = np.unique(parameters.values, axis=0, return_inverse=True, return_counts=True)
-    workspace.check_runs(len(counts))
-    blocks = np.split(np.argsort(run.ravel(), kind="stable"), np.cumsum(counts)[:-1])
-    blocks.sort(key=lambda rows: int(rows[0]))
-    columns = [column for column in table.data_columns() if column not in inputs]
-    values, names = table.numbers(columns), [table.names[column] for column in columns]
-
-    def block(number: int) -> Contents:
-        lines = [table.lines[row] for row in blocks[number]]
-        return Contents(
-            f"{contents.name} from line {lines[0]}", table=Table(names, "row", values[blocks[number]], lines)
-        )
-
-    fields = stacked_runs(block, len(blocks), contents, workspace)
-    first_rows = [rows[0] for rows in blocks]
-    return Parameters(parameters.values[first_rows], parameters.source, parameters.names), replace(
-        fields, files=()
-    )

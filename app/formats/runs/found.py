@@ -24,6 +24,7 @@ class Parameters:
     lines: Sequence[int] = ()  # each row's line in a table
     labels: Sequence[Sequence[str]] = ()  # columns of text, of which one may name the runs' files
     ids: NDArray[Any] | None = None  # a column that numbers the runs
+    doubt: str = ""  # a warning that is due if this reading is used
 
 
 @dataclass(frozen=True)
@@ -37,14 +38,23 @@ class Fields:
 
 
 def aligned(
-    parameters: Parameters, shape: tuple[int, ...], workspace: Workspace, may_turn: bool = True
+    parameters: Parameters, shape: tuple[int, ...], workspace: Workspace
 ) -> tuple[Parameters, int] | None:
     """The parameters with one row a run, and the axis of `shape` that counts those runs, if any does."""
     axes = {"first": [0], "last": [-1], None: [0, -1]}[workspace.choices.runs_axis]
     readings = [parameters]
     rows, columns = parameters.values.shape
-    if may_turn and rows < columns and rows <= MOST_PARAMETERS and len(parameters.names or ()) != columns:
-        readings.append(replace(parameters, values=parameters.values.T, lines=(), labels=(), ids=None))
+    if rows < columns and rows <= MOST_PARAMETERS and len(parameters.names or ()) != columns:
+        turned = Parameters(parameters.values.T, parameters.source, parameters.names)
+        readings.append(
+            replace(turned, doubt="The parameters have one column for each run, and were transposed.")
+        )
+    is_bare_table = parameters.lines and not parameters.names and min(rows, columns) > 1
+    if is_bare_table and np.array_equal(parameters.values[0], np.arange(columns)):
+        below = Parameters(parameters.values[1:], parameters.source, lines=parameters.lines[1:])
+        readings.append(
+            replace(below, doubt="The parameters' first row only numbers the columns, and was left out.")
+        )
     for reading in readings:
         for axis in axes:
             if shape and shape[axis] == len(reading.values):
@@ -65,8 +75,8 @@ def runs_first(
             f"{values.shape}); give one field for each row."
         )
     turned, axis = fit
-    if turned is not parameters:
-        workspace.warn("The parameters have one column for each run, and were transposed.")
+    if turned.doubt:
+        workspace.warn(turned.doubt)
     if axis and not workspace.choices.runs_axis:
         workspace.warn(
             f"The runs were found on the last axis of the fields, whose shape is {values.shape}; "
@@ -93,7 +103,8 @@ def as_components(
         else:
             shapes = listed(f"{key} {array.shape}" for key, array in arrays.items())
             raise InvalidInputError(
-                f"The arrays {shapes} in {place} differ in shape; pick ones that agree with the option fields."
+                f"The arrays {shapes} in {place} differ in shape; "
+                "pick ones of one shape with the option fields."
             )
     values = workspace.allocate((*shape, len(columns)), np.result_type(*arrays.values()), place)
     for position, column in enumerate(columns.values()):

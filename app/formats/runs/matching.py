@@ -5,38 +5,73 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from app.errors import InvalidInputError
-from app.formats.names import listed, numbers_in, stem
-from app.formats.runs.found import Parameters
+from app.formats.names import listed, natural_order, numbers_in, pattern_of, stem
+from app.formats.runs.found import Parameters, aligned
 from app.formats.workspace import Upload, Workspace
 
 
-def in_row_order(files: Sequence[Upload], parameters: Parameters, workspace: Workspace) -> list[Upload]:
+def in_row_order(
+    files: Sequence[Upload], parameters: Parameters, workspace: Workspace
+) -> tuple[Parameters, list[Upload]]:
     """By a column of file names, else by a column of run numbers, else as they are: in natural order."""
-    count = len(parameters.values)
     for labels in parameters.labels:
-        if len(labels) == count and (matched := _by_name(files, labels)):
+        if len(labels) == len(parameters.values) and (matched := _by_name(files, labels)):
             if unused := {file.name for file in files} - {file.name for file in matched}:
                 workspace.warn(f"No row of parameters names {listed(sorted(unused))}, which was left out.")
             workspace.note("Files were matched to rows by the column of file names.")
-            return matched
-    if len(files) != count:
+            return parameters, matched
+    files = _without_strays(files, len(parameters.values), workspace)
+    if not (fit := aligned(parameters, (len(files),), workspace)):
         raise InvalidInputError(
-            f"There are {len(files)} files of fields ({listed((file.name for file in files), 4)}) for {count} "
-            "parameter rows; give one for each row, pick them with the option files, or add a column of file names."
+            f"There are {len(files)} files of fields ({listed((file.name for file in files), 4)}) for "
+            f"{len(parameters.values)} parameter rows; give one for each row, pick them with the option "
+            "files, or add a column of file names."
         )
-    if (
-        parameters.ids is not None
-        and (matched := _by_number(files, parameters.ids.tolist()))
-        and matched != list(files)
-    ):
-        workspace.warn(
-            "The rows are not in the order of their run numbers; files were matched to them by number."
-        )
-        return matched
-    if len({file.name for file in files}) < count:
-        workspace.warn("Some files have the same name, and were taken in the order in which they were sent.")
+    parameters = fit[0]
+    if parameters.doubt:
+        workspace.warn(parameters.doubt)
+    matched = [] if parameters.ids is None else _by_number(files, parameters.ids.tolist())
+    if matched and matched != files:
+        workspace.warn("The rows are not in the order of their run numbers; files were matched by number.")
+        return parameters, matched
+    _warn_of_doubtful_order(files, parameters, workspace)
     workspace.note("Files were matched to rows in natural order.")
-    return list(files)
+    return parameters, files
+
+
+def in_natural_order(files: Sequence[Upload]) -> list[Upload]:
+    """A point is a decimal one, unless that would make run1.1 and run1.10 the same."""
+    names = {file.name.casefold() for file in files}
+    fractions = len({tuple(natural_order(name)) for name in names}) == len(names)
+    return sorted(files, key=lambda file: natural_order(file.name, fractions))
+
+
+def series_among(files: Sequence[Upload]) -> list[list[Upload]]:
+    """Files whose names differ only in their numbers, the longest series first."""
+    series: dict[str, list[Upload]] = {}
+    for file in files:
+        series.setdefault(pattern_of(file.name), []).append(file)
+    return sorted(series.values(), key=len, reverse=True)
+
+
+def _without_strays(files: Sequence[Upload], count: int, workspace: Workspace) -> list[Upload]:
+    """One series with a file for each row is the runs, whatever lone files lie beside it."""
+    longest, *others = series_among(files)
+    if not others or len(longest) != count or len(others[0]) > 1:
+        return list(files)
+    workspace.warn(f"These files were left out: {listed(file.name for (file,) in others)}.")
+    return longest
+
+
+def _warn_of_doubtful_order(files: list[Upload], parameters: Parameters, workspace: Workspace) -> None:
+    if len({file.name for file in files}) < len(files):
+        workspace.warn("Some files have the same name, and were taken in the order in which they were sent.")
+    for name, values in zip(parameters.names or (), parameters.values.T.tolist(), strict=False):
+        if _by_number(files, values) not in ([], files):
+            workspace.warn(
+                f"The files' names hold the values of {name}, but the rows are in another order; "
+                "check the match, and add a column of file names if it is wrong."
+            )
 
 
 def names_files(labels: Sequence[str], files: Sequence[Upload]) -> bool:
@@ -86,7 +121,7 @@ def _candidates(label: str, index: dict[str, list[Upload]]) -> list[Upload]:
 
 def _by_number(files: Sequence[Upload], ids: Sequence[float]) -> list[Upload]:
     for numbers in zip(*(numbers_in(file.name) for file in files), strict=False):
-        if sorted(numbers) == sorted(ids):
+        if len(set(numbers)) == len(ids) and sorted(numbers) == sorted(ids):
             by_number = dict(zip(numbers, files, strict=True))
             return [by_number[number] for number in ids]
     return []

@@ -1,5 +1,6 @@
 """The parameters in a table or among a file's arrays, and their names."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,12 +10,23 @@ from numpy.typing import NDArray
 
 from app.errors import InvalidInputError
 from app.formats.contents import Contents, Table
-from app.formats.names import LIKE_PARAMETERS, PARAMETERS, find, last_part, listed, plain, select
+from app.formats.names import (
+    LIKE_INDEX,
+    LIKE_PARAMETERS,
+    PARAMETERS,
+    SAY_INPUTS,
+    find,
+    last_part,
+    listed,
+    plain,
+    select,
+)
 from app.formats.runs.found import MOST_PARAMETERS, Parameters
 from app.formats.runs.geometry import is_description
 from app.formats.workspace import Workspace
 
-_NAME_LISTS = (*(f"{word}names" for word in LIKE_PARAMETERS), "parameter", "parameters", "names")
+ALL_TAKEN = "All of {} were taken for parameters; to take fewer, list them in the option parameters."
+_NAME_LISTS = (*(f"{word}names" for word in LIKE_PARAMETERS), "parameter", "parameters", "names", "columns")
 
 
 def parameters_in(contents: Contents, workspace: Workspace) -> Parameters:
@@ -23,7 +35,10 @@ def parameters_in(contents: Contents, workspace: Workspace) -> Parameters:
         contents, _ = sheets_by_role(contents)
     if table := contents.table:
         return from_table(contents, table, parameter_columns(table, contents.name, workspace), workspace)
-    keys = named_keys(contents, workspace) or [key for key in contents.arrays if not is_description(key)]
+    keys = [key for key in contents.arrays if not is_description(key)]
+    keys = named_keys(contents, workspace) or (
+        [key for key in keys if contents.arrays[key].shape and not is_index(key)] or keys
+    )
     if not keys or (len(keys) > 1 and not all(is_vector(contents.arrays[key].shape) for key in keys)):
         raise undecided("parameters", contents)
     parameters = from_arrays(contents, keys)
@@ -64,7 +79,16 @@ def parameter_columns(table: Table, place: str, workspace: Workspace) -> list[in
             f"The first column of {place} counts the rows and was left out; "
             "to keep it, list the columns from 0 in the option parameters."
         )
-    return table.data_columns()
+    for column, cells in table.words.items():
+        if table.header and 1 < len(set(cells)) <= len(cells) / 2:
+            workspace.warn(
+                f"The column {table.names[column]} of {place} holds text and was left out; "
+                "if it changes the result, write it as numbers."
+            )
+    empty = [column for column in table.data_columns() if table.is_empty(column)]
+    if empty:
+        workspace.warn(f"The empty column {listed(table.names[at] for at in empty)} of {place} was left out.")
+    return [column for column in table.data_columns() if column not in empty]
 
 
 def expected_columns(among: Sequence[str], workspace: Workspace) -> list[int]:
@@ -109,7 +133,10 @@ def named_keys(contents: Contents, workspace: Workspace) -> list[str]:
     found = keys_called(LIKE_PARAMETERS, "parameters", contents)
     shapes = [contents.arrays[key].shape for key in found]
     if len(found) == 1:
-        return found if len(shapes[0]) == 2 and 1 < min(shapes[0]) <= MOST_PARAMETERS else []
+        is_table = len(shapes[0]) == 2 and 1 < min(shapes[0]) <= MOST_PARAMETERS
+        largest = max(math.prod(stored.shape) for stored in contents.arrays.values())
+        may_be_field = plain(last_part(found[0])) not in SAY_INPUTS and math.prod(shapes[0]) == largest
+        return found if is_table and not may_be_field else []
     return found if all(map(is_vector, shapes)) else []
 
 
@@ -125,6 +152,10 @@ def keys_called(words: Sequence[str], option: str, contents: Contents) -> list[s
     if len(found) > 1 and len(words) == 1:
         raise undecided(option, contents, list(found))
     return next(iter(found.values())) if len(found) == 1 else []
+
+
+def is_index(key: str) -> bool:
+    return plain(last_part(key)) in LIKE_INDEX[1:]
 
 
 def is_vector(shape: tuple[int, ...]) -> bool:
@@ -143,16 +174,12 @@ def from_arrays(contents: Contents, keys: Sequence[str]) -> Parameters:
         if (
             not names
             and values.ndim < 2
-            and plain(name) not in (*LIKE_PARAMETERS[:7], "")
+            and plain(name) not in (*SAY_INPUTS, "")
             and contents.format != "npy"
         ):
             names = [name]
         return Parameters(values.reshape(len(np.atleast_1d(values)), -1), source, names, labels=labels)
-    if (
-        not all(map(is_vector, shapes))
-        or len({int(np.prod(shape)) for shape in shapes}) > 1
-        or 0 in shapes[0]
-    ):
+    if not all(map(is_vector, shapes)) or len({math.prod(shape) for shape in shapes}) > 1 or 0 in shapes[0]:
         raise InvalidInputError(
             f"The parameters ({source}) have shape {listed(shapes)}; give one row of numbers for each run."
         )

@@ -13,8 +13,8 @@ from app.formats.contents import Contents, Table
 from app.formats.isolation import allow_time_for
 from app.formats.mesh import Mesh
 from app.formats.names import (
-    LIKE_INDEX,
-    LIKE_PARAMETERS,
+    SAY_INPUTS,
+    SAY_PARAMETERS,
     find,
     is_axis,
     is_axis_or_time,
@@ -28,8 +28,18 @@ from app.formats.readers.vtk import CELL_GROUP
 from app.formats.runs.arrays import named_fields
 from app.formats.runs.found import MOST_COMPONENTS, Fields, Parameters, as_components, vector_names
 from app.formats.runs.geometry import described, is_description, spans_axes_of
-from app.formats.runs.parameters import from_arrays, keys_called, named_keys, sheets_by_role, undecided
+from app.formats.runs.parameters import (
+    ALL_TAKEN,
+    from_arrays,
+    is_index,
+    keys_called,
+    named_keys,
+    sheets_by_role,
+    undecided,
+)
 from app.formats.workspace import Workspace, copy_array, kept_dtype
+
+COUNTED = "The first column of {} counts the rows and was left out; the option fields=* keeps it."
 
 
 @dataclass(frozen=True)
@@ -72,14 +82,11 @@ def stacked_runs(
 def own_parameters(contents: Contents, workspace: Workspace) -> tuple[Parameters, Contents]:
     """A run's parameters, from an array of that name or else from its single numbers, and the rest of it."""
     keys = named_keys(contents, workspace) if contents.arrays else []
-    keys = keys or keys_called(LIKE_PARAMETERS[:7], "parameters", contents)
-    keys = keys or [
-        key
-        for key, stored in contents.arrays.items()
-        if math.prod(stored.shape) == 1
-        and plain(last_part(key)) not in LIKE_INDEX
-        and not is_description(key)
-    ]
+    keys = keys or keys_called(SAY_INPUTS, "parameters", contents)
+    if not keys:
+        single = [key for key, stored in contents.arrays.items() if math.prod(stored.shape) == 1]
+        if len(keys := [key for key in single if not is_index(key) and not is_description(key)]) > 1:
+            workspace.warn(ALL_TAKEN.format(listed(map(last_part, keys), 30)))
     if not keys:
         raise InvalidInputError(
             f"No file is clearly the table of parameters, and {contents.name} has none of its own (it holds "
@@ -119,23 +126,26 @@ def _columns(
     elif len(axes) == len(data):  # y against x, or a path x, y, z against t
         columns = data[1:] if len(data) > 1 and not is_axis(table.names[data[0]]) else data[-1:]
     else:
-        if not axes and len(data) > 1 and table.header and last and _is_abscissa(table, last, data[0]):
+        may_have_abscissa = len(data) > 1 if table.header else len(data) == 2
+        if not axes and may_have_abscissa and last and _is_abscissa(table, last, data[0]):
             axes = data[:1]
+            workspace.warn(
+                f"Column {table.names[data[0]]} of {place} rises alike in the runs, and was taken for the "
+                "points; the option fields=* keeps it."
+            )
         columns = [column for column in data if column not in axes]
     if not columns:
         raise InvalidInputError(next(iter(table.faults.values()), f"{place} has no column of numbers."))
     if table.header is None and table.index_columns() and not workspace.choices.fields:
-        workspace.warn(
-            f"The first column of {place} counts the rows and was left out; the option fields=* keeps it."
-        )
+        workspace.warn(COUNTED.format(place))
     axes = [column for column in axes if column not in columns]
     return columns, [column for column in axes if is_axis(table.names[column])][:3] or axes[:1]
 
 
 def _is_abscissa(table: Table, last: Table, column: int) -> bool:
-    """Whether a named column rises steadily, and alike in two runs."""
+    """Whether a column rises steadily, and alike in two runs."""
     values = table.values[:, column].real
-    numbered = pattern_of(table.names[column]) == pattern_of(table.names[-1])
+    numbered = table.header and pattern_of(table.names[column]) == pattern_of(table.names[-1])
     alike = table.values.shape == last.values.shape and np.array_equal(values, last.values[:, column])
     return (
         not numbered and alike and last is not table and len(values) > 2 and bool((np.diff(values) > 0).all())
@@ -156,7 +166,8 @@ def _from_table(contents: Contents, model: Table, columns: Sequence[int], axes: 
             )
         elif len(table.names) != len(model.names):
             raise InvalidInputError(
-                f"{contents.name} has {len(table.names)} columns and the first run {len(model.names)}; save all runs alike."
+                f"{contents.name} has {len(table.names)} columns and the first run {len(model.names)}; "
+                "save all runs alike."
             )
     values = table.numbers(columns)
     numbered = len(set(map(pattern_of, names))) == 1 and (
@@ -200,7 +211,7 @@ def _varying(first: Contents, last: Contents) -> list[str]:
             for key in keys
             if not any(spans_axes_of(key, shapes[key], shapes[other]) for other in keys if other != key)
         ] or keys
-        keys = [key for key in keys if plain(last_part(key)) not in LIKE_PARAMETERS[:4]] or keys
+        keys = [key for key in keys if plain(last_part(key)) not in SAY_PARAMETERS] or keys
     if len(keys) != 1:
         raise undecided("fields", first, keys)
     return keys
@@ -222,7 +233,8 @@ def _from_arrays(contents: Contents, keys: Sequence[str], workspace: Workspace) 
 def _position(name: str, among: Sequence[str], contents: Contents) -> int:
     if (position := find(name, among)) is None:
         raise InvalidInputError(
-            f"{contents.name} lacks {name}, which the first run has (it holds {contents.inventory()}); save all runs alike."
+            f"{contents.name} lacks {name}, which the first run has (it holds {contents.inventory()}); "
+            "save all runs alike."
         )
     return position
 

@@ -3,9 +3,10 @@
 import csv
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app.errors import InvalidInputError
 from app.formats.contents import Table
@@ -13,12 +14,13 @@ from app.formats.names import printable
 from app.formats.tables.grid import build_table
 from app.formats.tables.numbers import NumberStyle
 from app.formats.workspace import Workspace
+from app.store import release_pages
 
 Line = tuple[int, str]
 
 _SPACE = " "
 _HEAD_LINES, _SAMPLE_LINES, _SAMPLE_LETTERS = 100, 15, 2000
-_COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A|[,;\t]\w)|%|!|//|```)")
+_COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A|[,;\t]\w)|%|!|//)")
 _END_COMMENT = re.compile(r"""(?<=\d)[ \t]+[#!] [^"]*$""")
 _SPACED_CELL = re.compile(r"""\"([^"]*)"|'([^']*)'|(\([^()]*\)(?!\S)|[^ \t]+)""")
 _NAME_WITH_UNIT = re.compile(r"\S+(?:\s+[(\[][^()\[\]]*[)\]])?")
@@ -27,15 +29,60 @@ _ONE_COMMA = re.compile(r"[+-]?\d+(,\d+(?:[eEdD][+-]?\d+)?)?")
 
 def parse_table(texts: Sequence[str], name: str, workspace: Workspace, columns: int | None = None) -> Table:
     """`columns` is how many the caller expects, which settles whether `1,5` is one number or two."""
-    lines = [(number, text) for number, text in enumerate(texts, 1) if text and not text.isspace()]
-    declared = re.fullmatch(r'"?sep=(.)"?', lines[0][1].strip(_SPACE)) if lines else None
-    lines = lines[1:] if declared else lines
-    data = [line for line in lines if not _COMMENT.match(line[1])]
-    separator = declared[1] if declared else _separator(data, name, workspace, columns)
-    table = _plain_table(data, separator, name, workspace) or _table(data, separator, name, workspace)
-    above = [line for line in lines[: _HEAD_LINES * 10] if line[0] < table.lines[0]]
+    lines, separator = _data_lines(texts, name, workspace, columns)
+    table = _plain_table(lines, separator, name, workspace) or _table(lines, separator, name, workspace)
+    return _with_names(table, texts, separator)
+
+
+def parse_long_table(
+    blocks: Callable[[], Iterator[list[str]]], name: str, workspace: Workspace, columns: int | None
+) -> Table | None:
+    """A table of plain numbers in bounded memory, or None if its later lines need a closer look."""
+    rest = blocks()
+    texts = next(rest)
+    while len(texts) < _SAMPLE_LINES and (block := next(rest, [])):
+        texts += block
+    lines, separator = _data_lines(texts, name, workspace, columns)
+    if not (table := _plain_table(lines, separator, name, workspace)):
+        return None
+    most = sum(map(len, blocks()))
+    values = workspace.allocate((most, len(table.names)), table.values.dtype, name)
+    numbers = np.empty(most, np.int64)
+    count, last = len(table.values), len(texts)
+    values[:count], numbers[:count] = table.values, table.lines
+    for block in rest:
+        if lines := _uncommented(block, last + 1):
+            if (more := _plain_numbers(lines, separator, len(table.names))) is None:
+                return None
+            rows = slice(count, count := count + len(more))
+            values[rows], numbers[rows] = more, [number for number, _ in lines]
+            release_pages(values)
+        last += len(block)
+    table.values, table.lines = values[:count], numbers[:count].data
+    return _with_names(table, texts, separator)
+
+
+def _uncommented(texts: Sequence[str], first: int = 1) -> list[Line]:
+    return [
+        (number, text)
+        for number, text in enumerate(texts, first)
+        if text and not text.isspace() and not _COMMENT.match(text)
+    ]
+
+
+def _data_lines(
+    texts: Sequence[str], name: str, workspace: Workspace, columns: int | None
+) -> tuple[list[Line], str]:
+    """The lines that are no comments, and their separator."""
+    lines = _uncommented(texts)
+    if lines and (declared := re.fullmatch(r'"?sep=(.)"?', lines[0][1].strip(_SPACE))):
+        return lines[1:], declared[1]
+    return lines, _separator(lines, name, workspace, columns)
+
+
+def _with_names(table: Table, texts: Sequence[str], separator: str) -> Table:
     if table.header is None:
-        _name_columns(table, above, separator)
+        _name_columns(table, list(filter(str.strip, texts[: table.lines[0] - 1])), separator)
     return table
 
 
@@ -51,22 +98,36 @@ def _table(lines: Sequence[Line], separator: str, name: str, workspace: Workspac
 
 
 def _plain_table(lines: Sequence[Line], separator: str, name: str, workspace: Workspace) -> Table | None:
-    """The quick way through a long table whose first lines show nothing but plain numbers."""
-    if len(lines) < 2 * _HEAD_LINES or workspace.choices.decimal == "comma":
+    """The quick way through a large table: only its first lines are looked at cell by cell."""
+    count = _HEAD_LINES
+    if lines and len(lines[-1][1]) > _SAMPLE_LETTERS:  # a few such lines hold numbers enough
+        count = 4 + next(at for at, (_, text) in enumerate(lines) if 2 * len(text) > len(lines[-1][1]))
+    if len(lines) < count * 3 // 2:
         return None
-    head, rest = lines[:_HEAD_LINES], lines[_HEAD_LINES:]
+    head, rest = lines[:count], lines[count:]
     try:
-        with warnings.catch_warnings(action="ignore"):
-            delimiter = None if separator == _SPACE else separator
-            values = np.loadtxt((text for _, text in rest), delimiter=delimiter, comments=None, ndmin=2)
         table = _table(head, separator, name, workspace)
-    except (ValueError, InvalidInputError):
+    except InvalidInputError:
         return None
-    if table.faults or values.shape[1] != len(table.names) or table.lines[-1] != head[-1][0]:
+    # Where the comma is the decimal mark, a point may group thousands.
+    commas = workspace.choices.decimal == "comma" or (separator != "," and "," in head[-1][1])
+    if table.faults or table.lines[-1] != head[-1][0] or commas:
+        return None
+    if (values := _plain_numbers(rest, separator, len(table.names))) is None:
         return None
     table.values = np.concatenate([table.values, values])
     table.lines = [*table.lines, *(number for number, _ in rest)]
     return table
+
+
+def _plain_numbers(lines: Sequence[Line], separator: str, width: int) -> NDArray[np.float64] | None:
+    texts = (text.replace("D", "E").rstrip(separator) for _, text in lines)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            values = np.loadtxt(texts, delimiter=separator.strip(_SPACE) or None, comments=None, ndmin=2)
+    except (ValueError, TypeError):
+        return None
+    return values if values.shape == (len(lines), width) else None
 
 
 def _split(text: str, separator: str) -> list[str]:
@@ -134,9 +195,9 @@ def _is_one_column(lines: Sequence[Line], name: str, workspace: Workspace, colum
     )
 
 
-def _name_columns(table: Table, above: Sequence[Line], separator: str) -> None:
+def _name_columns(table: Table, above: Sequence[str], separator: str) -> None:
     """Look for names in the lines just above the data: in a comment, or with spaces inside them."""
-    for _, line in reversed(above[-3:]):
+    for line in reversed(above[-3:]):
         text = line.strip().lstrip("#%!/").strip()
         splits = (
             _split(text, separator),

@@ -1,4 +1,4 @@
-"""From rows of cells to a table: which rows are title, header, data and footer, and which columns are text."""
+"""From rows of cells to a table: which rows are title, header, data and footer, and what is text."""
 
 import cmath
 import itertools
@@ -38,6 +38,9 @@ class _Row:
     def is_words(self) -> bool:
         return None in self.values and not self.has_number(range(len(self.values)))
 
+    def is_dashes(self) -> bool:
+        return not "".join(self.cells).strip("-")
+
     def is_data(self, columns: Sequence[int]) -> bool:
         return len(self.cells) > max(columns) and all(
             self.cells[column] and self.values[column] is not None for column in columns
@@ -59,6 +62,8 @@ def build_table(cells: Sequence[Cells], name: str, workspace: Workspace, semicol
             f", and line {rows[-1].line} reads {printable(' '.join(rows[-1].cells))[:60]!r}" if rows else ""
         )
         raise InvalidInputError(f"There are no rows of numbers in {name}{last}; check the export.")
+    # Dashes just below the names underline them, or say that there are no units.
+    rows[1:] = [row for above, row in itertools.pairwise(rows) if not (row.is_dashes() and above.is_words())]
     _drop_footer(rows, workspace)
     numeric = _numeric_columns(rows)
     header, start = _find_header(rows, numeric)
@@ -103,8 +108,9 @@ def _numeric_columns(rows: Sequence[_Row]) -> list[int]:
 def _find_header(rows: Sequence[_Row], numeric: Sequence[int]) -> tuple[_Row | None, int]:
     """The header, if there is one, and where the data start."""
     first = next((position for position, row in enumerate(rows) if row.is_data(numeric)), len(rows) - 1)
-    if _counts_columns(rows[first], rows[first + 1 : first + _SAMPLE_ROWS]):
-        return rows[first], first + 1
+    for at in range(max(first - 1, 0), first + 1):
+        if _counts_columns(rows[at], rows[at + 1 : at + _SAMPLE_ROWS]):
+            return rows[at], at + 1
     below = first
     while below and not rows[below - 1].is_words() and not _names_positions(rows[below - 1], numeric):
         below -= 1
@@ -171,9 +177,9 @@ def _header_cells(header: _Row | None, body: Sequence[_Row], name: str) -> list[
         raise InvalidInputError(f"There are no rows below the header of {name}; check the export.")
     cells = header.cells[: header.width()]
     counted = all(row.values[0] is None or row.cells[0].isdigit() for row in body)
-    if counted and all(len(row.cells) == len(header.cells) + 1 and row.cells[-1] for row in body):
-        if len({row.cells[0] for row in body}) == len(body):
-            return ["", *cells]  # R leaves the corner above its row names out
+    longer = all(len(row.cells) == len(header.cells) + 1 and row.cells[-1] for row in body)
+    if counted and longer and len({row.cells[0] for row in body}) == len(body):
+        return ["", *cells]  # R leaves the corner above its row names out
     return cells
 
 
@@ -182,9 +188,10 @@ def _assemble(header: list[str] | None, body: Sequence[_Row], numeric: Sequence[
     width = len(header) if header else min(usual, max(row.width() for row in body))
     for row in body:
         if len(row.cells) <= numeric[-1] or row.has_number(range(width, len(row.cells))):
+            others = "the header has" if header else "others have"
             raise InvalidInputError(
-                f"Line {row.line} of {name} has {row.width()} cells where {'the header has' if header else 'others have'} "
-                f"{width}; give every line the same number, and check the separator."
+                f"Line {row.line} of {name} has {row.width()} cells where {others} {width}; "
+                "give every line the same number, and check the separator."
             )
         row.cells += [""] * (width - len(row.cells))
         row.values += [np.nan] * (width - len(row.values))

@@ -1,8 +1,12 @@
 """From bytes to lines of text."""
 
 import codecs
+import io
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 
+from app.errors import InvalidInputError
 from app.formats.workspace import Upload, Workspace
 
 _MARKS = {
@@ -13,34 +17,61 @@ _MARKS = {
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
+_FENCE = re.compile(r"^```\w*[ \t]*\r?$", re.MULTILINE)  # of text that was copied from Markdown
+_BLOCK_LETTERS = 2**22
+_GUESSED = "Text that is not UTF-8 was read as Windows-1252; if a name looks wrong, set the option encoding."
 
 
 def text_start(head: bytes) -> str | None:
     """The first bytes of a file as text, or None if it is not text."""
     text = head.decode(_wide_encoding(head) or "utf-8-sig", "replace")
-    return None if _CONTROL.search(text) else text.lstrip()
+    return None if _CONTROL.search(text) else _FENCE.sub("", text).lstrip()
 
 
 def read_text(upload: Upload, workspace: Workspace) -> str:
-    data = upload.path.read_bytes()
-    if encoding := _wide_encoding(data[:4096]):
-        return data.decode(encoding)
-    data = data.removeprefix(codecs.BOM_UTF8)
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        if workspace.choices.encoding:
-            return data.decode(workspace.choices.encoding)
-    workspace.warn(
-        "Text that is not UTF-8 was read as Windows-1252; if a name looks wrong, set the option encoding."
-    )
-    text = data.decode(errors="surrogateescape")
-    return _STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), text)
+    """The whole file, with any kind of line end as a line feed."""
+    return "".join(_blocks(upload, workspace))
 
 
 def read_lines(upload: Upload, workspace: Workspace) -> list[str]:
-    text = read_text(upload, workspace).rstrip("\x1a")  # the end-of-file mark of DOS
-    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    return [line for lines in line_blocks(upload, workspace) for line in lines]
+
+
+def line_blocks(upload: Upload, workspace: Workspace) -> Iterator[list[str]]:
+    """The file's lines, a bounded number at a time."""
+    for block in _blocks(upload, workspace):
+        yield block.removesuffix("\n").split("\n")
+
+
+def _blocks(upload: Upload, workspace: Workspace) -> Iterator[str]:
+    with upload.path.open("rb") as file:
+        head = file.read(4096)
+        file.seek(len(codecs.BOM_UTF8) * head.startswith(codecs.BOM_UTF8))
+        wide = _wide_encoding(head)
+        with io.TextIOWrapper(file, wide or "utf-8", "strict" if wide else "surrogateescape") as text:
+            while block := text.read(_BLOCK_LETTERS) + text.readline():
+                if not block.isascii() and _STRAY_BYTE.search(block):
+                    block = _in_code_page(block, workspace)
+                block = block.rstrip("\x1a")  # the end-of-file mark of DOS
+                yield _FENCE.sub("", block) if "```" in block else block
+
+
+def _in_code_page(block: str, workspace: Workspace) -> str:
+    if workspace.choices.encoding:
+        return block.encode(errors="surrogateescape").decode(workspace.choices.encoding)
+    workspace.warn(_GUESSED)
+    return _STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), block)
+
+
+@contextmanager
+def mentioning_encoding(workspace: Workspace) -> Iterator[None]:
+    """A wrong guess at the code page shows later, as a name that is not found or text that does not parse."""
+    try:
+        yield
+    except InvalidInputError as error:
+        if _GUESSED in workspace.warnings:
+            raise InvalidInputError(f"{error} {_GUESSED}") from None
+        raise
 
 
 def _wide_encoding(head: bytes) -> str | None:

@@ -17,5 +17,5 @@ def write_mat(reply: Reply) -> Body:
         array = whole(source, reply.binary_dtype(source))
         variables[name] = array.astype(object) if array.dtype.kind == "U" else array
     buffer = io.BytesIO()
-    scipy.io.savemat(buffer, variables, oned_as="column")
+    scipy.io.savemat(buffer, variables, oned_as="column")  # type: ignore[arg-type]
     return Body([buffer.getvalue()], buffer.getbuffer().nbytes)

@@ -1,0 +1,73 @@
+"""A study that was saved in parts, each file with the parameters and fields of some of the runs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.errors import InvalidInputError
+from app.formats.contents import Contents
+from app.formats.names import listed
+from app.formats.runs.arrays import named_fields
+from app.formats.runs.found import MOST_COMPONENTS, Fields, Parameters
+from app.formats.runs.parameters import arranged, default_names, named_keys
+from app.formats.workspace import Workspace, copy_array
+
+
+def holds_whole_runs(contents: Contents, workspace: Workspace) -> bool:
+    """Whether a file has rows of parameters, where the file of one run would have just its own."""
+    if contents.table:
+        return bool(workspace.choices.parameters)
+    if contents.mesh or not (keys := named_keys(contents, workspace)):
+        return False
+    shape = contents.arrays[keys[0]].shape
+    runs = [contents.arrays[key].shape[:1] for key in named_fields(contents, workspace)]
+    is_long = bool(shape) and shape[0] > (1 if len(keys) > 1 else MOST_COMPONENTS)
+    return (len(shape) == 2 and 1 not in shape) or ((is_long or len(shape) == 2) and shape[:1] in runs)
+
+
+def one_after_another(
+    parts: Sequence[tuple[Parameters, Fields]], places: Sequence[str], workspace: Workspace
+) -> tuple[Parameters, Fields]:
+    parameters, fields = parts[0]
+    names = parameters.names or default_names(parameters.values.shape[1])
+    rows = [arranged(own, names, place) for (own, _), place in zip(parts, places, strict=True)]
+    blocks = [like(fields, own, place, workspace) for (_, own), place in zip(parts, places, strict=True)]
+    workspace.check_runs(count := sum(map(len, rows)))
+    values = workspace.allocate((count, *blocks[0].shape[1:]), np.result_type(*blocks), "the fields")
+    concatenate(blocks, values)
+    files = [place for place, block in zip(places, blocks, strict=True) for _ in range(len(block))]
+    more = f", and so on in {len(parts)} files"
+    return (
+        Parameters(np.concatenate(rows), parameters.source + more, parameters.names),
+        replace(fields, values=values, source=fields.source + more, files=files),
+    )
+
+
+def like(earlier: Fields, fields: Fields, place: str, workspace: Workspace) -> NDArray[Any]:
+    """The values of `fields`, with their components in the order of the `earlier` ones."""
+    values, own, wanted = fields.values, fields.component_names, earlier.component_names
+    if values.shape[1:] != earlier.values.shape[1:]:
+        raise InvalidInputError(
+            f"The fields of {place} have shape {values.shape[1:]}, and the earlier ones "
+            f"{earlier.values.shape[1:]}; send only runs on the same grid or mesh."
+        )
+    points = [one.mesh["coordinates"] for one in (fields, earlier) if one.mesh]
+    if len(points) == 2 and not np.array_equal(points[0], points[1]):
+        workspace.warn("The new runs' points differ from the earlier ones; values are compared by position.")
+    if not own or not wanted or own == wanted:
+        return values
+    if sorted(own) != sorted(wanted) or fields.component_axis is None:
+        raise InvalidInputError(
+            f"The fields of {place} have the components {listed(own)}, and the earlier ones "
+            f"{listed(wanted)}; pick the same with the option fields."
+        )
+    return np.take(values, [own.index(name) for name in wanted], axis=fields.component_axis + 1)
+
+
+def concatenate(blocks: Sequence[NDArray[Any]], target: NDArray[Any]) -> None:
+    start = 0
+    for block in blocks:
+        copy_array(block, target[start : (start := start + len(block))])
