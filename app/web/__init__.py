@@ -14,9 +14,12 @@ _FOLDER = Path(__file__).parent
 
 # Plotly adds empty <style> elements and fills them through the CSSOM. This is the hash of the empty string.
 _EMPTY_STYLE = "'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='"
+# It also sets two `style` attributes: an empty one, and this one, which keeps a heat map's cells sharp.
+_SHARP_STYLE = "'sha256-AR/cKIZjWPcPmBUPDA6oti9XBiTbJvz0Cro2J1VzzS8='"
 _HEADERS = {
     "Content-Security-Policy": (
         f"default-src 'none'; script-src 'self'; style-src 'self' {_EMPTY_STYLE}; connect-src 'self'; "
+        f"style-src-attr 'unsafe-hashes' {_EMPTY_STYLE} {_SHARP_STYLE}; "
         "img-src 'self' data: blob:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
     ),
     # Browsers ask again before they reuse a file, so an upgrade never mixes old modules with new ones.

@@ -65,7 +65,9 @@ def call(request):
 
     def run(url, model, rows, **settings):
         variables = environment(url=url, **settings)
-        return subprocess.run(command(model, rows), env=variables, capture_output=True, text=True, timeout=PATIENCE)
+        return subprocess.run(
+            command(model, rows), env=variables, capture_output=True, text=True, timeout=PATIENCE
+        )
 
     return run
 

@@ -17,11 +17,19 @@ def test_the_tutorial_leads_from_files_to_a_solvers_call(tmp_path):
     need_libcurl()
     port, log = free_port(), tmp_path / "log"
     variables = environment(port=port, url=f"http://127.0.0.1:{port}", job_priority="normal")
-    variables |= {"TMPDIR": str(tmp_path), "PATH": sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]}
+    variables |= {
+        "TMPDIR": str(tmp_path),
+        "PATH": sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"],
+    }
     script = shell_commands("tutorial.md").replace(":8000", f":{port}") + "kill %1; wait"
     with log.open("w") as output:
         shell = subprocess.Popen(
-            ["bash", "-ec", script], cwd=ROOT, env=variables, stdout=output, stderr=output, start_new_session=True
+            ["bash", "-ec", script],
+            cwd=ROOT,
+            env=variables,
+            stdout=output,
+            stderr=output,
+            start_new_session=True,
         )
     try:
         assert shell.wait(3 * PATIENCE) == 0, log.read_text()

@@ -26,10 +26,14 @@ async function show() {
   const screen = await screenAtAddress(left);
   if (left.aborted) return;
   main.replaceChildren(screen);
-  (main.querySelector("[aria-current=page]") ?? main).focus({ preventScroll: true });
 }
 
-addEventListener("hashchange", () => show().then(() => scrollTo(0, 0)));
+addEventListener("hashchange", async () => {
+  await show();
+  // The link that was followed is gone, so the keyboard needs a new place to go on from.
+  (main.querySelector("[aria-current=page]") ?? main).focus({ preventScroll: true });
+  scrollTo(0, 0);
+});
 // A file that misses the drop zone would otherwise replace the page.
 for (const type of ["dragover", "drop"]) addEventListener(type, (event) => event.preventDefault());
 offerKeyChange(document.querySelector("#change-key"), show);

@@ -1,7 +1,8 @@
 // One dataset: what the server understood of it, and the form that trains on it.
 
-import { el, errorArea, facts, form, hint, labelled, panel, row, select, stack, submit } from "../common/dom.js";
-import { table, warnings, whileDisabled } from "../common/dom.js";
+import {
+  el, errorArea, facts, form, hint, labelled, panel, row, select, stack, submit, table, warnings, whileDisabled,
+} from "../common/dom.js";
 import * as format from "../common/format.js";
 import { trainAndOpen } from "./training.js";
 

@@ -39,10 +39,10 @@ export function diffusionPanel(model, runs, left) {
   const [across, up, colour] = [names, names, model.card.parameter_names].map((choices) => select(choices, redraw));
   up.selectedIndex = 1;
   redraw();
-  const choices = row(labelled("Across", across), labelled("Up", up), labelled("Colour", colour));
+  const choices = row(labelled("Across", across), labelled("Up", up), labelled("Colour by", colour));
   return panel(
     "Diffusion coordinates",
-    hint("Runs whose fields have a like structure lie close together. A query far from all of them is a guess."),
+    hint("Each dot is a run, and runs whose fields have a like structure lie close together. The star is the query."),
     el("div", { className: "beside" }, parameterControls(model, redraw), stack(choices, errors.element, map.element)),
   );
 }

@@ -1,8 +1,7 @@
 // The field at the query, redrawn as the parameters move.
 
 import { array } from "../common/api.js";
-import { checkbox, coalesced, el, errorArea, fill, hint, labelled, notice, panel, row, select } from "../common/dom.js";
-import { stack } from "../common/dom.js";
+import { checkbox, coalesced, el, errorArea, fill, hint, labelled, notice, panel, row, select, stack } from "../common/dom.js";
 import { fieldPlot } from "../plots/field.js";
 import { picker } from "../plots/picker.js";
 import { extent } from "../plots/values.js";
@@ -33,15 +32,17 @@ export function exploreView(model, left) {
     const hasBand = drawing.isCurve && output === "fields";
     const [reply, band] = await Promise.all([
       array(predict, body),
-      hasBand && array(predict, { ...body, output: ["std"] }),
+      hasBand ? array(predict, { ...body, output: ["std"] }) : null,
     ]);
     const values = real(reply);
     heldRange = hold.checked ? (heldRange ?? extent(values)) : undefined;
     if (reply.outside !== shown.outside) fill(mark, standing(reply.outside));
     field.element.classList.toggle("outside", reply.outside);
+    contoursBox.hidden = Boolean(drawing.isCurve);
     shown = { body, outside: reply.outside };
     calls.show({ path: predict, body, output, shape: reply.shape.slice(1), complex: reply.complex });
-    await field.show(hasBand ? `${title}, with its 95% band` : title, drawing, values, { range: heldRange, band: band.values });
+    const style = { range: heldRange, band: band?.values, stepped: contours.checked };
+    await field.show(hasBand ? `${title}, with its 95% band` : title, drawing, values, style);
   }
 
   const redraw = coalesced(errors.guard(draw));
@@ -51,6 +52,8 @@ export function exploreView(model, left) {
   };
   const layer = select(LAYERS.map(({ name }) => name), rescale);
   const hold = el("input", { type: "checkbox", onchange: rescale });
+  const contours = el("input", { type: "checkbox", onchange: redraw });
+  const contoursBox = checkbox("Contours", contours);
   const part = picker(model, redraw);
   // A mesh file holds the whole field.
   const source = (format) => [predict, format === "vtu" ? { ...shown.body, slice: undefined } : shown.body];
@@ -60,7 +63,7 @@ export function exploreView(model, left) {
   const picture = el(
     "section",
     { className: "panel stack", ariaLabel: "Field" },
-    row(labelled("Layer", layer), part.element, checkbox("Hold the scale", hold)),
+    row(labelled("Layer", layer), part.element, contoursBox, checkbox("Hold the scale", hold)),
     errors.element,
     field.element,
     hint("Point to read a value, drag to zoom, and double-click to see all again."),

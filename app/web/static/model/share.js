@@ -23,14 +23,14 @@ export function downloads(model, { source, plots }) {
   async function savePictures() {
     for (const [name, plot] of Object.entries(plots)) await plot.saveImage(`${stem}-${name}`);
   }
-  const pictures = Object.keys(plots).length > 1 ? "Pictures" : "Picture";
-  const buttons = [button("Data", errors.guard(saveData)), button(pictures, errors.guard(savePictures))];
-  return stack(row(labelled("Format", format), buttons), errors.element);
+  const pictures = Object.keys(plots).length > 1 ? "Save pictures" : "Save picture";
+  const buttons = row(button("Save data", errors.guard(saveData)), button(pictures, errors.guard(savePictures)));
+  return stack(row(labelled("Data format", format), buttons), errors.element);
 }
 
 /** `show(call)` takes what `LANGUAGES` do. */
 export function callPanel() {
-  const [code, copied] = [el("pre", { tabIndex: 0 }), el("span", { className: "hint", role: "status" })];
+  const [code, copied] = [el("pre"), el("span", { className: "hint", role: "status" })];
   let latest = null;
 
   const show = (call) => {

@@ -1,8 +1,9 @@
 // Asks for the field's statistics under distributions of the parameters.
 
 import { json } from "../common/api.js";
-import { el, errorArea, fill, form, hint, labelled, numberBox, panel, row, select, stack } from "../common/dom.js";
-import { submit, whileDisabled } from "../common/dom.js";
+import {
+  el, errorArea, fill, form, hint, labelled, numberBox, panel, row, select, stack, submit, whileDisabled,
+} from "../common/dom.js";
 import { follow } from "../common/jobs.js";
 import { distributionForm } from "./distributions.js";
 import { callPanel } from "./share.js";

@@ -8,7 +8,7 @@ import { picker } from "../plots/picker.js";
 import { downloads } from "./share.js";
 
 const SHARES = { range: [0, 1] };
-const WORRYING_OUTSIDE_SHARE = 0.02;
+const WORRYING_OUTSIDE_SHARE = 0.05;
 
 // What can stand beside the mean. `at` is the index on the array's leading axis.
 const COMPANIONS = [
@@ -66,7 +66,10 @@ export function studyPanels(model, { id, result }, left) {
     ),
     panel(
       "Sobol' indices",
-      hint("The share of the variance that a parameter causes alone (first order), and with the others (total)."),
+      hint(
+        "The share of the variance that a parameter causes alone (first order), and with the others (total). ",
+        "Both are 0 where the field does not vary.",
+      ),
       indicesTable(names, result),
       row(labelled("Parameter", parameter)),
       figures(plots.first, plots.total),

@@ -5,6 +5,8 @@ import * as format from "../common/format.js";
 import { plot } from "./plot.js";
 import { extent } from "./values.js";
 
+const WIDE = 3;
+
 /** A colour bar needs two different ends. */
 function widened([low, high]) {
   if (!(low <= high)) return [0, 1];
@@ -15,12 +17,14 @@ function widened([low, high]) {
 /** `show(title, drawing, values, style)` draws; the style's `range` is by default that of the values. */
 export function fieldPlot(label, left, tallest) {
   const caption = el("figcaption");
+  const element = el("figure", {}, caption);
   let latest = null;
   let visible = null;
 
   const draw = () => {
     const { drawing, values, style } = latest;
     const figure = drawing.figure(values, { ...style, visible });
+    element.classList.toggle("wide", figure.aspect > WIDE);
     return drawn.draw({ ...figure, layout: { ...figure.layout, uirevision: drawing.name } });
   };
   const zoomed = (ranges) => {
@@ -29,6 +33,7 @@ export function fieldPlot(label, left, tallest) {
     draw();
   };
   const drawn = plot(label, left, { tallest, zoomed });
+  element.append(drawn.element);
 
   function show(title, drawing, values, style = {}) {
     const [low, high] = extent(values);
@@ -40,5 +45,5 @@ export function fieldPlot(label, left, tallest) {
     fill(caption, el("strong", {}, title), " ", el("span", { className: "hint" }, span));
     return draw();
   }
-  return { element: el("figure", {}, caption, drawn.element), show, saveImage: drawn.saveImage };
+  return { element, show, saveImage: drawn.saveImage };
 }

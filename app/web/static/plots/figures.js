@@ -1,14 +1,21 @@
 // Plotly figures of a field. Each function takes where the values lie, and gives `(values, style) => figure`.
-// A style has `range`, `signed`, `visible` (the zoomed ranges) and, for a curve, `band` (its error bars).
+// A style has `range`, `signed`, `stepped`, `visible` (the zoomed ranges) and, for a curve, `band` (its error bars).
 
 import { ACCENT, axis, COLOUR_BAR } from "./plot.js";
 import { extent, indices } from "./values.js";
 
 const BLUE_TO_RED = ["#2166ac", "#92c5de", "#f7f7f7", "#f4a582", "#b2182b"].map((colour, at) => [at / 4, colour]);
+const VIRIDIS = `440154 48186a 472d7b 424086 3b528b 33638d 2c728e 26828e 21918c
+  1fa088 28ae80 3fbc73 5ec962 84d44b addc30 d8e219 fde725`.split(/\s+/);
+const STEPS = VIRIDIS.flatMap((colour, at) => [at, at + 1].map((edge) => [edge / VIRIDIS.length, `#${colour}`]));
 const MOST_STRETCHED = 12;
 const MOST_MARKED_POINTS = 40;
 
-const scaleOf = ({ signed }) => ({ colorscale: signed ? BLUE_TO_RED : "Viridis", colorbar: { ...COLOUR_BAR } });
+function scaleOf({ signed, stepped }) {
+  const unsigned = stepped ? STEPS : "Viridis";
+  return { colorscale: signed ? BLUE_TO_RED : unsigned, colorbar: { ...COLOUR_BAR } };
+}
+
 const colours = (style) => ({ ...scaleOf(style), cmin: style.range[0], cmax: style.range[1], showscale: true });
 
 function readOut(names, value) {
@@ -23,8 +30,8 @@ export function aspectOf(columns) {
   return ratio <= MOST_STRETCHED && ratio >= 1 / MOST_STRETCHED ? ratio : undefined;
 }
 
-function plane(trace, names, aspect, more = {}) {
-  const [xaxis, yaxis] = names.map((name) => axis(name, { showgrid: false, ...more }));
+function plane(trace, names, aspect) {
+  const [xaxis, yaxis] = names.map((name) => axis(name, { showgrid: false }));
   return { data: [trace], layout: { xaxis, yaxis }, aspect, coloured: true };
 }
 

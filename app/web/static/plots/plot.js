@@ -7,14 +7,16 @@ export const ACCENT = "#31688e";
 export const ALERT = "#c2410c";
 
 const CONFIG = { displayModeBar: false, showTips: false };
-const AXIS = { exponentformat: "e", gridcolor: "#e9edf1", linecolor: "#c5ced8", zeroline: false, ticks: "outside" };
-const PLAIN_MARGIN = { l: 64, r: 12, t: 12, b: 46 };
+const LINES = { gridcolor: "#e9edf1", linecolor: "#c5ced8", tickcolor: "#c5ced8", zeroline: false, ticks: "outside" };
+const PLAIN_MARGIN = { l: 60, r: 8, t: 12, b: 48 };
 const COLOUR_BAR_WIDTH = 72;
 
 /** Plotly reads tags and entities in its texts, so a user's text has to be escaped. */
 export const escaped = (text) => text.replace(/[&<>]/g, (character) => `&#${character.charCodeAt(0)};`);
 
-export const axis = (title, more = {}) => ({ ...AXIS, tickcolor: AXIS.linecolor, title: { text: title }, ...more });
+export function axis(text, more = {}) {
+  return { ...LINES, exponentformat: "e", automargin: true, title: { text, standoff: 6 }, ...more };
+}
 
 export const COLOUR_BAR = { thickness: 14, outlinewidth: 0, exponentformat: "e", ypad: 0, xpad: 4 };
 
@@ -24,7 +26,7 @@ function sized({ aspect, coloured }, width, tallest) {
   const [across, down] = [margin.l + margin.r, margin.t + margin.b];
   if (!aspect) return { margin, width, height: Math.min(tallest, Math.max(280, 0.7 * width)) };
   const height = Math.min(tallest - down, (width - across) / aspect);
-  return { margin, width: across + height * aspect, height: down + Math.max(height, 120) };
+  return { margin, width: across + height * aspect, height: down + Math.max(height, 60) };
 }
 
 /** `draw` takes `{data, layout, aspect, coloured}`. `zoomed` gets the visible ranges, or null for the whole. */

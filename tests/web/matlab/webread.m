@@ -1,0 +1,3 @@
+function reply = webread(url, options)
+reply = jsondecode(fileread(websave('reply', url, options)));
+end

@@ -1,0 +1,95 @@
+"""Meshes, components, steps and complex values, each against a field that is known everywhere."""
+
+import itertools
+
+import numpy as np
+from playwright.sync_api import expect
+from scipy.spatial import Delaunay
+
+from tests.support.server import QUICK
+from tests.web.browsing import choose, comes_to_show, drawn, open_model, plot, saved, set_query, traces
+
+AMPLITUDES = np.linspace(1, 3, 12)
+
+
+def explore(page, server, name, field, **arrays):
+    """Opens a model of `p0` times `field`, at p0 = 2."""
+    dataset = server.upload(AMPLITUDES[:, None], np.multiply.outer(AMPLITUDES, field), **arrays)
+    server.client.train(name, dataset, **QUICK)
+    open_model(page, server, name)
+    set_query(page, p0=2)
+
+
+def pixel_centres(page):
+    trace = traces(page)[0]
+    rows, columns = np.indices(np.shape(trace["z"]))
+    return trace["x0"] + trace["dx"] * columns, trace["y0"] + trace["dy"] * rows
+
+
+def test_a_mesh_is_drawn_on_its_cells_by_step_and_component(page, server):
+    corners = [[0, 0], [4, 0], [0, 2]]
+    points = np.vstack([corners, np.random.default_rng(0).dirichlet([1, 1, 1], 30) @ corners])
+    x, y = points.T
+    field = np.multiply.outer(np.arange(1, 6), [x + y, x - 2 * y])
+    mesh = {"coordinates": points, "triangles": Delaunay(points).simplices, "component_names": ["u", "v"]}
+    explore(page, server, "wedge", field, **mesh)
+    choose(page, "Component", "v")
+    page.get_by_role("slider", name="Step on axis 0").fill("2")
+
+    def shows_the_plane():
+        across, up = pixel_centres(page)
+        exact = np.where(across / 4 + up / 2 <= 1 + 1e-9, 2 * 3 * (across - 2 * up), np.nan)
+        comes_to_show(page, exact, atol=1e-3)
+        return np.ptp(across)
+
+    assert shows_the_plane() > 3.9
+    area = plot(page).locator(".nsewdrag").bounding_box()
+    page.mouse.move(area["x"] + 0.1 * area["width"], area["y"] + 0.6 * area["height"])
+    page.mouse.down()
+    page.mouse.move(area["x"] + 0.3 * area["width"], area["y"] + 0.9 * area["height"], steps=4)
+    page.mouse.up()
+    expect(plot(page).locator(".xtick").last).not_to_have_text("4")
+    assert shows_the_plane() < 1
+
+    choose(page, "Data format", "vtu")
+    assert b'NumberOfPoints="33"' in saved(page, "Save data").read_bytes()
+    choose(page, "Draw as", "Points")
+    comes_to_show(page, x, key="x")
+    np.testing.assert_allclose(traces(page)[0]["marker"]["color"], 6 * (x - 2 * y), atol=1e-3)
+
+
+def test_values_of_cells_are_flat(page, server):
+    points = [[x, y] for y in (0, 1) for x in range(6)]
+    quads = [[x, x + 1, x + 7, x + 6] for x in range(5)]
+    explore(page, server, "strip", np.arange(5.0), coordinates=np.array(points, float), quads=quads)
+    across, _ = pixel_centres(page)
+    comes_to_show(page, 2 * np.floor(across), atol=1e-3)
+
+
+def test_points_on_a_lattice_become_a_heat_map_in_any_order(page, server):
+    x, y = np.array([0, 1, 3, 7.0]), np.array([-1, 0, 2.0])
+    points = np.random.default_rng(0).permutation(list(itertools.product(x, y)))
+    explore(page, server, "lattice", points @ [1, 10], coordinates=points)
+    comes_to_show(page, 2 * np.add.outer(10 * y, x), atol=1e-3)
+    np.testing.assert_array_equal(drawn(page, key="x"), x)
+
+
+def test_a_solid_is_drawn_by_its_surface(page, server):
+    points = np.array([*itertools.product([0.0, 1], repeat=3), (0.4, 0.5, 0.6)])
+    explore(
+        page, server, "cube", points @ [1, 2, 4], coordinates=points, tetrahedra=Delaunay(points).simplices
+    )
+    comes_to_show(page, points @ [2, 4, 8], key="intensity", atol=1e-3)
+    a, b, c = (points[drawn(page, key=corner).astype(int)] for corner in "ijk")
+    assert np.linalg.norm(np.cross(b - a, c - a), axis=1).sum() / 2 == 6
+
+
+def test_a_complex_curve_shows_the_chosen_part_along_its_coordinate(page, server):
+    x = np.linspace(3, 0, 50)
+    explore(page, server, "wave", np.exp(1j * x), coordinates=x)
+    comes_to_show(page, np.full(50, 2), key="y", atol=1e-3)
+    choose(page, "Part", "imaginary")
+    comes_to_show(page, 2 * np.sin(x[::-1]), key="y", atol=1e-3)
+    page.get_by_role("link", name="judge").click()
+    worst = AMPLITUDES[server.client.card("wave")["validation"]["worst_runs"][0]["run"]]
+    comes_to_show(page, worst * np.sin(x[::-1]), "truth", "y", atol=1e-5)

@@ -1,0 +1,147 @@
+"""From files to a model, with no terminal."""
+
+import io
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.runs import base_fields, base_set
+from tests.support.server import Server
+from tests.web.browsing import (
+    FIELD,
+    as_npz,
+    button,
+    choose,
+    comes_to_show,
+    drawn,
+    open_model,
+    pick_files,
+    set_query,
+)
+
+KEY = "the-key-of-the-page"
+DROP = """(zone, files) => {
+    const dataTransfer = new DataTransfer();
+    for (const [name, text] of Object.entries(files)) dataTransfer.items.add(new File([text], name));
+    zone.dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true}));
+}"""
+
+
+def as_text(table, header=""):
+    text = io.StringIO()
+    np.savetxt(text, table, delimiter=",", header=header, comments="")
+    return text.getvalue()
+
+
+def train(page, name, method="linear", effort="low"):
+    page.get_by_label("Model name").fill(name)
+    choose(page, "Method", method)
+    choose(page, "Effort", effort)
+    button(page, "Train").click()
+
+
+def test_dropped_files_become_a_model_that_predicts(page, server):
+    parameters, fields = base_set()
+    files = {f"run{run}.csv": as_text(field) for run, field in enumerate(fields)}
+    files["design.csv"] = as_text(np.column_stack([parameters, np.full(40, 7)]), "a,c,steady")
+    page.goto(server.url)
+    page.locator(".drop").evaluate(DROP, files)
+
+    understood = page.get_by_role("region", name="Dataset ")
+    for text in ("a, c, steady", "40 × 30", "natural order"):
+        expect(understood).to_contain_text(text)
+    expect(understood.locator(".warning")).to_contain_text("steady")
+    understood.get_by_text("Which file is which run").click()
+    expect(understood.get_by_role("row").nth(11)).to_have_text("10run10.csv")
+
+    train(page, "dropped")
+    expect(page.get_by_role("progressbar")).to_be_visible()
+    expect(page.get_by_role("heading", name="dropped", exact=True)).to_be_visible()
+    expect(page.get_by_role("slider", name="steady")).to_be_disabled()
+    set_query(page, a=1.3, c=0.45)
+    comes_to_show(page, base_fields([[1.3, 0.45]])[0], atol=0.01)
+
+
+def test_a_refused_upload_says_why_and_an_option_mends_it(page, server):
+    parameters, fields = base_set(12)
+    fields[7, 3, 4] = np.nan
+    upload = as_npz(parameters=parameters, fields=fields)
+    before = server.http.get("/v1/datasets").json()
+    page.goto(server.url)
+    pick_files(page, {"broken.npz": upload})
+    expect(page.get_by_role("alert")).to_contain_text("drop_broken")
+    assert server.http.get("/v1/datasets").json() == before
+
+    page.get_by_text("Options, for when").click()
+    page.get_by_role("checkbox", name="drop_broken").check()
+    button(page, "Send again").click()
+    expect(page.get_by_role("region", name="Dataset broken.npz")).to_contain_text("Runs11")
+    expect(page.get_by_role("alert")).to_have_count(0)
+
+    train(page, "no good?")
+    expect(page.get_by_role("alert")).to_contain_text("name")
+
+
+def test_a_training_can_be_cancelled(page, server):
+    parameters, fields = base_set(400)
+    page.goto(server.url)
+    pick_files(page, {"many.npz": as_npz(parameters=parameters, fields=fields)})
+    train(page, "unwanted", "auto", "high")
+    button(page.get_by_role("region", name="Dataset many.npz"), "Cancel").click()
+    expect(page.get_by_role("alert")).to_have_text("The job was cancelled.")
+    jobs = page.get_by_role("region", name="Latest jobs")
+    expect(jobs.get_by_role("row").filter(has_text="unwanted")).to_contain_text("cancelled")
+    assert server.http.get("/v1/models/unwanted").status_code == 404
+
+
+def test_versions_are_listed_chosen_and_deleted(page, server, model):
+    exported = server.http.get(f"/v1/models/{model}/export").content
+    for _ in range(2):
+        server.http.post("/v1/models/twice/import", content=exported).raise_for_status()
+    open_model(page, server, "twice")
+    choose(page, "Version", "1")
+    button(page, "Make current").click()
+    expect(page.get_by_role("combobox", name="Version")).to_have_value("1 (current)")
+    assert server.client.card("twice")["version"] == 1
+
+    page.get_by_role("link", name="Data and models").click()
+    listed = page.get_by_role("region", name="Models").get_by_role("row").filter(has_text="twice")
+    expect(listed.get_by_role("link")).to_have_text(["twice", "1 (current)", "2"])
+    page.once("dialog", lambda dialog: dialog.accept())
+    button(listed, "Delete").click()
+    expect(listed).to_have_count(0)
+    page.go_back()
+    expect(page.get_by_role("alert")).to_contain_text("twice")
+
+
+@pytest.fixture
+def empty(tmp_path):
+    with Server(tmp_path / "store", api_key=KEY) as server:
+        yield server
+
+
+def test_an_empty_server_asks_for_its_key_and_offers_an_example(page, empty):
+    page.goto(empty.url)
+    for key, reason in (("wrong", "needs a key"), (KEY, "unknown or revoked")):
+        expect(page.get_by_role("dialog")).to_contain_text(reason)
+        page.keyboard.type(key)
+        page.keyboard.press("Enter")
+    expect(page.get_by_role("region", name="Models")).to_contain_text("None yet")
+
+    # Fewer runs than the example's own keep the test short.
+    page.route("**/examples/*/dataset", lambda route: route.continue_(post_data='{"n": 60}'))
+    button(page, "Try cones").click()
+    expect(page.get_by_role("heading", name="example-cones")).to_be_visible()
+    assert drawn(page, FIELD, "y").shape == (3,)
+    for language in ("curl", "Python", "MATLAB"):
+        choose(page, "Language", language)
+        expect(page.locator("pre")).to_contain_text("GHMAPS_API_KEY")
+        expect(page.locator("pre")).not_to_contain_text(KEY)
+    assert KEY not in empty.log.read_text()
+
+
+def test_the_api_reference_loads_from_the_server_alone(page, server):
+    page.goto(server.url)
+    page.get_by_role("link", name="API", exact=True).click()
+    expect(page.get_by_text("/v1/examples").first).to_be_visible()
