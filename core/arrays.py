@@ -1,6 +1,7 @@
 """Array types and the few helpers that every part of core uses."""
 
 from collections.abc import Iterator
+from math import prod
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,7 +15,7 @@ TINY = 1e-150  # a safe divisor whose square does not underflow
 
 def norms(rows: Array) -> Array:
     """The L2 norm of each sample on the first axis, never zero."""
-    flat = rows.reshape(len(rows), -1)
+    flat = rows.reshape(len(rows), prod(rows.shape[1:]))
     return np.maximum(np.sqrt(np.einsum("ij,ij->i", flat, flat)), TINY)
 
 

@@ -41,7 +41,9 @@ class Candidate(BaseModel):
 
     name: str
     method: str
-    error: float | None = Field(description="Its mean held-out error; null if it was dropped before a full fit.")
+    error: float | None = Field(
+        description="Its mean held-out error; null if it was dropped before a full fit."
+    )
     share: float = Field(description="Its weight in the final model; 0 if it lost.")
     note: str = ""
 
@@ -62,5 +64,7 @@ class Card(BaseModel):
     relevance: dict[str, float] = Field(
         description="Each parameter's share of the field's variance (total Sobol' index over the bounds)."
     )
-    settings: dict[str, int | float | str] = Field(description="What training chose for the leading candidate.")
+    settings: dict[str, int | float | str] = Field(
+        description="What training chose for the leading candidate."
+    )
     warnings: list[str]

@@ -37,7 +37,9 @@ class Options(BaseModel):
         description="Makes the local maps Gaussian, with ε this multiple of the squared median distance "
         "between the neighbours.",
     )
-    kernel: Literal["projection", "binet_cauchy"] = Field("projection", description="The Grassmannian kernel.")
+    kernel: Literal["projection", "binet_cauchy"] = Field(
+        "projection", description="The Grassmannian kernel."
+    )
     composition: Literal["product", "sum"] = Field(
         "product", description="How the left and right kernels are joined: Hadamard product or sum."
     )

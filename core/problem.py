@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from core.arrays import Array, blocks, some_of
+from core.arrays import Array, some_of
+from core.effort import QUICK
 from core.harmonics.tuning import Design
 from core.modes import Modes, find_modes, row_norms
 from core.options import Options
@@ -70,14 +71,18 @@ class Problem:
         result: _Result = self._done[step]
         return result
 
-    def subset(self, runs: Array) -> "Problem":
-        rows = (self.rows[runs[part]] for part in blocks(len(runs), self.rows.shape[1]))
-        smaller = Problem.of(self.design.subset(runs), rows, self.shape, self.options, self.workspace)
-        return replace(smaller, visible=self.visible[runs])
+    def sample(self, most_runs: int, columns: Array) -> "Problem":
+        """Some runs and these columns of them, in the columns' shape, to be tuned quickly."""
+        runs = some_of(len(self), most_runs, self.options.seed)
+        design = replace(self.design.subset(runs), effort=QUICK)
+        rows = (self.rows[run, columns.ravel()] for run in runs)
+        return Problem.of(design, rows, columns.shape, self.options, self.workspace)
 
     def with_rows(self, rows: Iterable[Array], shape: tuple[int, ...]) -> "Problem":
         """The same runs, with other values."""
-        return replace(Problem.of(self.design, rows, shape, self.options, self.workspace), visible=self.visible)
+        return replace(
+            Problem.of(self.design, rows, shape, self.options, self.workspace), visible=self.visible
+        )
 
     def hiding(self, runs: Array) -> "Problem":
         """The same problem, in which these runs have no say in any choice."""

@@ -66,7 +66,9 @@ def inspect(parameters: ArrayLike, fields: ArrayLike, parameter_names: Sequence[
                 f"Parameter {name} is constant, always {value:g}; a query at any other value is marked outside."
             )
     if mask.any():
-        warnings.append(f"{mask.sum()} of {mask.size} cells are NaN in every run; this mask is predicted as NaN.")
+        warnings.append(
+            f"{mask.sum()} of {mask.size} cells are NaN in every run; this mask is predicted as NaN."
+        )
     return Runs(points, values, names, mask, groups, warnings)
 
 

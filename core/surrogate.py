@@ -80,7 +80,9 @@ class Surrogate:
             for axis, index in enumerate(np.flatnonzero(self._box.varies)):
                 unit = slopes(partial(self._rows, cells=chosen), points[part], axis)
                 derivatives[part, index] = unit / self._box.widths[index]
-        fields = self._layout.to_fields(derivatives.reshape(-1, derivatives.shape[2]), chosen, difference=True)
+        fields = self._layout.to_fields(
+            derivatives.reshape(-1, derivatives.shape[2]), chosen, difference=True
+        )
         return fields.reshape(*derivatives.shape[:2], *fields.shape[1:])
 
     def factors(self, parameters: ArrayLike) -> tuple[Array, Array, Array]:
@@ -122,7 +124,9 @@ class Surrogate:
     def from_state(cls, state: dict[str, Any], cache_bytes: int = DEFAULT_BYTES) -> "Surrogate":
         """The model again. Its arrays are not copied, so they may be memory-mapped."""
         if state.get("format") != FORMAT:
-            raise InputError(f"The model has format {state.get('format')}; this version reads format {FORMAT}.")
+            raise InputError(
+                f"The model has format {state.get('format')}; this version reads format {FORMAT}."
+            )
         cache = Cache(cache_bytes)
         try:
             return cls(from_state(state["parts"], cache=cache), cache)
@@ -148,7 +152,9 @@ class Surrogate:
         if rows.ndim < 2:
             rows = rows.reshape((-1, 1) if count == 1 else (1, -1))
         if rows.ndim > 2 or rows.shape[1] != count or not len(rows):
-            raise InputError(f"The parameters have shape {rows.shape}; give one or more rows of {count} numbers.")
+            raise InputError(
+                f"The parameters have shape {rows.shape}; give one or more rows of {count} numbers."
+            )
         if not np.isfinite(rows).all():
             row, column = np.argwhere(~np.isfinite(rows))[0]
             raise InputError(f"Row {row}, column {column} is {rows[row, column]}; give a finite number.")

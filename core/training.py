@@ -1,6 +1,7 @@
 """From runs to a surrogate: check, fit, validate, describe."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import get_args
@@ -14,12 +15,14 @@ from core.box import Box
 from core.card import Card
 from core.effort import EFFORTS
 from core.errors import InputError, listed
+from core.grids import grid_shape
 from core.harmonics.tuning import Design
 from core.layout import Layout, choose_layout, merged_rows
 from core.methods.cache import Cache
 from core.methods.embedding import survey
 from core.methods.linear import fit_guide
-from core.methods.search import MOST_FACTORED_RUNS, Outcome, Report, search, unseen_predictions
+from core.methods.recipes import MOST_FACTORED_RUNS
+from core.methods.search import Outcome, Report, search, unseen_predictions
 from core.methods.sides import foldings
 from core.options import Method, Options
 from core.problem import Problem
@@ -46,9 +49,13 @@ def check_options(parameters: ArrayLike, method: Method, options: Options) -> No
         )
     for name, most in [("neighbours", count), ("coordinates", count - 1)]:
         if (wanted := getattr(options, name)) and wanted > most:
-            raise InputError(f"Option {name} is {wanted}, but {count} distinct runs allow {most}; lower or omit it.")
+            raise InputError(
+                f"Option {name} is {wanted}, but {count} distinct runs allow {most}; lower or omit it."
+            )
     if options.harmonics and options.bandwidth is None and method != "paper":
-        raise InputError("Option harmonics applies to a fixed bandwidth; set bandwidth too, or omit harmonics.")
+        raise InputError(
+            "Option harmonics applies to a fixed bandwidth; set bandwidth too, or omit harmonics."
+        )
 
 
 def train(
@@ -78,7 +85,11 @@ def train(
     # Tasks run side by side on one BLAS thread each, which also makes the result independent of the cores.
     with threadpool_limits(1), TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as folder:
         report("finding the modes", 0.03)
-        problem = Problem.of(design, merged_rows(runs, layout), layout.row_shape, options, Workspace(Path(folder)))
+        problem = Problem.of(
+            design, merged_rows(runs, layout), layout.row_shape, options, Workspace(Path(folder))
+        )
+        if method != "paper":
+            problem = replace(problem, shape=grid_shape(problem.rows, problem.shape))
         outcome = search(problem, method, _within(report, 0.1, 0.8))
         names = component_names or [str(index) for index in range(len(layout.scales))]
         names = names if layout.component_axis is not None else []
@@ -91,7 +102,13 @@ def _within(report: Report, start: float, stop: float) -> Report:
 
 
 def _describe(
-    problem: Problem, outcome: Outcome, runs: Runs, layout: Layout, box: Box, components: Sequence[str], report: Report
+    problem: Problem,
+    outcome: Outcome,
+    runs: Runs,
+    layout: Layout,
+    box: Box,
+    components: Sequence[str],
+    report: Report,
 ) -> Parts:
     fitted, points, guide = outcome.fitted, problem.design.points, problem.once(fit_guide)
     held_out, scheme = unseen_predictions(problem, outcome, _within(report, 0.0, 0.6))
@@ -124,7 +141,15 @@ def _describe(
     )
     diagnostics = _diagnostics(problem, runs, layout, held_out, validation.relative_errors(residuals))
     domain = Domain.of(box, points)
-    return Parts(card.model_dump_json(), layout, domain, fitted.model, fitted.embedding or embedding, error_bars, diagnostics)
+    return Parts(
+        card.model_dump_json(),
+        layout,
+        domain,
+        fitted.model,
+        fitted.embedding or embedding,
+        error_bars,
+        diagnostics,
+    )
 
 
 def _diagnostics(
@@ -132,4 +157,6 @@ def _diagnostics(
 ) -> Diagnostics:
     worst = validation.worst(errors)[: max(1, min(SHOWN_VALUES // (2 * layout.n_cells), len(problem) // 4))]
     truth, predicted = (layout.to_fields(rows) for rows in (problem.rows[worst], held_out(worst)))
-    return Diagnostics(runs.numbers, runs.parameters[runs.numbers], errors, runs.numbers[worst], truth, predicted)
+    return Diagnostics(
+        runs.numbers, runs.parameters[runs.numbers], errors, runs.numbers[worst], truth, predicted
+    )

@@ -56,5 +56,7 @@ def _unexplained(known: Array, target: Array) -> float:
     weights = np.exp(-squares / np.maximum(reach, TINY))
     design = np.concatenate([np.ones((len(known), len(known), 1)), known - known[:, None]], axis=2)
     weighted = (design * weights[:, :, None]).mT
-    fitted = (np.linalg.pinv(weighted @ design, rcond=1e-10, hermitian=True) @ (weighted @ target)[..., None])[:, 0, 0]
+    fitted = (
+        np.linalg.pinv(weighted @ design, rcond=1e-10, hermitian=True) @ (weighted @ target)[..., None]
+    )[:, 0, 0]
     return float(np.linalg.norm(target - fitted) / np.linalg.norm(target))

@@ -21,7 +21,9 @@ def projection_kernel(points: Array, weights: Array | None = None) -> Array:
     for rows in blocks(count, count * p * p):
         overlaps = columns[rows.start * p : rows.stop * p] @ columns[rows.start * p :].T
         overlaps *= overlaps
-        kernel[rows, rows.start :] = overlaps.reshape(rows.stop - rows.start, p, -1, p).sum(axis=1).sum(axis=2)
+        kernel[rows, rows.start :] = (
+            overlaps.reshape(rows.stop - rows.start, p, -1, p).sum(axis=1).sum(axis=2)
+        )
     return np.triu(kernel) + np.triu(kernel, 1).T
 
 

@@ -37,7 +37,9 @@ def choose_shares(products: Array, worthwhile: float = WORTHWHILE) -> Array:
     def mixed(shares: Array, other: Array) -> Array:
         scale = max(error(shares), TINY)
         step = optimize.minimize_scalar(
-            lambda share: error(shares + share * (other - shares)) / scale, bounds=(0, 1), options={"xatol": 1e-3}
+            lambda share: error(shares + share * (other - shares)) / scale,
+            bounds=(0, 1),
+            options={"xatol": 1e-3},
         ).x
         blend: Array = shares + step * (other - shares)
         return blend

@@ -33,17 +33,24 @@ def cut_at_breaks(design: Design, fit: Fit, values: Array, weights: Array, depth
 
     misses = [np.zeros(0)] * 2
     if len(doubtful):
-        misses = [norms(d.fit.map(design.points[doubtful]) - values[doubtful]) * weights[doubtful] for d in drafts]
+        misses = [
+            norms(d.fit.map(design.points[doubtful]) - values[doubtful]) * weights[doubtful] for d in drafts
+        ]
     costs = np.r_[0, np.cumsum(misses[0] - misses[1])]
     count = start + int(np.where(np.diff(places)[start - 1 : stop] > 0, costs, np.inf).argmin())
     sides = [order[:count], order[count:]]
     if not 1 < count < len(order) - 1 or places[count - 1] == places[count]:
         return fit
     fits = parallel.each(
-        lambda side: refit(design.subset(sides[side]), drafts[side].kernels, values[sides[side]], weights[sides[side]]),
+        lambda side: refit(
+            design.subset(sides[side]), drafts[side].kernels, values[sides[side]], weights[sides[side]]
+        ),
         range(2),
     )
-    if mean_error(np.vstack([side.held_out for side in fits]), values[order], weights[order]) > WORTHWHILE * error:
+    if (
+        mean_error(np.vstack([side.held_out for side in fits]), values[order], weights[order])
+        > WORTHWHILE * error
+    ):
         return fit
     fits = parallel.each(
         lambda side: cut_at_breaks(

@@ -99,7 +99,9 @@ class Kernel:
         factors = np.ones((len(points), points.shape[1] + 1))
         factors[:, 1:] = 2 * points - 1
         factors *= self._roots
-        factors *= np.exp(((np.minimum(np.maximum(warped, -1), 2) - 0.5) * self.envelope).sum(axis=1))[:, None]
+        factors *= np.exp(((np.minimum(np.maximum(warped, -1), 2) - 0.5) * self.envelope).sum(axis=1))[
+            :, None
+        ]
         return Features(row_products(warped, self.metric), factors)
 
     def between(self, some: Features, others: Features) -> Array:

@@ -70,9 +70,11 @@ def _in_patches(design: Design, kernels: list[Kernel], values: Array, weights: A
         low = middle = high = float(np.unique(points[:, axis])[:2].mean())
         halves = [np.flatnonzero(points[:, axis] < middle), np.flatnonzero(points[:, axis] > middle)]
     below, above = parallel.each(
-        lambda runs: refit(design.subset(runs), kernels, values[runs], weights[runs])
-        if len(runs) > 1
-        else Fit(Constant(values[runs[0]]), values.mean(axis=0, keepdims=True)),
+        lambda runs: (
+            refit(design.subset(runs), kernels, values[runs], weights[runs])
+            if len(runs) > 1
+            else Fit(Constant(values[runs[0]]), values.mean(axis=0, keepdims=True))
+        ),
         halves,
     )
     split = Split(int(axis), middle, 0.6 * min(middle - low, high - middle), below.map, above.map)

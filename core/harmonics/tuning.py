@@ -46,19 +46,30 @@ def tune(design: Design, values: Array, weights: Array) -> list[Kernel]:
         blind = Loss("matern52", design.points, values, weights)
         return [blind.kernel(_start(1.0, 0 * design.log_warps, 1e-8))]
     narrow = sketch(values[runs] - values[runs].mean(axis=0), TUNING_COLUMNS)
-    losses = [Loss(family, design.points[runs], narrow, weights[runs]) for family in FAMILIES]
+    losses = [
+        Loss(family, design.points[runs], narrow, weights[runs])
+        for family in FAMILIES[: design.effort.families]
+    ]
     steps = design.effort.steps + 4 * design.points.shape[1]
 
     def begin(loss: Loss) -> _Trial:
         grid = [
             _start(length, warps, ridge)
-            for length, ridge in [(0.1, 1e-8), (0.3, 1e-4), (0.3, 1e-12), (1, 1e-2), (1, 1e-7), (1, 1e-13), (3, 1e-12)]
+            for length, ridge in [
+                (0.1, 1e-8),
+                (0.3, 1e-4),
+                (0.3, 1e-12),
+                (1, 1e-2),
+                (1, 1e-7),
+                (1, 1e-13),
+                (3, 1e-12),
+            ]
             for warps in np.unique([0 * design.log_warps, design.log_warps], axis=0)
         ]
         return _descend(loss, min(grid, key=loss.value), int(FIRST_DESCENT * steps), envelope=False)
 
     trials = sorted(parallel.each(begin, losses), key=lambda trial: trial.value)
-    trials = parallel.each(lambda trial: _finish(trial, steps), trials[: design.effort.families])
+    trials = parallel.each(lambda trial: _finish(trial, steps), trials[: design.effort.finished])
     return [trial.loss.kernel(trial.settings) for trial in sorted(trials, key=lambda trial: trial.value)]
 
 

@@ -78,4 +78,6 @@ def _signs(points: Array, directions: Array) -> Array:
     def roughness(directions: Array) -> float:
         return sum(float((norms(directions - directions[others]) ** 2).sum()) for others in neighbours)
 
-    return signs if roughness(directions * signs[:, None]) < 0.5 * roughness(directions) else np.ones(len(signs))
+    return (
+        signs if roughness(directions * signs[:, None]) < 0.5 * roughness(directions) else np.ones(len(signs))
+    )

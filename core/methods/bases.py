@@ -98,7 +98,9 @@ def smallest_basis(modes: Table, sizes: Array, shape: tuple[int, ...], loss: flo
     cost = len(rows) * height * width + (folding[0] * width * (height + folding[1])) / 16
     if cost > 0.7 * rows.size or len(rows) * height * width > LARGEST_CORES:
         return dense
-    cores = np.concatenate(list(parallel.streamed(lambda part: sides.shrink(rows[part]), blocks(*rows.shape))))
+    cores = np.concatenate(
+        list(parallel.streamed(lambda part: sides.shrink(rows[part]), blocks(*rows.shape)))
+    )
     cores = cores.reshape(len(rows), -1)
     energies = np.einsum("k,ke,ke->e", sizes**2, cores, cores)
     order = np.argsort(-energies)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from core.arrays import TINY, Array, some_of
-from core.effort import EFFORTS
+from core.effort import QUICK
 from core.geometry.diffusion import diffusion_coordinates, parsimonious_order
 from core.geometry.kernels import composed_kernel
 from core.harmonics.maps import Map
@@ -50,7 +50,7 @@ def survey(problem: Problem, folding: tuple[int, int]) -> tuple[Map, list[str]]:
     factors = factorise(problem, Sides(folding, None, None), runs, problem.sizes[runs], SHOWN_RANK)
     embedding = embed(factors.leading(factors.rank_for(1e-6)), problem.options)
     shown = embedding.coordinates[:, : problem.options.coordinates or SHOWN]
-    design = replace(problem.design.subset(runs), effort=EFFORTS["low"])
+    design = replace(problem.design.subset(runs), effort=QUICK)
     fit = regress(design, shown, np.full(len(runs), 1 / max(np.abs(shown).max(), TINY))).fit
     if (count := len(embedding.regimes)) < 2:
         return fit.map, []

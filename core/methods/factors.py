@@ -43,7 +43,9 @@ class Factors(NamedTuple):
         return weights
 
 
-def factorise(problem: Problem, sides: Sides, runs: Array, divisors: Array, most: int | None = None) -> Factors:
+def factorise(
+    problem: Problem, sides: Sides, runs: Array, divisors: Array, most: int | None = None
+) -> Factors:
     """The factors of these runs, each divided by its divisor."""
     height, width = sides.small_shape
     affordable = min(HIGHEST_RANK, max(1, FACTOR_VALUES // (len(runs) * (height + width))))
@@ -52,7 +54,11 @@ def factorise(problem: Problem, sides: Sides, runs: Array, divisors: Array, most
     def of_block(part: slice) -> tuple[Array, ...]:
         small = sides.shrink(problem.rows[runs[part]]) / divisors[part, None, None]
         left, values, right = _leading_svd(small, rank)
-        beyond = norms(small - (left * values[:, None]) @ right.mT) if rank < min(height, width) else 0 * values[:, 0]
+        beyond = (
+            norms(small - (left * values[:, None]) @ right.mT)
+            if rank < min(height, width)
+            else 0 * values[:, 0]
+        )
         losses = np.hypot(tail_norms(values**2), beyond[:, None]) / norms(small)[:, None]
         return left, values, right, losses
 

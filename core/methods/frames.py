@@ -23,7 +23,6 @@ from core.problem import Problem, reference_sizes
 from core.state import stored
 
 FIRST_LOSS = 1e-2  # the truncation error at which the search of ranks starts, at the most
-MOST_RANKS = 4
 LOSING_GAUGE = 2.0
 
 
@@ -55,7 +54,9 @@ class FramesModel:
     def predict(self, points: Array, columns: Array | None = None) -> Array:
         return self.join(self.left(points), self.core(points), self.right(points), self.size(points), columns)
 
-    def join(self, left: Array, core: Array, right: Array, size: Array, columns: Array | None = None) -> Array:
+    def join(
+        self, left: Array, core: Array, right: Array, size: Array, columns: Array | None = None
+    ) -> Array:
         return self.sides.product(polar(left) @ (core * size[:, :, None]), polar(right), columns)
 
     def rank(self, shape: tuple[int, int]) -> int:
@@ -69,13 +70,13 @@ def directions(problem: Problem, folding: tuple[int, int]) -> Factors:
     return factorise(problem, sides, amplitude.donors, amplitude.divisors, problem.options.rank)
 
 
-def fit_frames(problem: Problem, folding: tuple[int, int], to_beat: float) -> Fitted:
+def fit_frames(folding: tuple[int, int], problem: Problem, to_beat: float) -> Fitted:
     """Climb the ranks, a decade of truncation error at a time, while the held-out error falls."""
     factors, wanted = directions(problem, folding), problem.options.rank
     rank = min(wanted, factors.numerical_rank) if wanted else factors.rank_for(min(to_beat / 3, FIRST_LOSS))
     fits: list[Fitted] = []
     gauges, lowest = list(GAUGES if rank > 1 else GAUGES[:1]), np.inf
-    for _ in range(MOST_RANKS):
+    for _ in range(problem.design.effort.ranks):
         tried = _fit_rank(problem, factors.leading(rank), gauges)
         fits += tried
         error, loss = min(fit.error for fit in tried), factors.losses[rank]
@@ -89,7 +90,9 @@ def fit_frames(problem: Problem, folding: tuple[int, int], to_beat: float) -> Fi
 
 def _fit_rank(problem: Problem, factors: Factors, gauges: list[Gauge]) -> list[Fitted]:
     bases = (factors.left, factors.right)
-    distances = parallel.each(lambda side: side_distances(problem.design.points, side, factors.column_weights), bases)
+    distances = parallel.each(
+        lambda side: side_distances(problem.design.points, side, factors.column_weights), bases
+    )
     return [_fit_gauge(problem, factors, distances, gauge) for gauge in gauges]
 
 

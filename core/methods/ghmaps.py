@@ -47,7 +47,7 @@ def fit_paper(problem: Problem, folding: tuple[int, int]) -> Fitted:
     return pipeline.finish("paper", setting, capped(options.rank, available))
 
 
-def fit_ghmaps(problem: Problem, folding: tuple[int, int], to_beat: float) -> Fitted:
+def fit_ghmaps(folding: tuple[int, int], problem: Problem, to_beat: float) -> Fitted:
     """The repaired pipeline. Settings that the options leave open are searched one after another."""
     options, factors = problem.options, directions(problem, folding)
     available = factors.numerical_rank
@@ -59,7 +59,9 @@ def fit_ghmaps(problem: Problem, folding: tuple[int, int], to_beat: float) -> Fi
         return _Setting(rank, count, options.neighbours or 3 * count + 3)
 
     fewest = min(embedding.parsimonious, problem.design.points.shape[1])
-    most = min(max(embedding.parsimonious, problem.design.points.shape[1] + 2), embedding.coordinates.shape[1])
+    most = min(
+        max(embedding.parsimonious, problem.design.points.shape[1] + 2), embedding.coordinates.shape[1]
+    )
     counts = [options.coordinates] if options.coordinates else sorted({fewest, min(fewest + 1, most), most})
     best, error = pipeline.best_of([with_coordinates(count) for count in counts])
     if not options.neighbours:
@@ -90,7 +92,9 @@ class _Pipeline:
     embeddings: dict[int, Fit]  # GH₀ by the number of coordinates
     with_cores: bool = True
 
-    def best_of(self, settings: list[_Setting], best: tuple[_Setting, float] | None = None) -> tuple[_Setting, float]:
+    def best_of(
+        self, settings: list[_Setting], best: tuple[_Setting, float] | None = None
+    ) -> tuple[_Setting, float]:
         judged = self.problem.judged
         runs = judged[some_of(len(judged), max(TRIAL_RUNS, 2**20 // self.problem.rows.shape[1] // 8))[:200]]
         for setting in settings:
@@ -128,7 +132,11 @@ class _Pipeline:
             model,
             lambda runs: model.lift(embedding.held_out[runs], scales.held_out[runs], without=runs),
             np.inf,
-            settings={"rank": setting.rank, "coordinates": coordinates.shape[1], "neighbours": local.neighbours},
+            settings={
+                "rank": setting.rank,
+                "coordinates": coordinates.shape[1],
+                "neighbours": local.neighbours,
+            },
             matrix_shape=factors.sides.shape,
             embedding=embedding.map,
         )

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from core.arrays import TINY, Array, norms, tail_norms
+from core.arrays import TINY, Array, norms, some_of, tail_norms
 from core.harmonics.blending import blended, mean_error, shares_of
 from core.harmonics.breaks import cut_at_breaks
 from core.harmonics.maps import Fit, Map
@@ -17,7 +17,11 @@ from core.problem import Problem, reference_sizes
 from core.state import stored
 
 SMALL_BASIS = 2**19  # values; a basis this small is quick anyway, and is not compressed
-COMPRESSION = 0.12  # a larger one may lose this share of the model's error, in its modes and again in their sides
+COMPRESSION = (
+    0.12  # a larger one may lose this share of the model's error, in its modes and again in their sides
+)
+NOISE_RUNS = 300
+NOISE_FOLDS = 5
 
 
 @stored("linear")
@@ -51,20 +55,23 @@ def fit_guide(problem: Problem) -> Regression:
     return regress(problem.design, problem.modes.coefficients, problem.weights)
 
 
-def fit_linear(problem: Problem) -> Fitted:
-    """Fit the coefficients as they are and with the amplitude apart, and blend the two."""
+def fit_linear(problem: Problem, plain: bool = False, exact: bool = False) -> Fitted:
+    """Fit the coefficients as they are and, unless `plain`, with the amplitude apart, and blend the two.
+
+    `exact` keeps every mode, for rows whose error is not the one that counts.
+    """
     values, weights, effort = problem.modes.coefficients, problem.weights, problem.design.effort
     guide = problem.once(fit_guide).fit
-    plain = cut_at_breaks(problem.design, guide, values, weights, effort.splits)
-    fits = {"linear" if plain is guide else "linear, cut at a break": plain}
-    if mean_error(plain.held_out, values, weights) > effort.enough * variation(problem):
+    whole = cut_at_breaks(problem.design, guide, values, weights, effort.splits)
+    fits = {"linear" if whole is guide else "linear, cut at a break": whole}
+    if not plain and mean_error(whole.held_out, values, weights) > effort.enough * variation(problem):
         fits["linear, amplitude apart"] = _amplitude_apart(problem)
     shares = shares_of(list(fits.values()), values, weights)
     variants = [
         Variant(name, mean_error(fit.held_out, values, weights), float(share))
         for (name, fit), share in zip(fits.items(), shares, strict=True)
     ]
-    return replace(_with_basis(problem, blended(list(fits.values()), shares)), variants=variants)
+    return replace(_with_basis(problem, blended(list(fits.values()), shares), exact), variants=variants)
 
 
 def variation(problem: Problem) -> float:
@@ -86,11 +93,11 @@ def _amplitude_apart(problem: Problem) -> Fit:
     return Fit(Scaled(fit.map, amplitude.fit.map), _scaled(fit.held_out, amplitude.fit.held_out))
 
 
-def _with_basis(problem: Problem, fit: Fit) -> Fitted:
+def _with_basis(problem: Problem, fit: Fit, exact: bool) -> Fitted:
     """Keep the modes that the fit can predict, and store them no more exactly than it predicts them."""
     values, table = problem.modes
     wanted, available = problem.options.rank, values.shape[1]
-    large = table.array.size > SMALL_BASIS
+    large = table.array.size > SMALL_BASIS and not exact
     count, typical_error = _useful_modes(values, fit.held_out, problem.weights, COMPRESSION * large)
     count = min(wanted or count, available)
     basis: Basis = DenseBasis(table.leading(count))
@@ -111,13 +118,29 @@ def _with_basis(problem: Problem, fit: Fit) -> Fitted:
 
 
 def _useful_modes(values: Array, predicted: Array, weights: Array, loss: float) -> tuple[int, float]:
-    """How many modes to keep, and the typical error. Modes that hold only noise do harm."""
+    """How many modes to keep, and the typical error."""
     visible = weights > 0
     values, predicted = (part[visible] * weights[visible, None] for part in (values, predicted))
-    errors = np.sqrt(np.cumsum((predicted - values) ** 2, axis=1) + tail_norms(values**2)[:, 1:] ** 2)
-    means = errors.mean(axis=0)
-    count = int(means.argmin()) + 1 if means.min() < 0.99 * means[-1] else values.shape[1]
+    count = _modes_above_noise(values, predicted)
+    errors = np.hypot(norms(predicted[:, :count] - values[:, :count]), norms(values[:, count:]))
     # A few runs at the edge can decide the mean, and the others must not be compressed to that.
-    typical = float(min(means[count - 1], 3 * np.median(errors[:, count - 1])))
+    typical = float(min(errors.mean(), 3 * np.median(errors)))
     dropped = tail_norms(predicted[:, :count] ** 2).mean(axis=0)
     return max(1, int(np.argmax(dropped <= max(loss * typical, TINY)))), typical
+
+
+def _modes_above_noise(values: Array, predicted: Array) -> int:
+    """Modes that hold only noise do harm. A run is judged in a basis found without it, lest that flatter it."""
+    sample = some_of(len(values), NOISE_RUNS)
+    values, predicted = values[sample], predicted[sample]
+    most = min(values.shape[1], len(values) // 2)
+    totals = np.zeros(most)
+    for fold in range(min(NOISE_FOLDS, len(values)) if most else 0):
+        hidden = np.arange(len(values)) % NOISE_FOLDS == fold
+        basis = np.linalg.svd(values[~hidden], full_matrices=False)[2][:most]
+        true, found = values[hidden] @ basis.T, predicted[hidden] @ basis.T
+        beyond = norms(values[hidden] - true @ basis)[:, None]
+        squares = np.cumsum((found - true) ** 2, axis=1) + tail_norms(true**2)[:, 1:] ** 2 + beyond**2
+        totals += np.sqrt(squares).sum(axis=0)
+    helps = most and totals.min() < 0.995 * norms(predicted - values).sum()
+    return min(int(totals.argmin()) + 2, values.shape[1]) if helps else values.shape[1]

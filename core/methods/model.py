@@ -104,7 +104,9 @@ def _weighted_sum(shares: Sequence[float], part: Callable[[int], Array]) -> Arra
     return total
 
 
-def _products(problem: Problem, held_outs: Sequence[Callable[[Array], Array]], runs: Array | None = None) -> Array:
+def _products(
+    problem: Problem, held_outs: Sequence[Callable[[Array], Array]], runs: Array | None = None
+) -> Array:
     judged, weights = problem.judged if runs is None else runs, problem.weights
 
     def of_block(part: slice) -> Array:

@@ -1,36 +1,32 @@
-"""The candidates of each method, and the choice among them by cross-validation."""
+"""The choice among a method's candidates by cross-validation."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from core.arrays import Array, some_of
+from core.arrays import Array
 from core.card import Candidate
-from core.effort import EFFORTS
 from core.harmonics.blending import mean_error
-from core.methods.frames import fit_frames
-from core.methods.ghmaps import fit_ghmaps, fit_paper
-from core.methods.linear import fit_guide, fit_linear, variation
+from core.methods.auditions import Hopeless
+from core.methods.linear import fit_guide, variation
 from core.methods.model import Fitted, best_shares, mixed
-from core.methods.sides import foldings
+from core.methods.recipes import Recipe, is_large, recipes
 from core.options import Method
 from core.problem import Problem
 
-MOST_FACTORED_RUNS = 4000  # `frames`, `ghmaps` and `paper` hold matrices of all pairs of runs
 FEW_RUNS_PER_SETTING = 8
+CLEAR_GAIN = 0.75  # on large fields, a rival must bring linear's error down to this share
+NEGLIGIBLE = "Not tried: the error was already negligible."
 
 Report = Callable[[str, float], None]
 
 
-class Recipe(NamedTuple):
-    """One way to fit a problem. The second argument of `fit` is the error that it has to beat."""
-
-    name: str
-    method: str
-    fit: Callable[[Problem, float], Fitted]
+class _Entry(NamedTuple):
+    recipe: Recipe
+    to_beat: float
+    fitted: Fitted
 
 
 @dataclass(frozen=True)
@@ -43,32 +39,77 @@ class Outcome:
 
 def search(problem: Problem, method: Method, report: Report) -> Outcome:
     """Fit the method's candidates, dropping the hopeless ones early, and blend the best."""
-    recipes, audition = list(_recipes(problem, method)), _Audition(problem)
+    first, *rivals = recipes(problem, method)
+    report(f"fitting {first.name}", 0.0)
     guide = problem.once(fit_guide).fit
     to_beat = mean_error(guide.held_out, problem.modes.coefficients, problem.weights)
-    entered: list[tuple[Recipe, float]] = []
-    fits: list[Fitted] = []
-    dropped: list[Candidate] = []
-    for index, recipe in enumerate(recipes):
-        report(f"fitting {recipe.name}", index / len(recipes))
-        if method == "auto" and fits and (reason := audition.objection(recipe, to_beat)):
-            dropped.append(Candidate(name=recipe.name, method=recipe.method, error=None, share=0, note=reason))
-            continue
-        entered.append((recipe, to_beat))
-        fits.append(recipe.fit(problem, to_beat))
-        to_beat = min(to_beat, fits[-1].error)
+    entries, dropped = [_Entry(first, to_beat, first.fit(problem, to_beat))], []
+    if method == "auto":
+        rivals, dropped = _shortlist(problem, rivals, entries[0].fitted.error, report)
+    for index, recipe in enumerate(rivals):
+        report(f"fitting {recipe.name}", 0.5 + 0.5 * index / len(rivals))
+        to_beat = min(to_beat, entries[-1].fitted.error)
+        entries.append(_Entry(recipe, to_beat, recipe.fit(problem, to_beat)))
+    fits = [entry.fitted for entry in entries]
     shares, error = best_shares(problem, fits)
+    if method == "auto" and is_large(problem) and error > CLEAR_GAIN * fits[0].error:
+        shares, error = np.eye(len(fits))[0], fits[0].error
     candidates = [
-        Candidate(name=variant.name, method=recipe.method, error=variant.error, share=variant.share * share)
-        for (recipe, _), fit, share in zip(entered, fits, shares, strict=True)
-        for variant in fit.variants
+        Candidate(
+            name=variant.name, method=entry.recipe.method, error=variant.error, share=variant.share * share
+        )
+        for entry, share in zip(entries, shares, strict=True)
+        for variant in entry.fitted.variants
     ]
-    winners = [(recipe, float(share), bar) for (recipe, bar), share in zip(entered, shares, strict=True) if share]
+    winners = [
+        (entry.recipe, float(share), entry.to_beat)
+        for entry, share in zip(entries, shares, strict=True)
+        if share
+    ]
     leader = max({recipe.method for recipe, *_ in winners}, key=lambda name: _share_of(name, candidates))
     return Outcome(mixed(fits, shares, error), leader, candidates + dropped, winners)
 
 
-def unseen_predictions(problem: Problem, outcome: Outcome, report: Report) -> tuple[Callable[[Array], Array], str]:
+def _shortlist(
+    problem: Problem, rivals: list[Recipe], to_beat: float, report: Report
+) -> tuple[list[Recipe], list[Candidate]]:
+    """The rivals of `linear` that do best on a few runs, and why each of the others is dropped."""
+    effort = problem.design.effort
+    ratios: dict[str, float] = {}
+    passed: list[Recipe] = []
+    notes: dict[str, str] = {}
+    for index, recipe in enumerate(rivals):
+        report(f"trying {recipe.name}", 0.3 + 0.2 * index / len(rivals))
+        try:
+            if to_beat <= max(effort.enough * variation(problem), 1e-12):
+                raise Hopeless(NEGLIGIBLE)
+            if recipe.after and recipe.after not in [other.name for other in passed]:
+                raise Hopeless("Not tried: frames, which starts from the same factors, was dropped.")
+            ratio = ratios[recipe.name] = recipe.audition(to_beat)
+        except Hopeless as reason:
+            notes[recipe.name] = str(reason)
+            continue
+        notes[recipe.name] = f"Dropped: on a few runs its error was {ratio:.3g} times that of linear."
+        if ratio <= effort.tolerance * recipe.handicap:
+            passed.append(recipe)
+    passed.sort(key=lambda recipe: ratios[recipe.name])
+    # `frames` gains more from further runs than its audition shows, so it may trail by more.
+    kept = [
+        recipe
+        for place, recipe in enumerate(passed)
+        if (place < effort.finalists and ratios[recipe.name] <= 2 * ratios[passed[0].name])
+        or (recipe.method == "frames" and ratios[recipe.name] <= min(0.7, 5 * ratios[passed[0].name]))
+    ]
+    return kept, [
+        Candidate(name=recipe.name, method=recipe.method, error=None, share=0, note=notes[recipe.name])
+        for recipe in rivals
+        if recipe not in kept
+    ]
+
+
+def unseen_predictions(
+    problem: Problem, outcome: Outcome, report: Report
+) -> tuple[Callable[[Array], Array], str]:
     """Each run as predicted without it, and how it was held out.
 
     With few runs for each setting, tuning fits the leave-one-out error itself. Then the winners are tuned
@@ -98,44 +139,3 @@ def unseen_predictions(problem: Problem, outcome: Outcome, report: Report) -> tu
 
 def _share_of(method: str, candidates: list[Candidate]) -> tuple[float, str]:
     return sum(candidate.share for candidate in candidates if candidate.method == method), method
-
-
-def _recipes(problem: Problem, method: Method) -> Iterator[Recipe]:
-    shapes = foldings(problem.shape)
-    if method == "paper":
-        yield Recipe("paper", "paper", lambda problem, _: fit_paper(problem, shapes[0]))
-    if method in ("auto", "linear"):
-        yield Recipe("linear", "linear", lambda problem, _: fit_linear(problem))
-    for name, fit in [("frames", fit_frames), ("ghmaps", fit_ghmaps)]:
-        for shape in shapes[: problem.design.effort.foldings] if method in ("auto", name) else []:
-            yield Recipe(f"{name}, {shape[0]} × {shape[1]}", name, partial(_folded, fit, shape))
-
-
-def _folded(
-    fit: Callable[[Problem, tuple[int, int], float], Fitted], shape: tuple[int, int], problem: Problem, bar: float
-) -> Fitted:
-    return fit(problem, shape, bar)
-
-
-class _Audition:
-    """A costly candidate first has to keep up with `linear` on a few runs, both quickly tuned."""
-
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self._stage: tuple[Problem, float] | None = None
-
-    def objection(self, recipe: Recipe, to_beat: float) -> str | None:
-        problem, effort = self._problem, self._problem.design.effort
-        if to_beat <= max(effort.enough * variation(problem), 1e-12):
-            return "Not tried: the error was already negligible."
-        if len(problem) > MOST_FACTORED_RUNS and recipe.method != "linear":
-            return f"Not tried: it takes at most {MOST_FACTORED_RUNS} runs."
-        if self._stage is None:
-            few = problem.subset(some_of(len(problem), effort.audition_runs, problem.options.seed))
-            few = replace(few, design=replace(few.design, effort=EFFORTS["low"]))
-            self._stage = few, fit_linear(few).error
-        few, bar = self._stage
-        ratio = recipe.fit(few, bar).error / max(bar, 1e-15)
-        if ratio > effort.tolerance:
-            return f"Dropped: on {len(few)} runs its error was {ratio:.3g} times that of linear."
-        return None

@@ -26,7 +26,9 @@ class Sides:
     @property
     def small_shape(self) -> tuple[int, int]:
         n, m = self.shape
-        return n if self.left is None else self.left.shape[1], m if self.right is None else self.right.shape[1]
+        return n if self.left is None else self.left.shape[1], m if self.right is None else self.right.shape[
+            1
+        ]
 
     def shrink(self, rows: Array) -> Array:
         small = rows.reshape(len(rows), *self.shape)
@@ -50,7 +52,9 @@ class Sides:
     def product(self, left: Array, right: Array, columns: Array | None = None) -> Array:
         """The same as `expand(left @ right.T)`, which is cheaper in this order for thin factors."""
         down, across, places = (None, None, None) if columns is None else self._crossing(columns)
-        rows: Array = (_side(self.left, left, down) @ _side(self.right, right, across).mT).reshape(len(left), -1)
+        rows: Array = (_side(self.left, left, down) @ _side(self.right, right, across).mT).reshape(
+            len(left), -1
+        )
         return rows if places is None else np.ascontiguousarray(rows[:, places])
 
     def _crossing(self, columns: Array) -> tuple[Array, Array, Array]:

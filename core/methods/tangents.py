@@ -80,7 +80,9 @@ class TangentModel:
     def rank(self, shape: tuple[int, int]) -> int:
         return self.values.shape[1] if shape == self.sides.shape else min(shape)
 
-    def lift(self, places: Array, scales: Array, columns: Array | None = None, without: Array | None = None) -> Array:
+    def lift(
+        self, places: Array, scales: Array, columns: Array | None = None, without: Array | None = None
+    ) -> Array:
         """The rows at these diffusion coordinates. `without` names a run for each that it may not use."""
         groups = defaultdict(list)
         for index, runs in enumerate(self._neighbours(places, without)):
@@ -97,10 +99,16 @@ class TangentModel:
         found: list[list[int]] = self._tree.query(places, k=range(1, count + 1))[1].tolist()
         if without is None:
             return found
-        return [[run for run in runs if run != own][: count - 1] for runs, own in zip(found, without, strict=True)]
+        return [
+            [run for run in runs if run != own][: count - 1] for runs, own in zip(found, without, strict=True)
+        ]
 
-    def _lift_group(self, runs: tuple[int, ...], places: Array, scales: Array, columns: Array | None) -> Array:
-        left, right, left_steps, right_steps, cores, centres, solver = self.cache.get(runs, partial(self._chart, runs))
+    def _lift_group(
+        self, runs: tuple[int, ...], places: Array, scales: Array, columns: Array | None
+    ) -> Array:
+        left, right, left_steps, right_steps, cores, centres, solver = self.cache.get(
+            runs, partial(self._chart, runs)
+        )
         weights = row_products(self.local.terms(centres, places), solver)
         left, right = (
             grassmann.exp(point, (weights @ steps).reshape(-1, *point.shape))
@@ -115,7 +123,9 @@ class TangentModel:
         """The neighbours in the tangent spaces at the first of them, or at their Karcher mean."""
         runs = list(key)
         lefts, rights, centres = self.left[runs], self.right[runs], self.coordinates[runs]
-        left, right = (grassmann.karcher_mean(side) if self.karcher else side[0].copy() for side in (lefts, rights))
+        left, right = (
+            grassmann.karcher_mean(side) if self.karcher else side[0].copy() for side in (lefts, rights)
+        )
         left_steps, turn_left = grassmann.log_and_rotation(left, lefts)
         right_steps, turn_right = grassmann.log_and_rotation(right, rights)
         # exp(log U) is U times a rotation, so the singular values become a full core.

@@ -80,7 +80,9 @@ class Triangular(_Bounded):
         return self
 
     def draw(self, uniform: Array) -> Array:
-        return self._stretched(np.asarray(stats.triang.ppf(uniform, (self.mode - self.low) / (self.high - self.low))))
+        return self._stretched(
+            np.asarray(stats.triang.ppf(uniform, (self.mode - self.low) / (self.high - self.low)))
+        )
 
 
 class Beta(_Bounded):

@@ -37,7 +37,13 @@ def add_up(
                 change = space.encode(np.where(axis, others[part], points[part])) - centre - samples
                 first.append(space.products(second, change))
                 total.append(space.products(change, change) / 2)
-        found = Sums(len(samples), samples.sum(axis=0), space.products(samples, samples), np.array(first), np.array(total))
+        found = Sums(
+            len(samples),
+            samples.sum(axis=0),
+            space.products(samples, samples),
+            np.array(first),
+            np.array(total),
+        )
         sums = found if sums is None else sums.plus(found)
     assert sums is not None
     return sums

@@ -36,7 +36,12 @@ class SampleStore:
 
 
 def order_statistics(
-    space: Space, samples: Array, width: int, levels: Array, thresholds: Array | None, report: Callable[[float], None]
+    space: Space,
+    samples: Array,
+    width: int,
+    levels: Array,
+    thresholds: Array | None,
+    report: Callable[[float], None],
 ) -> Array:
     """(levels + 1, width): the quantiles of each value, then its share of samples above its threshold."""
     strip_of, places = space.strips(samples), levels * (len(samples) - 1)
@@ -48,10 +53,14 @@ def order_statistics(
             columns = np.arange(part.start + inner.start, part.start + inner.stop)
             strip = strip_of(columns)
             if thresholds is not None:
-                found[-1, columns] = np.count_nonzero(strip > thresholds[columns, None], axis=1) / len(samples)
+                found[-1, columns] = np.count_nonzero(strip > thresholds[columns, None], axis=1) / len(
+                    samples
+                )
             if len(levels):
                 strip.sort(axis=1)
-                found[:-1, columns] = (strip[:, below] + (places - below) * (strip[:, above] - strip[:, below])).T
+                found[:-1, columns] = (
+                    strip[:, below] + (places - below) * (strip[:, above] - strip[:, below])
+                ).T
         return part.stop / width
 
     for fraction in parallel.streamed(reduce, blocks(width, len(samples), 2**24)):

@@ -30,15 +30,21 @@ class StatisticsRequest(BaseModel):
     )
     n_samples: int = Field(8192, ge=2 * REPLICATES, le=MOST_SAMPLES, description="Best a power of two.")
     quantiles: list[Annotated[float, Field(ge=0, le=1)]] | None = Field(
-        None, max_length=101, description="Their levels; by default 0.05, 0.5 and 0.95, and none for complex fields."
+        None,
+        max_length=101,
+        description="Their levels; by default 0.05, 0.5 and 0.95, and none for complex fields.",
     )
     sobol: bool | None = Field(
         None, description="Whether to compute Sobol' indices; by default yes, except for your own `samples`."
     )
     seed: int = Field(0, ge=0, lt=2**32)
-    threshold: float | None = Field(None, description="Gives `exceedance`: the probability of a value above it.")
+    threshold: float | None = Field(
+        None, description="Gives `exceedance`: the probability of a value above it."
+    )
     probes: list[int | list[int]] = Field(
-        [], max_length=256, description="Cells for histograms, each as indices or as one flat index in C order."
+        [],
+        max_length=256,
+        description="Cells for histograms, each as indices or as one flat index in C order.",
     )
     bins: int = Field(32, ge=1, le=1000, description="Of each histogram.")
 
@@ -47,12 +53,16 @@ def check_statistics(card: Card, request: StatisticsRequest) -> None:
     """Refuse a study that does not fit this model."""
     names = card.parameter_names
     if unknown := [name for name in request.distributions if name not in names]:
-        raise InputError(f"The model has no parameter {listed(unknown)}; its parameters are {listed(names, 64)}.")
+        raise InputError(
+            f"The model has no parameter {listed(unknown)}; its parameters are {listed(names, 64)}."
+        )
     if request.samples is not None:
         if request.distributions:
             raise InputError("The study has both samples and distributions; give one of them.")
         if request.sobol:
-            raise InputError("Sobol' indices need independent distributions, not samples; omit one of the two.")
+            raise InputError(
+                "Sobol' indices need independent distributions, not samples; omit one of the two."
+            )
         for index, row in enumerate(request.samples):
             if len(row) != len(names):
                 raise InputError(f"Row {index} of samples has {len(row)} numbers; give {len(names)}.")
@@ -64,9 +74,13 @@ def check_statistics(card: Card, request: StatisticsRequest) -> None:
 def probed_cells(card: Card, request: StatisticsRequest) -> Array:
     cells = []
     for number, probe in enumerate(request.probes):
-        index, shape = ([probe], [prod(card.field_shape)]) if isinstance(probe, int) else (probe, card.field_shape)
+        index, shape = (
+            ([probe], [prod(card.field_shape)]) if isinstance(probe, int) else (probe, card.field_shape)
+        )
         if len(index) != len(shape) or not all(0 <= at < size for at, size in zip(index, shape, strict=True)):
-            raise InputError(f"Probe {number} is {probe}, which is not in a field of shape {card.field_shape}.")
+            raise InputError(
+                f"Probe {number} is {probe}, which is not in a field of shape {card.field_shape}."
+            )
         cells.append(np.ravel_multi_index(index, shape) if shape else 0)
     return np.array(cells, np.intp)
 
@@ -93,7 +107,9 @@ def draw(card: Card, request: StatisticsRequest) -> list[tuple[Array, Array | No
 
 def _rows(card: Card, request: StatisticsRequest, uniform: Array) -> Array:
     columns = [
-        request.distributions[name].draw(column) if name in request.distributions else low + (high - low) * column
+        request.distributions[name].draw(column)
+        if name in request.distributions
+        else low + (high - low) * column
         for name, (low, high), column in zip(card.parameter_names, card.bounds, uniform.T, strict=True)
     ]
     return np.column_stack(columns)

@@ -42,8 +42,14 @@ def statistics(
 
         def replicate(index: int) -> Sums:
             first, second = replicates[index]
-            keep = (lambda at, block: store.put(starts[index] + at, block)) if ordered else (lambda at, block: None)
-            return add_up(space, centre, box.to_unit(first), None if second is None else box.to_unit(second), keep)
+            keep = (
+                (lambda at, block: store.put(starts[index] + at, block))
+                if ordered
+                else (lambda at, block: None)
+            )
+            return add_up(
+                space, centre, box.to_unit(first), None if second is None else box.to_unit(second), keep
+            )
 
         sums = []
         for found in parallel.streamed(replicate, range(len(replicates))):
@@ -58,7 +64,12 @@ def statistics(
             if request.threshold is not None:
                 thresholds = (request.threshold - layout.offset()) / layout.scale() - middle
             table = order_statistics(
-                space, store.all(), len(middle), levels, thresholds, lambda done: report("sorting", 0.6 + 0.4 * done)
+                space,
+                store.all(),
+                len(middle),
+                levels,
+                thresholds,
+                lambda done: report("sorting", 0.6 + 0.4 * done),
             )
             if len(levels):
                 arrays |= {"quantiles": layout.to_fields(table[:-1] + middle), "quantile_levels": levels}
@@ -78,8 +89,14 @@ def _moments(space: Space, layout: Layout, centre: Array, sums: list[Sums]) -> d
     deviation = np.sqrt(np.maximum(variance, 0))
     shifts = np.array([part.linear / part.count - mean for part in sums])
     mean_scatter = layout.by_cell(space.expand(shifts) ** 2).sum(axis=0)
-    about_mean = (covariance(space, part) + space.products(at, at) for part, at in zip(sums, shifts[:, None], strict=True))
-    variance_scatter = sum((each - variance) ** 2 for each in parallel.streamed(lambda form: _by_cell(space, layout, form), about_mean))
+    about_mean = (
+        covariance(space, part) + space.products(at, at)
+        for part, at in zip(sums, shifts[:, None], strict=True)
+    )
+    variance_scatter = sum(
+        (each - variance) ** 2
+        for each in parallel.streamed(lambda form: _by_cell(space, layout, form), about_mean)
+    )
     pairs = len(sums) * (len(sums) - 1)
     fields = {
         "std": deviation,
@@ -98,15 +115,22 @@ def _indices(space: Space, layout: Layout, sums: list[Sums], varies: Array) -> d
     arrays, scatter = {}, np.zeros(len(varies))
     for name in ("first", "total"):
         shares = np.zeros((len(varies), layout.n_cells))
-        shares[varies] = list(parallel.streamed(lambda form: _by_cell(space, layout, form), getattr(whole, name)))
+        shares[varies] = list(
+            parallel.streamed(lambda form: _by_cell(space, layout, form), getattr(whole, name))
+        )
         shares /= whole.count
         arrays[f"sobol_{name}_aggregate"] = shares @ weights / max(float(variance @ weights), TINY)
         arrays[f"sobol_{name}"] = layout.shaped(np.where(moving, shares / np.maximum(variance, TINY), 0))
         by_replicate = [
-            [space.total(form) / part.count / max(space.total(covariance(space, part)), TINY) for form in getattr(part, name)]
+            [
+                space.total(form) / part.count / max(space.total(covariance(space, part)), TINY)
+                for form in getattr(part, name)
+            ]
             for part in sums
         ]
-        scatter[varies] = np.maximum(scatter[varies], np.std(by_replicate, axis=0, ddof=1) / np.sqrt(len(sums)))
+        scatter[varies] = np.maximum(
+            scatter[varies], np.std(by_replicate, axis=0, ddof=1) / np.sqrt(len(sums))
+        )
     return arrays | {"sobol_error": scatter}
 
 
@@ -122,5 +146,7 @@ def _histograms(surrogate: Surrogate, rows: Array, cells: Array, bins: int) -> d
         for index, values in enumerate(surrogate.predict(rows, cells[start : start + step]).T, start):
             if np.isfinite(values).all():  # a probe in the mask has no histogram
                 margin = 1e-9 * np.abs(values).max() * (np.ptp(values) < 1e-9 * np.abs(values).max())
-                counts[index], edges[index] = np.histogram(values, bins, (values.min() - margin, values.max() + margin))
+                counts[index], edges[index] = np.histogram(
+                    values, bins, (values.min() - margin, values.max() + margin)
+                )
     return {"histogram_counts": counts, "histogram_edges": edges}

@@ -28,7 +28,9 @@ class Domain:
         # A grid may be coarse along one axis and fine along another; the middles of its cells are inside.
         levels = [np.unique(np.round(column, 9)) for column in points.T]
         steps = [np.median(np.diff(level)) for level in levels if len(level) <= len(points) / 2]
-        return cls(box, points, MARGIN * max(float(np.quantile(gaps, USUAL_GAPS)), float(np.linalg.norm(steps)) / 2))
+        return cls(
+            box, points, MARGIN * max(float(np.quantile(gaps, USUAL_GAPS)), float(np.linalg.norm(steps)) / 2)
+        )
 
     @cached_property
     def _tree(self) -> KDTree:

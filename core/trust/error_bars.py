@@ -34,7 +34,9 @@ class Regions:
         for _ in range(5):
             nearest = cdist(places, centres).argmin(axis=1)
             centres = np.array([places[nearest == index].mean(axis=0) for index in np.unique(nearest)])
-        return cls(centres, max(float(np.sqrt(cdist(places, centres, "sqeuclidean").min(axis=1).mean())), 1e-9))
+        return cls(
+            centres, max(float(np.sqrt(cdist(places, centres, "sqeuclidean").min(axis=1).mean())), 1e-9)
+        )
 
     def __call__(self, places: Array) -> Array:
         """The share (M, regions) that each place has in each region."""
@@ -68,7 +70,9 @@ class ErrorBars:
         return np.sqrt(squares, out=squares)
 
 
-def calibrate(metric: Metric, places: Array, regions: Regions, residuals: Residuals) -> tuple[ErrorBars, float]:
+def calibrate(
+    metric: Metric, places: Array, regions: Regions, residuals: Residuals
+) -> tuple[ErrorBars, float]:
     """The error bars, and the share of held-out values that they cover.
 
     Each run's bar is built without that run. The coverage of half the runs uses the other half's factor.

@@ -61,7 +61,9 @@ class ErrorSize:
             nearness = 1.05 - gaps / np.maximum(gaps[:, -1:], TINY)
             level[part] = (nearness * self.levels[runs]).sum(axis=1) / nearness.sum(axis=1)
             near = self.places[runs]
-            among = profile(FAMILY, ((near[:, :, None] - near[:, None]) ** 2).sum(axis=3)) + NUGGET * np.eye(count)
+            among = profile(FAMILY, ((near[:, :, None] - near[:, None]) ** 2).sum(axis=3)) + NUGGET * np.eye(
+                count
+            )
             toward = profile(FAMILY, gaps**2)
             explained = (toward * np.linalg.solve(among, toward[..., None])[..., 0]).sum(axis=1)
             sparseness[part] = np.sqrt(np.maximum(1 - explained, NUGGET))

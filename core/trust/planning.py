@@ -15,7 +15,9 @@ from core.trust.error_size import FAMILY
 CANDIDATES = 1024
 KNOWN_RUNS = 2000
 OPTIMISED_RUNS = 500
-EDGE = 0.02  # candidates are drawn from a box this much wider and moved onto its faces, where errors are largest
+EDGE = (
+    0.02  # candidates are drawn from a box this much wider and moved onto its faces, where errors are largest
+)
 
 
 def design(bounds: ArrayLike, n: int, seed: int = 0) -> Array:
@@ -25,7 +27,9 @@ def design(bounds: ArrayLike, n: int, seed: int = 0) -> Array:
         raise InputError("The bounds must be one finite (low, high) pair for each parameter.")
     low, high = limits.T
     if (low > high).any():
-        raise InputError(f"Parameter {np.argmax(low > high)} has its low bound above its high bound; swap them.")
+        raise InputError(
+            f"Parameter {np.argmax(low > high)} has its low bound above its high bound; swap them."
+        )
     if n < 1:
         raise InputError(f"A design of {n} runs is empty; ask for at least 1.")
     optimised = 2 < n <= OPTIMISED_RUNS and len(low) > 1

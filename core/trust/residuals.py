@@ -64,7 +64,9 @@ def measure(problem: Problem, layout: Layout, held_out: Callable[[Array], Array]
         patterns += found[5]
         spread += found[6]
     errors, fields, variations, sizes, samples = (np.concatenate(part) for part in zip(*by_run, strict=True))
-    return Residuals(errors, fields, variations, sizes, patterns, sampled, samples, np.sqrt(spread / len(problem)))
+    return Residuals(
+        errors, fields, variations, sizes, patterns, sampled, samples, np.sqrt(spread / len(problem))
+    )
 
 
 def _varying_cells(problem: Problem, layout: Layout, parts: list[slice]) -> Array:

@@ -23,7 +23,9 @@ def relative_errors(residuals: Residuals) -> Array:
     return _relative(residuals.errors.sum(axis=1), residuals.fields.sum(axis=1))
 
 
-def summarise(residuals: Residuals, runs: Array, names: Sequence[str], scheme: str, coverage: float) -> Validation:
+def summarise(
+    residuals: Residuals, runs: Array, names: Sequence[str], scheme: str, coverage: float
+) -> Validation:
     """`runs` are the runs' numbers in the dataset, and `names` those of the components, if there are any."""
     errors = relative_errors(residuals)
     missed, varied = (np.sqrt(part.sum(axis=1)).mean() for part in (residuals.errors, residuals.variations))
@@ -39,7 +41,9 @@ def summarise(residuals: Residuals, runs: Array, names: Sequence[str], scheme: s
         coverage=coverage,
         worst_runs=[RunError(run=runs[index], error=errors[index]) for index in worst(errors)],
         components=[
-            ComponentError(name=name, mean_error=_relative(residuals.errors[:, at], residuals.fields[:, at]).mean())
+            ComponentError(
+                name=name, mean_error=_relative(residuals.errors[:, at], residuals.fields[:, at]).mean()
+            )
             for at, name in enumerate(names)
         ],
     )
