@@ -110,6 +110,7 @@ def fields_by_shape(
         )
     ]
     wide = [key for key in data if not is_vector(shapes[key])]
+    wide = [key for key in wide if shapes[key] != parameters.values.shape] or wide
     fitting = [key for key in wide or data if aligned(parameters, shapes[key], workspace)]
     if len(fitting) == 1:
         if others := [key for key in data if key not in fitting and len(parameters.values) in shapes[key]]:

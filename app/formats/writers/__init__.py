@@ -81,9 +81,4 @@ def _headers(format_name: Format, reply: Reply) -> dict[str, str]:
     names = reply.main_names()
     source = reply.arrays["fields" if "fields" in names else names[0]]
     dtype = text_dtype(source) if format_name == "csv" else reply.binary_dtype(source)
-    headers = {"Ghmaps-Shape": ",".join(map(str, source.shape)), "Ghmaps-Dtype": dtype.name}
-    if "version" in reply.about:
-        headers["Ghmaps-Version"] = str(reply.about["version"])
-    if isinstance(outside := reply.arrays.get("outside"), np.ndarray):
-        headers["Ghmaps-Outside"] = str(np.count_nonzero(outside))
-    return headers
+    return {"Ghmaps-Shape": ",".join(map(str, source.shape)), "Ghmaps-Dtype": dtype.name}

@@ -1,0 +1,61 @@
+"""Uploads read in this process, which is quicker than through a server."""
+
+import tempfile
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from app.errors import ServiceError
+from app.formats.batch import parameter_rows
+from app.formats.choices import Choices
+from app.formats.runs import read_runs
+from app.formats.workspace import Upload, Workspace
+from app.settings import Settings
+from core import InputError
+
+SETTINGS = Settings()
+
+
+def read(sent, /, **options):
+    """The checked runs in `sent`, which maps names to bytes or text."""
+    with tempfile.TemporaryDirectory() as folder:
+        uploads = _uploads(sent, Path(folder))
+        runs = read_runs(Workspace.of(uploads, Path(folder), SETTINGS, Choices(**options)), uploads, None)
+        return SimpleNamespace(**vars(runs), fields=np.load(runs.fields_file))
+
+
+def read_rows(content, names, **options):
+    """The rows of a batch's parameter file, for a model with these parameter names."""
+    with tempfile.TemporaryDirectory() as folder:
+        uploads = _uploads({"rows": content}, Path(folder))
+        workspace = Workspace.of(uploads, Path(folder), SETTINGS, Choices(**options))
+        return np.array(parameter_rows(workspace, uploads[0], names))
+
+
+def refusal(reader, *arguments, **options):
+    """The message with which `read` or `read_rows` refuses."""
+    with pytest.raises((ServiceError, InputError)) as caught:
+        reader(*arguments, **options)
+    return str(caught.value)
+
+
+def assert_runs(runs, parameters, fields):
+    np.testing.assert_array_equal(runs.parameters, parameters, strict=True)
+    np.testing.assert_array_equal(runs.fields, fields, strict=True)
+
+
+def assert_mentions(text, *words):
+    text = text if isinstance(text, str) else " ".join(text)
+    assert all(word in text for word in words), text
+
+
+def _uploads(files, folder):
+    uploads = []
+    for number, (name, content) in enumerate(files.items()):
+        (path := folder / f"sent-{number}").write_bytes(
+            content.encode() if isinstance(content, str) else content
+        )
+        uploads.append(Upload(path, name))
+    return uploads
