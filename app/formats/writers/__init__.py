@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
 from app.formats.writers.csv import write_csv
 from app.formats.writers.hdf5 import write_hdf5
 from app.formats.writers.json import write_json
