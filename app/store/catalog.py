@@ -86,12 +86,12 @@ class Catalog:
 
     @contextmanager
     def change(self, *, frees_space: bool = False) -> Iterator[Change]:
-        """A transaction that every process sees the moment it commits."""
-        if frees_space:
-            self.folder.make_room()
+        """A transaction that every process sees the moment it commits. `frees_space` may use the reserve."""
         rubbish: list[Path] = []
         try:
             with explaining_full_disk(), self.folder.locked():
+                if frees_space and self.folder.make_room():
+                    self.database.reuse_log()
                 try:
                     with self.database.writing() as connection:
                         yield Change(connection, self.folder)
@@ -104,6 +104,8 @@ class Catalog:
         finally:
             for path in rubbish:  # Large files take a while, so the lock is given up first.
                 shutil.rmtree(path, ignore_errors=True)
+            if frees_space:
+                self.folder.keep_reserve()
 
     def settle(self) -> None:
         """Finish whatever change a dead process has left half done."""

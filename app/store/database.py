@@ -47,6 +47,12 @@ class Database:
             yield connection
             connection.commit()
 
+    def reuse_log(self) -> None:
+        """Have SQLite's next writes go over its old log, so that they need no more room."""
+        with self.reading() as connection:
+            if connection.dialect.name == "sqlite":
+                connection.exec_driver_sql("PRAGMA wal_checkpoint")
+
     def revision(self) -> str | None:
         """The last migration that was applied."""
         with self.reading() as connection:

@@ -36,13 +36,12 @@ class Folder:
         try:
             for name in (*SHELVES, "pending", "tmp"):
                 (self.root / name).mkdir(parents=True, exist_ok=True)
-            self.make_room()
             with self.locked():
+                self.make_room()
                 self._temporary.mkdir()
                 self._alive = (self._temporary / "alive").open("wb")
                 fcntl.flock(self._alive, fcntl.LOCK_EX)
                 self.write_stamp(settled=True)
-                self.keep_reserve()
         except OSError as error:
             raise UnavailableError(
                 f"The store {self.root} cannot be opened ({error.strerror}); "
@@ -112,15 +111,15 @@ class Folder:
         return shutil.disk_usage(self.root).free
 
     def keep_reserve(self) -> None:
-        """Set a little space aside: even deleting has to write to the catalog first."""
-        if not self._reserve.exists() and self.free_bytes() > 8 * _RESERVE_BYTES:
-            with suppress(OSError):
-                self._reserve.write_bytes(os.urandom(_RESERVE_BYTES))
+        """Set a little space aside, or what there is: even deleting has to write to the catalog first."""
+        with suppress(OSError), self.locked(), self._reserve.open("ab") as file:
+            file.write(os.urandom(max(0, _RESERVE_BYTES - file.tell())))
 
-    def make_room(self) -> None:
-        """Give up the reserve if the disk is full."""
-        if self.free_bytes() < _RESERVE_BYTES:
+    def make_room(self) -> bool:
+        """Give up the reserve if the disk is full, and say whether it is. Call with the lock held."""
+        if full := self.free_bytes() < _RESERVE_BYTES:
             self._reserve.unlink(missing_ok=True)
+        return full
 
     def close(self) -> None:
         self._alive.close()

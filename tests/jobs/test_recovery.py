@@ -1,6 +1,7 @@
 """Runners and real servers, killed and stopped in mid-job."""
 
 import numpy as np
+import psutil
 
 from app.jobs import Runner
 from app.settings import Settings
@@ -38,6 +39,19 @@ def test_a_killed_servers_job_dies_with_it_and_another_server_publishes_it_once(
     assert (job.attempts, job.version, len(stored(store, "models"))) == (2, 1, 1)
 
 
+def test_the_job_of_a_killed_worker_passes_to_another_worker(tmp_path):
+    with Store(Settings(store=tmp_path / "store")) as store, Server(store.folder.root, workers=2) as server:
+        with held_dataset(store) as dataset:
+            job = submit_training(store, dataset=dataset)
+            is_held(store, job)
+            [started] = server.logged(message="Job started")
+            assert started["pid"] != server.process.pid
+            psutil.Process(started["pid"]).kill()
+            is_held(store, job, attempts=2)
+        reaches(store, job, state="succeeded")
+        assert len(store.models.versions("m")) == 1
+
+
 def test_two_servers_agree_and_run_each_job_once(store, catalog):
     settings = {"job_slots": 1, "max_queued_jobs": 4, **catalog}
     with Server(store.folder.root, **settings) as one, Server(store.folder.root, **settings) as two:
@@ -60,7 +74,7 @@ def test_two_servers_agree_and_run_each_job_once(store, catalog):
 
 
 def test_a_finished_job_waits_for_a_catalog_that_is_down(postgresql, tmp_path, caplog):
-    settings = Settings(store=tmp_path, database_url=postgresql.new_database(), job_priority="normal")
+    settings = Settings(store=tmp_path, database_url=postgresql.new_catalog(), job_priority="normal")
     with Store(settings) as store, Runner(store):
         try:
             with held_dataset(store) as dataset:

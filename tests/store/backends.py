@@ -20,6 +20,7 @@ from tests.support.server import PATIENCE, eventually, free_port
 class PostgreSQL:
     def __init__(self, programs, folder):
         self._programs, self._folder, self._port = programs, folder, free_port()
+        self._url = f"postgresql://tests@127.0.0.1:{self._port}/postgres"
         self._as_user = {"cwd": folder, "stdout": subprocess.DEVNULL}
         if os.geteuid() == 0:  # PostgreSQL refuses to run as root.
             shutil.chown(folder, "nobody")
@@ -38,18 +39,16 @@ class PostgreSQL:
         self._process.send_signal(signal.SIGINT)
         self._process.wait(PATIENCE)
 
-    def new_database(self):
+    def new_catalog(self):
+        """The URL of an empty schema, which is much quicker to make and to remove than a database."""
         name = f"test_{secrets.token_hex(4)}"
-        with psycopg.connect(self._url("postgres"), autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
-        return self._url(name)
-
-    def _url(self, name):
-        return f"postgresql://tests@127.0.0.1:{self._port}/{name}"
+        with psycopg.connect(self._url, autocommit=True) as connection:
+            connection.execute(f"CREATE SCHEMA {name}")
+        return f"{self._url}?options=-csearch_path%3D{name}"
 
     def _answers(self):
         assert self._process.poll() is None, "PostgreSQL did not start"
-        with suppress(psycopg.OperationalError), psycopg.connect(self._url("postgres")):
+        with suppress(psycopg.OperationalError), psycopg.connect(self._url):
             return True
 
 
@@ -71,7 +70,7 @@ def catalog(request):
     """The settings that choose an empty catalog."""
     if request.param == "sqlite":
         return {}
-    return {"database_url": request.getfixturevalue("postgresql").new_database()}
+    return {"database_url": request.getfixturevalue("postgresql").new_catalog()}
 
 
 @pytest.fixture

@@ -65,7 +65,7 @@ def test_a_backup_restores_everything(store, catalog, tmp_path, request):
     store.close()
     shutil.rmtree(store.folder.root)
 
-    url = request.getfixturevalue("postgresql").new_database() if catalog else None
+    url = request.getfixturevalue("postgresql").new_catalog() if catalog else None
     settings = Settings(store=tmp_path / "restored", database_url=url)
     assert ghmaps(settings, "store", "restore", tmp_path / "backup").exit_code == 0
     with Store(settings) as restored:
