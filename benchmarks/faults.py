@@ -125,6 +125,7 @@ def main() -> None:
     parser.add_argument("--kills", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--workers", type=int, default=1)
+    parser.add_argument("--database-url", default="", help="an empty PostgreSQL database, in place of SQLite")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         conclude(survive_kills(Path(folder, "store"), **vars(arguments)))

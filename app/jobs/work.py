@@ -46,7 +46,8 @@ def carry_out(order: Order, report: Report) -> Ending:
 
 
 def _pool(order: Order, report: Report) -> AbstractContextManager[Pool]:
-    if order.settings.dask_scheduler is None:
+    # Statistics have no tasks to hand out, so they need not wait for a cluster.
+    if order.settings.dask_scheduler is None or order.job.kind == "statistics":
         return local_pool()
     from app.jobs.cluster import dask_pool  # Dask is an extra.
 

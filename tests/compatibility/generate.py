@@ -3,6 +3,7 @@
 Run `python -m tests.compatibility.generate` before each release. A released version's file never changes.
 """
 
+import dataclasses
 import json
 import shutil
 import tempfile
@@ -10,7 +11,6 @@ from importlib import metadata
 from pathlib import Path
 from typing import get_args
 
-import joblib
 import numpy as np
 
 import core
@@ -29,6 +29,18 @@ def predictions(server, model):
     return server.client.outputs(model, ROWS, *_OUTPUTS)
 
 
+def stored_parts():
+    """For each kind of part that a model can hold: its fields, and whether each must be there."""
+    return {
+        name: {
+            field.name: field.default is field.default_factory is dataclasses.MISSING
+            for field in dataclasses.fields(part)
+            if field.init
+        }
+        for name, part in state._PARTS.items()
+    }
+
+
 def _trainings():
     """The name, runs and request of each model: one for each method, and others for the rarer parts."""
     parameters, fields = base_set(24)
@@ -44,10 +56,8 @@ def _trainings():
     x, (height, place) = np.linspace(0, 1, 100), parameters.T[..., None]
     thorough = {"method": "auto", "options": {}}
     yield "front", parameters, height * np.tanh(80 * (x - place)), thorough
+    yield "plateaus", parameters, 1 / (1 + np.exp(-40 * height * (x[::3] - place))), thorough
     yield "decades", parameters, np.exp(-25 * height * place * x[::5]), thorough
-    parameters = base_set(60)[0]
-    height, place = parameters.T[..., None]
-    yield "jump", parameters, np.where(place > 0.5, height * x[::5], np.cos(height + 3 * x[::5])), thorough
 
 
 def _fill(server, folder):
@@ -70,13 +80,6 @@ def _fill(server, folder):
     return records | {path: client.request("GET", path).json() for path in paths}
 
 
-def _part_names(tree):
-    if isinstance(tree, dict):
-        yield tree.get("part")
-        for branch in tree.values():
-            yield from _part_names(branch)
-
-
 def _write(folder):
     (folder / "predictions").mkdir()
     with Server(folder / "store", result_seconds=1000 * 365 * 24 * 3600) as server:
@@ -96,17 +99,15 @@ def _write(folder):
         with store.catalog.database.reading() as connection:
             connection.exec_driver_sql("VACUUM")
     (server.store / "reserve").unlink(missing_ok=True)
-    (folder / "expected.json").write_text(json.dumps({"replies": replies, "keys": keys, "waiting": waiting}))
+    expected = {"replies": replies, "keys": keys, "waiting": waiting, "parts": stored_parts()}
+    (folder / "expected.json").write_text(json.dumps(expected))
 
 
 def main():
     with tempfile.TemporaryDirectory() as name:
         _write(folder := Path(name))
-        held = {part for file in folder.rglob("*.joblib") for part in _part_names(joblib.load(file))}
         archive = Path(shutil.make_archive(str(STORES / metadata.version("ghmaps")), "zip", folder))
     print(f"Wrote {archive}, {archive.stat().st_size:,} bytes.")
-    if missing := sorted(state._PARTS.keys() - held):
-        print(f"No model in it has the parts {missing}; add runs that need them to `_trainings`.")
 
 
 if __name__ == "__main__":

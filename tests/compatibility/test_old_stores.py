@@ -9,7 +9,7 @@ import pytest
 
 from app.settings import Settings
 from app.store import Store, maintenance
-from tests.compatibility.generate import STORES, predictions
+from tests.compatibility.generate import STORES, predictions, stored_parts
 from tests.support.server import Server
 
 
@@ -72,6 +72,13 @@ def test_every_model_predicts_the_same(old_server, folder):
     assert {file.stem for file in files} >= {"auto", "ghmaps", "paper", "frames", "linear"}
     for file in files:
         assert_predicts(old_server, file.stem, file)
+
+
+def test_the_parts_that_no_tiny_model_needs_can_also_be_read(expected):
+    for name, then in expected["parts"].items():
+        now = stored_parts()[name]
+        assert then.keys() <= now.keys(), f"{name} has lost a field"
+        assert not any(now[field] for field in now.keys() - then.keys()), f"{name} needs a default"
 
 
 def test_cards_datasets_jobs_and_results_are_the_same(old_server, expected):

@@ -83,16 +83,6 @@ def test_one_training_spreads_over_the_workers_and_equals_the_local_one(cluster,
     np.testing.assert_array_equal(predict(served, "spread"), local.predict(ROWS))
 
 
-def test_statistics_equal_the_local_ones(served):
-    request = core.StatisticsRequest(n_samples=256, sobol=True)
-    job = reaches(
-        served, served.jobs.submit_statistics(served.models.resolve("m"), request), state="succeeded"
-    )
-    arrays = served.jobs.result(job.id)
-    for name, local in core.statistics(surrogate(), request).items():
-        np.testing.assert_allclose(arrays[name], local, atol=1e-12)
-
-
 def start_batch(cluster, store):
     """A batch that both workers have begun on."""
     before = cluster.tasks_done()
@@ -117,10 +107,14 @@ def test_a_batch_spreads_and_loses_nothing_with_its_workers(cluster, served):
     cluster.client.wait_for_workers(2)
 
 
-def test_a_batch_starts_again_when_the_scheduler_is_back(cluster, served):
+def test_a_batch_waits_for_a_lost_scheduler_and_statistics_go_on(cluster, served):
     job = start_batch(cluster, served)
     cluster.kill("scheduler")
     reaches(served, job, stage="waiting for the Dask scheduler", attempts=2)
+    request = core.StatisticsRequest(n_samples=64)
+    study = served.jobs.submit_statistics(served.models.resolve("m"), request)
+    mean = served.jobs.result(reaches(served, study, state="succeeded").id)["mean"]
+    np.testing.assert_allclose(mean, core.statistics(surrogate(), request)["mean"], atol=1e-12)
     cluster.close()
     cluster.start()
     assert_whole(served, reaches(served, job, state="succeeded"))

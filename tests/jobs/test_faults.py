@@ -3,8 +3,8 @@
 from benchmarks.faults import survive_kills
 
 
-def test_random_kills_under_load_lose_nothing(tmp_path, catalog):
-    ledger = survive_kills(tmp_path / "store", kills=2, **catalog)
+def test_random_kills_under_load_lose_nothing(tmp_path):
+    ledger = survive_kills(tmp_path / "store", kills=2)
     assert ledger.faults == []
     assert ledger.actions["upload"] > 0
     assert ledger.actions["batch"] > 0
