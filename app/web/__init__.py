@@ -49,7 +49,7 @@ def _plotly_folder() -> Path:
 
 @cache
 def _page() -> str:
-    """Plotly injects the style sheet of its maps, which the policy forbids, unless its id is already taken."""
+    """Plotly injects the style sheet of its maps, which the policy forbids, unless its id is taken."""
     bundle = (_plotly_folder() / "plotly.min.js").read_bytes()
     ids = re.findall(rb'getElementById\("([0-9a-f]{64})"\)', bundle)
     taken = "".join(f'<template id="{id.decode()}"></template>' for id in ids)

@@ -1,12 +1,13 @@
 """Reading the page as its user does, and what its plots hold."""
 
 import io
+import json
 
 import numpy as np
 from playwright.sync_api import expect
 
-_TRACES = """(plot) => JSON.parse(JSON.stringify(plot.data, (key, value) =>
-    ArrayBuffer.isView(value) ? Array.from(value) : value))"""
+_TRACES = """(plot) => JSON.stringify(plot.data, (key, value) =>
+    ArrayBuffer.isView(value) ? Array.from(value) : value)"""
 
 FIELD = "The field at these parameters"
 
@@ -30,7 +31,7 @@ def plot(page, label=FIELD):
 
 def traces(page, label=FIELD):
     plot(page, label).locator(".main-svg").first.wait_for()
-    return plot(page, label).evaluate(_TRACES)
+    return json.loads(plot(page, label).evaluate(_TRACES))
 
 
 def drawn(page, label=FIELD, key="z"):

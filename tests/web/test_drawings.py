@@ -93,3 +93,9 @@ def test_a_complex_curve_shows_the_chosen_part_along_its_coordinate(page, server
     page.get_by_role("link", name="judge").click()
     worst = AMPLITUDES[server.client.card("wave")["validation"]["worst_runs"][0]["run"]]
     comes_to_show(page, worst * np.sin(x[::-1]), "truth", "y", atol=1e-5)
+
+
+def test_a_few_named_values_stand_by_their_names(page, server):
+    explore(page, server, "forces", np.array([3.0, 0.5]), component_names=["lift", "<b>drag</b>"])
+    comes_to_show(page, [6, 1], key="y", atol=1e-3)
+    expect(plot(page).locator(".xtick")).to_have_text(["lift", "<b>drag</b>"])

@@ -1,6 +1,6 @@
 """From files to a model, with no terminal."""
 
-import io
+import re
 
 import numpy as np
 import pytest
@@ -21,17 +21,15 @@ from tests.web.browsing import (
 )
 
 KEY = "the-key-of-the-page"
-DROP = """(zone, files) => {
-    const dataTransfer = new DataTransfer();
-    for (const [name, text] of Object.entries(files)) dataTransfer.items.add(new File([text], name));
-    zone.dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true}));
-}"""
 
 
-def as_text(table, header=""):
-    text = io.StringIO()
-    np.savetxt(text, table, delimiter=",", header=header, comments="")
-    return text.getvalue()
+def drop(page, *paths):
+    """Drags files and folders onto the page, as a file manager does."""
+    zone = page.get_by_text("Drop files or folders here").bounding_box()
+    data = {"items": [], "files": list(map(str, paths)), "dragOperationsMask": 1}
+    session = page.context.new_cdp_session(page)
+    for step in ("dragEnter", "dragOver", "drop"):
+        session.send("Input.dispatchDragEvent", {"type": step, "x": zone["x"], "y": zone["y"], "data": data})
 
 
 def train(page, name, method="linear", effort="low"):
@@ -41,19 +39,22 @@ def train(page, name, method="linear", effort="low"):
     button(page, "Train").click()
 
 
-def test_dropped_files_become_a_model_that_predicts(page, server):
+def test_dropped_files_become_a_model_that_predicts(page, server, tmp_path):
     parameters, fields = base_set()
-    files = {f"run{run}.csv": as_text(field) for run, field in enumerate(fields)}
-    files["design.csv"] = as_text(np.column_stack([parameters, np.full(40, 7)]), "a,c,steady")
+    table, runs = tmp_path / "design.csv", tmp_path / "runs"
+    np.savetxt(table, np.c_[parameters, np.full(40, 7)], delimiter=",", header="a,c,steady", comments="")
+    runs.mkdir()
+    for run, field in enumerate(fields):
+        np.savetxt(runs / f"run{run}.csv", field, delimiter=",")
     page.goto(server.url)
-    page.locator(".drop").evaluate(DROP, files)
+    drop(page, table, runs)
 
-    understood = page.get_by_role("region", name="Dataset ")
+    understood = page.get_by_role("region", name=re.compile("^Dataset "))
     for text in ("a, c, steady", "40 × 30", "natural order"):
         expect(understood).to_contain_text(text)
     expect(understood.locator(".warning")).to_contain_text("steady")
     understood.get_by_text("Which file is which run").click()
-    expect(understood.get_by_role("row").nth(11)).to_have_text("10run10.csv")
+    expect(understood.get_by_role("row").nth(11)).to_have_text("10runs/run10.csv")
 
     train(page, "dropped")
     expect(page.get_by_role("progressbar")).to_be_visible()

@@ -9,12 +9,13 @@ export function number(value, digits = 4) {
 
 /** Both ends with enough digits to tell them apart, as a small variation on a large offset needs. */
 export function range(low, high) {
+  if (low === high) return number(low, 7);
   const shared = Math.log10(Math.max(Math.abs(low), Math.abs(high)) / (high - low));
   const digits = Number.isFinite(shared) ? Math.min(15, 4 + Math.max(0, Math.floor(shared))) : 4;
   return `${number(low, digits)} to ${number(high, digits)}`;
 }
 
-export const relativeError = (value) => (Number.isFinite(value) ? value.toExponential(1) : "–");
+export const relativeError = (value) => (value > 0 && value < 0.01 ? value.toExponential(1) : number(value, 2));
 
 export const percent = (share) => `${Number((100 * share).toFixed(1))}%`;
 

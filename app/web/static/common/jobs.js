@@ -28,6 +28,7 @@ export async function follow(job, place, left) {
   const errors = errorArea();
   const progress = progressBar(button("Cancel", errors.guard(() => cancel(job))));
   fill(place, stack(progress.element, errors.element));
+  place.scrollIntoView({ block: "nearest" });
   try {
     while (isUnfinished(job)) {
       progress.show(job.state === "queued" ? "Waiting in the queue" : job.stage, job.progress);

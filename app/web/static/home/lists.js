@@ -8,7 +8,7 @@ import { cancel, isUnfinished } from "../common/jobs.js";
 
 /** Progress alone does not rebuild the table, so that polling leaves the focus where it is. */
 function listPanel(title, whenEmpty, headings, cells) {
-  const place = el("div");
+  const place = el("div", { className: "list" });
   let shown = [];
   const show = (items) => {
     const latest = items.map((item) => JSON.stringify({ ...item, stage: null, progress: null }));

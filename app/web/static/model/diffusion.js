@@ -25,7 +25,7 @@ export function diffusionPanel(model, runs, left) {
       mode: "markers",
       marker: { color, size: rows.length > 1000 ? 4 : 7, colorscale: "Viridis", colorbar: { ...COLOUR_BAR } },
       customdata: runs.runs,
-      hovertemplate: "<b>%{marker.color:.5~g}</b><br>run %{customdata}<extra></extra>",
+      hovertemplate: "%{marker.color:.5~g}<br>run %{customdata}<extra></extra>",
     };
     const label = reply.outside[0] ? "query (outside the data)" : "query";
     const star = { symbol: "star", size: 18, color: ALERT, line: { color: "white", width: 1 } };

@@ -23,7 +23,8 @@ export function exploreView(model, left) {
   const [errors, mark, calls] = [errorArea(), stack(), callPanel()];
   const field = fieldPlot("The field at these parameters", left, TALLEST);
   const predict = `${model.path}/predict`;
-  let heldRange;
+  // By output, since the field and its error bar differ in size.
+  let heldRanges = {};
   let shown = {};
 
   async function draw() {
@@ -35,23 +36,20 @@ export function exploreView(model, left) {
       hasBand ? array(predict, { ...body, output: ["std"] }) : null,
     ]);
     const values = real(reply);
-    heldRange = hold.checked ? (heldRange ?? extent(values)) : undefined;
+    if (hold.checked) heldRanges[output] ??= extent(values);
+    else heldRanges = {};
     if (reply.outside !== shown.outside) fill(mark, standing(reply.outside));
     field.element.classList.toggle("outside", reply.outside);
     contoursBox.hidden = Boolean(drawing.isCurve);
     shown = { body, outside: reply.outside };
     calls.show({ path: predict, body, output, shape: reply.shape.slice(1), complex: reply.complex });
-    const style = { range: heldRange, band: band?.values, stepped: contours.checked };
+    const style = { range: heldRanges[output], band: band?.values, stepped: contours.checked };
     await field.show(hasBand ? `${title}, with its 95% band` : title, drawing, values, style);
   }
 
   const redraw = coalesced(errors.guard(draw));
-  const rescale = () => {
-    heldRange = undefined;
-    redraw();
-  };
-  const layer = select(LAYERS.map(({ name }) => name), rescale);
-  const hold = el("input", { type: "checkbox", onchange: rescale });
+  const layer = select(LAYERS.map(({ name }) => name), redraw);
+  const hold = el("input", { type: "checkbox", onchange: redraw });
   const contours = el("input", { type: "checkbox", onchange: redraw });
   const contoursBox = checkbox("Contours", contours);
   const part = picker(model, redraw);

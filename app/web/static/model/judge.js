@@ -1,7 +1,7 @@
 // How good a model is: its held-out errors, its worst runs, what it was compared with, and its diffusion map.
 
 import { json } from "../common/api.js";
-import { el, facts, hint, panel, shareBar, stack, table, warnings } from "../common/dom.js";
+import { el, facts, hint, panel, shareBar, stack, table } from "../common/dom.js";
 import * as format from "../common/format.js";
 import { ACCENT, axis, plot } from "../plots/plot.js";
 import { extent, indices } from "../plots/values.js";
@@ -26,13 +26,13 @@ function histogram(errors) {
     width: 0.92 * width,
     marker: { color: ACCENT },
     customdata: counts.map((_, bin) => edges.slice(bin, bin + 2).map(format.relativeError).join(" to ")),
-    hovertemplate: "<b>%{y}</b> with errors of %{customdata}<extra></extra>",
+    hovertemplate: "%{y} with errors of %{customdata}<extra></extra>",
   };
   const multiples = high - low > 2.5 ? [1] : [1, 2, 5];
   const decades = indices(Math.ceil(high) - Math.floor(low) + 1).map((at) => Math.floor(low) + at);
   const ticks = decades.flatMap((decade) => multiples.map((times) => `${times}e${decade}`));
   const marks = { tickvals: ticks.map(Math.log10), ticktext: ticks, range: [low - 0.25, high + 0.25] };
-  return { data: [bars], layout: { xaxis: axis("relative error", marks), yaxis: axis("runs") } };
+  return { data: [bars], layout: { xaxis: axis("relative error", marks), yaxis: axis("runs", Math.max(...counts) < 6 && { dtick: 1 }) } };
 }
 
 function errorsPanel({ validation }, errors, left) {
@@ -57,12 +57,16 @@ function candidatesPanel({ candidates, relevance }) {
   const bestFirst = [...candidates].sort((a, b) => (a.error ?? Infinity) - (b.error ?? Infinity) || 0);
   const cells = ({ name, error, share, note }) => [
     [el(share > 0 ? "strong" : "span", {}, name), note && hint(note)],
-    error === null ? "dropped" : format.relativeError(error),
+    format.relativeError(error),
     share > 0 && shareBar(share),
   ];
   const shares = Object.entries(relevance).map(([name, share]) => [name, shareBar(share)]);
   return stack(
-    panel("Candidates compared", table(["Candidate", "Mean error", "Weight in the model"], bestFirst.map(cells))),
+    panel(
+      "Candidates compared",
+      table(["Candidate", "Error", "Weight in the model"], bestFirst.map(cells)),
+      hint("These errors chose the model, so they can flatter it. Rely on those of the unseen runs."),
+    ),
     panel("What moves the field", table(["Parameter", "Share of the variance"], shares)),
   );
 }
@@ -70,7 +74,6 @@ function candidatesPanel({ candidates, relevance }) {
 export async function judgeView(model, left) {
   const runs = await json(`${model.path}/diagnostics?array=runs,parameters,errors,diffusion_coordinates`);
   return stack(
-    warnings(model.card.warnings),
     el("div", { className: "halves" }, errorsPanel(model.card, runs.errors, left), candidatesPanel(model.card)),
     await worstPanel(model, runs, left),
     diffusionPanel(model, runs, left),

@@ -67,8 +67,8 @@ export async function modelScreen(reference, wanted, left) {
   return stack(
     el("header", { className: "heading" }, title, versionControls(card, view, versions, errors)),
     errors.element,
+    warnings(card.warnings),
     tabs(model.reference, view),
     await VIEWS.get(view)(model, left),
-    view === "explore" && warnings(card.warnings),
   );
 }

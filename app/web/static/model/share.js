@@ -7,9 +7,9 @@ import { LANGUAGES } from "./snippets.js";
 const ENDINGS = { npz: "npz", mat: "mat", hdf5: "h5", csv: "csv", json: "json", vtu: "vtu" };
 
 /** `source(format)` gives the path and the body of the request for the data. `plots` are saved by their keys. */
-export function downloads(model, { source, plots }) {
+export function downloads(model, { source, plots, hasMesh = model.hasMesh }) {
   const errors = errorArea();
-  const format = select(Object.keys(ENDINGS).filter((name) => name !== "vtu" || model.hasMesh));
+  const format = select(Object.keys(ENDINGS).filter((name) => name !== "vtu" || hasMesh));
   const stem = `${model.card.name}-v${model.card.version}`;
 
   async function saveData() {

@@ -25,7 +25,7 @@ function sampling({ n_samples: count, outside_share: share }) {
 }
 
 function indicesTable(names, { sobol_first_aggregate: first, sobol_total_aggregate: total, sobol_error: error }) {
-  const cells = (name, at) => [name, shareBar(first[at]), shareBar(total[at]), `± ${format.percent(error[at])}`];
+  const cells = (name, at) => [name, shareBar(first[at]), shareBar(total[at]), `± ${format.number(100 * error[at], 1)}%`];
   return table(["Whole field", "First order", "Total", "Sampling error"], names.map(cells));
 }
 

@@ -30,8 +30,10 @@ export async function worstPanel(model, runs, left) {
 
   const labels = validation.worst_runs.map(({ run, error }) => `${run} (error ${format.relativeError(error)})`);
   const [run, part] = [select(labels, draw), picker(model, draw)];
-  const source = (format) => [format === "csv" ? path("worst_predictions") : path("worst_runs,worst_fields,worst_predictions")];
+  // A CSV file holds one array.
+  const source = (format) => [path(...(format === "csv" ? [] : ["worst_runs", "worst_fields"]), "worst_predictions")];
   draw();
   const figures = el("div", { className: "figures" }, Object.values(plots).map(({ element }) => element));
-  return panel("The worst runs", row(labelled("Run", run), part.element), place, figures, downloads(model, { source, plots }));
+  const saving = downloads(model, { source, plots, hasMesh: false });
+  return panel("The worst runs", row(labelled("Run", run), part.element), place, figures, saving);
 }

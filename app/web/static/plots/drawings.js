@@ -2,7 +2,7 @@
 // A drawing has a `name`, the field's `axes` that it spans, and `figure(values, style)`.
 
 import { pointsOfCells, triangles } from "./cells.js";
-import { aspectOf, cloud, curve, dots, heatMap, surface } from "./figures.js";
+import { aspectOf, cloud, curve, dots, heatMap, namedValues, surface } from "./figures.js";
 import { escaped } from "./plot.js";
 import { cellPainter, dotPainter } from "./raster.js";
 import { extent, indices, product, rowsOf } from "./values.js";
@@ -33,7 +33,7 @@ function along(shape, axis) {
 }
 
 function singleValues(card) {
-  const figure = curve(card.component_axis === null ? ["0"] : componentNames(card).map(escaped), "component");
+  const figure = namedValues(card.component_axis === null ? ["value"] : componentNames(card).map(escaped));
   return { name: "Values", axes: indices(card.field_shape.length), isCurve: true, figure };
 }
 

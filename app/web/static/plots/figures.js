@@ -10,6 +10,8 @@ const VIRIDIS = `440154 48186a 472d7b 424086 3b528b 33638d 2c728e 26828e 21918c
 const STEPS = VIRIDIS.flatMap((colour, at) => [at, at + 1].map((edge) => [edge / VIRIDIS.length, `#${colour}`]));
 const MOST_STRETCHED = 12;
 const MOST_MARKED_POINTS = 40;
+const FEWEST_TICKS = 8;
+const WIDTH_95 = 1.96; // standard deviations
 
 function scaleOf({ signed, stepped }) {
   const unsigned = stepped ? STEPS : "Viridis";
@@ -20,7 +22,7 @@ const colours = (style) => ({ ...scaleOf(style), cmin: style.range[0], cmax: sty
 
 function readOut(names, value) {
   const place = names.map((name, at) => `${name} = %{${"xyz"[at]}:.5~g}`).join(", ");
-  return `<b>%{${value}:.7~g}</b><br>${place}<extra></extra>`;
+  return `%{${value}:.7~g}<br>${place}<extra></extra>`;
 }
 
 /** Width over height. A very long or very tall domain is stretched, or nothing would show. */
@@ -35,24 +37,33 @@ function plane(trace, names, aspect) {
   return { data: [trace], layout: { xaxis, yaxis }, aspect, coloured: true };
 }
 
-/** `places` are numbers, or the names of components. */
+function graph(data, xaxis, [low, high]) {
+  const room = 0.05 * (high - low);
+  const yaxis = axis("", { autorangeoptions: { include: [low - room, high + room] } });
+  return { data, layout: { xaxis, yaxis, hovermode: "closest", hoverdistance: -1 } };
+}
+
 export function curve(places, name) {
-  const named = typeof places[0] === "string";
-  const order = indices(places.length).sort((a, b) => (named ? a - b : places[a] - places[b]));
+  const order = indices(places.length).sort((a, b) => places[a] - places[b]);
   const x = order.map((at) => places[at]);
-  const mode = named ? "markers" : `lines${x.length <= MOST_MARKED_POINTS ? "+markers" : ""}`;
-  const hovertemplate = `<b>%{y:.7~g}</b><br>${name} = %{x}<extra></extra>`;
+  const mode = x.length <= MOST_MARKED_POINTS ? "lines+markers" : "lines";
+  const line = { x, mode, line: { color: ACCENT }, hovertemplate: readOut([name], "y") };
   const edge = { x, mode: "lines", line: { width: 0 }, hoverinfo: "skip", fillcolor: `${ACCENT}40` };
-  return (values, { range: [low, high], band }) => {
+  return (values, { range, band }) => {
     const shifted = (times) => order.map((at) => values[at] + times * band[at]);
-    const edges = band && !named ? [{ ...edge, y: shifted(-1.96) }, { ...edge, y: shifted(1.96), fill: "tonexty" }] : [];
-    const line = { x, y: order.map((at) => values[at]), mode, line: { color: ACCENT }, hovertemplate };
-    const room = 0.05 * (high - low);
-    const xaxis = axis(name, { type: named ? "category" : "linear", ...(x.length < 8 && { tickvals: x }) });
-    const yaxis = axis("", { autorangeoptions: { include: [low - room, high + room] } });
-    return { data: [...edges, line], layout: { xaxis, yaxis, hovermode: "closest", hoverdistance: -1 } };
+    const edges = band ? [{ ...edge, y: shifted(-WIDTH_95) }, { ...edge, y: shifted(WIDTH_95), fill: "tonexty" }] : [];
+    const xaxis = axis(name, x.length < FEWEST_TICKS && { tickvals: x });
+    return graph([...edges, { ...line, y: order.map((at) => values[at]) }], xaxis, range);
   };
 }
+
+/** For a field that has only one value for each name. */
+export const namedValues = (names) => (values, { range, band }) => {
+  const bars = band && { array: band.map((std) => WIDTH_95 * std), color: ACCENT };
+  const labels = { texttemplate: "  %{y:.7~g}", textposition: "middle right", hoverinfo: "skip" };
+  const marks = { x: names, y: values, mode: "markers+text", marker: { size: 10, color: ACCENT }, error_y: bars };
+  return graph([{ ...marks, ...labels }], axis("", { type: "category", range: [-0.5, names.length - 0.3] }), range);
+};
 
 /** `pixels(values, visible)` gives the heat map's `z` and its places. */
 export const heatMap = (pixels, names, aspect) => (values, style) => {
@@ -80,7 +91,7 @@ export const cloud = ([x, y, z], names) => (values, style) => {
 export function surface([x, y, z], names, triangles, onCells) {
   const [i, j, k, cells] = indices(4).map((corner) => triangles.map((triangle) => triangle[corner]));
   // Shading would change the colours that the bar explains.
-  const lighting = { ambient: 0.9, diffuse: 0.2, specular: 0, fresnel: 0 };
+  const lighting = { ambient: 1, diffuse: 0, specular: 0, fresnel: 0 };
   const mesh = { type: "mesh3d", x, y, z, i, j, k, lighting, hovertemplate: readOut(names, "intensity") };
   return (values, style) => {
     const intensity = onCells ? cells.map((cell) => values[cell]) : values;
