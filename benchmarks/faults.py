@@ -4,6 +4,7 @@ Usage, from the root of a clone with the test extra: python -m benchmarks.faults
 """
 
 import argparse
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -37,7 +38,10 @@ ACTIONS = [
     (User.batch, 0.05),
     (User.statistics, 0.2),
 ]
-LONGEST_LIFE = 2  # seconds, once uploads and jobs are flowing
+# A kill comes at a random time after one of these sets of actions has succeeded, and so while the server
+# recovers, or amid writes of every kind. By the clock alone, a slow machine would be hit only while starting.
+MOMENTS = [[], ["upload"], ["upload", "batch"], ["upload", "statistics"], ["train"]]
+LONGEST_DELAY = 2  # seconds
 
 
 def survive_kills(folder: Path, kills: int, seed: int = 0, **settings: Any) -> Ledger:
@@ -47,13 +51,12 @@ def survive_kills(folder: Path, kills: int, seed: int = 0, **settings: Any) -> L
     with Server(folder, job_attempts=kills + 1, log_level="warning", **settings) as server:
         train_first_versions(server.url, ledger)
         with mixed_load(server.url, ledger, ACTIONS):
-            for _ in range(kills):
-                # Most kills wait for the writes to flow; the others hit a server that is still recovering.
-                if random.random() < 0.8:
-                    _wait_for_writes(ledger)
-                time.sleep(random.uniform(0, LONGEST_LIFE))
+            for kill in range(1, kills + 1):
+                _wait_for(ledger, MOMENTS[random.integers(len(MOMENTS))])
+                time.sleep(random.uniform(0, LONGEST_DELAY))
                 server.kill()
                 moments.append(time.time())
+                print(f"Kill {kill} of {kills}", end="\r", file=sys.stderr)
                 server.start()
         auditor = User(server.url, ledger)
         with auditor.http, suppress(RefusedError):
@@ -63,11 +66,9 @@ def survive_kills(folder: Path, kills: int, seed: int = 0, **settings: Any) -> L
     return ledger
 
 
-def _wait_for_writes(ledger: Ledger) -> None:
+def _wait_for(ledger: Ledger, actions: list[str]) -> None:
     before = ledger.actions.copy()
-    eventually(
-        lambda: ledger.faults or all(ledger.actions[name] > before[name] for name in ("upload", "batch"))
-    )
+    eventually(lambda: ledger.faults or all(ledger.actions[name] > before[name] for name in actions))
 
 
 def _audit(user: User, moments: list[float]) -> None:

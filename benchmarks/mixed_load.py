@@ -5,7 +5,7 @@ import threading
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 
@@ -120,13 +120,16 @@ class User:
         self.ledger.compare(f"The result of {path}", fields, reference(model).predict(rows))
 
     def wait(self, path: str) -> dict[str, Any]:
-        """A job at its end, or as it is when the load stops."""
-        while (job := self.call("GET", path).json())["state"] in ("queued", "running"):
-            if self.stopping.wait(0.1):
+        """A job at its end, or as last seen when the load stops. The server may come and go meanwhile."""
+        job: dict[str, Any] = {"state": "queued", "finished": None}
+        while True:
+            with suppress(httpx.TransportError):
+                job = self.call("GET", path).json()
+            if job["finished"] or self.stopping.wait(0.1):
                 break
         if job["finished"] and job["state"] != "succeeded":
             self.ledger.faults.append(f"{path} is {job['state']}: {job['error']}")
-        return dict(job)
+        return job
 
     def _model(self) -> str:
         return str(self._random.choice(list(MODELS)))

@@ -6,5 +6,5 @@ from benchmarks.faults import survive_kills
 def test_random_kills_under_load_lose_nothing(tmp_path):
     ledger = survive_kills(tmp_path / "store", kills=2)
     assert ledger.faults == []
-    assert ledger.actions["upload"] > 0
-    assert ledger.actions["batch"] > 0
+    assert ledger.actions["no reply"] > 0
+    assert ledger.batches
