@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 __all__ = ["Client", "ClientError", "OutsideWarning"]
 
 DEFAULT_URL = "http://127.0.0.1:8000"
+_RESTART_SECONDS = 60
 
 Record = dict[str, Any]
 Arrays = dict[str, NDArray[Any]]
@@ -47,7 +48,7 @@ class Client:
             raise ClientError(f"{url!r} is not a URL ({error}); write it like {DEFAULT_URL}.") from error
         self._http = httpx.Client(
             base_url=address,
-            headers={"Authorization": f"Bearer {key}".encode()} if key else None,
+            headers={b"Authorization": f"Bearer {key}".encode()} if key else None,
             timeout=httpx.Timeout(timeout, connect=10),
             limits=httpx.Limits(keepalive_expiry=300),  # A solver may call only once a time step.
             # A cluster's proxy variables must not catch calls to this machine.
@@ -132,10 +133,20 @@ class Client:
         return np.array(self._post(model, "suggest", {"n": n}).json()["parameters"], np.float64)
 
     def wait(self, job: str, *, progress: Progress | None = None) -> Record:
-        """Follow a job's id until it succeeds, calling `progress(stage, fraction)` on the way."""
-        pause = 0.02
+        """Follow a job's id until it succeeds, calling `progress(stage, fraction)` on the way.
+
+        A job outlives a restart of its server, and so does the wait for it.
+        """
+        pause, patient_until = 0.02, 0.0
         while True:
-            record: Record = self.request("GET", f"/v1/jobs/{quote(job, safe='')}").json()
+            try:
+                record: Record = self.request("GET", f"/v1/jobs/{quote(job, safe='')}").json()
+            except ClientError as error:
+                if error.status not in (None, 502, 503) or time.monotonic() > patient_until:
+                    raise
+                time.sleep(0.5)
+                continue
+            patient_until = time.monotonic() + _RESTART_SECONDS
             if progress:
                 progress(record["stage"], record["progress"])
             if record["state"] == "succeeded":

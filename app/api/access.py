@@ -2,16 +2,10 @@
 
 import base64
 import ipaddress
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import get_args
 
-from fastapi.routing import iter_route_contexts
-from starlette.routing import BaseRoute
-
-from app.api.routing import SCOPE_KEY
+from app.api.rules import Rule
 from app.errors import ForbiddenError, UnauthenticatedError
 from app.settings import Settings
 from app.store import Scope, Store
@@ -19,36 +13,7 @@ from app.store import Scope, Store
 # A fixed list, so that no route can become public by an oversight.
 _PUBLIC_PATHS = frozenset({"/", "/health", "/docs", "/openapi.json"})
 _PUBLIC_FOLDERS = ("/docs/", "/static/")
-_DEFAULT_SCOPES: dict[str, Scope] = {"GET": "predict", "HEAD": "predict", "DELETE": "admin"}
 _RANKS = {scope: rank for rank, scope in enumerate(get_args(Scope))}
-
-
-@dataclass(frozen=True)
-class Rule:
-    """One method of one route, and the weakest key that may call it."""
-
-    method: str
-    template: str
-    scope: Scope
-
-
-class RouteTable:
-    def __init__(self, routes: Sequence[BaseRoute]) -> None:
-        self._rules: list[tuple[re.Pattern[str], Rule]] = []
-        for route in iter_route_contexts(routes):
-            declared = (getattr(route, "openapi_extra", None) or {}).get(SCOPE_KEY)
-            for method in route.methods or ():
-                rule = Rule(method, str(route.path_format), declared or _DEFAULT_SCOPES.get(method, "write"))
-                self._rules.append((route.path_regex, rule))
-
-    def find(self, method: str, path: str) -> Rule | None:
-        for pattern, rule in self._rules:
-            if rule.method == method and pattern.match(path):
-                return rule
-        return None
-
-    def methods_of(self, path: str) -> str:
-        return ", ".join(sorted({rule.method for pattern, rule in self._rules if pattern.match(path)}))
 
 
 def is_public(path: str) -> bool:

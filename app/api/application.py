@@ -9,11 +9,11 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
 from app.api import datasets, examples, jobs, metrics, models, predict, studies, transfer, umbridge
-from app.api.access import RouteTable
 from app.api.gateway import Gateway
 from app.api.openapi import DESCRIPTION, complete_openapi
 from app.api.problems import handle_error
 from app.api.reference import add_reference
+from app.api.rules import RouteTable
 from app.errors import ServiceError
 from app.jobs import Runner
 from app.predictor import Predictor

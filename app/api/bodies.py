@@ -9,13 +9,19 @@ from pydantic import BeforeValidator
 
 from app.errors import InvalidInputError, TooLargeError
 
+_MESSAGE_BYTES = 8 * 2**20
+
 # For list fields: MATLAB's jsonencode writes a list of one as its only item.
 OneOrMore = BeforeValidator(lambda value: [value] if isinstance(value, str | int | float) else value)
 
 
-async def read_body(request: Request) -> bytes:
-    """The whole body, refused as soon as it is known to pass the limit."""
-    limit = request.app.state.store.settings.max_json_bytes
+async def read_body(request: Request, *, bulky: bool = False) -> bytes:
+    """The whole body, refused as soon as it is known to pass the limit.
+
+    Parsing takes many times a body's bytes, so only routes that take `bulky` arrays get the full limit.
+    """
+    setting = request.app.state.store.settings.max_json_bytes
+    limit = setting if bulky else min(setting, _MESSAGE_BYTES)
     size, chunks = int(request.headers.get("content-length", 0)), []
     if size <= limit:
         size = 0
@@ -24,8 +30,9 @@ async def read_body(request: Request) -> bytes:
             if (size := size + len(chunk)) > limit:
                 break
     if size > limit:
+        source = "(GHMAPS_MAX_JSON_BYTES)" if limit == setting else "for this route"
         raise TooLargeError(
-            f"The body is larger than the limit of {limit} bytes (GHMAPS_MAX_JSON_BYTES); send less at a time."
+            f"The body is larger than the limit of {limit} bytes {source}; send less at a time."
         )
     return b"".join(chunks)
 

@@ -5,6 +5,7 @@ import random
 import re
 import time
 
+from starlette.requests import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.api.access import admit
@@ -33,7 +34,7 @@ class Gateway:
         if not _USABLE_ID.fullmatch(identifier):
             identifier = b"%016x" % random.getrandbits(64)
         request_id.set(identifier.decode())
-        rule = state.routes.find(scope["method"], scope["path"])
+        rule, path_parameters = state.routes.find(scope["method"], scope["path"])
 
         async def send_with_id(message: Message) -> None:
             nonlocal status
@@ -45,10 +46,15 @@ class Gateway:
 
         try:
             scope["auth"] = admit(state.store, scope["path"], rule, headers)
-            await self._app(scope, receive, send_with_id)
+            if rule and rule.direct:  # FastAPI's routing would cost as much as a small prediction.
+                scope["path_params"] = path_parameters
+                response = await rule.direct(Request(scope, receive))
+                await response(scope, receive, send_with_id)
+            else:
+                await self._app(scope, receive, send_with_id)
         except Exception as error:
             if status:
-                raise  # Too late for a problem: uvicorn logs it and cuts the connection, so the caller notices.
+                raise  # Too late for a problem. uvicorn cuts the connection, so the caller notices.
             await problem_for(error)(scope, receive, send_with_id)
         finally:
             seconds = time.perf_counter() - started

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from app.api.access import require
+from app.api.array_schemas import Prediction, Statistics
 from app.api.replies import ReplyDep, array_route, mesh_details, respond, row_range
 from app.api.routing import StoreDep, make_router, needs, predictor_of
 from app.errors import InvalidInputError
@@ -58,7 +59,7 @@ def delete_job(id: JobId, store: StoreDep) -> None:
     store.jobs.delete(id)
 
 
-@router.get("/v1/jobs/{id}/result", **array_route())
+@router.get("/v1/jobs/{id}/result", **array_route(Prediction | Statistics))
 async def show_result(
     id: JobId,
     request: Request,

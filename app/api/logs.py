@@ -13,7 +13,7 @@ class _JsonFormatter(logging.Formatter):
         entry = {
             "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
             "level": record.levelname.lower(),
-            "logger": record.name,
+            "logger": record.name.removesuffix(".error"),  # uvicorn logs everything as uvicorn.error
             "pid": record.process,
             "message": record.getMessage(),
             **getattr(record, "fields", {}),

@@ -14,8 +14,8 @@ from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 from pydantic import BaseModel
 
-from app.api.access import Rule
 from app.api.routing import StoreDep, make_router
+from app.api.rules import Rule
 from app.store import Store
 
 VERSION = metadata.version("ghmaps")

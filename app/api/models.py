@@ -7,8 +7,10 @@ from fastapi import Response
 from pydantic import BaseModel, ConfigDict, Field
 
 import core
+from app.api.array_schemas import Diagnostics, Geometry
 from app.api.replies import ReplyDep, array_route, respond
 from app.api.routing import ModelDep, ModelName, ModelReference, StoreDep, make_router
+from app.errors import NotFoundError
 from app.store import Job, ModelVersion
 
 router = make_router("Models")
@@ -120,20 +122,18 @@ def set_current(name: ModelName, request: CurrentVersion, store: StoreDep) -> Mo
     return ModelCard.of(store.models.set_current(name, request.version))
 
 
-@router.get("/v1/models/{model}/diagnostics", **array_route())
+@router.get("/v1/models/{model}/diagnostics", **array_route(Diagnostics))
 def show_diagnostics(model: ModelDep, wanted: ReplyDep) -> Response:
-    """Arrays for judging a model.
-
-    For each training run: `runs` (its number), `parameters`, `diffusion_coordinates` and `errors` (NaN where it
-    was not held out). For the worst few: `worst_runs`, `worst_fields` and their held-out `worst_predictions`.
-    """
+    """Each run's held-out error and diffusion coordinates, and the worst runs beside their predictions."""
     shape = tuple(model.card.field_shape)
     return respond(wanted, model.surrogate.diagnostics(), about=model.about, field_shape=shape)
 
 
-@router.get("/v1/models/{model}/geometry", **array_route())
+@router.get("/v1/models/{model}/geometry", **array_route(Geometry))
 def show_geometry(model: ModelDep, wanted: ReplyDep) -> Response:
-    """The mesh that came with the runs, if any: `coordinates`, `cell_points`, `cell_offsets`, `cell_types`."""
+    """The mesh that came with the runs. Where there is none, the JSON reply holds no arrays."""
+    if not model.geometry and wanted.format != "json":
+        raise NotFoundError(f"Model {model.version.reference} has no mesh; upload coordinates with the runs.")
     return respond(wanted, model.geometry, about=model.about)
 
 

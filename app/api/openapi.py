@@ -4,9 +4,11 @@ from typing import Any
 
 from fastapi import FastAPI
 
-from app.api.access import RouteTable, is_public
+from app.api.access import is_public
 from app.api.problems import MEDIA_TYPE, Problem
+from app.api.reply_examples import REPLY_EXAMPLES
 from app.api.routing import SCOPE_KEY
+from app.api.rules import RouteTable
 
 DESCRIPTION = """\
 Upload a simulation's runs, train a model, then post parameters and get whole fields.
@@ -49,6 +51,8 @@ def _complete(document: dict[str, Any], routes: RouteTable) -> None:
     schemas = components["schemas"]
     components["securitySchemes"] = _SECURITY_SCHEMES
     schemas["Problem"] = Problem.model_json_schema()
+    for name, example in REPLY_EXAMPLES.items():
+        schemas[name]["examples"] = [example]
     for unused in ("HTTPValidationError", "ValidationError"):
         schemas.pop(unused, None)
     content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
@@ -59,7 +63,7 @@ def _complete(document: dict[str, Any], routes: RouteTable) -> None:
             errors = {status: {"description": text, "content": content} for status, text in _ERRORS.items()}
             if is_public(path):
                 del errors["401"]
-            elif rule := routes.find(method.upper(), path):
+            elif rule := routes.find(method.upper(), path)[0]:
                 operation[SCOPE_KEY] = rule.scope
                 operation["security"] = [{"bearer": []}, {"basic": []}, {}]
             operation["responses"].pop("422", None)

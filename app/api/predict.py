@@ -1,7 +1,4 @@
-"""Predictions: at once, or as a batch job.
-
-Both routes read the request themselves. FastAPI's parameter handling would add a fifth to a small prediction.
-"""
+"""Predictions: at once, or as a batch job. `predict` takes the bare request, which is the fast path."""
 
 import codecs
 from functools import partial
@@ -11,6 +8,7 @@ from anyio import to_thread
 from fastapi import Request, Response
 from pydantic import BaseModel, ConfigDict, Field, StrictInt, WithJsonSchema
 
+from app.api.array_schemas import Prediction
 from app.api.bodies import OneOrMore, parse_object, read_body
 from app.api.replies import array_route, mesh_details, respond, validated, wanted_by
 from app.api.routing import (
@@ -61,7 +59,7 @@ class Part(BaseModel):
         None,
         min_length=1,
         max_length=_MOST_PROBES,
-        description="Points, each one index per axis or one flat index in C order. They replace the field's axes.",
+        description="Points, each as indices or as one flat index in C order. They replace the field's axes.",
     )
     slice: str | None = Field(
         None, max_length=1000, description="As in NumPy, like `7, 0:100:2`. An index drops its axis."
@@ -92,21 +90,6 @@ class BatchRequest(_RowsRequest):
     )
 
 
-class Prediction(BaseModel):
-    """Every array starts with the batch axis. A complex value is a last axis of 2."""
-
-    model: str
-    version: int
-    outside: list[bool] = Field(description="For each row: is it beyond the training data?")
-    fields: list[Any] = Field([], description="(rows, the field's shape)")
-    std: list[Any] = Field([], description="The pointwise error bar, shaped like `fields`.")
-    jacobian: list[Any] = Field([], description="(rows, parameters, the field's shape)")
-    diffusion_coordinates: list[Any] = Field([], description="(rows, coordinates)")
-    u: list[Any] = Field([], description="From `factors`: `u @ diag(s) @ v.T` is the field as a matrix.")
-    s: list[Any] = Field([], description="From `factors`, descending.")
-    v: list[Any] = Field([], description="From `factors`.")
-
-
 def _documented_batch() -> dict[str, Any]:
     documented = documented_body(BatchRequest)
     documented["requestBody"]["content"] |= {
@@ -125,7 +108,7 @@ def _documented_batch() -> dict[str, Any]:
 async def predict(request: Request) -> Response:
     """Predict whole fields, or part of them. A large reply is computed while it is sent."""
     model = await predictor_of(request).model(request.path_params["model"])
-    wanted, body = await wanted_by(request), await read_body(request)
+    wanted, body = await wanted_by(request), await read_body(request, bulky=True)
     read = partial(_read_query, PredictRequest, body, model, request.app.state.store.settings)
     query = read() if len(body) <= _INLINE_BODY_BYTES else await to_thread.run_sync(read)
     details: dict[str, Any] = {"about": model.about, "field_shape": query.selection.shape}
@@ -142,15 +125,14 @@ async def predict(request: Request) -> Response:
 async def start_batch(request: Request, model: ModelDep, store: StoreDep) -> Job:
     """Predict many rows as a job. Send JSON as for predict, or a table whose columns are matched by name."""
     multipart = request.headers.get("content-type", "").lower().startswith("multipart/")
-    body = None if multipart else await read_body(request)
+    body = None if multipart else await read_body(request, bulky=True)
     if body is not None and body[:1024].removeprefix(codecs.BOM_UTF8).lstrip()[:1] in (b"{", b""):
         query = await to_thread.run_sync(_read_query, BatchRequest, body, model, store.settings)
     else:
         rows = await received_parameter_rows(request, store, model.card.parameter_names, body=body)
         query = Query(rows, Part().of(model))
-    part = {"cells": query.selection.cells, "shape": query.selection.shape}
-    submit = partial(store.jobs.submit_batch, model.version, query.rows, outputs=query.outputs, **part)
-    return await to_thread.run_sync(submit)
+    submit = partial(store.jobs.submit_batch, cells=query.selection.cells, shape=query.selection.shape)
+    return await to_thread.run_sync(partial(submit, model.version, query.rows, outputs=query.outputs))
 
 
 def _read_query(

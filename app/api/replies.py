@@ -1,16 +1,17 @@
-"""Replies that hold arrays: the caller's choice of format, and sending in bounded memory."""
+"""Replies that hold arrays, in the format that the caller chose."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from fastapi import Depends, Request, Response
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import StreamingResponse
 from numpy.typing import NDArray
 from pydantic import BaseModel, Field, ValidationError
-from starlette.types import Receive, Scope, Send
+from starlette.datastructures import QueryParams
 
+from app.api.sending import ReadyResponse, StreamedResponse
 from app.errors import InvalidInputError
 from app.formats.writers import WRITERS, Format, Order, Precision, Reply, Rows, accepted_format, write
 from app.predictor import ServedModel
@@ -45,10 +46,14 @@ def validated(model: type[_Model], values: Mapping[str, Any]) -> _Model:
 
 
 async def wanted_by(request: Request) -> Wanted:
-    query = request.query_params
+    return _wanted(request.scope["query_string"], request.headers.get("accept"))
+
+
+@lru_cache(maxsize=64)  # A solver asks in the same way every time.
+def _wanted(query_string: bytes, accept: str | None) -> Wanted:
+    query = QueryParams(query_string)
     values: dict[str, Any] = {name: query[name] for name in ("format", "dtype", "order") if name in query}
-    if "format" not in values:
-        values["format"] = accepted_format(request.headers.get("accept"))
+    values.setdefault("format", accepted_format(accept))
     values["array"] = [name for names in query.getlist("array") for name in names.split(",")]
     return validated(Wanted, values)
 
@@ -56,7 +61,7 @@ async def wanted_by(request: Request) -> Wanted:
 ReplyDep = Annotated[Wanted, Depends(wanted_by)]
 
 
-def array_route(json_reply: type[BaseModel] | None = None, **extra: Any) -> dict[str, Any]:
+def array_route(json_reply: object = dict[str, Any], **extra: Any) -> dict[str, Any]:
     """A route decorator's keywords that document `Wanted` and the formats. `extra` joins `openapi_extra`."""
     query = [
         {"name": name, "in": "query", "description": schema.pop("description"), "schema": schema}
@@ -70,7 +75,7 @@ def array_route(json_reply: type[BaseModel] | None = None, **extra: Any) -> dict
         },
     }
     return {
-        "response_model": json_reply or dict[str, Any],
+        "response_model": json_reply,
         "responses": {200: reply},
         "openapi_extra": extra | {"parameters": extra.get("parameters", []) + query},
     }
@@ -92,9 +97,8 @@ def respond(
     if written.length is not None:
         headers["Content-Length"] = str(written.length)
         if written.length <= _BUFFERED_BYTES:
-            return _ReadyResponse(list(written.chunks), headers, written.media_type)
-    # Starlette pulls each chunk in a thread once the last has drained, and stops when the caller leaves.
-    return StreamingResponse(written.chunks, headers=headers, media_type=written.media_type)
+            return ReadyResponse(list(written.chunks), headers, written.media_type)
+    return StreamedResponse(written.chunks, headers=headers, media_type=written.media_type)
 
 
 def mesh_details(model: ServedModel) -> dict[str, Any]:
@@ -111,7 +115,7 @@ def row_range(
     count = len(next(iter(arrays.values())))
     if start >= count or (stop is not None and stop <= start):
         raise InvalidInputError(
-            f"`start` and `stop` select none of the {count} rows; count from 0, and give a `stop` above `start`."
+            f"`start` and `stop` select none of the {count} rows; count from 0, with `stop` above `start`."
         )
     return {name: _released(array, start, stop) for name, array in arrays.items()}
 
@@ -137,19 +141,6 @@ def _picked(
         return arrays
     if unknown := [name for name in names if name not in arrays]:
         raise InvalidInputError(
-            f"`array` names {unknown[0]!r}, which this reply lacks; choose from: {', '.join(arrays) or 'none'}."
+            f"`array` names {unknown[0]!r}, which this reply lacks; it has {', '.join(arrays) or 'none'}."
         )
     return {name: arrays[name] for name in [*names, "outside"] if name in arrays}
-
-
-class _ReadyResponse(Response):
-    """Sends finished chunks as they are, where `Response` would need them copied into one."""
-
-    def __init__(self, chunks: list[bytes | memoryview], headers: Mapping[str, str], media_type: str) -> None:
-        super().__init__(headers=headers, media_type=media_type)
-        self._chunks = chunks or [b""]
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        await send({"type": "http.response.start", "status": self.status_code, "headers": self.raw_headers})
-        for number, chunk in enumerate(self._chunks, 1):
-            await send({"type": "http.response.body", "body": chunk, "more_body": number < len(self._chunks)})

@@ -52,9 +52,9 @@ def needs(scope: Scope) -> dict[str, Any]:
     return {SCOPE_KEY: scope}
 
 
-def documented_body(request: type[BaseModel]) -> dict[str, Any]:
+def documented_body(request: type[BaseModel], **keywords: Any) -> dict[str, Any]:
     """For `openapi_extra`: the JSON body of a route that reads the request itself."""
-    schema = request.model_json_schema(ref_template="#/components/schemas/{model}")
+    schema = request.model_json_schema(ref_template="#/components/schemas/{model}") | keywords
     return {"requestBody": {"required": True, "content": {"application/json": {"schema": schema}}}}
 
 

@@ -1,18 +1,19 @@
 """Uncertainty quantification: statistics of the field, and where to simulate next."""
 
-from typing import Annotated
-
-from fastapi import Body
+from anyio import to_thread
+from fastapi import Request
 from pydantic import BaseModel, ConfigDict, Field
 
 import core
-from app.api.routing import ModelDep, StoreDep, make_router, needs
+from app.api.bodies import parse_object, read_body
+from app.api.replies import validated
+from app.api.routing import ModelDep, StoreDep, documented_body, make_router, needs
 from app.store import Job
 
 router = make_router("Studies")
 
 _STATISTICS_EXAMPLE = {
-    "distributions": {"p0": {"type": "uniform", "low": 0.3, "high": 0.6}},
+    "distributions": {"radius": {"type": "uniform", "low": 0.3, "high": 0.6}},
     "n_samples": 8192,
     "quantiles": [0.05, 0.95],
     "sobol": True,
@@ -31,14 +32,21 @@ class Suggestions(BaseModel):
     parameters: list[list[float]] = Field(description="One row a run, the most useful first.")
 
 
-@router.post("/v1/models/{model}/statistics", status_code=202, openapi_extra=needs("predict"))
-def start_statistics(
-    model: ModelDep,
-    request: Annotated[core.StatisticsRequest, Body(examples=[_STATISTICS_EXAMPLE])],
-    store: StoreDep,
-) -> Job:
+@router.post(
+    "/v1/models/{model}/statistics",
+    status_code=202,
+    openapi_extra=documented_body(core.StatisticsRequest, examples=[_STATISTICS_EXAMPLE]) | needs("predict"),
+)
+async def start_statistics(request: Request, model: ModelDep, store: StoreDep) -> Job:
     """Start a job that computes the field's mean, spread, quantiles and Sobol' indices."""
-    return store.jobs.submit_statistics(model.version, request)
+    body = await read_body(request, bulky=True)  # It may hold a million `samples`.
+
+    def submit() -> Job:
+        return store.jobs.submit_statistics(
+            model.version, validated(core.StatisticsRequest, parse_object(body))
+        )
+
+    return await to_thread.run_sync(submit)
 
 
 @router.post("/v1/models/{model}/suggest", openapi_extra=needs("predict"))

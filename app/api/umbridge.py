@@ -39,7 +39,7 @@ def _route(
     def add(handler: _Handler[_Message]) -> None:
         async def endpoint(request: Request) -> Response:
             try:
-                body = parse_object(await read_body(request))
+                body = parse_object(await read_body(request, bulky=message is messages.Gradient))
                 model = await _find_model(request, validated(messages.Named, body).name)
                 return await handler(model, validated(message, body))
             except (NotFoundError, DamagedError) as error:
@@ -157,7 +157,7 @@ def _product(matrix: _Vectors, vector: list[float], name: str) -> _Vectors:
     if len(vector) != matrix.shape[1]:
         raise InvalidInputError(f"`{name}` has {len(vector)} numbers; give it {matrix.shape[1]}.")
     with np.errstate(over="ignore", invalid="ignore"):
-        product = matrix @ np.array(vector)
+        product: _Vectors = matrix @ np.array(vector)
     if not np.isfinite(product).all():
         raise InvalidInputError(f"`{name}` is so large that the result overflows; scale it down.")
     return product

@@ -40,7 +40,9 @@ class Gradient(Evaluate):
 class ApplyJacobian(Evaluate):
     outWrt: _OnlyVector
     inWrt: _OnlyVector
-    vec: Annotated[_Vector, OneOrMore] = Field(description="One number for each parameter.", examples=[[1.0, 0.0]])
+    vec: Annotated[_Vector, OneOrMore] = Field(
+        description="One number for each parameter.", examples=[[1.0, 0.0]]
+    )
 
 
 class Info(BaseModel):

@@ -1,6 +1,7 @@
-"""The `ghmaps` command. Each command imports the heavy modules that it needs, so that the others start fast."""
+"""The `ghmaps` command. Each command imports its own heavy modules, so that the others start fast."""
 
 import sys
+from collections.abc import Callable
 from importlib import metadata
 from typing import Annotated
 
@@ -13,6 +14,7 @@ from app.cli.design import design
 from app.cli.serve import serve
 from app.cli.upload import upload
 from app.client import ClientError
+from app.errors import ServiceError
 
 __all__ = ["main"]
 
@@ -36,6 +38,7 @@ def _root(
     """Stand in for an expensive simulation: upload runs, train, and predict whole fields."""
 
 
+command: Callable[..., None]
 for command in (demo, serve, design, upload, models.train):
     commands.command(rich_help_panel="Start")(command)
 # A row such as -0.5,2 is an argument, not an option.
@@ -57,10 +60,15 @@ def main() -> None:
     try:
         commands(prog_name="ghmaps")
     except Exception as error:
-        from app.errors import ServiceError
-        from core import InputError
-
-        if not isinstance(error, ClientError | ServiceError | InputError | OSError):
+        if not _is_expected(error):
             raise
         messages.print(f"Error: {error}", style="red")
         sys.exit(1)
+
+
+def _is_expected(error: Exception) -> bool:
+    if isinstance(error, ClientError | ServiceError | OSError):
+        return True
+    from core import InputError
+
+    return isinstance(error, InputError)

@@ -78,7 +78,7 @@ def test_diagnostics_agree_with_the_card(server, model):
 
 def test_a_mesh_comes_back_as_geometry_and_in_vtu(server, model, small_runs):
     assert server.http.get(f"/v1/models/{model}/geometry").json() == {"model": model, "version": 1}
-    assert server.http.get(f"/v1/models/{model}/geometry?format=npz").status_code in (200, 422)
+    assert_problem(server.http.get(f"/v1/models/{model}/geometry?format=npz"), 404, "no mesh")
     parameters, fields = small_runs
     coordinates = np.random.default_rng(0).random((25, 2))
     dataset = server.upload(

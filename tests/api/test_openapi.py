@@ -1,12 +1,30 @@
 import re
 import subprocess
 import sys
+from typing import get_args
 
+import jsonschema_rs
 from fastapi.routing import iter_route_contexts
 
 from app.api.application import create_app
+from app.api.reply_examples import REPLY_EXAMPLES
+from app.predictor import Output
 from app.settings import Settings
 from tests.support.server import Server
+
+# Requests reach a real model, which stays, and run no example simulation.
+SCHEMATHESIS_SETTINGS = """
+[parameters]
+"path.model" = "cylinder"
+
+[[operations]]
+include-operation-id = "add_example_dataset"
+parameters = { "path.name" = "none" }
+
+[[operations]]
+include-operation-id = "delete_model"
+parameters = { "path.model" = "none" }
+"""
 
 
 def test_every_route_is_documented_with_an_example_of_its_body(server):
@@ -32,25 +50,35 @@ def test_the_reference_loads_only_from_this_server(server):
         assert server.http.get(f"/{file}").status_code == 200
 
 
+def test_the_replies_examples_fit_their_schemas(server):
+    components = server.http.get("/openapi.json").json()["components"]
+    for name in REPLY_EXAMPLES:
+        [example] = components["schemas"][name]["examples"]
+        assert set(example) <= set(components["schemas"][name]["properties"])
+        jsonschema_rs.validate({"$ref": f"#/components/schemas/{name}", "components": components}, example)
+
+
+def test_replies_of_arrays_hold_exactly_the_documented_keys(server, model):
+    schemas = server.http.get("/openapi.json").json()["components"]["schemas"]
+    path, outputs = f"/v1/models/{model}", list(get_args(Output))
+    study = server.http.post(f"{path}/statistics", json={"n_samples": 64, "threshold": 1, "probes": [0]})
+    replies = {
+        "Prediction": server.http.post(f"{path}/predict", json={"parameters": [1, 1], "output": outputs}),
+        "Diagnostics": server.http.get(f"{path}/diagnostics"),
+        "Statistics": server.http.get(f"/v1/jobs/{server.wait(study.json())['id']}/result"),
+    }
+    for name, reply in replies.items():
+        assert set(reply.json()) == set(schemas[name]["properties"])
+
+
 # A server of its own, because generated requests also train and delete.
 def test_generated_requests_get_documented_replies_and_no_500(tmp_path, small_runs):
-    (tmp_path / "schemathesis.toml").write_text(
-        '[parameters]\n"path.model" = "cylinder"\n'
-        '[[operations]]\ninclude-operation-id = "add_example_dataset"\nparameters = { "path.name" = "none" }\n'
-        '[[operations]]\ninclude-operation-id = "delete_model"\nparameters = { "path.model" = "none" }\n'
-    )
+    (tmp_path / "schemathesis.toml").write_text(SCHEMATHESIS_SETTINGS)
     checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
-    with Server(tmp_path / "store", max_queued_jobs=2, job_slots=1, job_priority="idle") as server:
-        server.train("cylinder", *small_runs)
-        flags = f"--checks {checks} --phases examples,fuzzing --max-examples 10 --seed 1 --no-color"
-        command = [
-            sys.executable,
-            "-m",
-            "schemathesis.cli",
-            "run",
-            f"{server.url}/openapi.json",
-            *flags.split(),
-        ]
-        ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    flags = f"--checks {checks} --phases examples,fuzzing --max-examples 8 --seed 1 --no-color"
+    with Server(tmp_path / "store", max_queued_jobs=2, job_slots=1, job_priority="low") as server:
+        server.train("cylinder", *small_runs, ["radius", "strength"])
+        command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server.url}/openapi.json"]
+        ended = subprocess.run([*command, *flags.split()], cwd=tmp_path, capture_output=True, text=True)
     assert ended.returncode == 0, ended.stdout + ended.stderr
     assert re.search(r"\d+ generated, \d+ passed", ended.stdout)

@@ -145,7 +145,7 @@ def test_a_streamed_reply_equals_single_queries(server, model):
         np.testing.assert_allclose(arrays["s"][row], single["s"][0], atol=1e-9)
 
 
-def test_a_large_reply_is_computed_as_it_is_read_and_stops_with_its_reader(server, model):
+def test_a_large_reply_is_computed_as_it_is_read(server, model):
     process = psutil.Process(server.process.pid)
     body = {"parameters": [ROWS[0]] * 10_000, "output": ["fields", "std", "jacobian"]}
     path, before = f"/v1/models/{model}/predict?format=npz", process.memory_info().rss

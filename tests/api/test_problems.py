@@ -25,6 +25,14 @@ def test_awkward_json_is_a_problem_and_never_a_500(server, model, route, body):
     assert_problem(server.http.post(f"/v1/models/{model}/{route}", content=body), 422)
 
 
+def test_only_routes_that_take_arrays_read_a_large_body(server, model):
+    padding = b" " * 2**23
+    reply = server.http.post(f"/v1/models/{model}/suggest", content=b'{"n": 1}' + padding)
+    assert_problem(reply, 413, "this route")
+    reply = server.http.post(f"/v1/models/{model}/predict", content=b'{"parameters": [1, 1]}' + padding)
+    assert reply.status_code == 200
+
+
 def test_broken_json_is_located(server, model):
     reply = server.http.post(f"/v1/models/{model}/suggest", content=b'{\n"n": ,}')
     assert_problem(reply, 422, "line 2, column 6")

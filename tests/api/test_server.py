@@ -1,7 +1,9 @@
+import contextlib
 import json
 import socket
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import httpx
 import numpy as np
@@ -47,6 +49,12 @@ def metric(client, name, **labels):
     return sum(sample.value for sample in samples if labels.items() <= sample.labels.items())
 
 
+def is_alive(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
 def predict(client, model, parameters=ROW):
     return client.post(f"/v1/models/{model}/predict", json={"parameters": parameters})
 
@@ -81,12 +89,20 @@ def test_workers_see_each_others_changes_and_unload_models_past_the_limit(pair, 
     assert predict(second, "copy").status_code == 404
 
 
-def test_workers_end_with_a_killed_supervisor_and_a_restart_predicts_the_same(pair, workers):
+def test_a_killed_server_frees_its_port_and_a_restart_finishes_its_job_and_predicts_the_same(pair, workers):
     before = pair.client.outputs("m", ROW)["fields"]
     children = psutil.Process(pair.process.pid).children()
-    pair.process.kill()
-    eventually(lambda: not any(child.is_running() and child.status() != "zombie" for child in children))
-    pair.start()
+
+    def kill_and_restart_once(stage, fraction):
+        if children:
+            pair.process.kill()
+            eventually(lambda: not any(is_alive(child) for child in children))
+            children.clear()
+            pool.submit(pair.start)
+
+    with ThreadPoolExecutor(1) as pool:
+        batch = pair.client.batch("m", ROW, progress=kill_and_restart_once)
+    np.testing.assert_allclose(batch["fields"], before, atol=1e-9)
     np.testing.assert_array_equal(pair.client.outputs("m", ROW)["fields"], before)
 
 

@@ -46,5 +46,5 @@ def test_a_server_out_of_reach_is_named():
 
 
 def test_the_client_and_the_command_import_nothing_heavy():
-    code = "import sys, app.client, app.cli; print(*{'core', 'scipy', 'fastapi', 'sqlalchemy'} & set(sys.modules))"
+    code = "import sys, app.cli; print(*{'core', 'scipy', 'fastapi', 'sqlalchemy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""

@@ -97,7 +97,8 @@ def _arguments(prefix, value):
     if inspect.isfunction(value) or inspect.ismethod(value):
         for place, argument in enumerate(inspect.signature(value).parameters.values()):
             if argument.name != "self":
-                yield f"{prefix} {'keyword' if argument.kind is argument.KEYWORD_ONLY else place} {argument.name}"
+                position = "keyword" if argument.kind is argument.KEYWORD_ONLY else place
+                yield f"{prefix} {position} {argument.name}"
 
 
 if __name__ == "__main__":

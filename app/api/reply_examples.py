@@ -1,0 +1,78 @@
+"""An example of each main reply for the OpenAPI document, by the name of its schema."""
+
+from typing import Any
+
+_TIME = "2026-01-15T09:30:00Z"
+_NAMES = ["radius", "strength"]
+_MODEL = {"model": "cylinder", "version": 1}
+_DATASET = {
+    "id": "3f9c1b2a7d4e8f60",
+    "title": "runs.npz",
+    "n_samples": 300,
+    "parameter_names": _NAMES,
+    "field_shape": [300, 300],
+    "dtype": "float64",
+    "component_names": None,
+    "component_axis": None,
+    "geometry": [],
+    "warnings": [],
+    "parent": None,
+    "size_bytes": 216_000_000,
+    "created": _TIME,
+}
+
+REPLY_EXAMPLES: dict[str, dict[str, Any]] = {
+    "Dataset": _DATASET,
+    "Uploaded": _DATASET | {"understood": [], "run_files": []},
+    "Job": {
+        "id": "8be04d71c95a3f22",
+        "kind": "train",
+        "state": "succeeded",
+        "stage": "succeeded",
+        "progress": 1,
+        "result": _MODEL,
+        "error": None,
+        **_MODEL,
+        "dataset": _DATASET["id"],
+        "attempts": 1,
+        "created": _TIME,
+        "started": _TIME,
+        "finished": "2026-01-15T09:30:40Z",
+        "expires": None,
+    },
+    "ModelCard": {
+        "name": "cylinder",
+        "version": 1,
+        "dataset": _DATASET["id"],
+        "created": _TIME,
+        "method": "linear",
+        "n_samples": 300,
+        "parameter_names": _NAMES,
+        "bounds": [[0.2, 0.7], [8, 18]],
+        "field_shape": [300, 300],
+        "matrix_shape": [300, 300],
+        "dtype": "float64",
+        "component_axis": None,
+        "validation": {
+            "scheme": "leave-one-out",
+            "n_runs": 300,
+            "mean_error": 0.002,
+            "median_error": 0.001,
+            "p95_error": 0.005,
+            "max_error": 0.01,
+            "variation_error": 0.008,
+            "coverage": 0.95,
+            "worst_runs": [{"run": 17, "error": 0.01}],
+            "components": [],
+        },
+        "candidates": [{"name": "linear", "method": "linear", "error": 0.002, "share": 1, "note": ""}],
+        "relevance": {"radius": 0.2, "strength": 0.8},
+        "settings": {"rank": 40},
+        "warnings": [],
+    },
+    "Prediction": _MODEL | {"fields": [[-0.02, 11.5]], "outside": [False]},
+    "Statistics": _MODEL | {"mean": [0.5, 1.2], "std": [0.1, 0.3], "outside_share": 0.01, "n_samples": 8192},
+    "Suggestions": {"parameter_names": _NAMES, "parameters": [[0.69, 17.8], [0.21, 17.5]]},
+    "Info": {"protocolVersion": 1.0, "models": ["cylinder", "cylinder@1"]},
+    "Outputs": {"output": [[-0.02, 11.5]]},
+}
