@@ -2,11 +2,11 @@
 
 from typing import Annotated
 
+import numpy as np
 from fastapi import Path
 from pydantic import BaseModel, ConfigDict, Field
 
 import core
-from app.api.datasets import add_arrays
 from app.api.routing import StoreDep, make_router
 from app.errors import NotFoundError
 from app.store import Dataset
@@ -64,4 +64,14 @@ def add_example_dataset(
         raise NotFoundError(f"There is no example {name!r}; choose from {', '.join(core.EXAMPLES)}.")
     example, request = core.EXAMPLES[name], request or SampleRequest()
     parameters, fields = example.sample(request.n, request.seed)
-    return add_arrays(store, parameters, fields, list(example.parameter_names), name)
+    names = example.parameter_names
+    with store.scratch() as folder:
+        np.save(path := folder / "fields.npy", np.ascontiguousarray(fields))
+        return store.datasets.add(
+            parameters,
+            path,
+            parameter_names=names,
+            geometry={} if example.coordinates is None else {"coordinates": example.coordinates},
+            title=name,
+            warnings=core.check_runs(parameters, fields, names),
+        )

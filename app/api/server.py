@@ -60,7 +60,7 @@ def run(settings: Settings, announce: Callable[[str], object]) -> None:
             return
         with tempfile.TemporaryDirectory(prefix="ghmaps-metrics-") as folder:
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
-            Multiprocess(config, [listener]).run()
+            _Supervisor(config, [listener]).run()
 
 
 def _bind(host: str, port: int) -> socket.socket:
@@ -74,6 +74,14 @@ def _bind(host: str, port: int) -> socket.socket:
             f"Cannot listen on {host}, port {port} ({error.strerror}); choose another --port or --host."
         ) from error
     return listener
+
+
+class _Supervisor(Multiprocess):
+    def keep_subprocess_alive(self) -> None:
+        # While we hold a worker's end of its pipe, a ping to a killed worker waits out the whole timeout.
+        for process in self.processes:
+            process.child_conn.close()
+        super().keep_subprocess_alive()
 
 
 class _Worker:

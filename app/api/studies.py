@@ -1,6 +1,6 @@
 """Uncertainty quantification: statistics of the field, and where to simulate next."""
 
-from anyio import to_thread
+from anyio import CapacityLimiter, to_thread
 from fastapi import Request
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -12,6 +12,8 @@ from app.store import Job
 
 router = make_router("Studies")
 
+# Many suggestions take seconds. They take turns, so that predictions keep their threads and their speed.
+_PLANNING = CapacityLimiter(1)
 _STATISTICS_EXAMPLE = {
     "distributions": {"radius": {"type": "uniform", "low": 0.3, "high": 0.6}},
     "n_samples": 8192,
@@ -50,7 +52,7 @@ async def start_statistics(request: Request, model: ModelDep, store: StoreDep) -
 
 
 @router.post("/v1/models/{model}/suggest", openapi_extra=needs("predict"))
-def suggest(model: ModelDep, request: SuggestRequest) -> Suggestions:
+async def suggest(model: ModelDep, request: SuggestRequest) -> Suggestions:
     """The runs most worth simulating next."""
-    rows = model.surrogate.suggest(request.n, request.seed)
+    rows = await to_thread.run_sync(model.surrogate.suggest, request.n, request.seed, limiter=_PLANNING)
     return Suggestions(parameter_names=model.card.parameter_names, parameters=rows.tolist())

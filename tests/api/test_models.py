@@ -93,7 +93,11 @@ def test_a_mesh_comes_back_as_geometry_and_in_vtu(server, model, small_runs):
 def test_an_example_becomes_a_dataset(server):
     examples = server.http.get("/v1/examples").json()["examples"]
     assert [example["name"] for example in examples] == list(core.EXAMPLES)
-    reply = server.http.post("/v1/examples/cones/dataset", json={"n": 6})
-    assert (reply.status_code, reply.json()["n_samples"]) == (201, 6)
-    assert reply.json()["parameter_names"] == list(core.EXAMPLES["cones"].parameter_names)
+    reply = server.http.post("/v1/examples/stz/dataset", json={"n": 4})
+    assert (reply.status_code, reply.json()["n_samples"], reply.json()["geometry"]) == (
+        201,
+        4,
+        ["coordinates"],
+    )
+    assert reply.json()["parameter_names"] == list(core.EXAMPLES["stz"].parameter_names)
     assert_problem(server.http.post("/v1/examples/teapot/dataset"), 404, "cylinder")

@@ -12,7 +12,7 @@ from app.predictor import Output
 from app.settings import Settings
 from tests.support.server import Server
 
-# Requests reach a real model, which stays, and run no example simulation.
+# Requests reach a real model, which stays, and ask for nothing that takes long.
 SCHEMATHESIS_SETTINGS = """
 [parameters]
 "path.model" = "cylinder"
@@ -20,6 +20,10 @@ SCHEMATHESIS_SETTINGS = """
 [[operations]]
 include-operation-id = "add_example_dataset"
 parameters = { "path.name" = "none" }
+
+[[operations]]
+include-operation-id = "suggest"
+parameters = { "body.n" = 2 }
 
 [[operations]]
 include-operation-id = "delete_model"
@@ -75,7 +79,7 @@ def test_replies_of_arrays_hold_exactly_the_documented_keys(server, model):
 def test_generated_requests_get_documented_replies_and_no_500(tmp_path, small_runs):
     (tmp_path / "schemathesis.toml").write_text(SCHEMATHESIS_SETTINGS)
     checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
-    flags = f"--checks {checks} --phases examples,fuzzing --max-examples 8 --seed 1 --no-color"
+    flags = f"--checks {checks} --phases examples,fuzzing --max-examples 8 --seed 1 --request-timeout 120"
     with Server(tmp_path / "store", max_queued_jobs=2, job_slots=1, job_priority="low") as server:
         server.train("cylinder", *small_runs, ["radius", "strength"])
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server.url}/openapi.json"]
