@@ -16,7 +16,8 @@ TINY = 1e-150  # a safe divisor whose square does not underflow
 def norms(rows: Array) -> Array:
     """The L2 norm of each sample on the first axis, never zero."""
     flat = rows.reshape(len(rows), prod(rows.shape[1:]))
-    return np.maximum(np.sqrt(np.einsum("ij,ij->i", flat, flat)), TINY)
+    lengths: Array = np.maximum(np.sqrt(np.einsum("ij,ij->i", flat, flat)), TINY)
+    return lengths
 
 
 def blocks(count: int, width: int, values: int = BLOCK_VALUES) -> Iterator[slice]:
@@ -53,4 +54,5 @@ def sketch(rows: Array, width: int) -> Array:
 def tail_norms(squares: Array) -> Array:
     """Entry k of the last axis is the norm of what is lost by keeping only the first k entries."""
     tails = np.cumsum(squares[..., ::-1], axis=-1)[..., ::-1]
-    return np.sqrt(np.concatenate([tails, np.zeros((*squares.shape[:-1], 1))], axis=-1))
+    lost: Array = np.sqrt(np.concatenate([tails, np.zeros((*squares.shape[:-1], 1))], axis=-1))
+    return lost

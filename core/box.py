@@ -41,7 +41,7 @@ class Box:
     def from_unit(self, points: Array) -> Array:
         parameters = np.tile(self.low, (len(points), 1))
         parameters[:, self.varies] += points * self.widths[self.varies]
-        return np.minimum(parameters, self.high)
+        return np.minimum(parameters, self.high, out=parameters)
 
     def excess(self, parameters: Array) -> Array:
         """How far each row lies beyond the bounds, in widths."""
@@ -51,7 +51,7 @@ class Box:
         return farthest
 
     def training_points(self, parameters: Array) -> Array:
-        """Unit points without their last bits, so that a change of units leaves the tuning's path as it is."""
+        """Unit points without their last bits, so that a change of units cannot change the tuning."""
         return np.round(self.to_unit(parameters) * _GRAIN) / _GRAIN
 
     def log_warps(self) -> Array:
@@ -59,4 +59,4 @@ class Box:
         low, high = self.low[self.varies], self.high[self.varies]
         one_sided = np.sign(low) * np.sign(high) > 0
         warps = np.log(np.abs(np.where(one_sided, high, 1))) - np.log(np.abs(np.where(one_sided, low, 1)))
-        return np.round(np.clip(warps, -STRONGEST_WARP, STRONGEST_WARP), 6)
+        return np.asarray(np.clip(warps, -STRONGEST_WARP, STRONGEST_WARP).round(6))

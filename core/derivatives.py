@@ -17,7 +17,7 @@ def slopes(predict: Callable[[Array], Array], points: Array, axis: int) -> Array
     """
     step = STEP * np.eye(points.shape[1])[axis]
     far_below, below, here, above, far_above = (predict(points + count * step) for count in range(-2, 3))
-    derivative = (8 * (above - below) - (far_above - far_below)) / (12 * STEP)
+    derivative: Array = (8 * (above - below) - (far_above - far_below)) / (12 * STEP)
     bend_below, bend_above = norms(far_below - 2 * below + here), norms(far_above - 2 * above + here)
     noise = 1e-4 * norms(above - below)
     for sign, near, far, jumps in [

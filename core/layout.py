@@ -51,7 +51,7 @@ class Layout:
         """The values of a row that make up these cells."""
         if cells is None or not self.is_complex:
             return cells
-        return (2 * cells[:, None] + np.arange(2)).ravel()
+        return np.column_stack([2 * cells, 2 * cells + 1]).ravel()
 
     def by_cell(self, values: Array) -> Array:
         """Rows with the two values of each complex cell added."""

@@ -26,7 +26,7 @@ class Options(BaseModel):
     bandwidth: float | None = Field(
         None,
         gt=0,
-        description="Fixes ε in exp(−d² / 4ε) for the global maps of `ghmaps` and `paper`, in place of tuning.",
+        description="Fixes ε in exp(−d² / 4ε) for the global maps of `ghmaps` and `paper`.",
     )
     harmonics: int | None = Field(
         None, ge=1, description="Eigenvectors kept in global maps that have a fixed `bandwidth`."

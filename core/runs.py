@@ -63,7 +63,7 @@ def inspect(parameters: ArrayLike, fields: ArrayLike, parameter_names: Sequence[
     for name, value, varies in zip(names, points[0], varying(points), strict=True):
         if not varies:
             warnings.append(
-                f"Parameter {name} is constant, always {value:g}; a query at any other value is marked outside."
+                f"Parameter {name} is constant, always {value:g}; a query at another value is marked outside."
             )
     if mask.any():
         warnings.append(
@@ -173,7 +173,7 @@ def _twin_warnings(groups: list[Array], values: Array, mask: Array) -> list[str]
             warnings.append(f"Runs {listed(group)} are duplicates; they are merged into one.")
         else:
             warnings.append(
-                f"Runs {listed(group)} have the same parameters but different fields; their fields are averaged."
+                f"Runs {listed(group)} have the same parameters but different fields, which are averaged."
             )
     if len(twins) > MOST_TWIN_WARNINGS:
         warnings.append(

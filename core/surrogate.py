@@ -108,7 +108,7 @@ class Surrogate:
         return self._box.from_unit(most_useful(self._parts.error_bars, int(self._box.varies.sum()), n, seed))
 
     def diagnostics(self) -> dict[str, Array]:
-        """Each run's held-out error and diffusion coordinates, and the worst runs beside their predictions."""
+        """Each run's held-out error and diffusion coordinates, and the worst runs with their predictions."""
         arrays = dict(vars(self._parts.diagnostics))
         return arrays | {"diffusion_coordinates": self.diffusion_coordinates(arrays["parameters"])}
 

@@ -20,7 +20,7 @@ from core.harmonics.tuning import Design
 from core.layout import Layout, choose_layout, merged_rows
 from core.methods.cache import Cache
 from core.methods.embedding import survey
-from core.methods.linear import fit_guide
+from core.methods.linear import LinearModel, fit_guide, with_shortcuts
 from core.methods.recipes import MOST_FACTORED_RUNS
 from core.methods.search import Outcome, Report, search, unseen_predictions
 from core.methods.sides import foldings
@@ -35,7 +35,7 @@ from core.trust.error_size import Metric
 from core.trust.residuals import measure
 from core.workspace import Workspace
 
-SHOWN_VALUES = 2**21  # the worst runs are kept whole, as far as they fit in this many values
+SHOWN_VALUES = 600_000  # the worst runs are kept whole, as far as they fit in this many values
 
 
 def check_options(parameters: ArrayLike, method: Method, options: Options) -> None:
@@ -45,7 +45,7 @@ def check_options(parameters: ArrayLike, method: Method, options: Options) -> No
     count = len(distinct_points(parameter_table(parameters)))
     if count > MOST_FACTORED_RUNS and method not in ("auto", "linear"):
         raise InputError(
-            f"Method {method} takes at most {MOST_FACTORED_RUNS} runs, and there are {count}; use auto or linear."
+            f"Method {method} takes at most {MOST_FACTORED_RUNS} runs, not {count}; use auto or linear."
         )
     for name, most in [("neighbours", count), ("coordinates", count - 1)]:
         if (wanted := getattr(options, name)) and wanted > most:
@@ -140,12 +140,15 @@ def _describe(
         warnings=[*runs.warnings, *fitted.warnings, *regimes, *validation.concerns(figures, points.shape[1])],
     )
     diagnostics = _diagnostics(problem, runs, layout, held_out, validation.relative_errors(residuals))
-    domain = Domain.of(box, points)
+    domain, model = Domain.of(box, points), fitted.model
+    if isinstance(model, LinearModel):
+        report("compressing", 0.9)
+        model = with_shortcuts(problem, model, min(figures.mean_error, 3 * figures.median_error))
     return Parts(
         card.model_dump_json(),
         layout,
         domain,
-        fitted.model,
+        model,
         fitted.embedding or embedding,
         error_bars,
         diagnostics,

@@ -20,6 +20,7 @@ class Example:
     n_runs: int
     _solver: Callable[[Array], Array]
     _stratified: bool = False
+    coordinates: Array | None = None  # (points, 2), where the field's first axis is a list of points
 
     def solve(self, parameters: ArrayLike) -> Array:
         """The fields (M, ...) of parameter rows (M, Q)."""
@@ -60,5 +61,6 @@ EXAMPLES = {
         196,
         stz.solve,
         _stratified=True,
+        coordinates=stz.CENTRES,
     ),
 }

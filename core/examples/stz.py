@@ -6,9 +6,9 @@ docs/stz.md gives the equations and lists what is simplified.
 """
 
 import numpy as np
+import scipy  # its `interpolate` is slow to import, and loads on first use
 from numpy.polynomial import Chebyshev
 from numpy.typing import NDArray
-from scipy.interpolate import make_interp_spline
 from scipy.linalg import dft
 
 Floats = NDArray[np.float64]
@@ -65,7 +65,7 @@ def _shear(temperature: Floats, step: float) -> Floats:
     while states[-1][0] < STRAINS[-1]:
         states.append(_chebyshev_step(states[-1], step))
     path = np.array([state[: 1 + CELLS**2] for state in states])
-    history: Floats = make_interp_spline(path[:, 0], path[:, 1:])(STRAINS).T
+    history: Floats = scipy.interpolate.make_interp_spline(path[:, 0], path[:, 1:])(STRAINS).T
     # The spline rings at rounding level ahead of the first flow.
     history[:, STRAINS <= YIELD_STRESS / SHEAR_MODULUS] = 0
     return np.maximum(history, 0)

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 from core.arrays import TINY, Array, some_of
 
 NEGLIGIBLE_EIGENVALUE = 1e-13
-NEW_DIRECTION = 0.3  # the share of a coordinate that earlier ones must leave unexplained
+NEW_DIRECTION = 0.5  # the share of a coordinate that earlier ones must leave unexplained
 PARSIMONY_RUNS = 300
 
 
@@ -33,8 +33,8 @@ def diffusion_coordinates(kernel: Array, count: int) -> Array:
     return coordinates
 
 
-def parsimonious_order(coordinates: Array) -> tuple[Array, int]:
-    """The columns with the new directions first, and how many of those there are.
+def parsimonious_order(coordinates: Array, most: int) -> tuple[Array, int]:
+    """The columns with the new directions first, and how many of those there are, up to `most`.
 
     A coordinate is a mere harmonic when a local linear fit on the ones already kept predicts it
     (the parsimonious representation that the paper uses).
@@ -42,7 +42,11 @@ def parsimonious_order(coordinates: Array) -> tuple[Array, int]:
     sample = coordinates[some_of(len(coordinates), PARSIMONY_RUNS)]
     kept = [0]
     for index in range(1, sample.shape[1]):
-        if sample[:, index].any() and _unexplained(sample[:, kept], sample[:, index]) > NEW_DIRECTION:
+        if (
+            len(kept) < most
+            and sample[:, index].any()
+            and _unexplained(sample[:, kept], sample[:, index]) > NEW_DIRECTION
+        ):
             kept.append(index)
     return np.array(kept + [index for index in range(sample.shape[1]) if index not in kept]), len(kept)
 
@@ -52,7 +56,7 @@ def _unexplained(known: Array, target: Array) -> float:
     known = known / np.maximum(known.std(axis=0), TINY)
     squares = cdist(known, known, "sqeuclidean")
     np.fill_diagonal(squares, np.inf)
-    reach = np.sort(squares, axis=1)[:, min(len(known) - 2, 4 * known.shape[1] + 4), None]
+    reach = np.sort(squares, axis=1)[:, min(len(known) - 2, 2 * known.shape[1]), None]
     weights = np.exp(-squares / np.maximum(reach, TINY))
     design = np.concatenate([np.ones((len(known), len(known), 1)), known - known[:, None]], axis=2)
     weighted = (design * weights[:, :, None]).mT

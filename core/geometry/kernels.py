@@ -14,7 +14,7 @@ def projection_kernel(points: Array, weights: Array | None = None) -> Array:
     count, n, p = points.shape
     if n <= p * p and count * n * n <= PROJECTOR_VALUES:
         # In few dimensions, one product of flattened Xᵢ Xᵢᵀ is cheaper than all the overlaps.
-        flat = (points @ points.mT).reshape(count, -1)
+        flat: Array = (points @ points.mT).reshape(count, -1)
         return flat @ flat.T
     columns = np.ascontiguousarray(points.mT).reshape(count * p, n)
     kernel = np.zeros((count, count))

@@ -1,4 +1,4 @@
-"""Cut the parameter space where the fields jump or kink, since one smooth kernel rings around such a place."""
+"""Cut the parameter space where the fields jump or kink, since one smooth kernel rings around there."""
 
 import numpy as np
 

@@ -73,7 +73,7 @@ def _signs(points: Array, directions: Array) -> Array:
     """A field that passes through zero keeps its direction and changes the sign of its size."""
     leading = np.linalg.svd(directions[some_of(len(directions), 500), :64], full_matrices=False)[2][0]
     signs = np.where(directions[:, :64] @ leading < 0, -1.0, 1.0)
-    neighbours = KDTree(points).query(points, k=range(2, min(len(points), 5) + 1))[1].T
+    neighbours = np.transpose(KDTree(points).query(points, k=range(2, min(len(points), 5) + 1))[1])
 
     def roughness(directions: Array) -> float:
         return sum(float((norms(directions - directions[others]) ** 2).sum()) for others in neighbours)

@@ -1,7 +1,7 @@
 """The global basis as it is served. One prediction is bound by memory traffic, so it is stored small."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Protocol
 
@@ -21,6 +21,13 @@ class Basis(Protocol):
     @property
     def count(self) -> int: ...
 
+    @property
+    def cost(self) -> float:
+        """The work of one prediction, in values read from memory."""
+
+    def rounded(self) -> "Basis":
+        """Stored in single precision, for a basis that is seldom used. Arithmetic stays in double."""
+
     def expand(self, coefficients: Array, columns: Array | None = None) -> Array: ...
 
     def rank(self, shape: tuple[int, int]) -> int: ...
@@ -36,6 +43,13 @@ class DenseBasis:
     @property
     def count(self) -> int:
         return len(array_of(self.modes))
+
+    @property
+    def cost(self) -> float:
+        return array_of(self.modes).size
+
+    def rounded(self) -> Basis:
+        return self if self.cost > LARGEST_CORES else DenseBasis(array_of(self.modes).astype(np.float32))
 
     def expand(self, coefficients: Array, columns: Array | None = None) -> Array:
         modes = array_of(self.modes)
@@ -62,6 +76,13 @@ class FoldedBasis:
     def count(self) -> int:
         return len(self.cores)
 
+    @property
+    def cost(self) -> float:
+        return self.cores.size + _unfolding_cost(self.sides)
+
+    def rounded(self) -> Basis:
+        return replace(self, cores=self.cores.astype(np.float32))
+
     def expand(self, coefficients: Array, columns: Array | None = None) -> Array:
         if columns is not None and len(columns) <= FEW_COLUMNS:
             rows: Array = coefficients @ self._restricted(tuple(columns.tolist()))
@@ -85,6 +106,12 @@ class FoldedBasis:
         return lru_cache(32)(lambda columns: self._unfolded(self.cores, np.array(columns)))
 
 
+def _unfolding_cost(sides: Sides) -> float:
+    """Arithmetic is about 16 times cheaper than reading a number from memory."""
+    height, width = sides.small_shape
+    return sides.shape[0] * width * (height + sides.shape[1]) / 16
+
+
 def smallest_basis(modes: Table, sizes: Array, shape: tuple[int, ...], loss: float) -> Basis:
     """The first `len(sizes)` modes, which have those typical sizes, stored so as to lose at most `loss`."""
     dense = DenseBasis(modes.leading(len(sizes)))
@@ -94,8 +121,7 @@ def smallest_basis(modes: Table, sizes: Array, shape: tuple[int, ...], loss: flo
         return dense
     sides = shared_sides(rows, sizes, folding, loss / 2)
     height, width = sides.small_shape
-    # Unfolding costs arithmetic, which is about 16 times cheaper than reading a number from memory.
-    cost = len(rows) * height * width + (folding[0] * width * (height + folding[1])) / 16
+    cost = len(rows) * height * width + _unfolding_cost(sides)
     if cost > 0.7 * rows.size or len(rows) * height * width > LARGEST_CORES:
         return dense
     cores = np.concatenate(

@@ -12,7 +12,7 @@ ENTRY_BYTES = 1024  # what Python spends on an entry beside its arrays
 
 
 class Cache:
-    """Keeps the most recently used tuples of arrays. Two threads may build the same one; both get it whole."""
+    """Keeps the most recently used tuples of arrays. Two threads may each build the same one."""
 
     def __init__(self, most_bytes: int = DEFAULT_BYTES) -> None:
         self.most_bytes = most_bytes

@@ -14,7 +14,6 @@ from core.harmonics.maps import Map
 from core.harmonics.regression import regress
 from core.methods.factors import Factors, factorise
 from core.methods.sides import Sides
-from core.options import Options
 from core.problem import Problem, is_empty
 
 COMPUTED = 12  # coordinates among which the parsimonious ones are sought
@@ -31,11 +30,12 @@ class Embedding(NamedTuple):
     regimes: list[int]  # the sizes of the groups of runs that have nothing in common with each other
 
 
-def embed(factors: Factors, options: Options, weighted: bool = True) -> Embedding:
+def embed(factors: Factors, problem: Problem, weighted: bool = True) -> Embedding:
+    options, dimension = problem.options, problem.design.points.shape[1]
     weights = factors.column_weights if weighted else None
     kernel = composed_kernel(factors.left, factors.right, weights, options.kernel, options.composition)
     coordinates = diffusion_coordinates(kernel, max(COMPUTED, options.coordinates or 0))
-    order, parsimonious = parsimonious_order(coordinates)
+    order, parsimonious = parsimonious_order(coordinates, dimension)
     linked = kernel > UNCONNECTED * kernel.max()
     sizes = np.bincount(csgraph.connected_components(linked, directed=False)[1])
     regimes = sorted((int(size) for size in sizes if size > 1), reverse=True)
@@ -48,7 +48,7 @@ def survey(problem: Problem, folding: tuple[int, int]) -> tuple[Map, list[str]]:
     filled = filled if len(filled) > 1 else np.arange(len(problem))
     runs = filled[some_of(len(filled), min(SHOWN_RUNS, max(48, SHOWN_VALUES // problem.rows.shape[1])))]
     factors = factorise(problem, Sides(folding, None, None), runs, problem.sizes[runs], SHOWN_RANK)
-    embedding = embed(factors.leading(factors.rank_for(1e-6)), problem.options)
+    embedding = embed(factors.leading(factors.rank_for(1e-6)), problem)
     shown = embedding.coordinates[:, : problem.options.coordinates or SHOWN]
     design = replace(problem.design.subset(runs), effort=QUICK)
     fit = regress(design, shown, np.full(len(runs), 1 / max(np.abs(shown).max(), TINY))).fit

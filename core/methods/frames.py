@@ -123,7 +123,7 @@ def _fit_gauge(problem: Problem, factors: Factors, distances: list[Array], gauge
 
 
 def _importance(cores: Array) -> Array:
-    """A root of the mean core's Gram matrix: columns weighted by it err as much as they make the field err."""
+    """A root of the mean core's Gram matrix: weighted by it, columns err as much as the field does."""
     gram = (cores @ cores.mT).mean(axis=0)
     return np.linalg.cholesky(gram + 1e-14 * np.eye(len(gram)))
 

@@ -29,14 +29,15 @@ def side_distances(points: Array, bases: Array, column_weights: Array) -> Array:
     pairs = np.triu_indices(len(sample), 1)
     wanted = projection_kernel(bases[sample], column_weights[sample])[pairs]
     gaps = (points[sample[pairs[0]]] - points[sample[pairs[1]]]) ** 2
-    # Fit the kernel itself: a fit to its logarithm is ruled by the far pairs.
-    rates = optimize.least_squares(
-        lambda rates: np.exp(-gaps @ np.exp(rates)) - wanted,
-        np.zeros(points.shape[1]),
-        lambda rates: -np.exp(-gaps @ np.exp(rates))[:, None] * gaps * np.exp(rates),
-        bounds=(-30, 12),
-        max_nfev=40,
-    ).x
+
+    def misfit(rates: Array) -> Array:
+        """Of the kernel itself: a fit to its logarithm is ruled by the far pairs."""
+        return np.asarray(np.exp(-gaps @ np.exp(rates)) - wanted)
+
+    def slopes(rates: Array) -> Array:
+        return np.asarray(-np.exp(-gaps @ np.exp(rates))[:, None] * gaps * np.exp(rates))
+
+    rates = optimize.least_squares(misfit, np.zeros(points.shape[1]), slopes, bounds=(-30, 12), max_nfev=40).x
     places = points * np.exp(rates / 2)
     return cdist(places, places)
 

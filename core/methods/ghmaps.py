@@ -40,7 +40,7 @@ def fit_paper(problem: Problem, folding: tuple[int, int]) -> Fitted:
     factors = factorise(problem, Sides(folding, None, None), np.arange(count), np.ones(count), options.rank)
     available = factors.numerical_rank
     factors = factors.leading(available)
-    embedding = embed(factors, options, weighted=False)
+    embedding = embed(factors, problem, weighted=False)
     scales = _global_map(problem, factors.values)
     pipeline = _Pipeline(problem, factors, embedding.coordinates, scales, {}, with_cores=False)
     setting = _Setting(available, options.coordinates or embedding.parsimonious, options.neighbours or 1)
@@ -52,16 +52,14 @@ def fit_ghmaps(folding: tuple[int, int], problem: Problem, to_beat: float) -> Fi
     options, factors = problem.options, directions(problem, folding)
     available = factors.numerical_rank
     rank = min(options.rank, available) if options.rank else factors.rank_for(min(to_beat / 10, 1e-3))
-    embedding = embed(factors.leading(rank), options)
+    embedding = embed(factors.leading(rank), problem)
     pipeline = _Pipeline(problem, factors, embedding.coordinates, problem.once(fit_amplitude).fit, {})
 
     def with_coordinates(count: int) -> _Setting:
         return _Setting(rank, count, options.neighbours or 3 * count + 3)
 
-    fewest = min(embedding.parsimonious, problem.design.points.shape[1])
-    most = min(
-        max(embedding.parsimonious, problem.design.points.shape[1] + 2), embedding.coordinates.shape[1]
-    )
+    fewest = embedding.parsimonious
+    most = min(problem.design.points.shape[1] + 2, embedding.coordinates.shape[1])
     counts = [options.coordinates] if options.coordinates else sorted({fewest, min(fewest + 1, most), most})
     best, error = pipeline.best_of([with_coordinates(count) for count in counts])
     if not options.neighbours:

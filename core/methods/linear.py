@@ -13,6 +13,7 @@ from core.methods.amplitude import fit_amplitude
 from core.methods.bases import Basis, DenseBasis, smallest_basis
 from core.methods.factors import capped
 from core.methods.model import Fitted, Variant, score
+from core.methods.shortcuts import SAMPLED_CELLS, Shortcut, Shortcuts, find_shortcuts
 from core.problem import Problem, reference_sizes
 from core.state import stored
 
@@ -20,6 +21,8 @@ SMALL_BASIS = 2**19  # values; a basis this small is quick anyway, and is not co
 COMPRESSION = (
     0.12  # a larger one may lose this share of the model's error, in its modes and again in their sides
 )
+SHORTCUT_SAMPLES = 2048
+SHORTCUT_ROOM = 0.12  # of the runs' values
 NOISE_RUNS = 300
 NOISE_FOLDS = 5
 
@@ -29,15 +32,29 @@ NOISE_FOLDS = 5
 class LinearModel:
     coefficients: Map
     basis: Basis
+    shortcuts: Shortcuts | None = None
 
     def code(self, points: Array) -> Array:
         return self.coefficients(points)[:, : self.basis.count]
 
     def predict(self, points: Array, columns: Array | None = None) -> Array:
-        return self.basis.expand(self.code(points), columns)
+        code = self.code(points)
+        if self.shortcuts is None:
+            return self.basis.expand(code, columns)
+        ways: tuple[Shortcut | Basis, ...] = (*self.shortcuts.parts, self.basis)
+        chosen = self.shortcuts.choose(code)
+        if (chosen == chosen[0]).all():
+            rows: Array = ways[chosen[0]].expand(code, columns)
+            return rows
+        rows = np.empty(
+            (len(code), self.shortcuts.parts[0].dense.shape[1] if columns is None else len(columns))
+        )
+        for way in np.unique(chosen):
+            rows[chosen == way] = ways[way].expand(code[chosen == way], columns)
+        return rows
 
     def rank(self, shape: tuple[int, int]) -> int:
-        return self.basis.rank(shape)
+        return min(shape) if self.shortcuts else self.basis.rank(shape)
 
 
 @stored("scaled")
@@ -78,6 +95,20 @@ def variation(problem: Problem) -> float:
     """The mean relative error of always answering the mean field."""
     values = problem.modes.coefficients
     return mean_error(values.mean(axis=0), values, problem.weights)
+
+
+def with_shortcuts(problem: Problem, model: LinearModel, typical_error: float) -> LinearModel:
+    """The model with quicker ways to predict, where its basis is large enough to need them."""
+    if model.basis.cost <= SMALL_BASIS or problem.rows.shape[1] < SAMPLED_CELLS or problem.options.rank:
+        return model
+    points = np.random.default_rng(0).uniform(-0.01, 1.01, (SHORTCUT_SAMPLES, problem.design.points.shape[1]))
+    modes, loss = problem.modes.basis.array[: model.basis.count], COMPRESSION * typical_error
+    found = find_shortcuts(
+        model.code(points), modes, loss, model.basis.cost, SHORTCUT_ROOM * problem.rows.size
+    )
+    if found is None:
+        return model
+    return LinearModel(model.coefficients, model.basis.rounded() if loss > 1e-6 else model.basis, found)
 
 
 def _scaled(directions: Array, sizes: Array) -> Array:
@@ -130,7 +161,7 @@ def _useful_modes(values: Array, predicted: Array, weights: Array, loss: float) 
 
 
 def _modes_above_noise(values: Array, predicted: Array) -> int:
-    """Modes that hold only noise do harm. A run is judged in a basis found without it, lest that flatter it."""
+    """Modes that hold only noise do harm. Each run is judged in a basis that was found without it."""
     sample = some_of(len(values), NOISE_RUNS)
     values, predicted = values[sample], predicted[sample]
     most = min(values.shape[1], len(values) // 2)

@@ -64,7 +64,8 @@ def resample(nodes: Array, values: Array, places: Array) -> Array:
     count, length = values.shape
     first = _stencil_starts(nodes, places) + length * np.arange(count)[:, None]
     nodes, differences = nodes.ravel(), values.ravel()
-    result, product = differences[first], np.ones(first.shape)
+    result: Array = differences[first]
+    product = np.ones(first.shape)
     for order in range(1, STENCIL):
         differences = np.diff(differences) / (nodes[order:] - nodes[:-order])
         product *= places - nodes[order - 1 :][first]

@@ -72,7 +72,7 @@ def best_shares(problem: Problem, candidates: Sequence[Fitted]) -> tuple[Array, 
     if len(close) == 1:
         shares[close] = 1
         return shares, float(errors.min())
-    products = _products(problem, [candidates[index].held_out for index in close])
+    products = _products(problem, [candidates[index].held_out for index in close.tolist()])
     shares[close] = choose_shares(products)
     return shares, float(blend_errors(products, shares[close]).mean())
 

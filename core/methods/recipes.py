@@ -58,7 +58,7 @@ def recipes(problem: Problem, method: Method) -> Iterator[Recipe]:
 
 def is_large(problem: Problem) -> bool:
     """On such fields the rivals of `linear` are much slower to fit and to serve, so they must win clearly."""
-    return problem.rows.shape[1] > LARGE_FIELD
+    return len(problem.rows[0]) > LARGE_FIELD
 
 
 def _variants_of_linear(problem: Problem, auditions: Auditions) -> Iterator[Recipe]:

@@ -43,7 +43,8 @@ def search(problem: Problem, method: Method, report: Report) -> Outcome:
     report(f"fitting {first.name}", 0.0)
     guide = problem.once(fit_guide).fit
     to_beat = mean_error(guide.held_out, problem.modes.coefficients, problem.weights)
-    entries, dropped = [_Entry(first, to_beat, first.fit(problem, to_beat))], []
+    entries = [_Entry(first, to_beat, first.fit(problem, to_beat))]
+    dropped: list[Candidate] = []
     if method == "auto":
         rivals, dropped = _shortlist(problem, rivals, entries[0].fitted.error, report)
     for index, recipe in enumerate(rivals):

@@ -96,7 +96,7 @@ class TangentModel:
 
     def _neighbours(self, places: Array, without: Array | None) -> list[list[int]]:
         count = min(self.local.neighbours + (without is not None), len(self.coordinates))
-        found: list[list[int]] = self._tree.query(places, k=range(1, count + 1))[1].tolist()
+        found: list[list[int]] = np.asarray(self._tree.query(places, k=range(1, count + 1))[1]).tolist()
         if without is None:
             return found
         return [

@@ -3,8 +3,8 @@
 from typing import Annotated, Literal, Self
 
 import numpy as np
+import scipy  # its `stats` is slow to import, and loads on first use
 from pydantic import BaseModel, ConfigDict, Field, model_validator
-from scipy import stats
 
 from core.arrays import Array
 
@@ -43,7 +43,7 @@ class Normal(_Distribution):
     std: _Positive
 
     def draw(self, uniform: Array) -> Array:
-        return self.mean + self.std * np.asarray(stats.norm.ppf(uniform))
+        return self.mean + self.std * np.asarray(scipy.stats.norm.ppf(uniform))
 
 
 class TruncatedNormal(_Bounded):
@@ -55,7 +55,7 @@ class TruncatedNormal(_Bounded):
 
     def draw(self, uniform: Array) -> Array:
         low, high = (self.low - self.mean) / self.std, (self.high - self.mean) / self.std
-        return self.mean + self.std * np.asarray(stats.truncnorm.ppf(uniform, low, high))
+        return self.mean + self.std * np.asarray(scipy.stats.truncnorm.ppf(uniform, low, high))
 
 
 class Lognormal(_Distribution):
@@ -66,7 +66,7 @@ class Lognormal(_Distribution):
     sigma: float = Field(gt=0, le=30)
 
     def draw(self, uniform: Array) -> Array:
-        return np.asarray(np.exp(self.mu + self.sigma * stats.norm.ppf(uniform)))
+        return np.asarray(np.exp(self.mu + self.sigma * scipy.stats.norm.ppf(uniform)))
 
 
 class Triangular(_Bounded):
@@ -81,7 +81,7 @@ class Triangular(_Bounded):
 
     def draw(self, uniform: Array) -> Array:
         return self._stretched(
-            np.asarray(stats.triang.ppf(uniform, (self.mode - self.low) / (self.high - self.low)))
+            np.asarray(scipy.stats.triang.ppf(uniform, (self.mode - self.low) / (self.high - self.low)))
         )
 
 
@@ -93,7 +93,7 @@ class Beta(_Bounded):
     high: _Number = 1.0
 
     def draw(self, uniform: Array) -> Array:
-        return self._stretched(np.asarray(stats.beta.ppf(uniform, self.alpha, self.beta)))
+        return self._stretched(np.asarray(scipy.stats.beta.ppf(uniform, self.alpha, self.beta)))
 
 
 class Fixed(_Distribution):

@@ -12,14 +12,14 @@ from core.studies.spaces import Space
 class Sums(NamedTuple):
     """Of samples less a fixed centre, which keeps a small variance from being lost in a large mean."""
 
-    count: int
+    size: int
     linear: Array
     squares: Array
     first: Array  # (Q, ...): Σ f(B) (f(A with column i from B) − f(A)), after Saltelli
     total: Array  # (Q, ...): ½ Σ (f(A with column i from B) − f(A))², after Jansen
 
     def plus(self, other: "Sums") -> "Sums":
-        return Sums(self.count + other.count, *(a + b for a, b in zip(self[1:], other[1:], strict=True)))
+        return Sums(self.size + other.size, *(a + b for a, b in zip(self[1:], other[1:], strict=True)))
 
 
 def add_up(
@@ -51,5 +51,5 @@ def add_up(
 
 def covariance(space: Space, sums: Sums) -> Array:
     """The variance, in the form of the space's products."""
-    mean = sums.linear[None] / sums.count
-    return sums.squares / sums.count - space.products(mean, mean)
+    mean = sums.linear[None] / sums.size
+    return sums.squares / sums.size - space.products(mean, mean)

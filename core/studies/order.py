@@ -61,7 +61,7 @@ def order_statistics(
                 found[:-1, columns] = (
                     strip[:, below] + (places - below) * (strip[:, above] - strip[:, below])
                 ).T
-        return part.stop / width
+        return float(part.stop / width)
 
     for fraction in parallel.streamed(reduce, blocks(width, len(samples), 2**24)):
         report(fraction)

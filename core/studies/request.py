@@ -4,8 +4,8 @@ from math import prod
 from typing import Annotated
 
 import numpy as np
+import scipy  # its `stats` is slow to import, and loads on first use
 from pydantic import BaseModel, ConfigDict, Field
-from scipy.stats import qmc
 
 from core.arrays import Array
 from core.card import Card
@@ -98,7 +98,7 @@ def draw(card: Card, request: StatisticsRequest) -> list[tuple[Array, Array | No
         return [(part, None) for part in np.array_split(rows, min(REPLICATES, len(rows)))]
     random, replicates = np.random.default_rng(request.seed), []
     for count in map(len, np.array_split(np.arange(request.n_samples), REPLICATES)):
-        engine = qmc.Sobol(2 * len(card.bounds), rng=random)
+        engine = scipy.stats.qmc.Sobol(2 * len(card.bounds), rng=random)
         uniform = engine.random_base2(int(np.ceil(np.log2(count))))[:count] + 2.0**-31
         first, second = (_rows(card, request, half) for half in np.hsplit(uniform, 2))
         replicates.append((first, None if request.sobol is False else second))

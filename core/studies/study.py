@@ -84,10 +84,10 @@ def statistics(
 def _moments(space: Space, layout: Layout, centre: Array, sums: list[Sums]) -> dict[str, Array]:
     """The mean and the standard deviation, with errors from the scatter between the replicates."""
     whole, scale = reduce(Sums.plus, sums), layout.scale()[:: 1 + layout.is_complex]
-    mean = whole.linear / whole.count
+    mean = whole.linear / whole.size
     variance = _by_cell(space, layout, covariance(space, whole))
     deviation = np.sqrt(np.maximum(variance, 0))
-    shifts = np.array([part.linear / part.count - mean for part in sums])
+    shifts = np.array([part.linear / part.size - mean for part in sums])
     mean_scatter = layout.by_cell(space.expand(shifts) ** 2).sum(axis=0)
     about_mean = (
         covariance(space, part) + space.products(at, at)
@@ -118,12 +118,12 @@ def _indices(space: Space, layout: Layout, sums: list[Sums], varies: Array) -> d
         shares[varies] = list(
             parallel.streamed(lambda form: _by_cell(space, layout, form), getattr(whole, name))
         )
-        shares /= whole.count
+        shares /= whole.size
         arrays[f"sobol_{name}_aggregate"] = shares @ weights / max(float(variance @ weights), TINY)
         arrays[f"sobol_{name}"] = layout.shaped(np.where(moving, shares / np.maximum(variance, TINY), 0))
         by_replicate = [
             [
-                space.total(form) / part.count / max(space.total(covariance(space, part)), TINY)
+                space.total(form) / part.size / max(space.total(covariance(space, part)), TINY)
                 for form in getattr(part, name)
             ]
             for part in sums

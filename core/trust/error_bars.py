@@ -14,7 +14,7 @@ Z = 1.96
 AIM = 0.96  # a little above 95%, since queries also fall beyond the runs
 MOST_REGIONS = 16
 RUNS_PER_REGION = 12
-PATTERN_VALUES = 2**21
+PATTERN_VALUES = 2**20
 
 
 @stored("regions")

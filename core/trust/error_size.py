@@ -57,7 +57,7 @@ class ErrorSize:
         count = min(len(self.places) - own, MOST_NEIGHBOURS, 4 + 2 * self.places.shape[1])
         level, sparseness = np.empty((2, len(places)))
         for part in blocks(len(places), count * count * places.shape[1]):
-            gaps, runs = self._tree.query(places[part], k=range(1 + own, count + own + 1))
+            gaps, runs = map(np.asarray, self._tree.query(places[part], k=range(1 + own, count + own + 1)))
             nearness = 1.05 - gaps / np.maximum(gaps[:, -1:], TINY)
             level[part] = (nearness * self.levels[runs]).sum(axis=1) / nearness.sum(axis=1)
             near = self.places[runs]

@@ -1,10 +1,10 @@
 """Where to run the simulation: a first design, and the runs that a model lacks most."""
 
 import numpy as np
+import scipy  # its `stats` is slow to import, and loads on first use
 from numpy.typing import ArrayLike
 from scipy import linalg
 from scipy.spatial.distance import cdist
-from scipy.stats import qmc
 
 from core.arrays import Array, some_of
 from core.errors import InputError
@@ -33,7 +33,9 @@ def design(bounds: ArrayLike, n: int, seed: int = 0) -> Array:
     if n < 1:
         raise InputError(f"A design of {n} runs is empty; ask for at least 1.")
     optimised = 2 < n <= OPTIMISED_RUNS and len(low) > 1
-    unit = qmc.LatinHypercube(len(low), optimization="random-cd" if optimised else None, rng=seed).random(n)
+    unit = scipy.stats.qmc.LatinHypercube(
+        len(low), optimization="random-cd" if optimised else None, rng=seed
+    ).random(n)
     rows: Array = low + (high - low) * unit
     return rows
 
@@ -41,7 +43,7 @@ def design(bounds: ArrayLike, n: int, seed: int = 0) -> Array:
 def most_useful(bars: ErrorBars, dimension: int, n: int, seed: int) -> Array:
     """Points in the unit box, each the one that most lowers the expected error over the whole box."""
     count = max(CANDIDATES, 2 ** int(np.ceil(np.log2(2 * n))))
-    drawn = qmc.Sobol(dimension, rng=seed).random(count) * (1 + 2 * EDGE) - EDGE
+    drawn = scipy.stats.qmc.Sobol(dimension, rng=seed).random(count) * (1 + 2 * EDGE) - EDGE
     points = np.unique(np.clip(drawn, 0, 1), axis=0)
     places = bars.metric(points)
     covariance = _remaining_covariance(bars.size.places[some_of(len(bars.size.places), KNOWN_RUNS)], places)

@@ -1,4 +1,4 @@
-"""One pass over the runs and their held-out predictions, keeping only what the card and the error bars need."""
+"""One pass over the runs and their held-out predictions, for the card and the error bars."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -31,7 +31,7 @@ def measure(problem: Problem, layout: Layout, held_out: Callable[[Array], Array]
     """`shares` (runs, regions) say how much each run counts in each pattern."""
     unit = layout.scales.max()
     scale, offset = layout.scale() / unit, layout.offset() / unit
-    parts = list(blocks(*problem.rows.shape, 2**20))
+    parts = list(blocks(len(problem), problem.rows.shape[1], 2**20))
     mean = sum((problem.rows[part].sum(axis=0) for part in parts), np.zeros(1)) / len(problem)
     sampled = _varying_cells(problem, layout, parts)
     blank = layout.columns(layout.masked)

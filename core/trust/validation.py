@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.stats import qmc
 
 from core.arrays import TINY, Array
 from core.card import ComponentError, RunError, Validation
@@ -13,6 +12,7 @@ from core.problem import reference_sizes
 from core.trust.residuals import Residuals
 
 WORST_RUNS = 5
+RELEVANCE_SAMPLES = 1024
 POOR_ERROR = 0.1
 POOR_VARIATION_ERROR = 0.25
 RUNS_PER_PARAMETER = 5
@@ -59,7 +59,7 @@ def concerns(validation: Validation, dimension: int) -> list[str]:
     if validation.mean_error > POOR_ERROR or validation.variation_error > POOR_VARIATION_ERROR:
         found.append(
             f"The model is poor: held-out runs are off by {validation.mean_error:.1%} on average, which is "
-            f"{validation.variation_error:.0%} of their variation; add runs, or check the worst runs for faults."
+            f"{validation.variation_error:.0%} of their variation; add runs, or check the worst runs."
         )
     if validation.n_runs < (enough := RUNS_PER_PARAMETER * (dimension + 1)):
         found.append(
@@ -68,15 +68,15 @@ def concerns(validation: Validation, dimension: int) -> list[str]:
         )
     if validation.mean_error > max(FEW_DECIDE * validation.median_error, 1e-9):
         found.append(
-            f"A few runs, such as {listed(run.run for run in validation.worst_runs[:3])}, decide the mean error; "
-            f"the median is {validation.median_error:.1e}. Such runs mostly lie at the edge of the data."
+            f"A few runs, such as {listed(run.run for run in validation.worst_runs[:3])}, decide the "
+            f"mean error; the median is {validation.median_error:.1e}. Such runs mostly lie at the data's edge."
         )
     return found
 
 
 def total_indices(coefficients: Map, dimension: int) -> Array:
     """Each parameter's total Sobol' index over the unit box, for a map to orthonormal modes (Jansen)."""
-    first, second = np.hsplit(qmc.Sobol(2 * dimension, rng=0).random(256), 2)
+    first, second = np.random.default_rng(0).random((2, RELEVANCE_SAMPLES, dimension))
     base = coefficients(first)
     variance = float(base.var(axis=0).sum())
     if variance <= 1e-26 * float((base**2).mean(axis=0).sum()):
