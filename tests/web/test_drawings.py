@@ -48,7 +48,7 @@ def test_a_mesh_is_drawn_on_its_cells_by_step_and_component(page, server):
     page.mouse.down()
     page.mouse.move(area["x"] + 0.3 * area["width"], area["y"] + 0.9 * area["height"], steps=4)
     page.mouse.up()
-    expect(plot(page).locator(".xtick").last).not_to_have_text("4")
+    expect(plot(page).locator(".xtick text").last).not_to_have_text("4")
     assert shows_the_plane() < 1
 
     choose(page, "Data format", "vtu")
@@ -98,4 +98,4 @@ def test_a_complex_curve_shows_the_chosen_part_along_its_coordinate(page, server
 def test_a_few_named_values_stand_by_their_names(page, server):
     explore(page, server, "forces", np.array([3.0, 0.5]), component_names=["lift", "<b>drag</b>"])
     comes_to_show(page, [6, 1], key="y", atol=1e-3)
-    expect(plot(page).locator(".xtick")).to_have_text(["lift", "<b>drag</b>"])
+    expect(plot(page).locator(".xtick text")).to_have_text(["lift", "<b>drag</b>"])

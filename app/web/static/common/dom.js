@@ -43,12 +43,26 @@ export function form(onsubmit, ...children) {
 
 /** `choices` are texts; read the choice from `value` or `selectedIndex`. */
 export function select(choices, onchange = null) {
-  return el("select", { onchange }, choices.map((choice) => new Option(choice, choice)));
+  return el(
+    "select",
+    { onchange },
+    choices.map((choice) => new Option(choice, choice)),
+  );
 }
 
 export function table(headings, rows) {
-  const head = el("tr", {}, headings.map((heading) => el("th", { scope: "col" }, heading)));
-  const body = rows.map((cells) => el("tr", {}, cells.map((cell) => el("td", {}, cell))));
+  const head = el(
+    "tr",
+    {},
+    headings.map((heading) => el("th", { scope: "col" }, heading)),
+  );
+  const body = rows.map((cells) =>
+    el(
+      "tr",
+      {},
+      cells.map((cell) => el("td", {}, cell)),
+    ),
+  );
   return el("div", { className: "scrolls" }, el("table", {}, el("thead", {}, head), el("tbody", {}, body)));
 }
 
@@ -71,14 +85,16 @@ export const warnings = (texts) => texts.map((text) => notice("warning", text));
 /** A place for failures: `guard(action)` wraps an action, and shows there what it throws. */
 export function errorArea() {
   const element = stack();
-  const guard = (action) => async (...values) => {
-    try {
-      element.replaceChildren();
-      await action(...values);
-    } catch (error) {
-      if (error.name !== "AbortError") fill(element, notice("error", error.message));
-    }
-  };
+  const guard =
+    (action) =>
+    async (...values) => {
+      try {
+        element.replaceChildren();
+        await action(...values);
+      } catch (error) {
+        if (error.name !== "AbortError") fill(element, notice("error", error.message));
+      }
+    };
   return { element, guard };
 }
 

@@ -26,7 +26,12 @@ export function progressBar(...extras) {
 /** Shows the job in `place` while it runs. Resolves to the succeeded job, and throws for any other end. */
 export async function follow(job, place, left) {
   const errors = errorArea();
-  const progress = progressBar(button("Cancel", errors.guard(() => cancel(job))));
+  const progress = progressBar(
+    button(
+      "Cancel",
+      errors.guard(() => cancel(job)),
+    ),
+  );
   fill(place, stack(progress.element, errors.element));
   place.scrollIntoView({ block: "nearest" });
   try {

@@ -1,7 +1,20 @@
 // One dataset: what the server understood of it, and the form that trains on it.
 
 import {
-  el, errorArea, facts, form, hint, labelled, panel, row, select, stack, submit, table, warnings, whileDisabled,
+  el,
+  errorArea,
+  facts,
+  form,
+  hint,
+  labelled,
+  panel,
+  row,
+  select,
+  stack,
+  submit,
+  table,
+  warnings,
+  whileDisabled,
 } from "../common/dom.js";
 import * as format from "../common/format.js";
 import { trainAndOpen } from "./training.js";
@@ -52,7 +65,12 @@ export function datasetPanel(dataset, started, left) {
       dataset.component_names && ["Components", format.firstFew(dataset.component_names, 12)],
       ["Mesh", meshText(dataset.geometry)],
     ]),
-    understood.length > 0 && el("ul", { className: "hint" }, understood.map((line) => el("li", {}, line))),
+    understood.length > 0 &&
+      el(
+        "ul",
+        { className: "hint" },
+        understood.map((line) => el("li", {}, line)),
+      ),
     files.length > 0 && matchedFiles(files),
     warnings(dataset.warnings),
     trainingForm(dataset, started, left),

@@ -62,7 +62,12 @@ export function jobsPanel(change) {
     job.version ? modelLink(`${job.model}@${job.version}`, `${job.model}@${job.version}`) : job.model,
     [el("span", { className: `state ${job.state}` }, job.state), el("span", { className: "stage" })],
     format.time(job.created),
-    isUnfinished(job) && button("Cancel", change(() => cancel(job)), "link"),
+    isUnfinished(job) &&
+      button(
+        "Cancel",
+        change(() => cancel(job)),
+        "link",
+      ),
   ]);
   const show = (jobs) => {
     list.show(jobs);

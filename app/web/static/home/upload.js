@@ -1,7 +1,20 @@
 // Takes dropped or picked files, and makes a dataset of them.
 
 import { postFiles, withQuery } from "../common/api.js";
-import { button, checkbox, el, errorArea, fill, form, hint, labelled, panel, row, select, stack } from "../common/dom.js";
+import {
+  button,
+  checkbox,
+  el,
+  errorArea,
+  fill,
+  form,
+  hint,
+  labelled,
+  panel,
+  row,
+  select,
+  stack,
+} from "../common/dom.js";
 import { firstFew } from "../common/format.js";
 import { progressBar } from "../common/jobs.js";
 import { droppedFiles, pickedFiles } from "./dropped.js";

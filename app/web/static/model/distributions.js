@@ -8,7 +8,8 @@ function startingValues([low, high]) {
   const short = (value) => Number(value.toPrecision(digits));
   // Rounded inwards, because a sample beyond the bounds counts as outside the data.
   const unit = (value) => 10 ** (Math.floor(Math.log10(Math.abs(value))) + 1 - digits);
-  const inward = (value, side) => (side * (short(value) - value) >= 0 ? short(value) : short(value + side * unit(value)));
+  const inward = (value, side) =>
+    side * (short(value) - value) >= 0 ? short(value) : short(value + side * unit(value));
   const bounds = { low: inward(low, 1), high: inward(high, -1) };
   const [mean, std] = [short((low + high) / 2), short((high - low) / 6)];
   const logarithms = low > 0 ? { mu: short(Math.log(low * high) / 2), sigma: short(Math.log(high / low) / 6) } : {};
@@ -30,7 +31,10 @@ export function distributionForm(name, bounds, earlier) {
 
   const showBoxes = (values) => {
     boxes = Object.keys(types[type.value]).map((key) => [key, numberBox({ value: values[key] })]);
-    fill(place, boxes.map(([key, box]) => labelled(key, box)));
+    fill(
+      place,
+      boxes.map(([key, box]) => labelled(key, box)),
+    );
   };
   const type = select(Object.keys(types), () => showBoxes(types[type.value]));
   type.value = earlier?.type ?? (bounds[0] === bounds[1] ? "fixed" : "uniform");

@@ -1,7 +1,20 @@
 // The field at the query, redrawn as the parameters move.
 
 import { array } from "../common/api.js";
-import { checkbox, coalesced, el, errorArea, fill, hint, labelled, notice, panel, row, select, stack } from "../common/dom.js";
+import {
+  checkbox,
+  coalesced,
+  el,
+  errorArea,
+  fill,
+  hint,
+  labelled,
+  notice,
+  panel,
+  row,
+  select,
+  stack,
+} from "../common/dom.js";
 import { fieldPlot } from "../plots/field.js";
 import { picker } from "../plots/picker.js";
 import { extent } from "../plots/values.js";
@@ -16,7 +29,11 @@ const TALLEST = 520;
 
 function standing(outside) {
   if (!outside) return notice("good", "Within the training data.");
-  return notice("warning", el("strong", {}, "Outside the training data."), " No run is near; do not rely on this field.");
+  return notice(
+    "warning",
+    el("strong", {}, "Outside the training data."),
+    " No run is near; do not rely on this field.",
+  );
 }
 
 export function exploreView(model, left) {
@@ -48,7 +65,10 @@ export function exploreView(model, left) {
   }
 
   const redraw = coalesced(errors.guard(draw));
-  const layer = select(LAYERS.map(({ name }) => name), redraw);
+  const layer = select(
+    LAYERS.map(({ name }) => name),
+    redraw,
+  );
   const hold = el("input", { type: "checkbox", onchange: redraw });
   const contours = el("input", { type: "checkbox", onchange: redraw });
   const contoursBox = checkbox("Contours", contours);

@@ -25,14 +25,22 @@ function histogram(errors) {
     y: counts,
     width: 0.92 * width,
     marker: { color: ACCENT },
-    customdata: counts.map((_, bin) => edges.slice(bin, bin + 2).map(format.relativeError).join(" to ")),
+    customdata: counts.map((_, bin) =>
+      edges
+        .slice(bin, bin + 2)
+        .map(format.relativeError)
+        .join(" to "),
+    ),
     hovertemplate: "%{y} with errors of %{customdata}<extra></extra>",
   };
   const multiples = high - low > 2.5 ? [1] : [1, 2, 5];
   const decades = indices(Math.ceil(high) - Math.floor(low) + 1).map((at) => Math.floor(low) + at);
   const ticks = decades.flatMap((decade) => multiples.map((times) => `${times}e${decade}`));
   const marks = { tickvals: ticks.map(Math.log10), ticktext: ticks, range: [low - 0.25, high + 0.25] };
-  return { data: [bars], layout: { xaxis: axis("relative error", marks), yaxis: axis("runs", Math.max(...counts) < 6 && { dtick: 1 }) } };
+  return {
+    data: [bars],
+    layout: { xaxis: axis("relative error", marks), yaxis: axis("runs", Math.max(...counts) < 6 && { dtick: 1 }) },
+  };
 }
 
 function errorsPanel({ validation }, errors, left) {
@@ -42,7 +50,10 @@ function errorsPanel({ validation }, errors, left) {
   const byComponent = validation.components.map(({ name, mean_error }) => [name, format.relativeError(mean_error)]);
   return panel(
     "Errors on runs that the fit did not see",
-    facts(Object.entries(figures).map(([name, key]) => [name, format.relativeError(validation[key])]), "facts large"),
+    facts(
+      Object.entries(figures).map(([name, key]) => [name, format.relativeError(validation[key])]),
+      "facts large",
+    ),
     distribution.element,
     hint(
       `Relative L2 errors of ${validation.n_runs} runs; ${validation.scheme}. `,

@@ -43,11 +43,15 @@ function versionControls(card, view, { current, versions }, errors) {
     await json(`v1/models/${card.name}/current`, { version: card.version }, "PUT");
     dispatchEvent(new HashChangeEvent("hashchange"));
   };
-  return row(card.version !== current && button("Make current", errors.guard(makeCurrent)), labelled("Version", chosen));
+  return row(
+    card.version !== current && button("Make current", errors.guard(makeCurrent)),
+    labelled("Version", chosen),
+  );
 }
 
 function tabs(reference, shown) {
-  const tab = (view) => el("a", { href: modelAddress(reference, view), ariaCurrent: view === shown ? "page" : null }, view);
+  const tab = (view) =>
+    el("a", { href: modelAddress(reference, view), ariaCurrent: view === shown ? "page" : null }, view);
   return el("nav", { className: "tabs", ariaLabel: "Views" }, Array.from(VIEWS.keys(), tab));
 }
 

@@ -44,7 +44,9 @@ function python({ path, body, output, isJob }) {
     `body = '${jsonText(body).replace(/['\\]/g, "\\$&")}'`,
     ask,
     "arrays = np.load(io.BytesIO(reply.raise_for_status().content))",
-    isJob ? 'mean, std = arrays["mean"], arrays["std"]' : `field, outside = arrays["${output}"][0], arrays["outside"][0]`,
+    isJob
+      ? 'mean, std = arrays["mean"], arrays["std"]'
+      : `field, outside = arrays["${output}"][0], arrays["outside"][0]`,
   );
 }
 

@@ -2,7 +2,19 @@
 
 import { json } from "../common/api.js";
 import {
-  el, errorArea, fill, form, hint, labelled, numberBox, panel, row, select, stack, submit, whileDisabled,
+  el,
+  errorArea,
+  fill,
+  form,
+  hint,
+  labelled,
+  numberBox,
+  panel,
+  row,
+  select,
+  stack,
+  submit,
+  whileDisabled,
 } from "../common/dom.js";
 import { follow } from "../common/jobs.js";
 import { distributionForm } from "./distributions.js";

@@ -1,7 +1,19 @@
 // The result of a statistics job: its fields, and the Sobol' indices.
 
 import { array } from "../common/api.js";
-import { coalesced, el, errorArea, hint, labelled, notice, panel, row, select, shareBar, table } from "../common/dom.js";
+import {
+  coalesced,
+  el,
+  errorArea,
+  hint,
+  labelled,
+  notice,
+  panel,
+  row,
+  select,
+  shareBar,
+  table,
+} from "../common/dom.js";
 import * as format from "../common/format.js";
 import { fieldPlot } from "../plots/field.js";
 import { picker } from "../plots/picker.js";
@@ -21,11 +33,18 @@ const COMPANIONS = [
 
 function sampling({ n_samples: count, outside_share: share }) {
   const text = `${format.percent(share)} of the ${count} samples fell outside the training data.`;
-  return share > WORRYING_OUTSIDE_SHARE ? notice("warning", text, " Narrow the distributions, or add runs.") : hint(text);
+  return share > WORRYING_OUTSIDE_SHARE
+    ? notice("warning", text, " Narrow the distributions, or add runs.")
+    : hint(text);
 }
 
 function indicesTable(names, { sobol_first_aggregate: first, sobol_total_aggregate: total, sobol_error: error }) {
-  const cells = (name, at) => [name, shareBar(first[at]), shareBar(total[at]), `± ${format.number(100 * error[at], 1)}%`];
+  const cells = (name, at) => [
+    name,
+    shareBar(first[at]),
+    shareBar(total[at]),
+    `± ${format.number(100 * error[at], 1)}%`,
+  ];
   return table(["Whole field", "First order", "Total", "Sampling error"], names.map(cells));
 }
 
@@ -51,10 +70,21 @@ export function studyPanels(model, { id, result }, left) {
 
   const redraw = coalesced(errors.guard(draw));
   const part = picker(model, redraw);
-  const [companion, parameter] = [select(companions.map(({ title }) => title), redraw), select(names, redraw)];
+  const [companion, parameter] = [
+    select(
+      companions.map(({ title }) => title),
+      redraw,
+    ),
+    select(names, redraw),
+  ];
   // A CSV file holds one array.
   const source = (format) => [format === "csv" ? `${path}?array=${companions[companion.selectedIndex].name}` : path];
-  const figures = (...shown) => el("div", { className: "figures" }, shown.map(({ element }) => element));
+  const figures = (...shown) =>
+    el(
+      "div",
+      { className: "figures" },
+      shown.map(({ element }) => element),
+    );
   redraw();
   return [
     panel(

@@ -33,7 +33,11 @@ export async function worstPanel(model, runs, left) {
   // A CSV file holds one array.
   const source = (format) => [path(...(format === "csv" ? [] : ["worst_runs", "worst_fields"]), "worst_predictions")];
   draw();
-  const figures = el("div", { className: "figures" }, Object.values(plots).map(({ element }) => element));
+  const figures = el(
+    "div",
+    { className: "figures" },
+    Object.values(plots).map(({ element }) => element),
+  );
   const saving = downloads(model, { source, plots, hasMesh: false });
   return panel("The worst runs", row(labelled("Run", run), part.element), place, figures, saving);
 }

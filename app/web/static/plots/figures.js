@@ -51,19 +51,31 @@ export function curve(places, name) {
   const edge = { x, mode: "lines", line: { width: 0 }, hoverinfo: "skip", fillcolor: `${ACCENT}40` };
   return (values, { range, band }) => {
     const shifted = (times) => order.map((at) => values[at] + times * band[at]);
-    const edges = band ? [{ ...edge, y: shifted(-WIDTH_95) }, { ...edge, y: shifted(WIDTH_95), fill: "tonexty" }] : [];
+    const edges = band
+      ? [
+          { ...edge, y: shifted(-WIDTH_95) },
+          { ...edge, y: shifted(WIDTH_95), fill: "tonexty" },
+        ]
+      : [];
     const xaxis = axis(name, x.length < FEWEST_TICKS && { tickvals: x });
     return graph([...edges, { ...line, y: order.map((at) => values[at]) }], xaxis, range);
   };
 }
 
 /** For a field that has only one value for each name. */
-export const namedValues = (names) => (values, { range, band }) => {
-  const bars = band && { array: band.map((std) => WIDTH_95 * std), color: ACCENT };
-  const labels = { texttemplate: "  %{y:.7~g}", textposition: "middle right", hoverinfo: "skip" };
-  const marks = { x: names, y: values, mode: "markers+text", marker: { size: 10, color: ACCENT }, error_y: bars };
-  return graph([{ ...marks, ...labels }], axis("", { type: "category", range: [-0.5, names.length - 0.3] }), range);
-};
+export const namedValues =
+  (names) =>
+  (values, { range, band }) => {
+    const bars = band && { array: band.map((std) => WIDTH_95 * std), color: ACCENT };
+    const labels = { texttemplate: "  %{y:.7~g}", textposition: "middle right", hoverinfo: "skip" };
+    const x = indices(names.length);
+    const marks = { x, y: values, mode: "markers+text", marker: { size: 10, color: ACCENT }, error_y: bars };
+    return graph(
+      [{ ...marks, ...labels }],
+      axis("", { tickvals: x, ticktext: names, range: [-0.5, names.length - 0.3] }),
+      range,
+    );
+  };
 
 /** `pixels(values, visible)` gives the heat map's `z` and its places. */
 export const heatMap = (pixels, names, aspect) => (values, style) => {
@@ -72,21 +84,33 @@ export const heatMap = (pixels, names, aspect) => (values, style) => {
   return plane({ ...trace, ...scaleOf(style), ...pixels(values, style.visible) }, names, aspect);
 };
 
-export const dots = ([x, y], names) => (values, style) => {
-  const marker = { color: values, size: 7, ...colours(style) };
-  const trace = { x, y, mode: "markers", marker, hovertemplate: readOut(names, "marker.color") };
-  return plane(trace, names, aspectOf([x, y]));
-};
+export const dots =
+  ([x, y], names) =>
+  (values, style) => {
+    const marker = { color: values, size: 7, ...colours(style) };
+    const trace = { x, y, mode: "markers", marker, hovertemplate: readOut(names, "marker.color") };
+    return plane(trace, names, aspectOf([x, y]));
+  };
 
 function inSpace(trace) {
   const scene = { aspectmode: "data", camera: { eye: { x: 1.6, y: -1.6, z: 1.2 } } };
   return { data: [trace], layout: { scene, margin: { l: 0, r: 84, t: 12, b: 12 } } };
 }
 
-export const cloud = ([x, y, z], names) => (values, style) => {
-  const marker = { color: Array.from(values), size: 3, ...colours(style) };
-  return inSpace({ type: "scatter3d", x, y, z, mode: "markers", marker, hovertemplate: readOut(names, "marker.color") });
-};
+export const cloud =
+  ([x, y, z], names) =>
+  (values, style) => {
+    const marker = { color: Array.from(values), size: 3, ...colours(style) };
+    return inSpace({
+      type: "scatter3d",
+      x,
+      y,
+      z,
+      mode: "markers",
+      marker,
+      hovertemplate: readOut(names, "marker.color"),
+    });
+  };
 
 export function surface([x, y, z], names, triangles, onCells) {
   const [i, j, k, cells] = indices(4).map((corner) => triangles.map((triangle) => triangle[corner]));

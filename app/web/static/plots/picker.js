@@ -41,12 +41,22 @@ export function picker({ card, drawings, choice }, changed) {
       ? chooser("Component", componentNames(card), choice.at[axis], chosen(choice.at, axis))
       : stepSlider(axis, size, choice, changed);
   const isFixed = (size, axis) => size > 1 && !drawings[choice.drawing].axes.includes(axis);
-  const showSteps = () => fill(steps, shape.map((size, axis) => isFixed(size, axis) && control(size, axis)));
+  const showSteps = () =>
+    fill(
+      steps,
+      shape.map((size, axis) => isFixed(size, axis) && control(size, axis)),
+    );
 
   showSteps();
   fill(
     element,
-    drawings.length > 1 && chooser("Draw as", drawings.map(({ name }) => name), choice.drawing, chosen(choice, "drawing")),
+    drawings.length > 1 &&
+      chooser(
+        "Draw as",
+        drawings.map(({ name }) => name),
+        choice.drawing,
+        chosen(choice, "drawing"),
+      ),
     card.dtype === "complex128" && chooser("Part", parts, choice.part, chosen(choice, "part")),
     steps,
   );
