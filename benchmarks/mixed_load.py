@@ -67,7 +67,7 @@ class User:
             self.ledger.statuses[reply.status_code] += 1
         if not reply.is_success:
             self.ledger.faults.append(f"{method} {path} answered {reply.status_code}: {reply.text[:300]}")
-            raise RefusedError
+            raise RefusedError(self.ledger.faults)
         return reply
 
     def predict(self, model: str | None = None, served_as: str | None = None) -> None:

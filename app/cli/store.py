@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from app.cli.common import console, messages
+from app.errors import NotFoundError
 
 if TYPE_CHECKING:
     from app.store import Store
@@ -58,6 +59,10 @@ def restore(
     from app.store import maintenance
 
     with open_store(source, own_catalog=True) as copy, open_store(store, create=True) as target:
+        if maintenance.is_empty(copy):
+            raise NotFoundError(
+                f"The backup {source} lists nothing, so it may have been cut short; use another."
+            )
         maintenance.copy(copy, target)
         _check(target)
 

@@ -90,7 +90,7 @@ class Launcher:
             self._process = subprocess.Popen(
                 # -P, because `app` and `core` are common names in a working directory.
                 [sys.executable, "-P", "-m", "app.jobs.launcher", *self._imports],
-                stdin=theirs,
+                stdin=theirs.fileno(),
                 process_group=0,
                 env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(sys.path)},
             )

@@ -19,8 +19,8 @@ from app.errors import ConflictError, ServiceError
 from app.store.database import Database
 from app.store.files import explaining_full_disk, sync
 from app.store.folder import SHELVES, Folder, Shelf
-from app.store.records import UNFINISHED
-from app.store.schema import datasets, jobs, models
+from app.store.records import UNFINISHED, new_id
+from app.store.schema import datasets, jobs, models, pairing
 
 _T = TypeVar("_T")
 
@@ -65,6 +65,24 @@ class Catalog:
         self.database = database
         self.folder = folder
         self._remembered: tuple[bytes | None, dict[object, Any]] = (None, {})
+
+    def check_pairing(self) -> None:
+        """Refuse any folder but the one that this database was first used with.
+
+        A server on another folder would fail the jobs that it took, and its changes would go unnoticed.
+        """
+        with explaining_full_disk(), self.database.writing() as connection:
+            marker = connection.scalar(sa.select(pairing.c.marker))
+            if marker is None:
+                marker = f"catalog-{new_id()}"
+                (self.folder.root / marker).touch()
+                sync(self.folder.root)
+                connection.execute(pairing.insert().values(marker=marker))
+        if not (self.folder.root / marker).exists():
+            raise ConflictError(
+                f"The catalog at GHMAPS_DATABASE_URL belongs to another store than {self.folder.root}; "
+                f"set --store to the folder that holds the file {marker}, or use a new database."
+            )
 
     def rows(self, query: sa.Select[Any]) -> list[sa.Row[Any]]:
         with self.database.reading() as connection:

@@ -10,7 +10,7 @@ from typing import Literal, get_args
 
 from app.errors import UnavailableError
 from app.store.files import explaining_full_disk
-from app.store.records import new_id
+from app.store.records import is_id, new_id
 
 Shelf = Literal["datasets", "models", "inputs", "results"]
 SHELVES: tuple[Shelf, ...] = get_args(Shelf)
@@ -100,12 +100,11 @@ class Folder:
     def remove_abandoned(self) -> None:
         """Remove the temporary files of every process that has died."""
         with self.locked():
-            abandoned = [path for path in (self.root / "tmp").iterdir() if not self.is_alive(path.name)]
+            # Only ids: the store may have been put in a folder that had a tmp/ of its own.
+            holders = [path for path in (self.root / "tmp").iterdir() if is_id(path.name)]
+            abandoned = [path for path in holders if not self.is_alive(path.name)]
         for path in abandoned:
-            if path.is_dir():
-                shutil.rmtree(path, ignore_errors=True)
-            else:
-                path.unlink(missing_ok=True)
+            shutil.rmtree(path, ignore_errors=True)
 
     def free_bytes(self) -> int:
         return shutil.disk_usage(self.root).free

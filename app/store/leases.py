@@ -140,7 +140,8 @@ class Leases:
         busy = Counter(connection.scalars(running))
         free = [kind for kind in get_args(JobKind) if busy[kind] < self._settings.job_slots]
         waiting = sa.select(jobs.c.id).where(jobs.c.state == "queued", jobs.c.kind.in_(free))
-        return connection.scalar(waiting.order_by(jobs.c.created).limit(1))
+        oldest: str | None = connection.scalar(waiting.order_by(jobs.c.created).limit(1))
+        return oldest
 
 
 def _holds(change: Change, lease: Lease) -> bool:

@@ -17,6 +17,7 @@ _LABELS: dict[Shelf, str] = {
     "inputs": "The input of job",
     "results": "The result of job",
 }
+_CONTENTS = [table for table in schema.metadata.sorted_tables if table is not schema.pairing]
 
 
 @dataclass
@@ -57,20 +58,23 @@ def check(store: Store) -> Findings:
     return findings
 
 
+def is_empty(store: Store) -> bool:
+    return not any(store.catalog.rows(table.select().limit(1)) for table in _CONTENTS)
+
+
 def copy(source: Store, target: Store) -> None:
     """Copy one moment of a store, whose servers may be running, into an empty store.
 
     The target's catalog is filled last and in one transaction, so an interrupted copy lists nothing.
     """
-    tables = schema.metadata.sorted_tables
-    if any(target.catalog.rows(table.select().limit(1)) for table in tables):
+    if not is_empty(target):
         raise ConflictError(
             f"The store {target.folder.root} is not empty; copy into a new folder and catalog."
         )
     with source.scratch() as snapshot, target.scratch() as copied:
         # Stored files never change, so links to them are a snapshot that deletions cannot touch.
         with source.folder.locked():
-            rows = {table: source.catalog.rows(table.select()) for table in tables}
+            rows = {table: source.catalog.rows(table.select()) for table in _CONTENTS}
             folders = [
                 (shelf, id)
                 for shelf in SHELVES
@@ -84,7 +88,7 @@ def copy(source: Store, target: Store) -> None:
         with target.catalog.change() as change:
             for shelf, id in folders:
                 change.place(copied / shelf / id, shelf, id)
-            for table in filter(rows.get, tables):
+            for table in filter(rows.get, _CONTENTS):
                 change.sql.execute(table.insert(), [row._asdict() for row in rows[table]])
 
 

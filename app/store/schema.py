@@ -23,6 +23,9 @@ class _Json(sa.TypeDecorator[Any]):
 
 metadata = sa.MetaData()
 
+# For a catalog outside the store's folder, one row: the name of a file that only the right folder holds.
+pairing = sa.Table("pairing", metadata, sa.Column("marker", sa.Text, primary_key=True))
+
 # Times are seconds since 1970.
 datasets = sa.Table(
     "datasets",

@@ -35,8 +35,10 @@ class Store:
             opened.callback(database.close)
             with self.folder.locked():
                 database.migrate()
+            self.catalog = Catalog(database, self.folder)
+            if url:
+                self.catalog.check_pairing()
             self._opened = opened.pop_all()
-        self.catalog = Catalog(database, self.folder)
         self.datasets = Datasets(self.catalog)
         self.models = Models(self.catalog, settings)
         self.keys = Keys(self.catalog, settings)

@@ -1,6 +1,7 @@
 """`ghmaps keys` and `ghmaps store`."""
 
 import shutil
+import sys
 
 import numpy as np
 import pytest
@@ -75,6 +76,14 @@ def test_a_backup_restores_everything(store, catalog, tmp_path, request):
         restored.leases.recover()
         assert restored.leases.claim().job.id == running.id
         assert submit_training(restored).state == "queued"
+
+
+def test_a_backup_that_was_cut_short_is_not_restored(store, tmp_path, monkeypatch):
+    add_model(store)
+    monkeypatch.setattr(maintenance, "_copy_folder", lambda *_: sys.exit(1))
+    assert ghmaps(store.settings, "store", "backup", tmp_path / "backup").exit_code == 1
+    with pytest.raises(NotFoundError, match="cut short"):
+        ghmaps(Settings(store=tmp_path / "restored"), "store", "restore", tmp_path / "backup")
 
 
 def test_a_backup_is_whole_although_a_model_is_deleted_meanwhile(store, tmp_path, monkeypatch):

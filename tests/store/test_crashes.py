@@ -85,10 +85,12 @@ def test_a_kill_while_adding_or_deleting_leaves_nothing_half_done(store):
     assert 0 < len(store.datasets.list()) < steps
 
 
-def test_sweeping_spares_the_files_of_a_living_process(store, open_store):
+def test_sweeping_spares_the_files_of_a_living_process_and_of_users(store, open_store):
+    (foreign := store.folder.root / "tmp" / "my runs").mkdir()
     with store.scratch() as folder:
         open_store().sweep()
         assert folder.is_dir()
+    assert foreign.is_dir()
 
 
 @contextmanager

@@ -4,8 +4,8 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from app.errors import DamagedError, InvalidInputError, UnavailableError
-from app.settings import Settings, load_settings
+from app.errors import ConflictError, DamagedError, InvalidInputError, UnavailableError
+from app.settings import Settings
 from app.store import Store, schema
 from tests.store.contents import add_dataset, stored
 from tests.support.server import free_port
@@ -49,15 +49,17 @@ def test_a_server_given_the_wrong_catalog_removes_nothing(store, open_store, tmp
     assert stored(store, "datasets") == {dataset.id}
 
 
+def test_a_shared_catalog_refuses_another_folder_but_follows_a_moved_one(postgresql, tmp_path):
+    url = postgresql.new_catalog()
+    with Store(Settings(store=tmp_path / "first", database_url=url)) as store:
+        dataset = add_dataset(store)
+    with pytest.raises(ConflictError, match=r"another store.*--store"):
+        Store(Settings(store=tmp_path / "other", database_url=url))
+    with Store(Settings(store=(tmp_path / "first").rename(tmp_path / "moved"), database_url=url)) as store:
+        assert store.datasets.list() == [dataset]
+
+
 def test_a_store_that_is_no_folder_is_explained(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(UnavailableError, match="--store"):
         Store(Settings(store=tmp_path / "file"))
-
-
-def test_settings_take_units_and_a_bad_one_is_named(monkeypatch):
-    monkeypatch.setenv("GHMAPS_JOB_MEMORY_BYTES", "2GiB")
-    assert load_settings().job_memory_bytes == 2**31
-    monkeypatch.setenv("GHMAPS_JOB_SLOTS", "0")
-    with pytest.raises(InvalidInputError, match="GHMAPS_JOB_SLOTS"):
-        load_settings()

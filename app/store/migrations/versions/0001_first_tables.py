@@ -14,6 +14,7 @@ def _columns(kind: Any, *names: str, nullable: bool = False) -> list[sa.Column[A
 
 
 def upgrade() -> None:
+    op.create_table("pairing", sa.Column("marker", sa.Text, primary_key=True))
     op.create_table(
         "datasets",
         *_columns(sa.Text, "id", "description"),
