@@ -1,16 +1,12 @@
 """Datasets: uploading runs, adding to them, and looking at them."""
 
-from collections.abc import Sequence
 from pathlib import Path as FilePath
 from typing import Annotated, Any
 
-import numpy as np
 from anyio import to_thread
 from fastapi import Path, Query, Request, Response
-from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
-import core
 from app.api.replies import ReplyDep, array_route, respond, row_range, validated
 from app.api.routing import BINARY, StoreDep, make_router, needs
 from app.api.uploads import read_apart, receive, scratch_folder
@@ -109,18 +105,6 @@ def show_runs(
 def delete_dataset(id: DatasetId, store: StoreDep) -> None:
     """Delete a dataset. Models that were trained on it stay."""
     store.datasets.delete(id)
-
-
-def add_arrays(
-    store: Store, parameters: NDArray[Any], fields: NDArray[Any], parameter_names: Sequence[str], title: str
-) -> Dataset:
-    """Keep runs that the server computed itself."""
-    warnings = core.check_runs(parameters, fields, parameter_names)
-    with store.scratch() as folder:
-        np.save(path := folder / "fields.npy", np.ascontiguousarray(fields))
-        return store.datasets.add(
-            parameters, path, parameter_names=parameter_names, title=title, warnings=warnings
-        )
 
 
 async def _upload(request: Request, store: Store, parent: Dataset | None) -> Uploaded:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from app.errors import InvalidInputError
 from app.formats.mesh import Mesh
-from app.formats.names import LIKE_INDEX, listed, plain, printable
+from app.formats.names import is_index, listed, printable, squeezed
 
 NUMERIC_KINDS = "biufc"
 
@@ -63,7 +63,7 @@ class Table:
         name, values = self.names[column], self.values[:, column]
         if self.header is None:
             return column == 0 and len(values) > 2 and values[0] in (0, 1) and all(np.diff(values) == 1)
-        if plain(name) not in LIKE_INDEX or (column > 0 and plain(name) in ("", "i", "no")):
+        if (squeezed(name) and not is_index(name)) or (column > 0 and squeezed(name) in ("", "i", "no")):
             return False
         return bool((values == np.round(values)).all()) and len(np.unique(values)) == len(values)
 

@@ -14,8 +14,8 @@ SAY_PARAMETERS = (*PARAMETERS, "parameter", "params", "param")
 SAY_INPUTS = (*SAY_PARAMETERS, "inputs", "input", "design", "doe")
 LIKE_PARAMETERS = (*SAY_INPUTS, "mu", "theta")
 LIKE_FIELDS = (*FIELDS, "field", "y", "outputs", "output", "results", "snapshots", "solutions", "solution")
-LIKE_INDEX = (
-    *("", "index", "idx", "id", "i", "no", "nr", "num", "number", "row", "unnamed0", "evalid"),
+_LIKE_INDEX = (
+    *("index", "idx", "id", "i", "no", "nr", "num", "number", "row", "unnamed0", "evalid"),
     *("file", "filename"),
     *(
         word + ending
@@ -73,6 +73,12 @@ def is_axis(name: str) -> bool:
 
 def is_axis_or_time(name: str) -> bool:
     return is_axis(name) or plain(name) in ("time", "lat", "lon", "latitude", "longitude") or name == "t"
+
+
+def is_index(key: str) -> bool:
+    """Whether a column or an array is called like a count of the runs. `I` and `i [A]` are currents."""
+    name = last_part(key)
+    return squeezed(name) in _LIKE_INDEX and name != "I"
 
 
 def find(name: str, among: Sequence[str]) -> int | None:

@@ -1,5 +1,6 @@
 """Limits, and files that would make a careless reader run code or open other files."""
 
+import os
 import pickle
 import stat
 import zipfile
@@ -8,6 +9,8 @@ import h5py
 import numpy as np
 import pytest
 
+from app.errors import InvalidInputError, TooLargeError
+from app.formats.isolation import run_isolated
 from tests.formats import files
 from tests.formats.files import CURVES, PARAMETERS, hdf5_by, npy, npz, per_run, zipped
 from tests.formats.reading import assert_mentions, read, refusal
@@ -64,6 +67,14 @@ def test_added_runs_count_towards_the_limit(strict):
 
 def test_a_small_file_may_not_unpack_to_gigabytes():
     assert_mentions(refusal(read, {"study": _unwritten(12, 10**8)}), "GHMAPS_MAX_UNPACK_RATIO")
+
+
+def test_a_reader_that_crashes_or_grows_fails_alone(tmp_path):
+    with pytest.raises(InvalidInputError, match="crashed"):
+        run_isolated(tmp_path, 2**31, 0, os.abort)
+    with pytest.raises(TooLargeError, match="GHMAPS_READER_MEMORY_BYTES"):
+        run_isolated(tmp_path, 2**31, 0, bytearray, 2**32)
+    assert run_isolated(tmp_path, 2**31, 0, abs, -3) == 3
 
 
 class _Touches:

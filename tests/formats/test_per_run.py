@@ -101,6 +101,13 @@ def test_tables_keep_points_and_components_whatever_their_order():
     np.testing.assert_array_equal(runs.mesh["coordinates"], POINTS[:, :2])
 
 
+@pytest.mark.parametrize("names", [["t", "x", "v"], ["frequency", "Z", "phase"]])
+def test_a_result_may_be_called_like_an_axis(names):
+    runs = read(per_run(lambda u: table(np.c_[POINTS[:, 0], u, -u], names), CURVES, ".csv"))
+    assert_runs(runs, PARAMETERS, np.stack([CURVES, -CURVES], axis=-1))
+    assert runs.component_names == names[1:]
+
+
 def test_two_bare_columns_are_points_and_values():
     runs = read(per_run(lambda u: table(np.c_[POINTS[:, 0], u], separator=" "), CURVES, ".dat"))
     assert_runs(runs, PARAMETERS, CURVES)

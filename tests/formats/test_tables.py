@@ -171,6 +171,23 @@ def test_layouts_with_points(name):
     np.testing.assert_array_equal(runs.mesh["coordinates"][:, 0], np.arange(15) / 2)
 
 
+def test_a_parameter_called_x_is_told_from_points_by_the_option():
+    study = LAYOUTS["a row for each point"]
+    assert_mentions(read(study).warnings, "same a, c", "option parameters")
+    np.testing.assert_array_equal(read(study, parameters="a,c,x").fields, CURVES.ravel())
+
+
+@pytest.mark.parametrize("name", ["I", "i [A]"])
+def test_a_current_is_no_index(name):
+    assert with_fields(table(NUMBERED, [name, *NAMES])).parameter_names == [name, *NAMES]
+
+
+@pytest.mark.parametrize(("last", "value"), [("1,5", 1.5), ("2,5D-1", 0.25), ("1.234,5", 1234.5)])
+def test_a_long_table_keeps_to_its_decimal_comma(last, value):
+    rows = read_rows("a;c\n" + "0,25;7\n" * 400 + f"{last};8\n", NAMES)
+    assert rows.tolist() == [[0.25, 7]] * 400 + [[value, 8]]
+
+
 def test_sheets():
     rows, results = [NAMES, *PARAMETERS.tolist()], CURVES.tolist()
     assert_runs(read({"study": files.xlsx(Results=results, Parameters=rows)}), PARAMETERS, CURVES)

@@ -19,7 +19,7 @@ from app.formats.readers.matlab_hdf5 import read_matlab_hdf5
 from app.formats.readers.netcdf import read_netcdf
 from app.formats.readers.numpy import is_npz, read_npy, read_npz
 from app.formats.readers.table import read_table
-from app.formats.readers.vtk import read_vtk
+from app.formats.readers.vtk import is_vtk, read_vtk
 from app.formats.readers.vtu import read_vtu
 from app.formats.readers.workbook import is_workbook, read_workbook
 from app.formats.tables.text import text_start
@@ -59,11 +59,7 @@ _READERS = (
     _Reader("HDF5", lambda start: is_hdf5(start.head), read_hdf5),
     _Reader("MATLAB", lambda start: is_matlab(start.head), read_matlab),
     _Reader("netCDF", lambda start: start.head.startswith((b"CDF\x01", b"CDF\x02")), read_netcdf),
-    _Reader(
-        "VTK",
-        lambda start: re.match(r"(?i)#\s*vtk data", start.text or start.head.decode("latin-1")),
-        read_vtk,
-    ),
+    _Reader("VTK", lambda start: is_vtk(start.text or start.head.decode("latin-1")), read_vtk),
     _Reader("VTU", lambda start: b"<VTKFile" in start.head or "<VTKFile" in start.text, read_vtu),
     _Reader("JSON", lambda start: is_json(start.text), read_json),
     _Reader("COMSOL", lambda start: is_comsol_sweep(start.text), read_comsol),
@@ -115,9 +111,9 @@ def blamed_on(name: str) -> Iterator[None]:
         if is_disk_full(error) or (isinstance(error, OSError) and error.errno == errno.EMFILE):
             raise
         reason = printable(re.sub(r"""(?<![\w.])/[^\s'",]+/[^\s'",]+""", "...", str(error))).rstrip(".")
-        raise InvalidInputError(
-            f"{name} is damaged or truncated ({reason or type(error).__name__}); save it again."
-        ) from error
+        if isinstance(error, LookupError) or not reason:
+            reason = "a part of it is missing"
+        raise InvalidInputError(f"{name} is damaged or truncated ({reason}); save it again.") from error
 
 
 def _start(upload: Upload, workspace: Workspace) -> _Start:

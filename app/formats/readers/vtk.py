@@ -101,6 +101,10 @@ def add_data(contents: Contents, name: str, values: NDArray[Any], count: int, on
     contents.add(key, values if values.size == count else values.reshape(count, -1))
 
 
+def is_vtk(start: str) -> bool:
+    return bool(re.search(r"(?i)#\s*vtk\s+datafile", start[:100]))
+
+
 def read_vtk(upload: Upload, workspace: Workspace) -> Contents:
     data = upload.path.read_bytes()
     if not re.search(rb"(?im)^BINARY", data[:2048]):

@@ -7,6 +7,7 @@ import numpy as np
 
 from app.errors import InvalidInputError
 from app.formats.contents import Contents
+from app.formats.isolation import allow_time_for
 from app.formats.names import last_part
 from app.formats.readers import read, unpacked
 from app.formats.runs.arrays import runs_in_arrays
@@ -27,6 +28,7 @@ __all__ = ["CheckedRuns", "read_runs"]
 def read_runs(workspace: Workspace, uploads: Sequence[Upload], earlier: CheckedRuns | None) -> CheckedRuns:
     """Read, understand and check the runs. They follow the `earlier` ones, if there are any."""
     if earlier:
+        allow_time_for(earlier.fields_file.stat().st_size)
         workspace.expected_names = earlier.parameter_names
         workspace.expected_shape = np.load(earlier.fields_file, mmap_mode="r").shape[1:]
     files: list[Upload] = []

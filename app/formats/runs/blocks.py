@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.formats.contents import Contents, Table
-from app.formats.names import is_axis_or_time
+from app.formats.names import is_axis_or_time, is_index
 from app.formats.runs.found import Fields, Parameters
-from app.formats.runs.parameters import is_index
 from app.formats.runs.per_run import stacked_runs
 from app.formats.workspace import Workspace
 

@@ -60,18 +60,21 @@ def checked(
     workspace.check_runs(len(rows))
     path, files = _in_one_file(blocks, workspace), list(fields.files)
     first_new = len(rows) - len(fields.values)
-    if broken := core.broken_runs(rows, _mapped(path)):
+    try:
+        warnings = core.check_runs(rows, _mapped(path), names)
+    except core.InputError:
+        if not (broken := core.broken_runs(rows, _mapped(path))):
+            raise
         _refuse_or_warn(
             [run - first_new for run in broken if run >= first_new] or broken, parameters, fields, workspace
         )
         kept = np.delete(np.arange(len(rows)), broken)
         rows, path = rows[kept], _only_runs(path, kept, workspace)
         files = [files[run - first_new] for run in kept if run >= first_new] if files else []
-    warnings = workspace.warnings + core.check_runs(rows, _mapped(path), names)
+        warnings = core.check_runs(rows, _mapped(path), names)
     understood = [
         f"The parameters come from {parameters.source}.",
         f"The fields come from {fields.source}.",
-        *workspace.notes,
     ]
     if fields.mesh:
         cells = f" and {len(fields.mesh['cell_types'])} cells" if "cell_types" in fields.mesh else ""
@@ -84,8 +87,8 @@ def checked(
         fields.component_names,
         fields.component_axis,
         fields.mesh,
-        warnings,
-        understood,
+        workspace.warnings + warnings,
+        understood + workspace.notes,
         files,
     )
 

@@ -31,8 +31,9 @@ def runs_in_table(contents: Contents, table: Table, workspace: Workspace) -> tup
         inputs = expected_columns(table.names, workspace) or constant_in_blocks(table, data)
     if not inputs:
         outputs = outputs or _trailing_results(table.names, data)
-        inputs = [column for column in data if column < min(outputs, default=0)]
-        inputs = inputs or (_others(data, outputs) if outputs else [])
+        if outputs:
+            first = min(outputs)
+            inputs = [column for column in data if column < first] or _others(data, outputs)
     outputs = outputs or _others(data, inputs)
     if not inputs or not outputs:
         raise InvalidInputError(
@@ -45,6 +46,11 @@ def runs_in_table(contents: Contents, table: Table, workspace: Workspace) -> tup
         if 2 * len(blocks) <= len(table.values) and np.isfinite(parameters.values).all():
             rows = parameters.values[[block[0] for block in blocks]]
             fields = fields_in_blocks(contents, table, blocks, inputs, workspace)
+            if not choices.parameters:
+                workspace.warn(
+                    f"Rows with the same {listed(parameters.names or ())} were taken for one run; "
+                    "if each row is a run, list all its parameters in the option parameters."
+                )
             return Parameters(rows, parameters.source, parameters.names), fields
     workspace.check_runs(len(table.values))
     return parameters, described(_row_fields(contents.name, table, outputs), contents, (), workspace)

@@ -9,6 +9,8 @@ from app.formats.names import listed, natural_order, numbers_in, pattern_of, ste
 from app.formats.runs.found import Parameters, aligned
 from app.formats.workspace import Upload, Workspace
 
+_Numbered = list[dict[float, Upload]]
+
 
 def in_row_order(
     files: Sequence[Upload], parameters: Parameters, workspace: Workspace
@@ -30,11 +32,12 @@ def in_row_order(
     parameters = fit[0]
     if parameters.doubt:
         workspace.warn(parameters.doubt)
-    matched = [] if parameters.ids is None else _by_number(files, parameters.ids.tolist())
+    numbered = _numbered(files)
+    matched = [] if parameters.ids is None else _by_number(numbered, parameters.ids.tolist())
     if matched and matched != files:
         workspace.warn("The rows are not in the order of their run numbers; files were matched by number.")
         return parameters, matched
-    _warn_of_doubtful_order(files, parameters, workspace)
+    _warn_of_doubtful_order(files, numbered, parameters, workspace)
     workspace.note("Files were matched to rows in natural order.")
     return parameters, files
 
@@ -63,11 +66,13 @@ def _without_strays(files: Sequence[Upload], count: int, workspace: Workspace) -
     return longest
 
 
-def _warn_of_doubtful_order(files: list[Upload], parameters: Parameters, workspace: Workspace) -> None:
+def _warn_of_doubtful_order(
+    files: list[Upload], numbered: _Numbered, parameters: Parameters, workspace: Workspace
+) -> None:
     if len({file.name for file in files}) < len(files):
         workspace.warn("Some files have the same name, and were taken in the order in which they were sent.")
     for name, values in zip(parameters.names or (), parameters.values.T.tolist(), strict=False):
-        if _by_number(files, values) not in ([], files):
+        if _by_number(numbered, values) not in ([], files):
             workspace.warn(
                 f"The files' names hold the values of {name}, but the rows are in another order; "
                 "check the match, and add a column of file names if it is wrong."
@@ -119,9 +124,11 @@ def _candidates(label: str, index: dict[str, list[Upload]]) -> list[Upload]:
     return next((index[name] for name in names if name in index), [])
 
 
-def _by_number(files: Sequence[Upload], ids: Sequence[float]) -> list[Upload]:
-    for numbers in zip(*(numbers_in(file.name) for file in files), strict=False):
-        if len(set(numbers)) == len(ids) and sorted(numbers) == sorted(ids):
-            by_number = dict(zip(numbers, files, strict=True))
-            return [by_number[number] for number in ids]
-    return []
+def _numbered(files: Sequence[Upload]) -> _Numbered:
+    """The files by their first number, by their second and so on, wherever that tells them apart."""
+    places = zip(*(numbers_in(file.name) for file in files), strict=False)
+    return [dict(zip(numbers, files, strict=True)) for numbers in places if len(set(numbers)) == len(files)]
+
+
+def _by_number(numbered: _Numbered, ids: Sequence[float]) -> list[Upload]:
+    return next(([files[number] for number in ids] for files in numbered if files.keys() == set(ids)), [])

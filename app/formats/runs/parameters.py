@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from app.errors import InvalidInputError
 from app.formats.contents import Contents, Table
 from app.formats.names import (
-    LIKE_INDEX,
     LIKE_PARAMETERS,
     PARAMETERS,
     SAY_INPUTS,
     find,
+    is_index,
     last_part,
     listed,
     plain,
@@ -152,10 +152,6 @@ def keys_called(words: Sequence[str], option: str, contents: Contents) -> list[s
     if len(found) > 1 and len(words) == 1:
         raise undecided(option, contents, list(found))
     return next(iter(found.values())) if len(found) == 1 else []
-
-
-def is_index(key: str) -> bool:
-    return plain(last_part(key)) in LIKE_INDEX[1:]
 
 
 def is_vector(shape: tuple[int, ...]) -> bool:

@@ -18,6 +18,7 @@ from app.formats.names import (
     find,
     is_axis,
     is_axis_or_time,
+    is_index,
     last_part,
     listed,
     pattern_of,
@@ -31,7 +32,6 @@ from app.formats.runs.geometry import described, is_description, spans_axes_of
 from app.formats.runs.parameters import (
     ALL_TAKEN,
     from_arrays,
-    is_index,
     keys_called,
     named_keys,
     sheets_by_role,
@@ -110,7 +110,7 @@ def _plan(
         taken = [f"column {table.names[column]}" for column in columns]
         return lambda contents: _from_table(contents, table, columns, axes), taken
     keys = named_fields(first, workspace) or (
-        _on_mesh(first, workspace) if first.mesh else _varying(first, last)
+        _on_mesh(first, last, workspace) if first.mesh else _varying(first, last)
     )
     return lambda contents: _from_arrays(contents, keys, workspace), keys
 
@@ -123,6 +123,11 @@ def _columns(
     axes = [column for column in data if is_axis_or_time(table.names[column])]
     if workspace.choices.fields:
         columns = select("fields", workspace.choices.fields, table.names, place)
+    elif axes and last and not is_axis(table.names[data[0]]) and _is_abscissa(table, last, data[0]):
+        # Against time or frequency, an x or a Z that differs between the runs is a result.
+        fixed = [column for column in axes if np.array_equal(table.values[:, column], last.values[:, column])]
+        axes = sorted({data[0], *fixed})
+        columns = [column for column in data if column not in axes] or data[-1:]
     elif len(axes) == len(data):  # y against x, or a path x, y, z against t
         columns = data[1:] if len(data) > 1 and not is_axis(table.names[data[0]]) else data[-1:]
     else:
@@ -178,7 +183,7 @@ def _from_table(contents: Contents, model: Table, columns: Sequence[int], axes: 
     return _Run(values.ravel() if 1 in values.shape else values, names if named else None, found)
 
 
-def _on_mesh(contents: Contents, workspace: Workspace) -> list[str]:
+def _on_mesh(contents: Contents, last: Contents, workspace: Workspace) -> list[str]:
     """Everything on the points, or else everything on the cells."""
     on_cells = [key for key in contents.arrays if key.startswith(CELL_GROUP)]
     on_points = [key for key in contents.arrays if key not in on_cells]
@@ -186,6 +191,8 @@ def _on_mesh(contents: Contents, workspace: Workspace) -> list[str]:
         workspace.warn(
             f"The cell data {listed(on_cells)} was left out; the option fields picks other arrays."
         )
+    if lacking := [key for key in last.arrays if find(key, list(contents.arrays)) is None]:
+        workspace.warn(f"{contents.name} lacks {listed(lacking)}, which was therefore left out of every run.")
     if not contents.arrays:
         raise InvalidInputError(
             f"{contents.name} has a mesh but no values on it; export it with its results."

@@ -4,10 +4,18 @@ import math
 from collections.abc import Sequence
 
 from app.formats.contents import Contents, Stored
-from app.formats.names import LIKE_FIELDS, LIKE_PARAMETERS, is_axis_or_time, last_part, listed, plain
+from app.formats.names import (
+    LIKE_FIELDS,
+    LIKE_PARAMETERS,
+    is_axis_or_time,
+    is_index,
+    last_part,
+    listed,
+    plain,
+)
 from app.formats.runs.found import MOST_COMPONENTS, MOST_PARAMETERS, Parameters, aligned
 from app.formats.runs.geometry import spans_axes_of
-from app.formats.runs.parameters import ALL_TAKEN, is_index, is_vector, undecided
+from app.formats.runs.parameters import ALL_TAKEN, is_vector, undecided
 from app.formats.workspace import Workspace
 
 

@@ -17,6 +17,7 @@ from app.formats.workspace import Workspace
 from app.store import release_pages
 
 Line = tuple[int, str]
+Marks = dict[int, int]  # a translation of letters into those that NumPy reads
 
 _SPACE = " "
 _HEAD_LINES, _SAMPLE_LINES, _SAMPLE_LETTERS = 100, 15, 2000
@@ -30,7 +31,8 @@ _ONE_COMMA = re.compile(r"[+-]?\d+(,\d+(?:[eEdD][+-]?\d+)?)?")
 def parse_table(texts: Sequence[str], name: str, workspace: Workspace, columns: int | None = None) -> Table:
     """`columns` is how many the caller expects, which settles whether `1,5` is one number or two."""
     lines, separator = _data_lines(texts, name, workspace, columns)
-    table = _plain_table(lines, separator, name, workspace) or _table(lines, separator, name, workspace)
+    plain = _plain_table(lines, separator, name, workspace)
+    table = plain[0] if plain else _table(lines, separator, name, workspace)
     return _with_names(table, texts, separator)
 
 
@@ -43,8 +45,9 @@ def parse_long_table(
     while len(texts) < _SAMPLE_LINES and (block := next(rest, [])):
         texts += block
     lines, separator = _data_lines(texts, name, workspace, columns)
-    if not (table := _plain_table(lines, separator, name, workspace)):
+    if not (plain := _plain_table(lines, separator, name, workspace)):
         return None
+    table, marks = plain
     most = sum(map(len, blocks()))
     values = workspace.allocate((most, len(table.names)), table.values.dtype, name)
     numbers = np.empty(most, np.int64)
@@ -52,7 +55,7 @@ def parse_long_table(
     values[:count], numbers[:count] = table.values, table.lines
     for block in rest:
         if lines := _uncommented(block, last + 1):
-            if (more := _plain_numbers(lines, separator, len(table.names))) is None:
+            if (more := _plain_numbers(lines, separator, marks, len(table.names))) is None:
                 return None
             rows = slice(count, count := count + len(more))
             values[rows], numbers[rows] = more, [number for number, _ in lines]
@@ -97,7 +100,9 @@ def _table(lines: Sequence[Line], separator: str, name: str, workspace: Workspac
     return build_table(rows, name, workspace, semicolons=separator == ";")
 
 
-def _plain_table(lines: Sequence[Line], separator: str, name: str, workspace: Workspace) -> Table | None:
+def _plain_table(
+    lines: Sequence[Line], separator: str, name: str, workspace: Workspace
+) -> tuple[Table, Marks] | None:
     """The quick way through a large table: only its first lines are looked at cell by cell."""
     count = _HEAD_LINES
     if lines and len(lines[-1][1]) > _SAMPLE_LETTERS:  # a few such lines hold numbers enough
@@ -109,19 +114,29 @@ def _plain_table(lines: Sequence[Line], separator: str, name: str, workspace: Wo
         table = _table(head, separator, name, workspace)
     except InvalidInputError:
         return None
-    # Where the comma is the decimal mark, a point may group thousands.
-    commas = workspace.choices.decimal == "comma" or (separator != "," and "," in head[-1][1])
-    if table.faults or table.lines[-1] != head[-1][0] or commas:
+    if table.faults or table.lines[-1] != head[-1][0]:
         return None
-    if (values := _plain_numbers(rest, separator, len(table.names))) is None:
+    # The quick way must read the last of those lines just as the careful one did.
+    marks = _marks(head[-1], separator, workspace)
+    values = _plain_numbers([head[-1], *rest], separator, marks, len(table.names))
+    if values is None or not np.array_equal(values[0], table.values[-1], equal_nan=True):
         return None
-    table.values = np.concatenate([table.values, values])
+    table.values = np.concatenate([table.values, values[1:]])
     table.lines = [*table.lines, *(number for number, _ in rest)]
-    return table
+    return table, marks
 
 
-def _plain_numbers(lines: Sequence[Line], separator: str, width: int) -> NDArray[np.float64] | None:
-    texts = (text.replace("D", "E").rstrip(separator) for _, text in lines)
+def _marks(line: Line, separator: str, workspace: Workspace) -> Marks:
+    """Where the comma is the decimal mark, a point may group thousands, and needs the careful way."""
+    if workspace.choices.decimal == "comma" or (separator != "," and "," in line[1]):
+        return str.maketrans("D.,", "E?.")
+    return str.maketrans("D", "E")
+
+
+def _plain_numbers(
+    lines: Sequence[Line], separator: str, marks: Marks, width: int
+) -> NDArray[np.float64] | None:
+    texts = (text.translate(marks).rstrip(separator) for _, text in lines)
     try:
         with warnings.catch_warnings(action="ignore"):
             values = np.loadtxt(texts, delimiter=separator.strip(_SPACE) or None, comments=None, ndmin=2)
