@@ -11,7 +11,7 @@ from typing import Any
 
 import joblib
 from distributed import Client, KilledWorker
-from distributed.comm import CommClosedError
+from distributed.comm.core import CommClosedError
 from threadpoolctl import threadpool_limits
 
 from app.errors import UnavailableError
@@ -47,7 +47,7 @@ def dask_pool(address: str, store: Path, report: Report) -> Iterator[Pool]:
 def _connect(address: str) -> Client:
     while True:
         with suppress(OSError):
-            return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+            return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
 
 
 def _check_shared(client: Client, store: Path) -> None:
@@ -78,7 +78,8 @@ class _Workers(joblib.ParallelBackendBase):  # type: ignore[misc]
         return self._waiters.submit(lambda: self._client.submit(whole, pure=False).result())
 
     def effective_n_jobs(self, n_jobs: int) -> int:
-        return max(2, sum(self._client.nthreads().values()))  # Given 1, joblib would keep the tasks here.
+        threads: dict[str, int] = self._client.nthreads()  # type: ignore[no-untyped-call]
+        return max(2, sum(threads.values()))  # Given 1, joblib would keep the tasks here.
 
     def submit(self, func: Callable[[], Any], callback: Callable[[Future[Any]], None]) -> Future[Any]:
         future = self.start(func)

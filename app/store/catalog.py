@@ -84,7 +84,7 @@ class Catalog:
                 f"set --store to the folder that holds the file {marker}, or use a new database."
             )
 
-    def rows(self, query: sa.Select[Any]) -> list[sa.Row[Any]]:
+    def rows(self, query: sa.Executable) -> list[sa.Row[Any]]:
         with self.database.reading() as connection:
             return list(connection.execute(query))
 

@@ -6,7 +6,6 @@ In the JSON, a list `[n]` stands for the array in `n.npy`; a model's state holds
 import json
 import shutil
 import zipfile
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,7 @@ import core
 from app.errors import InvalidInputError, ServiceError, TooLargeError
 from app.settings import Settings
 from app.store.files import FORMAT_VERSION, is_disk_full
-from app.store.model_files import LoadedModel
+from app.store.model_files import LoadedModel, replace_leaves
 
 _INDEX = "model.json"
 
@@ -31,7 +30,7 @@ def write_archive(model: LoadedModel, file: Path) -> None:
                 np.save(member, array, allow_pickle=False)
             return [number]
 
-        state = _replace(model.state(), np.ndarray, put)
+        state = replace_leaves(model.state(), np.ndarray, put)
         archive.writestr(_INDEX, json.dumps({"format_version": FORMAT_VERSION, **state}))
 
 
@@ -46,7 +45,7 @@ def read_archive(file: Path, scratch: Path, settings: Settings) -> LoadedModel:
                     f"The exported model has format {index['format_version']!r:.20}, and this ghmaps reads "
                     f"format {FORMAT_VERSION}; upgrade this server."
                 )
-            state = _replace(index, list, lambda entry: _unpack(archive, int(entry[0]), scratch))
+            state = replace_leaves(index, list, lambda entry: _unpack(archive, int(entry[0]), scratch))
         model = LoadedModel(core.Surrogate.from_state(state["surrogate"]), dict(state["geometry"]))
         _try_out(model)
     except ServiceError:
@@ -58,12 +57,6 @@ def read_archive(file: Path, scratch: Path, settings: Settings) -> LoadedModel:
             f"The file is not an exported model, or is damaged ({error!s:.200}); export the model again."
         ) from error
     return model
-
-
-def _replace(tree: Any, kind: type, replacement: Callable[[Any], Any]) -> Any:
-    if isinstance(tree, dict):
-        return {key: _replace(value, kind, replacement) for key, value in tree.items()}
-    return replacement(tree) if isinstance(tree, kind) else tree
 
 
 def _check_limits(archive: zipfile.ZipFile, settings: Settings) -> None:

@@ -96,8 +96,10 @@ class Jobs:
         return Job.model_validate(self._row(id))
 
     def counts(self) -> dict[JobState, int]:
-        rows = self._catalog.rows(sa.select(jobs.c.state, sa.func.count()).group_by(jobs.c.state))
-        return dict.fromkeys(get_args(JobState), 0) | {row[0]: row[1] for row in rows}
+        query = sa.select(jobs.c.state, sa.func.count().label("number")).group_by(jobs.c.state)
+        return dict.fromkeys(get_args(JobState), 0) | {
+            row.state: row.number for row in self._catalog.rows(query)
+        }
 
     def cancel(self, id: str) -> Job:
         """A cancelled job publishes nothing; its process is stopped as soon as its runner notices."""

@@ -1,9 +1,11 @@
+import gc
 import json
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 
 import joblib
 import numpy as np
+import psutil
 import pytest
 import sqlalchemy as sa
 
@@ -104,6 +106,15 @@ def test_a_model_is_mapped_plain_data_under_an_id(store):
     kinds = {type(leaf) for leaf in leaves(joblib.load(file, mmap_mode="r"))}
     assert np.memmap in kinds
     assert kinds <= {np.memmap, str, int, float, bool, type(None)}
+
+
+def test_a_loaded_model_holds_one_open_file_however_many_arrays_it_has(store):
+    version = add_model(store)
+    gc.collect()
+    before = psutil.Process().num_fds()
+    loaded = [store.models.load(version) for _ in range(20)]
+    assert psutil.Process().num_fds() - before < 2 * len(loaded)
+    assert not loaded[0].geometry["coordinates"].flags.owndata
 
 
 def claim_format_999(folder):
