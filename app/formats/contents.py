@@ -51,6 +51,10 @@ class Table:
     def is_empty(self, column: int) -> bool:
         return column not in self.faults and bool(np.isnan(self.values[:, column]).all())
 
+    def counts_rows(self, column: int) -> bool:
+        values = self.values[:, column]
+        return len(values) > 2 and values[0] in (0, 1) and all(np.diff(values) == 1)
+
     def index_columns(self) -> list[int]:
         """The columns that only number the rows."""
         return [column for column in range(len(self.names)) if len(self.names) > 1 and self._is_index(column)]
@@ -62,7 +66,7 @@ class Table:
     def _is_index(self, column: int) -> bool:
         name, values = self.names[column], self.values[:, column]
         if self.header is None:
-            return column == 0 and len(values) > 2 and values[0] in (0, 1) and all(np.diff(values) == 1)
+            return column == 0 and self.counts_rows(column)
         if (squeezed(name) and not is_index(name)) or (column > 0 and squeezed(name) in ("", "i", "no")):
             return False
         return bool((values == np.round(values)).all()) and len(np.unique(values)) == len(values)

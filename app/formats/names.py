@@ -19,7 +19,17 @@ _LIKE_INDEX = (
     *("file", "filename"),
     *(
         word + ending
-        for word in ("run", "case", "sample", "sim", "node")
+        for word in (
+            "run",
+            "case",
+            "sample",
+            "sim",
+            "simulation",
+            "experiment",
+            "trial",
+            "designpoint",
+            "node",
+        )
         for ending in ("", "id", "no", "number")
     ),
 )

@@ -32,6 +32,7 @@ SAVED = {
     "a title": "Study 7, second try\n\n" + CLEAN,
     "comments": f"# exported 2024-01-05\n{HEADER}% first half\n{BODY}! done\n",
     "names in a comment": f"# {HEADER}{BODY}",
+    "Tecplot": 'TITLE = "doe"\nVARIABLES = "Länge" "inlet speed"\nZONE I=12\n' + BODY.replace(",", " "),
     "blank rows": f"\n{HEADER}\n{LINES[0]}  \n,\n{''.join(LINES[1:])},\n\n",
     "units": f"{HEADER}mm,m/s\n{BODY}",
     "no units": f"{HEADER}-,-\n{BODY}",
@@ -179,7 +180,9 @@ def test_a_parameter_called_x_is_told_from_points_by_the_option():
 
 @pytest.mark.parametrize("name", ["I", "i [A]"])
 def test_a_current_is_no_index(name):
-    assert with_fields(table(NUMBERED, [name, *NAMES])).parameter_names == [name, *NAMES]
+    runs = with_fields(table(NUMBERED, [name, *NAMES]))
+    assert runs.parameter_names == [name, *NAMES]
+    assert_mentions(runs.warnings, name, "counts the rows")
 
 
 @pytest.mark.parametrize(("last", "value"), [("1,5", 1.5), ("2,5D-1", 0.25), ("1.234,5", 1234.5)])

@@ -79,6 +79,11 @@ def parameter_columns(table: Table, place: str, workspace: Workspace) -> list[in
             f"The first column of {place} counts the rows and was left out; "
             "to keep it, list the columns from 0 in the option parameters."
         )
+    elif len(table.names) > 1 and table.counts_rows(0) and 0 not in table.index_columns():
+        workspace.warn(
+            f"The column {table.names[0]} of {place} counts the rows, but was taken for a parameter; "
+            "to leave it out, list the others in the option parameters."
+        )
     for column, cells in table.words.items():
         if table.header and 1 < len(set(cells)) <= len(cells) / 2:
             workspace.warn(

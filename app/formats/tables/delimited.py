@@ -21,7 +21,9 @@ Marks = dict[int, int]  # a translation of letters into those that NumPy reads
 
 _SPACE = " "
 _HEAD_LINES, _SAMPLE_LINES, _SAMPLE_LETTERS = 100, 15, 2000
-_COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A|[,;\t]\w)|%|!|//)")
+_COMMENT = re.compile(
+    r"\s*(?:#(?![A-Z/0]+[!?]|N/A|[,;\t]\w)|%|!|//|(?i:title\s*=|variables\s*=|zone\s.*=))"
+)  # the last three are Tecplot's
 _END_COMMENT = re.compile(r"""(?<=\d)[ \t]+[#!] [^"]*$""")
 _SPACED_CELL = re.compile(r"""\"([^"]*)"|'([^']*)'|(\([^()]*\)(?!\S)|[^ \t]+)""")
 _NAME_WITH_UNIT = re.compile(r"\S+(?:\s+[(\[][^()\[\]]*[)\]])?")
@@ -213,7 +215,7 @@ def _is_one_column(lines: Sequence[Line], name: str, workspace: Workspace, colum
 def _name_columns(table: Table, above: Sequence[str], separator: str) -> None:
     """Look for names in the lines just above the data: in a comment, or with spaces inside them."""
     for line in reversed(above[-3:]):
-        text = line.strip().lstrip("#%!/").strip()
+        text = re.sub(r"(?i)^\s*(?:[#%!/]+|variables\s*=)", "", line).strip()
         splits = (
             _split(text, separator),
             _NAME_WITH_UNIT.findall(text),
