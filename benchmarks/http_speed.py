@@ -31,6 +31,7 @@ from tests.support.server import Server, eventually, free_port
 CYLINDER = core.EXAMPLES["cylinder"]
 MODEL = "/v1/models/cylinder"
 CLIENTS = 8
+PROBES = list(range(0, 90_000, 9_000))
 RANDOM = np.random.default_rng(0)
 
 Call = Callable[[], object]
@@ -73,8 +74,8 @@ def fresh_rows(count: int) -> dict[str, Any]:
     return {"parameters": RANDOM.uniform(low, high, (count, len(low))).tolist()}
 
 
-def post(client: httpx.Client, path: str, rows: int = 1) -> None:
-    client.post(path, json=fresh_rows(rows)).raise_for_status()
+def post(client: httpx.Client, path: str, rows: int = 1, **selection: Any) -> None:
+    client.post(path, json=fresh_rows(rows) | selection).raise_for_status()
 
 
 def seconds_of(call: Call) -> float:
@@ -99,7 +100,7 @@ def header(*titles: str) -> None:
     row(*["---"] * len(titles))
 
 
-def ratio_row(what: str, ours: float, baseline: float, target: float) -> None:
+def ratio_row(what: str, ours: float, baseline: float, target: float | str = "") -> None:
     row(what, f"{1e3 * ours:.2f} ms", f"{1e3 * baseline:.2f} ms", f"{ours / baseline:.2f}", target)
 
 
@@ -113,6 +114,10 @@ def latencies(server: Server, dataset: str) -> None:
         ratio_row("One field, JSON", text, floor, 8)
         floors, many = medians([lambda: [bare() for _ in range(200)], partial(raw, 200)], 9, 1)
         ratio_row("200 fields in one request, raw", many, floors, 1.5)
+    parts = [partial(raw, 200), partial(raw, 200, probes=PROBES), partial(raw, 200, slice="150")]
+    whole, probed, sliced = medians(parts, 5, 1)
+    ratio_row("200 rows at ten probes, against whole fields", probed, whole)
+    ratio_row("200 rows of one grid line, against whole fields", sliced, whole)
 
     idle = [seconds_of(raw) for _ in range(2000)]
     job = server.http.post("/v1/models/other/train", json={"dataset": dataset}).json()
@@ -198,9 +203,8 @@ def throughput(store: Path, seconds: float) -> None:
         with Server(store, workers=workers) as server:
             eventually(lambda n=workers: server.log.read_text().count("startup complete") == n)
             requests_a_second(server, 1)
-            probes = list(range(0, 90_000, 9_000))
             row(
-                workers, requests_a_second(server, seconds), requests_a_second(server, seconds, probes=probes)
+                workers, requests_a_second(server, seconds), requests_a_second(server, seconds, probes=PROBES)
             )
 
 
@@ -216,8 +220,8 @@ def main() -> None:
             dataset = server.client.upload(*CYLINDER.sample())["id"]
             card = server.client.train("cylinder", dataset, arguments.method)
             print(f"Method {card['method']}, held-out error {card['validation']['mean_error']:.1e}")
-            latencies(server, dataset)
             batches(server, arguments.rows)
+            latencies(server, dataset)
         throughput(store, arguments.seconds)
 
 

@@ -60,6 +60,9 @@ def _complete(document: dict[str, Any], routes: RouteTable) -> None:
         for method, operation in operations.items():
             for body in operation.get("requestBody", {}).get("content", {}).values():
                 schemas.update(body.get("schema", {}).pop("$defs", {}))
+            for parameter in operation.get("parameters", []):
+                if parameter["in"] == "path" and (examples := parameter["schema"].pop("examples", None)):
+                    parameter["example"] = examples[0]  # Only there does Swagger UI fill it in.
             errors = {status: {"description": text, "content": content} for status, text in _ERRORS.items()}
             if is_public(path):
                 del errors["401"]

@@ -44,7 +44,8 @@ _MODEL_IN_PATH = {
     "in": "path",
     "required": True,
     "description": MODEL_HELP,
-    "schema": {"type": "string", "examples": ["cylinder"]},
+    "schema": {"type": "string"},
+    "example": "cylinder",
 }
 
 _OUTPUT_HELP = "The arrays to compute."

@@ -3,6 +3,7 @@
 import errno
 import json
 import logging
+import re
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from typing import Any
@@ -93,6 +94,7 @@ def _describe_fault(fault: Mapping[str, Any]) -> str:
     if fault["type"] == "extra_forbidden":
         return f"{place} is not a known key"
     message = fault["msg"].removeprefix("Value error, ").rstrip(".")
+    message = re.sub(r"\b10{20,}\b", lambda limit: f"1e{len(limit[0]) - 1}", message)
     given = f" is {fault['input']!r:.60}, which" if isinstance(fault.get("input"), str | int | float) else ""
     return f"{place}{given} is not valid ({message[:1].lower()}{message[1:]})"
 

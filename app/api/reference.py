@@ -23,7 +23,10 @@ _PAGE = """<!doctype html>
 """
 
 # Swagger UI would otherwise send the document's address to an outside validator.
-_START = 'SwaggerUIBundle({url: "openapi.json", dom_id: "#reference", validatorUrl: null});\n'
+_START = """SwaggerUIBundle({
+  url: "openapi.json", dom_id: "#reference", validatorUrl: null, showExtensions: true,
+});
+"""
 
 
 def add_reference(app: FastAPI) -> None:

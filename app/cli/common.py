@@ -38,7 +38,7 @@ def progress_bar() -> Progress:
 
 
 @contextmanager
-def job_progress() -> Iterator[client.Progress]:
+def job_progress(*, outlives_us: bool = True) -> Iterator[client.Progress]:
     """A callback that draws a job's progress, or writes one line a stage where there is no terminal."""
     stages = set()
     with progress_bar() as bar:
@@ -53,7 +53,8 @@ def job_progress() -> Iterator[client.Progress]:
         try:
             yield report
         except KeyboardInterrupt:
-            messages.print("The job goes on: `ghmaps jobs` lists it, and `ghmaps cancel` stops it.")
+            if outlives_us:
+                messages.print("The job goes on: `ghmaps jobs` lists it, and `ghmaps cancel` stops it.")
             raise
 
 

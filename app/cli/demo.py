@@ -33,7 +33,7 @@ def demo() -> None:
             f"Training on {dataset['n_samples']} runs of {shape_text(dataset['field_shape'])} values."
         )
         started = time.perf_counter()
-        with job_progress() as progress:
+        with job_progress(outlives_us=False) as progress:
             card = client.train("cylinder", dataset["id"], progress=progress)
         console.print(f"Trained in {time.perf_counter() - started:.0f} s; the method is {card['method']}.\n")
 

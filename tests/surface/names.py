@@ -96,8 +96,8 @@ def _arguments(prefix, value):
     yield prefix
     if inspect.isfunction(value) or inspect.ismethod(value):
         for place, argument in enumerate(inspect.signature(value).parameters.values()):
-            if argument.name != "self":
-                position = "keyword" if argument.kind is argument.KEYWORD_ONLY else place
+            if argument.name != "self" and not argument.name.startswith("_"):
+                position = "keyword" if argument.kind >= argument.KEYWORD_ONLY else place
                 yield f"{prefix} {position} {argument.name}"
 
 
