@@ -68,7 +68,7 @@ function candidatesPanel({ candidates, relevance }) {
   const bestFirst = [...candidates].sort((a, b) => (a.error ?? Infinity) - (b.error ?? Infinity) || 0);
   const cells = ({ name, error, share, note }) => [
     [el(share > 0 ? "strong" : "span", {}, name), note && hint(note)],
-    format.relativeError(error),
+    el("span", { className: "number" }, format.relativeError(error)),
     share > 0 && shareBar(share),
   ];
   const shares = Object.entries(relevance).map(([name, share]) => [name, shareBar(share)]);

@@ -16,7 +16,8 @@ function between([low, high], share) {
   return Math.min(high, value);
 }
 
-export const firstQuery = (card) => card.bounds.map((bounds) => between(bounds, 0.5));
+/** The middle, unless a parameter changes sign: near 0 the field is often empty. */
+export const firstQuery = (card) => card.bounds.map(([low, high]) => between([low, high], low * high < 0 ? 0.75 : 0.5));
 
 function parameterControl(name, [low, high], value, take) {
   const box = numberBox({ value, ariaLabel: name });
