@@ -15,6 +15,7 @@ from core.harmonics.loss import Loss
 SMALLEST_RIDGE = 1e-14
 STRONGEST_WARP = 12.0
 TUNING_COLUMNS = 64
+IDLE = (30.0, 0.0, -60.0, 0.0)  # the four settings of a parameter that has no effect
 RUNS_PER_SETTING = 3  # with fewer, the optional settings would fit chance
 FIRST_DESCENT = 0.4  # the share of the steps that every family gets before the worse ones drop out
 
@@ -84,20 +85,37 @@ def _finish(trial: _Trial, steps: int) -> _Trial:
     shears = count * (count - 1) // 2
     envelope = runs >= RUNS_PER_SETTING * len(trial.settings)
     sheared = runs >= 2 * RUNS_PER_SETTING * (len(trial.settings) + shears)
-    return _descend(trial.loss, np.r_[trial.settings, np.zeros(shears * sheared)], steps, envelope)
+    start = np.r_[_without_idle(trial).settings, np.zeros(shears * sheared)]
+    finished = _descend(trial.loss, start, steps, envelope)
+    pruned = _without_idle(finished)
+    return finished if pruned is finished else _descend(trial.loss, pruned.settings, steps // 2, envelope)
+
+
+def _without_idle(trial: _Trial) -> _Trial:
+    """Switch off each parameter that the fit does better without. A descent only creeps toward that."""
+    count = trial.loss.points.shape[1]
+    for axis in np.argsort(-trial.settings[:count])[:-1]:
+        settings = trial.settings.copy()
+        settings[axis : 4 * count : count] = IDLE
+        if trial.settings[axis] != IDLE[0] and (value := trial.loss.value(settings)) < trial.value:
+            trial = _Trial(value, settings, trial.loss)
+    return trial
 
 
 def _descend(loss: Loss, start: Array, steps: int, envelope: bool) -> _Trial:
     count, rate = loss.points.shape[1], 8.0 * envelope
     limits = [(-5.0, 9.0), (-STRONGEST_WARP, STRONGEST_WARP), (-12.0, 8.0), (-rate, rate)]
-    bounds = [limit for limit in limits for _ in range(count)] + [(np.log(SMALLEST_RIDGE), 2.0)]
-    bounds += [(-10.0, 10.0)] * (len(start) - len(bounds))
-    best, used = _Trial(np.inf, start, loss), 0
+    bounds = [
+        (idle, idle) if length == IDLE[0] else limit
+        for limit, idle in zip(limits, IDLE, strict=True)
+        for length in start[:count]
+    ]
+    bounds += [(np.log(SMALLEST_RIDGE), 2.0)] + [(-10.0, 10.0)] * (len(start) - len(bounds) - 1)
+    best = _Trial(np.inf, start, loss)
 
     def tracked(settings: Array) -> tuple[float, Array]:
-        nonlocal best, used
+        nonlocal best
         value, slopes = loss(settings)
-        used += 1
         if value < best.value:
             best = _Trial(value, settings.copy(), loss)
         # A cliff would throw the line search back to its start; a gentle rise lets it halve the step.

@@ -50,6 +50,7 @@ class FramesModel:
     core: Frame
     right: Frame
     size: Map
+    grams: Array  # (2, p, p): how much each combination of left and of right columns counts in a field
 
     def predict(self, points: Array, columns: Array | None = None) -> Array:
         return self.join(self.left(points), self.core(points), self.right(points), self.size(points), columns)
@@ -57,7 +58,9 @@ class FramesModel:
     def join(
         self, left: Array, core: Array, right: Array, size: Array, columns: Array | None = None
     ) -> Array:
-        return self.sides.product(polar(left) @ (core * size[:, :, None]), polar(right), columns)
+        # Weighted, or the errors of faint columns would turn the strong ones.
+        left, right = polar(left @ self.grams[0]), polar(right @ self.grams[1])
+        return self.sides.product(left @ (core * size[:, :, None]), right, columns)
 
     def rank(self, shape: tuple[int, int]) -> int:
         return self.core.basis.shape[1] if shape == self.sides.shape else min(shape)
@@ -101,10 +104,11 @@ def _fit_gauge(problem: Problem, factors: Factors, distances: list[Array], gauge
     turn_right = gauge_rotations(distances[1], factors.right, factors.values, gauge)
     cores = turn_left.mT @ (factors.values[:, :, None] * turn_right)
     rank, size = cores.shape[1], problem.once(fit_amplitude).fit
-    left, left_fit = _fit_frame(problem, factors.left @ turn_left, _importance(cores))
-    right, right_fit = _fit_frame(problem, factors.right @ turn_right, _importance(cores.mT))
+    grams = np.mean([cores @ cores.mT, cores.mT @ cores], axis=1) + 1e-14 * np.eye(rank)
+    left, left_fit = _fit_frame(problem, factors.left @ turn_left, grams[0])
+    right, right_fit = _fit_frame(problem, factors.right @ turn_right, grams[1])
     core, core_fit = _fit_frame(problem, cores, np.eye(rank))
-    model = FramesModel(factors.sides, left, core, right, size.map)
+    model = FramesModel(factors.sides, left, core, right, size.map, grams)
 
     def held_out(runs: Array) -> Array:
         parts = [(left, left_fit), (core, core_fit), (right, right_fit)]
@@ -122,13 +126,8 @@ def _fit_gauge(problem: Problem, factors: Factors, distances: list[Array], gauge
     )
 
 
-def _importance(cores: Array) -> Array:
-    """A root of the mean core's Gram matrix: weighted by it, columns err as much as the field does."""
-    gram = (cores @ cores.mT).mean(axis=0)
-    return np.linalg.cholesky(gram + 1e-14 * np.eye(len(gram)))
-
-
-def _fit_frame(problem: Problem, matrices: Array, importance: Array) -> tuple[Frame, Fit]:
+def _fit_frame(problem: Problem, matrices: Array, gram: Array) -> tuple[Frame, Fit]:
+    importance = np.linalg.cholesky(gram)  # weighted by it, columns err as much as they make the field err
     rows = (matrices @ importance).reshape(len(matrices), -1)
     coefficients, basis = find_modes(rows, np.ones(len(rows)), problem.workspace)
     fit = regress(problem.design, coefficients, problem.visible).fit

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from core.arrays import TINY, Array, some_of
 from core.harmonics.extension import extend_by_truncation
@@ -23,6 +24,7 @@ from core.problem import Problem
 
 PUBLISHED = Options(bandwidth=1.0, harmonics=50, neighbours=3, local_bandwidth=0.25)
 TRIAL_RUNS = 24  # settings are compared on this many held-out runs
+COINCIDING = 0.01  # of the runs' mean spacing
 CLEAR_GAIN = 0.9  # a costlier setting must bring the error down to this share
 
 
@@ -81,6 +83,23 @@ def _global_map(problem: Problem, values: Array) -> Fit:
     return extend_by_truncation(kernel, points, values, options.harmonics or len(points))
 
 
+def _distinct(coordinates: Array) -> tuple[Array, Array]:
+    """One run for each place in the embedding, since a neighbourhood of coinciding runs has no extent.
+
+    Also each run's index among those kept; −1 where it has a twin, which stands in when it is held out.
+    """
+    reach = COINCIDING * np.ptp(coordinates, axis=0).max() / len(coordinates)
+    tree, covered = KDTree(coordinates), np.zeros(len(coordinates), bool)
+    kept: list[int] = []
+    own = np.full(len(coordinates), -1)
+    for run, place in enumerate(coordinates):
+        if not covered[run]:
+            twins = tree.query_ball_point(place, reach)
+            covered[twins], own[run] = True, len(kept) if len(twins) == 1 else -1
+            kept.append(run)
+    return np.array(kept), own
+
+
 @dataclass(frozen=True)
 class _Pipeline:
     problem: Problem
@@ -115,10 +134,14 @@ class _Pipeline:
         if setting.coordinates not in self.embeddings:
             self.embeddings[setting.coordinates] = _global_map(self.problem, coordinates)
         embedding, scales = self.embeddings[setting.coordinates], self.scales
-        local = LocalMap(min(setting.neighbours, len(coordinates)), options.local_bandwidth)
+        kept, own = _distinct(coordinates)
+        local = LocalMap(min(setting.neighbours, len(kept)), options.local_bandwidth)
         model = TangentModel(
-            *factors[:4],
-            coordinates,
+            factors.sides,
+            factors.left[kept],
+            factors.values[kept],
+            factors.right[kept],
+            coordinates[kept],
             embedding.map,
             scales.map,
             local,
@@ -128,7 +151,7 @@ class _Pipeline:
         )
         return Fitted(
             model,
-            lambda runs: model.lift(embedding.held_out[runs], scales.held_out[runs], without=runs),
+            lambda runs: model.lift(embedding.held_out[runs], scales.held_out[runs], without=own[runs]),
             np.inf,
             settings={
                 "rank": setting.rank,

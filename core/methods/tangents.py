@@ -100,7 +100,8 @@ class TangentModel:
         if without is None:
             return found
         return [
-            [run for run in runs if run != own][: count - 1] for runs, own in zip(found, without, strict=True)
+            [run for run in runs if run != own][: self.local.neighbours]
+            for runs, own in zip(found, without, strict=True)
         ]
 
     def _lift_group(

@@ -13,7 +13,7 @@ from core.errors import InputError, listed
 from core.studies.distributions import Distribution
 
 MOST_SAMPLES = 2**20
-REPLICATES = 8  # independent scramblings, whose scatter gives the sampling error
+REPLICATES = 8  # stretches of one sequence; their scatter gives a cautious sampling error
 DEFAULT_QUANTILES = [0.05, 0.5, 0.95]
 
 
@@ -92,17 +92,16 @@ def quantile_levels(card: Card, request: StatisticsRequest) -> Array:
 
 
 def draw(card: Card, request: StatisticsRequest) -> list[tuple[Array, Array | None]]:
-    """Independent replicates of rows. For Sobol' indices, each comes with a second set of rows."""
+    """The rows, in replicates. For Sobol' indices, each comes with a second set of rows."""
     if request.samples is not None:
         rows = np.random.default_rng(request.seed).permutation(np.array(request.samples))
         return [(part, None) for part in np.array_split(rows, min(REPLICATES, len(rows)))]
-    random, replicates = np.random.default_rng(request.seed), []
-    for count in map(len, np.array_split(np.arange(request.n_samples), REPLICATES)):
-        engine = scipy.stats.qmc.Sobol(2 * len(card.bounds), rng=random)
-        uniform = engine.random_base2(int(np.ceil(np.log2(count))))[:count] + 2.0**-31
-        first, second = (_rows(card, request, half) for half in np.hsplit(uniform, 2))
-        replicates.append((first, None if request.sobol is False else second))
-    return replicates
+    engine = scipy.stats.qmc.Sobol(2 * len(card.bounds), rng=request.seed)
+    uniform = engine.random_base2(int(np.ceil(np.log2(request.n_samples))))[: request.n_samples] + 2.0**-31
+    first, second = (np.array_split(_rows(card, request, half), REPLICATES) for half in np.hsplit(uniform, 2))
+    return [
+        (rows, None if request.sobol is False else others) for rows, others in zip(first, second, strict=True)
+    ]
 
 
 def _rows(card: Card, request: StatisticsRequest, uniform: Array) -> Array:

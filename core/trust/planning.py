@@ -54,10 +54,11 @@ def most_useful(bars: ErrorBars, dimension: int, n: int, seed: int) -> Array:
     chosen: list[int] = []
     for _ in range(n):
         variances = np.maximum(covariance.diagonal(), jitter)
-        gains = (worth / np.sqrt(variances)) @ (covariance * covariance) / variances
+        gains = np.einsum("i,ij,ij->j", worth / np.sqrt(variances), covariance, covariance) / variances
         gains[chosen] = -1
         chosen.append(best := int(gains.argmax()))
-        covariance -= np.outer(covariance[best], covariance[best] / (variances[best] + jitter))
+        known = covariance[best] / np.sqrt(variances[best] + jitter)
+        covariance = linalg.blas.dger(-1.0, known, known, a=covariance.T, overwrite_a=True).T
     return points[chosen]
 
 

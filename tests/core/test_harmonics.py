@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+from scipy import optimize
+
+from core.effort import EFFORTS
+from core.harmonics import regression
+from core.harmonics.extension import extend, extend_by_truncation
+from core.harmonics.kernel import FAMILIES, Kernel
+from core.harmonics.loss import Loss
+from core.harmonics.tuning import Design
+from tests.core.cases import error, sampled, train
+
+POINTS = np.random.default_rng(0).random((25, 2))
+SETTINGS = np.array([-1.2, -0.8, 0.5, -1, -1, -2, 0.3, -0.4, -7, 0.2])
+
+
+def smooth(points):
+    return np.column_stack([np.sin(3 * points[:, 0]) * points[:, 1], np.exp(points.sum(axis=1))])
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_gradient_of_the_loss_matches_differences(family):
+    loss = Loss(family, POINTS, smooth(POINTS), np.linspace(1, 2, len(POINTS)))
+    np.testing.assert_allclose(
+        loss(SETTINGS)[1], optimize.approx_fprime(SETTINGS, loss.value, 1e-6), atol=1e-3
+    )
+
+
+def test_the_closed_form_equals_leaving_each_run_out():
+    values = smooth(POINTS)
+    kernel = Loss("matern52", POINTS, values, np.ones(len(POINTS))).kernel(SETTINGS)
+    refitted = [
+        extend(kernel, np.delete(POINTS, run, 0), np.delete(values, run, 0)).map(POINTS[run : run + 1])[0]
+        for run in range(len(POINTS))
+    ]
+    np.testing.assert_allclose(extend(kernel, POINTS, values).held_out, refitted, atol=1e-9)
+
+
+def test_the_published_extension_is_the_nystrom_formula():
+    queries, values, zeros = np.random.default_rng(1).random((5, 2)), smooth(POINTS), np.zeros(2)
+
+    def gaussian(some):
+        return np.exp(-((some[:, None] - POINTS) ** 2).sum(axis=2) / 2)
+
+    spectrum, vectors = (part[..., -6:] for part in np.linalg.eigh(gaussian(POINTS)))
+    fit = extend_by_truncation(Kernel("gaussian", zeros, np.eye(2), zeros, zeros, 0.0), POINTS, values, 6)
+    np.testing.assert_allclose(fit.map(queries), gaussian(queries) @ vectors / spectrum @ vectors.T @ values)
+
+
+def test_patches_of_many_runs_join_accurately(monkeypatch):
+    monkeypatch.setattr(regression, "LARGEST_PATCH", 120)
+    points, queries = np.random.default_rng(0).random((2, 400, 2))
+    fit = regression.regress(Design(points, np.zeros(2), EFFORTS["low"], 0), smooth(points), np.ones(400)).fit
+    assert np.abs(fit.map(queries) - smooth(queries)).mean() < 1e-4
+    assert np.abs(fit.held_out - smooth(points)).mean() < 1e-4
+
+
+def test_a_parameter_that_spans_decades_needs_no_scaling():
+    rates, queries = np.geomspace(1e-3, 1e2, 25), np.geomspace(2e-3, 50, 31)
+
+    def saturation(rates):
+        return 1 / (1 + np.outer(rates, [0.1, 1, 10]))
+
+    assert error(train(rates, saturation(rates)), queries, saturation(queries)) < 1e-3
+
+
+def test_a_kink_in_the_parameters_is_cut():
+    def kinked(a, b):
+        return np.array([1 + abs(a - 0.4) * np.cos(b), a * b])
+
+    model = train(*sampled(kinked, [(0, 1), (0, 1)], 150), effort="normal")
+    assert error(model, *sampled(kinked, [(0, 1), (0, 1)], 100, seed=1)) < 1e-5

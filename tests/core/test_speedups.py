@@ -1,0 +1,76 @@
+"""Caches, compression and work in blocks change the cost of an answer, never the answer."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import core
+from core import modes, workspace
+from core.methods import linear
+from core.methods.cache import ENTRY_BYTES, Cache
+from tests.core.cases import QUERIES, base_model, error, errors, sampled, train
+from tests.support.runs import base_set
+
+
+def test_a_cached_answer_equals_an_uncached_one_across_threads():
+    state = base_model("ghmaps").state()
+    uncached, cached = (core.Surrogate.from_state(state, size) for size in (0, 2**20))
+    with ThreadPoolExecutor(4) as pool:
+        answers = list(pool.map(cached.predict, np.repeat(QUERIES, 5, axis=0)))
+    np.testing.assert_array_equal(answers, [uncached.predict(row) for row in np.repeat(QUERIES, 5, axis=0)])
+    assert uncached.cache_counts()[0] == 0 < cached.cache_counts()[0]
+
+
+def test_the_cache_drops_its_oldest_entry_at_its_limit():
+    cache = Cache(2 * (800 + ENTRY_BYTES))
+    for key in "abacab":
+        cache.get(key, lambda: (np.zeros(100),))
+    assert (cache.hits, cache.misses, cache.bytes) == (2, 4, cache.most_bytes)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"reference": "karcher", "rank": 8},
+        {"kernel": "binet_cauchy", "rank": 8},
+        {"composition": "sum"},
+        {"rank": 9, "coordinates": 2, "neighbours": 8},
+        {"bandwidth": 0.1, "harmonics": 30},
+        {"local_bandwidth": 4},
+    ],
+)
+def test_each_setting_of_ghmaps_works(options):
+    model = train(*base_set(), "ghmaps", **options)
+    assert error(model) < 1e-2
+    assert all(model.card.settings.get(name, value) == value for name, value in options.items())
+
+
+def test_a_compressed_model_is_as_accurate_as_a_whole_one(monkeypatch):
+    def dome(radius, height):
+        x = np.linspace(-1, 1, 90)
+        return height * np.maximum(radius**2, x[:, None] ** 2 + x**2)
+
+    runs, (queries, exact) = (sampled(dome, [(0.2, 0.8), (1, 2)], count, seed=count) for count in (200, 60))
+    monkeypatch.setattr(linear, "SMALL_BASIS", np.inf)
+    whole = train(*runs)
+    monkeypatch.setattr(linear, "SMALL_BASIS", 0)
+    monkeypatch.setattr(linear, "SHORTCUT_ROOM", 1)
+    small = train(*runs)
+    assert small.state()["parts"]["model"]["shortcuts"]
+    assert error(small, queries, exact) < 1.05 * error(whole, queries, exact)
+
+    rows, cells = np.vstack([queries, [[0.9, 3]]]), np.arange(0, 8100, 7)
+    predicted = small.predict(rows)
+    assert errors(np.concatenate([small.predict(row) for row in rows]), predicted).max() < 1e-12
+    np.testing.assert_allclose(small.predict(rows, cells), predicted.reshape(61, -1)[:, cells], atol=1e-12)
+
+
+def test_training_from_disk_in_blocks_is_as_accurate(monkeypatch, tmp_path):
+    parameters, fields = base_set()
+    np.save(tmp_path / "fields.npy", fields)
+    monkeypatch.setattr(workspace, "IN_MEMORY_BYTES", 0)
+    monkeypatch.setattr(modes, "DIRECT_WORK", 0)
+    model = core.train(parameters, np.load(tmp_path / "fields.npy", mmap_mode="r"), scratch=tmp_path)
+    assert error(model) < 1e-5
+    assert [path.name for path in tmp_path.iterdir()] == ["fields.npy"]
