@@ -55,7 +55,8 @@ def needs(scope: Scope) -> dict[str, Any]:
 def documented_body(request: type[BaseModel], **keywords: Any) -> dict[str, Any]:
     """For `openapi_extra`: the JSON body of a route that reads the request itself."""
     schema = request.model_json_schema(ref_template="#/components/schemas/{model}") | keywords
-    return {"requestBody": {"required": True, "content": {"application/json": {"schema": schema}}}}
+    content = {"application/json": {"schema": schema}}
+    return {"requestBody": {"required": "required" in schema, "content": content}}
 
 
 async def _store(request: Request) -> Store:

@@ -2,17 +2,7 @@
 
 from app.predictor.cache import Predictor
 from app.predictor.model import Output, Query, ServedModel
-from app.predictor.rows import is_finite_number, read_rows
-from app.predictor.selection import Probe, Selection, select
+from app.predictor.rows import read_rows
+from app.predictor.selection import Selection, select
 
-__all__ = [
-    "Output",
-    "Predictor",
-    "Probe",
-    "Query",
-    "Selection",
-    "ServedModel",
-    "is_finite_number",
-    "read_rows",
-    "select",
-]
+__all__ = ["Output", "Predictor", "Query", "Selection", "ServedModel", "read_rows", "select"]

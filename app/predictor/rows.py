@@ -22,7 +22,7 @@ def read_rows(parameters: Any, names: Sequence[str]) -> NDArray[np.float64]:
     return np.array([_read_row(row, number, names) for number, row in enumerate(parameters)], np.float64)
 
 
-def is_finite_number(value: Any) -> bool:
+def _is_finite_number(value: Any) -> bool:
     # Unlike math.isfinite, the comparison also takes integers too large for a float. Booleans are no numbers.
     return type(value) in (float, int) and abs(value) <= sys.float_info.max
 
@@ -37,7 +37,7 @@ def _read_row(row: Any, number: int, names: Sequence[str]) -> list[float]:
             f"{len(names)} ({', '.join(names)}); give each row one number for each parameter."
         )
     for column, value in enumerate(values):
-        if not is_finite_number(value):
+        if not _is_finite_number(value):
             shown = "null" if value is None else reprlib.repr(value)
             raise InputError(
                 f"Row {number}, column {column} ({names[column]}) is {shown}; give a finite number."
