@@ -90,7 +90,7 @@ def show_runs(
 ) -> Response:
     """The `parameters` and `fields` as they were understood."""
     dataset = store.datasets.get(id)
-    parameters, fields = store.datasets.arrays(id)
+    parameters, fields = store.datasets.arrays(id, checksums=not start and stop is None)
     return respond(
         wanted,
         row_range({"parameters": parameters, "fields": fields}, start, stop),

@@ -83,9 +83,9 @@ class Datasets:
             raise no_dataset(id)
         return found[0]
 
-    def arrays(self, id: str) -> tuple[NDArray[Any], NDArray[Any]]:
-        """The parameters and the fields."""
-        return read_runs(self._verified_folder(id, checksums=True))
+    def arrays(self, id: str, *, checksums: bool = True) -> tuple[NDArray[Any], NDArray[Any]]:
+        """The parameters and the fields. Checksums cost a read of the whole dataset."""
+        return read_runs(self._verified_folder(id, checksums=checksums))
 
     def geometry(self, id: str) -> Arrays:
         return read_geometry(self._verified_folder(id, checksums=False))
