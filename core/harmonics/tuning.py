@@ -16,6 +16,8 @@ SMALLEST_RIDGE = 1e-14
 STRONGEST_WARP = 12.0
 TUNING_COLUMNS = 64
 IDLE = (30.0, 0.0, -60.0, 0.0)  # the four settings of a parameter that has no effect
+FAINT_LENGTH = 6.0  # a parameter with a longer log length may only be fitting chance,
+IDLE_ALLOWANCE = 0.3  # so it is switched off even if the loss rises by this much
 RUNS_PER_SETTING = 3  # with fewer, the optional settings would fit chance
 FIRST_DESCENT = 0.4  # the share of the steps that every family gets before the worse ones drop out
 
@@ -97,7 +99,10 @@ def _without_idle(trial: _Trial) -> _Trial:
     for axis in np.argsort(-trial.settings[:count])[:-1]:
         settings = trial.settings.copy()
         settings[axis : 4 * count : count] = IDLE
-        if trial.settings[axis] != IDLE[0] and (value := trial.loss.value(settings)) < trial.value:
+        if trial.settings[axis] == IDLE[0]:
+            continue
+        value = trial.loss.value(settings)
+        if value < trial.value + (IDLE_ALLOWANCE if trial.settings[axis] > FAINT_LENGTH else 0):
             trial = _Trial(value, settings, trial.loss)
     return trial
 

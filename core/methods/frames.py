@@ -74,20 +74,25 @@ def directions(problem: Problem, folding: tuple[int, int]) -> Factors:
 
 
 def fit_frames(folding: tuple[int, int], problem: Problem, to_beat: float) -> Fitted:
-    """Climb the ranks, a decade of truncation error at a time, while the held-out error falls."""
+    """Step through the ranks, a decade of truncation error at a time, while the held-out error falls."""
     factors, wanted = directions(problem, folding), problem.options.rank
     rank = min(wanted, factors.numerical_rank) if wanted else factors.rank_for(min(to_beat / 3, FIRST_LOSS))
-    fits: list[Fitted] = []
+    by_rank: dict[int, list[Fitted]] = {}
     gauges, lowest = list(GAUGES if rank > 1 else GAUGES[:1]), np.inf
-    for _ in range(problem.design.effort.ranks):
-        tried = _fit_rank(problem, factors.leading(rank), gauges)
-        fits += tried
+    while rank not in by_rank and len(by_rank) < problem.design.effort.ranks:
+        tried = by_rank[rank] = _fit_rank(problem, factors.leading(rank), gauges)
         error, loss = min(fit.error for fit in tried), factors.losses[rank]
-        higher = factors.rank_for(loss / 10)
-        if wanted or error >= 0.9 * lowest or loss < error / 10 or higher <= rank:
+        if wanted or error >= 0.9 * lowest:
             break
-        gauges = [gauge for gauge, fit in zip(gauges, tried, strict=True) if fit.error < LOSING_GAUGE * error]
-        gauges, rank, lowest = gauges if rank > 1 else list(GAUGES), higher, error
+        gauges = [
+            gauge for gauge, fit in zip(gauges, tried, strict=True) if fit.error <= LOSING_GAUGE * error
+        ]
+        gauges, lowest = gauges if rank > 1 else list(GAUGES), error
+        if loss >= error / 10:
+            rank = factors.rank_for(loss / 10)
+        elif loss < error / 100:  # the last columns cannot be predicted, and they unsettle the gauge
+            rank = factors.rank_for(error / 30)
+    fits = [fit for tried in by_rank.values() for fit in tried]
     return replace(mixed(fits, *best_shares(problem, fits)), warnings=capped(wanted, factors.numerical_rank))
 
 
