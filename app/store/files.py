@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from app.errors import DamagedError, DiskFullError
+from app.errors import DamagedError, DiskFullError, ServiceError, UnavailableError
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
@@ -106,13 +106,23 @@ def verify(folder: Path, label: str, *, required: Sequence[str] = (), checksums:
             if checksums and (expected or name in checked) and _sha256(folder / name) != expected:
                 raise damaged(label, f"{name} fails its checksum")
     except OSError as error:
-        raise damaged(label, f"{Path(error.filename or folder).name}: {error.strerror}") from error
+        raise unreadable(label, error) from error
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise damaged(label, f"{MANIFEST} cannot be read") from error
 
 
 def damaged(label: str, fault: str) -> DamagedError:
     return DamagedError(f"{label} is damaged ({fault}); restore it from a backup, or make it again.")
+
+
+def unreadable(label: str, error: OSError) -> ServiceError:
+    """Running out of open files or memory is no damage, and must not send anyone to a backup."""
+    if error.errno in (errno.EMFILE, errno.ENFILE, errno.ENOMEM):
+        return UnavailableError(
+            f"{label} cannot be opened just now ({error.strerror}); raise the server's `ulimit`, "
+            "or lower GHMAPS_LOADED_MODEL_BYTES."
+        )
+    return damaged(label, f"{Path(error.filename or 'a file').name}: {error.strerror}")
 
 
 def _sha256(path: Path) -> str:

@@ -9,7 +9,7 @@ import joblib
 import numpy as np
 
 import core
-from app.store.files import Arrays, damaged, seal, verify
+from app.store.files import Arrays, damaged, seal, unreadable, verify
 
 _ARRAYS = "model.joblib"
 
@@ -45,7 +45,9 @@ def read_model(folder: Path, reference: str, cache_bytes: int) -> LoadedModel:
     try:
         state = _mapped_once(folder / _ARRAYS)
         surrogate = core.Surrogate.from_state(state["surrogate"], cache_bytes=cache_bytes)
-    except (OSError, core.InputError) as error:
+    except OSError as error:
+        raise unreadable(f"Model {reference}", error) from error
+    except core.InputError as error:
         raise damaged(f"Model {reference}", str(error)) from error
     return LoadedModel(surrogate, state["geometry"])
 

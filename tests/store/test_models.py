@@ -1,5 +1,6 @@
 import gc
 import json
+import resource
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 
@@ -9,7 +10,7 @@ import psutil
 import pytest
 import sqlalchemy as sa
 
-from app.errors import ConflictError, DamagedError, InvalidInputError, NotFoundError
+from app.errors import ConflictError, DamagedError, InvalidInputError, NotFoundError, UnavailableError
 from app.store import check_model_name
 from tests.store.contents import (
     ROWS,
@@ -115,6 +116,16 @@ def test_a_loaded_model_holds_one_open_file_however_many_arrays_it_has(store):
     loaded = [store.models.load(version) for _ in range(20)]
     assert psutil.Process().num_fds() - before < 2 * len(loaded)
     assert not loaded[0].geometry["coordinates"].flags.owndata
+
+
+def test_running_out_of_open_files_is_not_called_damage(store):
+    version, before = add_model(store), resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (0, before[1]))
+    try:
+        with pytest.raises(UnavailableError, match="ulimit"):
+            store.models.load(version)
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, before)
 
 
 def claim_format_999(folder):
