@@ -64,9 +64,8 @@ def main() -> None:
         row(f"`{name}`", " × ".join(map(str, case.fields.shape)), f"{ours:.1e}", *theirs, f"{leads[-1]:,.1f}")
         winner = max(model.card.candidates, key=lambda candidate: candidate.share)
         trust.append([f"`{name}`", winner.name, *honesty(model, case, predicted)])
-    print(
-        f"\nLead: geometric mean {np.exp(np.log(leads).mean()):.1f}, median {np.median(leads):.1f}, least {min(leads):.2f}"
-    )
+    mean = np.exp(np.log(leads).mean())
+    print(f"\nLead: geometric mean {mean:.1f}, median {np.median(leads):.1f}, least {min(leads):.2f}")
     print("Training:", ", ".join(f"{name} {total:.0f} s" for name, total in seconds.items()))
     header("Case", "Leading candidate", "Card ÷ true error: mean (median)", "Coverage", "Outside")
     for cells in trust:

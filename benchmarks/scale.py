@@ -1,6 +1,6 @@
 """Training time and peak private memory as runs and fields grow, each size in a process of its own.
 
-Usage: python -m benchmarks.scale [RUNSxSIDE ...]; the largest default size needs 8 GB of temporary disk space.
+Usage: python -m benchmarks.scale [RUNSxSIDE ...]; the default sizes need 8 GB of temporary disk space.
 """
 
 import multiprocessing

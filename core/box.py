@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from core.arrays import Array
-from core.harmonics.tuning import STRONGEST_WARP
 from core.runs import varying
 from core.state import stored
 
 FARTHEST = 1e6  # box widths; a query beyond this is moved here, so that no square overflows
+STRONGEST_WARP = 20.0
 _GRAIN = 2.0**40
 
 

@@ -29,7 +29,7 @@ class Validation(BaseModel):
     p95_error: float
     max_error: float
     variation_error: float = Field(
-        description="The error relative to the runs' variation about their mean; 1 is no better than that mean."
+        description="The error against the runs' variation about their mean; 1 is no better than that mean."
     )
     coverage: float = Field(description="The share of held-out values that vary and lie within ±1.96 `std`.")
     worst_runs: list[RunError]

@@ -13,7 +13,7 @@ from core.harmonics.kernel import FAMILIES, Kernel
 from core.harmonics.loss import Loss
 
 SMALLEST_RIDGE = 1e-14
-STRONGEST_WARP = 12.0
+FREE_WARP = 4.0  # beyond the range from none to the logarithm; a stronger warp explodes past the bounds
 TUNING_COLUMNS = 64
 IDLE = (30.0, 0.0, -60.0, 0.0)  # the four settings of a parameter that has no effect
 FAINT_LENGTH = 6.0  # a parameter with a longer log length may only be fitting chance,
@@ -30,6 +30,7 @@ class Design:
     log_warps: Array  # the warp that takes the logarithm of each parameter; 0 if it is not positive
     effort: Effort
     seed: int
+    idle: tuple[int, ...] = ()  # parameters already known to have no effect
 
     def subset(self, runs: Array) -> "Design":
         return replace(self, points=self.points[runs])
@@ -47,7 +48,7 @@ def tune(design: Design, values: Array, weights: Array) -> list[Kernel]:
     runs = visible[some_of(len(visible), design.effort.tuning_runs, design.seed)]
     if len(runs) < 4:
         blind = Loss("matern52", design.points, values, weights)
-        return [blind.kernel(_start(1.0, 0 * design.log_warps, 1e-8))]
+        return [blind.kernel(_start(1.0, 0 * design.log_warps, 1e-8, ()))]
     narrow = sketch(values[runs] - values[runs].mean(axis=0), TUNING_COLUMNS)
     losses = [
         Loss(family, design.points[runs], narrow, weights[runs])
@@ -57,7 +58,7 @@ def tune(design: Design, values: Array, weights: Array) -> list[Kernel]:
 
     def begin(loss: Loss) -> _Trial:
         grid = [
-            _start(length, warps, ridge)
+            _start(length, warps, ridge, design.idle)
             for length, ridge in [
                 (0.1, 1e-8),
                 (0.3, 1e-4),
@@ -69,28 +70,39 @@ def tune(design: Design, values: Array, weights: Array) -> list[Kernel]:
             ]
             for warps in np.unique([0 * design.log_warps, design.log_warps], axis=0)
         ]
-        return _descend(loss, min(grid, key=loss.value), int(FIRST_DESCENT * steps), envelope=False)
+        return _descend(design, loss, min(grid, key=loss.value), int(FIRST_DESCENT * steps), envelope=False)
 
     trials = sorted(parallel.each(begin, losses), key=lambda trial: trial.value)
-    trials = parallel.each(lambda trial: _finish(trial, steps), trials[: design.effort.finished])
+    trials = parallel.each(lambda trial: _finish(design, trial, steps), trials[: design.effort.finished])
     return [trial.loss.kernel(trial.settings) for trial in sorted(trials, key=lambda trial: trial.value)]
 
 
-def _start(length: float, warps: Array, ridge: float) -> Array:
-    ones = np.ones(len(warps))
-    return np.concatenate([np.log(length) * ones, warps, -3 * ones, 0 * ones, [np.log(ridge)]])
+def idle_parameters(kernel: Kernel) -> tuple[int, ...]:
+    """Those that tuning switched off."""
+    return tuple(np.flatnonzero(kernel.metric.diagonal() < np.exp(1 - IDLE[0])).tolist())
 
 
-def _finish(trial: _Trial, steps: int) -> _Trial:
+def _start(length: float, warps: Array, ridge: float, idle: tuple[int, ...]) -> Array:
+    by_parameter = np.array(
+        [IDLE if axis in idle else (np.log(length), warp, -3, 0) for axis, warp in enumerate(warps)]
+    )
+    return np.append(by_parameter.T, np.log(ridge))
+
+
+def _finish(design: Design, trial: _Trial, steps: int) -> _Trial:
     """Descend further, with the envelope and the shears where there are runs enough to settle them."""
     runs, count = trial.loss.points.shape
     shears = count * (count - 1) // 2
     envelope = runs >= RUNS_PER_SETTING * len(trial.settings)
     sheared = runs >= 2 * RUNS_PER_SETTING * (len(trial.settings) + shears)
     start = np.r_[_without_idle(trial).settings, np.zeros(shears * sheared)]
-    finished = _descend(trial.loss, start, steps, envelope)
+    finished = _descend(design, trial.loss, start, steps, envelope)
     pruned = _without_idle(finished)
-    return finished if pruned is finished else _descend(trial.loss, pruned.settings, steps // 2, envelope)
+    return (
+        finished
+        if pruned is finished
+        else _descend(design, trial.loss, pruned.settings, steps // 2, envelope)
+    )
 
 
 def _without_idle(trial: _Trial) -> _Trial:
@@ -107,13 +119,14 @@ def _without_idle(trial: _Trial) -> _Trial:
     return trial
 
 
-def _descend(loss: Loss, start: Array, steps: int, envelope: bool) -> _Trial:
+def _descend(design: Design, loss: Loss, start: Array, steps: int, envelope: bool) -> _Trial:
     count, rate = loss.points.shape[1], 8.0 * envelope
-    limits = [(-5.0, 9.0), (-STRONGEST_WARP, STRONGEST_WARP), (-12.0, 8.0), (-rate, rate)]
+    warps = [(min(warp, 0) - FREE_WARP, max(warp, 0) + FREE_WARP) for warp in design.log_warps]
+    limits = [[(-5.0, 9.0)] * count, warps, [(-12.0, 8.0)] * count, [(-rate, rate)] * count]
     bounds = [
         (idle, idle) if length == IDLE[0] else limit
-        for limit, idle in zip(limits, IDLE, strict=True)
-        for length in start[:count]
+        for by_parameter, idle in zip(limits, IDLE, strict=True)
+        for length, limit in zip(start[:count], by_parameter, strict=True)
     ]
     bounds += [(np.log(SMALLEST_RIDGE), 2.0)] + [(-10.0, 10.0)] * (len(start) - len(bounds) - 1)
     best = _Trial(np.inf, start, loss)

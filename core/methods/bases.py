@@ -32,8 +32,6 @@ class Basis(Protocol):
 
     def rank(self, shape: tuple[int, int]) -> int: ...
 
-    def dense(self) -> Array: ...
-
 
 @stored("dense basis")
 @dataclass(frozen=True)
@@ -58,9 +56,6 @@ class DenseBasis:
 
     def rank(self, shape: tuple[int, int]) -> int:
         return min(shape)
-
-    def dense(self) -> Array:
-        return array_of(self.modes)
 
 
 @stored("folded basis")
@@ -91,9 +86,6 @@ class FoldedBasis:
 
     def rank(self, shape: tuple[int, int]) -> int:
         return min(self.sides.small_shape if shape == self.sides.shape else shape)
-
-    def dense(self) -> Array:
-        return self._unfolded(self.cores, None)
 
     def _unfolded(self, cores: Array, columns: Array | None) -> Array:
         height, width = self.sides.small_shape

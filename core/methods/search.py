@@ -1,7 +1,7 @@
 """The choice among a method's candidates by cross-validation."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from core.arrays import Array
 from core.card import Candidate
 from core.harmonics.blending import mean_error
+from core.harmonics.tuning import idle_parameters
 from core.methods.auditions import Hopeless
 from core.methods.linear import fit_guide, variation
 from core.methods.model import Fitted, best_shares, mixed
@@ -17,6 +18,7 @@ from core.options import Method
 from core.problem import Problem
 
 FEW_RUNS_PER_SETTING = 8
+CONCLUSIVE = 1e-4  # a fit this good without some parameter shows that no other fit needs it
 CLEAR_GAIN = 0.75  # on large fields, a rival must bring linear's error down to this share
 NEGLIGIBLE = "Not tried: the error was already negligible."
 
@@ -39,10 +41,12 @@ class Outcome:
 
 def search(problem: Problem, method: Method, report: Report) -> Outcome:
     """Fit the method's candidates, dropping the hopeless ones early, and blend the best."""
+    guide = problem.once(fit_guide)
+    to_beat = mean_error(guide.fit.held_out, problem.modes.coefficients, problem.weights)
+    if to_beat < CONCLUSIVE * variation(problem):
+        problem = replace(problem, design=replace(problem.design, idle=idle_parameters(guide.kernels[0])))
     first, *rivals = recipes(problem, method)
-    report(f"fitting {first.name}", 0.0)
-    guide = problem.once(fit_guide).fit
-    to_beat = mean_error(guide.held_out, problem.modes.coefficients, problem.weights)
+    report(f"fitting {first.name}", 0.1)
     entries = [_Entry(first, to_beat, first.fit(problem, to_beat))]
     dropped: list[Candidate] = []
     if method == "auto":

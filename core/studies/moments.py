@@ -10,8 +10,6 @@ from core.studies.spaces import Space
 
 
 class Sums(NamedTuple):
-    """Of samples less a fixed centre, which keeps a small variance from being lost in a large mean."""
-
     size: int
     linear: Array
     squares: Array
@@ -22,19 +20,17 @@ class Sums(NamedTuple):
         return Sums(self.size + other.size, *(a + b for a, b in zip(self[1:], other[1:], strict=True)))
 
 
-def add_up(
-    space: Space, centre: Array, points: Array, others: Array | None, keep: Callable[[int, Array], None]
-) -> Sums:
+def add_up(space: Space, points: Array, others: Array | None, keep: Callable[[int, Array], None]) -> Sums:
     """`keep` is shown each block of samples, with the number of its first."""
     sums = None
     for part in blocks(len(points), max(space.width, 4096)):
-        samples = space.encode(points[part]) - centre
+        samples = space.encode(points[part])
         keep(part.start, samples)
         first, total = [], []
         if others is not None:
-            second = space.encode(others[part]) - centre
+            second = space.encode(others[part])
             for axis in np.eye(points.shape[1], dtype=bool):
-                change = space.encode(np.where(axis, others[part], points[part])) - centre - samples
+                change = space.encode(np.where(axis, others[part], points[part])) - samples
                 first.append(space.products(second, change))
                 total.append(space.products(change, change) / 2)
         found = Sums(

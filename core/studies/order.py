@@ -35,34 +35,47 @@ class SampleStore:
         return np.asarray(np.memmap(self._path, np.float32, "r", shape=self._shape))
 
 
-def order_statistics(
+def quantiles(space: Space, samples: Array, levels: Array, report: Callable[[float], None]) -> Array:
+    """(levels, values), interpolated as numpy does."""
+    places = np.r_[levels, 1 - levels] * (len(samples) - 1)
+    below, above = np.floor(places).astype(int), np.ceil(places).astype(int)
+
+    def of_strip(strip: Array, _: Array) -> Array:
+        strip.sort(axis=1)
+        found: Array = strip[:, below] + (places - below) * (strip[:, above] - strip[:, below])
+        return found
+
+    leaders, leader_of, factors = space.multiples()
+    same, mirrored = np.split(_in_strips(space, samples, leaders, of_strip, report)[leader_of].T, 2)
+    rows: Array = space.middle + factors * np.where(factors < 0, mirrored, same)
+    return np.ascontiguousarray(rows)
+
+
+def exceedance(space: Space, samples: Array, thresholds: Array, report: Callable[[float], None]) -> Array:
+    """Each value's share of samples above its threshold."""
+    margins = thresholds - space.middle
+
+    def of_strip(strip: Array, columns: Array) -> Array:
+        return np.asarray(np.count_nonzero(strip > margins[columns, None], axis=1) / len(samples))
+
+    return _in_strips(space, samples, np.arange(len(margins)), of_strip, report)
+
+
+def _in_strips(
     space: Space,
     samples: Array,
-    width: int,
-    levels: Array,
-    thresholds: Array | None,
+    columns: Array,
+    of_strip: Callable[[Array, Array], Array],
     report: Callable[[float], None],
 ) -> Array:
-    """(levels + 1, width): the quantiles of each value, then its share of samples above its threshold."""
-    strip_of, places = space.strips(samples), levels * (len(samples) - 1)
-    below, above = np.floor(places).astype(int), np.ceil(places).astype(int)
-    found = np.zeros((len(levels) + 1, width))
+    strip_of, found = space.strips(samples), []
 
-    def reduce(part: slice) -> float:
-        for inner in blocks(part.stop - part.start, len(samples), 2**20):
-            columns = np.arange(part.start + inner.start, part.start + inner.stop)
-            strip = strip_of(columns)
-            if thresholds is not None:
-                found[-1, columns] = np.count_nonzero(strip > thresholds[columns, None], axis=1) / len(
-                    samples
-                )
-            if len(levels):
-                strip.sort(axis=1)
-                found[:-1, columns] = (
-                    strip[:, below] + (places - below) * (strip[:, above] - strip[:, below])
-                ).T
-        return float(part.stop / width)
+    def of_part(part: slice) -> Array:
+        chosen = [columns[part][inner] for inner in blocks(part.stop - part.start, len(samples), 2**20)]
+        return np.concatenate([of_strip(strip_of(some), some) for some in chosen])
 
-    for fraction in parallel.streamed(reduce, blocks(width, len(samples), 2**24)):
-        report(fraction)
-    return found
+    parts = list(blocks(len(columns), len(samples), 2**23))
+    for result in parallel.streamed(of_part, parts):
+        found.append(result)
+        report(len(found) / len(parts))
+    return np.concatenate(found)

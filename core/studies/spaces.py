@@ -1,19 +1,31 @@
 """Where samples are reduced: among a linear model's few coefficients if it has them, else cell by cell."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from core.arrays import Array, blocks, tail_norms
+from core.arrays import Array, blocks, norms, tail_norms
 from core.methods.linear import LinearModel
 from core.methods.model import FieldModel
 
-ORDER_LOSS = 1e-5  # quantiles ignore modes that together hold less than this share of the spread
+SPREAD_LOSS = 1e-4  # modes that together hold less than this share of a study's spread are left out
+PARALLEL = 2e-4  # values whose unit coefficients agree to this are multiples of each other
+
+
+class Multiples(NamedTuple):
+    """In every sample, value i is `factors[i]` times value `leaders[leader_of[i]]`."""
+
+    leaders: Array
+    leader_of: Array
+    factors: Array
 
 
 class Space(Protocol):
+    """Samples are taken from a `middle` row, which keeps a small variance from being lost in a large mean."""
+
     width: int
+    middle: Array
 
     def encode(self, points: Array) -> Array:
         """Samples (M, width)."""
@@ -33,13 +45,19 @@ class Space(Protocol):
     def strips(self, samples: Array) -> Callable[[Array], Array]:
         """A function from some columns to their samples (columns, M), in single precision."""
 
+    def multiples(self) -> Multiples:
+        """Which values need not be sorted, since they follow another."""
+
 
 class Cells:
-    def __init__(self, model: FieldModel, width: int) -> None:
-        self._model, self.width = model, width
+    def __init__(self, model: FieldModel, pilot: Array) -> None:
+        self._model, self.middle = model, model.predict(pilot[:16]).mean(axis=0)
+        self.width = len(self.middle)
 
     def encode(self, points: Array) -> Array:
-        return self._model.predict(points)
+        samples = self._model.predict(points)
+        samples -= self.middle
+        return samples
 
     def expand(self, samples: Array) -> Array:
         return samples.copy()
@@ -57,16 +75,29 @@ class Cells:
     def strips(self, samples: Array) -> Callable[[Array], Array]:
         return lambda columns: np.take(samples, columns, axis=1).T.copy()
 
+    def multiples(self) -> Multiples:
+        return Multiples(np.arange(self.width), np.arange(self.width), np.ones(self.width))
+
 
 class Coefficients:
-    """A value is bᵀc for a fixed b, so a sum of its products is bᵀ (Σ c cᵀ) b."""
+    """A value is bᵀc for a fixed b, so a sum of its products is bᵀ (Σ c cᵀ) b.
 
-    def __init__(self, model: LinearModel) -> None:
-        self._model, self.width = model, model.basis.count
-        self._modes = model.basis.dense()
+    The modes are turned to the study's own principal directions, of which far fewer matter.
+    """
+
+    def __init__(self, model: LinearModel, pilot: Array) -> None:
+        codes = model.code(pilot)
+        self._model, self._centre = model, codes.mean(axis=0)
+        _, sizes, turn = np.linalg.svd(np.linalg.qr(codes - self._centre, mode="r"), full_matrices=False)
+        tails = tail_norms(sizes**2)
+        self.width = max(1, int(np.argmax(tails <= SPREAD_LOSS * tails[0])))
+        self._sizes, self._turn = sizes[: self.width], turn[: self.width]
+        self._modes = model.basis.expand(self._turn)
+        self.middle = model.basis.expand(self._centre[None])[0]
 
     def encode(self, points: Array) -> Array:
-        return self._model.code(points)
+        samples: Array = (self._model.code(points) - self._centre) @ self._turn.T
+        return samples
 
     def expand(self, samples: Array) -> Array:
         rows: Array = samples @ self._modes
@@ -84,11 +115,20 @@ class Coefficients:
         return float(np.trace(products))
 
     def strips(self, samples: Array) -> Callable[[Array], Array]:
-        tails = tail_norms(np.einsum("ij,ij->j", samples, samples, dtype=float))
-        count = max(1, int(np.argmax(tails <= ORDER_LOSS * tails[0])))
-        leading = np.ascontiguousarray(samples[:, :count].T)
-        return lambda columns: self._modes[:count, columns].T.astype(np.float32) @ leading
+        by_mode = np.ascontiguousarray(samples.T)
+        return lambda columns: self._modes[:, columns].T.astype(np.float32) @ by_mode
+
+    def multiples(self) -> Multiples:
+        keys, factors = np.empty(len(self.middle), np.int64), np.empty(len(self.middle))
+        mixing = np.random.default_rng(0).integers(2**62, size=self.width)
+        for part in blocks(len(keys), self.width):
+            spreads = self._modes[:, part].T * self._sizes
+            factors[part] = norms(spreads) * np.where(spreads[:, 0] < 0, -1, 1)
+            keys[part] = np.rint(spreads / (PARALLEL * factors[part, None])).astype(np.int64) @ mixing
+        _, leaders, leader_of = np.unique(keys, return_index=True, return_inverse=True)
+        return Multiples(leaders, leader_of, factors / factors[leaders][leader_of])
 
 
-def space_of(model: FieldModel, width: int) -> Space:
-    return Coefficients(model) if isinstance(model, LinearModel) else Cells(model, width)
+def space_of(model: FieldModel, pilot: Array) -> Space:
+    """`pilot` is some of the study's points."""
+    return Coefficients(model, pilot) if isinstance(model, LinearModel) else Cells(model, pilot)

@@ -10,13 +10,15 @@ from threadpoolctl import threadpool_limits
 
 from core import parallel
 from core.arrays import TINY, Array
+from core.box import Box
 from core.layout import Layout
 from core.studies.moments import Sums, add_up, covariance
-from core.studies.order import SampleStore, order_statistics
+from core.studies.order import SampleStore, exceedance, quantiles
 from core.studies.request import StatisticsRequest, check_statistics, draw, probed_cells, quantile_levels
 from core.studies.spaces import Space, space_of
 from core.surrogate import Surrogate
 
+PILOT_SAMPLES = 1024
 STILL = 1e-9  # a cell whose deviation is below this share of the largest has no Sobol' indices
 
 
@@ -33,55 +35,56 @@ def statistics(
     layout, box = parts.layout, parts.domain.box
     replicates, levels = draw(card, request), quantile_levels(card, request)
     rows = np.vstack([first for first, _ in replicates])
-    starts = np.cumsum([0, *(len(first) for first, _ in replicates)])
-    ordered = len(levels) > 0 or request.threshold is not None
     with threadpool_limits(1), TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as folder:
-        space = space_of(parts.model, int(np.prod(layout.row_shape)))
-        centre = space.encode(box.to_unit(rows[:16])).mean(axis=0)
+        space = space_of(parts.model, box.to_unit(rows[:PILOT_SAMPLES]))
+        ordered = len(levels) > 0 or request.threshold is not None
         store = SampleStore(len(rows) * ordered, space.width, Path(folder))
-
-        def replicate(index: int) -> Sums:
-            first, second = replicates[index]
-            keep = (
-                (lambda at, block: store.put(starts[index] + at, block))
-                if ordered
-                else (lambda at, block: None)
-            )
-            return add_up(
-                space, centre, box.to_unit(first), None if second is None else box.to_unit(second), keep
-            )
-
-        sums = []
-        for found in parallel.streamed(replicate, range(len(replicates))):
-            sums.append(found)
-            report("sampling", 0.6 * len(sums) / len(replicates))
-        arrays = _moments(space, layout, centre, sums)
+        sums = _sampled(
+            space, box, replicates, store if ordered else None, lambda done: report("sampling", 0.6 * done)
+        )
+        arrays = _moments(space, layout, sums)
         if replicates[0][1] is not None:
             arrays |= _indices(space, layout, sums, box.varies)
-        if ordered:
-            middle = space.expand(centre[None])[0]
-            thresholds = None
-            if request.threshold is not None:
-                thresholds = (request.threshold - layout.offset()) / layout.scale() - middle
-            table = order_statistics(
-                space,
-                store.all(),
-                len(middle),
-                levels,
-                thresholds,
-                lambda done: report("sorting", 0.6 + 0.4 * done),
+        if len(levels):
+            table = quantiles(space, store.all(), levels, lambda done: report("sorting", 0.6 + 0.3 * done))
+            arrays |= {"quantiles": layout.to_fields(table), "quantile_levels": levels}
+        if request.threshold is not None:
+            thresholds = (request.threshold - layout.offset()) / layout.scale()
+            shares = exceedance(
+                space, store.all(), thresholds, lambda done: report("counting", 0.9 + 0.1 * done)
             )
-            if len(levels):
-                arrays |= {"quantiles": layout.to_fields(table[:-1] + middle), "quantile_levels": levels}
-            if thresholds is not None:
-                arrays["exceedance"] = layout.shaped(table[-1:])[0]
+            arrays["exceedance"] = layout.shaped(shares[None])[0]
     if request.probes:
         arrays |= _histograms(surrogate, rows, probed_cells(card, request), request.bins)
     arrays |= {"outside_share": surrogate.outside(rows).mean(), "n_samples": np.array(len(rows))}
     return {name: np.asarray(array) for name, array in arrays.items()}
 
 
-def _moments(space: Space, layout: Layout, centre: Array, sums: list[Sums]) -> dict[str, Array]:
+def _sampled(
+    space: Space,
+    box: Box,
+    replicates: list[tuple[Array, Array | None]],
+    store: SampleStore | None,
+    report: Callable[[float], None],
+) -> list[Sums]:
+    starts = np.cumsum([0, *(len(first) for first, _ in replicates)])
+
+    def of_replicate(index: int) -> Sums:
+        def keep(at: int, block: Array) -> None:
+            if store:
+                store.put(starts[index] + at, block)
+
+        first, second = replicates[index]
+        return add_up(space, box.to_unit(first), None if second is None else box.to_unit(second), keep)
+
+    sums = []
+    for found in parallel.streamed(of_replicate, range(len(replicates))):
+        sums.append(found)
+        report(len(sums) / len(replicates))
+    return sums
+
+
+def _moments(space: Space, layout: Layout, sums: list[Sums]) -> dict[str, Array]:
     """The mean and the standard deviation, with errors from the scatter between the replicates."""
     whole, scale = reduce(Sums.plus, sums), layout.scale()[:: 1 + layout.is_complex]
     mean = whole.linear / whole.size
@@ -104,7 +107,7 @@ def _moments(space: Space, layout: Layout, centre: Array, sums: list[Sums]) -> d
         "std_error": np.sqrt(variance_scatter / pairs) / np.maximum(2 * deviation, TINY),
     }
     shaped = {name: layout.shaped((field * scale)[None])[0] for name, field in fields.items()}
-    return {"mean": layout.to_fields(space.expand((centre + mean)[None]))[0], **shaped}
+    return {"mean": layout.to_fields(space.middle + space.expand(mean[None]))[0], **shaped}
 
 
 def _indices(space: Space, layout: Layout, sums: list[Sums], varies: Array) -> dict[str, Array]:

@@ -69,7 +69,7 @@ def concerns(validation: Validation, dimension: int) -> list[str]:
     if validation.mean_error > max(FEW_DECIDE * validation.median_error, 1e-9):
         found.append(
             f"A few runs, such as {listed(run.run for run in validation.worst_runs[:3])}, decide the "
-            f"mean error; the median is {validation.median_error:.1e}. Such runs mostly lie at the data's edge."
+            f"mean error; the median is {validation.median_error:.1e}. Such runs mostly lie at an edge."
         )
     return found
 
