@@ -41,7 +41,7 @@ class Box:
     def from_unit(self, points: Array) -> Array:
         parameters = np.tile(self.low, (len(points), 1))
         parameters[:, self.varies] += points * self.widths[self.varies]
-        return np.minimum(parameters, self.high, out=parameters)
+        return np.asarray(np.minimum(parameters, self.high))
 
     def excess(self, parameters: Array) -> Array:
         """How far each row lies beyond the bounds, in widths."""

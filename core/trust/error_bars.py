@@ -85,8 +85,10 @@ def calibrate(
     bars = size(places, own=True)[:, None] * np.sqrt(others / ((shares @ counts)[:, None] - own))
     ratios = residuals.samples / np.maximum(Z * bars, TINY)
 
+    aim = AIM + min(0.5 / len(places), 0.02)  # few runs may all have been lucky
+
     def factor_of(ratios: Array) -> float:
-        return float(np.clip(np.quantile(ratios, AIM), 1e-3, 1e3))
+        return float(np.clip(np.quantile(ratios, aim), 1e-3, 1e3))
 
     halves = ratios[0::2], ratios[1::2]
     coverage = np.mean([np.mean(half <= factor_of(other)) for half, other in (halves, halves[::-1])])

@@ -78,7 +78,8 @@ def total_indices(coefficients: Map, dimension: int) -> Array:
     """Each parameter's total Sobol' index over the unit box, for a map to orthonormal modes (Jansen)."""
     first, second = np.random.default_rng(0).random((2, RELEVANCE_SAMPLES, dimension))
     base = coefficients(first)
-    variance = float(base.var(axis=0).sum())
+    # From the same pairs as the changes below, so that much of the sampling error cancels.
+    variance = float(((coefficients(second) - base) ** 2).mean(axis=0).sum()) / 2
     if variance <= 1e-26 * float((base**2).mean(axis=0).sum()):
         return np.zeros(dimension)
     changes = [coefficients(np.where(axis, second, first)) - base for axis in np.eye(dimension, dtype=bool)]
