@@ -26,6 +26,7 @@ from fastapi import FastAPI, Request, Response
 
 import core
 from app.settings import Settings
+from benchmarks.tables import header, medians, row, seconds_of
 from tests.support.server import Server, eventually, free_port
 
 CYLINDER = core.EXAMPLES["cylinder"]
@@ -76,28 +77,6 @@ def fresh_rows(count: int) -> dict[str, Any]:
 
 def post(client: httpx.Client, path: str, rows: int = 1, **selection: Any) -> None:
     client.post(path, json=fresh_rows(rows) | selection).raise_for_status()
-
-
-def seconds_of(call: Call) -> float:
-    started = time.perf_counter()
-    call()
-    return time.perf_counter() - started
-
-
-def medians(calls: list[Call], rounds: int, repeats: int) -> list[float]:
-    """Each call's median time. The calls take turns, so that a slow spell of the machine hits all alike."""
-    times = np.array([[[seconds_of(call) for _ in range(repeats)] for call in calls] for _ in range(rounds)])
-    return np.median(times, axis=(0, 2)).tolist()
-
-
-def row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def header(*titles: str) -> None:
-    print()
-    row(*titles)
-    row(*["---"] * len(titles))
 
 
 def ratio_row(what: str, ours: float, baseline: float, target: float | str = "") -> None:
