@@ -13,7 +13,8 @@ from core.harmonics.kernel import Kernel
 from core.harmonics.maps import Constant, Fit, Split
 from core.harmonics.tuning import TUNING_COLUMNS, Design, tune
 
-LARGEST_PATCH = 3200  # runs in one factorisation; more are cut into overlapping patches
+LARGEST_WHOLE = 3200  # runs in one factorisation; more are cut into overlapping patches,
+LARGEST_PATCH = 1400  # which are smaller, since there are many
 OVERLAP = 0.08  # the share of a patch's runs that each half borrows from the other
 UNCHANGING = 1e-14
 
@@ -32,9 +33,9 @@ def regress(design: Design, values: Array, weights: Array) -> Regression:
     return Regression(refit(design, kernels, values, weights), kernels)
 
 
-def refit(design: Design, kernels: list[Kernel], values: Array, weights: Array) -> Fit:
+def refit(design: Design, kernels: list[Kernel], values: Array, weights: Array, patch: bool = False) -> Fit:
     """Fit with kernels that are already tuned, blending them where that validates better."""
-    if len(values) > LARGEST_PATCH:
+    if len(values) > (LARGEST_PATCH if patch else LARGEST_WHOLE):
         return _in_patches(design, kernels, values, weights)
     if len(values) > 2 * design.effort.tuning_runs:
         narrow = sketch(values, TUNING_COLUMNS)
@@ -71,7 +72,7 @@ def _in_patches(design: Design, kernels: list[Kernel], values: Array, weights: A
         halves = [np.flatnonzero(points[:, axis] < middle), np.flatnonzero(points[:, axis] > middle)]
     below, above = parallel.each(
         lambda runs: (
-            refit(design.subset(runs), kernels, values[runs], weights[runs])
+            refit(design.subset(runs), kernels, values[runs], weights[runs], patch=True)
             if len(runs) > 1
             else Fit(Constant(values[runs[0]]), values.mean(axis=0, keepdims=True))
         ),

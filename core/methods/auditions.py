@@ -9,6 +9,7 @@ from core.arrays import Array, some_of
 from core.methods import aligned, stretched
 from core.methods.linear import fit_linear
 from core.methods.model import Fitted
+from core.methods.patchwork import patched
 from core.methods.transformed import Transform, fit_transformed
 from core.problem import Problem
 
@@ -19,6 +20,7 @@ SOME_SIDE = 64
 WHOLE_FIELD_VALUES = 2**20
 FEWEST_RUNS = 24
 RESAMPLING_SHARE = 0.7  # of the error to beat, which resampling alone may cost
+LARGE_FIELD = 2**15
 EXACT = 1e-15
 
 
@@ -41,17 +43,21 @@ class Auditions:
 
     def aligned(self, axis: int, rule: str, to_beat: float) -> float:
         sample = self._sample(self._few_lines, axis)
-        _check_resampling(aligned.resampling_error(sample, rule), to_beat)
-        return aligned.fit_aligned(sample, 1, rule, plain=True).error / sample.once(_plain_error)
+        if is_large(self._problem):
+            _check_resampling(aligned.resampling_error(sample, rule), to_beat)
+        fitted = aligned.fit_aligned(sample, 1, rule, plain=True)
+        if is_large(self._problem):
+            return _ratio(sample, fitted)
+        return min(_ratio(sample, fitted), _ratio(sample, patched(sample, sample.once(_plain), fitted)[0]))
 
     def stretched(self, axes: list[int], rule: str, to_beat: float) -> float:
         _check_resampling(stretched.resampling_error(self._problem, axes, rule), to_beat)
         sample = self._sample(self._whole_fields)
-        return stretched.fit_stretched(sample, axes, rule, plain=True).error / sample.once(_plain_error)
+        return _ratio(sample, stretched.fit_stretched(sample, axes, rule, plain=True))
 
     def transformed(self, transform: Transform, to_beat: float) -> float:
         sample = self._sample(self._few_columns)
-        return fit_transformed(sample, transform).error / sample.once(_plain_error)
+        return _ratio(sample, fit_transformed(sample, transform))
 
     def _coarse_matrices(self, folding: tuple[int, int]) -> tuple[int, Array]:
         most = max(SOME_SIDE, SOME_SIDE**2 // min(folding))
@@ -68,6 +74,11 @@ class Auditions:
         return MANY_RUNS, some_of(self._columns.size, FEW_VALUES)
 
 
+def is_large(problem: Problem) -> bool:
+    """On such fields the rivals of `linear` are much slower to fit and to serve, so they must win clearly."""
+    return len(problem.rows[0]) > LARGE_FIELD
+
+
 def _spread(count: int, most: int) -> Array:
     """At most `most` evenly spread indices."""
     kept = min(count, most)
@@ -79,5 +90,9 @@ def _check_resampling(error: float, to_beat: float) -> None:
         raise Hopeless(f"Dropped: resampling alone costs an error of {error:.1e}.")
 
 
-def _plain_error(problem: Problem) -> float:
-    return max(fit_linear(problem, plain=True).error, EXACT)
+def _ratio(sample: Problem, fitted: Fitted) -> float:
+    return fitted.error / max(sample.once(_plain).error, EXACT)
+
+
+def _plain(sample: Problem) -> Fitted:
+    return fit_linear(sample, plain=True)

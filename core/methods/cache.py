@@ -7,7 +7,7 @@ from typing import Any
 
 from core.arrays import Array
 
-DEFAULT_BYTES = 2**28
+DEFAULT_BYTES = 2**29
 ENTRY_BYTES = 1024  # what Python spends on an entry beside its arrays
 
 

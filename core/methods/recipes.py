@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from core.methods.aligned import aligned_name, fit_aligned, smooth_axes
-from core.methods.auditions import Auditions, Hopeless
+from core.methods.auditions import Auditions, Hopeless, is_large
 from core.methods.frames import fit_frames
 from core.methods.ghmaps import fit_ghmaps, fit_paper
 from core.methods.linear import fit_linear
@@ -20,7 +20,6 @@ from core.problem import Problem
 
 MOST_FACTORED_RUNS = 4000  # `frames`, `ghmaps` and `paper` hold matrices of all pairs of runs
 MOST_RECODED_VALUES = 2**27  # in all runs; the variants of `linear` keep several more copies of them on disk
-LARGE_FIELD = 2**15
 
 Fitter = Callable[[Problem, float], Fitted]
 
@@ -54,11 +53,6 @@ def recipes(problem: Problem, method: Method) -> Iterator[Recipe]:
                 yield Recipe(f"{name}, {size}", name, partial(fit, shape), audition, handicap, after)
     if method == "auto" and problem.rows.size <= MOST_RECODED_VALUES:
         yield from _variants_of_linear(problem, auditions)
-
-
-def is_large(problem: Problem) -> bool:
-    """On such fields the rivals of `linear` are much slower to fit and to serve, so they must win clearly."""
-    return len(problem.rows[0]) > LARGE_FIELD
 
 
 def _variants_of_linear(problem: Problem, auditions: Auditions) -> Iterator[Recipe]:

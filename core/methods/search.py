@@ -10,16 +10,19 @@ from core.arrays import Array
 from core.card import Candidate
 from core.harmonics.blending import mean_error
 from core.harmonics.tuning import idle_parameters
-from core.methods.auditions import Hopeless
+from core.methods.auditions import Hopeless, is_large
 from core.methods.linear import fit_guide, variation
 from core.methods.model import Fitted, best_shares, mixed
-from core.methods.recipes import Recipe, is_large, recipes
+from core.methods.patchwork import patched
+from core.methods.recipes import Recipe, recipes
 from core.options import Method
 from core.problem import Problem
 
 FEW_RUNS_PER_SETTING = 8
 CONCLUSIVE = 1e-4  # a fit this good without some parameter shows that no other fit needs it
 CLEAR_GAIN = 0.75  # on large fields, a rival must bring linear's error down to this share
+PATCHABLE = 5.0  # a fit this many times worse than the best has no cells to offer it
+PATCH_GAIN = 0.9
 NEGLIGIBLE = "Not tried: the error was already negligible."
 
 Report = Callable[[str, float], None]
@@ -36,7 +39,7 @@ class Outcome:
     fitted: Fitted
     method: str
     candidates: list[Candidate]
-    winners: list[tuple[Recipe, float, float]]  # each with its share, and the error that it had to beat
+    winners: list[tuple[Recipe, float]]  # each with the error that it had to beat
 
 
 def search(problem: Problem, method: Method, report: Report) -> Outcome:
@@ -55,10 +58,9 @@ def search(problem: Problem, method: Method, report: Report) -> Outcome:
         report(f"fitting {recipe.name}", 0.5 + 0.5 * index / len(rivals))
         to_beat = min(to_beat, entries[-1].fitted.error)
         entries.append(_Entry(recipe, to_beat, recipe.fit(problem, to_beat)))
-    fits = [entry.fitted for entry in entries]
-    shares, error = best_shares(problem, fits)
-    if method == "auto" and is_large(problem) and error > CLEAR_GAIN * fits[0].error:
-        shares, error = np.eye(len(fits))[0], fits[0].error
+    fitted, shares = _combined(problem, [entry.fitted for entry in entries])
+    if method == "auto" and is_large(problem) and fitted.error > CLEAR_GAIN * entries[0].fitted.error:
+        fitted, shares = entries[0].fitted, np.eye(len(entries))[0]
     candidates = [
         Candidate(
             name=variant.name, method=entry.recipe.method, error=variant.error, share=variant.share * share
@@ -66,13 +68,22 @@ def search(problem: Problem, method: Method, report: Report) -> Outcome:
         for entry, share in zip(entries, shares, strict=True)
         for variant in entry.fitted.variants
     ]
-    winners = [
-        (entry.recipe, float(share), entry.to_beat)
-        for entry, share in zip(entries, shares, strict=True)
-        if share
-    ]
-    leader = max({recipe.method for recipe, *_ in winners}, key=lambda name: _share_of(name, candidates))
-    return Outcome(mixed(fits, shares, error), leader, candidates + dropped, winners)
+    winners = [(entry.recipe, entry.to_beat) for entry, share in zip(entries, shares, strict=True) if share]
+    leader = max({recipe.method for recipe, _ in winners}, key=lambda name: _share_of(name, candidates))
+    return Outcome(fitted, leader, candidates + dropped, winners)
+
+
+def _combined(problem: Problem, fits: list[Fitted]) -> tuple[Fitted, Array]:
+    """The best blend, of whole fields or cell by cell, and each fit's share in it."""
+    shares, error = best_shares(problem, fits)
+    blend, order = mixed(fits, shares, error), sorted(range(len(fits)), key=lambda index: fits[index].error)
+    patchwork, patch_shares = fits[order[0]], np.eye(len(fits))[order[0]]
+    for index in order[1:]:
+        if fits[index].error < PATCHABLE * fits[order[0]].error:
+            tried, share = patched(problem, patchwork, fits[index])
+            if tried.error < PATCH_GAIN * min(patchwork.error, blend.error):
+                patchwork, patch_shares = tried, (1 - share) * patch_shares + share * np.eye(len(fits))[index]
+    return (patchwork, patch_shares) if patchwork.error < blend.error else (blend, shares)
 
 
 def _shortlist(
@@ -128,11 +139,11 @@ def unseen_predictions(
         return outcome.fitted.held_out, "leave-one-out"
     folds = min(problem.design.effort.folds, count)
     fold_of = np.random.default_rng(problem.options.seed).permutation(count) % folds
-    shares, refits = np.array([share for _, share, _ in outcome.winners]), []
+    refits = []
     for fold in range(folds):
         report("validating", fold / folds)
         blind = problem.hiding(np.flatnonzero(fold_of == fold))
-        refits.append(mixed([recipe.fit(blind, bar) for recipe, _, bar in outcome.winners], shares, np.inf))
+        refits.append(_combined(blind, [recipe.fit(blind, bar) for recipe, bar in outcome.winners])[0])
 
     def held_out(runs: Array) -> Array:
         rows = np.empty((len(runs), problem.rows.shape[1]))

@@ -11,7 +11,7 @@ from core.trust.error_size import ErrorSize, Metric, fit_error_size
 from core.trust.residuals import Residuals
 
 Z = 1.96
-AIM = 0.96  # a little above 95%, since queries also fall beyond the runs
+AIM = 0.955  # a little above 95%, since queries also fall beyond the runs
 MOST_REGIONS = 16
 RUNS_PER_REGION = 12
 PATTERN_VALUES = 2**20

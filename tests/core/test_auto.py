@@ -73,3 +73,14 @@ def test_noise_is_smoothed():
     parameters, fields = base_set(80)
     noise = 0.01 * np.sqrt((fields**2).mean()) * np.random.default_rng(0).standard_normal(fields.shape)
     assert error(train(parameters, fields + noise, "auto"), QUERIES, TRUTH) < 0.005
+
+
+def test_a_moving_shock_is_aligned_and_an_edge_that_stays_is_not():
+    def surface(place):
+        return np.tanh((LINE - place) / 0.01) + 3 * place * (LINE > 0.15) - 2 * (LINE > 0.9)
+
+    runs, test = sampled(surface, [(0.25, 0.8)], 40), sampled(surface, [(0.25, 0.8)], 50, seed=1, margin=0.1)
+    model = train(*runs, "auto", effort="normal")
+    assert model.state()["parts"]["model"]["part"] == "patchwork"
+    assert error(model, *test) < error(train(*runs), *test) / 3
+    np.testing.assert_allclose(model.predict(test[0], [90, 24]), model.predict(test[0])[:, [90, 24]])

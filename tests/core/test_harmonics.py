@@ -48,6 +48,7 @@ def test_the_published_extension_is_the_nystrom_formula():
 
 
 def test_patches_of_many_runs_join_accurately(monkeypatch):
+    monkeypatch.setattr(regression, "LARGEST_WHOLE", 120)
     monkeypatch.setattr(regression, "LARGEST_PATCH", 120)
     points, queries = np.random.default_rng(0).random((2, 400, 2))
     fit = regression.regress(Design(points, np.zeros(2), EFFORTS["low"], 0), smooth(points), np.ones(400)).fit
