@@ -49,7 +49,7 @@ class Settings(BaseSettings):
     keep_alive_seconds: PositiveInt = 600
     blas_threads: PositiveInt = 1
     loaded_model_bytes: _Bytes = ByteSize(4 * _GIB)
-    tangent_cache_bytes: _Bytes = ByteSize(256 * _MIB)
+    tangent_cache_bytes: _Bytes = ByteSize(512 * _MIB)
     log_level: _LogLevel = "info"
 
     # Access
