@@ -16,6 +16,7 @@ from core.card import Card
 from core.effort import EFFORTS
 from core.errors import InputError, listed
 from core.grids import grid_shape
+from core.harmonics.levels import tested_levels
 from core.harmonics.tuning import Design
 from core.layout import Layout, choose_layout, merged_rows
 from core.methods.cache import Cache
@@ -81,7 +82,9 @@ def train(
     check_options(runs.parameters, method, options)
     layout, box = choose_layout(runs, component_names, component_axis), Box.around(runs.parameters)
     points = box.training_points(runs.parameters[runs.numbers])
-    design = Design(points, box.log_warps(), EFFORTS[options.effort], options.seed)
+    design = Design(
+        points, box.log_warps(), EFFORTS[options.effort], options.seed, levels=tested_levels(points)
+    )
     # Tasks run side by side on one BLAS thread each, which also makes the result independent of the cores.
     with threadpool_limits(1), TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as folder:
         report("finding the modes", 0.03)
@@ -137,7 +140,7 @@ def _describe(
         candidates=outcome.candidates,
         relevance=dict(zip(runs.parameter_names, relevance.tolist(), strict=True)),
         settings=fitted.settings,
-        warnings=[*runs.warnings, *fitted.warnings, *regimes, *validation.concerns(figures, points.shape[1])],
+        warnings=[*runs.warnings, *fitted.warnings, *regimes, *validation.concerns(figures, points)],
     )
     diagnostics = _diagnostics(problem, runs, layout, held_out, validation.relative_errors(residuals))
     domain, model = Domain.of(box, points), fitted.model

@@ -1,5 +1,6 @@
 """Algorithm 1: the weights that extend values from the runs, for a given kernel."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -37,22 +38,23 @@ class Extension:
         return rows
 
 
-def extend(kernel: Kernel, points: Array, values: Array) -> Fit:
+def extend(kernel: Kernel, points: Array, values: Array, groups: Sequence[Array] = ()) -> Fit:
     """Extend with a ridge and an unknown mean. The ridge grows until the matrix factorises.
 
     With P the inverse of the kernel matrix on vectors that sum to zero, the weights are P @ values, and the
-    leave-one-out residual of run i is its weight divided by Pᵢᵢ.
+    leave-one-out residual of run i is its weight divided by Pᵢᵢ. The residuals of leaving out each of the
+    `groups` follow from its block of P in the same way, and are added.
     """
     while True:
         try:
-            return _extend(kernel, points, values)
+            return _extend(kernel, points, values, groups)
         except linalg.LinAlgError:
             if kernel.ridge > 1:
                 raise
             kernel = replace(kernel, ridge=4 * kernel.ridge)
 
 
-def _extend(kernel: Kernel, points: Array, values: Array) -> Fit:
+def _extend(kernel: Kernel, points: Array, values: Array, groups: Sequence[Array]) -> Fit:
     matrix = _kernel_matrix(kernel, points)
     matrix.flat[:: len(points) + 1] *= 1 + kernel.ridge
     factor = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
@@ -64,7 +66,12 @@ def _extend(kernel: Kernel, points: Array, values: Array) -> Fit:
     if not (toward_mean.sum() > 0 and diagonal.min() > 0):
         raise linalg.LinAlgError("lost to rounding")
     extension = Extension(kernel, points, np.ascontiguousarray(weights), mean)
-    return Fit(extension, values - weights / diagonal[:, None])
+    held_out = values - weights / diagonal[:, None]
+    for group in groups:
+        block = inverse[:, group].T @ inverse[:, group]
+        block -= np.outer(toward_mean[group], toward_mean[group]) / toward_mean.sum()
+        held_out[group] -= np.linalg.solve(block, weights[group])
+    return Fit(extension, held_out)
 
 
 def extend_by_truncation(kernel: Kernel, points: Array, values: Array, harmonics: int) -> Fit:

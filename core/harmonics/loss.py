@@ -1,5 +1,6 @@
 """The leave-one-out error of an extension, and its gradient in the kernel's settings."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +25,7 @@ class Loss:
     points: Array
     values: Array
     weights: Array
+    groups: Sequence[Array] = ()  # runs that are also left out together; those residuals are added
 
     def kernel(self, settings: Array) -> Kernel:
         count = self.points.shape[1]
@@ -49,16 +51,29 @@ class Loss:
             return FAILED, np.zeros_like(settings)
         diagonal = inverse.diagonal()[:, None]
         coefficients = inverse @ self.values
-        residuals = coefficients / diagonal
+        alone = coefficients / diagonal
+        try:
+            solvers = [np.linalg.inv(inverse[np.ix_(group, group)]) for group in self.groups]
+        except np.linalg.LinAlgError:
+            return FAILED, np.zeros_like(settings)
+        together = [solver @ coefficients[group] for group, solver in zip(self.groups, solvers, strict=True)]
+        residuals = alone.copy()
+        for group, missed in zip(self.groups, together, strict=True):
+            residuals[group] += missed
         errors = norms(residuals)
         total = self.weights @ errors
         if not gradient:
             return float(np.log(total / size)), settings
 
-        pull = residuals * (self.weights / errors / total)[:, None] / diagonal
-        rooted = inverse * np.sqrt(self.weights * errors / total / diagonal[:, 0])
-        crossed = (inverse @ pull) @ coefficients.T
-        by_matrix = rooted @ rooted.T - 0.5 * (crossed + crossed.T)
+        by_residuals = residuals * (self.weights / errors / total)[:, None]
+        pull = by_residuals / diagonal
+        bent = inverse * np.einsum("ij,ij->i", pull, alone)
+        for group, solver, missed in zip(self.groups, solvers, together, strict=True):
+            pulled = solver @ by_residuals[group]
+            pull[group] += pulled
+            bent[:, group] += inverse[:, group] @ (pulled @ missed.T)
+        by_matrix = bent @ inverse - (inverse @ pull) @ coefficients.T
+        by_matrix = 0.5 * (by_matrix + by_matrix.T)
         by_ridge = kernel.ridge * (by_matrix.diagonal() @ scale.diagonal())
         by_matrix.flat[:: size + 1] *= 1 + kernel.ridge
         by_squares = by_matrix * scale * profile_slope(self.family, squares, shape)

@@ -39,17 +39,17 @@ def refit(design: Design, kernels: list[Kernel], values: Array, weights: Array, 
         return _in_patches(design, kernels, values, weights)
     if len(values) > 2 * design.effort.tuning_runs:
         narrow = sketch(values, TUNING_COLUMNS)
-        kernels = parallel.each(lambda kernel: _shortened(kernel, design.points, narrow, weights), kernels)
-    fits = parallel.each(lambda kernel: extend(kernel, design.points, values), kernels)
+        kernels = parallel.each(lambda kernel: _shortened(kernel, design, narrow, weights), kernels)
+    fits = parallel.each(lambda kernel: extend(kernel, design.points, values, design.groups), kernels)
     return blended(fits, shares_of(fits, values, weights))
 
 
-def _shortened(kernel: Kernel, points: Array, values: Array, weights: Array) -> Kernel:
+def _shortened(kernel: Kernel, design: Design, values: Array, weights: Array) -> Kernel:
     """A kernel tuned on a sample may be too wide for the detail that all the runs can resolve."""
     error = np.inf
     best = kernel
     for _ in range(4):
-        tried = mean_error(extend(kernel, points, values).held_out, values, weights)
+        tried = mean_error(extend(kernel, design.points, values, design.groups).held_out, values, weights)
         if not tried < 0.9 * error:
             break
         best, error = kernel, tried

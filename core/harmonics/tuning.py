@@ -10,6 +10,7 @@ from core import parallel
 from core.arrays import Array, sketch, some_of
 from core.effort import Effort
 from core.harmonics.kernel import FAMILIES, Kernel
+from core.harmonics.levels import level_groups
 from core.harmonics.loss import Loss
 
 SMALLEST_RIDGE = 1e-14
@@ -31,9 +32,16 @@ class Design:
     effort: Effort
     seed: int
     idle: tuple[int, ...] = ()  # parameters already known to have no effect
+    levels: Array | None = None  # of runs on a full grid
+
+    @property
+    def groups(self) -> list[Array]:
+        return level_groups(self.levels)
 
     def subset(self, runs: Array) -> "Design":
-        return replace(self, points=self.points[runs])
+        return replace(
+            self, points=self.points[runs], levels=None if self.levels is None else self.levels[runs]
+        )
 
 
 class _Trial(NamedTuple):
@@ -50,8 +58,9 @@ def tune(design: Design, values: Array, weights: Array) -> list[Kernel]:
         blind = Loss("matern52", design.points, values, weights)
         return [blind.kernel(_start(1.0, 0 * design.log_warps, 1e-8, ()))]
     narrow = sketch(values[runs] - values[runs].mean(axis=0), TUNING_COLUMNS)
+    groups = design.subset(runs).groups
     losses = [
-        Loss(family, design.points[runs], narrow, weights[runs])
+        Loss(family, design.points[runs], narrow, weights[runs], groups)
         for family in FAMILIES[: design.effort.families]
     ]
     steps = design.effort.steps + 4 * design.points.shape[1]
@@ -111,7 +120,10 @@ def _without_idle(trial: _Trial) -> _Trial:
     for axis in np.argsort(-trial.settings[:count])[:-1]:
         settings = trial.settings.copy()
         settings[axis : 4 * count : count] = IDLE
-        if trial.settings[axis] == IDLE[0]:
+        # Runs that then coincide would give each other away.
+        remaining = trial.loss.points[:, settings[:count] != IDLE[0]]
+        blind = not trial.loss.groups and len(np.unique(remaining, axis=0)) < 0.9 * len(remaining)
+        if trial.settings[axis] == IDLE[0] or blind:
             continue
         value = trial.loss.value(settings)
         if value < trial.value + (IDLE_ALLOWANCE if trial.settings[axis] > FAINT_LENGTH else 0):

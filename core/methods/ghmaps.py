@@ -83,10 +83,11 @@ def _global_map(problem: Problem, values: Array) -> Fit:
     return extend_by_truncation(kernel, points, values, options.harmonics or len(points))
 
 
-def _distinct(coordinates: Array) -> tuple[Array, Array]:
+def _distinct(coordinates: Array, on_a_grid: bool) -> tuple[Array, Array]:
     """One run for each place in the embedding, since a neighbourhood of coinciding runs has no extent.
 
     Also each run's index among those kept; −1 where it has a twin, which stands in when it is held out.
+    On a grid the twins are one level, which is held out whole.
     """
     reach = COINCIDING * np.ptp(coordinates, axis=0).max() / len(coordinates)
     tree, covered = KDTree(coordinates), np.zeros(len(coordinates), bool)
@@ -95,7 +96,8 @@ def _distinct(coordinates: Array) -> tuple[Array, Array]:
     for run, place in enumerate(coordinates):
         if not covered[run]:
             twins = tree.query_ball_point(place, reach)
-            covered[twins], own[run] = True, len(kept) if len(twins) == 1 else -1
+            alone = len(twins) == 1 or (on_a_grid and len(twins) < len(coordinates))
+            covered[twins], own[twins] = True, len(kept) if alone else -1
             kept.append(run)
     return np.array(kept), own
 
@@ -134,7 +136,7 @@ class _Pipeline:
         if setting.coordinates not in self.embeddings:
             self.embeddings[setting.coordinates] = _global_map(self.problem, coordinates)
         embedding, scales = self.embeddings[setting.coordinates], self.scales
-        kept, own = _distinct(coordinates)
+        kept, own = _distinct(coordinates, bool(self.problem.design.groups))
         local = LocalMap(min(setting.neighbours, len(kept)), options.local_bandwidth)
         model = TangentModel(
             factors.sides,

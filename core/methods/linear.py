@@ -8,7 +8,7 @@ from core.arrays import TINY, Array, norms, some_of, tail_norms
 from core.harmonics.blending import blended, mean_error, shares_of
 from core.harmonics.breaks import cut_at_breaks
 from core.harmonics.maps import Fit, Map
-from core.harmonics.regression import Regression, regress
+from core.harmonics.regression import Regression, refit, regress
 from core.methods.amplitude import fit_amplitude
 from core.methods.bases import Basis, DenseBasis, smallest_basis
 from core.methods.factors import capped
@@ -23,6 +23,8 @@ COMPRESSION = (
 )
 SHORTCUT_SAMPLES = 2048
 SHORTCUT_ROOM = 0.12  # of the runs' values
+MANY_PARAMETERS = 5
+HOPELESS_DIRECTIONS = 4.0
 NOISE_RUNS = 300
 NOISE_FOLDS = 5
 
@@ -81,7 +83,8 @@ def fit_linear(problem: Problem, plain: bool = False, exact: bool = False) -> Fi
     guide = problem.once(fit_guide).fit
     whole = cut_at_breaks(problem.design, guide, values, weights, effort.splits)
     fits = {"linear" if whole is guide else "linear, cut at a break": whole}
-    if not plain and mean_error(whole.held_out, values, weights) > effort.enough * variation(problem):
+    error = mean_error(whole.held_out, values, weights)
+    if not plain and error > effort.enough * variation(problem) and _smooth_directions(problem):
         fits["linear, amplitude apart"] = _amplitude_apart(problem)
     shares = shares_of(list(fits.values()), values, weights)
     variants = [
@@ -114,6 +117,17 @@ def with_shortcuts(problem: Problem, model: LinearModel, typical_error: float) -
 def _scaled(directions: Array, sizes: Array) -> Array:
     rows: Array = directions * (sizes / norms(directions)[:, None])
     return rows
+
+
+def _smooth_directions(problem: Problem) -> bool:
+    """Whether the amplitude is worth taking apart. With several loads that change sign, it is not."""
+    if problem.design.points.shape[1] < MANY_PARAMETERS:
+        return True  # trying costs little
+    values, guide = problem.modes.coefficients, problem.once(fit_guide)
+    directions = values / reference_sizes(problem.sizes)[:, None]
+    fit = refit(problem.design, guide.kernels[:1], directions, problem.visible)
+    error = mean_error(fit.held_out, directions, problem.visible)
+    return error < HOPELESS_DIRECTIONS * mean_error(guide.fit.held_out, values, problem.weights)
 
 
 def _amplitude_apart(problem: Problem) -> Fit:

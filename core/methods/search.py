@@ -10,11 +10,12 @@ from core.arrays import Array
 from core.card import Candidate
 from core.harmonics.blending import mean_error
 from core.harmonics.tuning import idle_parameters
-from core.methods.auditions import Hopeless, is_large
+from core.methods.auditions import is_large
 from core.methods.linear import fit_guide, variation
 from core.methods.model import Fitted, best_shares, mixed
 from core.methods.patchwork import patched
 from core.methods.recipes import Recipe, recipes
+from core.methods.shortlist import Finalist, shortlist
 from core.options import Method
 from core.problem import Problem
 
@@ -23,7 +24,7 @@ CONCLUSIVE = 1e-4  # a fit this good without some parameter shows that no other 
 CLEAR_GAIN = 0.75  # on large fields, a rival must bring linear's error down to this share
 PATCHABLE = 5.0  # a fit this many times worse than the best has no cells to offer it
 PATCH_GAIN = 0.9
-NEGLIGIBLE = "Not tried: the error was already negligible."
+OUTCLASSED = 10.0  # a finalist whose audition foretells this many times the best error so far is not fitted
 
 Report = Callable[[str, float], None]
 
@@ -51,15 +52,21 @@ def search(problem: Problem, method: Method, report: Report) -> Outcome:
     first, *rivals = recipes(problem, method)
     report(f"fitting {first.name}", 0.1)
     entries = [_Entry(first, to_beat, first.fit(problem, to_beat))]
-    dropped: list[Candidate] = []
-    if method == "auto":
-        rivals, dropped = _shortlist(problem, rivals, entries[0].fitted.error, report)
-    for index, recipe in enumerate(rivals):
-        report(f"fitting {recipe.name}", 0.5 + 0.5 * index / len(rivals))
+    first_error = entries[0].fitted.error
+    finalists, dropped = (
+        shortlist(problem, rivals, first_error, lambda stage, done: report(stage, 0.3 + 0.2 * done))
+        if method == "auto"
+        else ([Finalist(recipe, 0.0) for recipe in rivals], [])
+    )
+    for index, finalist in enumerate(finalists):
         to_beat = min(to_beat, entries[-1].fitted.error)
-        entries.append(_Entry(recipe, to_beat, recipe.fit(problem, to_beat)))
+        if finalist.ratio * first_error > OUTCLASSED * to_beat:
+            dropped.append(finalist.dropped())
+            continue
+        report(f"fitting {finalist.recipe.name}", 0.5 + 0.5 * index / len(finalists))
+        entries.append(_Entry(finalist.recipe, to_beat, finalist.recipe.fit(problem, to_beat)))
     fitted, shares = _combined(problem, [entry.fitted for entry in entries])
-    if method == "auto" and is_large(problem) and fitted.error > CLEAR_GAIN * entries[0].fitted.error:
+    if method == "auto" and is_large(problem) and fitted.error > CLEAR_GAIN * first_error:
         fitted, shares = entries[0].fitted, np.eye(len(entries))[0]
     candidates = [
         Candidate(
@@ -86,43 +93,6 @@ def _combined(problem: Problem, fits: list[Fitted]) -> tuple[Fitted, Array]:
     return (patchwork, patch_shares) if patchwork.error < blend.error else (blend, shares)
 
 
-def _shortlist(
-    problem: Problem, rivals: list[Recipe], to_beat: float, report: Report
-) -> tuple[list[Recipe], list[Candidate]]:
-    """The rivals of `linear` that do best on a few runs, and why each of the others is dropped."""
-    effort = problem.design.effort
-    ratios: dict[str, float] = {}
-    passed: list[Recipe] = []
-    notes: dict[str, str] = {}
-    for index, recipe in enumerate(rivals):
-        report(f"trying {recipe.name}", 0.3 + 0.2 * index / len(rivals))
-        try:
-            if to_beat <= max(effort.enough * variation(problem), 1e-12):
-                raise Hopeless(NEGLIGIBLE)
-            if recipe.after and recipe.after not in [other.name for other in passed]:
-                raise Hopeless("Not tried: frames, which starts from the same factors, was dropped.")
-            ratio = ratios[recipe.name] = recipe.audition(to_beat)
-        except Hopeless as reason:
-            notes[recipe.name] = str(reason)
-            continue
-        notes[recipe.name] = f"Dropped: on a few runs its error was {ratio:.3g} times that of linear."
-        if ratio <= effort.tolerance * recipe.handicap:
-            passed.append(recipe)
-    passed.sort(key=lambda recipe: ratios[recipe.name])
-    # `frames` gains more from further runs than its audition shows, so it may trail by more.
-    kept = [
-        recipe
-        for place, recipe in enumerate(passed)
-        if (place < effort.finalists and ratios[recipe.name] <= 2 * ratios[passed[0].name])
-        or (recipe.method == "frames" and ratios[recipe.name] <= min(0.7, 5 * ratios[passed[0].name]))
-    ]
-    return kept, [
-        Candidate(name=recipe.name, method=recipe.method, error=None, share=0, note=notes[recipe.name])
-        for recipe in rivals
-        if recipe not in kept
-    ]
-
-
 def unseen_predictions(
     problem: Problem, outcome: Outcome, report: Report
 ) -> tuple[Callable[[Array], Array], str]:
@@ -135,6 +105,11 @@ def unseen_predictions(
     count, dimension = problem.design.points.shape
     if outcome.method == "paper":
         return outcome.fitted.held_out, "ten folds for the global maps; leave-one-out for the neighbours"
+    if problem.design.groups:
+        return (
+            outcome.fitted.held_out,
+            "leave-one-out, plus each inner level of the grid left out whole; cautious",
+        )
     if not 4 < count < FEW_RUNS_PER_SETTING * (3 * dimension + 1):
         return outcome.fitted.held_out, "leave-one-out"
     folds = min(problem.design.effort.folds, count)

@@ -7,6 +7,7 @@ import numpy as np
 from core.arrays import TINY, Array
 from core.card import ComponentError, RunError, Validation
 from core.errors import listed
+from core.harmonics.levels import FULL, PARTIAL, filling
 from core.harmonics.maps import Map
 from core.problem import reference_sizes
 from core.trust.residuals import Residuals
@@ -53,9 +54,9 @@ def worst(errors: Array) -> Array:
     return np.argsort(-errors, kind="stable")[:WORST_RUNS]
 
 
-def concerns(validation: Validation, dimension: int) -> list[str]:
-    """Plain warnings about a model of this many varying parameters."""
-    found = []
+def concerns(validation: Validation, points: Array) -> list[str]:
+    """Plain warnings about a model of runs at these points."""
+    found, dimension = [], points.shape[1]
     if validation.mean_error > POOR_ERROR or validation.variation_error > POOR_VARIATION_ERROR:
         found.append(
             f"The model is poor: held-out runs are off by {validation.mean_error:.1%} on average, which is "
@@ -70,6 +71,11 @@ def concerns(validation: Validation, dimension: int) -> list[str]:
         found.append(
             f"A few runs, such as {listed(run.run for run in validation.worst_runs[:3])}, decide the "
             f"mean error; the median is {validation.median_error:.1e}. Such runs mostly lie at an edge."
+        )
+    if PARTIAL <= filling(points) < FULL:
+        found.append(
+            "The runs lie on a grid with gaps, so the errors on this card are those at the grid's own values; "
+            "between them the model can be worse. Check it with a few runs off the grid."
         )
     return found
 

@@ -18,7 +18,8 @@ def warned(model, *words):
 
 
 def as_good_as_base(model_error, method, factor=3):
-    return model_error < factor * error(base_model(method)) + 1e-6
+    floor = 2e-5 if method == "frames" else 1e-6  # its faintest columns follow the rounding
+    return model_error < factor * error(base_model(method)) + floor
 
 
 def test_a_repeated_run_is_merged_before_validation():
@@ -43,7 +44,9 @@ def test_a_cluster_of_near_twins_does_no_harm(method):
 @accurate
 def test_finer_grids_of_runs_are_no_worse(method):
     grids = [np.mgrid[1 : 2 : side * 1j, 0.3 : 0.7 : side * 1j].reshape(2, -1).T for side in (5, 10, 20)]
-    coarse, medium, fine = (error(train(rows, base_fields(rows), method)) for rows in grids)
+    models = [train(rows, base_fields(rows), method) for rows in grids]
+    coarse, medium, fine = map(error, models)
+    assert coarse / 2 < models[0].card.validation.mean_error
     assert coarse > medium
     assert fine < max(medium, 2e-7)
 

@@ -19,8 +19,9 @@ def smooth(points):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_the_gradient_of_the_loss_matches_differences(family):
-    loss = Loss(family, POINTS, smooth(POINTS), np.linspace(1, 2, len(POINTS)))
+@pytest.mark.parametrize("groups", [[], [np.arange(4), np.arange(2, 9)]])
+def test_the_gradient_of_the_loss_matches_differences(family, groups):
+    loss = Loss(family, POINTS, smooth(POINTS), np.linspace(1, 2, len(POINTS)), groups)
     np.testing.assert_allclose(
         loss(SETTINGS)[1], optimize.approx_fprime(SETTINGS, loss.value, 1e-6), atol=1e-3
     )
@@ -34,6 +35,14 @@ def test_the_closed_form_equals_leaving_each_run_out():
         for run in range(len(POINTS))
     ]
     np.testing.assert_allclose(extend(kernel, POINTS, values).held_out, refitted, atol=1e-9)
+
+
+def test_the_closed_form_equals_leaving_a_group_out():
+    values, group = smooth(POINTS), np.arange(5)
+    kernel = Loss("matern52", POINTS, values, np.ones(len(POINTS))).kernel(SETTINGS)
+    added = extend(kernel, POINTS, values, [group]).held_out - extend(kernel, POINTS, values).held_out
+    missed = extend(kernel, POINTS[5:], values[5:]).map(POINTS[group]) - values[group]
+    np.testing.assert_allclose(added[group], missed, atol=1e-9)
 
 
 def test_the_published_extension_is_the_nystrom_formula():
