@@ -115,15 +115,18 @@ def choose_layout(runs: Runs, component_names: Sequence[str] | None, component_a
     chosen = some_of(len(runs.fields), max(4, 2**22 // plain.n_cells))
     sample = plain.to_rows(runs.fields[chosen])
     usable = np.repeat(~runs.mask, 2 if plain.is_complex else 1)
-    offsets, sizes = np.array(
-        [_background_and_size(sample[:, usable & (plain.components == index)]) for index in range(count)]
-    ).T
+    parts = [sample[:, usable & (plain.components == index)] for index in range(count)]
+    offsets, sizes = np.transpose([_background_and_size(part) for part in parts])
     largest = sizes.max() or 1.0
     small = (sizes < SMALL_COMPONENT * largest) & (sizes > NEGLIGIBLE_COMPONENT * largest)
     # Ordinary magnitudes are left alone, which saves a pass over every predicted field.
     common = 1.0 if 1e-9 < largest < 1e9 else largest
-    scales = common * np.where(small, sizes / (SMALL_COMPONENT * largest), 1)
-    return replace(plain, offsets=offsets, scales=scales)
+    scales = np.where(small, sizes / (SMALL_COMPONENT * largest), 1)
+    if small.any():  # but never so far that its noise drowns that of the largest
+        noises = np.array([_white_noise(part / largest) for part in parts])
+        if noises[sizes.argmax()]:
+            scales = np.clip(noises / noises[sizes.argmax()], scales, 1)
+    return replace(plain, offsets=offsets, scales=common * scales)
 
 
 def merged_rows(runs: Runs, layout: Layout) -> Iterator[Array]:
@@ -146,6 +149,16 @@ def _background_and_size(values: Array) -> tuple[float, float]:
     if abs(background) < LARGE_OFFSET * values.std():
         background = 0.0
     return background * peak, float(np.sqrt(np.mean((values - background) ** 2))) * peak
+
+
+def _white_noise(values: Array) -> float:
+    """The size of noise in each value, which shows as a flat tail of singular values; 0 if there is none."""
+    some = values[np.ix_(some_of(len(values), 32), some_of(values.shape[1], 1024))]
+    if min(some.shape) < 8:
+        return 0.0
+    low, middle, high = np.quantile(np.linalg.svd(some, compute_uv=False), [0.25, 0.5, 0.75])
+    flat = low > 0.6 * high and middle > 1e-6 * np.linalg.norm(some)
+    return float(middle / np.sqrt(max(some.shape))) if flat else 0.0
 
 
 def _component_axis(shape: tuple[int, ...], names: Sequence[str] | None, axis: int | None) -> int | None:

@@ -74,7 +74,7 @@ def concerns(validation: Validation, points: Array) -> list[str]:
         )
     if PARTIAL <= filling(points) < FULL:
         found.append(
-            "The runs lie on a grid with gaps, so the errors on this card are those at the grid's own values; "
+            "The runs lie on a grid with gaps, so this card's errors are those at the grid's own values; "
             "between them the model can be worse. Check it with a few runs off the grid."
         )
     return found
