@@ -171,7 +171,7 @@ class Surrogate:
 
 def _in_blocks(compute: Callable[[Array], Array], points: Array, width: int) -> Array:
     """Bound what a computation holds beside its result."""
-    step = min(512, max(16, 2**22 // width))
+    step = min(512, max(16, 2**21 // width))
     first = compute(points[:step])
     if len(points) <= step:
         return first
