@@ -32,6 +32,12 @@ def main() -> None:
                 f"{published:.2e}",
                 *(f"{mean_error(m, example, point):.2e}" for m in models),
             )
+    # The paper does not give the global maps' settings for the cones, and the cylinder's are far too smooth.
+    cones = core.EXAMPLES["cones"]
+    narrow = core.train(*cones.sample(), "paper", core.Options(bandwidth=0.001, harmonics=500))
+    print(
+        f"\n`paper` on the cones with bandwidth 0.001 and 500 harmonics: {mean_error(narrow, cones, (1, 1.3)):.2e}"
+    )
 
 
 if __name__ == "__main__":

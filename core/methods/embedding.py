@@ -35,7 +35,8 @@ def embed(factors: Factors, problem: Problem, weighted: bool = True) -> Embeddin
     weights = factors.column_weights if weighted else None
     kernel = composed_kernel(factors.left, factors.right, weights, options.kernel, options.composition)
     coordinates = diffusion_coordinates(kernel, max(COMPUTED, options.coordinates or 0))
-    order, parsimonious = parsimonious_order(coordinates, dimension)
+    # A family that closes on itself or branches needs one coordinate more than it has parameters.
+    order, parsimonious = parsimonious_order(coordinates, dimension + 1)
     linked = kernel > UNCONNECTED * kernel.max()
     sizes = np.bincount(csgraph.connected_components(linked, directed=False)[1])
     regimes = sorted((int(size) for size in sizes if size > 1), reverse=True)

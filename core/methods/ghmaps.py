@@ -60,7 +60,7 @@ def fit_ghmaps(folding: tuple[int, int], problem: Problem, to_beat: float) -> Fi
     def with_coordinates(count: int) -> _Setting:
         return _Setting(rank, count, options.neighbours or 3 * count + 3)
 
-    fewest = embedding.parsimonious
+    fewest = min(embedding.parsimonious, problem.design.points.shape[1])
     most = min(problem.design.points.shape[1] + 2, embedding.coordinates.shape[1])
     counts = [options.coordinates] if options.coordinates else sorted({fewest, min(fewest + 1, most), most})
     best, error = pipeline.best_of([with_coordinates(count) for count in counts])

@@ -58,6 +58,12 @@ def _trainings():
     yield "front", parameters, height * np.tanh(80 * (x - place)), thorough
     yield "plateaus", parameters, 1 / (1 + np.exp(-40 * height * (x[::3] - place))), thorough
     yield "decades", parameters, np.exp(-25 * height * place * x[::5]), thorough
+    yield "edge", parameters, np.tanh(80 * (x - place)) + 3 * height * (x > 0.15), thorough
+    across = (x[::4, None] - place[..., None]) ** 2 + (x[::4] - height[..., None] / 3) ** 2
+    yield "spot", parameters[:12], 1 + 1 / (1 + across[:12] / 0.02), {"method": "auto"}
+
+    parameters = base_set(100)[0]
+    yield "kink", parameters, np.abs(parameters - [0, 0.5]), {"method": "linear", "options": {}}
 
 
 def _fill(server, folder):
