@@ -35,9 +35,8 @@ def main() -> None:
     # The paper does not give the global maps' settings for the cones, and the cylinder's are far too smooth.
     cones = core.EXAMPLES["cones"]
     narrow = core.train(*cones.sample(), "paper", core.Options(bandwidth=0.001, harmonics=500))
-    print(
-        f"\n`paper` on the cones with bandwidth 0.001 and 500 harmonics: {mean_error(narrow, cones, (1, 1.3)):.2e}"
-    )
+    error = mean_error(narrow, cones, (1, 1.3))
+    print(f"\n`paper` on the cones with bandwidth 0.001 and 500 harmonics: {error:.2e}")
 
 
 if __name__ == "__main__":
