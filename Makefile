@@ -8,7 +8,7 @@ demo: .venv/installed
 	.venv/bin/ghmaps demo
 
 test: .venv/installed-test
-	.venv/bin/pytest --numprocesses 2 --dist loadfile
+	.venv/bin/pytest --numprocesses 3 --dist loadfile
 
 lint: .venv/installed-lint
 	.venv/bin/ruff check .

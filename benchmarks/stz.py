@@ -1,6 +1,6 @@
 """The paper's third example: one field's error, and mean and standard deviation fields against direct runs.
 
-Run as `python benchmarks/stz.py`; prints a Markdown table.
+Run as `python -m benchmarks.stz`; prints a Markdown table.
 """
 
 import argparse

@@ -1,7 +1,7 @@
 """The paper's three examples, as simulations that can be run anywhere."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +19,7 @@ class Example:
     bounds: tuple[tuple[float, float], ...]
     n_runs: int
     _solver: Callable[[Array], Array]
+    _: KW_ONLY
     _stratified: bool = False
     coordinates: Array | None = None  # (points, 2), where the field's first axis is a list of points
 
