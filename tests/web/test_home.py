@@ -99,21 +99,21 @@ def test_a_training_can_be_cancelled(page, server):
 def test_versions_are_listed_chosen_and_deleted(page, server, model):
     exported = server.http.get(f"/v1/models/{model}/export").content
     for _ in range(2):
-        server.http.post("/v1/models/twice/import", content=exported).raise_for_status()
-    open_model(page, server, "twice")
+        server.http.post("/v1/models/reimported/import", content=exported).raise_for_status()
+    open_model(page, server, "reimported")
     choose(page, "Version", "1")
     button(page, "Make current").click()
     expect(page.get_by_role("combobox", name="Version")).to_have_value("1 (current)")
-    assert server.client.card("twice")["version"] == 1
+    assert server.client.card("reimported")["version"] == 1
 
     page.get_by_role("link", name="Data and models").click()
-    listed = page.get_by_role("region", name="Models").get_by_role("row").filter(has_text="twice")
-    expect(listed.get_by_role("link")).to_have_text(["twice", "1 (current)", "2"])
+    listed = page.get_by_role("region", name="Models").get_by_role("row").filter(has_text="reimported")
+    expect(listed.get_by_role("link")).to_have_text(["reimported", "1 (current)", "2"])
     page.once("dialog", lambda dialog: dialog.accept())
     button(listed, "Delete").click()
     expect(listed).to_have_count(0)
     page.go_back()
-    expect(page.get_by_role("alert")).to_contain_text("twice")
+    expect(page.get_by_role("alert")).to_contain_text("reimported")
 
 
 @pytest.fixture
