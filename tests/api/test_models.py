@@ -84,9 +84,9 @@ def test_a_mesh_comes_back_as_geometry_and_in_vtu(server, model, small_runs):
     dataset = server.upload(
         parameters, fields.reshape(12, 25), coordinates=coordinates, triangles=[[0, 1, 2]]
     )
-    server.client.train("meshed", dataset, "linear", {"effort": "low"})
-    assert server.http.get("/v1/models/meshed/geometry").json()["coordinates"] == coordinates.tolist()
-    reply = server.http.post("/v1/models/meshed/predict?format=vtu", json={"parameters": ROW})
+    server.client.train("with-mesh", dataset, "linear", {"effort": "low"})
+    assert server.http.get("/v1/models/with-mesh/geometry").json()["coordinates"] == coordinates.tolist()
+    reply = server.http.post("/v1/models/with-mesh/predict?format=vtu", json={"parameters": ROW})
     assert b'NumberOfPoints="25"' in reply.content
 
 
