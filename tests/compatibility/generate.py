@@ -1,21 +1,23 @@
-"""Writes stores/<version>.zip: a tiny store made by this version, and what its server answered.
+"""Writes stores/NAME.zip: a tiny store made by this version, its exported models, and what it answered.
 
-Run `python -m tests.compatibility.generate` before each release. A released version's file never changes.
+Run `python -m tests.compatibility.generate NAME` at each release, with the version as the start of the name.
+A file that is there never changes.
 """
 
-import dataclasses
 import json
 import shutil
+import sys
 import tempfile
-from importlib import metadata
+from contextlib import ExitStack
 from pathlib import Path
 from typing import get_args
+from unittest import mock
 
 import numpy as np
 
 import core
 from app.settings import Settings
-from app.store import Store
+from app.store import LoadedModel, Store, exchange
 from core import state
 from tests.support.runs import PARAMETER_NAMES, base_set
 from tests.support.server import Server
@@ -29,16 +31,11 @@ def predictions(server, model):
     return server.client.outputs(model, ROWS, *_OUTPUTS)
 
 
-def stored_parts():
-    """For each kind of part that a model can hold: its fields, and whether each must be there."""
-    return {
-        name: {
-            field.name: field.default is field.default_factory is dataclasses.MISSING
-            for field in dataclasses.fields(part)
-            if field.init
-        }
-        for name, part in state._PARTS.items()
-    }
+def parts_in(tree):
+    """The kinds of part in a model's state."""
+    if not isinstance(tree, dict):
+        return set()
+    return {tree.get("part")}.union(*map(parts_in, tree.values())) - {None, "tuple"}
 
 
 def _trainings():
@@ -62,8 +59,28 @@ def _trainings():
     across = (x[::4, None] - place[..., None]) ** 2 + (x[::4] - height[..., None] / 3) ** 2
     yield "spot", parameters[:12], 1 + 1 / (1 + across[:12] / 0.02), {"method": "auto"}
 
+    yield "karcher", parameters, pulse, {"method": "ghmaps", "options": {"reference": "karcher", "rank": 4}}
+    yield "steady", parameters, np.tile(x[::10], (len(parameters), 1)), {"method": "linear"}
+    yield "number", parameters, np.sin(parameters).prod(axis=1), {"method": "auto"}
+
     parameters = base_set(100)[0]
     yield "kink", parameters, np.abs(parameters - [0, 0.5]), {"method": "linear", "options": {}}
+
+
+def _large_models():
+    """Small models with the parts of large ones, for which the thresholds of size are lowered."""
+    parameters = base_set(120)[0]
+    x, (height, place) = np.linspace(-1, 1, 48), parameters.T[..., None, None]
+    dome = height * np.maximum(place**2, x[:, None] ** 2 + x**2)
+    for name, fields, thresholds in [
+        ("local", dome, {"linear.SMALL_BASIS": 0, "linear.SHORTCUT_ROOM": 1}),
+        ("patches", dome[:, ::9, 20], {"regression.LARGEST_WHOLE": 50, "regression.LARGEST_PATCH": 50}),
+    ]:
+        with ExitStack() as lowered:
+            for constant, value in thresholds.items():
+                package = "methods" if constant.startswith("linear") else "harmonics"
+                lowered.enter_context(mock.patch(f"core.{package}.{constant}", value))
+            yield name, core.train(parameters, fields, "linear", parameter_names=PARAMETER_NAMES)
 
 
 def _fill(server, folder):
@@ -71,10 +88,16 @@ def _fill(server, folder):
     client, records = server.client, {}
     for name, parameters, fields, request in _trainings():
         records[f"/v1/models/{name}@1"] = server.train(name, parameters, fields, PARAMETER_NAMES, **request)
-        np.savez(folder / "predictions" / name, **predictions(server, name))
+    for name, surrogate in _large_models():
+        exchange.write_archive(LoadedModel(surrogate, {}), file := folder / "exports" / f"{name}.ghmaps")
+        card = client.request("POST", f"/v1/models/{name}/import", content=file.read_bytes()).json()
+        records[f"/v1/models/{name}@1"] = card
     parameters, fields = base_set(8)
-    dataset = server.upload(parameters, fields[:, ::8, 0], coordinates=np.arange(10.0).reshape(5, 2))
+    mesh = {"coordinates": np.arange(10.0).reshape(5, 2) ** 2, "triangles": [[0, 1, 2], [2, 3, 4]]}
+    names = {"parameter_names": ["a (N)", "c"], "component_names": ["T (K)", "p"]}
+    dataset = server.upload(parameters, fields[:, 4:14:2, :2], **mesh, **names)
     client.train("linear", dataset, "linear")
+    records["/v1/models/meshed@1"] = client.train("meshed", dataset, "linear")
     client.request("PUT", "/v1/models/linear/current", json={"version": 1})
     records[f"/v1/datasets/{dataset}"] = client.request("GET", f"/v1/datasets/{dataset}").json()
     paths = [f"/v1/datasets/{dataset}/arrays", "/v1/models/auto/diagnostics", "/v1/models/linear@2/geometry"]
@@ -82,12 +105,16 @@ def _fill(server, folder):
         job = client.wait(client.request("POST", f"/v1/models/auto/{action}", json=request).json()["id"])
         records[f"/v1/jobs/{job['id']}"] = job
         paths.append(f"/v1/jobs/{job['id']}/result")
-    (folder / "exported.ghmaps").write_bytes(client.request("GET", "/v1/models/auto/export").content)
+    for name in (model["name"] for model in client.models()):
+        np.savez_compressed(folder / "predictions" / name, **predictions(server, name))
+        exported = client.request("GET", f"/v1/models/{name}/export").content
+        (folder / "exports" / f"{name}.ghmaps").write_bytes(exported)
     return records | {path: client.request("GET", path).json() for path in paths}
 
 
 def _write(folder):
-    (folder / "predictions").mkdir()
+    for name in ("predictions", "exports"):
+        (folder / name).mkdir()
     with Server(folder / "store", result_seconds=1000 * 365 * 24 * 3600) as server:
         replies = _fill(server, folder)
     server.log.unlink()
@@ -100,21 +127,26 @@ def _write(folder):
             "train": store.jobs.submit_training("later", model.dataset, "linear", core.Options(seed=1)).id,
             "statistics": store.jobs.submit_statistics(model, core.StatisticsRequest(n_samples=64)).id,
         }
+        held = set().union(*(parts_in(store.models.load(model).state()) for model in store.models.list()))
+        if missing := state._PARTS.keys() - held:
+            sys.exit(f"No model holds the parts {sorted(missing)}; add a training that needs them.")
         with store.catalog.database.writing() as connection:  # It holds this machine's name.
             connection.exec_driver_sql("UPDATE jobs SET lease_server = NULL")
         with store.catalog.database.reading() as connection:
             connection.exec_driver_sql("VACUUM")
     (server.store / "reserve").unlink(missing_ok=True)
-    expected = {"replies": replies, "keys": keys, "waiting": waiting, "parts": stored_parts()}
+    expected = {"replies": replies, "keys": keys, "waiting": waiting, "parts": sorted(state._PARTS)}
     (folder / "expected.json").write_text(json.dumps(expected))
 
 
-def main():
-    with tempfile.TemporaryDirectory() as name:
-        _write(folder := Path(name))
-        archive = Path(shutil.make_archive(str(STORES / metadata.version("ghmaps")), "zip", folder))
+def main(name):
+    if (archive := STORES / f"{name}.zip").exists():
+        sys.exit(f"{archive} is there already; choose another name.")
+    with tempfile.TemporaryDirectory() as folder:
+        _write(Path(folder))
+        shutil.make_archive(str(STORES / name), "zip", folder)
     print(f"Wrote {archive}, {archive.stat().st_size:,} bytes.")
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

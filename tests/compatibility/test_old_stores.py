@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import zipfile
 from importlib import metadata
 
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 
 from app.settings import Settings
 from app.store import Store, maintenance
-from tests.compatibility.generate import STORES, predictions, stored_parts
+from tests.compatibility.generate import STORES, parts_in, predictions
 from tests.support.server import Server
 
 
@@ -54,10 +55,13 @@ def assert_predicts(server, model, file):
             )
 
 
+def exports(folder):
+    """The exported files, by their models' names. The first store has only one."""
+    return {file.stem: file for file in folder.glob("exports/*")} or {"auto": folder / "exported.ghmaps"}
+
+
 def test_this_version_has_a_store():
-    assert (STORES / f"{metadata.version('ghmaps')}.zip").exists(), (
-        "run python -m tests.compatibility.generate"
-    )
+    assert list(STORES.glob(f"{metadata.version('ghmaps')}*.zip")), "run tests.compatibility.generate"
 
 
 def test_it_passes_the_check(folder):
@@ -74,11 +78,15 @@ def test_every_model_predicts_the_same(old_server, folder):
         assert_predicts(old_server, file.stem, file)
 
 
-def test_the_parts_that_no_tiny_model_needs_can_also_be_read(expected):
-    for name, then in expected["parts"].items():
-        now = stored_parts()[name]
-        assert then.keys() <= now.keys(), f"{name} has lost a field"
-        assert not any(now[field] for field in now.keys() - then.keys()), f"{name} needs a default"
+def test_each_kind_of_part_is_in_a_stored_model():
+    written, held = set(), set()
+    for path in STORES.glob("*.zip"):
+        with zipfile.ZipFile(path) as store:
+            written |= set(json.loads(store.read("expected.json"))["parts"])
+            for name in filter(lambda name: name.endswith(".ghmaps"), store.namelist()):
+                with store.open(name) as file, zipfile.ZipFile(file) as exported:
+                    held |= parts_in(json.loads(exported.read("model.json")))
+    assert held == written
 
 
 def test_cards_datasets_jobs_and_results_are_the_same(old_server, expected):
@@ -100,7 +108,7 @@ def test_the_jobs_that_were_waiting_run(old_server, expected):
         assert (job["kind"], job["state"], job["error"]) == (kind, "succeeded", None)
 
 
-def test_its_exported_model_is_imported(old_server, folder):
-    exported = (folder / "exported.ghmaps").read_bytes()
-    old_server.client.request("POST", "/v1/models/imported/import", content=exported)
-    assert_predicts(old_server, "imported", folder / "predictions" / "auto.npz")
+def test_its_exported_models_are_imported(old_server, folder):
+    for name, file in exports(folder).items():
+        old_server.client.request("POST", "/v1/models/imported/import", content=file.read_bytes())
+        assert_predicts(old_server, "imported", folder / "predictions" / f"{name}.npz")
