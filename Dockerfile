@@ -2,6 +2,7 @@ FROM python:3.11-slim AS build
 WORKDIR /source
 COPY pyproject.toml README.md LICENSE ./
 COPY core core
+COPY ghmaps ghmaps
 COPY app app
 # The package is this folder, which has no version to pin.
 # hadolint ignore=DL3013

@@ -8,13 +8,10 @@ import argparse
 import numpy as np
 
 import core
+from benchmarks.tables import header, relative_errors, row
 
 PAPER_POINT = np.array([[530.1748, 0.0792]])
 PAPER_ERROR = 2.05e-3
-
-
-def relative_error(prediction: np.ndarray, truth: np.ndarray) -> float:
-    return float(np.linalg.norm(prediction - truth) / np.linalg.norm(truth))
 
 
 def main() -> None:
@@ -30,19 +27,18 @@ def main() -> None:
     queries = np.random.default_rng(1).uniform(low, high, (arguments.direct, 2))
     direct, at_point = example.solve(queries), example.solve(PAPER_POINT)
 
-    print("| Method | At (530.1748, 0.0792) | Median run | Mean field | Standard deviation field |")
-    print("|---|---|---|---|---|")
-    print(f"| Published, on the authors' solver | {PAPER_ERROR:.2e} | | | |")
+    header("Method", "At (530.1748, 0.0792)", "Median run", "Mean field", "Standard deviation field")
+    row("Published, on the authors' solver", f"{PAPER_ERROR:.2e}", "", "", "")
     for method in arguments.methods:
         surrogate = core.train(parameters, fields, method)
         predicted = surrogate.predict(queries)
+        moments = (np.array([runs.mean(axis=0), runs.std(axis=0)]) for runs in (predicted, direct))
         errors = [
-            relative_error(surrogate.predict(PAPER_POINT), at_point),
-            np.median([relative_error(*pair) for pair in zip(predicted, direct, strict=True)]),
-            relative_error(predicted.mean(axis=0), direct.mean(axis=0)),
-            relative_error(predicted.std(axis=0), direct.std(axis=0)),
+            *relative_errors(surrogate.predict(PAPER_POINT), at_point),
+            np.median(relative_errors(predicted, direct)),
+            *relative_errors(*moments),
         ]
-        print(f"| `{method}` | " + " | ".join(f"{error:.2e}" for error in errors) + " |", flush=True)
+        row(f"`{method}`", *(f"{error:.2e}" for error in errors))
 
 
 if __name__ == "__main__":

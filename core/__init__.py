@@ -1,30 +1,38 @@
 """Surrogates of whole fields: arrays in, arrays out. Only the names here are public."""
 
-from core.card import Card
-from core.errors import InputError
-from core.examples import EXAMPLES, Example
-from core.options import Method, Options
-from core.runs import broken_runs, check_runs
-from core.studies.request import StatisticsRequest, check_statistics
-from core.studies.study import statistics
-from core.surrogate import Surrogate
-from core.training import check_options, train
-from core.trust.planning import design
+from .card import Card
+from .errors import InputError
+from .examples import EXAMPLES, Example
+from .fields.description import Axis, Description
+from .fields.mesh import Mesh
+from .fields.variables import Variable
+from .options import Method, Options
+from .runs.checks import broken_runs, check_runs
+from .studies.request import StatisticsRequest, check_statistics
+from .studies.study import statistics
+from .surrogate import Surrogate, load
+from .training import check_options, train
+from .trust.planning import design
 
 __all__ = [
     "EXAMPLES",
+    "Axis",
     "Card",
+    "Description",
     "Example",
     "InputError",
+    "Mesh",
     "Method",
     "Options",
     "StatisticsRequest",
     "Surrogate",
+    "Variable",
     "broken_runs",
     "check_options",
     "check_runs",
     "check_statistics",
     "design",
+    "load",
     "statistics",
     "train",
 ]

@@ -1,8 +1,13 @@
 """The model card: what was trained, and how far it can be trusted."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, model_validator
+
+from .fields.description import Description
+from .fields.summary import DescriptionSummary, summary_of
+from .fields.variables import Variable
 
 
 class RunError(BaseModel):
@@ -52,6 +57,7 @@ class Card(BaseModel):
     """What a trained model is, and how well it predicts."""
 
     method: str = Field(description="The method with the largest share in the model.")
+    dataset_name: str | None = Field(None, description="The name that its dataset had at the time, if any.")
     n_samples: int
     parameter_names: list[str]
     bounds: list[tuple[float, float]] = Field(description="The lowest and highest value of each parameter.")
@@ -59,6 +65,7 @@ class Card(BaseModel):
     matrix_shape: tuple[int, int] = Field(description="The matrix that `factors` multiply to.")
     dtype: Literal["float64", "complex128"]
     component_axis: int | None = Field(description="The axis of the field that holds components, if any.")
+    description: DescriptionSummary
     validation: Validation
     candidates: list[Candidate]
     relevance: dict[str, float] = Field(
@@ -68,3 +75,20 @@ class Card(BaseModel):
         description="What training chose for the leading candidate."
     )
     warnings: list[str]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _described(cls, card: Any) -> Any:
+        if isinstance(card, Mapping) and "description" not in card and "parameter_names" in card:
+            return {**card, "description": summary_of(description_by_names(card))}
+        return card
+
+
+def description_by_names(card: Mapping[str, Any]) -> Description:
+    """All that a card without a description knows. Components that are only numbered were a guess."""
+    names = [dict(component)["name"] for component in dict(card.get("validation", {})).get("components", [])]
+    names = [] if names == list(map(str, range(len(names)))) else names
+    parameters, components = (
+        tuple(map(Variable.parse, labels)) for labels in (card["parameter_names"], names)
+    )
+    return Description(parameters, (), components, card.get("component_axis") if names else None)

@@ -1,28 +1,36 @@
 """A trained model, as its users see it."""
 
-from collections.abc import Callable
+import json
+import zipfile
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from core.arrays import Array, blocks
-from core.card import Card
-from core.derivatives import slopes
-from core.errors import InputError
-from core.harmonics.maps import Map
-from core.layout import Layout
-from core.methods.cache import DEFAULT_BYTES, Cache
-from core.methods.model import FieldModel
-from core.state import from_state, stored, to_state
-from core.trust.domain import Domain
-from core.trust.error_bars import ErrorBars
-from core.trust.planning import most_useful
+from .card import Card
+from .errors import InputError
+from .export.archive import blamed_on, read_archive, write_archive
+from .export.upgrade import FORMAT, upgraded
+from .fields.description import Description, completed
+from .fields.named_arrays import from_arrays, to_arrays
+from .fields.summary import summary_of
+from .harmonics.maps import Map
+from .pipeline.pipeline import Pipeline
+from .runs.layout import Layout
+from .support.arrays import BLOCK_VALUES, Array, blocks
+from .support.cache import DEFAULT_BYTES, Cache
+from .support.state import from_state, stored, to_state
+from .trust.domain import Domain
+from .trust.error_bars import ErrorBars
+from .trust.planning import most_useful
 
-FORMAT = 1
-MOST_SUGGESTIONS = 1000
+MOST_SUGGESTIONS = 1000  # each costs an update of a large matrix
+BLOCK_ROWS = (16, 512)  # predicted at a time: fewer waste BLAS, and more make large kernel matrices
 
 
 @stored("diagnostics")
@@ -39,26 +47,29 @@ class Diagnostics:
 @stored("surrogate")
 @dataclass(frozen=True)
 class Parts:
-    card: str  # as JSON
+    card: str  # as JSON, without the description
     layout: Layout
     domain: Domain
-    model: FieldModel
+    pipeline: Pipeline
     embedding: Map
     error_bars: ErrorBars
     diagnostics: Diagnostics
 
 
 class Surrogate:
-    """Made by `train` or `from_state`, and safe to share between threads.
+    """Made by `train`, `load` or `from_state`, and safe to share between threads.
 
     `parameters` are rows (M, Q), or one bare row. `cells` are flat indices into the field, in C order: with
     them the result has one axis of cells in place of the field's shape.
     """
 
-    def __init__(self, _parts: Parts, _cache: Cache) -> None:
+    def __init__(self, _parts: Parts, _description: Description, _cache: Cache) -> None:
         self._parts, self._cache = _parts, _cache
         self._layout, self._box = _parts.layout, _parts.domain.box
-        self.card = Card.model_validate_json(_parts.card)
+        self.description = completed(_description, len(self._box.low), self._layout.field_shape)
+        self.card = Card.model_validate(
+            json.loads(_parts.card) | {"description": summary_of(self.description)}
+        )
 
     def predict(self, parameters: ArrayLike, cells: ArrayLike | None = None) -> Array:
         """The fields, (M, ...)."""
@@ -75,11 +86,13 @@ class Surrogate:
     def jacobian(self, parameters: ArrayLike, cells: ArrayLike | None = None) -> Array:
         """The derivative of the fields in each parameter, (M, Q, ...); 0 for one that was constant."""
         points, chosen = self._points(parameters), self._cells(cells)
-        derivatives = np.zeros((len(points), len(self._box.low), self._width(chosen)))
-        for part in blocks(len(points), derivatives.shape[2]):
-            for axis, index in enumerate(np.flatnonzero(self._box.varies)):
-                unit = slopes(partial(self._rows, cells=chosen), points[part], axis)
-                derivatives[part, index] = unit / self._box.widths[index]
+        varies, columns = self._box.varies, self._layout.columns(chosen)
+        derivatives = np.zeros((len(points), len(varies), self._width(chosen)))
+        width = max(len(varies) * self._layout.n_cells, BLOCK_VALUES // BLOCK_ROWS[1])
+        for part in blocks(len(points), width):
+            slopes = self._parts.pipeline.differentiate(points[part], columns)[1]
+            slopes /= self._box.widths[varies, None, None]
+            derivatives[part, varies] = slopes.swapaxes(0, 1)
         fields = self._layout.to_fields(
             derivatives.reshape(-1, derivatives.shape[2]), chosen, difference=True
         )
@@ -88,7 +101,7 @@ class Surrogate:
     def factors(self, parameters: ArrayLike) -> tuple[Array, Array, Array]:
         """`u`, `s` and `v`, for which `u @ diag(s) @ v.T` is each field as a matrix, with 0 in any mask."""
         shape = self.card.matrix_shape
-        rank = self._parts.model.rank(shape) if self._layout.keeps_rank else min(shape)
+        rank = self._parts.pipeline.rank(shape) if self._layout.keeps_rank else min(shape)
         matrices = np.nan_to_num(self.predict(parameters), copy=False).reshape(-1, *shape)
         left, values, right = np.linalg.svd(matrices, full_matrices=False)
         return left[..., :rank].copy(), values[:, :rank].copy(), right[:, :rank].mT.copy()
@@ -118,19 +131,29 @@ class Surrogate:
 
     def state(self) -> dict[str, Any]:
         """The model as dictionaries of arrays and scalars."""
-        return {"format": FORMAT, "parts": to_state(self._parts)}
+        return {"format": FORMAT, "parts": to_state(self._parts), "description": to_arrays(self.description)}
+
+    def save(self, file: str | PathLike[str]) -> None:
+        """Write the file that `load` opens and a server imports. A failure leaves an older one whole."""
+        path = Path(file)
+        partial_file = path.with_name(f"{path.name}.part")
+        try:
+            with partial_file.open("wb") as content:
+                write_archive(self.state(), content)
+            partial_file.replace(path)
+        finally:
+            partial_file.unlink(missing_ok=True)
 
     @classmethod
-    def from_state(cls, state: dict[str, Any], cache_bytes: int = DEFAULT_BYTES) -> "Surrogate":
-        """The model again. Its arrays are not copied, so they may be memory-mapped."""
-        if state.get("format") != FORMAT:
-            raise InputError(
-                f"The model has format {state.get('format')}; this version reads format {FORMAT}."
-            )
+    def from_state(cls, state: Mapping[str, Any], cache_bytes: int = DEFAULT_BYTES) -> "Surrogate":
+        """The model again, of any release. Its arrays are not copied, so they may be memory-mapped."""
         cache = Cache(cache_bytes)
         try:
-            return cls(from_state(state["parts"], cache=cache), cache)
-        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            state = upgraded(state)
+            return cls(from_state(state["parts"], cache=cache), from_arrays(state["description"]), cache)
+        except InputError:
+            raise
+        except (AttributeError, LookupError, TypeError, ValueError) as error:
             raise InputError(f"The model is damaged, or from a later version: {error!r}.") from error
 
     def _points(self, parameters: ArrayLike) -> Array:
@@ -140,7 +163,7 @@ class Surrogate:
         return (self._layout.n_cells if cells is None else len(cells)) * (1 + self._layout.is_complex)
 
     def _rows(self, points: Array, cells: Array | None) -> Array:
-        predict = partial(self._parts.model.predict, columns=self._layout.columns(cells))
+        predict = partial(self._parts.pipeline.predict, columns=self._layout.columns(cells))
         return _in_blocks(predict, points, self._layout.n_cells)
 
     def _checked(self, parameters: ArrayLike) -> Array:
@@ -169,9 +192,15 @@ class Surrogate:
         return chosen.astype(np.intp, copy=False)
 
 
+def load(file: str | PathLike[str]) -> Surrogate:
+    """Open a model that was saved or exported by this or any earlier release. Nothing is unpickled."""
+    with Path(file).open("rb") as content, blamed_on(str(file)), zipfile.ZipFile(content) as archive:
+        return Surrogate.from_state(read_archive(archive))
+
+
 def _in_blocks(compute: Callable[[Array], Array], points: Array, width: int) -> Array:
     """Bound what a computation holds beside its result."""
-    step = min(512, max(16, 2**21 // width))
+    step = min(BLOCK_ROWS[1], max(BLOCK_ROWS[0], BLOCK_VALUES // width))
     first = compute(points[:step])
     if len(points) <= step:
         return first

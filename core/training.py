@@ -1,42 +1,50 @@
 """From runs to a surrogate: check, fit, validate, describe."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import get_args
+from typing import NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from core.arrays import Array
-from core.box import Box
-from core.card import Card
-from core.effort import EFFORTS
-from core.errors import InputError, listed
-from core.grids import grid_shape
-from core.harmonics.levels import tested_levels
-from core.harmonics.tuning import Design
-from core.layout import Layout, choose_layout, merged_rows
-from core.methods.cache import Cache
-from core.methods.embedding import survey
-from core.methods.linear import LinearModel, fit_guide, with_shortcuts
-from core.methods.recipes import MOST_FACTORED_RUNS
-from core.methods.search import Outcome, Report, search, unseen_predictions
-from core.methods.sides import foldings
-from core.options import Method, Options
-from core.problem import Problem
-from core.runs import Runs, distinct_points, inspect, parameter_table
-from core.surrogate import Diagnostics, Parts, Surrogate
-from core.trust import validation
-from core.trust.domain import Domain
-from core.trust.error_bars import Regions, calibrate
-from core.trust.error_size import Metric
-from core.trust.residuals import measure
-from core.workspace import Workspace
+from .card import Card
+from .errors import InputError, listed
+from .fields.description import Description, completed, with_names
+from .fields.summary import summary_of
+from .harmonics.blending import typical_error
+from .harmonics.levels import tested_levels
+from .harmonics.tuning import Design
+from .methods.fitted import HeldOut
+from .methods.ghmaps.overview import overview
+from .methods.linear.plain import fit_baseline
+from .methods.problem import Problem
+from .options import Method, Options
+from .reduction.tucker import unfoldings
+from .runs.box import Box
+from .runs.checks import Runs, distinct_points, inspect, paired, parameter_table
+from .runs.grids import grid_shape
+from .runs.layout import Layout, choose_layout, merged_rows
+from .selection.compression import compressed
+from .selection.estimators import MOST_FACTORED_RUNS
+from .selection.nested import unseen_predictions
+from .selection.search import Outcome, search
+from .support.arrays import Array
+from .support.cache import Cache
+from .support.effort import EFFORTS
+from .support.progress import Report, silent, within
+from .support.workspace import Workspace
+from .surrogate import Diagnostics, Parts, Surrogate
+from .trust import validation
+from .trust.domain import Domain
+from .trust.error_bars import Regions, calibrate
+from .trust.error_size import Metric
+from .trust.residuals import measure
 
-SHOWN_VALUES = 600_000  # the worst runs are kept whole, as far as they fit in this many values
+SHOWN_VALUES = 600_000  # the worst runs are kept whole, as far as they fit in this many values,
+SHOWN_SHARE = 0.25  # and are no more than this share of the runs, so that the model stays smaller than they
 
 
 def check_options(parameters: ArrayLike, method: Method, options: Options) -> None:
@@ -68,22 +76,35 @@ def train(
     parameter_names: Sequence[str] | None = None,
     component_names: Sequence[str] | None = None,
     component_axis: int | None = None,
-    progress: Callable[[str, float], None] | None = None,
+    description: Description | None = None,
+    dataset_name: str | None = None,
+    progress: Report | None = None,
     scratch: str | Path | None = None,
 ) -> Surrogate:
     """Train on parameters (N, Q) and fields (N, ...), which may be memory-mapped.
 
-    `progress` is told the stage and the fraction done. Large working arrays go under `scratch`, by default
-    the system's temporary folder.
+    Names may end in a unit, as in `load (N)`, and stand in for what `description` leaves out. `dataset_name`
+    goes on the card. `progress` is told the stage and the fraction done. Large working arrays go under
+    `scratch`, by default the system's temporary folder.
     """
-    options, report = options or Options(), progress or (lambda stage, fraction: None)
+    options, report = options or Options(), progress or silent
     report("checking the runs", 0.0)
-    runs = inspect(parameters, fields, parameter_names)
+    points, values = paired(parameters, fields)
+    description = with_names(
+        description or Description(), values.shape[1:], parameter_names, component_names, component_axis
+    )
+    description = completed(description, points.shape[1], values.shape[1:])
+    if parameter_names is None:
+        parameter_names = [parameter.name for parameter in description.parameters]
+    runs = inspect(points, values, parameter_names)
     check_options(runs.parameters, method, options)
-    layout, box = choose_layout(runs, component_names, component_axis), Box.around(runs.parameters)
+    layout, box = choose_layout(runs, description), Box.around(runs.parameters)
     points = box.training_points(runs.parameters[runs.numbers])
     design = Design(
         points, box.log_warps(), EFFORTS[options.effort], options.seed, levels=tested_levels(points)
+    )
+    study = _Study(
+        runs, layout, box, description, _component_labels(layout, description, component_names), dataset_name
     )
     # Tasks run side by side on one BLAS thread each, which also makes the result independent of the cores.
     with threadpool_limits(1), TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as folder:
@@ -93,42 +114,51 @@ def train(
         )
         if method != "paper":
             problem = replace(problem, shape=grid_shape(problem.rows, problem.shape))
-        outcome = search(problem, method, _within(report, 0.1, 0.8))
-        names = component_names or [str(index) for index in range(len(layout.scales))]
-        names = names if layout.component_axis is not None else []
-        parts = _describe(problem, outcome, runs, layout, box, names, _within(report, 0.8, 1.0))
-        return Surrogate.from_state(Surrogate(parts, Cache(0)).state())
+        outcome = search(problem, method, within(report, 0.1, 0.8))
+        parts = _validated(problem, outcome, study, within(report, 0.8, 1.0))
+        return Surrogate.from_state(Surrogate(parts, description, Cache(0)).state())
 
 
-def _within(report: Report, start: float, stop: float) -> Report:
-    return lambda stage, fraction: report(stage, start + fraction * (stop - start))
+class _Study(NamedTuple):
+    """The runs as the user knows them."""
+
+    runs: Runs
+    layout: Layout
+    box: Box
+    description: Description
+    components: Sequence[str]
+    dataset_name: str | None
 
 
-def _describe(
-    problem: Problem,
-    outcome: Outcome,
-    runs: Runs,
-    layout: Layout,
-    box: Box,
-    components: Sequence[str],
-    report: Report,
-) -> Parts:
-    fitted, points, guide = outcome.fitted, problem.design.points, problem.once(fit_guide)
-    held_out, scheme = unseen_predictions(problem, outcome, _within(report, 0.0, 0.6))
+def _component_labels(layout: Layout, description: Description, given: Sequence[str] | None) -> Sequence[str]:
+    """What the card calls the components whose errors it lists: as they were given, or else by number."""
+    if layout.component_axis is None:
+        return []
+    if description.component_axis is None or not description.components:
+        return [str(index) for index in range(len(layout.scales))]
+    return given or [component.name for component in description.components]
+
+
+def _validated(problem: Problem, outcome: Outcome, study: _Study, report: Report) -> Parts:
+    """The chosen fit, with its error bars, its card and its domain."""
+    runs, layout, box, description, components, dataset_name = study
+    fitted, points, baseline = outcome.fitted, problem.design.points, problem.once(fit_baseline)
+    held_out, scheme = unseen_predictions(problem, outcome, within(report, 0.0, 0.6))
     report("calibrating the error bars", 0.6)
-    metric = Metric(guide.kernels[0])
+    metric = Metric(baseline.kernels[0])
     places = metric(points)
     regions = Regions.covering(places, layout.n_cells)
     residuals = measure(problem, layout, held_out, regions(places))
     error_bars, coverage = calibrate(metric, places, regions, residuals)
     figures = validation.summarise(residuals, runs.numbers, components, scheme, coverage)
     report("finding diffusion coordinates", 0.8)
-    embedding, regimes = survey(problem, foldings(problem.shape)[0])
+    embedding, regimes = overview(problem)
     relevance = np.zeros(len(box.low))
-    relevance[box.varies] = validation.total_indices(guide.fit.map, points.shape[1])
-    shapes = foldings(layout.field_shape)
+    relevance[box.varies] = validation.total_indices(baseline.fit.map, points.shape[1])
+    shapes = unfoldings(layout.field_shape)
     card = Card(
         method=outcome.method,
+        dataset_name=dataset_name,
         n_samples=len(runs.parameters),
         parameter_names=runs.parameter_names,
         bounds=list(zip(box.low.tolist(), box.high.tolist(), strict=True)),
@@ -136,22 +166,21 @@ def _describe(
         matrix_shape=next((shape for shape in shapes if shape == fitted.matrix_shape), shapes[0]),
         dtype="complex128" if layout.is_complex else "float64",
         component_axis=layout.component_axis,
+        description=summary_of(description),
         validation=figures,
         candidates=outcome.candidates,
         relevance=dict(zip(runs.parameter_names, relevance.tolist(), strict=True)),
         settings=fitted.settings,
         warnings=[*runs.warnings, *fitted.warnings, *regimes, *validation.concerns(figures, points)],
     )
-    diagnostics = _diagnostics(problem, runs, layout, held_out, validation.relative_errors(residuals))
-    domain, model = Domain.of(box, points), fitted.model
-    if isinstance(model, LinearModel):
-        report("compressing", 0.9)
-        model = with_shortcuts(problem, model, min(figures.mean_error, 3 * figures.median_error))
+    errors = validation.relative_errors(residuals)
+    diagnostics = _diagnostics(problem, runs, layout, held_out, errors)
+    report("compressing", 0.9)
     return Parts(
-        card.model_dump_json(),
+        card.model_dump_json(exclude={"description"}),
         layout,
-        domain,
-        model,
+        Domain.of(box, points),
+        compressed(problem, fitted.pipeline, typical_error(errors)),
         fitted.embedding or embedding,
         error_bars,
         diagnostics,
@@ -159,9 +188,10 @@ def _describe(
 
 
 def _diagnostics(
-    problem: Problem, runs: Runs, layout: Layout, held_out: Callable[[Array], Array], errors: Array
+    problem: Problem, runs: Runs, layout: Layout, held_out: HeldOut, errors: Array
 ) -> Diagnostics:
-    worst = validation.worst(errors)[: max(1, min(SHOWN_VALUES // (2 * layout.n_cells), len(problem) // 4))]
+    most = min(SHOWN_VALUES // (2 * layout.n_cells), int(SHOWN_SHARE * len(problem)))
+    worst = validation.worst(errors)[: max(1, most)]
     truth, predicted = (layout.to_fields(rows) for rows in (problem.rows[worst], held_out(worst)))
     return Diagnostics(
         runs.numbers, runs.parameters[runs.numbers], errors, runs.numbers[worst], truth, predicted

@@ -1,5 +1,6 @@
 """Datasets: uploading runs, adding to them, and looking at them."""
 
+from collections.abc import Mapping
 from pathlib import Path as FilePath
 from typing import Annotated, Any
 
@@ -13,11 +14,13 @@ from app.api.uploads import read_apart, receive, scratch_folder
 from app.formats.choices import Choices
 from app.formats.runs import CheckedRuns, read_runs
 from app.formats.workspace import Workspace
-from app.store import Dataset, Store
+from app.formats.writers import WRITERS
+from app.store import Dataset, Store, check_dataset_name
+from core import Description
 
 router = make_router("Datasets")
 
-DatasetId = Annotated[str, Path(description="The id that the upload returned.")]
+DatasetId = Annotated[str, Path(description="The dataset's name, or the id that the upload returned.")]
 
 _FILES = {"type": "array", "items": BINARY}
 _JSON_EXAMPLE = {
@@ -60,7 +63,7 @@ async def add_dataset(request: Request, store: StoreDep) -> Uploaded:
 
 @router.post("/v1/datasets/{id}/runs", status_code=201, openapi_extra=_documented_upload())
 async def add_runs(id: DatasetId, request: Request, store: StoreDep) -> Uploaded:
-    """Make a new dataset of this one's runs followed by the uploaded ones. This one stays as it is."""
+    """Make a new dataset of this one's runs followed by the uploaded ones. Its name passes to the new one."""
     return await _upload(request, store, await to_thread.run_sync(store.datasets.get, id))
 
 
@@ -90,12 +93,14 @@ def show_runs(
 ) -> Response:
     """The `parameters` and `fields` as they were understood."""
     dataset = store.datasets.get(id)
-    parameters, fields = store.datasets.arrays(id, checksums=not start and stop is None)
+    parameters, fields = store.datasets.arrays(dataset.id, checksums=not start and stop is None)
     return respond(
         wanted,
         row_range({"parameters": parameters, "fields": fields}, start, stop),
         field_shape=fields.shape[1:],
-        mesh=store.datasets.geometry(id) if wanted.format == "vtu" else {},
+        description=store.datasets.description(dataset)
+        if WRITERS[wanted.format].holds_names
+        else Description(),
         component_names=dataset.component_names,
         component_axis=dataset.component_axis,
     )
@@ -108,14 +113,20 @@ def delete_dataset(id: DatasetId, store: StoreDep) -> None:
 
 
 async def _upload(request: Request, store: Store, parent: Dataset | None) -> Uploaded:
-    validated(Choices, request.query_params)  # before gigabytes are sent in vain
+    _choices(request.query_params)  # before gigabytes are sent in vain
     async with scratch_folder(store) as folder:
         uploads, options = await receive(request, store, folder)
-        workspace = Workspace.of(uploads, folder, store.settings, validated(Choices, options))
+        workspace = Workspace.of(uploads, folder, store.settings, choices := _choices(options))
         earlier = await to_thread.run_sync(_stored_runs, store, parent) if parent else None
         runs = await read_apart(read_runs, workspace, uploads, earlier)
-        dataset = await to_thread.run_sync(_keep, store, runs, parent)
-    return Uploaded(**dict(dataset), understood=runs.understood, run_files=runs.run_files)
+        return await to_thread.run_sync(_keep, store, runs, choices.name, parent)
+
+
+def _choices(options: Mapping[str, str]) -> Choices:
+    choices = validated(Choices, options)
+    if choices.name is not None:
+        check_dataset_name(choices.name)
+    return choices
 
 
 def _stored_runs(store: Store, dataset: Dataset) -> CheckedRuns:
@@ -126,20 +137,27 @@ def _stored_runs(store: Store, dataset: Dataset) -> CheckedRuns:
         dataset.parameter_names,
         FilePath(fields.filename),  # type: ignore[attr-defined]
         dataset.component_names,
-        dataset.component_axis,
-        store.datasets.geometry(dataset.id),
+        store.datasets.description(dataset),
     )
 
 
-def _keep(store: Store, runs: CheckedRuns, parent: Dataset | None) -> Dataset:
-    return store.datasets.add(
+def _keep(store: Store, runs: CheckedRuns, name: str | None, parent: Dataset | None) -> Uploaded:
+    name = name or (parent.name if parent else None)
+    former = store.datasets.find(name) if name else None
+    dataset = store.datasets.add(
         runs.parameters,
         runs.fields_file,
+        runs.description,
         parameter_names=runs.parameter_names,
         component_names=runs.component_names,
-        component_axis=runs.component_axis,
-        geometry=runs.mesh,
+        name=name,
         title=runs.title,
         warnings=runs.warnings,
         parent=parent.id if parent else None,
     )
+    reply = Uploaded(**dict(dataset), understood=runs.understood, run_files=runs.run_files)
+    if former and former.id != dataset.parent:
+        reply.warnings.append(
+            f"The name {name} has passed to this dataset; the one that had it stays as {former.id}."
+        )
+    return reply

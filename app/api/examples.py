@@ -70,8 +70,8 @@ def add_example_dataset(
         return store.datasets.add(
             parameters,
             path,
+            core.Description(mesh=None if example.coordinates is None else core.Mesh(example.coordinates)),
             parameter_names=names,
-            geometry={} if example.coordinates is None else {"coordinates": example.coordinates},
             title=name,
             warnings=core.check_runs(parameters, fields, names),
         )

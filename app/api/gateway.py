@@ -9,9 +9,9 @@ from starlette.requests import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.api.access import admit
-from app.api.logs import request_id
 from app.api.metrics import count_request
 from app.api.problems import problem_for
+from app.logs import request_id
 
 _USABLE_ID = re.compile(rb"[\w.-]{1,64}")
 

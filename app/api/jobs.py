@@ -11,9 +11,10 @@ from pydantic import BaseModel
 
 from app.api.access import require
 from app.api.array_schemas import Prediction, Statistics
-from app.api.replies import ReplyDep, array_route, mesh_details, respond, row_range
+from app.api.replies import ReplyDep, array_route, model_details, respond, row_range
 from app.api.routing import StoreDep, make_router, needs, predictor_of
 from app.errors import InvalidInputError
+from app.formats.writers import WRITERS
 from app.store import Job
 
 router = make_router("Jobs")
@@ -72,8 +73,14 @@ async def show_result(
     job, arrays = await to_thread.run_sync(lambda: (store.jobs.get(id), store.jobs.result(id)))
     about = {"model": job.model, "version": job.version}
     details: dict[str, Any] = {"about": about, "field_shape": _field_shape(arrays)}
+    if WRITERS[wanted.format].holds_names:
+        details["description"] = await to_thread.run_sync(store.jobs.description, job)
     if wanted.format == "vtu":
-        details |= mesh_details(await predictor_of(request).model(f"{job.model}@{job.version}"))
+        model = await predictor_of(request).model(f"{job.model}@{job.version}")
+        if details["field_shape"] == tuple(model.card.field_shape):
+            # The card names the layers, and a result of format 1 has no mesh of its own.
+            own = {"description": details["description"]} if details["description"].parameters else {}
+            details |= model_details(model, wanted) | own
     if job.kind == "batch":
         return await to_thread.run_sync(partial(respond, wanted, row_range(arrays, start, stop), **details))
     if start or stop:

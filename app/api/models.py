@@ -3,15 +3,17 @@
 from datetime import datetime
 from typing import Self
 
-from fastapi import Response
+from anyio import to_thread
+from fastapi import Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
 import core
 from app.api.array_schemas import Diagnostics, Geometry
-from app.api.replies import ReplyDep, array_route, respond
-from app.api.routing import ModelDep, ModelName, ModelReference, StoreDep, make_router
+from app.api.replies import ReplyDep, array_route, model_details, respond
+from app.api.routing import ModelDep, ModelName, ModelReference, StoreDep, make_router, predictor_of
 from app.errors import NotFoundError
 from app.store import Job, ModelVersion
+from core.fields import mesh_arrays
 
 router = make_router("Models")
 
@@ -25,14 +27,14 @@ class ModelCard(core.Card):
     created: datetime
 
     @classmethod
-    def of(cls, model: ModelVersion) -> Self:
+    def of(cls, model: ModelVersion, card: core.Card) -> Self:
         own = {
             "name": model.name,
             "version": model.version,
             "dataset": model.dataset,
             "created": model.created,
         }
-        return cls.model_validate(dict(model.card) | own)
+        return cls.model_validate(dict(card) | own)
 
 
 class VersionSummary(BaseModel):
@@ -67,7 +69,7 @@ class TrainRequest(BaseModel):
         json_schema_extra={"examples": [{"dataset": "3f9c1b2a7d4e8f60", "options": {"effort": "low"}}]},
     )
 
-    dataset: str = Field(max_length=200, pattern=r"^[^\x00]*$", description="The id that an upload returned.")
+    dataset: str = Field(max_length=200, pattern=r"^[^\x00]*$", description="A dataset's name or id.")
     method: core.Method = Field("auto", description="`auto` compares the methods by cross-validation.")
     options: core.Options | None = None
 
@@ -99,7 +101,7 @@ def list_models(store: StoreDep) -> ModelList:
 @router.get("/v1/models/{model}")
 async def show_model(model: ModelDep) -> ModelCard:
     """The model card."""
-    return ModelCard.of(model.version)
+    return ModelCard.of(model.version, model.card)
 
 
 @router.delete("/v1/models/{model}", status_code=204)
@@ -117,24 +119,27 @@ def list_versions(name: ModelName, store: StoreDep) -> VersionList:
 
 
 @router.put("/v1/models/{name}/current")
-def set_current(name: ModelName, request: CurrentVersion, store: StoreDep) -> ModelCard:
+async def set_current(
+    name: ModelName, chosen: CurrentVersion, request: Request, store: StoreDep
+) -> ModelCard:
     """Choose the version that the bare name serves, until the next one is published."""
-    return ModelCard.of(store.models.set_current(name, request.version))
+    model = await predictor_of(request).model(f"{name}@{chosen.version}")  # A damaged one is refused here.
+    return ModelCard.of(await to_thread.run_sync(store.models.set_current, name, chosen.version), model.card)
 
 
 @router.get("/v1/models/{model}/diagnostics", **array_route(Diagnostics))
 def show_diagnostics(model: ModelDep, wanted: ReplyDep) -> Response:
     """Each run's held-out error and diffusion coordinates, and the worst runs beside their predictions."""
-    shape = tuple(model.card.field_shape)
-    return respond(wanted, model.surrogate.diagnostics(), about=model.about, field_shape=shape)
+    return respond(wanted, model.surrogate.diagnostics(), **model_details(model, wanted))
 
 
 @router.get("/v1/models/{model}/geometry", **array_route(Geometry))
 def show_geometry(model: ModelDep, wanted: ReplyDep) -> Response:
     """The mesh that came with the runs. Where there is none, the JSON reply holds no arrays."""
-    if not model.geometry and wanted.format != "json":
+    arrays = mesh_arrays(model.surrogate.description.mesh)
+    if not arrays and wanted.format != "json":
         raise NotFoundError(f"Model {model.version.reference} has no mesh; upload coordinates with the runs.")
-    return respond(wanted, model.geometry, about=model.about)
+    return respond(wanted, arrays, about=model.about, description=model.surrogate.description)
 
 
 def _summary(model: ModelVersion) -> VersionSummary:

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, StrictInt, WithJsonSchema
 
 from app.api.array_schemas import Prediction
 from app.api.bodies import OneOrMore, parse_object, read_body
-from app.api.replies import array_route, mesh_details, respond, validated, wanted_by
+from app.api.replies import array_route, model_details, respond, validated, wanted_by
 from app.api.routing import (
     BINARY,
     MODEL_HELP,
@@ -112,12 +112,11 @@ async def predict(request: Request) -> Response:
     wanted, body = await wanted_by(request), await read_body(request, bulky=True)
     read = partial(_read_query, PredictRequest, body, model, request.app.state.store.settings)
     query = read() if len(body) <= _INLINE_BODY_BYTES else await to_thread.run_sync(read)
-    details: dict[str, Any] = {"about": model.about, "field_shape": query.selection.shape}
-    if wanted.format == "vtu":
-        if query.selection.cells is not None:
-            raise InvalidInputError("The vtu format holds whole fields; leave out `probes` and `slice`.")
-        details |= mesh_details(model)
-    return await model.run(query, partial(respond, wanted, **details))
+    if wanted.format == "vtu" and query.selection.cells is not None:
+        raise InvalidInputError("The vtu format holds whole fields; leave out `probes` and `slice`.")
+    return await model.run(
+        query, lambda arrays: respond(wanted, arrays, **model_details(model, wanted, query.selection))
+    )
 
 
 @router.post(
@@ -130,7 +129,7 @@ async def start_batch(request: Request, model: ModelDep, store: StoreDep) -> Job
     if body is not None and body[:1024].removeprefix(codecs.BOM_UTF8).lstrip()[:1] in (b"{", b""):
         query = await to_thread.run_sync(_read_query, BatchRequest, body, model, store.settings)
     else:
-        rows = await received_parameter_rows(request, store, model.card.parameter_names, body=body)
+        rows = await received_parameter_rows(request, store, model.card, body=body)
         query = Query(rows, Part().of(model))
     submit = partial(store.jobs.submit_batch, cells=query.selection.cells, shape=query.selection.shape)
     return await to_thread.run_sync(partial(submit, model.version, query.rows, outputs=query.outputs))
@@ -143,7 +142,7 @@ def _read_query(
     # Parsing takes many times a body's bytes, so a body that cannot be within the limit is not parsed.
     if body.count(b",") <= _most_commas(model, limit):
         request = validated(schema, parse_object(body))
-        rows = read_rows(request.parameters, model.card.parameter_names)
+        rows = read_rows(request.parameters, model.card)
         if len(rows) <= limit:
             return Query(rows, request.of(model), list(dict.fromkeys(request.output)))
     remedy = "PREDICT_ROWS); send them to /batches" if schema is PredictRequest else "BATCH_ROWS); split them"

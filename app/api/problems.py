@@ -15,7 +15,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from app import errors
-from app.api.logs import request_id
+from app.logs import request_id
 from core import InputError
 
 MEDIA_TYPE = "application/problem+json"

@@ -12,10 +12,11 @@ from pydantic import BaseModel, Field, ValidationError
 from starlette.datastructures import QueryParams
 
 from app.api.sending import ReadyResponse, StreamedResponse
+from app.disk import release_pages
 from app.errors import InvalidInputError
 from app.formats.writers import WRITERS, Format, Order, Precision, Reply, Rows, accepted_format, write
-from app.predictor import ServedModel
-from app.store import release_pages
+from app.predictor import Selection, ServedModel
+from core.fields import described_part
 
 _BUFFERED_BYTES = 4 * 2**20
 _HEADERS = {
@@ -85,7 +86,8 @@ def respond(
     wanted: Wanted, arrays: Mapping[str, NDArray[Any] | Rows], outside: int | None = None, **details: Any
 ) -> Response:
     """Write `arrays` as wanted. `details` are `Reply`'s keywords. It may compute, so call it in a thread."""
-    reply = Reply(_picked(arrays, wanted.array), dtype=wanted.dtype, order=wanted.order, **details)
+    arrays_sent = _picked(arrays, wanted.array)
+    reply = Reply(arrays_sent, dtype=wanted.dtype, order=wanted.order, picked=bool(wanted.array), **details)
     written = write(wanted.format, reply)
     headers = dict(written.headers)
     if isinstance(flags := arrays.get("outside"), np.ndarray):
@@ -101,11 +103,21 @@ def respond(
     return StreamedResponse(written.chunks, headers=headers, media_type=written.media_type)
 
 
-def mesh_details(model: ServedModel) -> dict[str, Any]:
-    """What `respond` needs to write a model's fields as `.vtu`."""
-    axis = model.card.component_axis
-    names = [component.name for component in model.card.validation.components]
-    return {"mesh": model.geometry, "component_axis": axis, "component_names": names or None}
+def model_details(model: ServedModel, wanted: Wanted, selection: Selection | None = None) -> dict[str, Any]:
+    """What `respond` needs to write a model's fields, or a part of them."""
+    card, description = model.card, model.surrogate.description
+    details = {"about": model.about, "field_shape": selection.shape if selection else tuple(card.field_shape)}
+    if not WRITERS[wanted.format].holds_names:
+        return details
+    if selection and selection.cells is not None:
+        cells = selection.cells.reshape(selection.shape)
+        return details | {"description": described_part(description, card.field_shape, cells)}
+    names = [component.name for component in card.validation.components]
+    return details | {
+        "description": description,
+        "component_axis": card.component_axis,
+        "component_names": names,
+    }
 
 
 def row_range(

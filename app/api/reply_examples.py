@@ -5,8 +5,16 @@ from typing import Any
 _TIME = "2026-01-15T09:30:00Z"
 _NAMES = ["radius", "strength"]
 _MODEL = {"model": "cylinder", "version": 1}
+_DESCRIPTION = {
+    "parameters": [{"name": "radius", "unit": "m"}, {"name": "strength", "unit": "V/m"}],
+    "axes": [{"name": name, "unit": "m", "along": along, "values": None} for along, name in enumerate("yx")],
+    "components": [{"name": "potential", "unit": "V"}],
+    "component_axis": None,
+    "mesh": None,
+}
 _DATASET = {
     "id": "3f9c1b2a7d4e8f60",
+    "name": "cylinder-runs",
     "title": "runs.npz",
     "n_samples": 300,
     "parameter_names": _NAMES,
@@ -15,6 +23,7 @@ _DATASET = {
     "component_names": None,
     "component_axis": None,
     "geometry": [],
+    "description": _DESCRIPTION,
     "warnings": [],
     "parent": None,
     "size_bytes": 216_000_000,
@@ -46,6 +55,7 @@ REPLY_EXAMPLES: dict[str, dict[str, Any]] = {
         "dataset": _DATASET["id"],
         "created": _TIME,
         "method": "linear",
+        "dataset_name": _DATASET["name"],
         "n_samples": 300,
         "parameter_names": _NAMES,
         "bounds": [[0.2, 0.7], [8, 18]],
@@ -53,6 +63,7 @@ REPLY_EXAMPLES: dict[str, dict[str, Any]] = {
         "matrix_shape": [300, 300],
         "dtype": "float64",
         "component_axis": None,
+        "description": _DESCRIPTION,
         "validation": {
             "scheme": "leave-one-out",
             "n_runs": 300,

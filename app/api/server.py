@@ -17,8 +17,8 @@ from threadpoolctl import threadpool_limits
 from uvicorn.supervisors import Multiprocess
 
 from app.api.access import is_loopback
-from app.api.logs import configure_logging
 from app.errors import InvalidInputError
+from app.logs import configure_logging
 from app.settings import Settings
 from app.store import Store
 

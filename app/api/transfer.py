@@ -43,4 +43,5 @@ async def import_model(name: ModelName, request: Request, store: StoreDep) -> Mo
     """Publish an exported model as the next version of `name`."""
     check_model_name(name)
     async with received_file(request, store) as file:
-        return ModelCard.of(await to_thread.run_sync(store.models.import_, name, file))
+        version = await to_thread.run_sync(store.models.import_, name, file)
+    return ModelCard.of(version, version.card)

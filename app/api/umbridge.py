@@ -136,7 +136,7 @@ async def _answer(
         response.headers["Ghmaps-Outside"] = str(int(arrays["outside"][0]))
         return response
 
-    rows = read_rows(message.input, model.card.parameter_names)
+    rows = read_rows(message.input, model.card)
     return await model.run(Query(rows, message.part.of(model), [output]), finish)
 
 

@@ -19,6 +19,7 @@ from app.formats.isolation import HELPERS, run_isolated
 from app.formats.multipart import MultipartReceiver, file_name
 from app.formats.workspace import Upload, Workspace
 from app.store import Store
+from core import Card
 
 _Result = TypeVar("_Result")
 
@@ -48,9 +49,9 @@ async def received_file(request: Request, store: Store) -> AsyncIterator[Path]:
 
 
 async def received_parameter_rows(
-    request: Request, store: Store, names: Sequence[str], body: bytes | None = None
+    request: Request, store: Store, card: Card, body: bytes | None = None
 ) -> NDArray[Any]:
-    """The rows of a batch's parameter file, in the order of `names`. `body` is the file, if already read."""
+    """The rows of a batch's parameter file, in the card's order. `body` is the file, if already read."""
     async with scratch_folder(store) as folder:
         if body is None:
             uploads, options = await receive(request, store, folder)
@@ -59,7 +60,8 @@ async def received_parameter_rows(
             await to_thread.run_sync(uploads[0].path.write_bytes, body)
         choices = Choices(**validated(TextChoices, options).model_dump())
         workspace = Workspace.of(uploads, folder, store.settings, choices)
-        return await read_apart(parameter_rows, workspace, _only(uploads), list(names))
+        units = [parameter.unit for parameter in card.description.parameters]
+        return await read_apart(parameter_rows, workspace, _only(uploads), card.parameter_names, units)
 
 
 async def receive(request: Request, store: Store, folder: Path) -> tuple[list[Upload], dict[str, str]]:

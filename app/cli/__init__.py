@@ -1,5 +1,6 @@
 """The `ghmaps` command. Each command imports its own heavy modules, so that the others start fast."""
 
+import io
 import sys
 from collections.abc import Callable
 from importlib import metadata
@@ -13,8 +14,8 @@ from app.cli.demo import demo
 from app.cli.design import design
 from app.cli.serve import serve
 from app.cli.upload import upload
-from app.client import ClientError
 from app.errors import ServiceError
+from ghmaps.client import ClientError
 
 __all__ = ["main"]
 
@@ -57,6 +58,9 @@ commands.add_typer(store.commands, name="store", rich_help_panel="On the server'
 
 def main() -> None:
     """Run the command, and show an expected failure as one line instead of a traceback."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and not stream.isatty():
+            stream.reconfigure(encoding="utf-8", errors="replace")  # Windows gives a pipe a narrow code page.
     try:
         commands(prog_name="ghmaps")
     except Exception as error:

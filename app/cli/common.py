@@ -4,6 +4,7 @@ import csv
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
@@ -12,8 +13,9 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Column, Table
 
-from app import client
-from app.client import DEFAULT_URL as DEFAULT_URL
+from app.errors import UnavailableError
+from ghmaps import client
+from ghmaps.client import DEFAULT_URL as DEFAULT_URL
 
 Url = Annotated[str, typer.Option(envvar="GHMAPS_URL", help="The server's address.")]
 Key = Annotated[str | None, typer.Option(envvar="GHMAPS_API_KEY", help="A key, if the server asks for one.")]
@@ -29,6 +31,14 @@ messages = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, s
 
 def connect(url: str, key: str | None) -> client.Client:
     return client.Client(url, key)
+
+
+def refuse_windows() -> None:
+    """For the commands that run a server or open its store, which need file locks and `fork`."""
+    if find_spec("fcntl") is None:
+        raise UnavailableError(
+            "The server and its store need Linux or macOS; run it in Docker or WSL, and call it with --url."
+        )
 
 
 def progress_bar() -> Progress:
@@ -72,6 +82,27 @@ def write_rows(names: Sequence[str], rows: Iterable[Sequence[float]], out: Path 
     header = [f"'{name}" if name.startswith(("=", "+", "-", "@")) else name for name in names]
     with out.open("w", encoding="utf-8", newline="") if out else nullcontext(sys.stdout) as file:
         csv.writer(file, lineterminator="\n").writerows([header, *rows])
+
+
+def label(named: client.Record) -> str:
+    return f"{named['name']} ({named['unit']})".strip() if named["unit"] else str(named["name"])
+
+
+def parameter_labels(record: client.Record) -> list[str]:
+    """Each parameter of a card or a dataset by its name, with its unit if that is not in the name."""
+    units = parameter_units(record)
+    return [
+        name if unit in name and name.endswith((")", "]")) else label({"name": name, "unit": unit})
+        for name, unit in zip(record["parameter_names"], units, strict=True)
+    ]
+
+
+def parameter_units(record: client.Record) -> list[str]:
+    """A server of an earlier release sends no description."""
+    described = record.get("description", {}).get("parameters")
+    return (
+        [parameter["unit"] for parameter in described] if described else [""] * len(record["parameter_names"])
+    )
 
 
 def shape_text(shape: Sequence[int]) -> str:

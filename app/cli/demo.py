@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from app.cli.common import console, job_progress, print_table, shape_text
-from app.client import Client, ClientError
+from app.cli.common import console, job_progress, print_table, refuse_windows, shape_text
+from ghmaps.client import Client, ClientError
 
 UNSEEN_RUNS = 50
 SHOWN_RUNS = 5
@@ -21,6 +21,7 @@ SHOWN_RUNS = 5
 
 def demo() -> None:
     """Start a server, train on the dielectric cylinder, and compare predictions with the exact solution."""
+    refuse_windows()
     with _temporary_server() as connect:
         import core  # This and the solving overlap with the server's start.
 
@@ -62,7 +63,7 @@ def _temporary_server() -> Iterator[Callable[[], Client]]:
         name: value for name, value in os.environ.items() if not name.upper().startswith("GHMAPS_")
     }
     environment["GHMAPS_JOB_PRIORITY"] = "normal"  # Nobody predicts meanwhile, and somebody waits.
-    with tempfile.TemporaryDirectory(prefix="ghmaps-demo-") as folder, Client(url) as client:
+    with tempfile.TemporaryDirectory(prefix="ghmaps-demo-") as folder, Client(url, key="") as client:
         log = Path(folder, "server.log")
         command = [sys.executable, "-m", "app.cli", "serve", "--port", str(port), "--store", "store"]
         with log.open("wb") as output:

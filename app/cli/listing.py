@@ -1,13 +1,25 @@
 """Commands that show or remove what a server holds."""
 
+from collections.abc import Callable
 from enum import StrEnum
 from typing import Annotated
 from urllib.parse import quote
 
 import typer
 
-from app.cli.common import DEFAULT_URL, Key, Url, connect, console, messages, print_table, shape_text
-from app.client import Record, model_path
+from app.cli.common import (
+    DEFAULT_URL,
+    Key,
+    Url,
+    connect,
+    console,
+    label,
+    messages,
+    parameter_labels,
+    print_table,
+    shape_text,
+)
+from ghmaps.client import Record, model_path
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print the server's JSON, for scripts.")]
 
@@ -25,35 +37,21 @@ def models(
     key: Key = None,
 ) -> None:
     """List the models, or show one model's card."""
-    with connect(url, key) as client:
-        reply = client.request("GET", model_path(model) if model else "/v1/models")
-    if as_json:
-        console.print_json(reply.text)
-    elif model:
-        print_card(reply.json())
+    if model:
+        _show(model_path(model), print_card, as_json, url, key)
     else:
         header = ["name", "current", "versions", "method", "parameters", "field", "mean error"]
-        print_table(header, map(_model_row, reply.json()["models"]))
+        _list("models", header, _model_row, as_json, url, key)
 
 
 def datasets(as_json: AsJson = False, url: Url = DEFAULT_URL, key: Key = None) -> None:
     """List the datasets."""
-    with connect(url, key) as client:
-        reply = client.request("GET", "/v1/datasets")
-    if as_json:
-        console.print_json(reply.text)
-    else:
-        print_table(["id", "runs", "parameters", "field"], map(_dataset_row, reply.json()["datasets"]))
+    _list("datasets", ["id", "runs", "parameters", "field", "name"], _dataset_row, as_json, url, key)
 
 
 def jobs(as_json: AsJson = False, url: Url = DEFAULT_URL, key: Key = None) -> None:
     """List the latest jobs."""
-    with connect(url, key) as client:
-        reply = client.request("GET", "/v1/jobs")
-    if as_json:
-        console.print_json(reply.text)
-    else:
-        print_table(["id", "kind", "model", "state", "progress", "note"], map(_job_row, reply.json()["jobs"]))
+    _list("jobs", ["id", "kind", "model", "state", "progress", "note"], _job_row, as_json, url, key)
 
 
 def cancel(
@@ -67,7 +65,9 @@ def cancel(
 
 def delete(
     kind: Annotated[Kind, typer.Argument(help="What to delete.")],
-    name: Annotated[str, typer.Argument(help="An id, a model's name (all its versions), or name@3.")],
+    name: Annotated[
+        str, typer.Argument(help="An id or a name. A model's name is all its versions, name@3 one.")
+    ],
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")] = False,
     url: Url = DEFAULT_URL,
     key: Key = None,
@@ -81,18 +81,51 @@ def delete(
 
 
 def print_card(card: Record) -> None:
-    errors = card["validation"]
+    errors, dataset = card["validation"], card.get("dataset_name") or card["dataset"]
     console.print(
-        f"{card['name']}@{card['version']}: method {card['method']}, {card['n_samples']} runs, "
-        f"field {shape_text(card['field_shape'])}\n"
+        f"{card['name']}@{card['version']}: method {card['method']}, {card['n_samples']} runs"
+        f"{f' of dataset {dataset}' if dataset else ''}, field {_field_text(card)}\n"
         f"Relative error of held-out runs: mean {errors['mean_error']:.2e}, "
         f"median {errors['median_error']:.2e}, worst {errors['max_error']:.2e}"
     )
-    ranges = zip(card["parameter_names"], card["bounds"], strict=True)
-    rows = ([name, *bounds, f"{card['relevance'][name]:.0%}"] for name, bounds in ranges)
+    ranges = zip(card["parameter_names"], parameter_labels(card), card["bounds"], strict=True)
+    rows = ([shown, *bounds, f"{card['relevance'][name]:.0%}"] for name, shown, bounds in ranges)
     print_table(["parameter", "low", "high", "relevance"], rows)
     for warning in card["warnings"]:
         messages.print(f"Warning: {warning}", style="yellow")
+
+
+def _show(path: str, show: Callable[[Record], None], as_json: bool, url: str, key: str | None) -> None:
+    with connect(url, key) as client:
+        reply = client.request("GET", path)
+    if as_json:
+        console.print_json(reply.text)
+    else:
+        show(reply.json())
+
+
+def _list(
+    kind: str,
+    header: list[str],
+    row: Callable[[Record], list[object]],
+    as_json: bool,
+    url: str,
+    key: str | None,
+) -> None:
+    _show(f"/v1/{kind}", lambda reply: print_table(header, map(row, reply[kind])), as_json, url, key)
+
+
+def _field_text(card: Record) -> str:
+    """Like `20 × 50, T (K) over time (s), x (m)`."""
+    description = card.get("description") or {"components": [], "axes": [], "mesh": None}
+    places = [*description["axes"], *(description["mesh"] or {}).get("coordinates", [])]
+    what, where = (
+        ", ".join(filter(None, dict.fromkeys(map(label, named))))
+        for named in (description["components"], places)
+    )
+    return (
+        shape_text(card["field_shape"]) + (f", {what}" if what else "") + (f" over {where}" if where else "")
+    )
 
 
 def _model_row(model: Record) -> list[object]:
@@ -103,7 +136,13 @@ def _model_row(model: Record) -> list[object]:
 
 def _dataset_row(dataset: Record) -> list[object]:
     names = ", ".join(dataset["parameter_names"])
-    return [dataset["id"], dataset["n_samples"], names, shape_text(dataset["field_shape"])]
+    return [
+        dataset["id"],
+        dataset["n_samples"],
+        names,
+        shape_text(dataset["field_shape"]),
+        dataset.get("name") or "",
+    ]
 
 
 def _job_row(job: Record) -> list[object]:

@@ -9,14 +9,16 @@ import typer
 from app.cli.common import DEFAULT_URL, Key, Model, Url, connect, console, job_progress
 from app.cli.download import download
 from app.cli.listing import print_card
-from app.client import model_path
+from ghmaps.client import model_path
 
 Name = Annotated[str, typer.Argument(help="The model's name. A name that exists gets a new version.")]
 
 
 def train(
     name: Name,
-    dataset: Annotated[str, typer.Argument(help="The id that `ghmaps upload` printed.")],
+    dataset: Annotated[
+        str, typer.Argument(help="The dataset's name, or the id that `ghmaps upload` printed.")
+    ],
     method: Annotated[str, typer.Option(help="auto, ghmaps, paper, frames or linear.")] = "auto",
     option: Annotated[
         list[str] | None,

@@ -18,12 +18,13 @@ from app.cli.common import (
     console,
     job_progress,
     messages,
+    parameter_units,
     print_table,
     shape_text,
     write_rows,
 )
 from app.cli.download import download, format_for
-from app.client import Arrays, Client, model_path
+from ghmaps.client import Arrays, Client, Record, model_path
 
 Out = Annotated[
     Path | None,
@@ -58,9 +59,7 @@ def predict(
     query = {"format": format_for(out, format)}
     outputs, probes = output or ["fields"], [_probe(text) for text in probe] if probe else None
     with connect(url, key) as client:
-        parameters = (
-            _read_file(file, client.card(model)["parameter_names"]) if file else _read_rows(rows or [])
-        )
+        parameters = _read_file(file, client.card(model)) if file else _read_rows(rows or [])
         if console.is_terminal and not (out or format):
             _print_summary(client.outputs(model, parameters, *outputs, probes=probes, slice=slice))
             return
@@ -119,10 +118,10 @@ def suggest(
     write_rows(reply["parameter_names"], reply["parameters"], out)
 
 
-def _read_file(file: Path, names: list[str]) -> Any:
+def _read_file(file: Path, card: Record) -> Any:
     from app.formats.batch import read_parameter_rows
 
-    return read_parameter_rows(file, names).tolist()
+    return read_parameter_rows(file, card["parameter_names"], parameter_units(card)).tolist()
 
 
 def _read_rows(texts: list[str]) -> list[Any]:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from app.cli.common import messages
+from app.cli.common import messages, refuse_windows
 
 
 def serve(
@@ -26,6 +26,7 @@ def serve(
     ] = False,
 ) -> None:
     """Run the server. Every setting is also a GHMAPS_* environment variable."""
+    refuse_windows()
     from app.api.server import run
     from app.settings import load_settings
 

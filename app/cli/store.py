@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from app.cli.common import console, messages
+from app.cli.common import console, messages, refuse_windows
 from app.errors import NotFoundError
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ commands = typer.Typer(no_args_is_help=True, help="Check, back up and restore th
 
 def open_store(folder: Path | None, *, create: bool = False, own_catalog: bool = False) -> "Store":
     """The store that a server would use. With `own_catalog`, GHMAPS_DATABASE_URL does not apply."""
+    refuse_windows()
     from app.settings import load_settings
     from app.store import Store
 
@@ -43,9 +44,9 @@ def backup(
     store: StoreFolder = None,
 ) -> None:
     """Copy the store and its catalog as they are now, then check the copy, which is a store itself."""
-    from app.store import maintenance
-
     with open_store(store) as source, open_store(target, create=True, own_catalog=True) as copy:
+        from app.store import maintenance
+
         maintenance.copy(source, copy)
         _check(copy)
 
@@ -56,9 +57,9 @@ def restore(
     store: StoreFolder = None,
 ) -> None:
     """Copy a backup into an empty store and catalog, then check them."""
-    from app.store import maintenance
-
     with open_store(source, own_catalog=True) as copy, open_store(store, create=True) as target:
+        from app.store import maintenance
+
         if maintenance.is_empty(copy):
             raise NotFoundError(
                 f"The backup {source} lists nothing, so it may have been cut short; use another."

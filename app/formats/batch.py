@@ -18,11 +18,13 @@ from app.formats.workspace import Upload, Workspace
 from app.settings import load_settings
 
 
-def parameter_rows(workspace: Workspace, upload: Upload, names: Sequence[str]) -> NDArray[Any]:
+def parameter_rows(
+    workspace: Workspace, upload: Upload, names: Sequence[str], units: Sequence[str] = ()
+) -> NDArray[Any]:
     workspace.expected_names = names
     with mentioning_encoding(workspace):
         parameters = parameters_in(read(upload, workspace), workspace)
-        rows = arranged(parameters, names, upload.name)
+        rows = arranged(parameters, names, upload.name, units).values
     for row, column in np.argwhere(~np.isfinite(rows))[:1]:
         line = f" (line {parameters.lines[row]})" if parameters.lines else ""
         raise InvalidInputError(
@@ -31,9 +33,9 @@ def parameter_rows(workspace: Workspace, upload: Upload, names: Sequence[str]) -
     return rows
 
 
-def read_parameter_rows(path: Path, names: Sequence[str]) -> NDArray[Any]:
+def read_parameter_rows(path: Path, names: Sequence[str], units: Sequence[str]) -> NDArray[Any]:
     """The same for a file on this machine."""
     upload = Upload(path, printable(path.name))
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:  # Windows keeps mapped files
         workspace = Workspace.of([upload], Path(folder), load_settings(), Choices())
-        return np.array(parameter_rows(workspace, upload, names))
+        return np.array(parameter_rows(workspace, upload, names, units))

@@ -27,10 +27,11 @@ class TextChoices(BaseModel):
 
 
 class Choices(TextChoices):
-    """What to take from the files, where more than one reading fits."""
+    """What to take from the files, where more than one reading fits, and what they leave unsaid."""
 
     model_config = ConfigDict(extra="forbid")
 
+    name: str | None = Field(None, description="A name for the dataset, which works wherever its id does.")
     parameters: str | None = Field(
         None, description="The array or the columns that hold the parameters, like `mu` or `a,c`."
     )
@@ -39,6 +40,17 @@ class Choices(TextChoices):
     )
     files: str | None = Field(None, description="Which files are the runs, like `*/U.csv`.")
     parameter_names: str | None = Field(None, description="Names for the parameters, like `a,c`.")
+    parameter_units: str | None = Field(None, description="Their units, like `N,m/s`.")
+    component_names: str | None = Field(
+        None, description="Names for the components, like `u,v,p`, or one for the whole field."
+    )
+    component_units: str | None = Field(None, description="Their units, or one for all.")
+    component_axis: int | None = Field(
+        None, ge=-64, le=64, description="The axis of the field that holds them, from 0, where several fit."
+    )
+    axis_names: str | None = Field(None, description="Names for the field's axes in order, like `time,x`.")
+    axis_units: str | None = Field(None, description="Their units, like `s,m`.")
+    coordinate_units: str | None = Field(None, description="The unit of the mesh's coordinates, like `mm`.")
     runs_axis: Literal["first", "last"] | None = Field(
         None, description="The axis of the fields that counts the runs. By default the first, if it fits."
     )

@@ -8,10 +8,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.errors import InvalidInputError
-from app.formats.mesh import Mesh
-from app.formats.names import is_index, listed, printable, squeezed
+from app.formats.names import is_index, last_part, listed, plain, printable, squeezed
+from core import Variable
+from core.fields.cells import MeshArrays
 
 NUMERIC_KINDS = "biufc"
+SLASH = "\u2215"  # stands for a slash within a name, where that would part groups
+
+
+def as_text(text: str | bytes) -> str:
+    return printable(text.decode(errors="replace") if isinstance(text, bytes) else text)
+
+
+def with_unit(label: str, unit: str) -> Variable:
+    """A label like `T (K)`, whose unit gives way to one that is stated apart."""
+    variable = Variable.parse(label.replace(SLASH, "/"))
+    return replace(variable, unit=unit) if unit else variable
 
 
 @dataclass(frozen=True)
@@ -38,6 +50,12 @@ class Table:
     lines: Sequence[int]  # each row's line in the file
     words: dict[int, list[str]] = field(default_factory=dict)  # the columns that hold text
     faults: dict[int, str] = field(default_factory=dict)  # why a column cannot be used as numbers
+    units: dict[int, str] = field(default_factory=dict)  # from a row of units
+
+    def variable(self, column: int) -> Variable:
+        """A column without a header has no name."""
+        name = self.names[column]
+        return with_unit(name if self.header and not name.isdigit() else "", self.units.get(column, ""))
 
     def numbers(self, columns: Sequence[int]) -> NDArray[Any]:
         for column in columns:
@@ -80,8 +98,10 @@ class Contents:
     format: str = ""
     arrays: dict[str, Stored] = field(default_factory=dict)
     texts: dict[str, list[str]] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)  # of the arrays whose attributes state one
+    titles: dict[str, str] = field(default_factory=dict)  # of the arrays whose key is not their name
     table: Table | None = None
-    mesh: Mesh = field(default_factory=dict)
+    mesh: MeshArrays = field(default_factory=dict)
     sheets: list["Contents"] = field(default_factory=list)
 
     def add(self, key: str, array: NDArray[Any]) -> None:
@@ -95,8 +115,14 @@ class Contents:
             self.add_texts(key, array.ravel().tolist())
 
     def add_texts(self, key: str, texts: Sequence[str | bytes]) -> None:
-        decoded = (text.decode(errors="replace") if isinstance(text, bytes) else text for text in texts)
-        self.texts[key] = [printable(text) for text in decoded]
+        self.texts[key] = list(map(as_text, texts))
+
+    def variable(self, key: str) -> Variable:
+        return with_unit(self.titles.get(key) or last_part(key), self.units.get(key, ""))
+
+    def called(self, *words: str) -> list[str]:
+        """The arrays that have one of these plain names, in any group."""
+        return [key for key in self.arrays if plain(last_part(key)) in words]
 
     def without(self, keys: Sequence[str]) -> Self:
         unwanted = set(keys)
@@ -105,7 +131,8 @@ class Contents:
         )
 
     def joined_with(self, other: "Contents") -> Self:
-        return replace(self, arrays=other.arrays | self.arrays, texts=other.texts | self.texts)
+        arrays, texts, units = other.arrays | self.arrays, other.texts | self.texts, other.units | self.units
+        return replace(self, arrays=arrays, texts=texts, units=units)
 
     def inventory(self) -> str:
         """What was found, for a message."""

@@ -7,11 +7,9 @@ helper processes that have the readers imported, and a helper forks once for eac
 
 import contextlib
 import errno
-import math
 import os
 import pickle
 import queue
-import resource
 import signal
 import subprocess
 import sys
@@ -20,16 +18,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
+from app.disk import is_disk_full
 from app.errors import InvalidInputError, ServiceError, TooLargeError, UnavailableError
-from app.store import is_disk_full
+from app.formats.limits import confine
 from core import InputError
 
 _Result = TypeVar("_Result")
 
 HELPERS = 3
-_BASE_SECONDS = 10
 _NO_ROOM = 3  # the exit status when not even the answer fits on the disk
-_SLOWEST_BYTES_A_SECOND = 100_000
 _START = "import app.formats.batch, app.formats.runs, app.formats.isolation as helper; helper.serve()"
 # Only this module writes these two files. No name from an upload ever becomes a path.
 _CALL, _ANSWER = "call", "answer"
@@ -37,7 +34,6 @@ _CALL, _ANSWER = "call", "answer"
 _idle: "queue.LifoQueue[subprocess.Popen[bytes] | None]" = queue.LifoQueue()
 for _ in range(HELPERS):
     _idle.put(None)
-_isolated = False
 
 
 def run_isolated(
@@ -61,13 +57,6 @@ def run_isolated(
     if error:
         raise error
     return result
-
-
-def allow_time_for(size: int) -> None:
-    """Give this reading more processor time, because it has `size` more bytes to get through."""
-    if _isolated:
-        soft = resource.getrlimit(resource.RLIMIT_CPU)[0]
-        _set_limit(resource.RLIMIT_CPU, soft + math.ceil(size / _SLOWEST_BYTES_A_SECOND))
 
 
 def serve() -> None:
@@ -109,15 +98,10 @@ def _ask_helper(folder: Path) -> int:
 
 
 def _answer(folder: Path) -> None:
-    global _isolated
-    _isolated = True
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # whatever a library prints must not pass for a status
     os.nice(10)
     memory_bytes, size, function, arguments = pickle.loads((folder / _CALL).read_bytes())
-    _set_limit(resource.RLIMIT_CORE, 0)
-    _set_limit(resource.RLIMIT_CPU, _BASE_SECONDS)
-    _set_limit(resource.RLIMIT_DATA, memory_bytes)
-    allow_time_for(size)
+    confine(memory_bytes, size)
     answer: tuple[Any, Exception | None]
     try:
         answer = function(*arguments), None
@@ -137,12 +121,6 @@ def _explained(error: Exception) -> Exception:
     # Every other failure here comes of what the files hold, in a way that no reader foresaw.
     traceback.print_exception(error)
     return InvalidInputError(f"The upload cannot be read ({type(error).__name__}); save it again.")
-
-
-def _set_limit(kind: int, value: int) -> None:
-    hard = resource.getrlimit(kind)[1]
-    with contextlib.suppress(ValueError):  # macOS refuses some limits on memory
-        resource.setrlimit(kind, (value if hard == resource.RLIM_INFINITY else min(value, hard), hard))
 
 
 def _out_of_memory(memory_bytes: int) -> TooLargeError:

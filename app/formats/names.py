@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import PurePosixPath
 
 from app.errors import InvalidInputError
+from core import Variable
 
 PARAMETERS, FIELDS = ("parameters",), ("fields",)
 # Three widening circles of what a table of parameters may be called.
@@ -14,6 +15,23 @@ SAY_PARAMETERS = (*PARAMETERS, "parameter", "params", "param")
 SAY_INPUTS = (*SAY_PARAMETERS, "inputs", "input", "design", "doe")
 LIKE_PARAMETERS = (*SAY_INPUTS, "mu", "theta")
 LIKE_FIELDS = (*FIELDS, "field", "y", "outputs", "output", "results", "snapshots", "solutions", "solution")
+COORDINATES = ("coordinates", "coords", "points", "nodes", "vertices", "xy", "xyz")
+CELLS = (
+    "triangles",
+    "tri",
+    "quads",
+    "tetrahedra",
+    "tets",
+    "hexahedra",
+    "cells",
+    "elements",
+    "connectivity",
+    "faces",
+)
+_DESCRIBING = re.compile(
+    r"(parameter|component|axis|coordinate)(names|units)|componentaxis|axis(along|\d+)|mesh(on|along)"
+    r"|cell(points|offsets|types)"
+)
 _LIKE_INDEX = (
     *("index", "idx", "id", "i", "no", "nr", "num", "number", "row", "unnamed0", "evalid"),
     *("file", "filename"),
@@ -65,7 +83,10 @@ def plain(name: str) -> str:
 
 
 def last_part(path: str) -> str:
-    return path.rpartition("/")[2]
+    """What follows the last slash, unless that is within a unit, as in `u (m/s)`."""
+    unit = _UNIT.search(path[-_LONGEST:]) if path.endswith((")", "]")) else None
+    within = len(unit[0]) if unit and Variable.parse(f"name {unit[0]}").unit else 0
+    return path[path.rfind("/", 0, len(path) - within) + 1 :]
 
 
 def stem(path: str) -> str:
@@ -83,6 +104,12 @@ def is_axis(name: str) -> bool:
 
 def is_axis_or_time(name: str) -> bool:
     return is_axis(name) or plain(name) in ("time", "lat", "lon", "latitude", "longitude") or name == "t"
+
+
+def is_description(key: str) -> bool:
+    """Whether an array or a file describes the fields, and so is none of them."""
+    word = plain(last_part(key))
+    return word in (*COORDINATES, *CELLS) or bool(_DESCRIBING.fullmatch(word))
 
 
 def is_index(key: str) -> bool:

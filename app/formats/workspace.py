@@ -10,11 +10,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from app.disk import allocate_array, release_pages
 from app.errors import TooLargeError
 from app.formats.choices import Choices
-from app.formats.isolation import allow_time_for
+from app.formats.limits import allow_time_for
 from app.settings import Settings
-from app.store import allocate_array, release_pages
 
 PARTS = ("file", "parameters", "fields")
 BLOCK_BYTES = 16 * 2**20

@@ -13,9 +13,11 @@ from numpy.typing import NDArray
 import core
 from app.jobs.messages import Order
 from app.jobs.pool import Pool, Report
+from app.store.descriptions import write_description
 from app.store.files import Arrays, seal
 from app.store.jobs import BATCH_CELLS, BATCH_ROWS
 from app.store.model_files import read_model
+from core.fields import described_part
 
 _CHUNK_VALUES = 2**21
 _CHUNK_ROWS = 512
@@ -35,7 +37,7 @@ class _Chunks:
     def __call__(self, chunk: slice) -> Arrays:
         surrogate = _surrogate(self.model, self.reference, self.cache_bytes)
         rows = np.array(np.load(self.inputs / BATCH_ROWS, mmap_mode="r")[chunk])
-        cells = np.load(self.inputs / BATCH_CELLS) if (self.inputs / BATCH_CELLS).exists() else None
+        cells = self._cells()
         compute = {
             "fields": lambda: surrogate.predict(rows, cells).reshape(len(rows), *self.shape),
             "std": lambda: surrogate.std(rows, cells).reshape(len(rows), *self.shape),
@@ -44,10 +46,19 @@ class _Chunks:
         }
         return {name: compute[name]() for name in self.outputs} | {"outside": surrogate.outside(rows)}
 
+    def description(self) -> core.Description:
+        surrogate, cells = _surrogate(self.model, self.reference, self.cache_bytes), self._cells()
+        if cells is None:
+            return surrogate.description
+        return described_part(surrogate.description, surrogate.card.field_shape, cells.reshape(self.shape))
+
+    def _cells(self) -> NDArray[Any] | None:
+        return np.load(self.inputs / BATCH_CELLS) if (self.inputs / BATCH_CELLS).exists() else None
+
 
 @lru_cache(maxsize=2)
 def _surrogate(folder: Path, reference: str, cache_bytes: int) -> core.Surrogate:
-    return read_model(folder, reference, cache_bytes).surrogate
+    return read_model(folder, reference, cache_bytes)
 
 
 def predict_batch(order: Order, report: Report, pool: Pool) -> dict[str, Any]:
@@ -67,6 +78,7 @@ def predict_batch(order: Order, report: Report, pool: Pool) -> dict[str, Any]:
         done += len(arrays["outside"])
         report("predicting", done / n_rows)
     report("saving the result", 1)
+    write_description(order.output, task.description())
     seal(order.output, checksums=False)
     return {"arrays": shapes}
 

@@ -15,9 +15,9 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from app.api.logs import configure_logging
 from app.jobs.messages import Order, Progress, Started
 from app.jobs.work import carry_out
+from app.logs import configure_logging
 
 _REPORT_SECONDS = 0.1
 

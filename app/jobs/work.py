@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 
 import core
+from app.disk import explaining_full_disk
 from app.errors import ServiceError
 from app.jobs.batch import predict_batch
 from app.jobs.messages import Ending, Failed, Interrupted, Order, Succeeded
 from app.jobs.pool import Pool, PoolLostError, Report, local_pool
-from app.store.datasets import read_geometry, read_runs
-from app.store.files import explaining_full_disk, seal, verify
+from app.store.datasets import read_runs
+from app.store.descriptions import read_description, write_description
+from app.store.files import seal, verify
 from app.store.jobs import STATISTICS_REQUEST
-from app.store.model_files import LoadedModel, read_model, write_model
+from app.store.model_files import read_model, write_model
 
 _SUMMARIES = ("n_samples", "outside_share", "sobol_first_aggregate", "sobol_total_aggregate", "sobol_error")
 
@@ -62,21 +64,24 @@ def _train(order: Order, report: Report) -> dict[str, Any]:
         order.request["method"],
         core.Options(**order.request["options"]),
         **order.request["names"],
+        description=read_description(order.source),
+        dataset_name=order.request.get("dataset_name"),
         progress=report,
         scratch=order.scratch,
     )
     report("saving the model", 1)
-    write_model(order.output, order.job.model, LoadedModel(surrogate, read_geometry(order.source)))
+    write_model(order.output, order.job.model, surrogate)
     return surrogate.card.model_dump()
 
 
 def _compute_statistics(order: Order, report: Report) -> dict[str, Any]:
     request = core.StatisticsRequest.model_validate_json((order.inputs / STATISTICS_REQUEST).read_bytes())
     model = read_model(order.source, order.model_reference, order.settings.tangent_cache_bytes)
-    arrays = core.statistics(model.surrogate, request, progress=report, scratch=order.scratch)
+    arrays = core.statistics(model, request, progress=report, scratch=order.scratch)
     report("saving the result", 1)
     for name, array in arrays.items():
         np.save(order.output / f"{name}.npy", array, allow_pickle=False)
+    write_description(order.output, model.description)
     seal(order.output, checksums=False)
     return {
         "arrays": {name: list(np.shape(array)) for name, array in arrays.items()},

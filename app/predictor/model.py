@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from app.formats.writers import Rows
 from app.predictor import counters
 from app.predictor.selection import Selection
-from app.store import LoadedModel, ModelVersion
+from app.store import ModelVersion
+from core import Surrogate
 
 Output = Literal["fields", "factors", "diffusion_coordinates", "std", "jacobian"]
 
@@ -38,11 +39,10 @@ class Query:
 
 
 class ServedModel:
-    def __init__(self, version: ModelVersion, loaded: LoadedModel) -> None:
+    def __init__(self, version: ModelVersion, surrogate: Surrogate) -> None:
         self.version = version
-        self.card = version.card
-        self.surrogate = loaded.surrogate
-        self.geometry = loaded.geometry
+        self.card = surrogate.card
+        self.surrogate = surrogate
         self.about = {"model": version.name, "version": version.version}
         self.has_tangents = any(c.share > 0 and c.method in ("ghmaps", "paper") for c in self.card.candidates)
         self._rows = counters.ROWS.labels(version.name)

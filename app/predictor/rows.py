@@ -8,18 +8,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from core import InputError
+from core import Card, InputError
+from core.fields import by_full_names, short_names
 
 
-def read_rows(parameters: Any, names: Sequence[str]) -> NDArray[np.float64]:
+def read_rows(parameters: Any, card: Card) -> NDArray[np.float64]:
     """The (M, Q) array of a list of rows, or of one bare row. A row is a list or an object keyed by name."""
+    names = card.parameter_names
     if not isinstance(parameters, list):
         parameters = [parameters]
     elif not parameters:
         raise InputError("`parameters` is empty; send at least one row.")
     elif len(names) > 1 and not isinstance(parameters[0], list | dict):
         parameters = [parameters]
-    return np.array([_read_row(row, number, names) for number, row in enumerate(parameters)], np.float64)
+    short = short_names(names, card.description)
+    rows = (by_full_names(row, short) if short and isinstance(row, dict) else row for row in parameters)
+    return np.array([_read_row(row, number, names) for number, row in enumerate(rows)], np.float64)
 
 
 def _is_finite_number(value: Any) -> bool:

@@ -1,7 +1,6 @@
 """Everything the service keeps: a SQL catalog that says what exists, and a folder that holds the arrays."""
 
-from app.store.files import allocate_array, is_disk_full, release_pages
-from app.store.model_files import LoadedModel
+from app.store.datasets import check_dataset_name
 from app.store.models import check_model_name
 from app.store.records import Dataset, Job, JobState, Key, ModelVersion, Scope
 from app.store.store import Store
@@ -11,12 +10,9 @@ __all__ = [
     "Job",
     "JobState",
     "Key",
-    "LoadedModel",
     "ModelVersion",
     "Scope",
     "Store",
-    "allocate_array",
+    "check_dataset_name",
     "check_model_name",
-    "is_disk_full",
-    "release_pages",
 ]

@@ -15,9 +15,10 @@ from typing import Any, TypeVar
 
 import sqlalchemy as sa
 
+from app.disk import explaining_full_disk
 from app.errors import ConflictError, ServiceError
 from app.store.database import Database
-from app.store.files import explaining_full_disk, sync
+from app.store.files import sync
 from app.store.folder import SHELVES, Folder, Shelf
 from app.store.records import UNFINISHED, new_id
 from app.store.schema import datasets, jobs, models, pairing

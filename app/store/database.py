@@ -7,9 +7,9 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
+from app.disk import DISK_FULL
 from app.errors import DamagedError, DiskFullError, InvalidInputError, ServiceError, UnavailableError
 from app.store import schema
-from app.store.files import DISK_FULL
 
 _WAIT_SECONDS = 30
 _WRITE_LOCK = int.from_bytes(b"ghmaps")

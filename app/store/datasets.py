@@ -1,7 +1,9 @@
 """Datasets: runs as they were uploaded."""
 
+import re
 import time
-from collections.abc import Sequence
+import zipfile
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +11,16 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from app.errors import NotFoundError
+from app.errors import InvalidInputError, NotFoundError
 from app.store.catalog import Catalog
-from app.store.files import Arrays, folder_bytes, seal, verify
-from app.store.records import Dataset, is_id, new_id, quoted
+from app.store.descriptions import read_description, write_description
+from app.store.files import folder_bytes, seal, verify
+from app.store.records import NAME, Dataset, check_name, is_id, new_id, quoted
 from app.store.schema import datasets, jobs
+from core import Description
+from core.fields import DescriptionSummary, completed, mesh_arrays, summary_of, with_names
 
-_PARAMETERS, _FIELDS, _GEOMETRY = "parameters.npy", "fields.npy", "geometry.npz"
+_PARAMETERS, _FIELDS = "parameters.npy", "fields.npy"
 
 
 def read_runs(folder: Path) -> tuple[NDArray[Any], NDArray[Any]]:
@@ -23,91 +28,128 @@ def read_runs(folder: Path) -> tuple[NDArray[Any], NDArray[Any]]:
     return np.load(folder / _PARAMETERS), np.load(folder / _FIELDS, mmap_mode="r")
 
 
-def read_geometry(folder: Path) -> Arrays:
-    with np.load(folder / _GEOMETRY) as arrays:
-        return dict(arrays)
+def check_dataset_name(name: str) -> None:
+    check_name(name, "dataset")
+    if is_id(name):
+        raise InvalidInputError(f"{quoted(name)} looks like an id, so it cannot name a dataset; use another.")
 
 
-def no_dataset(id: str) -> NotFoundError:
-    return NotFoundError(f"There is no dataset {quoted(id)}; use the id that the upload returned.")
+def no_dataset(reference: str) -> NotFoundError:
+    return NotFoundError(
+        f"There is no dataset {quoted(reference)}; use its name, or the id that the upload returned."
+    )
 
 
 class Datasets:
+    """A `reference` is a dataset's id or its name."""
+
     def __init__(self, catalog: Catalog) -> None:
         self._catalog = catalog
+        self._summaries: dict[str, DescriptionSummary] = {}  # of datasets whose record has none
 
     def add(
         self,
         parameters: NDArray[Any],
         fields_file: Path,
+        description: Description,
         *,
         parameter_names: Sequence[str],
         component_names: Sequence[str] | None = None,
-        component_axis: int | None = None,
-        geometry: Arrays | None = None,
+        name: str | None = None,
         title: str = "",
         warnings: Sequence[str] = (),
         parent: str | None = None,
     ) -> Dataset:
-        """Keep runs that have been checked. `fields_file`, a C-ordered .npy in scratch space, is moved."""
+        """Keep runs that have been checked. `fields_file`, a C-ordered .npy in scratch space, is moved.
+
+        A dataset that has this `name` already gives it up, and keeps its id.
+        """
+        if name is not None:
+            check_dataset_name(name)
         with self._catalog.folder.scratch() as folder:
             fields_file.rename(folder / _FIELDS)
             np.save(folder / _PARAMETERS, parameters, allow_pickle=False)
-            np.savez(folder / _GEOMETRY, allow_pickle=False, **(geometry or {}))
             _, fields = read_runs(folder)
-            description = {
+            record = {
                 "title": title,
                 "n_samples": len(fields),
                 "parameter_names": parameter_names,
                 "field_shape": fields.shape[1:],
                 "dtype": fields.dtype.name,
                 "component_names": component_names,
-                "component_axis": component_axis,
-                "geometry": list(geometry or {}),
+                "component_axis": description.component_axis,
+                "geometry": list(mesh_arrays(description.mesh)),
                 "warnings": warnings,
                 "parent": parent,
-                "size_bytes": folder_bytes(folder),
             }
-            id, created = new_id(), time.time()
-            dataset = Dataset.model_validate({"id": id, "created": created, **description})
-            description = dataset.model_dump(exclude={"id", "created"})
-            seal(folder, dataset=description)
+            write_description(folder, description := _completed(description, record))
+            record |= {"description": summary_of(description), "size_bytes": folder_bytes(folder)}
+            columns: dict[str, Any] = {"id": new_id(), "name": name, "created": time.time()}
+            dataset = Dataset.model_validate(columns | record)
+            record = dataset.model_dump(exclude=set(columns))
+            seal(folder, dataset=record)
             with self._catalog.change() as change:
-                change.place(folder, "datasets", id)
-                change.sql.execute(datasets.insert().values(id=id, description=description, created=created))
+                change.place(folder, "datasets", dataset.id)
+                if name is not None:
+                    change.sql.execute(datasets.update().where(datasets.c.name == name).values(name=None))
+                change.sql.execute(datasets.insert().values(description=record, **columns))
         return dataset
 
-    def get(self, id: str) -> Dataset:
-        found = self._select(datasets.select().where(datasets.c.id == id)) if is_id(id) else []
-        if not found:
-            raise no_dataset(id)
-        return found[0]
+    def find(self, reference: str) -> Dataset | None:
+        if not re.fullmatch(NAME, reference):
+            return None
+        column = datasets.c.id if is_id(reference) else datasets.c.name
+        return next(iter(self._select(datasets.select().where(column == reference))), None)
 
-    def arrays(self, id: str, *, checksums: bool = True) -> tuple[NDArray[Any], NDArray[Any]]:
+    def get(self, reference: str) -> Dataset:
+        if (dataset := self.find(reference)) is None:
+            raise no_dataset(reference)
+        return dataset
+
+    def arrays(self, reference: str, *, checksums: bool = True) -> tuple[NDArray[Any], NDArray[Any]]:
         """The parameters and the fields. Checksums cost a read of the whole dataset."""
-        return read_runs(self._verified_folder(id, checksums=checksums))
+        return read_runs(self._verified_folder(self.get(reference), checksums=checksums))
 
-    def geometry(self, id: str) -> Arrays:
-        return read_geometry(self._verified_folder(id, checksums=False))
+    def description(self, dataset: Dataset) -> Description:
+        return _completed(read_description(self._verified_folder(dataset, checksums=False)), dict(dataset))
 
-    def delete(self, id: str) -> None:
+    def delete(self, reference: str) -> None:
         """Models that were trained on it are untouched."""
-        self.get(id)
+        id = self.get(reference).id
         with self._catalog.change(frees_space=True) as change:
-            change.refuse_if_used(f"Dataset {id}", jobs.c.dataset == id)
+            change.refuse_if_used(f"Dataset {reference}", jobs.c.dataset == id)
             change.review("datasets", id)
             change.sql.execute(datasets.delete().where(datasets.c.id == id))
 
-    def _verified_folder(self, id: str, *, checksums: bool) -> Path:
-        folder = self._catalog.folder.path("datasets", self.get(id).id)
-        verify(folder, f"Dataset {id}", checksums=checksums)
+    def _verified_folder(self, dataset: Dataset, *, checksums: bool) -> Path:
+        folder = self._catalog.folder.path("datasets", dataset.id)
+        verify(folder, f"Dataset {dataset.id}", checksums=checksums)
         return folder
 
     def _select(self, query: sa.Select[Any]) -> list[Dataset]:
         return [
-            Dataset(id=row.id, created=row.created, **row.description) for row in self._catalog.rows(query)
+            Dataset(id=row.id, name=row.name, created=row.created, **self._described(row.id, row.description))
+            for row in self._catalog.rows(query)
         ]
+
+    def _described(self, id: str, record: dict[str, Any]) -> dict[str, Any]:
+        """A record of format 1 has no description, so it gets the one that its names and its mesh give."""
+        if "description" in record:
+            return record
+        if id not in self._summaries:
+            try:
+                mesh = read_description(self._catalog.folder.path("datasets", id))
+                self._summaries[id] = summary_of(_completed(mesh, record))
+            except (OSError, ValueError, EOFError, zipfile.BadZipFile):  # Damage must not hide the record.
+                return record | {"description": summary_of(_completed(Description(), record))}
+        return record | {"description": self._summaries[id]}
 
     def list(self, limit: int | None = None, offset: int = 0) -> list[Dataset]:
         """Newest first."""
         return self._select(datasets.select().order_by(datasets.c.created.desc()).limit(limit).offset(offset))
+
+
+def _completed(description: Description, record: Mapping[str, Any]) -> Description:
+    shape, names = record["field_shape"], record["parameter_names"]
+    named = with_names(description, shape, names, record["component_names"], record["component_axis"])
+    return completed(named, len(names), shape)

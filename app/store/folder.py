@@ -8,8 +8,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Literal, get_args
 
+from app.disk import explaining_full_disk
 from app.errors import UnavailableError
-from app.store.files import explaining_full_disk
 from app.store.records import is_id, new_id
 
 Shelf = Literal["datasets", "models", "inputs", "results"]

@@ -24,6 +24,7 @@ from app.errors import (
 from app.settings import Settings
 from app.store.catalog import Catalog, Change
 from app.store.datasets import Datasets, no_dataset, read_runs
+from app.store.descriptions import read_description
 from app.store.files import Arrays, seal, verify
 from app.store.models import check_model_name, no_model
 from app.store.records import UNFINISHED, Job, JobKind, JobState, ModelVersion, is_id, new_id, quoted
@@ -48,9 +49,9 @@ class Jobs:
         self.changed = threading.Event()
         """Wakes this process's runner, which would otherwise find a new job only at its next look."""
 
-    def submit_training(self, name: str, dataset_id: str, method: core.Method, options: core.Options) -> Job:
+    def submit_training(self, name: str, reference: str, method: core.Method, options: core.Options) -> Job:
         check_model_name(name)
-        dataset = self._datasets.get(dataset_id)
+        dataset = self._datasets.get(reference)
         with self._catalog.change() as change:
             if not change.sql.scalar(sa.select(sa.exists().where(datasets.c.id == dataset.id))):
                 raise no_dataset(dataset.id)
@@ -61,6 +62,7 @@ class Jobs:
                 "method": method,
                 "options": options.model_dump(exclude_unset=True),
                 "names": dataset.model_dump(include={"parameter_names", "component_names", "component_axis"}),
+                "dataset_name": dataset.name,
             }
             job = self._enqueue(change, "train", request, model=name, dataset=dataset.id)
         self.changed.set()
@@ -132,6 +134,10 @@ class Jobs:
         folder = self._catalog.folder.path("results", id)
         verify(folder, f"The result of job {id}")
         return {name: np.load(folder / f"{name}.npy", mmap_mode="r") for name in job.result["arrays"]}
+
+    def description(self, job: Job) -> core.Description:
+        """Of the fields in a result that `result` has just returned."""
+        return read_description(self._catalog.folder.path("results", job.id))
 
     def expire_results(self) -> None:
         """Remove the arrays that have passed their time. The jobs' records stay."""

@@ -8,17 +8,17 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from app.errors import DamagedError, InvalidInputError, NotFoundError
+from app.errors import DamagedError, NotFoundError
 from app.settings import Settings
 from app.store import exchange
 from app.store.catalog import LISTED, Catalog, Change
 from app.store.files import folder_bytes
-from app.store.model_files import LoadedModel, read_model, write_model
-from app.store.records import ModelVersion, new_id, quoted
+from app.store.model_files import read_model, write_model
+from app.store.records import NAME, ModelVersion, check_name, new_id, quoted
 from app.store.schema import jobs, models, names
+from core import Surrogate
 
-_NAME = r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}"
-_REFERENCE = re.compile(rf"({_NAME})(?:@([1-9][0-9]{{0,8}}))?")
+_REFERENCE = re.compile(rf"({NAME})(?:@([1-9][0-9]{{0,8}}))?")
 _IS_CURRENT = models.c.version == names.c.current_version
 _VERSIONS = (
     sa.select(models, _IS_CURRENT.label("current"))
@@ -28,11 +28,7 @@ _VERSIONS = (
 
 
 def check_model_name(name: str) -> None:
-    if not re.fullmatch(_NAME, name):
-        raise InvalidInputError(
-            f"{quoted(name)} cannot name a model; use up to 64 letters, digits, dots, dashes and "
-            "underscores, starting with a letter or digit."
-        )
+    check_name(name, "model")
 
 
 def no_model(reference: str) -> NotFoundError:
@@ -79,7 +75,7 @@ class Models:
         """Oldest first."""
         return self._select(name, models.c.name == _parse(name)[0])
 
-    def load(self, version: ModelVersion) -> LoadedModel:
+    def load(self, version: ModelVersion) -> Surrogate:
         folder = self._catalog.folder.path("models", version.id)
         try:
             return read_model(folder, version.reference, self._settings.tangent_cache_bytes)
@@ -111,16 +107,16 @@ class Models:
                 change.sql.execute(names.update().where(names.c.name == name).values(current_version=newest))
 
     def export(self, version: ModelVersion, file: Path) -> None:
-        exchange.write_archive(self.load(version), file)
+        self.load(version).save(file)
 
     def import_(self, name: str, file: Path) -> ModelVersion:
         """Publish an exported model as the next version of `name`."""
         check_model_name(name)
         with self._catalog.folder.scratch() as unpacked, self._catalog.folder.scratch() as folder:
-            model = exchange.read_archive(file, unpacked, self._settings)
+            model = exchange.read_import(file, unpacked, self._settings)
             write_model(folder, name, model)
             with self._catalog.change() as change:
-                version = publish(change, folder, name, model.surrogate.card.model_dump(), None)
+                version = publish(change, folder, name, model.card.model_dump(), None)
         return self.resolve(f"{name}@{version}")
 
     def _select(self, reference: str, *conditions: sa.ColumnElement[bool]) -> list[ModelVersion]:

@@ -7,12 +7,15 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from app.errors import InvalidInputError
 from core import Card
+from core.fields import DescriptionSummary
 
 Scope = Literal["predict", "write", "admin"]
 JobKind = Literal["train", "batch", "statistics"]
 JobState = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 UNFINISHED: tuple[JobState, ...] = ("queued", "running")
+NAME = r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}"
 
 
 def new_id() -> str:
@@ -29,14 +32,23 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 80 else text[:80] + "…")
 
 
+def check_name(name: str, kind: str) -> None:
+    if not re.fullmatch(NAME, name):
+        raise InvalidInputError(
+            f"{quoted(name)} cannot name a {kind}; use up to 64 letters, digits, dots, dashes and "
+            "underscores, starting with a letter or digit."
+        )
+
+
 class _Record(BaseModel):
     model_config = ConfigDict(frozen=True, from_attributes=True)
 
 
 class Dataset(_Record):
-    """Simulation runs. A dataset never changes."""
+    """Simulation runs. A dataset never changes, but its name may pass to a newer one."""
 
     id: str
+    name: str | None = Field(description="It works wherever the id does.")
     title: str
     n_samples: int = Field(description="The number of runs.")
     parameter_names: list[str]
@@ -45,6 +57,7 @@ class Dataset(_Record):
     component_names: list[str] | None
     component_axis: int | None = Field(description="The axis of the field that holds components, if any.")
     geometry: list[str] = Field(description="The names of the arrays that place the field in space.")
+    description: DescriptionSummary
     warnings: list[str]
     parent: str | None = Field(description="The dataset to which runs were added to make this one.")
     size_bytes: int

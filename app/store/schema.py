@@ -5,7 +5,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-REVISION = "0001"
+REVISION = "0002"
 
 
 class _Json(sa.TypeDecorator[Any]):
@@ -33,6 +33,8 @@ datasets = sa.Table(
     sa.Column("id", sa.Text, primary_key=True),
     sa.Column("description", _Json, nullable=False),
     sa.Column("created", sa.Double, nullable=False),
+    sa.Column("name", sa.Text),
+    sa.Index("datasets_name", "name", unique=True),
 )
 
 # A name's row outlives its versions, so that no version number is given twice.

@@ -6,8 +6,8 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from core.arrays import Array
-from core.examples import closed_forms, stz
+from ..support.arrays import Array
+from . import closed_forms, stz
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from core.arrays import Array
+from ..support.arrays import Array
 
 GRID = 300
 PERMITTIVITY_RATIO = 3.0

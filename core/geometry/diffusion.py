@@ -4,17 +4,21 @@ import numpy as np
 from scipy import linalg
 from scipy.spatial.distance import cdist
 
-from core.arrays import TINY, Array, some_of
+from ..support.arrays import TINY, Array, some_of
 
-NEGLIGIBLE_EIGENVALUE = 1e-13
+NEGLIGIBLE_EIGENVALUE = 1e-13  # a coordinate with a smaller one is rounding error
 NEW_DIRECTION = 0.5  # the share of a coordinate that earlier ones must leave unexplained
-PARSIMONY_RUNS = 300
+PARSIMONY_RUNS = 300  # on which that is judged; the cost grows with their square
+SINGULAR = 1e-10  # of the largest eigenvalue; weaker directions of a local fit are left out
 
 
 def diffusion_coordinates(kernel: Array, count: int) -> Array:
-    """The first `count` coordinates λⱼ Φᵢⱼ of each sample i, without the constant one.
+    """The coordinates ξᵢⱼ = λⱼ Φᵢⱼ (N, count) of a kernel matrix k (N, N), without the constant one.
 
-    Φ holds the unit right eigenvectors of the transition matrix. A coordinate that is lost in rounding is 0.
+        Dᵢ = Σⱼ kᵢⱼ,    κᵢⱼ = kᵢⱼ / √(Dᵢ Dⱼ),    Pᵢⱼ = κᵢⱼ / Σₗ κᵢₗ,    P Φ = Φ diag(λ)
+
+    Φ has unit columns, and comes from the symmetric matrix that is similar to P. A coordinate that is lost in
+    rounding is 0.
     """
     size = len(kernel)
     count = min(count, size - 1)
@@ -61,6 +65,6 @@ def _unexplained(known: Array, target: Array) -> float:
     design = np.concatenate([np.ones((len(known), len(known), 1)), known - known[:, None]], axis=2)
     weighted = (design * weights[:, :, None]).mT
     fitted = (
-        np.linalg.pinv(weighted @ design, rcond=1e-10, hermitian=True) @ (weighted @ target)[..., None]
+        np.linalg.pinv(weighted @ design, rcond=SINGULAR, hermitian=True) @ (weighted @ target)[..., None]
     )[:, 0, 0]
     return float(np.linalg.norm(target - fitted) / np.linalg.norm(target))

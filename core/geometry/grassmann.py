@@ -6,9 +6,11 @@ stacks of points on leading axes, and none forms an n × n matrix.
 
 import numpy as np
 
-from core.arrays import Array
+from ..support.arrays import Array
 
 SERIES_TERMS = 9  # cos and sinc of angles up to 1 rad, to rounding
+MEAN_TOLERANCE = 1e-10  # radians; the search for a Karcher mean ends at a smaller step,
+MEAN_STEPS = 50  # or after this many, which only subspaces near right angles need
 
 
 def polar(matrices: Array) -> Array:
@@ -77,7 +79,7 @@ def exp(point: Array, tangent: Array) -> Array:
     return end
 
 
-def karcher_mean(points: Array, tolerance: float = 1e-10, most_steps: int = 50) -> Array:
+def karcher_mean(points: Array, tolerance: float = MEAN_TOLERANCE, most_steps: int = MEAN_STEPS) -> Array:
     """The subspace with the least mean squared distance to a stack of points, found from the first."""
     mean: Array = points[0]
     for _ in range(most_steps):

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from core.arrays import Array, blocks
+from ..support.arrays import Array, blocks
 
-PROJECTOR_VALUES = 2**24
+PROJECTOR_VALUES = 2**24  # the quick way through the projectors may hold this many values
 
 
 def projection_kernel(points: Array, weights: Array | None = None) -> Array:
-    """‖Xᵢᵀ Xⱼ‖², the sum of squared cosines. `weights` (N, p) scale the columns first."""
+    """kᵢⱼ = ‖Xᵢᵀ Xⱼ‖² = Σ cos²θ, (N, N). `weights` (N, p) scale the columns first."""
     if weights is not None:
         points = points * weights[:, None, :]
     count, n, p = points.shape
@@ -28,7 +28,7 @@ def projection_kernel(points: Array, weights: Array | None = None) -> Array:
 
 
 def binet_cauchy_kernel(points: Array) -> Array:
-    """det(Xᵢᵀ Xⱼ)², the product of squared cosines."""
+    """kᵢⱼ = det(Xᵢᵀ Xⱼ)² = Π cos²θ, (N, N)."""
     kernel = np.zeros((len(points), len(points)))
     for index, point in enumerate(points):
         kernel[index, index:] = np.linalg.det(point.T @ points[index:]) ** 2

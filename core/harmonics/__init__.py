@@ -1,1 +1,1 @@
-"""Geometric harmonics: extend values known at the runs to any point (the paper's section 4), self-tuned."""
+"""The regressor: geometric harmonics (the paper's section 4) with a ridge, a mean and a tuned kernel."""

@@ -5,15 +5,22 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import optimize
 
-from core.arrays import TINY, Array, norms
-from core.harmonics.maps import Blend, Fit
+from ..support.arrays import TINY, Array, norms
+from .maps import Blend, Fit
 
 WORTHWHILE = 0.96  # each further part slows every prediction, so it must cut the error to this share
+MEAN_OVER_MEDIAN = 3  # the most that a typical error may be; lower makes large models larger and truer
+SHARE_TOLERANCE = 1e-3  # a share is found to this accuracy; the error is flat near the best one
 
 
 def mean_error(predicted: Array, values: Array, weights: Array) -> float:
     """The mean weighted distance, over the runs whose weight is not 0."""
     return float(weights @ norms(predicted - values) / max(1, np.count_nonzero(weights)))
+
+
+def typical_error(errors: Array) -> float:
+    """The mean, unless a few runs at the edge decide it: a model must not be compressed to their error."""
+    return float(min(errors.mean(), MEAN_OVER_MEDIAN * np.median(errors)))
 
 
 def residual_products(residuals: Sequence[Array]) -> Array:
@@ -39,7 +46,7 @@ def choose_shares(products: Array, worthwhile: float = WORTHWHILE) -> Array:
         step = optimize.minimize_scalar(
             lambda share: error(shares + share * (other - shares)) / scale,
             bounds=(0, 1),
-            options={"xatol": 1e-3},
+            options={"xatol": SHARE_TOLERANCE},
         ).x
         blend: Array = shares + step * (other - shares)
         return blend

@@ -2,18 +2,25 @@
 
 import numpy as np
 
-from core import parallel
-from core.arrays import Array, norms, some_of
-from core.harmonics.blending import mean_error
-from core.harmonics.maps import Fit, Map, Split
-from core.harmonics.regression import refit, regress
-from core.harmonics.tuning import Design
+from ..support import parallel
+from ..support.arrays import Array, norms, some_of
+from .blending import mean_error
+from .maps import Fit, Map, Split
+from .regression import refit, regress
+from .tuning import Design
 
 WINDOW = 0.15  # a break shows as this share of the runs, in a row along one parameter,
 CONCENTRATION = 0.4  # holding this share of the error
 DOUBTFUL = 0.03  # the share of runs on either side of the suspected place that could belong to the other
 WORTHWHILE = 0.6  # a cut must bring the error down to this share
-EXACT = 1e-9
+EXACT = 1e-9  # a fit with a smaller error has no break worth the search
+NARROWEST_WINDOW = 3  # runs; fewer could be one bad run
+SIDE_SHARE = 0.1  # each side needs this share of the runs,
+SIDE_RUNS = 5  # and this many
+SIDE_RUNS_PER_PARAMETER = 3  # plus this many for each parameter, to tune a kernel of its own
+NEAR_RUNS = 16  # on each side of a cut, from which
+COMPARED_RUNS = 8  # this many show where the two sides meet; more would cost predictions
+MEETING = 0.25  # the sides meet if their least gap is below this share of its change across the cut
 
 
 def cut_at_breaks(design: Design, fit: Fit, values: Array, weights: Array, depth: int) -> Fit:
@@ -64,7 +71,8 @@ def cut_at_breaks(design: Design, fit: Fit, values: Array, weights: Array, depth
 
 def _suspect(points: Array, errors: Array) -> tuple[int, Array, int] | None:
     """The parameter along which the errors crowd most, the runs' order along it, and the crowd's centre."""
-    width, margin = max(3, int(WINDOW * len(points))), max(5 + 3 * points.shape[1], int(0.1 * len(points)))
+    width = max(NARROWEST_WINDOW, int(WINDOW * len(points)))
+    margin = max(SIDE_RUNS + SIDE_RUNS_PER_PARAMETER * points.shape[1], int(SIDE_SHARE * len(points)))
     best, found = CONCENTRATION * errors.sum(), None
     for axis in range(points.shape[1] if len(points) > 2 * margin else 0):
         order = np.argsort(points[:, axis], kind="stable")
@@ -81,8 +89,8 @@ def _suspect(points: Array, errors: Array) -> tuple[int, Array, int] | None:
 def _joined(points: Array, axis: int, order: Array, count: int, fits: list[Fit]) -> Fit:
     below, above = (fit.map for fit in fits)
     places = points[order, axis]
-    near = points[order[max(0, count - 16) : count + 16]]
-    near = near[some_of(len(near), 8)]
+    near = points[order[max(0, count - NEAR_RUNS) : count + NEAR_RUNS]]
+    near = near[some_of(len(near), COMPARED_RUNS)]
 
     def threshold(last: int, first: int) -> float:
         return _meeting_place(below, above, near, axis, places[last], places[first])
@@ -107,5 +115,5 @@ def _meeting_place(below: Map, above: Map, near: Array, axis: int, low: float, h
 
     first, change = gap(low), gap(high) - gap(low)
     share = float(np.clip(-(first @ change) / (change @ change), 0, 1)) if change.any() else 0.5
-    meets = np.linalg.norm(first + share * change) < 0.25 * np.linalg.norm(change)
+    meets = np.linalg.norm(first + share * change) < MEETING * np.linalg.norm(change)
     return float(low + (share if meets else 0.5) * (high - low))

@@ -1,4 +1,4 @@
-"""Algorithm 1: the weights that extend values from the runs, for a given kernel."""
+"""The weights that extend values from the runs to any point, for a given kernel."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,20 +8,19 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import lapack
 
-from core.arrays import Array, blocks, row_products, some_of
-from core.harmonics.kernel import Features, Kernel
-from core.harmonics.maps import Fit
-from core.state import stored
+from ..support.arrays import Array, blocks, row_products
+from ..support.state import stored
+from .kernel import Features, Kernel
+from .maps import Fit
 
-TRUNCATION_FOLDS = 10
-TRUNCATION_RUNS = 1000
-SMALLEST_EIGENVALUE = 1e-13  # of the largest; below this a harmonic is rounding error
+RIDGE_GROWTH = 4  # a ridge that is too small grows by this factor; more would overshoot and cost digits
+CACHED_VALUES = 2**16  # a kernel matrix is built in blocks that stay in the processor's cache
 
 
 @stored("extension")
 @dataclass(frozen=True)
 class Extension:
-    """mean + k(point, centres) @ weights."""
+    """f(points) = mean + k(points, centres) @ weights, of shapes (K,) + (M, N) @ (N, K)."""
 
     kernel: Kernel
     centres: Array
@@ -51,11 +50,11 @@ def extend(kernel: Kernel, points: Array, values: Array, groups: Sequence[Array]
         except linalg.LinAlgError:
             if kernel.ridge > 1:
                 raise
-            kernel = replace(kernel, ridge=4 * kernel.ridge)
+            kernel = replace(kernel, ridge=RIDGE_GROWTH * kernel.ridge)
 
 
 def _extend(kernel: Kernel, points: Array, values: Array, groups: Sequence[Array]) -> Fit:
-    matrix = _kernel_matrix(kernel, points)
+    matrix = kernel_matrix(kernel, points)
     matrix.flat[:: len(points) + 1] *= 1 + kernel.ridge
     factor = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
     toward_mean = linalg.cho_solve((factor, True), np.ones(len(points)), check_finite=False)
@@ -74,31 +73,9 @@ def _extend(kernel: Kernel, points: Array, values: Array, groups: Sequence[Array
     return Fit(extension, held_out)
 
 
-def extend_by_truncation(kernel: Kernel, points: Array, values: Array, harmonics: int) -> Fit:
-    """Extend as published: no mean and no ridge, but only the leading eigenvectors of the kernel matrix.
-
-    Truncation has no closed form for leaving one run out, so runs are held out in folds.
-    """
-    matrix = _kernel_matrix(kernel, points)
-
-    def weights_from(kept: Array) -> Array:
-        leading = (max(0, len(kept) - harmonics), len(kept) - 1)
-        spectrum, vectors = linalg.eigh(matrix[np.ix_(kept, kept)], subset_by_index=leading)
-        usable = spectrum > SMALLEST_EIGENVALUE * spectrum[-1]
-        weights: Array = (vectors[:, usable] / spectrum[usable]) @ (vectors[:, usable].T @ values[kept])
-        return weights
-
-    runs, held_out = np.arange(len(points)), np.empty_like(values)
-    for fold in range(min(TRUNCATION_FOLDS, len(points))):
-        hidden = runs % TRUNCATION_FOLDS == fold
-        kept = runs[~hidden][some_of(int((~hidden).sum()), TRUNCATION_RUNS)]
-        held_out[hidden] = matrix[np.ix_(hidden, kept)] @ weights_from(kept)
-    return Fit(Extension(kernel, points, weights_from(runs), np.zeros(values.shape[1])), held_out)
-
-
-def _kernel_matrix(kernel: Kernel, points: Array) -> Array:
+def kernel_matrix(kernel: Kernel, points: Array) -> Array:
     features = kernel.features(points)
     matrix = np.empty((len(points), len(points)))
-    for rows in blocks(len(points), len(points), 2**16):
+    for rows in blocks(len(points), len(points), CACHED_VALUES):
         matrix[rows] = kernel.between(Features(features.places[rows], features.factors[rows]), features)
     return matrix

@@ -7,24 +7,28 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from core.arrays import Array, row_products
-from core.state import stored
+from ..support.arrays import Array, row_products
+from ..support.state import stored
 
-FAMILIES = ("gaussian", "matern52", "matern32", "rational")
+FAMILIES = ("gaussian", "matern52", "matern32", "rational")  # low effort tries only the first ones
+LARGEST_EXPONENT = 200  # exp(−x) is capped here, as denormal numbers are slow
+WEAKEST_WARP = 1e-7  # stands in for no warp, whose formula is 0 / 0
+POLE_MARGIN = 0.05  # a warp turns straight this near its pole; nearer would explode just past the bounds
+ENVELOPE_REACH = (-1, 2)  # the envelope grows for one width of the box on either side, and no further
 
 
 def profile(family: str, squares: Array) -> Array:
-    """The kernel as a function of squared distance. Exponents are capped, as denormal numbers are slow."""
+    """The kernel as a function of squared distance."""
     values: Array
     if family == "gaussian":
-        values = np.exp(np.maximum(squares * -0.5, -200))
+        values = np.exp(np.maximum(squares * -0.5, -LARGEST_EXPONENT))
     elif family == "rational":
         values = 1 / np.sqrt(1 + squares)
     elif family == "matern52":
-        reach = np.sqrt(np.minimum(5 * squares, 4e4))
+        reach = np.sqrt(np.minimum(5 * squares, LARGEST_EXPONENT**2))
         values = (1 + reach * (1 + reach / 3)) * np.exp(-reach)
     else:
-        reach = np.sqrt(np.minimum(3 * squares, 4e4))
+        reach = np.sqrt(np.minimum(3 * squares, LARGEST_EXPONENT**2))
         values = (1 + reach) * np.exp(-reach)
     return values
 
@@ -51,9 +55,9 @@ class Warp:
     """
 
     def __init__(self, strengths: Array) -> None:
-        self._strengths = np.where(np.abs(strengths) < 1e-7, 1e-7, strengths)
+        self._strengths = np.where(np.abs(strengths) < WEAKEST_WARP, WEAKEST_WARP, strengths)
         self._gains = np.expm1(self._strengths)
-        self._floors = 0.05 * np.minimum(1, 1 + self._gains) - 1
+        self._floors = POLE_MARGIN * np.minimum(1, 1 + self._gains) - 1
 
     def __call__(self, points: Array) -> Array:
         scaled = points * self._gains
@@ -99,9 +103,8 @@ class Kernel:
         factors = np.ones((len(points), points.shape[1] + 1))
         factors[:, 1:] = 2 * points - 1
         factors *= self._roots
-        factors *= np.exp(((np.minimum(np.maximum(warped, -1), 2) - 0.5) * self.envelope).sum(axis=1))[
-            :, None
-        ]
+        limited = np.minimum(np.maximum(warped, ENVELOPE_REACH[0]), ENVELOPE_REACH[1])
+        factors *= np.exp(((limited - 0.5) * self.envelope).sum(axis=1))[:, None]
         return Features(row_products(warped, self.metric), factors)
 
     def between(self, some: Features, others: Features) -> Array:

@@ -7,16 +7,17 @@ from math import prod
 
 import numpy as np
 
-from core.arrays import Array
+from ..support.arrays import Array
 
-UNTESTED = -1
+UNTESTED = -1  # marks a parameter's outer levels, which only extrapolation could predict
+LEVEL_DIGITS = 9  # values in the unit box that agree to this many decimals are one level
 FULL = 0.95  # of the combinations of levels, in a full grid
 PARTIAL = 0.4  # and in one with gaps
 
 
 def filling(points: Array) -> float:
     """The share of all combinations of the parameters' levels that are runs; 0 for one parameter."""
-    counts = [len(np.unique(column)) for column in points.round(9).T]
+    counts = [len(np.unique(column)) for column in points.round(LEVEL_DIGITS).T]
     return len(points) / prod(counts) if len(counts) > 1 and max(counts) < len(points) else 0.0
 
 
@@ -24,7 +25,9 @@ def tested_levels(points: Array) -> Array | None:
     """(N, Q): each run's level of each parameter, if the runs are a full grid."""
     if filling(points) < FULL:
         return None
-    levels = np.column_stack([np.unique(column, return_inverse=True)[1] for column in points.round(9).T])
+    levels = np.column_stack(
+        [np.unique(column, return_inverse=True)[1] for column in points.round(LEVEL_DIGITS).T]
+    )
     return np.where((levels == 0) | (levels == levels.max(axis=0)), UNTESTED, levels)
 
 

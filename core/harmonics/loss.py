@@ -7,10 +7,11 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.spatial.distance import cdist
 
-from core.arrays import Array, norms
-from core.harmonics.kernel import Kernel, Warp, profile, profile_slope
+from ..support.arrays import Array, norms
+from .kernel import Kernel, Warp, profile, profile_slope
 
 FAILED = 50.0  # the loss of settings whose matrix does not factorise
+WARP_STEP = 1e-4  # of the difference in a warp's strength, between truncation and rounding error
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,8 @@ class Loss:
     def _chain(self, kernel: Kernel, by_places: Array, by_log_factors: Array, by_ridge: float) -> Array:
         """From derivatives in the features to derivatives in the settings."""
         warped = kernel.warp(self.points)
-        bend = (Warp(kernel.warps + 1e-4)(self.points) - Warp(kernel.warps - 1e-4)(self.points)) / 2e-4
+        stronger, weaker = (Warp(kernel.warps + step)(self.points) for step in (WARP_STEP, -WARP_STEP))
+        bend = (stronger - weaker) / (2 * WARP_STEP)
         by_metric, by_log_size = warped.T @ by_places, by_log_factors.sum(axis=1)
         by_warped = by_places @ kernel.metric.T + np.outer(by_log_size, kernel.envelope)
         shares = kernel.linear / (1 + kernel.linear.sum())

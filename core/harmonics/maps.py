@@ -5,8 +5,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from core.arrays import Array
-from core.state import stored
+from ..support.arrays import Array
+from ..support.state import stored
 
 
 class Map(Protocol):

@@ -5,18 +5,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core import parallel
-from core.arrays import Array, norms, sketch
-from core.harmonics.blending import blended, mean_error, shares_of
-from core.harmonics.extension import extend
-from core.harmonics.kernel import Kernel
-from core.harmonics.maps import Constant, Fit, Split
-from core.harmonics.tuning import TUNING_COLUMNS, Design, tune
+from ..support import parallel
+from ..support.arrays import Array, norms, sketch
+from .blending import blended, mean_error, shares_of
+from .extension import extend
+from .kernel import Kernel
+from .maps import Constant, Fit, Split
+from .tuning import TUNING_COLUMNS, Design, tune
 
 LARGEST_WHOLE = 3200  # runs in one factorisation; more are cut into overlapping patches,
 LARGEST_PATCH = 1400  # which are smaller, since there are many
 OVERLAP = 0.08  # the share of a patch's runs that each half borrows from the other
-UNCHANGING = 1e-14
+FADE = 0.6  # of that overlap is blended; toward its edge a patch is less accurate
+LARGEST_HALF = 0.8  # a cut that leaves more of the runs on one side is tried along another parameter
+UNCHANGING = 1e-14  # values that vary by less, against their size, are constant
+SHORTENING = 1.6  # a kernel that was tuned on a sample is narrowed by this factor at a time,
+SHORTENINGS = 4  # in up to this many trials, each a factorisation,
+SHORTENING_GAIN = 0.9  # while the error falls to this share
 
 
 class Regression(NamedTuple):
@@ -48,12 +53,12 @@ def _shortened(kernel: Kernel, design: Design, values: Array, weights: Array) ->
     """A kernel tuned on a sample may be too wide for the detail that all the runs can resolve."""
     error = np.inf
     best = kernel
-    for _ in range(4):
+    for _ in range(SHORTENINGS):
         tried = mean_error(extend(kernel, design.points, values, design.groups).held_out, values, weights)
-        if not tried < 0.9 * error:
+        if not tried < SHORTENING_GAIN * error:
             break
         best, error = kernel, tried
-        kernel = replace(kernel, metric=1.6 * kernel.metric)
+        kernel = replace(kernel, metric=SHORTENING * kernel.metric)
     return best
 
 
@@ -64,7 +69,7 @@ def _in_patches(design: Design, kernels: list[Kernel], values: Array, weights: A
     for axis in np.argsort(-extents):
         low, middle, high = _cut(points[:, axis])
         halves = [np.flatnonzero(points[:, axis] <= high), np.flatnonzero(points[:, axis] >= low)]
-        if max(map(len, halves)) <= 0.8 * len(points):
+        if max(map(len, halves)) <= LARGEST_HALF * len(points):
             break
     else:  # every parameter has one value in most runs: cut off the others
         axis = np.argmax(extents)
@@ -78,7 +83,7 @@ def _in_patches(design: Design, kernels: list[Kernel], values: Array, weights: A
         ),
         halves,
     )
-    split = Split(int(axis), middle, 0.6 * min(middle - low, high - middle), below.map, above.map)
+    split = Split(int(axis), middle, FADE * min(middle - low, high - middle), below.map, above.map)
     share, held_out = split.share_above(points)[:, None], np.zeros_like(values)
     held_out[halves[0]] = (1 - share[halves[0]]) * below.held_out
     held_out[halves[1]] += share[halves[1]] * above.held_out

@@ -6,21 +6,40 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from core import parallel
-from core.arrays import Array, sketch, some_of
-from core.effort import Effort
-from core.harmonics.kernel import FAMILIES, Kernel
-from core.harmonics.levels import level_groups
-from core.harmonics.loss import Loss
+from ..support import parallel
+from ..support.arrays import Array, sketch, some_of
+from ..support.effort import Effort
+from .kernel import FAMILIES, Kernel
+from .levels import level_groups
+from .loss import Loss
 
-SMALLEST_RIDGE = 1e-14
+TUNING_COLUMNS = 64  # values are sketched to this many; more would cost time and hardly move the optimum
+FEWEST_RUNS = 4  # fewer cannot tune anything, and get a kernel of
+UNTUNED = (1.0, 1e-8)  # this length and ridge
+# The lengths and ridges from whose best a descent starts. More would avoid more local minima, and cost time.
+STARTS = ((0.1, 1e-8), (0.3, 1e-4), (0.3, 1e-12), (1, 1e-2), (1, 1e-7), (1, 1e-13), (3, 1e-12))
+FIRST_LOG_LINEAR = -3  # the linear factor starts weak, so that it must earn its place
+STEPS_PER_PARAMETER = 4  # are added to the effort's steps, one for each setting
+FIRST_DESCENT = 0.4  # the share of the steps that every family gets before the worse ones drop out
+RUNS_PER_SETTING = 3  # with fewer, the optional settings would fit chance
+
+# Bounds of the settings. Wider ones reach kernels whose matrices are lost in rounding.
+LOG_LENGTHS = (-5.0, 9.0)
+LOG_LINEAR = (-12.0, 8.0)
+LOG_RIDGES = (float(np.log(1e-14)), 2.0)
+SHEARS = (-10.0, 10.0)
+STEEPEST_ENVELOPE = 8.0
 FREE_WARP = 4.0  # beyond the range from none to the logarithm; a stronger warp explodes past the bounds
-TUNING_COLUMNS = 64
+
 IDLE = (30.0, 0.0, -60.0, 0.0)  # the four settings of a parameter that has no effect
 FAINT_LENGTH = 6.0  # a parameter with a longer log length may only be fitting chance,
-IDLE_ALLOWANCE = 0.3  # so it is switched off even if the loss rises by this much
-RUNS_PER_SETTING = 3  # with fewer, the optional settings would fit chance
-FIRST_DESCENT = 0.4  # the share of the steps that every family gets before the worse ones drop out
+IDLE_ALLOWANCE = 0.3  # so it is switched off even if the loss rises by this much,
+STILL_DISTINCT = 0.9  # unless fewer than this share of the runs would stay distinct without it
+
+STEEPEST_RISE = 3  # a cliff in the loss would throw the line search back; this lets it halve its step
+LEAST_GAIN = 1e-5  # each evaluation is a factorisation, so L-BFGS stops at this relative gain,
+LINE_STEPS = 8  # gives up a line after this many,
+MEMORY = 30  # and remembers this many steps
 
 
 @dataclass(frozen=True)
@@ -54,29 +73,21 @@ def tune(design: Design, values: Array, weights: Array) -> list[Kernel]:
     """The best kernel of each promising family, best first. Runs of weight 0 play no part."""
     visible = np.flatnonzero(weights)
     runs = visible[some_of(len(visible), design.effort.tuning_runs, design.seed)]
-    if len(runs) < 4:
+    if len(runs) < FEWEST_RUNS:
         blind = Loss("matern52", design.points, values, weights)
-        return [blind.kernel(_start(1.0, 0 * design.log_warps, 1e-8, ()))]
+        return [blind.kernel(_start(*UNTUNED, 0 * design.log_warps, ()))]
     narrow = sketch(values[runs] - values[runs].mean(axis=0), TUNING_COLUMNS)
     groups = design.subset(runs).groups
     losses = [
         Loss(family, design.points[runs], narrow, weights[runs], groups)
         for family in FAMILIES[: design.effort.families]
     ]
-    steps = design.effort.steps + 4 * design.points.shape[1]
+    steps = design.effort.steps + STEPS_PER_PARAMETER * design.points.shape[1]
 
     def begin(loss: Loss) -> _Trial:
         grid = [
-            _start(length, warps, ridge, design.idle)
-            for length, ridge in [
-                (0.1, 1e-8),
-                (0.3, 1e-4),
-                (0.3, 1e-12),
-                (1, 1e-2),
-                (1, 1e-7),
-                (1, 1e-13),
-                (3, 1e-12),
-            ]
+            _start(length, ridge, warps, design.idle)
+            for length, ridge in STARTS
             for warps in np.unique([0 * design.log_warps, design.log_warps], axis=0)
         ]
         return _descend(design, loss, min(grid, key=loss.value), int(FIRST_DESCENT * steps), envelope=False)
@@ -91,9 +102,12 @@ def idle_parameters(kernel: Kernel) -> tuple[int, ...]:
     return tuple(np.flatnonzero(kernel.metric.diagonal() < np.exp(1 - IDLE[0])).tolist())
 
 
-def _start(length: float, warps: Array, ridge: float, idle: tuple[int, ...]) -> Array:
+def _start(length: float, ridge: float, warps: Array, idle: tuple[int, ...]) -> Array:
     by_parameter = np.array(
-        [IDLE if axis in idle else (np.log(length), warp, -3, 0) for axis, warp in enumerate(warps)]
+        [
+            IDLE if axis in idle else (np.log(length), warp, FIRST_LOG_LINEAR, 0)
+            for axis, warp in enumerate(warps)
+        ]
     )
     return np.append(by_parameter.T, np.log(ridge))
 
@@ -122,7 +136,7 @@ def _without_idle(trial: _Trial) -> _Trial:
         settings[axis : 4 * count : count] = IDLE
         # Runs that then coincide would give each other away.
         remaining = trial.loss.points[:, settings[:count] != IDLE[0]]
-        blind = not trial.loss.groups and len(np.unique(remaining, axis=0)) < 0.9 * len(remaining)
+        blind = not trial.loss.groups and len(np.unique(remaining, axis=0)) < STILL_DISTINCT * len(remaining)
         if trial.settings[axis] == IDLE[0] or blind:
             continue
         value = trial.loss.value(settings)
@@ -132,15 +146,15 @@ def _without_idle(trial: _Trial) -> _Trial:
 
 
 def _descend(design: Design, loss: Loss, start: Array, steps: int, envelope: bool) -> _Trial:
-    count, rate = loss.points.shape[1], 8.0 * envelope
+    count, rate = loss.points.shape[1], STEEPEST_ENVELOPE * envelope
     warps = [(min(warp, 0) - FREE_WARP, max(warp, 0) + FREE_WARP) for warp in design.log_warps]
-    limits = [[(-5.0, 9.0)] * count, warps, [(-12.0, 8.0)] * count, [(-rate, rate)] * count]
+    limits = [[LOG_LENGTHS] * count, warps, [LOG_LINEAR] * count, [(-rate, rate)] * count]
     bounds = [
         (idle, idle) if length == IDLE[0] else limit
         for by_parameter, idle in zip(limits, IDLE, strict=True)
         for length, limit in zip(start[:count], by_parameter, strict=True)
     ]
-    bounds += [(np.log(SMALLEST_RIDGE), 2.0)] + [(-10.0, 10.0)] * (len(start) - len(bounds) - 1)
+    bounds += [LOG_RIDGES] + [SHEARS] * (len(start) - len(bounds) - 1)
     best = _Trial(np.inf, start, loss)
 
     def tracked(settings: Array) -> tuple[float, Array]:
@@ -148,8 +162,7 @@ def _descend(design: Design, loss: Loss, start: Array, steps: int, envelope: boo
         value, slopes = loss(settings)
         if value < best.value:
             best = _Trial(value, settings.copy(), loss)
-        # A cliff would throw the line search back to its start; a gentle rise lets it halve the step.
-        return min(value, best.value + 3), slopes
+        return min(value, best.value + STEEPEST_RISE), slopes
 
     optimize.minimize(
         tracked,
@@ -157,6 +170,6 @@ def _descend(design: Design, loss: Loss, start: Array, steps: int, envelope: boo
         method="L-BFGS-B",
         jac=True,
         bounds=bounds,
-        options={"maxfun": steps, "ftol": 1e-5, "maxls": 8, "maxcor": 30},
+        options={"maxfun": steps, "ftol": LEAST_GAIN, "maxls": LINE_STEPS, "maxcor": MEMORY},
     )
     return best

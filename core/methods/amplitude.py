@@ -6,16 +6,22 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from core import parallel
-from core.arrays import Array, norms, some_of
-from core.harmonics.blending import blended, shares_of
-from core.harmonics.breaks import cut_at_breaks
-from core.harmonics.maps import Fit, Map
-from core.harmonics.regression import regress
-from core.problem import Problem, is_empty
-from core.state import stored
+from ..harmonics.blending import blended, shares_of
+from ..harmonics.breaks import cut_at_breaks
+from ..harmonics.maps import Fit, Map
+from ..harmonics.regression import regress
+from ..reduction.svd import Factors, factorise
+from ..reduction.tucker import find_tucker
+from ..support import parallel
+from ..support.arrays import Array, norms, some_of
+from ..support.state import stored
+from .problem import Problem, is_empty, reference_sizes
 
 HEADROOM = 5.0  # e-folds by which a prediction may pass the runs' range
+SIGN_RUNS = 500  # the direction that decides each run's sign is found from this many runs,
+SIGN_MODES = 64  # and this many modes; more would cost time and give the same signs
+SIGN_NEIGHBOURS = 4  # of each run are compared with it,
+SIGN_GAIN = 0.5  # and signs must cut their squared differences to this share, or all stay positive
 
 
 @stored("exponential")
@@ -34,27 +40,34 @@ class Exponential:
 
 
 class Amplitude(NamedTuple):
-    """Run i is about `fit` at its point times its direction, which is row `donors[i]` over `divisors[i]`.
+    """Run i is about `fit` at its point times its direction, which is row `nearest[i]` over `divisors[i]`.
 
-    A run that is zero borrows its nearest neighbour's direction.
+    `nearest` is the run itself, unless that is zero and so has no direction.
     """
 
     fit: Fit
-    donors: Array
+    nearest: Array
     divisors: Array
 
 
 def fit_amplitude(problem: Problem) -> Amplitude:
     points, empty = problem.design.points, is_empty(problem.sizes)
-    donors = np.arange(len(problem))
+    nearest = np.arange(len(problem))
     if empty.any() and not empty.all():
-        donors[empty] = np.flatnonzero(~empty)[KDTree(points[~empty]).query(points[empty])[1]]
-    divisors = problem.sizes[donors]
-    divisors = divisors * _signs(points, problem.modes.coefficients[donors] / divisors[:, None])
+        nearest[empty] = np.flatnonzero(~empty)[KDTree(points[~empty]).query(points[empty])[1]]
+    divisors = problem.sizes[nearest]
+    divisors = divisors * _signs(points, problem.modes.coefficients[nearest] / divisors[:, None])
     sizes = np.where(empty, 0, divisors)[:, None]
     fitters = [_plain, _logarithmic] if sizes.min() > 0 else [_plain]
     fits = parallel.each(lambda fitter: fitter(problem, sizes), fitters)
-    return Amplitude(blended(fits, shares_of(fits, sizes, problem.weights)), donors, divisors)
+    return Amplitude(blended(fits, shares_of(fits, sizes, problem.weights)), nearest, divisors)
+
+
+def direction_factors(problem: Problem, matrix_shape: tuple[int, int]) -> Factors:
+    """The thin SVD of each run without its amplitude."""
+    amplitude = problem.once(fit_amplitude)
+    tucker = find_tucker(problem.rows, 1 / reference_sizes(problem.sizes), matrix_shape, 0)
+    return factorise(problem.rows, tucker, amplitude.nearest, amplitude.divisors, problem.options.rank)
 
 
 def _plain(problem: Problem, sizes: Array) -> Fit:
@@ -71,13 +84,15 @@ def _logarithmic(problem: Problem, sizes: Array) -> Fit:
 
 def _signs(points: Array, directions: Array) -> Array:
     """A field that passes through zero keeps its direction and changes the sign of its size."""
-    leading = np.linalg.svd(directions[some_of(len(directions), 500), :64], full_matrices=False)[2][0]
-    signs = np.where(directions[:, :64] @ leading < 0, -1.0, 1.0)
-    neighbours = np.transpose(KDTree(points).query(points, k=range(2, min(len(points), 5) + 1))[1])
+    sample = directions[some_of(len(directions), SIGN_RUNS), :SIGN_MODES]
+    leading = np.linalg.svd(sample, full_matrices=False)[2][0]
+    signs = np.where(directions[:, :SIGN_MODES] @ leading < 0, -1.0, 1.0)
+    neighbours = np.transpose(
+        KDTree(points).query(points, k=range(2, min(len(points), SIGN_NEIGHBOURS + 1) + 1))[1]
+    )
 
     def roughness(directions: Array) -> float:
         return sum(float((norms(directions - directions[others]) ** 2).sum()) for others in neighbours)
 
-    return (
-        signs if roughness(directions * signs[:, None]) < 0.5 * roughness(directions) else np.ones(len(signs))
-    )
+    smoother = roughness(directions * signs[:, None]) < SIGN_GAIN * roughness(directions)
+    return signs if smoother else np.ones(len(signs))

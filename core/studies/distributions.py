@@ -6,7 +6,7 @@ import numpy as np
 import scipy  # its `stats` is slow to import, and loads on first use
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from core.arrays import Array
+from ..support.arrays import Array
 
 _Number = Annotated[float, Field(ge=-1e150, le=1e150)]
 _Positive = Annotated[float, Field(gt=0, le=1e150)]

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.arrays import Array, blocks
-from core.studies.spaces import Space
+from ..support.arrays import Array, blocks
+from .spaces import Space
+
+LEAST_WIDTH = 4096  # values that a sample counts for in a block, since its kernel row is held too
 
 
 class Sums(NamedTuple):
@@ -23,7 +25,7 @@ class Sums(NamedTuple):
 def add_up(space: Space, points: Array, others: Array | None, keep: Callable[[int, Array], None]) -> Sums:
     """`keep` is shown each block of samples, with the number of its first."""
     sums = None
-    for part in blocks(len(points), max(space.width, 4096)):
+    for part in blocks(len(points), max(space.width, LEAST_WIDTH)):
         samples = space.encode(points[part])
         keep(part.start, samples)
         first, total = [], []

@@ -5,11 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from core import parallel
-from core.arrays import Array, blocks
-from core.studies.spaces import Space
+from ..support import parallel
+from ..support.arrays import SMALL_BLOCK_VALUES, Array, blocks
+from .spaces import Space
 
-IN_MEMORY_VALUES = 2**24
+IN_MEMORY_VALUES = 2**24  # more samples go to a file, which is slower but bounds the memory
+TASK_VALUES = 2**23  # that one thread sorts between two reports of progress
 
 
 class SampleStore:
@@ -71,10 +72,12 @@ def _in_strips(
     strip_of, found = space.strips(samples), []
 
     def of_part(part: slice) -> Array:
-        chosen = [columns[part][inner] for inner in blocks(part.stop - part.start, len(samples), 2**20)]
+        chosen = [
+            columns[part][inner] for inner in blocks(part.stop - part.start, len(samples), SMALL_BLOCK_VALUES)
+        ]
         return np.concatenate([of_strip(strip_of(some), some) for some in chosen])
 
-    parts = list(blocks(len(columns), len(samples), 2**23))
+    parts = list(blocks(len(columns), len(samples), TASK_VALUES))
     for result in parallel.streamed(of_part, parts):
         found.append(result)
         report(len(found) / len(parts))

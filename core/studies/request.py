@@ -7,14 +7,16 @@ import numpy as np
 import scipy  # its `stats` is slow to import, and loads on first use
 from pydantic import BaseModel, ConfigDict, Field
 
-from core.arrays import Array
-from core.card import Card
-from core.errors import InputError, listed
-from core.studies.distributions import Distribution
+from ..card import Card
+from ..errors import InputError, listed
+from ..fields import by_full_names, short_names
+from ..support.arrays import Array
+from .distributions import Distribution
 
-MOST_SAMPLES = 2**20
+MOST_SAMPLES = 2**20  # bounds the time and the disk of one study
 REPLICATES = 8  # stretches of one sequence; their scatter gives a cautious sampling error
-DEFAULT_QUANTILES = [0.05, 0.5, 0.95]
+DEFAULT_QUANTILES = [0.05, 0.5, 0.95]  # the median, and a band of 90%
+HALF_CELL = 2.0**-31  # moves Sobol' points of 30 bits off 0, where a normal distribution is infinite
 
 
 class StatisticsRequest(BaseModel):
@@ -52,7 +54,7 @@ class StatisticsRequest(BaseModel):
 def check_statistics(card: Card, request: StatisticsRequest) -> None:
     """Refuse a study that does not fit this model."""
     names = card.parameter_names
-    if unknown := [name for name in request.distributions if name not in names]:
+    if unknown := [name for name in _distributions(card, request) if name not in names]:
         raise InputError(
             f"The model has no parameter {listed(unknown)}; its parameters are {listed(names, 64)}."
         )
@@ -97,18 +99,21 @@ def draw(card: Card, request: StatisticsRequest) -> list[tuple[Array, Array | No
         rows = np.random.default_rng(request.seed).permutation(np.array(request.samples))
         return [(part, None) for part in np.array_split(rows, min(REPLICATES, len(rows)))]
     engine = scipy.stats.qmc.Sobol(2 * len(card.bounds), rng=request.seed)
-    uniform = engine.random_base2(int(np.ceil(np.log2(request.n_samples))))[: request.n_samples] + 2.0**-31
+    uniform = engine.random_base2(int(np.ceil(np.log2(request.n_samples))))[: request.n_samples] + HALF_CELL
     first, second = (np.array_split(_rows(card, request, half), REPLICATES) for half in np.hsplit(uniform, 2))
     return [
         (rows, None if request.sobol is False else others) for rows, others in zip(first, second, strict=True)
     ]
 
 
+def _distributions(card: Card, request: StatisticsRequest) -> dict[str, Distribution]:
+    return by_full_names(request.distributions, short_names(card.parameter_names, card.description))
+
+
 def _rows(card: Card, request: StatisticsRequest, uniform: Array) -> Array:
+    distributions = _distributions(card, request)
     columns = [
-        request.distributions[name].draw(column)
-        if name in request.distributions
-        else low + (high - low) * column
+        distributions[name].draw(column) if name in distributions else low + (high - low) * column
         for name, (low, high), column in zip(card.parameter_names, card.bounds, uniform.T, strict=True)
     ]
     return np.column_stack(columns)

@@ -5,12 +5,14 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from core.arrays import Array, blocks, norms, tail_norms
-from core.methods.linear import LinearModel
-from core.methods.model import FieldModel
+from ..pipeline.pipeline import Pipeline
+from ..pipeline.steps import Decode
+from ..support.arrays import Array, blocks, count_for_loss, norms
 
 SPREAD_LOSS = 1e-4  # modes that together hold less than this share of a study's spread are left out
 PARALLEL = 2e-4  # values whose unit coefficients agree to this are multiples of each other
+MIDDLE_SAMPLES = 16  # whole fields whose mean is the middle row, which need only lie within the spread
+CACHED_VALUES = 2**17  # modes are multiplied in strips that stay in the processor's cache
 
 
 class Multiples(NamedTuple):
@@ -50,8 +52,8 @@ class Space(Protocol):
 
 
 class Cells:
-    def __init__(self, model: FieldModel, pilot: Array) -> None:
-        self._model, self.middle = model, model.predict(pilot[:16]).mean(axis=0)
+    def __init__(self, model: Pipeline, pilot: Array) -> None:
+        self._model, self.middle = model, model.predict(pilot[:MIDDLE_SAMPLES]).mean(axis=0)
         self.width = len(self.middle)
 
     def encode(self, points: Array) -> Array:
@@ -82,21 +84,21 @@ class Cells:
 class Coefficients:
     """A value is bᵀc for a fixed b, so a sum of its products is bᵀ (Σ c cᵀ) b.
 
-    The modes are turned to the study's own principal directions, of which far fewer matter.
+    The modes are rotated to the study's own principal directions, of which far fewer matter.
     """
 
-    def __init__(self, model: LinearModel, pilot: Array) -> None:
-        codes = model.code(pilot)
-        self._model, self._centre = model, codes.mean(axis=0)
-        _, sizes, turn = np.linalg.svd(np.linalg.qr(codes - self._centre, mode="r"), full_matrices=False)
-        tails = tail_norms(sizes**2)
-        self.width = max(1, int(np.argmax(tails <= SPREAD_LOSS * tails[0])))
-        self._sizes, self._turn = sizes[: self.width], turn[: self.width]
-        self._modes = model.basis.expand(self._turn)
-        self.middle = model.basis.expand(self._centre[None])[0]
+    def __init__(self, source: Pipeline, decode: Decode, pilot: Array) -> None:
+        self._source, self._decode = source, decode
+        codes = decode.kept(source.predict(pilot))
+        self._centre = codes.mean(axis=0)
+        _, sizes, rotation = np.linalg.svd(np.linalg.qr(codes - self._centre, mode="r"), full_matrices=False)
+        self.width = count_for_loss(sizes**2, SPREAD_LOSS)
+        self._sizes, self._rotation = sizes[: self.width], rotation[: self.width]
+        self._modes = decode.basis.expand(self._rotation)
+        self.middle = decode.basis.expand(self._centre[None])[0]
 
     def encode(self, points: Array) -> Array:
-        samples: Array = (self._model.code(points) - self._centre) @ self._turn.T
+        samples: Array = (self._decode.kept(self._source.predict(points)) - self._centre) @ self._rotation.T
         return samples
 
     def expand(self, samples: Array) -> Array:
@@ -108,7 +110,7 @@ class Coefficients:
         return products
 
     def by_value(self, products: Array) -> Array:
-        strips = (self._modes[:, part] for part in blocks(self._modes.shape[1], self.width, 2**17))
+        strips = (self._modes[:, part] for part in blocks(self._modes.shape[1], self.width, CACHED_VALUES))
         return np.concatenate([np.einsum("ij,ij->j", products @ modes, modes) for modes in strips])
 
     def total(self, products: Array) -> float:
@@ -129,6 +131,8 @@ class Coefficients:
         return Multiples(leaders, leader_of, factors / factors[leaders][leader_of])
 
 
-def space_of(model: FieldModel, pilot: Array) -> Space:
+def space_of(model: Pipeline, pilot: Array) -> Space:
     """`pilot` is some of the study's points."""
-    return Coefficients(model, pilot) if isinstance(model, LinearModel) else Cells(model, pilot)
+    if isinstance(model.step, Decode):
+        return Coefficients(model.sources[0], model.step, pilot)
+    return Cells(model, pilot)

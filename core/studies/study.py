@@ -8,35 +8,38 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from core import parallel
-from core.arrays import TINY, Array
-from core.box import Box
-from core.layout import Layout
-from core.studies.moments import Sums, add_up, covariance
-from core.studies.order import SampleStore, exceedance, quantiles
-from core.studies.request import StatisticsRequest, check_statistics, draw, probed_cells, quantile_levels
-from core.studies.spaces import Space, space_of
-from core.surrogate import Surrogate
+from ..runs.box import Box
+from ..runs.layout import Layout
+from ..support import parallel
+from ..support.arrays import TINY, Array
+from ..support.progress import Report, silent
+from ..surrogate import Surrogate
+from .moments import Sums, add_up, covariance
+from .order import SampleStore, exceedance, quantiles
+from .request import StatisticsRequest, check_statistics, draw, probed_cells, quantile_levels
+from .spaces import Space, space_of
 
-PILOT_SAMPLES = 1024
-STILL = 1e-9  # a cell whose deviation is below this share of the largest has no Sobol' indices
+PILOT_SAMPLES = 1024  # that find the study's principal directions; fewer would miss faint ones
+HISTOGRAM_VALUES = 2**23  # that are predicted at a time for histograms
+STILL = 1e-9  # a cell whose deviation is below this share of the largest has no Sobol' indices,
+ROUNDING = 1e-9  # and one that varies by less than this share of its value gets a histogram this wide
 
 
 def statistics(
     surrogate: Surrogate,
     request: StatisticsRequest | None = None,
-    progress: Callable[[str, float], None] | None = None,
+    progress: Report | None = None,
     scratch: str | Path | None = None,
 ) -> dict[str, Array]:
     """The arrays of a study; docs/trust.md lists them. `progress` and `scratch` are as for `train`."""
-    request, report = request or StatisticsRequest(), progress or (lambda stage, fraction: None)
+    request, report = request or StatisticsRequest(), progress or silent
     card, parts = surrogate.card, surrogate._parts
     check_statistics(card, request)
     layout, box = parts.layout, parts.domain.box
     replicates, levels = draw(card, request), quantile_levels(card, request)
     rows = np.vstack([first for first, _ in replicates])
     with threadpool_limits(1), TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as folder:
-        space = space_of(parts.model, box.to_unit(rows[:PILOT_SAMPLES]))
+        space = space_of(parts.pipeline, box.to_unit(rows[:PILOT_SAMPLES]))
         ordered = len(levels) > 0 or request.threshold is not None
         store = SampleStore(len(rows) * ordered, space.width, Path(folder))
         sums = _sampled(
@@ -144,11 +147,11 @@ def _by_cell(space: Space, layout: Layout, products: Array) -> Array:
 
 def _histograms(surrogate: Surrogate, rows: Array, cells: Array, bins: int) -> dict[str, Array]:
     counts, edges = np.zeros((len(cells), bins)), np.full((len(cells), bins + 1), np.nan)
-    step = max(1, 2**23 // len(rows))
+    step = max(1, HISTOGRAM_VALUES // len(rows))
     for start in range(0, len(cells), step):
         for index, values in enumerate(surrogate.predict(rows, cells[start : start + step]).T, start):
             if np.isfinite(values).all():  # a probe in the mask has no histogram
-                margin = 1e-9 * np.abs(values).max() * (np.ptp(values) < 1e-9 * np.abs(values).max())
+                margin = ROUNDING * np.abs(values).max() * (np.ptp(values) < ROUNDING * np.abs(values).max())
                 counts[index], edges[index] = np.histogram(
                     values, bins, (values.min() - margin, values.max() + margin)
                 )

@@ -6,13 +6,14 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from core.arrays import Array
-from core.box import Box
-from core.state import stored
+from ..harmonics.levels import LEVEL_DIGITS
+from ..runs.box import Box
+from ..support.arrays import Array
+from ..support.state import stored
 
 USUAL_GAPS = 0.98  # a query is in a hole when it is farther from every run than this share of the runs are,
 MARGIN = 1.15  # by this factor
-ROUNDING = 1e-9
+ROUNDING = 1e-9  # of the box's width; a query this far beyond a bound is on it
 
 
 @stored("domain")
@@ -26,7 +27,7 @@ class Domain:
     def of(cls, box: Box, points: Array) -> "Domain":
         gaps = KDTree(points).query(points, k=[2])[0]
         # A grid may be coarse along one axis and fine along another; the middles of its cells are inside.
-        levels = [np.unique(np.round(column, 9)) for column in points.T]
+        levels = [np.unique(np.round(column, LEVEL_DIGITS)) for column in points.T]
         steps = [np.median(np.diff(level)) for level in levels if len(level) <= len(points) / 2]
         return cls(
             box, points, MARGIN * max(float(np.quantile(gaps, USUAL_GAPS)), float(np.linalg.norm(steps)) / 2)

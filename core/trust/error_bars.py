@@ -5,16 +5,28 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from core.arrays import TINY, Array
-from core.state import stored
-from core.trust.error_size import ErrorSize, Metric, fit_error_size
-from core.trust.residuals import Residuals
+from ..support.arrays import TINY, Array
+from ..support.state import stored
+from .error_size import ErrorSize, Metric, fit_error_size
+from .residuals import Residuals
 
-Z = 1.96
-AIM = 0.955  # a little above 95%, since queries also fall beyond the runs
-MOST_REGIONS = 16
-RUNS_PER_REGION = 12
-PATTERN_VALUES = 2**20
+Z = 1.96  # error bars on either side that hold 95% of a normal distribution
+AIM = 0.955  # a little above 95%, since queries also fall beyond the runs;
+LUCKY_RUNS = 0.5  # with few runs it is raised by this share of one run, as they may all have been lucky,
+MOST_LUCK = 0.02  # but by no more than this
+FACTORS = (1e-3, 1e3)  # bounds on the calibration, for residuals that are all zero or all in one run
+ROUNDING = 1e-12  # of a pattern is kept when a run's own part is taken out of it
+
+MOST_REGIONS = 16  # more follow a moving feature more closely, but each holds a whole field
+RUNS_PER_REGION = 12  # fewer give a noisy pattern
+PATTERN_VALUES = 2**20  # in all regions, which bounds the model's size
+CLUSTERING_STEPS = 5  # of k-means; the regions overlap, so they need only be roughly right
+LEAST_RADIUS = 1e-9  # for a region whose runs coincide
+LEAST_SHARE = 0.01  # each region counts this much everywhere, so that no cell's bar is ever zero
+LARGEST_EXPONENT = 50  # a farther region has only that least share
+
+GROWTH = 2  # outside, the bar gains this many spreads of the runs for each width of the box,
+GROWTH_ONSET = 0.5  # from about this distance on; nearer, it grows with the distance cubed
 
 
 @stored("regions")
@@ -31,17 +43,17 @@ class Regions:
         centres = places[:1]
         while len(centres) < count:
             centres = np.vstack([centres, places[cdist(places, centres).min(axis=1).argmax()]])
-        for _ in range(5):
+        for _ in range(CLUSTERING_STEPS):
             nearest = cdist(places, centres).argmin(axis=1)
             centres = np.array([places[nearest == index].mean(axis=0) for index in np.unique(nearest)])
-        return cls(
-            centres, max(float(np.sqrt(cdist(places, centres, "sqeuclidean").min(axis=1).mean())), 1e-9)
-        )
+        radius = float(np.sqrt(cdist(places, centres, "sqeuclidean").min(axis=1).mean()))
+        return cls(centres, max(radius, LEAST_RADIUS))
 
     def __call__(self, places: Array) -> Array:
         """The share (M, regions) that each place has in each region."""
         squares = cdist(places, self.centres, "sqeuclidean") / self.radius**2
-        nearness = np.exp(-np.minimum(squares - squares.min(axis=1, keepdims=True), 50)) + 0.01
+        squares -= squares.min(axis=1, keepdims=True)
+        nearness = np.exp(-np.minimum(squares, LARGEST_EXPONENT)) + LEAST_SHARE
         shares: Array = nearness / nearness.sum(axis=1, keepdims=True)
         return shares
 
@@ -65,7 +77,7 @@ class ErrorBars:
         squares: Array = shares @ self.patterns[:, chosen]
         # Held-out runs say nothing of remote points. There the bar grows to the field's spread, and on.
         for row in np.flatnonzero(remoteness > 0):
-            growth = 2 * remoteness[row] ** 3 / (0.25 + remoteness[row] ** 2)
+            growth = GROWTH * remoteness[row] ** 3 / (GROWTH_ONSET**2 + remoteness[row] ** 2)
             squares[row] += (growth * self.spread[chosen]) ** 2
         return np.sqrt(squares, out=squares)
 
@@ -81,14 +93,13 @@ def calibrate(
     patterns, counts = residuals.patterns, shares.sum(axis=0)
     own = (shares**2).sum(axis=1, keepdims=True)
     total = shares @ patterns[:, residuals.sampled_cells]
-    others = np.maximum(total - own * (residuals.samples / residuals.sizes[:, None]) ** 2, 1e-12 * total)
+    others = np.maximum(total - own * (residuals.samples / residuals.sizes[:, None]) ** 2, ROUNDING * total)
     bars = size(places, own=True)[:, None] * np.sqrt(others / ((shares @ counts)[:, None] - own))
     ratios = residuals.samples / np.maximum(Z * bars, TINY)
-
-    aim = AIM + min(0.5 / len(places), 0.02)  # few runs may all have been lucky
+    aim = AIM + min(LUCKY_RUNS / len(places), MOST_LUCK)
 
     def factor_of(ratios: Array) -> float:
-        return float(np.clip(np.quantile(ratios, aim), 1e-3, 1e3))
+        return float(np.clip(np.quantile(ratios, aim), *FACTORS))
 
     halves = ratios[0::2], ratios[1::2]
     coverage = np.mean([np.mean(half <= factor_of(other)) for half, other in (halves, halves[::-1])])

@@ -6,18 +6,18 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 from scipy.spatial.distance import cdist
 
-from core.arrays import Array, some_of
-from core.errors import InputError
-from core.harmonics.kernel import profile
-from core.trust.error_bars import ErrorBars
-from core.trust.error_size import FAMILY
+from ..errors import InputError
+from ..harmonics.kernel import profile
+from ..support.arrays import Array, some_of
+from .error_bars import ErrorBars
+from .error_size import FAMILY
 
-CANDIDATES = 1024
-KNOWN_RUNS = 2000
-OPTIMISED_RUNS = 500
-EDGE = (
-    0.02  # candidates are drawn from a box this much wider and moved onto its faces, where errors are largest
-)
+OPTIMISED_RUNS = 500  # a larger design is left as it was drawn, since improving it would take minutes
+CANDIDATES = 1024  # points among which runs are suggested; the cost grows with their square
+KNOWN_RUNS = 2000  # that are taken into account; the cost grows with their cube
+EDGE = 0.02  # candidates come from a box this much wider, moved onto its faces, where errors are largest
+NUGGET = 1e-10  # keeps the known runs' matrix invertible
+JITTER = (1e-9, 1e-15)  # the least variance of a candidate: a share of the largest, plus a floor
 
 
 def design(bounds: ArrayLike, n: int, seed: int = 0) -> Array:
@@ -47,7 +47,7 @@ def most_useful(bars: ErrorBars, dimension: int, n: int, seed: int) -> Array:
     points = np.unique(np.clip(drawn, 0, 1), axis=0)
     places = bars.metric(points)
     covariance = _remaining_covariance(bars.size.places[some_of(len(bars.size.places), KNOWN_RUNS)], places)
-    jitter = 1e-9 * covariance.diagonal().max() + 1e-15
+    jitter = JITTER[0] * covariance.diagonal().max() + JITTER[1]
     sizes = bars.size(places)
     # The expected error at a point falls with its deviation, from the size that the error bars give it now.
     worth = sizes / sizes.max() / np.sqrt(np.maximum(covariance.diagonal(), jitter))
@@ -66,7 +66,7 @@ def _remaining_covariance(known: Array, places: Array) -> Array:
     def between(some: Array, others: Array) -> Array:
         return profile(FAMILY, cdist(some, others, "sqeuclidean"))
 
-    root = linalg.cholesky(between(known, known) + 1e-10 * np.eye(len(known)), lower=True)
+    root = linalg.cholesky(between(known, known) + NUGGET * np.eye(len(known)), lower=True)
     explained = linalg.solve_triangular(root, between(known, places), lower=True)
     covariance: Array = between(places, places) - explained.T @ explained
     return covariance

@@ -1,17 +1,19 @@
 """One pass over the runs and their held-out predictions, for the card and the error bars."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from core import parallel
-from core.arrays import TINY, Array, blocks, norms, some_of
-from core.layout import Layout
-from core.problem import Problem
+from ..methods.fitted import HeldOut
+from ..methods.problem import Problem
+from ..runs.layout import Layout
+from ..support import parallel
+from ..support.arrays import SMALL_BLOCK_VALUES, TINY, Array, blocks, norms, some_of
 
-VARIES = 1e-6  # a cell varies if its range is above this share of the largest value
-SAMPLED_VALUES = 2**20
+VARIES = 1e-6  # a cell varies if its range is above this share of the largest value;
+WIDEST_RANGES = 0.01  # where none does, those within this share of the widest range stand in
+SAMPLED_VALUES = 2**20  # residuals on which the error bars are calibrated; more would cost memory,
+FEWEST_SAMPLED_CELLS = 64  # and fewer cells would not show the field
 
 
 class Residuals(NamedTuple):
@@ -27,11 +29,11 @@ class Residuals(NamedTuple):
     spread: Array  # (cells,)
 
 
-def measure(problem: Problem, layout: Layout, held_out: Callable[[Array], Array], shares: Array) -> Residuals:
+def measure(problem: Problem, layout: Layout, held_out: HeldOut, shares: Array) -> Residuals:
     """`shares` (runs, regions) say how much each run counts in each pattern."""
     unit = layout.scales.max()
     scale, offset = layout.scale() / unit, layout.offset() / unit
-    parts = list(blocks(len(problem), problem.rows.shape[1], 2**20))
+    parts = list(blocks(len(problem), problem.rows.shape[1], SMALL_BLOCK_VALUES))
     mean = sum((problem.rows[part].sum(axis=0) for part in parts), np.zeros(1)) / len(problem)
     sampled = _varying_cells(problem, layout, parts)
     blank = layout.columns(layout.masked)
@@ -77,5 +79,5 @@ def _varying_cells(problem: Problem, layout: Layout, parts: list[slice]) -> Arra
     largest = np.abs(np.array([low, high]) * layout.scale() + layout.offset()).max()
     ranges = layout.by_cell(((high - low) * layout.scale())[None])[0]
     cells = np.flatnonzero(ranges > VARIES * largest)
-    cells = cells if len(cells) else np.flatnonzero(ranges >= 0.01 * ranges.max())
-    return cells[some_of(len(cells), max(64, SAMPLED_VALUES // len(problem)))]
+    cells = cells if len(cells) else np.flatnonzero(ranges >= WIDEST_RANGES * ranges.max())
+    return cells[some_of(len(cells), max(FEWEST_SAMPLED_CELLS, SAMPLED_VALUES // len(problem)))]

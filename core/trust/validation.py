@@ -4,20 +4,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from core.arrays import TINY, Array
-from core.card import ComponentError, RunError, Validation
-from core.errors import listed
-from core.harmonics.levels import FULL, PARTIAL, filling
-from core.harmonics.maps import Map
-from core.problem import reference_sizes
-from core.trust.residuals import Residuals
+from ..card import ComponentError, RunError, Validation
+from ..errors import listed
+from ..harmonics.levels import FULL, PARTIAL, filling
+from ..harmonics.maps import Map
+from ..methods.problem import reference_sizes
+from ..support.arrays import TINY, Array
+from .residuals import Residuals
 
-WORST_RUNS = 5
-RELEVANCE_SAMPLES = 1024
+WORST_RUNS = 5  # are listed on the card,
+NAMED_RUNS = 3  # and this many in a warning
+RELEVANCE_SAMPLES = 1024  # more would sharpen each parameter's relevance, which is only a guide
+ROUNDING = 1e-13  # fields that vary by less, against their size, are the same in every run
+# The card warns beyond these. Stricter ones would warn of useful models, and teach users to ignore it.
 POOR_ERROR = 0.1
 POOR_VARIATION_ERROR = 0.25
 RUNS_PER_PARAMETER = 5
-FEW_DECIDE = 5.0  # a mean this many times the median rests on a few runs
+FEW_DECIDE = 5.0  # a mean this many times the median rests on a few runs,
+NEGLIGIBLE_ERROR = 1e-9  # which does not matter below this
 
 
 def relative_errors(residuals: Residuals) -> Array:
@@ -30,7 +34,7 @@ def summarise(
     """`runs` are the runs' numbers in the dataset, and `names` those of the components, if there are any."""
     errors = relative_errors(residuals)
     missed, varied = (np.sqrt(part.sum(axis=1)).mean() for part in (residuals.errors, residuals.variations))
-    still = varied <= 1e-13 * np.sqrt(residuals.fields.sum(axis=1)).mean() + 10 * TINY
+    still = varied <= ROUNDING * np.sqrt(residuals.fields.sum(axis=1)).mean() + 10 * TINY
     return Validation(
         scheme=scheme,
         n_runs=len(errors),
@@ -67,10 +71,11 @@ def concerns(validation: Validation, points: Array) -> list[str]:
             f"{validation.n_runs} runs are too few to fit and judge a model of {dimension} "
             f"parameter{'s' * (dimension > 1)} reliably; give at least {enough}."
         )
-    if validation.mean_error > max(FEW_DECIDE * validation.median_error, 1e-9):
+    if validation.mean_error > max(FEW_DECIDE * validation.median_error, NEGLIGIBLE_ERROR):
+        named = (run.run for run in validation.worst_runs[:NAMED_RUNS])
         found.append(
-            f"A few runs, such as {listed(run.run for run in validation.worst_runs[:3])}, decide the "
-            f"mean error; the median is {validation.median_error:.1e}. Such runs mostly lie at an edge."
+            f"A few runs, such as {listed(named)}, decide the mean error; "
+            f"the median is {validation.median_error:.1e}. Such runs mostly lie at an edge."
         )
     if PARTIAL <= filling(points) < FULL:
         found.append(
@@ -86,7 +91,7 @@ def total_indices(coefficients: Map, dimension: int) -> Array:
     base = coefficients(first)
     # From the same pairs as the changes below, so that much of the sampling error cancels.
     variance = float(((coefficients(second) - base) ** 2).mean(axis=0).sum()) / 2
-    if variance <= 1e-26 * float((base**2).mean(axis=0).sum()):
+    if variance <= ROUNDING**2 * float((base**2).mean(axis=0).sum()):
         return np.zeros(dimension)
     changes = [coefficients(np.where(axis, second, first)) - base for axis in np.eye(dimension, dtype=bool)]
     return np.minimum([(change**2).mean(axis=0).sum() / (2 * variance) for change in changes], 1)

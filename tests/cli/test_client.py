@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from app.client import Client, ClientError, OutsideWarning
+from ghmaps import Client, ClientError, OutsideWarning
 from tests.support.runs import base_fields, base_set
 
 

@@ -17,8 +17,8 @@ import numpy as np
 
 import core
 from app.settings import Settings
-from app.store import LoadedModel, Store, exchange
-from core import state
+from app.store import Store
+from core.support import state
 from tests.support.runs import PARAMETER_NAMES, base_set
 from tests.support.server import Server
 
@@ -73,13 +73,16 @@ def _large_models():
     x, (height, place) = np.linspace(-1, 1, 48), parameters.T[..., None, None]
     dome = height * np.maximum(place**2, x[:, None] ** 2 + x**2)
     for name, fields, thresholds in [
-        ("local", dome, {"linear.SMALL_BASIS": 0, "linear.SHORTCUT_ROOM": 1}),
-        ("patches", dome[:, ::9, 20], {"regression.LARGEST_WHOLE": 50, "regression.LARGEST_PATCH": 50}),
+        ("local", dome, {"methods.linear.truncation.SMALL_BASIS": 0, "selection.compression.ROOM": 1}),
+        (
+            "patches",
+            dome[:, ::9, 20],
+            {f"harmonics.regression.LARGEST_{size}": 50 for size in ("WHOLE", "PATCH")},
+        ),
     ]:
         with ExitStack() as lowered:
             for constant, value in thresholds.items():
-                package = "methods" if constant.startswith("linear") else "harmonics"
-                lowered.enter_context(mock.patch(f"core.{package}.{constant}", value))
+                lowered.enter_context(mock.patch(f"core.{constant}", value))
             yield name, core.train(parameters, fields, "linear", parameter_names=PARAMETER_NAMES)
 
 
@@ -89,7 +92,7 @@ def _fill(server, folder):
     for name, parameters, fields, request in _trainings():
         records[f"/v1/models/{name}@1"] = server.train(name, parameters, fields, PARAMETER_NAMES, **request)
     for name, surrogate in _large_models():
-        exchange.write_archive(LoadedModel(surrogate, {}), file := folder / "exports" / f"{name}.ghmaps")
+        surrogate.save(file := folder / "exports" / f"{name}.ghmaps")
         card = client.request("POST", f"/v1/models/{name}/import", content=file.read_bytes()).json()
         records[f"/v1/models/{name}@1"] = card
     parameters, fields = base_set(8)

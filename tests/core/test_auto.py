@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import core
-from core.grids import grid_shape
+from core.runs.grids import grid_shape
 from tests.core.cases import QUERIES, TRUTH, error, errors, sampled, train
 from tests.support.runs import base_set
 
@@ -81,6 +81,6 @@ def test_a_moving_shock_is_aligned_and_an_edge_that_stays_is_not():
 
     runs, test = sampled(surface, [(0.25, 0.8)], 40), sampled(surface, [(0.25, 0.8)], 50, seed=1, margin=0.1)
     model = train(*runs, "auto", effort="normal")
-    assert model.state()["parts"]["model"]["part"] == "patchwork"
+    assert model.state()["parts"]["pipeline"]["step"]["part"] == "partition of unity"
     assert error(model, *test) < error(train(*runs), *test) / 3
     np.testing.assert_allclose(model.predict(test[0], [90, 24]), model.predict(test[0])[:, [90, 24]])

@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from core.effort import EFFORTS
 from core.harmonics import regression
-from core.harmonics.extension import extend, extend_by_truncation
-from core.harmonics.kernel import FAMILIES, Kernel
+from core.harmonics.extension import extend
+from core.harmonics.kernel import FAMILIES
 from core.harmonics.loss import Loss
 from core.harmonics.tuning import Design
+from core.methods.ghmaps.algorithms import geometric_harmonics
+from core.support.effort import EFFORTS
 from tests.core.cases import error, sampled, train
 
 POINTS = np.random.default_rng(0).random((25, 2))
@@ -46,13 +47,13 @@ def test_the_closed_form_equals_leaving_a_group_out():
 
 
 def test_the_published_extension_is_the_nystrom_formula():
-    queries, values, zeros = np.random.default_rng(1).random((5, 2)), smooth(POINTS), np.zeros(2)
+    queries, values = np.random.default_rng(1).random((5, 2)), smooth(POINTS)
 
     def gaussian(some):
         return np.exp(-((some[:, None] - POINTS) ** 2).sum(axis=2) / 2)
 
     spectrum, vectors = (part[..., -6:] for part in np.linalg.eigh(gaussian(POINTS)))
-    fit = extend_by_truncation(Kernel("gaussian", zeros, np.eye(2), zeros, zeros, 0.0), POINTS, values, 6)
+    fit = geometric_harmonics(POINTS, values, bandwidth=0.5, harmonics=6)
     np.testing.assert_allclose(fit.map(queries), gaussian(queries) @ vectors / spectrum @ vectors.T @ values)
 
 

@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 import core
-from core import modes, workspace
-from core.methods import linear
-from core.methods.cache import ENTRY_BYTES, Cache
+from core.methods.linear import truncation
+from core.reduction import pod
+from core.selection import compression
+from core.support import workspace
+from core.support.cache import ENTRY_BYTES, Cache
 from tests.core.cases import QUERIES, base_model, error, errors, sampled, train
 from tests.support.runs import base_set
 
@@ -52,12 +54,12 @@ def test_a_compressed_model_is_as_accurate_as_a_whole_one(monkeypatch):
         return height * np.maximum(radius**2, x[:, None] ** 2 + x**2)
 
     runs, (queries, exact) = (sampled(dome, [(0.2, 0.8), (1, 2)], count, seed=count) for count in (200, 60))
-    monkeypatch.setattr(linear, "SMALL_BASIS", np.inf)
+    monkeypatch.setattr(truncation, "SMALL_BASIS", np.inf)
     whole = train(*runs)
-    monkeypatch.setattr(linear, "SMALL_BASIS", 0)
-    monkeypatch.setattr(linear, "SHORTCUT_ROOM", 1)
+    monkeypatch.setattr(truncation, "SMALL_BASIS", 0)
+    monkeypatch.setattr(compression, "ROOM", 1)
     small = train(*runs)
-    assert small.state()["parts"]["model"]["shortcuts"]
+    assert small.state()["parts"]["pipeline"]["step"]["local"]
     assert error(small, queries, exact) < 1.05 * error(whole, queries, exact)
 
     rows, cells = np.vstack([queries, [[0.9, 3]]]), np.arange(0, 8100, 7)
@@ -70,7 +72,7 @@ def test_training_from_disk_in_blocks_is_as_accurate(monkeypatch, tmp_path):
     parameters, fields = base_set()
     np.save(tmp_path / "fields.npy", fields)
     monkeypatch.setattr(workspace, "IN_MEMORY_BYTES", 0)
-    monkeypatch.setattr(modes, "DIRECT_WORK", 0)
+    monkeypatch.setattr(pod, "DIRECT_WORK", 0)
     model = core.train(parameters, np.load(tmp_path / "fields.npy", mmap_mode="r"), scratch=tmp_path)
     assert error(model) < 1e-5
     assert [path.name for path in tmp_path.iterdir()] == ["fields.npy"]

@@ -14,6 +14,7 @@ from app.formats.runs import read_runs
 from app.formats.workspace import Upload, Workspace
 from app.settings import Settings
 from core import InputError
+from core.fields import mesh_arrays
 
 SETTINGS = Settings()
 
@@ -23,15 +24,20 @@ def read(sent, /, **options):
     with tempfile.TemporaryDirectory() as folder:
         uploads = _uploads(sent, Path(folder))
         runs = read_runs(Workspace.of(uploads, Path(folder), SETTINGS, Choices(**options)), uploads, None)
-        return SimpleNamespace(**vars(runs), fields=np.load(runs.fields_file))
+        return SimpleNamespace(
+            **vars(runs),
+            fields=np.load(runs.fields_file),
+            mesh=mesh_arrays(runs.description.mesh),
+            component_axis=runs.description.component_axis,
+        )
 
 
-def read_rows(content, names, **options):
+def read_rows(content, names, units=(), **options):
     """The rows of a batch's parameter file, for a model with these parameter names."""
     with tempfile.TemporaryDirectory() as folder:
         uploads = _uploads({"rows": content}, Path(folder))
         workspace = Workspace.of(uploads, Path(folder), SETTINGS, Choices(**options))
-        return np.array(parameter_rows(workspace, uploads[0], names))
+        return np.array(parameter_rows(workspace, uploads[0], names, units))
 
 
 def refusal(reader, *arguments, **options):

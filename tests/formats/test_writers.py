@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 import scipy.io
 
-from app.formats.mesh import TRIANGLE, uniform_cells
 from app.formats.writers import Reply, Rows, accepted_format, write
-from core import InputError
+from core import Description, InputError, Mesh
+from core.fields import completed
 from tests.formats import files
 from tests.formats.files import CURVES, GRIDS, PARAMETERS
 from tests.formats.sending import created
@@ -22,10 +22,12 @@ from tests.support.problems import assert_problem
 from tests.support.server import QUICK
 
 POINTS, TRIANGLES = files.strip_mesh(7)
-MESH = {"coordinates": POINTS[:, :2]} | uniform_cells(TRIANGLES, TRIANGLE)
+MESH = Description(mesh=Mesh.of(POINTS[:, :2], TRIANGLES, "triangle"))
 
 
-def body(format_name, fields, **details):
+def body(format_name, fields, description=None, **details):
+    if description:
+        details["description"] = completed(description, 2, fields.shape[1:])
     written = write(format_name, Reply({"fields": fields}, field_shape=fields.shape[1:], **details))
     content = b"".join(written.chunks)
     assert written.length in (None, len(content))
@@ -95,14 +97,16 @@ def _vtu_arrays(content, section):
 
 
 def test_vtu_holds_the_mesh_and_a_layer_for_each_component():
-    content = body("vtu", GRIDS[:1, :, :2], mesh=MESH, component_names=["u", '<"p">'], component_axis=1)
+    content = body(
+        "vtu", GRIDS[:1, :, :2], description=MESH, component_names=["u", '<"p">'], component_axis=1
+    )
     np.testing.assert_array_equal(_vtu_arrays(content, "Points")["Points"], POINTS.ravel())
     np.testing.assert_array_equal(_vtu_arrays(content, "Cells")["connectivity"], TRIANGLES.ravel())
     np.testing.assert_equal(_vtu_arrays(content, "PointData"), {"u": GRIDS[0, :, 0], '<"p">': GRIDS[0, :, 1]})
 
 
 def test_vtu_puts_complex_values_on_cells_in_two_parts():
-    layers = _vtu_arrays(body("vtu", GRIDS[:1, 0] * (1 + 2j), mesh=MESH), "CellData")
+    layers = _vtu_arrays(body("vtu", GRIDS[:1, 0] * (1 + 2j), description=MESH), "CellData")
     np.testing.assert_equal(layers, {"fields_real": GRIDS[0, 0], "fields_imag": 2 * GRIDS[0, 0]})
 
 

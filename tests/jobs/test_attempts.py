@@ -17,6 +17,7 @@ from app.jobs.attempt import Attempt
 from app.jobs.pool import Pool
 from app.jobs.process import Launcher
 from app.settings import Settings
+from core.fields import mesh_arrays
 from tests.jobs.watching import have_ended, held_dataset, is_held, launcher_of
 from tests.store.contents import (
     GEOMETRY,
@@ -69,7 +70,9 @@ def test_a_training_publishes_what_core_trains(store, run):
     job = run(store)
     assert (job.state, job.progress, job.result) == ("succeeded", 1, {"model": "m", "version": 1})
     np.testing.assert_array_equal(predict(store, "m"), surrogate().predict(ROWS))
-    np.testing.assert_equal(store.models.load(store.models.resolve("m")).geometry, GEOMETRY)
+    np.testing.assert_equal(
+        mesh_arrays(store.models.load(store.models.resolve("m")).description.mesh), GEOMETRY
+    )
 
 
 def test_a_batch_of_several_chunks_equals_the_models_own_answers(store, run):

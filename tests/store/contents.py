@@ -5,27 +5,29 @@ from functools import cache
 import numpy as np
 
 import core
-from app.store import LoadedModel
 from app.store.model_files import write_model
 from tests.support.runs import PARAMETER_NAMES, base_set
 
 PARAMETERS, _FULL_FIELDS = base_set(14)
 FIELDS = _FULL_FIELDS[:, ::5, ::6]
 GEOMETRY = {"coordinates": np.arange(80.0).reshape(40, 2)}
+DESCRIPTION = core.Description(mesh=core.Mesh(**GEOMETRY))
 ROWS = np.array([[1.5, 0.5], [1.2, 0.6], [9.0, 9.0]])
 QUICK = core.Options(effort="low")
 
 
 @cache
 def surrogate():
-    return core.train(PARAMETERS, FIELDS, "linear", QUICK, parameter_names=PARAMETER_NAMES)
+    return core.train(
+        PARAMETERS, FIELDS, "linear", QUICK, parameter_names=PARAMETER_NAMES, description=DESCRIPTION
+    )
 
 
-def add_dataset(store, parameters=PARAMETERS, fields=FIELDS):
+def add_dataset(store, parameters=PARAMETERS, fields=FIELDS, name=None):
     with store.scratch() as folder:
         np.save(folder / "fields.npy", np.ascontiguousarray(fields))
         return store.datasets.add(
-            parameters, folder / "fields.npy", parameter_names=PARAMETER_NAMES, geometry=GEOMETRY
+            parameters, folder / "fields.npy", DESCRIPTION, parameter_names=PARAMETER_NAMES, name=name
         )
 
 
@@ -35,7 +37,7 @@ def submit_training(store, name="m", dataset=None):
 
 def finish_training(store, lease):
     with store.scratch() as folder:
-        write_model(folder, lease.job.model, LoadedModel(surrogate(), GEOMETRY))
+        write_model(folder, lease.job.model, surrogate())
         return store.leases.succeed(lease, folder, surrogate().card.model_dump())
 
 
@@ -46,7 +48,7 @@ def add_model(store, name="m"):
 
 
 def predict(store, reference):
-    return store.models.load(store.models.resolve(reference)).surrogate.predict(ROWS)
+    return store.models.load(store.models.resolve(reference)).predict(ROWS)
 
 
 def stored(store, shelf):

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from app.errors import ConflictError, DamagedError, NotFoundError
+from core.fields import mesh_arrays
 from tests.store.contents import (
     FIELDS,
     GEOMETRY,
@@ -24,7 +25,7 @@ def test_a_dataset_comes_back_as_it_was_added(store, open_store):
     assert other.datasets.list(limit=1, offset=1) == [first]
     assert (second.n_samples, second.field_shape, second.dtype) == (14, [8, 5], "complex64")
     np.testing.assert_equal(other.datasets.arrays(first.id), (PARAMETERS, FIELDS))
-    np.testing.assert_equal(other.datasets.geometry(first.id), GEOMETRY)
+    np.testing.assert_equal(mesh_arrays(other.datasets.description(first).mesh), GEOMETRY)
     for id in ("0" * 16, "..", "", f"../datasets/{first.id}", "\0", "\ud800"):
         with pytest.raises(NotFoundError):
             other.datasets.get(id)

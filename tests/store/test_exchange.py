@@ -8,6 +8,7 @@ import pytest
 from app.errors import InvalidInputError, TooLargeError
 from app.settings import Settings
 from app.store import Store
+from core.fields import mesh_arrays
 from tests.store.contents import GEOMETRY, add_model, predict, stored, temporary_files
 
 
@@ -52,12 +53,12 @@ def test_an_imported_model_predicts_the_same(store, origin):
     model = store.models.import_("moved", file)
     assert (model.reference, model.dataset) == ("moved@1", None)
     np.testing.assert_array_equal(predict(store, "moved"), expected)
-    np.testing.assert_equal(store.models.load(model).geometry, GEOMETRY)
+    np.testing.assert_equal(mesh_arrays(store.models.load(model).description.mesh), GEOMETRY)
 
 
 def test_an_export_holds_only_json_and_plain_arrays(origin):
     files = members(origin[0])
-    assert json.loads(files.pop("model.json"))["format_version"] == 1
+    assert json.loads(files.pop("model.json"))["format_version"] == 2
     assert all(not np.load(io.BytesIO(content)).dtype.hasobject for content in files.values())
 
 

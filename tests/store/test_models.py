@@ -115,7 +115,7 @@ def test_a_loaded_model_holds_one_open_file_however_many_arrays_it_has(store):
     before = psutil.Process().num_fds()
     loaded = [store.models.load(version) for _ in range(20)]
     assert psutil.Process().num_fds() - before < 2 * len(loaded)
-    assert not loaded[0].geometry["coordinates"].flags.owndata
+    assert not loaded[0].description.mesh.coordinates.flags.owndata
 
 
 def test_running_out_of_open_files_is_not_called_damage(store):

@@ -14,7 +14,7 @@ from pathlib import Path
 import httpx
 import numpy as np
 
-from app.client import Client
+from ghmaps import Client
 
 QUICK = {"method": "linear", "options": {"effort": "low"}}
 PATIENCE = 180  # seconds; only ever reached by a failure

@@ -11,6 +11,7 @@ from prometheus_client import REGISTRY
 from pydantic import BaseModel
 
 import core
+import ghmaps
 from app import cli, client
 from app.api.application import create_app
 from app.settings import Settings
@@ -30,6 +31,7 @@ def current():
         *(f"metric {metric.name}" for metric in REGISTRY.collect() if metric.name.startswith("ghmaps_")),
         *_python(core),
         *_python(client),
+        *(f"python ghmaps.{name}" for name in ghmaps.__all__),
     }
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
+from app.disk import is_disk_full
 from app.errors import InvalidInputError, ServiceError, UnsupportedFormatError
 from app.formats.contents import Contents
 from app.formats.names import printable, suffix
@@ -24,7 +25,6 @@ from app.formats.readers.vtu import read_vtu
 from app.formats.readers.workbook import is_workbook, read_workbook
 from app.formats.tables.text import text_start
 from app.formats.workspace import Upload, Workspace
-from app.store import is_disk_full
 
 _HEAD_BYTES = 2**16
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")

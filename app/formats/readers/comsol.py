@@ -11,6 +11,7 @@ import numpy as np
 
 from app.errors import InvalidInputError
 from app.formats.contents import Contents
+from app.formats.names import printable
 from app.formats.tables.delimited import parse_table
 from app.formats.tables.text import read_lines
 from app.formats.workspace import Upload, Workspace
@@ -57,18 +58,40 @@ def read_comsol(upload: Upload, workspace: Workspace) -> Contents:
     contents.add("parameters", np.array([[value for _, value in settings] for settings, _ in runs]))
     contents.add("fields", fields if len(expressions) > 1 else fields[..., 0])
     contents.add_texts("parameter_names", names)
+    contents.add_texts("parameter_units", _setting_units(lines[at], names))
     if len(expressions) > 1:
         contents.add_texts("component_names", expressions)
         contents.add("component_axis", np.array(1))
+    else:
+        contents.titles["fields"] = printable(expressions[0])
     if dimension:
         contents.add("coordinates", values[:, :dimension].real)
+        length = re.search(r'(?im)^[ \t"]*%\s*length unit[:,;\s"]+([^\s,;"]+)', "\n".join(lines[:at]))
+        contents.add_texts("coordinate_names", _first_cells(lines[at], dimension)[:dimension])
+        contents.add_texts("coordinate_units", [length[1] if length else ""])
     return contents
+
+
+def _first_cells(header: str, dimension: int) -> list[str]:
+    """The names of the coordinates, then the first expression."""
+    first = header.replace('"', "").strip(_MARKS).removeprefix("%").partition("@")[0]
+    return re.split(r"[\s,;]+", first.strip(_MARKS), maxsplit=dimension)
+
+
+def _setting_units(header: str, names: Sequence[str]) -> list[str]:
+    """From the last column, like `freq=100 Hz, theta=0`, where no expression follows."""
+    last = header.replace('"', "").rpartition("@")[2]
+    found = (
+        re.search(rf"(?<![\w.]){re.escape(name)}\s*=\s*{_NUMBER} ?([^\s,;=]*)(?![^\s,;])", last)
+        for name in names
+    )
+    return [unit[1].strip("[]") if unit else "" for unit in found]
 
 
 def _split_header(header: str, dimension: int) -> tuple[list[str], list[_Settings]]:
     """Each column's expression and settings. After each `@` come settings, then the next expression."""
-    first, *pieces = header.replace('"', "").strip(_MARKS).removeprefix("%").split("@")
-    expressions = [re.split(r"[\s,;]+", first.strip(_MARKS), maxsplit=dimension)[-1]]
+    pieces = header.replace('"', "").strip(_MARKS).split("@")[1:]
+    expressions = _first_cells(header, dimension)[-1:]
     settings, rests = zip(*map(_leading_settings, pieces), strict=True)
     # Nothing follows the last column, so what is left there is the unit of each column's last setting.
     expressions += [rest.removeprefix(rests[-1].rstrip(_MARKS)).strip(_MARKS) for rest in rests[:-1]]

@@ -8,18 +8,15 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from app.disk import release_pages
 from app.errors import InvalidInputError
-from app.formats.contents import NUMERIC_KINDS, Contents, Stored
-from app.formats.names import SAY_PARAMETERS, last_part, plain, printable
+from app.formats.contents import NUMERIC_KINDS, Contents, Stored, as_text
+from app.formats.names import SAY_PARAMETERS, is_description, last_part, plain, printable
 from app.formats.readers.netcdf import PACKING, decoded
 from app.formats.workspace import Upload, Workspace, check_file_count, tiles
-from app.store import release_pages
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_NAME_ATTRIBUTES = {
-    **{"parameternames": "parameter_names", "componentnames": "component_names"},
-    **dict.fromkeys(("names", "columns", "columnnames", "labels"), "names"),
-}
+_NAME_ATTRIBUTES = ("names", "columns", "columnnames", "labels")
 _CONVENTIONS = ("_", "DIMENSION_", "REFERENCE_", "valid_", "actual_", *PACKING)
 _MOST_TEXTS = 10**6
 
@@ -139,7 +136,7 @@ def _axis_names(dataset: h5py.Dataset) -> list[str]:
 
 
 def _add_attributes(contents: Contents, key: str, item: Any) -> None:
-    """Lists of names, and the numbers in which a run's file or group may state its parameters."""
+    """Units, lists of names, and the numbers in which a run's file or group may state its parameters."""
     for attribute in map(str, item.attrs):
         if attribute.startswith(_CONVENTIONS) or not _is_simple(item.attrs.get_id(attribute)):
             continue
@@ -147,10 +144,14 @@ def _add_attributes(contents: Contents, key: str, item: Any) -> None:
         if values.dtype.kind in "iuf":
             if values.size == 1 or word in SAY_PARAMETERS:
                 contents.add(f"{key}/attrs/{printable(attribute)}".lstrip("/"), values.squeeze())
-        elif word in _NAME_ATTRIBUTES:
-            texts = values.ravel().tolist()
-            if all(isinstance(text, str | bytes) for text in texts):
-                contents.add_texts(f"{key}/{_NAME_ATTRIBUTES[word]}".lstrip("/"), texts)
+            continue
+        texts = values.ravel().tolist()
+        if not all(isinstance(text, str | bytes) for text in texts):
+            continue
+        if word in ("unit", "units") and len(texts) == 1:
+            contents.units[key] = as_text(texts[0])
+        elif word in _NAME_ATTRIBUTES or is_description(word):
+            contents.add_texts(f"{key}/{'names' if word in _NAME_ATTRIBUTES else word}".lstrip("/"), texts)
 
 
 def _is_simple(attribute: Any) -> bool:

@@ -102,7 +102,7 @@ def _add_array(contents: Contents, key: str, value: Any) -> None:
     texts = value if isinstance(value, list) else [value]
     is_text = bool(texts) and all(isinstance(text, str) for text in texts)
     try:
-        if is_text and last_part(key).lower().endswith("names"):
+        if is_text and last_part(key).lower().endswith(("names", "units")):
             raise ValueError(key)
         array = np.array(value)
         contents.add(key, array if array.dtype.kind in NUMERIC_KINDS else np.array(value, np.float64))

@@ -9,9 +9,9 @@ import numpy as np
 import scipy.io
 from numpy.typing import NDArray
 
-from app.formats.contents import Contents, Stored
+from app.disk import release_pages
+from app.formats.contents import Contents, Stored, as_text
 from app.formats.workspace import Upload, Workspace, tiles
-from app.store import release_pages
 
 PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset")
 _DEFAULT_FILL = 9.969209968386869e36  # what the library leaves in floats that were never written
@@ -30,6 +30,8 @@ def read_netcdf(upload: Upload, workspace: Workspace) -> Contents:
             dtype = decoded(np.zeros(1, values.dtype), packing).dtype
             loader = functools.partial(_load, values, packing, dtype, upload.name, workspace)
             contents.arrays[key] = Stored(values.shape, dtype, loader, variable.dimensions)
+            if isinstance(unit := getattr(variable, "units", None), bytes):
+                contents.units[key] = as_text(unit)
     return contents
 
 

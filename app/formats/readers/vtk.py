@@ -8,11 +8,11 @@ from urllib.parse import unquote
 import numpy as np
 from numpy.typing import NDArray
 
-from app.formats import mesh
-from app.formats.contents import Contents
+from app.formats.contents import SLASH, Contents
 from app.formats.names import printable
 from app.formats.tables.text import read_text
 from app.formats.workspace import Upload, Workspace
+from core.fields import cells
 
 CELL_GROUP = "cells/"
 
@@ -24,10 +24,10 @@ _TYPES = {
 }
 _COMPONENTS = {"VECTORS": 3, "NORMALS": 3, "TENSORS": 9, "TENSORS6": 6, "GLOBAL_IDS": 1, "PEDIGREE_IDS": 1}
 _POLY_TYPES = {
-    "VERTICES": mesh.POLY_VERTEX,
-    "LINES": mesh.POLY_LINE,
-    "POLYGONS": mesh.POLYGON,
-    "TRIANGLE_STRIPS": mesh.STRIP,
+    "VERTICES": cells.POLY_VERTEX,
+    "LINES": cells.POLY_LINE,
+    "POLYGONS": cells.POLYGON,
+    "TRIANGLE_STRIPS": cells.STRIP,
 }
 _LINE = re.compile(rb"\s*([^\r\n]*)(?:\r\n|\r|\n)?")
 _BLANK_LINE = re.compile(rb"\n[ \t\r]*\n|\Z")
@@ -97,7 +97,7 @@ def add_data(contents: Contents, name: str, values: NDArray[Any], count: int, on
     """Keep an array that has one value or one tuple for each of `count` points or cells."""
     if not values.size or not count or values.size % count:
         raise ValueError(f"{printable(name)} has {values.size} values for {count} points or cells")
-    key = CELL_GROUP * on_cells + printable(name).replace("/", "\u2215")
+    key = CELL_GROUP * on_cells + printable(name).replace("/", SLASH)
     contents.add(key, values if values.size == count else values.reshape(count, -1))
 
 
@@ -111,7 +111,7 @@ def read_vtk(upload: Upload, workspace: Workspace) -> Contents:
         data = read_text(upload, workspace).lstrip().encode()
     scanner, contents = _Scanner(data), Contents(upload.name)
     grid: dict[str, NDArray[Any]] = {}
-    parts: list[mesh.Mesh] = []
+    parts: list[cells.MeshArrays] = []
     count, on_cells = 0, False
     while words := scanner.line():
         keyword = words[0].upper()
@@ -163,7 +163,7 @@ def _attributes(
     return []
 
 
-def _cells(scanner: _Scanner, count: int, size: int, cell_type: int) -> mesh.Mesh:
+def _cells(scanner: _Scanner, count: int, size: int, cell_type: int) -> cells.MeshArrays:
     if scanner.comes(b"OFFSETS"):  # since version 5.1
         offsets = scanner.numbers(count, scanner.line()[1])[1:]
         points = scanner.numbers(size, scanner.line()[1])
@@ -174,14 +174,16 @@ def _cells(scanner: _Scanner, count: int, size: int, cell_type: int) -> mesh.Mes
         for _ in range(min(count, size)):
             starts.append(starts[-1] + max(lengths[starts[-1]], 0) + 1)
         points, offsets = np.delete(listing, starts[:-1]), np.array(starts[1:]) - np.arange(1, len(starts))
-    return mesh.cells(points, offsets, np.full(len(offsets), cell_type))
+    return cells.cells(points, offsets, np.full(len(offsets), cell_type))
 
 
-def _mesh(grid: dict[str, NDArray[Any]], parts: list[mesh.Mesh], workspace: Workspace) -> mesh.Mesh:
+def _mesh(
+    grid: dict[str, NDArray[Any]], parts: list[cells.MeshArrays], workspace: Workspace
+) -> cells.MeshArrays:
     if "DIMENSIONS" not in grid:
         if "POINTS" not in grid:
             raise ValueError("it has no points")
-        return {"coordinates": grid["POINTS"].reshape(-1, 3).astype(np.float64)} | mesh.joined_cells(parts)
+        return {"coordinates": grid["POINTS"].reshape(-1, 3).astype(np.float64)} | cells.joined_cells(parts)
     counts = [int(count) for count in grid["DIMENSIONS"]]
     workspace.check_size(128 * math.prod(counts), "the grid")  # bytes for a point and its cell
     if "POINTS" in grid:
@@ -192,5 +194,5 @@ def _mesh(grid: dict[str, NDArray[Any]], parts: list[mesh.Mesh], workspace: Work
             grid.get(f"{letter}_COORDINATES", origin[axis] + spacing[axis] * np.arange(counts[axis]))
             for axis, letter in enumerate("XYZ")
         ]
-        coordinates = mesh.grid_points(axes[::-1])[:, ::-1]
-    return {"coordinates": coordinates} | mesh.grid_cells(counts[::-1])
+        coordinates = cells.grid_points(axes[::-1])[:, ::-1]
+    return {"coordinates": coordinates} | cells.grid_cells(counts[::-1])

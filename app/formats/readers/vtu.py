@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.errors import UnsupportedFormatError
-from app.formats import mesh
 from app.formats.contents import Contents
 from app.formats.names import printable
 from app.formats.readers.vtk import add_data, text_numbers
 from app.formats.tables.text import read_text
 from app.formats.workspace import Upload, Workspace
+from core.fields import cells
 
 _APPENDED = re.compile(rb"(<AppendedData[^>]*>)\s*_")
 _INFLATERS: dict[str, Callable[[], Any]] = {
@@ -116,7 +116,7 @@ def read_vtu(upload: Upload, workspace: Workspace) -> Contents:
     points = [decoder.array(piece.find("Points/DataArray")).reshape(-1, 3) for piece in pieces]
     starts = np.cumsum([0, *map(len, points)])
     parts = [_cells(piece, decoder, start) for piece, start in zip(pieces, starts, strict=False)]
-    contents.mesh = {"coordinates": np.concatenate(points, dtype=np.float64)} | mesh.joined_cells(parts)
+    contents.mesh = {"coordinates": np.concatenate(points, dtype=np.float64)} | cells.joined_cells(parts)
     counts = {"PointData": int(starts[-1]), "CellData": len(contents.mesh.get("cell_types", ()))}
     for section, count in counts.items():
         arrays: dict[str, list[NDArray[Any]]] = {}
@@ -129,7 +129,7 @@ def read_vtu(upload: Upload, workspace: Workspace) -> Contents:
     return contents
 
 
-def _cells(piece: Element, decoder: _Decoder, first_point: int) -> mesh.Mesh:
+def _cells(piece: Element, decoder: _Decoder, first_point: int) -> cells.MeshArrays:
     if not int(piece.get("NumberOfCells", 0)):
         return {}
     points, offsets, types = (
@@ -137,4 +137,4 @@ def _cells(piece: Element, decoder: _Decoder, first_point: int) -> mesh.Mesh:
         for name in ("connectivity", "offsets", "types")
     )
     # The faces of polyhedra are not kept, so they become the hulls of their points.
-    return mesh.cells(points + first_point, offsets, np.where(types == _POLYHEDRON, _CONVEX_POINTS, types))
+    return cells.cells(points + first_point, offsets, np.where(types == _POLYHEDRON, _CONVEX_POINTS, types))

@@ -7,7 +7,7 @@ import numpy as np
 
 from app.errors import InvalidInputError
 from app.formats.contents import Contents
-from app.formats.isolation import allow_time_for
+from app.formats.limits import allow_time_for
 from app.formats.names import last_part
 from app.formats.readers import read, unpacked
 from app.formats.runs.arrays import runs_in_arrays

@@ -13,12 +13,14 @@ from app.formats.contents import Contents, Stored
 from app.formats.names import (
     FIELDS,
     is_axis_or_time,
+    is_description,
     last_part,
     listed,
     natural_order,
     select,
     series_of,
 )
+from app.formats.runs.description import described, fields_of
 from app.formats.runs.dimensions import with_runs_first
 from app.formats.runs.found import (
     MOST_COMPONENTS,
@@ -27,7 +29,6 @@ from app.formats.runs.found import (
     as_components,
     runs_first,
 )
-from app.formats.runs.geometry import described, is_description
 from app.formats.runs.parameters import from_arrays, keys_called, named_keys
 from app.formats.runs.shapes import fields_by_shape, parameters_by_shape
 from app.formats.workspace import Workspace, copy_array
@@ -84,10 +85,19 @@ def _runs(contents: Contents, given: Parameters | None, workspace: Workspace) ->
                 "give one field for each row."
             )
         turned, arrays[key] = runs_first(parameters, stored.load(), source, workspace)
-    values, names = as_components(arrays, contents.name, workspace)
-    fields = Fields(values, source, names, values.ndim - 2 if names else None)
+    values, components = as_components(arrays, contents, workspace)
+    fields = fields_of(values, source, components, contents, field_keys[0])
     rest = contents.without([*parameter_keys, *field_keys])
-    return turned, described(fields, rest, contents.arrays[field_keys[0]].axis_names, workspace)
+    dimensions = _without_runs(contents.arrays[field_keys[0]], len(values), workspace)
+    return turned, described(fields, rest, dimensions, workspace)
+
+
+def _without_runs(stored: Stored, count: int, workspace: Workspace) -> list[str]:
+    """The names of an array's axes, but for the one that `runs_first` took for the runs."""
+    names = list(stored.axis_names)
+    if stored.shape == workspace.expected_shape and count == 1:
+        return names
+    return names[1:] if stored.shape[:1] == (count,) and workspace.choices.runs_axis != "last" else names[:-1]
 
 
 def _series(contents: Contents) -> dict[str, list[str]]:
@@ -113,7 +123,8 @@ def _with_series_stacked(contents: Contents, series: dict[str, list[str]], works
         arrays[name] = replace(
             stack, load=functools.partial(_stacked, members, stack, contents.name, workspace)
         )
-    return replace(contents, arrays=arrays)
+    units = {name: contents.units.get(keys[0], "") for name, keys in series.items()}
+    return replace(contents, arrays=arrays, units=contents.units | units)
 
 
 def _stacked(members: Sequence[Stored], stack: Stored, name: str, workspace: Workspace) -> NDArray[Any]:

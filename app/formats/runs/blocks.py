@@ -57,9 +57,11 @@ def fields_in_blocks(
     columns = [at for at in table.data_columns() if at not in inputs and not is_index(table.names[at])]
     values, names = table.numbers(columns), [table.names[column] for column in columns]
 
+    units = {position: table.units.get(column, "") for position, column in enumerate(columns)}
+
     def block(number: int) -> Contents:
         lines = [table.lines[row] for row in blocks[number]]
-        rows = Table(names, "row", values[blocks[number]], lines)
+        rows = Table(names, "row", values[blocks[number]], lines, units=units)
         return Contents(f"{contents.name} from line {lines[0]}", table=rows)
 
     return replace(stacked_runs(block, len(blocks), contents, workspace), files=())

@@ -9,14 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 import core
+from app.disk import allocate_array
 from app.errors import InvalidInputError
-from app.formats.mesh import Mesh
+from app.formats.contents import Contents
 from app.formats.names import listed, printable
-from app.formats.runs.found import Fields, Parameters
-from app.formats.runs.parameters import arranged, default_names
+from app.formats.runs.description import description_of, with_description
+from app.formats.runs.found import Fields, Parameters, default_names
+from app.formats.runs.parameters import arranged
 from app.formats.runs.parts import concatenate, like
+from app.formats.runs.stated import stated_units
 from app.formats.workspace import Workspace, copy_array, kept_dtype
-from app.store import allocate_array
+from core import Description, Variable
 
 
 @dataclass(frozen=True)
@@ -26,8 +29,7 @@ class CheckedRuns:
     parameter_names: list[str]
     fields_file: Path  # a C-ordered .npy
     component_names: list[str] | None
-    component_axis: int | None
-    mesh: Mesh
+    description: Description
     warnings: list[str] = field(default_factory=list)
     understood: list[str] = field(default_factory=list)
     run_files: list[str] = field(default_factory=list)
@@ -36,27 +38,19 @@ class CheckedRuns:
 def checked(
     title: str, parameters: Parameters, fields: Fields, earlier: CheckedRuns | None, workspace: Workspace
 ) -> CheckedRuns:
-    if option := workspace.choices.parameter_names:
-        parameters = replace(parameters, names=[printable(name) for name in option.split(",")])
+    parameters = _as_stated(parameters, workspace)
     rows, blocks = parameters.values, [fields.values]
-    names = parameters.names or default_names(rows.shape[1])
-    if len(names) != rows.shape[1]:
-        raise InvalidInputError(
-            f"There are {len(names)} parameter names for {rows.shape[1]} parameters; give one for each."
-        )
-    if not all(names):
-        raise InvalidInputError(f"Parameter {names.index('')} has an empty name; give each a name.")
+    names, variables = parameters.names or default_names(rows.shape[1]), parameters.variables
     if earlier:
-        title, names = earlier.title, earlier.parameter_names
-        rows = np.concatenate([earlier.parameters, arranged(parameters, names, "The upload")])
-        old = Fields(_mapped(earlier.fields_file), "", earlier.component_names, mesh=earlier.mesh)
+        title, names, known = earlier.title, earlier.parameter_names, earlier.description
+        added = arranged(parameters, names, "The upload", [variable.unit for variable in known.parameters])
+        rows = np.concatenate([earlier.parameters, added.values])
+        variables = [
+            old if old.unit else new for old, new in zip(known.parameters, added.variables, strict=True)
+        ]
+        old = with_description(Fields(_mapped(earlier.fields_file), "", earlier.component_names), known)
         blocks = [old.values, like(old, fields, "the upload", workspace)]
-        fields = replace(
-            fields,
-            component_names=earlier.component_names,
-            component_axis=earlier.component_axis,
-            mesh=earlier.mesh or fields.mesh,
-        )
+        fields = _described_as(old, fields)
     workspace.check_runs(len(rows))
     path, files = _in_one_file(blocks, workspace), list(fields.files)
     first_new = len(rows) - len(fields.values)
@@ -76,6 +70,9 @@ def checked(
         f"The parameters come from {parameters.source}.",
         f"The fields come from {fields.source}.",
     ]
+    description = description_of(fields, variables)
+    if known_text := _in_words(description):
+        understood.append(f"The field is {known_text}.")
     if fields.mesh:
         cells = f" and {len(fields.mesh['cell_types'])} cells" if "cell_types" in fields.mesh else ""
         understood.append(f"The mesh has {len(fields.mesh['coordinates'])} points{cells}.")
@@ -85,12 +82,52 @@ def checked(
         names,
         path,
         fields.component_names,
-        fields.component_axis,
-        fields.mesh,
+        description,
         workspace.warnings + warnings,
-        understood + workspace.notes,
+        understood + list(dict.fromkeys(workspace.notes)),
         files,
     )
+
+
+def _as_stated(parameters: Parameters, workspace: Workspace) -> Parameters:
+    count = parameters.values.shape[1]
+    if option := workspace.choices.parameter_names:
+        units = [variable.unit for variable in parameters.variables]
+        names = [printable(name) for name in option.split(",")]
+        own = [Variable.parse(name).unit or unit for name, unit in zip(names, units, strict=False)]
+        parameters = replace(parameters, names=names, units=own)
+    names = parameters.names or default_names(count)
+    if len(names) != count:
+        raise InvalidInputError(
+            f"There are {len(names)} parameter names for {count} parameters; give one for each."
+        )
+    if not all(names):
+        raise InvalidInputError(f"Parameter {names.index('')} has an empty name; give each a name.")
+    in_files = Contents("", texts={"parameter_units": list(parameters.units)})
+    return replace(parameters, units=stated_units("parameter", count, in_files, workspace))
+
+
+def _described_as(earlier: Fields, added: Fields) -> Fields:
+    """The added runs, with the earlier ones' description wherever those have one."""
+    meshed = earlier if earlier.mesh else added
+    same_layout = earlier.component_axis == added.component_axis
+    return replace(
+        added,
+        component_names=earlier.component_names,
+        component_axis=earlier.component_axis,
+        components=earlier.components or (added.components if same_layout else ()),
+        axes=earlier.axes or added.axes,
+        mesh=meshed.mesh,
+        coordinates=meshed.coordinates,
+        on_cells=meshed.on_cells,
+    )
+
+
+def _in_words(description: Description) -> str:
+    """Like `T (K) over time (s), x (m)`."""
+    what = listed(component.label.strip() for component in description.components if component.label)
+    where = listed(axis.label.strip() for axis in description.axes if axis.label)
+    return f"{what or 'given'} over {where}" if where else what
 
 
 def _mapped(path: Path) -> NDArray[Any]:

@@ -10,12 +10,14 @@ import numpy as np
 from app.errors import InvalidInputError
 from app.formats.contents import Contents, Table
 from app.formats.names import is_axis_or_time, listed, pattern_of, select
+from app.formats.runs.axes import axes_of_columns, axis_in_header
 from app.formats.runs.blocks import blocks_of, constant_in_blocks, fields_in_blocks, labelled_blocks
+from app.formats.runs.description import described, numbered_field, whole_field
 from app.formats.runs.found import MOST_COMPONENTS, MOST_PARAMETERS, Fields, Parameters, runs_first
-from app.formats.runs.geometry import described
 from app.formats.runs.parameters import expected_columns, from_table
 from app.formats.runs.per_run import COUNTED
 from app.formats.workspace import Workspace
+from core import Variable
 
 # The labels that Dakota gives to responses without a descriptor.
 _RESPONSE = re.compile(r"(response_fn|obj_fn|least_sq_term|nln_(in)?eq_con)(_\d+)?")
@@ -51,7 +53,7 @@ def runs_in_table(contents: Contents, table: Table, workspace: Workspace) -> tup
                     f"Rows with the same {listed(parameters.names or ())} were taken for one run; "
                     "if each row is a run, list all its parameters in the option parameters."
                 )
-            return Parameters(rows, parameters.source, parameters.names), fields
+            return Parameters(rows, parameters.source, parameters.names, units=parameters.units), fields
     workspace.check_runs(len(table.values))
     return parameters, described(_row_fields(contents.name, table, outputs), contents, (), workspace)
 
@@ -92,8 +94,12 @@ def fields_in_table(
     if by_column and not choices.runs_axis:
         values = values.T
     parameters, values = runs_first(parameters, values, contents.name, workspace)
-    found = {"coordinates": table.numbers(axes).real} if by_column else {}
-    return parameters, described(Fields(values, source, mesh=found), contents, (), workspace)
+    fields = Fields(values, source)
+    if by_column:
+        found, variables = {"coordinates": table.numbers(axes).real}, list(map(table.variable, axes))
+        along_rows = axes_of_columns(table, axes) if values.shape[1] == len(table.values) else []
+        fields = replace(fields, mesh=found, coordinates=variables, axes=along_rows)
+    return parameters, described(fields, contents, (), workspace)
 
 
 def _others(columns: Sequence[int], taken: Sequence[int]) -> list[int]:
@@ -121,15 +127,18 @@ def _row_fields(place: str, table: Table, columns: Sequence[int]) -> Fields:
     """One row a run. Columns like u_0, u_1..., v_0, v_1... are components, and so are a few named ones."""
     names, values = [table.names[column] for column in columns], table.numbers(columns)
     source = f"the columns {listed(names, 6)} of {place}"
-    groups = _numbered_groups(table.names, columns)
+    groups, variables = _numbered_groups(table.names, columns), list(map(table.variable, columns))
     if len(columns) == 1:
-        return Fields(values[:, 0], source)
+        return Fields(values[:, 0], source, components=whole_field(variables[0]))
     if len(groups) == len(columns) and len(set(names)) == len(names) <= 4 * MOST_COMPONENTS:
-        return Fields(values, source, names, 0)
+        return Fields(values, source, names, 0, components=variables)
     stems = [re.split(r"[-_ (\[]*\d", table.names[group[0]])[0] for group in groups]
     if len(set(stems)) == len(groups) > 1 and len(set(map(len, groups))) == 1 and len(groups[0]) > 1:
-        return Fields(values.reshape(len(values), len(groups), -1), source, stems, 0)
-    return Fields(values, source)
+        components = [
+            Variable(stem, table.variable(group[0]).unit) for stem, group in zip(stems, groups, strict=True)
+        ]
+        return Fields(values.reshape(len(values), len(groups), -1), source, stems, 0, components=components)
+    return Fields(values, source, components=numbered_field(variables), axes=axis_in_header(names))
 
 
 def _numbered_groups(names: Sequence[str], columns: Sequence[int]) -> list[list[int]]:

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.formats.contents import Contents, Stored
-from app.formats.mesh import grid_points
 from app.formats.workspace import Workspace, copy_array
+from core.fields.cells import grid_points
 
 
 def with_runs_first(

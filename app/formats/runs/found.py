@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.errors import InvalidInputError
-from app.formats.mesh import Mesh
-from app.formats.names import last_part, listed
+from app.formats.contents import Contents, with_unit
+from app.formats.names import last_part, listed, squeezed
 from app.formats.workspace import Workspace, copy_array
+from core import Axis, Variable
+from core.fields.cells import MeshArrays
 
 MOST_PARAMETERS = 64  # as in core: a wider array is not taken for parameters
 MOST_COMPONENTS = 9  # more numbered columns or arrays are taken for points, steps or runs
@@ -25,6 +27,13 @@ class Parameters:
     labels: Sequence[Sequence[str]] = ()  # columns of text, of which one may name the runs' files
     ids: NDArray[Any] | None = None  # a column that numbers the runs
     doubt: str = ""  # a warning that is due if this reading is used
+    units: Sequence[str] = ()  # that are stated apart from the names
+
+    @property
+    def variables(self) -> list[Variable]:
+        names = self.names or default_names(self.values.shape[1])
+        units = self.units if len(self.units) == len(names) else [""] * len(names)
+        return list(map(with_unit, names, units))
 
 
 @dataclass(frozen=True)
@@ -33,8 +42,26 @@ class Fields:
     source: str
     component_names: list[str] | None = None
     component_axis: int | None = None
-    mesh: Mesh = field(default_factory=dict)
+    mesh: MeshArrays = field(default_factory=dict)
     files: Sequence[str] = ()
+    components: Sequence[Variable] = ()  # one for each of `component_names`, or one for the whole field
+    axes: Sequence[Axis] = ()
+    coordinates: Sequence[Variable] = ()  # the columns of the mesh's coordinates
+    on_cells: bool = False
+
+
+def default_names(count: int) -> list[str]:
+    return [f"p{position}" for position in range(count)]
+
+
+def check_units(own: Sequence[Variable | Axis], wanted: Sequence[Variable | Axis], place: str) -> None:
+    """Units are never converted, so numbers in another one must not be mixed in."""
+    for one, other in zip(own, wanted, strict=False):
+        if one.unit and other.unit and squeezed(one.unit) != squeezed(other.unit):
+            raise InvalidInputError(
+                f"In {place}, {other.name or 'the field'} is in {one.unit}, but it should be in "
+                f"{other.unit}; convert it, or write the same unit."
+            )
 
 
 def aligned(
@@ -45,7 +72,7 @@ def aligned(
     readings = [parameters]
     rows, columns = parameters.values.shape
     if rows < columns and rows <= MOST_PARAMETERS and len(parameters.names or ()) != columns:
-        turned = Parameters(parameters.values.T, parameters.source, parameters.names)
+        turned = Parameters(parameters.values.T, parameters.source, parameters.names, units=parameters.units)
         readings.append(
             replace(turned, doubt="The parameters have one column for each run, and were transposed.")
         )
@@ -87,30 +114,35 @@ def runs_first(
 
 
 def as_components(
-    arrays: dict[str, NDArray[Any]], place: str, workspace: Workspace
-) -> tuple[NDArray[Any], list[str] | None]:
-    """Several arrays side by side on a last axis, and a name for each place on it. One stays as it is."""
+    arrays: dict[str, NDArray[Any]], contents: Contents, workspace: Workspace
+) -> tuple[NDArray[Any], dict[str, Variable]]:
+    """Several arrays side by side on a last axis, and what each place on it is. One stays as it is."""
     if len(arrays) == 1:
-        return next(iter(arrays.values())), None
+        return next(iter(arrays.values())), {}
     shape = min((array.shape for array in arrays.values()), key=len)
     columns: dict[str, NDArray[Any]] = {}
+    components: dict[str, Variable] = {}
     for key, array in arrays.items():
         name = key if last_part(key) in columns else last_part(key)
+        variable = with_unit(name, contents.variable(key).unit)
         if array.shape == shape:
-            columns[name] = array
+            columns[name], components[name] = array, variable
         elif array.shape[:-1] == shape and array.shape[-1] <= MOST_COMPONENTS:
-            columns |= zip(vector_names(name, array.shape[-1]), np.moveaxis(array, -1, 0), strict=True)
+            parts = vector_components(name, variable, array.shape[-1])
+            columns |= zip(parts, np.moveaxis(array, -1, 0), strict=True)
+            components |= parts
         else:
             shapes = listed(f"{key} {array.shape}" for key, array in arrays.items())
             raise InvalidInputError(
-                f"The arrays {shapes} in {place} differ in shape; "
+                f"The arrays {shapes} in {contents.name} differ in shape; "
                 "pick ones of one shape with the option fields."
             )
-    values = workspace.allocate((*shape, len(columns)), np.result_type(*arrays.values()), place)
+    values = workspace.allocate((*shape, len(columns)), np.result_type(*arrays.values()), contents.name)
     for position, column in enumerate(columns.values()):
         copy_array(column, values[..., position])
-    return values, list(columns)
+    return values, components
 
 
-def vector_names(name: str, count: int) -> list[str]:
-    return [f"{name}_{'xyz'[position] if count <= 3 else position}" for position in range(count)]
+def vector_components(name: str, vector: Variable, count: int) -> dict[str, Variable]:
+    endings = "xyz"[:count] if count <= 3 else range(count)
+    return {f"{name}_{ending}": Variable(f"{vector.name}_{ending}", vector.unit) for ending in endings}

@@ -1,4 +1,4 @@
-"""What describes the fields: point coordinates, cells and the names of components."""
+"""The mesh of the fields: point coordinates and cells, as lists or from the axes of a grid."""
 
 import itertools
 import math
@@ -9,30 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from app.formats import mesh
 from app.formats.contents import Contents
-from app.formats.names import is_axis, is_axis_or_time, last_part, listed, plain
+from app.formats.names import CELLS, COORDINATES, is_axis, is_axis_or_time, last_part, plain
 from app.formats.runs.found import Fields
+from app.formats.runs.stated import stated, with_stated_units
 from app.formats.workspace import Workspace
-
-_COORDINATES = ("coordinates", "coords", "points", "nodes", "vertices", "xy", "xyz")
-_CELLS = (
-    "triangles",
-    "tri",
-    "quads",
-    "tetrahedra",
-    "tets",
-    "hexahedra",
-    "cells",
-    "elements",
-    "connectivity",
-    "faces",
-)
-_OTHERS = ("cellpoints", "celloffsets", "celltypes", "componentaxis", "componentnames", "parameternames")
-
-
-def is_description(key: str) -> bool:
-    return plain(last_part(key)) in (*_COORDINATES, *_CELLS, *_OTHERS)
+from core import Axis, Variable
+from core.fields import cells
 
 
 def spans_axes_of(key: str, shape: tuple[int, ...], field_shape: tuple[int, ...]) -> bool:
@@ -44,22 +27,30 @@ def spans_axes_of(key: str, shape: tuple[int, ...], field_shape: tuple[int, ...]
     )
 
 
-def described(fields: Fields, contents: Contents, axis_names: Sequence[str], workspace: Workspace) -> Fields:
-    """The fields with whatever mesh and component names `contents` has for them."""
-    shape = fields.values.shape[1:]
-    found = (
-        fields.mesh or contents.mesh or _listed_mesh(contents, shape) or _grid(contents, shape, axis_names)
-    )
-    fields = replace(fields, mesh=_fitting(found, shape, workspace) if found else {})
-    return fields if fields.component_names else _with_component_names(fields, contents, workspace)
+def with_mesh(fields: Fields, contents: Contents, workspace: Workspace) -> Fields:
+    """The fields with whatever mesh `contents` has for them, and the names of its coordinates."""
+    shape, found, variables = fields.values.shape[1:], fields.mesh or contents.mesh, fields.coordinates
+    if not found and (found := _listed_mesh(contents)):
+        unit = contents.variable(contents.called(*COORDINATES)[0]).unit
+        variables = [Variable(name, unit) for name in "xyz"]
+    if not found:
+        keys = _grid_keys(contents, shape)
+        found, variables = _grid(contents, keys, shape, fields.axes), list(map(contents.variable, keys))
+    if not found or not (found := _fitting(found, shape, workspace)):
+        return replace(fields, mesh={}, coordinates=())
+    count = found["coordinates"].shape[1]
+    if (names := stated("coordinate_names", contents, workspace)) and len(names.words) == count:
+        variables = list(map(Variable.parse, names.words))
+    if len(variables) < count or not all(variable.name for variable in variables):
+        variables = list(map(Variable, "xyz"))
+    variables = with_stated_units("coordinate", variables[:count], contents, workspace)
+    on = stated("mesh_on", contents, workspace)
+    on_cells = fields.on_cells or (on is not None and on.words == ["cells"])
+    return replace(fields, mesh=found, coordinates=variables, on_cells=on_cells)
 
 
-def _called(words: Sequence[str], contents: Contents) -> list[str]:
-    return [key for key in contents.arrays if plain(last_part(key)) in words]
-
-
-def _listed_mesh(contents: Contents, shape: tuple[int, ...]) -> mesh.Mesh:
-    if not (keys := _called(_COORDINATES, contents)):
+def _listed_mesh(contents: Contents) -> cells.MeshArrays:
+    if not (keys := contents.called(*COORDINATES)):
         return {}
     points = np.atleast_1d(contents.arrays[keys[0]].load().real).astype(np.float64)
     if points.ndim == 1:
@@ -67,95 +58,85 @@ def _listed_mesh(contents: Contents, shape: tuple[int, ...]) -> mesh.Mesh:
     elif points.shape[-1] > 3 >= len(points):
         points = np.moveaxis(points, 0, -1)
     found = {"coordinates": points.reshape(math.prod(points.shape[:-1]), points.shape[-1])}
-    own = [_called([plain(name)], contents) for name in mesh.MESH_ARRAYS[1:]]
+    own = [contents.called(plain(name)) for name in cells.MESH_ARRAYS[1:]]
     if all(own):
-        return found | mesh.cells(*(contents.arrays[keys[0]].load() for keys in own))
+        return found | cells.cells(*(contents.arrays[keys[0]].load() for keys in own))
     parts = [
-        _cells(key, contents.arrays[key].load(), found["coordinates"]) for key in _called(_CELLS, contents)
+        _cells(key, contents.arrays[key].load(), found["coordinates"]) for key in contents.called(*CELLS)
     ]
     return found | (
-        mesh.joined_cells(parts) or (mesh.grid_cells(points.shape[:-1]) if points.ndim > 2 else {})
+        cells.joined_cells(parts) or (cells.grid_cells(points.shape[:-1]) if points.ndim > 2 else {})
     )
 
 
-def _cells(key: str, table: NDArray[Any], points: NDArray[Any]) -> mesh.Mesh:
+def _cells(key: str, table: NDArray[Any], points: NDArray[Any]) -> cells.MeshArrays:
     solid = (
         points.shape[1] == 3
         and np.ptp(points, axis=0).all()
         and plain(last_part(key)) not in ("quads", "faces")
     )
-    types = {2: mesh.LINE, 3: mesh.TRIANGLE, 4: mesh.TETRAHEDRON if solid else mesh.QUAD, 8: mesh.HEXAHEDRON}
+    types = {
+        2: cells.LINE,
+        3: cells.TRIANGLE,
+        4: cells.TETRAHEDRON if solid else cells.QUAD,
+        8: cells.HEXAHEDRON,
+    }
     if table.ndim == 2 and table.shape[1] not in types:
         table = table.T
     if table.ndim != 2 or table.shape[1] not in types or not table.size:
         return {}
     from_one = table.min() >= 1 and table.max() == len(points)  # as MATLAB and Fortran count
-    return mesh.uniform_cells(table.real - int(from_one), types[table.shape[1]])
+    return cells.uniform_cells(table.real - int(from_one), types[table.shape[1]])
 
 
-def _grid(contents: Contents, shape: tuple[int, ...], axis_names: Sequence[str]) -> mesh.Mesh:
-    """From arrays like x and y: the axes of a grid, or one value for each point."""
+def _grid_keys(contents: Contents, shape: tuple[int, ...]) -> list[str]:
     keys = [key for key, stored in contents.arrays.items() if spans_axes_of(key, stored.shape, shape)]
     keys = [key for key in keys if math.prod(contents.arrays[key].shape) > 1]
-    keys = sorted(
+    return sorted(
         [key for key in keys if is_axis(last_part(key))] or keys, key=lambda key: plain(last_part(key))
     )[:3]
+
+
+def _grid(
+    contents: Contents, keys: Sequence[str], shape: tuple[int, ...], known: Sequence[Axis]
+) -> cells.MeshArrays:
+    """From arrays like x and y: the axes of a grid, or one value for each point."""
     axes = [np.squeeze(contents.arrays[key].load()).real.astype(np.float64) for key in keys]
     if not axes:
         return {}
     if all(axis.ndim == 1 and _is_monotonic(axis) for axis in axes):
-        stated = [axis_names.index(name) for name in map(last_part, keys) if name in axis_names]
+        alongs = {axis.name: axis.along or 0 for axis in known}
+        places = [alongs[name] for key in keys if (name := contents.variable(key).name) in alongs]
         orders = (
-            [tuple(np.argsort(stated))]
-            if len(stated) == len(axes)
+            [tuple(np.argsort(places))]
+            if len(places) == len(axes)
             else itertools.permutations(range(len(axes)))
         )
         for order in orders:
             counts = tuple(len(axes[at]) for at in order)
             if spans_axes_of("x", counts, shape):
-                points = mesh.grid_points([axes[at] for at in order])[:, np.argsort(order)]
-                return {"coordinates": points} | mesh.grid_cells(counts)
+                points = cells.grid_points([axes[at] for at in order])[:, np.argsort(order)]
+                return {"coordinates": points} | cells.grid_cells(counts)
     if len({axis.shape for axis in axes}) > 1:
         return {}
     points = np.column_stack([axis.ravel() for axis in axes])
-    return {"coordinates": points} | (mesh.grid_cells(axes[0].shape) if axes[0].ndim > 1 else {})
+    return {"coordinates": points} | (cells.grid_cells(axes[0].shape) if axes[0].ndim > 1 else {})
 
 
 def _is_monotonic(axis: NDArray[Any]) -> bool:
     return bool((np.diff(axis) > 0).all() or (np.diff(axis) < 0).all())
 
 
-def _fitting(found: mesh.Mesh, shape: tuple[int, ...], workspace: Workspace) -> mesh.Mesh:
+def _fitting(found: cells.MeshArrays, shape: tuple[int, ...], workspace: Workspace) -> cells.MeshArrays:
     points = found["coordinates"]
-    if "cell_types" in found and not mesh.cells_are_sound(found):
+    if "cell_types" in found and not cells.cells_are_sound(found):
         workspace.warn("The cells refer to points that do not exist, and were left out.")
         found = {"coordinates": points}
     counts = (len(points), len(found.get("cell_types", ())))
     if not 1 <= points.shape[1] <= 3 or not np.isfinite(points).all():
         workspace.warn("The coordinates are not 1 to 3 finite numbers for each point, and were left out.")
-    elif not any(mesh.axes_of(count, shape) for count in counts):
+    elif not any(cells.axes_of(count, shape) for count in counts):
         workspace.warn(f"The {len(points)} points do not fit fields of shape {shape}, and were left out.")
     else:
         return found
     return {}
-
-
-def _with_component_names(fields: Fields, contents: Contents, workspace: Workspace) -> Fields:
-    lists = [
-        key
-        for key in contents.texts
-        if plain(last_part(key)) in ("componentnames", "components", "component")
-    ]
-    if not lists:
-        return fields
-    names, shape = contents.texts[lists[0]], fields.values.shape[1:]
-    axes = [axis for axis, length in enumerate(shape) if length == len(names)]
-    stated = [contents.arrays[key].load().ravel().tolist() for key in _called(["componentaxis"], contents)]
-    axes = [axis for axis in axes if not stated or stated[0] in ([axis], [axis - len(shape)])]
-    if len(axes) != 1 or len(set(names)) < len(names):
-        workspace.warn(
-            f"The component names {listed(names)} do not fit exactly one axis of fields of shape {shape}, "
-            "and were left out; an array component_axis can name the axis."
-        )
-        return fields
-    return replace(fields, component_names=names, component_axis=axes[0])

@@ -9,20 +9,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.errors import InvalidInputError
-from app.formats.contents import Contents, Table
+from app.formats.contents import Contents, Table, with_unit
 from app.formats.names import (
     LIKE_PARAMETERS,
     PARAMETERS,
     SAY_INPUTS,
     find,
+    is_description,
     is_index,
     last_part,
     listed,
     plain,
     select,
 )
-from app.formats.runs.found import MOST_PARAMETERS, Parameters
-from app.formats.runs.geometry import is_description
+from app.formats.runs.found import MOST_PARAMETERS, Parameters, check_units, default_names
 from app.formats.workspace import Workspace
 
 ALL_TAKEN = "All of {} were taken for parameters; to take fewer, list them in the option parameters."
@@ -122,6 +122,7 @@ def from_table(contents: Contents, table: Table, columns: Sequence[int], workspa
         table.lines,
         list(table.words.values()),
         table.values[:, ids[0]].real if ids else None,
+        units=_stated_units(contents) or [table.units.get(column, "") for column in columns],
     )
 
 
@@ -168,6 +169,7 @@ def from_arrays(contents: Contents, keys: Sequence[str]) -> Parameters:
     shapes = [contents.arrays[key].shape for key in keys]
     source = f"{listed(keys)} in {contents.name}"
     labels = list(contents.texts.values())
+    units = _stated_units(contents) or [contents.units.get(key, "") for key in keys]
     if len(keys) == 1 and len(shapes[0]) <= 2 and 0 not in shapes[0] and min(shapes[0], default=1) <= 1000:
         values = _real(contents.arrays[keys[0]].load(), source)
         names = _stated_names(contents, keys[0])
@@ -179,21 +181,36 @@ def from_arrays(contents: Contents, keys: Sequence[str]) -> Parameters:
             and contents.format != "npy"
         ):
             names = [name]
-        return Parameters(values.reshape(len(np.atleast_1d(values)), -1), source, names, labels=labels)
+        return Parameters(
+            values.reshape(len(np.atleast_1d(values)), -1), source, names, labels=labels, units=units
+        )
     if not all(map(is_vector, shapes)) or len({math.prod(shape) for shape in shapes}) > 1 or 0 in shapes[0]:
         raise InvalidInputError(
             f"The parameters ({source}) have shape {listed(shapes)}; give one row of numbers for each run."
         )
     columns = [_real(contents.arrays[key].load(), source).ravel() for key in keys]
-    return Parameters(np.column_stack(columns), source, list(map(last_part, keys)), labels=labels)
+    return Parameters(
+        np.column_stack(columns), source, list(map(last_part, keys)), labels=labels, units=units
+    )
 
 
-def arranged(parameters: Parameters, names: Sequence[str], place: str) -> NDArray[Any]:
-    """The columns in the order of `names`. Where either side has no names, by position."""
+def arranged(
+    parameters: Parameters, names: Sequence[str], place: str, units: Sequence[str] = ()
+) -> Parameters:
+    """The columns in the order of `names`, which have those `units`. Without names, by position."""
+    order, variables = _order(parameters, names, place), parameters.variables
+    own = [variables[column] for column in order] if len(variables) == len(order) else []
+    check_units(own, list(map(with_unit, names, units)), place)
+    return Parameters(
+        parameters.values[:, order], parameters.source, list(names), units=[one.unit for one in own]
+    )
+
+
+def _order(parameters: Parameters, names: Sequence[str], place: str) -> list[int]:
     own, count = parameters.names or [], parameters.values.shape[1]
     found = [find(name, own) for name in names]
     if None not in found and len(set(found)) == len(names) and len(own) == count:
-        return parameters.values[:, [column for column in found if column is not None]]
+        return [column for column in found if column is not None]
     if own and not _are_default(own) and not (_are_default(names) and count == len(names)):
         lacking = [name for name, column in zip(names, found, strict=True) if column is None]
         raise InvalidInputError(
@@ -205,7 +222,7 @@ def arranged(parameters: Parameters, names: Sequence[str], place: str) -> NDArra
             f"The rows of {place} have {count} values, and there are {len(names)} parameters; "
             f"give one column each for {listed(names, 64)}."
         )
-    return parameters.values
+    return list(range(count))
 
 
 def joined(tables: Sequence[Parameters], places: Sequence[str]) -> Parameters:
@@ -214,14 +231,16 @@ def joined(tables: Sequence[Parameters], places: Sequence[str]) -> Parameters:
         return tables[0]
     if all(table.values.shape[1] == 1 and len(table.names or ()) != 1 for table in tables):
         tables = [replace(table, values=table.values.T) for table in tables]
-    first = tables[0]
+    return stacked_rows(tables, places)
+
+
+def stacked_rows(tables: Sequence[Parameters], places: Sequence[str]) -> Parameters:
+    """With the columns and units of the first."""
+    first, units = tables[0], [variable.unit for variable in tables[0].variables]
     names = first.names or default_names(first.values.shape[1])
-    rows = [arranged(table, names, place) for table, place in zip(tables, places, strict=True)]
-    return Parameters(np.concatenate(rows), f"{first.source}, and so on in {len(tables)} files", first.names)
-
-
-def default_names(count: int) -> list[str]:
-    return [f"p{position}" for position in range(count)]
+    rows = [arranged(table, names, place, units).values for table, place in zip(tables, places, strict=True)]
+    source = f"{first.source}, and so on in {len(tables)} files"
+    return Parameters(np.concatenate(rows), source, first.names, units=first.units)
 
 
 def _are_default(names: Sequence[str]) -> bool:
@@ -241,6 +260,11 @@ def _stated_names(contents: Contents, key: str) -> list[str] | None:
         if plain(last_part(other)) == "parameternames" or len(names) == min(shape[-2:], default=0):
             return names
     return None
+
+
+def _stated_units(contents: Contents) -> list[str]:
+    lists = (units for key, units in contents.texts.items() if plain(last_part(key)) == "parameterunits")
+    return next(lists, [])
 
 
 def _real(values: NDArray[Any], source: str) -> NDArray[np.float64]:

@@ -11,8 +11,9 @@ from app.errors import InvalidInputError
 from app.formats.contents import Contents
 from app.formats.names import listed
 from app.formats.runs.arrays import named_fields
-from app.formats.runs.found import MOST_COMPONENTS, Fields, Parameters
-from app.formats.runs.parameters import arranged, default_names, named_keys
+from app.formats.runs.axes import check_axes
+from app.formats.runs.found import MOST_COMPONENTS, Fields, Parameters, check_units
+from app.formats.runs.parameters import named_keys, stacked_rows
 from app.formats.workspace import Workspace, copy_array
 
 
@@ -31,19 +32,14 @@ def holds_whole_runs(contents: Contents, workspace: Workspace) -> bool:
 def one_after_another(
     parts: Sequence[tuple[Parameters, Fields]], places: Sequence[str], workspace: Workspace
 ) -> tuple[Parameters, Fields]:
-    parameters, fields = parts[0]
-    names = parameters.names or default_names(parameters.values.shape[1])
-    rows = [arranged(own, names, place) for (own, _), place in zip(parts, places, strict=True)]
+    parameters, fields = stacked_rows([own for own, _ in parts], places), parts[0][1]
     blocks = [like(fields, own, place, workspace) for (_, own), place in zip(parts, places, strict=True)]
-    workspace.check_runs(count := sum(map(len, rows)))
+    workspace.check_runs(count := len(parameters.values))
     values = workspace.allocate((count, *blocks[0].shape[1:]), np.result_type(*blocks), "the fields")
     concatenate(blocks, values)
     files = [place for place, block in zip(places, blocks, strict=True) for _ in range(len(block))]
-    more = f", and so on in {len(parts)} files"
-    return (
-        Parameters(np.concatenate(rows), parameters.source + more, parameters.names),
-        replace(fields, values=values, source=fields.source + more, files=files),
-    )
+    source = f"{fields.source}, and so on in {len(parts)} files"
+    return parameters, replace(fields, values=values, source=source, files=files)
 
 
 def like(earlier: Fields, fields: Fields, place: str, workspace: Workspace) -> NDArray[Any]:
@@ -54,17 +50,23 @@ def like(earlier: Fields, fields: Fields, place: str, workspace: Workspace) -> N
             f"The fields of {place} have shape {values.shape[1:]}, and the earlier ones "
             f"{earlier.values.shape[1:]}; send only runs on the same grid or mesh."
         )
+    check_units(fields.coordinates, earlier.coordinates, place)
     points = [one.mesh["coordinates"] for one in (fields, earlier) if one.mesh]
     if len(points) == 2 and not np.array_equal(points[0], points[1]):
         workspace.warn("The new runs' points differ from the earlier ones; values are compared by position.")
+    else:
+        check_axes(fields, earlier, place, workspace)
     if not own or not wanted or own == wanted:
+        check_units(fields.components, earlier.components, place)
         return values
     if sorted(own) != sorted(wanted) or fields.component_axis is None:
         raise InvalidInputError(
             f"The fields of {place} have the components {listed(own)}, and the earlier ones "
             f"{listed(wanted)}; pick the same with the option fields."
         )
-    return np.take(values, [own.index(name) for name in wanted], axis=fields.component_axis + 1)
+    order = [own.index(name) for name in wanted]
+    check_units([fields.components[at] for at in order], earlier.components, place)
+    return np.take(values, order, axis=fields.component_axis + 1)
 
 
 def concatenate(blocks: Sequence[NDArray[Any]], target: NDArray[Any]) -> None:

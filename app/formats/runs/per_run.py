@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 
 from app.errors import InvalidInputError
 from app.formats.contents import Contents, Table
-from app.formats.isolation import allow_time_for
-from app.formats.mesh import Mesh
+from app.formats.limits import allow_time_for
 from app.formats.names import (
     SAY_INPUTS,
     SAY_PARAMETERS,
     find,
     is_axis,
     is_axis_or_time,
+    is_description,
     is_index,
     last_part,
     listed,
@@ -27,8 +27,17 @@ from app.formats.names import (
 )
 from app.formats.readers.vtk import CELL_GROUP
 from app.formats.runs.arrays import named_fields
-from app.formats.runs.found import MOST_COMPONENTS, Fields, Parameters, as_components, vector_names
-from app.formats.runs.geometry import described, is_description, spans_axes_of
+from app.formats.runs.axes import axes_in_arrays, axes_of_columns, check_axes
+from app.formats.runs.description import described, fields_of, numbered_field, whole_field
+from app.formats.runs.found import (
+    MOST_COMPONENTS,
+    Fields,
+    Parameters,
+    as_components,
+    check_units,
+    vector_components,
+)
+from app.formats.runs.geometry import spans_axes_of
 from app.formats.runs.parameters import (
     ALL_TAKEN,
     from_arrays,
@@ -42,41 +51,27 @@ from app.formats.workspace import Workspace, copy_array, kept_dtype
 COUNTED = "The first column of {} counts the rows and was left out; the option fields=* keeps it."
 
 
-@dataclass(frozen=True)
-class _Run:
-    values: NDArray[Any]
-    component_names: list[str] | None
-    mesh: Mesh
-
-
 def stacked_runs(
     contents_of: Callable[[int], Contents], count: int, extras: Contents, workspace: Workspace
 ) -> Fields:
     first = contents_of(0)
     take, taken = _plan(first, contents_of(count - 1), workspace)
     model = take(first)
-    values = workspace.allocate((count, *model.values.shape), kept_dtype(model.values.dtype), first.name)
+    values = workspace.allocate((count, *model.values.shape[1:]), kept_dtype(model.values.dtype), first.name)
     files = []
     for number in range(count):
         allow_time_for(1)
         contents = contents_of(number) if number else first
-        field = _like(model, take(contents), first.name, contents.name, workspace)
+        field = _like(model, take(contents), workspace)
         if (dtype := np.result_type(values, kept_dtype(field.dtype))) != values.dtype:
             values, narrower = workspace.allocate(values.shape, dtype, contents.name), values
             copy_array(narrower[:number], values[:number])
         copy_array(field, values[number, ...])
         files.append(contents.name)
-    names = model.component_names
-    fields = Fields(
-        values,
-        f"{listed(taken, 6)} in {first.name}, and so on for {count} runs",
-        names,
-        values.ndim - 2 if names else None,
-        model.mesh,
-        files,
-    )
-    axis_names = first.arrays[taken[0]].axis_names if taken[0] in first.arrays else ()
-    return described(fields, first.without(taken).joined_with(extras), axis_names, workspace)
+    source = f"{listed(taken, 6)} in {first.name}, and so on for {count} runs"
+    dimensions = first.arrays[taken[0]].axis_names if taken[0] in first.arrays else ()
+    fields = replace(model, values=values, source=source, files=files)
+    return described(fields, first.without(taken).joined_with(extras), list(dimensions), workspace)
 
 
 def own_parameters(contents: Contents, workspace: Workspace) -> tuple[Parameters, Contents]:
@@ -100,7 +95,7 @@ def own_parameters(contents: Contents, workspace: Workspace) -> tuple[Parameters
 
 def _plan(
     first: Contents, last: Contents, workspace: Workspace
-) -> tuple[Callable[[Contents], _Run], list[str]]:
+) -> tuple[Callable[[Contents], Fields], list[str]]:
     """How to take a run's field from its file, and the names of what is taken."""
     if first.sheets:
         sheets_by_role(first)
@@ -118,7 +113,7 @@ def _plan(
 def _columns(
     place: str, table: Table, last: Table | None, workspace: Workspace
 ) -> tuple[list[int], list[int]]:
-    """The columns of the field, and those of the coordinates."""
+    """The columns of the field, and those that are space or time."""
     data = table.data_columns()
     axes = [column for column in data if is_axis_or_time(table.names[column])]
     if workspace.choices.fields:
@@ -143,8 +138,7 @@ def _columns(
         raise InvalidInputError(next(iter(table.faults.values()), f"{place} has no column of numbers."))
     if table.header is None and table.index_columns() and not workspace.choices.fields:
         workspace.warn(COUNTED.format(place))
-    axes = [column for column in axes if column not in columns]
-    return columns, [column for column in axes if is_axis(table.names[column])][:3] or axes[:1]
+    return columns, [column for column in axes if column not in columns]
 
 
 def _is_abscissa(table: Table, last: Table, column: int) -> bool:
@@ -157,30 +151,44 @@ def _is_abscissa(table: Table, last: Table, column: int) -> bool:
     )
 
 
-def _from_table(contents: Contents, model: Table, columns: Sequence[int], axes: Sequence[int]) -> _Run:
+def _from_table(contents: Contents, model: Table, columns: Sequence[int], axes: Sequence[int]) -> Fields:
     table, names = contents.table, [model.names[column] for column in columns]
     if table is None:
         raise InvalidInputError(
             f"{contents.name} is not one table, as the first run is; save all runs alike."
         )
+    points = [column for column in axes if is_axis(model.names[column])][:3] or axes[:1]
     if table.names != model.names:
         if table.header and model.header:
-            columns, axes = (
+            columns, points = (
                 [_position(model.names[column], table.names, contents) for column in part]
-                for part in (columns, axes)
+                for part in (columns, points)
             )
+            axes = [at for column in axes if (at := find(model.names[column], table.names)) is not None]
         elif len(table.names) != len(model.names):
             raise InvalidInputError(
                 f"{contents.name} has {len(table.names)} columns and the first run {len(model.names)}; "
                 "save all runs alike."
             )
-    values = table.numbers(columns)
+    values, variables = table.numbers(columns), list(map(table.variable, columns))
     numbered = len(set(map(pattern_of, names))) == 1 and (
         len(names) > MOST_COMPONENTS or not any(map(str.isalpha, names[0]))
     )
-    named = len(set(names)) == len(names) > 1 and not numbered and len(names) <= 4 * MOST_COMPONENTS
-    found = {"coordinates": table.numbers(axes).real} if axes and len(values) > 1 else {}
-    return _Run(values.ravel() if 1 in values.shape else values, names if named else None, found)
+    run = Fields((values.ravel() if 1 in values.shape else values)[np.newaxis], contents.name)
+    if len(set(names)) == len(names) > 1 and not numbered and len(names) <= 4 * MOST_COMPONENTS:
+        run = replace(run, component_names=names, component_axis=run.values.ndim - 2, components=variables)
+    else:
+        run = replace(
+            run, components=whole_field(variables[0]) if len(names) == 1 else numbered_field(variables)
+        )
+    if not axes or len(values) == 1:
+        return run
+    return replace(
+        run,
+        mesh={"coordinates": table.numbers(points).real},
+        coordinates=list(map(table.variable, points)),
+        axes=axes_of_columns(table, axes),
+    )
 
 
 def _on_mesh(contents: Contents, last: Contents, workspace: Workspace) -> list[str]:
@@ -224,17 +232,20 @@ def _varying(first: Contents, last: Contents) -> list[str]:
     return keys
 
 
-def _from_arrays(contents: Contents, keys: Sequence[str], workspace: Workspace) -> _Run:
+def _from_arrays(contents: Contents, keys: Sequence[str], workspace: Workspace) -> Fields:
     present = list(contents.arrays)
     if len(keys) == 1 and keys[0] not in present and not contents.mesh:
         # An array may be named after its run, as in a .npy file.
         alike = [key for key in present if pattern_of(key) == pattern_of(keys[0])]
         keys = present if len(present) == 1 else alike if len(alike) == 1 else keys
     arrays = {key: contents.arrays[present[_position(key, present, contents)]].load() for key in keys}
-    values, names = as_components(arrays, contents.name, workspace)
-    if contents.mesh and not names and values.ndim == 2:
-        names = vector_names(last_part(keys[0]), values.shape[1])
-    return _Run(values, names, contents.mesh)
+    values, components = as_components(arrays, contents, workspace)
+    key = present[_position(keys[0], present, contents)]
+    if contents.mesh and not components and values.ndim == 2:
+        components = vector_components(last_part(keys[0]), contents.variable(key), values.shape[1])
+    run = fields_of(values[np.newaxis], contents.name, components, contents, key)
+    axes = axes_in_arrays(contents.without(keys), values.shape, list(contents.arrays[key].axis_names))
+    return replace(run, mesh=contents.mesh, on_cells=key.startswith(CELL_GROUP), axes=axes)
 
 
 def _position(name: str, among: Sequence[str], contents: Contents) -> int:
@@ -246,22 +257,33 @@ def _position(name: str, among: Sequence[str], contents: Contents) -> int:
     return position
 
 
-def _like(model: _Run, run: _Run, model_name: str, name: str, workspace: Workspace) -> NDArray[Any]:
-    """The run's field, on the first run's points."""
+def _like(model: Fields, run: Fields, workspace: Workspace) -> NDArray[Any]:
+    """The run's field, on the first run's points. Each holds one run, and has its file as its source."""
+    values: NDArray[Any] = run.values[0, ...]
     if run.values.shape != model.values.shape:
         raise InvalidInputError(
-            f"The field in {name} has shape {run.values.shape}, and the one in {model_name} has "
-            f"{model.values.shape}; every run needs the same grid or mesh."
+            f"The field in {run.source} has shape {values.shape}, and the one in {model.source} has "
+            f"{model.values.shape[1:]}; every run needs the same grid or mesh."
         )
+    check_units(run.components, model.components, run.source)
     points, wanted = run.mesh.get("coordinates"), model.mesh.get("coordinates")
     if points is None or wanted is None or np.array_equal(points, wanted):
-        return run.values
+        check_axes(run, model, run.source, workspace)
+        return values
+    check_units(run.coordinates, model.coordinates, run.source)
     order, wanted_order = np.lexsort(points.T), np.lexsort(wanted.T)
-    if len(points) == len(run.values) and np.array_equal(points[order], wanted[wanted_order]):
-        workspace.warn(f"Some runs list the points in another order, and were sorted like {model_name}.")
-        in_order: NDArray[Any] = run.values[order[np.argsort(wanted_order)]]
+    if len(points) == len(values) and np.array_equal(points[order], wanted[wanted_order]):
+        workspace.warn(f"Some runs list the points in another order, and were sorted like {model.source}.")
+        order = order[np.argsort(wanted_order)]
+        moved = [
+            replace(axis, values=axis.values[order])
+            for axis in run.axes
+            if axis.values is not None and not axis.along
+        ]
+        check_axes(replace(run, axes=moved), model, run.source, workspace)
+        in_order: NDArray[Any] = values[order]
         return in_order
     workspace.warn(
-        f"The points differ between runs; values are compared by position, on the points of {model_name}."
+        f"The points differ between runs; values are compared by position, on the points of {model.source}."
     )
-    return run.values
+    return values

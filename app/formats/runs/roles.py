@@ -12,6 +12,7 @@ from app.formats.names import (
     LIKE_PARAMETERS,
     SAY_PARAMETERS,
     is_axis_or_time,
+    is_description,
     last_part,
     listed,
     matching,
@@ -19,7 +20,6 @@ from app.formats.names import (
     stem,
 )
 from app.formats.readers import read
-from app.formats.runs.geometry import is_description
 from app.formats.runs.matching import in_natural_order, names_files, series_among
 from app.formats.tables.text import read_lines
 from app.formats.workspace import Upload, Workspace
@@ -71,13 +71,15 @@ def read_extras(files: Sequence[Upload], workspace: Workspace) -> Contents:
     extras = Contents("")
     # Of the copies that lie in each run's folder, the first stands for all.
     for key, file in {stem(file.name): file for file in reversed(files)}.items():
-        if plain(key).endswith("names") and file.name.lower().endswith((".txt", ".csv")):
+        if plain(key).endswith(("names", "units")) and file.name.lower().endswith((".txt", ".csv")):
             words = re.split(r"[,;\t\n]", "\n".join(read_lines(file, workspace)))
             extras.add_texts(key, [word for word in words if word.strip()])
             continue
         contents = read(file, workspace)
         if table := contents.table:
-            values = table.numbers(table.data_columns() if table.header else range(len(table.names)))
+            columns = table.data_columns() if table.header else range(len(table.names))
+            values, variables = table.numbers(columns), list(map(table.variable, columns))
+            extras.units[key] = variables[0].unit if len({one.unit for one in variables}) == 1 else ""
             extras.add(key, values.ravel() if 1 in values.shape and is_axis_or_time(key) else values)
         extras = extras.joined_with(contents)
     return extras

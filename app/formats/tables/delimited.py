@@ -8,13 +8,13 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from app.disk import release_pages
 from app.errors import InvalidInputError
 from app.formats.contents import Table
 from app.formats.names import printable
 from app.formats.tables.grid import build_table
 from app.formats.tables.numbers import NumberStyle
 from app.formats.workspace import Workspace
-from app.store import release_pages
 
 Line = tuple[int, str]
 Marks = dict[int, int]  # a translation of letters into those that NumPy reads

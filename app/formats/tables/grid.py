@@ -68,7 +68,10 @@ def build_table(cells: Sequence[Cells], name: str, workspace: Workspace, semicol
     numeric = _numeric_columns(rows)
     header, start = _find_header(rows, numeric)
     body = [row for row in rows[start:] if header is None or row.cells != header.cells]
-    return _assemble(_header_cells(header, body, name), body, numeric, name)
+    names = _header_cells(header, body, name)
+    units = rows[start - 1].cells if header and rows[start - 1] is not header else []
+    corner = len(names) - header.width() if names and header else 0
+    return _assemble(names, dict(enumerate(units, corner)), body, numeric, name)
 
 
 def _parsed(line: int, cells: list[str], style: NumberStyle, name: str) -> _Row:
@@ -183,7 +186,9 @@ def _header_cells(header: _Row | None, body: Sequence[_Row], name: str) -> list[
     return cells
 
 
-def _assemble(header: list[str] | None, body: Sequence[_Row], numeric: Sequence[int], name: str) -> Table:
+def _assemble(
+    header: list[str] | None, units: dict[int, str], body: Sequence[_Row], numeric: Sequence[int], name: str
+) -> Table:
     usual = Counter(len(row.cells) for row in body).most_common(1)[0][0]
     width = len(header) if header else min(usual, max(row.width() for row in body))
     for row in body:
@@ -206,11 +211,17 @@ def _assemble(header: list[str] | None, body: Sequence[_Row], numeric: Sequence[
     except TypeError:
         values = np.array([row.values[:width] for row in body], np.complex128)
     table = Table(names, "row" if header else None, values[:, used], [row.line for row in body])
+    table.units = {position: _bare_unit(units.get(column, "")) for position, column in enumerate(used)}
     flawed = [row for row in body if None in row.values]
     for position, column in enumerate(used):
         if with_words := [row for row in flawed if row.values[column] is None]:
             _note_words(table, position, [row.cells[column] for row in body], with_words[0].line, name)
     return table
+
+
+def _bare_unit(cell: str) -> str:
+    unit = printable(cell[1:-1] if re.fullmatch(r"\(.*\)|\[.*\]", cell) else cell)
+    return "" if plain(unit) in ("unit", "units") else unit
 
 
 def _note_words(table: Table, column: int, cells: list[str], line: int, name: str) -> None:

@@ -25,6 +25,7 @@ class Writer:
     write: Callable[[Reply], Body]
     media_types: tuple[str, ...]
     suffix: str
+    holds_names: bool = False
 
 
 WRITERS: dict[Format, Writer] = {
@@ -33,9 +34,9 @@ WRITERS: dict[Format, Writer] = {
     "npz": Writer(write_npz, ("application/x-npz", "application/npz", "application/zip"), ".npz"),
     "raw": Writer(write_raw, ("application/octet-stream",), ".bin"),
     "csv": Writer(write_csv, ("text/csv",), ".csv"),
-    "mat": Writer(write_mat, ("application/x-matlab-data",), ".mat"),
-    "hdf5": Writer(write_hdf5, ("application/x-hdf5", "application/x-hdf"), ".h5"),
-    "vtu": Writer(write_vtu, ("model/vnd.vtu", "application/x-vtu"), ".vtu"),
+    "mat": Writer(write_mat, ("application/x-matlab-data",), ".mat", holds_names=True),
+    "hdf5": Writer(write_hdf5, ("application/x-hdf5", "application/x-hdf"), ".h5", holds_names=True),
+    "vtu": Writer(write_vtu, ("model/vnd.vtu", "application/x-vtu"), ".vtu", holds_names=True),
 }
 _BY_MEDIA_TYPE = {media_type: name for name, writer in WRITERS.items() for media_type in writer.media_types}
 

@@ -1,10 +1,18 @@
-"""HDF5: one dataset for each array, with the model and version as attributes."""
+"""HDF5: a dataset for each array, with the axes as dimension scales, and names and units as attributes."""
 
 import tempfile
 from collections.abc import Iterator
 
 import h5py
 
+from app.formats.names import printable
+from app.formats.writers.described import (
+    FIELD_SHAPED,
+    IN_FIELD_UNITS,
+    description_arrays,
+    field_unit,
+    values_names,
+)
 from app.formats.writers.reply import BLOCK_BYTES, Body, Reply, blocks, whole
 
 
@@ -15,7 +23,8 @@ def write_hdf5(reply: Reply) -> Body:
 def _spooled(reply: Reply) -> Iterator[bytes]:
     """The library seeks while it writes, so a large reply passes through a nameless temporary file."""
     with tempfile.SpooledTemporaryFile(4 * BLOCK_BYTES) as spool:
-        with h5py.File(spool, "w") as file:
+        # Only a file that tracks order can hold long attributes, such as a name for each of many probes.
+        with h5py.File(spool, "w", track_order=True) as file:
             file.attrs.update(
                 {key: value for key, value in reply.about.items() if isinstance(value, str | int)}
             )
@@ -31,6 +40,35 @@ def _spooled(reply: Reply) -> Iterator[bytes]:
                         dataset[start : start + len(block)] = block
                         start += len(block)
                         yield b""  # lets the server notice a client that has left
+            _describe(file, reply)
         spool.seek(0)
         while chunk := spool.read(BLOCK_BYTES):
             yield chunk
+
+
+def _describe(file: h5py.File, reply: Reply) -> None:
+    """`units` and `long_name` are the attributes of netCDF's conventions, which viewers know."""
+    for name, array in description_arrays(reply).items():
+        if array.dtype.kind == "U":
+            file.attrs.create(name, array.tolist(), dtype=h5py.string_dtype())
+        else:
+            file[name] = array
+    description, shaped = reply.description, [file[name] for name in reply.arrays if name in FIELD_SHAPED]
+    whole_field = description.components[0].name if len(description.components) == 1 else ""
+    for name in reply.arrays.keys() & IN_FIELD_UNITS:
+        _label(file[name], whole_field, field_unit(reply))
+    for axis, name in zip(description.axes, values_names(reply), strict=True):
+        dimensions = [dataset.dims[reply.leading_axes(dataset) + (axis.along or 0)] for dataset in shaped]
+        for dimension in dimensions:
+            dimension.label = dimension.label or printable(axis.name)
+        if name in file:
+            _label(file[name], axis.name, axis.unit)
+            file[name].make_scale(printable(axis.name))
+            for dimension in dimensions:
+                dimension.attach_scale(file[name])
+
+
+def _label(dataset: h5py.Dataset, name: str, unit: str) -> None:
+    dataset.attrs.update(
+        {key: printable(text) for key, text in [("long_name", name), ("units", unit)] if text}
+    )

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from core import InputError
+from core import Description, InputError
 
 BLOCK_BYTES = 4 * 2**20
 
@@ -38,8 +38,9 @@ class Reply:
     dtype: Precision = "float64"
     order: Order = "C"
     field_shape: tuple[int, ...] | None = None
-    mesh: Mapping[str, NDArray[Any]] = field(default_factory=dict)
-    component_names: Sequence[str] | None = None
+    description: Description = field(default_factory=Description)  # of fields of that shape
+    picked: bool = False  # whether the caller asked for these arrays and no others
+    component_names: Sequence[str] | None = None  # as the card lists them, which name the layers of a VTU
     component_axis: int | None = None
 
     def main_names(self) -> list[str]:

@@ -3,88 +3,119 @@
 import base64
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
 from numpy.typing import NDArray
 
-from app.formats.mesh import VERTEX, axes_of, uniform_cells
+from app.formats.writers.described import IN_FIELD_UNITS, field_unit
 from app.formats.writers.reply import Body, Reply, refuse_beyond, whole
-from core import InputError
+from core import Description, InputError
+from core.fields import mesh_arrays
+from core.fields.cells import VERTEX, uniform_cells
 
 _MOST_BYTES = 128 * 2**20
 _TYPE_NAMES = {"f": "Float", "i": "Int", "u": "UInt"}
 
 
 def write_vtu(reply: Reply) -> Body:
-    if "coordinates" not in reply.mesh or reply.field_shape is None:
+    mesh = reply.description.mesh
+    if mesh is None or reply.field_shape is None:
         raise InputError(
-            "The vtu format needs point coordinates, and these fields have none: "
-            "upload the runs with an array named coordinates, or use another format."
+            "The vtu format needs whole fields with point coordinates, and these have none: upload the runs "
+            "with an array named coordinates and leave out probes and slices, or use another format."
         )
     refuse_beyond(reply, _MOST_BYTES, "vtu")
-    coordinates = reply.mesh["coordinates"]
-    mesh = reply.mesh
-    if "cell_types" not in mesh:
-        mesh = uniform_cells(np.arange(len(coordinates))[:, np.newaxis], VERTEX)
-    n_points, n_cells = len(coordinates), len(mesh["cell_types"])
-    point_axes = axes_of(n_points, reply.field_shape)
-    axes = point_axes or axes_of(n_cells, reply.field_shape)
-    layers = list(_layers(reply, reply.field_shape, axes)) if axes else []
+    coordinates, n_points = mesh.coordinates, len(mesh.coordinates)
+    arrays = mesh_arrays(mesh)
+    if mesh.cell_types is None:
+        arrays = uniform_cells(np.arange(n_points)[:, np.newaxis], VERTEX)
+    layers = list(_layers(reply, reply.field_shape, mesh.along))
     if not layers:
         raise InputError(
             f"The vtu format needs whole fields on the mesh's {n_points} points, and this reply has none: "
-            "ask for fields without probes or a slice, or use another format."
+            "ask for fields, or use another format."
         )
 
     root = Element("VTKFile", type="UnstructuredGrid", version="1.0", byte_order="LittleEndian")
     grid = SubElement(root, "UnstructuredGrid")
-    piece = SubElement(grid, "Piece", NumberOfPoints=str(n_points), NumberOfCells=str(n_cells))
+    _add_description(SubElement(grid, "FieldData"), reply.description)
+    piece = SubElement(
+        grid, "Piece", NumberOfPoints=str(n_points), NumberOfCells=str(len(arrays["cell_types"]))
+    )
     points = np.pad(np.asarray(coordinates, "<f8"), [(0, 0), (0, 3 - coordinates.shape[1])])
-    _add_array(SubElement(piece, "Points"), "Points", points).set("NumberOfComponents", "3")
+    labels = {f"ComponentName{at}": _xml_text(variable.label) for at, variable in enumerate(mesh.variables)}
+    _add_array(SubElement(piece, "Points"), "Points", points).attrib.update(NumberOfComponents="3", **labels)
     cells = SubElement(piece, "Cells")
     for name, key in (("connectivity", "cell_points"), ("offsets", "cell_offsets"), ("types", "cell_types")):
-        _add_array(cells, name, mesh[key])
-    data = SubElement(piece, "PointData" if point_axes else "CellData")
-    for name, values in layers:
-        _add_array(data, name, values)
+        _add_array(cells, name, arrays[key])
+    data = SubElement(piece, "PointData" if mesh.on == "points" else "CellData")
+    for name, unit, values in layers:
+        _add_array(data, name, values, unit)
     text = tostring(root, encoding="utf-8", xml_declaration=True)
     return Body([text], len(text))
 
 
-def _layers(reply: Reply, field_shape: tuple[int, ...], axes: range) -> Iterator[tuple[str, NDArray[Any]]]:
-    """One named value a point, for each row, time step and component of each array of fields."""
-    names = reply.main_names()
-    for name in names:
+def _layers(
+    reply: Reply, field_shape: tuple[int, ...], axes: Sequence[int]
+) -> Iterator[tuple[str, str, NDArray[Any]]]:
+    """A name, a unit and one value a point, for each row, time step and component of each array of fields."""
+    components = reply.description.components
+    for name in reply.main_names():
         source = reply.arrays[name]
         leading = len(source.shape) - len(field_shape)
         if leading < 0 or tuple(source.shape[leading:]) != tuple(field_shape):
             continue
         others = [axis for axis in range(len(source.shape)) if axis - leading not in axes]
         array = np.moveaxis(whole(source, reply.binary_dtype(source)), others, range(len(others)))
-        components = None if reply.component_axis is None else reply.component_axis + leading
-        labelled = bool(reply.component_names) and components in others
+        component_axis = None if reply.component_axis is None else reply.component_axis + leading
         for index in itertools.product(*map(range, array.shape[: len(others)])):
-            parts = [] if labelled and name == "fields" else [name]
-            numbers = []
+            words, numbers, unit = [name], [], field_unit(reply)
             for axis, position in zip(others, index, strict=True):
-                if axis == components and reply.component_names:
-                    parts.append(reply.component_names[position])
+                if axis == component_axis and reply.component_names:
+                    words = [*words[name == "fields" :], reply.component_names[position]]
+                    unit = components[position].unit if len(components) > 1 else unit
                 elif source.shape[axis] > 1:
                     numbers.append(str(position).zfill(len(str(source.shape[axis] - 1))))
-            label, values = "_".join(parts + numbers), array[index]
-            if values.dtype.kind == "c":
-                yield from ((f"{label}_real", values.real), (f"{label}_imag", values.imag))
-            else:
-                yield label, values
+            labels = [[*words, *numbers]]
+            # A field of one component is there under its own name, and under the one that programs know.
+            if name == "fields" and len(components) == 1 and reply.description.component_axis is None:
+                labels.insert(0, [components[0].label, *words[words == ["fields"] :], *numbers])
+            values, unit = array[index], unit if name in IN_FIELD_UNITS else ""
+            for label in dict.fromkeys(map("_".join, labels)):
+                if values.dtype.kind == "c":
+                    yield from ((f"{label}_real", unit, values.real), (f"{label}_imag", unit, values.imag))
+                else:
+                    yield label, unit, values
 
 
-def _add_array(parent: Element, name: str, values: NDArray[Any]) -> Element:
-    data = values.astype(values.dtype.newbyteorder("<")).tobytes()
+def _add_description(field_data: Element, description: Description) -> None:
+    """Each axis's values under its label, and the parameters' labels as text that ends in a zero byte."""
+    for number, axis in enumerate(description.axes):
+        if axis.values is not None:
+            array = _add_array(field_data, axis.label or f"axis_{number}", axis.values, axis.unit)
+            array.set("NumberOfTuples", str(len(axis.values)))
+    labels = [_xml_text(parameter.label).encode() + b"\0" for parameter in description.parameters]
+    attributes = {"type": "String", "Name": "parameter_names", "NumberOfTuples": str(len(labels))}
+    SubElement(field_data, "Array", attributes, format="binary").text = _encoded(b"".join(labels))
+
+
+def _add_array(parent: Element, name: str, values: NDArray[Any], unit: str = "") -> Element:
     type_name = f"{_TYPE_NAMES[values.dtype.kind]}{8 * values.itemsize}"
-    printable = re.sub(r"[\x00-\x1f\ud800-\udfff\ufffe\uffff]", " ", name)  # XML cannot carry these at all
-    element = SubElement(parent, "DataArray", type=type_name, Name=printable, format="binary")
-    element.text = base64.b64encode(len(data).to_bytes(4, "little") + data).decode()
+    element = SubElement(parent, "DataArray", type=type_name, Name=_xml_text(name), format="binary")
+    element.text = _encoded(values.astype(values.dtype.newbyteorder("<")).tobytes())
+    if unit:
+        SubElement(element, "InformationKey", name="UNITS_LABEL", location="vtkDataArray").text = _xml_text(
+            unit
+        )
     return element
+
+
+def _encoded(data: bytes) -> str:
+    return base64.b64encode(len(data).to_bytes(4, "little") + data).decode()
+
+
+def _xml_text(text: str) -> str:
+    return re.sub(r"[\x00-\x1f\ud800-\udfff\ufffe\uffff]", " ", text)  # XML cannot carry these at all

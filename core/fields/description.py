@@ -1,0 +1,132 @@
+"""The one description of a study's parameters and field, which goes from the reader to every reply."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..errors import InputError
+from ..support.arrays import Array
+from .mesh import Mesh, is_real_and_finite, placed_mesh
+from .variables import Variable
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """Time, frequency or a direction in space, with its value at each index `along` one axis of the field.
+
+    Several may lie along one axis, as x and time do in a table with a row for each pair of them.
+    """
+
+    name: str
+    unit: str = ""
+    values: Array | None = None
+    along: int | None = None  # by default by its place among the axes, or else by its length
+
+    @property
+    def label(self) -> str:
+        return Variable(self.name, self.unit).label
+
+
+@dataclass(frozen=True, eq=False)
+class Description:
+    """What the numbers are. Any part may be left out, and a bare array has none of them."""
+
+    parameters: Sequence[Variable] = ()
+    axes: Sequence[Axis] = ()
+    components: Sequence[Variable] = ()  # one without a `component_axis` is the whole field
+    component_axis: int | None = None
+    mesh: Mesh | None = None
+
+    @property
+    def measured_axes(self) -> set[int]:
+        """The axes of the field that are known to run over space, time or the like."""
+        known = {axis.along for axis in self.axes if axis.along is not None and _is_measured(axis)}
+        return known.union(self.mesh.along if self.mesh else ())
+
+
+def _is_measured(axis: Axis) -> bool:
+    """A bare name may well be one for components, and so may a count of them."""
+    return bool(axis.unit) or (axis.values is not None and bool((np.diff(axis.values) != 1).any()))
+
+
+def with_names(
+    description: Description,
+    shape: Sequence[int],
+    parameter_names: Sequence[str] | None,
+    component_names: Sequence[str] | None,
+    component_axis: int | None,
+) -> Description:
+    """The description, with these names wherever it has none. They go on the first axis that fits them."""
+    if parameter_names is not None and not description.parameters:
+        description = replace(description, parameters=_variables(list(map(str, parameter_names))))
+    if description.component_axis is not None:
+        component_axis = description.component_axis
+    if component_names and not description.components:
+        description = replace(description, components=_variables(component_names))
+        if len(component_names) > 1 or 1 in shape:
+            component_axis = _component_axes(shape, len(component_names), component_axis)[0]
+    return replace(description, component_axis=component_axis)
+
+
+def completed(description: Description, n_parameters: int, shape: Sequence[int]) -> Description:
+    """The description, checked against runs of this shape, with each part in its place."""
+    shape = tuple(shape)
+    parameters = _variables(description.parameters) or tuple(Variable(f"p{at}") for at in range(n_parameters))
+    if len(parameters) != n_parameters:
+        raise InputError(
+            f"There are {len(parameters)} parameter names for {n_parameters} parameters; give one for each."
+        )
+    components, component_axis = _variables(description.components), description.component_axis
+    if len(components) > 1 or component_axis is not None:
+        component_axis = _only_component_axis(shape, len(components), component_axis)
+    axes = _placed_axes(description.axes, shape, component_axis)
+    mesh = placed_mesh(description.mesh, shape) if description.mesh else None
+    return Description(parameters, axes, components, component_axis, mesh)
+
+
+def _component_axes(shape: Sequence[int], count: int, stated: int | None) -> list[int]:
+    """The one or more axes that could hold `count` components. A `count` of 0 fits any stated axis."""
+    if stated is not None:
+        if not -len(shape) <= stated < len(shape) or count not in (0, shape[stated]):
+            raise InputError(f"Axis {stated} of fields of shape {shape} does not fit the component names.")
+        return [stated % len(shape)]
+    if fitting := [axis for axis, length in enumerate(shape) if length == count]:
+        return fitting
+    raise InputError(f"No axis of fields of shape {shape} fits the {count} component names.")
+
+
+def _only_component_axis(shape: tuple[int, ...], count: int, stated: int | None) -> int:
+    axis, *others = _component_axes(shape, count, stated)
+    if others:
+        raise InputError(f"Several axes of fields of shape {shape} fit the components; give component_axis.")
+    return axis
+
+
+def _variables(given: Sequence[Variable | str]) -> tuple[Variable, ...]:
+    return tuple(Variable.parse(item) if isinstance(item, str) else item for item in given)
+
+
+def _placed_axes(
+    axes: Sequence[Axis], shape: tuple[int, ...], component_axis: int | None
+) -> tuple[Axis, ...]:
+    every = list(range(len(shape)))
+    measured = [index for index in every if index != component_axis]
+    in_order = next((order for order in (every, measured) if len(order) == len(axes)), None)
+    placed = []
+    for number, axis in enumerate(axes):
+        values = None if axis.values is None else np.asarray(axis.values)
+        if values is not None and not (values.ndim == 1 and is_real_and_finite(values)):
+            raise InputError(f"The values of the axis {axis.name!r} must be one list of finite real numbers.")
+        possible = [axis.along] if axis.along is not None else [in_order[number]] if in_order else measured
+        fitting = [at for at in possible if at in every and (values is None or len(values) == shape[at])]
+        if len(fitting) != 1:
+            length = "" if values is None else f" of {len(values)} values"
+            raise InputError(
+                f"The axis {axis.name!r}{length} has no clear place in fields of shape {shape}; "
+                "name each axis of the field, in order."
+            )
+        if fitting[0] != component_axis and (axis.name or values is not None):
+            floats = None if values is None else values.astype(np.float64, copy=False)
+            placed.append(replace(axis, values=floats, along=fitting[0]))
+    return tuple(sorted(placed, key=lambda axis: axis.along or 0))

@@ -1,0 +1,63 @@
+"""A description as named arrays of numbers and text: the one form in which it is stored, uploaded and sent.
+
+    KIND_names, KIND_units    for each KIND of parameter, component, axis and coordinate
+    component_axis            the axis of the field that holds the components
+    axis_along, axis_0, ...   for each of `axis_names`, the axis of the field that it lies along; its values
+    coordinates, cell_...     the mesh
+    mesh_on, mesh_along       `points` or `cells`; the axes of the field that run over them
+
+What is not known is left out. These names are the storage format: add to them, and rename none.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..support.arrays import Array
+from .cells import MESH_ARRAYS
+from .description import Axis, Description
+from .mesh import Mesh, mesh_arrays
+from .variables import Variable
+
+
+def to_arrays(description: Description) -> dict[str, Array]:
+    """For a description that is `completed`."""
+    mesh, axes = description.mesh, description.axes
+    kinds: dict[str, Sequence[Variable | Axis]] = {
+        "parameter": description.parameters,
+        "component": description.components,
+        "axis": axes,
+        "coordinate": mesh.variables if mesh else (),
+    }
+    known: dict[str, Any] = {"component_axis": description.component_axis}
+    for kind, variables in kinds.items():
+        names, units = [variable.name for variable in variables], [variable.unit for variable in variables]
+        known |= {f"{kind}_names": names or None, f"{kind}_units": units if any(units) else None}
+    known["axis_along"] = [axis.along for axis in axes] or None
+    known |= {f"axis_{number}": axis.values for number, axis in enumerate(axes)}
+    if mesh:
+        known |= mesh_arrays(mesh) | {"mesh_on": mesh.on, "mesh_along": mesh.along}
+    return {name: np.asarray(value) for name, value in known.items() if value is not None}
+
+
+def from_arrays(arrays: Mapping[str, Array]) -> Description:
+    def listed(name: str) -> list[Any]:
+        return list(np.ravel(arrays.get(name, [])).tolist())
+
+    def variables(kind: str) -> tuple[Variable, ...]:
+        names = listed(f"{kind}_names")
+        units = listed(f"{kind}_units") or [""] * len(names)
+        return tuple(Variable(str(name), str(unit)) for name, unit in zip(names, units, strict=True))
+
+    axes = [
+        Axis(variable.name, variable.unit, arrays.get(f"axis_{number}"), along)
+        for number, (variable, along) in enumerate(zip(variables("axis"), listed("axis_along"), strict=True))
+    ]
+    mesh = None
+    if "coordinates" in arrays:
+        points, offsets, types = (arrays.get(name) for name in MESH_ARRAYS[1:])
+        on, along = next(iter(listed("mesh_on")), None), tuple(listed("mesh_along"))
+        mesh = Mesh(arrays["coordinates"], points, offsets, types, variables("coordinate"), on, along)
+    component_axis = next(iter(listed("component_axis")), None)
+    return Description(variables("parameter"), axes, variables("component"), component_axis, mesh)

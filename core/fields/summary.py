@@ -1,0 +1,97 @@
+"""A description as JSON, for the card and a dataset's record. It leaves out the large arrays."""
+
+from collections.abc import Mapping, Sequence
+from typing import TypeVar
+
+from pydantic import BaseModel, Field
+
+from .description import Description
+from .mesh import Location
+from .variables import Variable
+
+_Value = TypeVar("_Value")
+
+MOST_LISTED_VALUES = 4096  # of an axis; more would slow every listing of models and datasets
+
+
+class Named(BaseModel):
+    """A name, and its unit."""
+
+    name: str
+    unit: str = Field(description="As it was given; empty if it is not known.")
+
+
+class AxisSummary(Named):
+    """Time, frequency or a direction in space."""
+
+    along: int = Field(description="The axis of the field that it lies along, from 0. Several may share one.")
+    values: list[float] | None = Field(
+        description=f"Null if unknown, or more than {MOST_LISTED_VALUES}; `hdf5` replies hold them all."
+    )
+
+
+class MeshSummary(BaseModel):
+    """The mesh, without its arrays."""
+
+    coordinates: list[Named]
+    n_points: int
+    n_cells: int
+    on: Location = Field(description="Where the field's values lie.")
+    along: list[int] = Field(description="The axes of the field that run over those points or cells.")
+
+
+class DescriptionSummary(BaseModel):
+    """What the parameters and the field are, as far as the runs said."""
+
+    parameters: list[Named] = Field(description="In the order of `parameter_names`.")
+    axes: list[AxisSummary]
+    components: list[Named] = Field(description="One without a `component_axis` is the whole field.")
+    component_axis: int | None
+    mesh: MeshSummary | None
+
+
+def summary_of(description: Description) -> DescriptionSummary:
+    """For a description that is `completed`."""
+    axes = [
+        AxisSummary(
+            name=axis.name,
+            unit=axis.unit,
+            along=axis.along or 0,
+            values=None
+            if axis.values is None or len(axis.values) > MOST_LISTED_VALUES
+            else axis.values.tolist(),
+        )
+        for axis in description.axes
+    ]
+    mesh = description.mesh
+    return DescriptionSummary(
+        parameters=_named(description.parameters),
+        axes=axes,
+        components=_named(description.components),
+        component_axis=description.component_axis,
+        mesh=None
+        if mesh is None
+        else MeshSummary(
+            coordinates=_named(mesh.variables),
+            n_points=len(mesh.coordinates),
+            n_cells=0 if mesh.cell_types is None else len(mesh.cell_types),
+            on=mesh.on or "points",
+            along=list(mesh.along),
+        ),
+    )
+
+
+def short_names(parameter_names: Sequence[str], summary: DescriptionSummary) -> dict[str, str]:
+    """From `load` to `load (N)`: a parameter also answers to its name without the unit, if no other does."""
+    short = [parameter.name for parameter in summary.parameters]
+    pairs = zip(short, parameter_names, strict=True)
+    return {name: full for name, full in pairs if name not in parameter_names and short.count(name) == 1}
+
+
+def by_full_names(keyed: Mapping[str, _Value], short: Mapping[str, str]) -> dict[str, _Value]:
+    """A short name stays if the full one is there too, so that it is refused and neither value is lost."""
+    return {name if short.get(name, name) in keyed else short[name]: value for name, value in keyed.items()}
+
+
+def _named(variables: Sequence[Variable]) -> list[Named]:
+    return [Named(name=variable.name, unit=variable.unit) for variable in variables]

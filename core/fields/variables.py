@@ -1,0 +1,45 @@
+"""A name with its unit, and how the two are told apart in a label like `T (K)`."""
+
+import re
+from dataclasses import dataclass
+
+_LABEL = re.compile(r"(.*?\S)\s*(?:\[([^\[\]]+)\]|\(((?:[^()]|\([^()]*\))+)\))", re.DOTALL)
+_PREFIXED = (
+    r"(?:[TGMkhdcmµμunpf]|da)?(?:m|g|s|A|K|mol|N|Pa|J|W|V|C|F|S|T|H|Hz|Wb|Ω|[Oo]hms?|eV|[Ll]|bar|rad|Wh|t)"
+)
+_PLAIN = (
+    r"°[CFK]?|deg(?:rees?)?[CF]?|%|\$|1|min|h|hr|d|days?|yr|years?|sec|seconds?|rpm|rev|atm|psi|ksi|dB[mi]?|ppm"
+    r"|in|inch|ft|lb[fm]?|Nm|sr|met(?:er|re)s?|[Kk]elvin|[Cc]elsius"
+)
+_FACTOR = rf"(?:{_PREFIXED}|{_PLAIN})(?:(?:\^|\*\*)?\(?-?\d(?:[./]\d)?\)?|⁻?[¹²³⁴])?"
+_UNIT = re.compile(rf"-|{_FACTOR}(?:\)?[ */·.-]+\(?{_FACTOR})*\)?")
+_INDEX = re.compile(r"[\d\s,.:+-]*\d[\d\s,.:]*|[ijk]")
+_LONGEST_LABEL = 200  # a longer one is no heading, and is not searched
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A parameter, a component or a coordinate. The unit is text, and is never converted."""
+
+    name: str
+    unit: str = ""
+
+    @classmethod
+    def parse(cls, label: str) -> "Variable":
+        """Split `T (K)` or `T [K]`. Other brackets stay in the name: `u(x)`, `T (inlet)`, `S[2]`."""
+        match = _LABEL.fullmatch(label.strip()) if len(label) <= _LONGEST_LABEL else None
+        if not match:
+            return cls(label)
+        name, square, round_ = match.groups()
+        unit, spaced = (square or round_).strip(), match.string[len(name)].isspace()
+        if unit == "1":  # dimensionless after a space, and else an index
+            is_unit = spaced
+        elif square:
+            is_unit = not _INDEX.fullmatch(unit)
+        else:  # `u(t)` is a function of time, not a mass in tonnes
+            is_unit = bool(_UNIT.fullmatch(unit)) and (spaced or unit not in ("t", "T", "in", "d", "h", "l"))
+        return cls(name, unit) if is_unit else cls(label)
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name

@@ -1,0 +1,111 @@
+"""What every method returns: a pipeline with its held-out predictions, and how that is scored and blended."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..harmonics.blending import blend_errors, choose_shares, residual_products
+from ..harmonics.maps import Fit, Map
+from ..pipeline.pipeline import Pipeline, Step
+from ..pipeline.steps import Regress, WeightedSum
+from ..support import parallel
+from ..support.arrays import SMALL_BLOCK_VALUES, Array, blocks
+from .problem import Problem
+
+BLENDABLE = 3.0  # a candidate this many times worse than the best has nothing to add to it
+
+HeldOut = Callable[
+    [Array], Array
+]  # from the numbers of training runs to their rows, each predicted without it
+Setting = int | float | str
+
+
+class Variant(NamedTuple):
+    """One line of a method's own comparison."""
+
+    name: str
+    error: float
+    share: float
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A pipeline, and what it predicts for training runs when each in turn is left out.
+
+    A method builds both at once: `Fitted.of(regression).then(step).then(step).scored(problem, name)`.
+    """
+
+    pipeline: Pipeline
+    held_out: HeldOut
+    error: float = np.inf
+    variants: Sequence[Variant] = ()
+    settings: dict[str, Setting] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+    matrix_shape: tuple[int, int] | None = None
+    embedding: Map | None = None  # to diffusion coordinates, if the method has its own
+
+    @classmethod
+    def of(cls, fit: Fit) -> "Fitted":
+        return cls(Pipeline(Regress(fit.map)), lambda runs: fit.held_out[runs])
+
+    def then(self, step: Step, *others: "Fitted") -> "Fitted":
+        """One step more, whose sources are this and the `others`."""
+        sources = (self, *others)
+        return Fitted(
+            Pipeline(step, tuple(source.pipeline for source in sources)),
+            lambda runs: step.values([source.held_out(runs) for source in sources]),
+            settings=self.settings,
+        )
+
+    def scored(self, problem: Problem, name: str, **settings: Setting) -> "Fitted":
+        """With its error, under the name that the card gives it."""
+        error = score(problem, self.held_out)
+        return replace(
+            self, error=error, variants=[Variant(name, error, 1.0)], settings=self.settings | settings
+        )
+
+
+def score(problem: Problem, held_out: HeldOut, runs: Array | None = None) -> float:
+    """The mean relative held-out error."""
+    return float(blend_errors(_products(problem, [held_out], runs), np.ones(1)).mean())
+
+
+def best_shares(problem: Problem, candidates: Sequence[Fitted]) -> tuple[Array, float]:
+    """Each candidate's share in the best blend, and the blend's error."""
+    errors = np.array([candidate.error for candidate in candidates])
+    close = np.flatnonzero(errors <= BLENDABLE * errors.min())
+    shares = np.zeros(len(candidates))
+    if len(close) == 1:
+        shares[close] = 1
+        return shares, float(errors.min())
+    products = _products(problem, [candidates[index].held_out for index in close.tolist()])
+    shares[close] = choose_shares(products)
+    return shares, float(blend_errors(products, shares[close]).mean())
+
+
+def mixed(candidates: Sequence[Fitted], shares: Array, error: float) -> Fitted:
+    """The blend, described by its leading part."""
+    first, *others = (candidate for candidate, share in zip(candidates, shares, strict=True) if share)
+    variants = [
+        variant._replace(share=variant.share * float(share))
+        for candidate, share in zip(candidates, shares, strict=True)
+        for variant in candidate.variants
+    ]
+    blend = first.then(WeightedSum(tuple(shares[shares != 0].tolist())), *others) if others else first
+    leader = candidates[int(shares.argmax())]
+    return replace(leader, pipeline=blend.pipeline, held_out=blend.held_out, error=error, variants=variants)
+
+
+def _products(problem: Problem, held_outs: Sequence[HeldOut], runs: Array | None = None) -> Array:
+    compared, weights = problem.compared if runs is None else runs, problem.weights
+
+    def of_block(part: slice) -> Array:
+        runs = compared[part]
+        truth = problem.rows[runs]
+        return residual_products([(held_out(runs) - truth) * weights[runs, None] for held_out in held_outs])
+
+    width = problem.rows.shape[1]
+    size = min(SMALL_BLOCK_VALUES, width * -(-len(compared) // 2))  # at least two blocks, for two threads
+    return np.concatenate(list(parallel.streamed(of_block, blocks(len(compared), width, size))))

@@ -1,0 +1,1 @@
+"""`linear`: geometric harmonics on a global basis, of the fields or of a change of their variables."""

@@ -1,0 +1,136 @@
+"""`linear` after alignment: along one axis, fit where the nodes go and the values on them apart.
+
+A front that moves is then two smooth things, where a fixed grid would need a mode for each of its places.
+"""
+
+from dataclasses import dataclass, replace
+from math import prod
+
+import numpy as np
+
+from ...pipeline.pipeline import Columns, Inputs, Step
+from ...support import parallel
+from ...support.arrays import SMALL_BLOCK_VALUES, TINY, Array, blocks, norms, some_of
+from ...support.state import stored
+from ..fitted import Fitted
+from ..problem import Problem, reference_sizes
+from .nodes import LEAST_SENSITIVITY, NODE_RULES, least_gaps, node_count, spread_out
+from .plain import fit_linear
+from .resampling import resample
+
+SHORTEST_LINE = 24  # a shorter axis needs few modes wherever its features lie
+ROUGHEST = 0.5  # neighbours that differ by more, against the line's spread, are not neighbours in space
+# The runs on which each of these is judged. More would cost time, and seldom change the answer.
+ROUGHNESS_RUNS = 4
+RESAMPLING_RUNS = 8
+SENSITIVITY_RUNS = 32
+CACHED_VALUES = 2**14  # lines are resampled in blocks that stay in the processor's cache
+
+
+@stored("move nodes")
+@dataclass(frozen=True)
+class MoveNodes(Step):
+    """From values on moved nodes back to the grid, along one axis.
+
+    The sources are the values, and the nodes' displacements from `usual_nodes` times `sensitivity`.
+    """
+
+    shape: tuple[int, ...]
+    axis: int
+    usual_nodes: Array  # (lines, nodes), like the next two
+    sensitivity: Array
+    least_gaps: Array
+
+    def needs(self, columns: Array) -> Columns:
+        count = self.usual_nodes.shape[1]
+        needed: Array = (self._locate(columns)[0][:, None] * count + np.arange(count)).ravel()
+        return needed
+
+    def values(self, inputs: Inputs, columns: Columns = None) -> Array:
+        if columns is not None:
+            lines, line_of, places = self._locate(columns)
+            return np.ascontiguousarray(self._resampled(inputs, lines)[:, line_of, places])
+        across = self.shape[: self.axis] + self.shape[self.axis + 1 :]
+        fields = self._resampled(inputs, slice(None)).reshape(len(inputs[0]), *across, -1)
+        return np.ascontiguousarray(np.moveaxis(fields, -1, self.axis + 1)).reshape(len(fields), -1)
+
+    def _locate(self, columns: Array) -> tuple[Array, Array, Array]:
+        """The lines that hold these columns, each column's line among them, and its place on that line."""
+        length, inner = self.shape[self.axis], prod(self.shape[self.axis + 1 :])
+        lines, line_of = np.unique(columns // (length * inner) * inner + columns % inner, return_inverse=True)
+        return lines, line_of, columns // inner % length
+
+    def _resampled(self, inputs: Inputs, chosen: Array | slice) -> Array:
+        values, displacements = inputs
+        usual, places = self.usual_nodes[chosen], np.arange(self.shape[self.axis], dtype=float)
+        nodes = usual + displacements.reshape(-1, *usual.shape) / self.sensitivity[chosen]
+        nodes = spread_out(nodes, self.least_gaps[chosen]).reshape(-1, usual.shape[1])
+        values = values.reshape(nodes.shape)
+        lines = np.empty((len(nodes), len(places)))
+        for part in blocks(*nodes.shape, CACHED_VALUES):
+            lines[part] = resample(
+                nodes[part], values[part], np.clip(places, nodes[part, :1], nodes[part, -1:])
+            )
+        return lines.reshape(len(displacements), len(usual), -1)
+
+
+def smooth_axes(problem: Problem) -> list[int]:
+    """The axes along which values are neighbours in space or time."""
+    fields = problem.rows[some_of(len(problem), ROUGHNESS_RUNS)].reshape(-1, *problem.shape)
+    return [
+        axis
+        for axis, length in enumerate(problem.shape)
+        if length >= SHORTEST_LINE
+        and np.diff(fields, axis=axis + 1).std() < ROUGHEST * np.sqrt(fields.var(axis=axis + 1).mean())
+    ]
+
+
+def resampling_error(problem: Problem, rule: str) -> float:
+    """What the way to the nodes and back alone costs, for rows that are lines on their last axis."""
+    runs, places = some_of(len(problem), RESAMPLING_RUNS), np.arange(problem.shape[-1], dtype=float)
+    back = np.array(
+        [resample(*_aligned(row, problem.shape, -1, rule), places).ravel() for row in problem.rows[runs]]
+    )
+    return float(np.mean(norms(back - problem.rows[runs]) / reference_sizes(problem.sizes)[runs]))
+
+
+def fit_aligned(problem: Problem, axis: int, rule: str, amplitude_apart: bool = True) -> Fitted:
+    """`rule` names the way to place nodes, and `amplitude_apart` is as for `fit_linear`."""
+    shape = (problem.rows.shape[1] // problem.shape[axis], node_count(problem.shape[axis]))
+
+    def in_blocks(runs: Array) -> Array:
+        return np.array([_aligned(problem.rows[run], problem.shape, axis, rule) for run in runs])
+
+    runs = np.arange(len(problem))
+    parts = [runs[part] for part in blocks(len(runs), prod(shape), SMALL_BLOCK_VALUES // 2)]
+    table = problem.workspace.table((len(runs), 2 * prod(shape)), parallel.streamed(in_blocks, parts))
+    nodes, values = table.array.reshape(-1, 2, *shape).swapaxes(0, 1)
+    sample = some_of(len(runs), SENSITIVITY_RUNS)
+    usual, sensitivity = nodes[sample].mean(axis=0), _sensitivity(nodes[sample], values[sample])
+    gaps = np.min([np.diff(nodes[part]).min(axis=0) for part in parts], axis=0)
+    # A displacement counts by the error that it causes, so against the size of the values and not its own.
+    moved = problem.with_rows(((nodes[part] - usual) * sensitivity for part in parts), shape)
+    moved = replace(moved, sizes=problem.sizes, options=problem.options.model_copy(update={"rank": None}))
+    node_fit = fit_linear(moved, amplitude_apart=False)
+    value_fit = fit_linear(problem.with_rows((values[part] for part in parts), shape), amplitude_apart)
+    step = MoveNodes(problem.shape, axis, usual, sensitivity, least_gaps(gaps))
+    return value_fit.then(step, node_fit).scored(
+        problem, aligned_name(problem.shape, axis, rule), aligned_to=rule
+    )
+
+
+def aligned_name(shape: tuple[int, ...], axis: int, rule: str) -> str:
+    return f"linear, aligned to {rule} along axis {axis} of {' × '.join(map(str, shape))}"
+
+
+def _aligned(row: Array, shape: tuple[int, ...], axis: int, rule: str) -> tuple[Array, Array]:
+    lines = np.moveaxis(row.reshape(shape), axis, -1).reshape(-1, shape[axis])
+    nodes = NODE_RULES[rule](np.diff(lines) ** 2)
+    return nodes, resample(np.tile(np.arange(shape[axis], dtype=float), (len(lines), 1)), lines, nodes)
+
+
+def _sensitivity(nodes: Array, values: Array) -> Array:
+    """The error in the field that moving each node by one cell causes."""
+    sensitivity = np.sqrt((np.gradient(values, axis=-1) ** 2 / np.gradient(nodes, axis=-1)).mean(axis=0))
+    floored: Array = sensitivity + max(LEAST_SENSITIVITY * sensitivity.max(), TINY)
+    return floored

@@ -1,0 +1,90 @@
+"""`linear` on the fields as they are: regress the coefficients of a global basis, and decode them."""
+
+from dataclasses import dataclass, replace
+
+from ...harmonics.blending import blended, mean_error, shares_of
+from ...harmonics.breaks import cut_at_breaks
+from ...harmonics.maps import Fit, Map
+from ...harmonics.regression import Regression, refit, regress
+from ...pipeline.steps import Decode
+from ...reduction.svd import capped
+from ...support.arrays import Array, norms
+from ...support.state import stored
+from ..amplitude import fit_amplitude
+from ..fitted import Fitted, Variant
+from ..problem import Problem, reference_sizes
+from .truncation import truncated_basis
+
+MANY_PARAMETERS = 5  # with this many, tuning a second fit is dear, so it is first tried with a given kernel,
+ROUGH_DIRECTIONS = 4.0  # and left out if it errs this many times more than the baseline
+
+
+@stored("scaled")
+@dataclass(frozen=True)
+class Scaled:
+    """size × direction / ‖direction‖."""
+
+    direction: Map
+    size: Map
+
+    def __call__(self, points: Array) -> Array:
+        return _scaled(self.direction(points), self.size(points))
+
+
+def fit_baseline(problem: Problem) -> Regression:
+    """One smooth map to the coefficients. Whatever the method, its kernel says which runs are near."""
+    return regress(problem.design, problem.modes.coefficients, problem.weights)
+
+
+def fit_linear(problem: Problem, amplitude_apart: bool = True, compress: bool = True) -> Fitted:
+    """Fit the coefficients as they are and with the `amplitude_apart`, and blend the two.
+
+    Modes that hold only noise are dropped. With `compress`, a large basis also gives up a share of the
+    model's error; that is wrong for rows whose error is not the one that counts.
+    """
+    values, weights, effort = problem.modes.coefficients, problem.weights, problem.design.effort
+    baseline = problem.once(fit_baseline).fit
+    whole = cut_at_breaks(problem.design, baseline, values, weights, effort.splits)
+    fits = {"linear" if whole is baseline else "linear, cut at a break": whole}
+    error = mean_error(whole.held_out, values, weights)
+    if amplitude_apart and error > effort.enough * variation(problem) and _smooth_directions(problem):
+        fits["linear, amplitude apart"] = _amplitude_apart(problem)
+    shares = shares_of(list(fits.values()), values, weights)
+    variants = [
+        Variant(name, mean_error(fit.held_out, values, weights), float(share))
+        for (name, fit), share in zip(fits.items(), shares, strict=True)
+    ]
+    fit = blended(list(fits.values()), shares)
+    basis = truncated_basis(problem, fit.held_out, compress)
+    fitted = Fitted.of(fit).then(Decode(basis)).scored(problem, "linear", rank=basis.count)
+    return replace(fitted, variants=variants, warnings=capped(problem.options.rank, values.shape[1]))
+
+
+def variation(problem: Problem) -> float:
+    """The mean relative error of always answering the mean field."""
+    values = problem.modes.coefficients
+    return mean_error(values.mean(axis=0), values, problem.weights)
+
+
+def _scaled(directions: Array, sizes: Array) -> Array:
+    rows: Array = directions * (sizes / norms(directions)[:, None])
+    return rows
+
+
+def _smooth_directions(problem: Problem) -> bool:
+    """Whether the amplitude is worth taking apart. With several loads that change sign, it is not."""
+    if problem.design.points.shape[1] < MANY_PARAMETERS:
+        return True
+    values, baseline = problem.modes.coefficients, problem.once(fit_baseline)
+    directions = values / reference_sizes(problem.sizes)[:, None]
+    fit = refit(problem.design, baseline.kernels[:1], directions, problem.visible)
+    error = mean_error(fit.held_out, directions, problem.visible)
+    return error < ROUGH_DIRECTIONS * mean_error(baseline.fit.held_out, values, problem.weights)
+
+
+def _amplitude_apart(problem: Problem) -> Fit:
+    amplitude = problem.once(fit_amplitude)
+    directions = problem.modes.coefficients[amplitude.nearest] / amplitude.divisors[:, None]
+    fit = regress(problem.design, directions, problem.visible).fit
+    fit = cut_at_breaks(problem.design, fit, directions, problem.visible, problem.design.effort.splits)
+    return Fit(Scaled(fit.map, amplitude.fit.map), _scaled(fit.held_out, amplitude.fit.held_out))

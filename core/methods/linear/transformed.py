@@ -1,0 +1,139 @@
+"""`linear` on transformed values. A decay is a straight line in the logarithm, and a front in the logit."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy import special
+
+from ...pipeline.pipeline import Columns, Inputs, Step
+from ...support.arrays import Array, blocks, some_of
+from ...support.state import stored
+from ..fitted import Fitted
+from ..problem import Problem
+from .plain import fit_linear
+
+HEADROOM = 3.0  # e-folds by which a prediction may pass the runs' range
+SAMPLE = (64, 2048)  # runs and cells whose spread suggests the transforms; more would cost time
+FAINT = 0.05  # a logarithm is tried when the median value is below this share of the largest
+FLOORS = (1e-2, 1e-6)  # of the range, below which a transform is linear; a lower one magnifies noise more
+BELOW_LOWEST = (
+    0.01  # values that stay positive far below those are also tried down to this share of the lowest,
+)
+DEEPEST_FLOOR = (1e-280, 1e-300)  # as far as floats allow: against the peak, and in all
+PLATEAU_WIDTH = 0.02  # values within this share of the range from an extreme lie on its plateau;
+PLATEAUS = 0.4  # a logit is tried when this share of the values lies on the two,
+LEAST_PLATEAU = 0.02  # and this share on each
+
+
+class Transform(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    def apply(self, values: Array) -> Array: ...
+
+    def undo(self, values: Array) -> Array: ...
+
+    def undo_slope(self, values: Array) -> Array:
+        """The derivative of `undo`."""
+
+
+@stored("logarithm")
+@dataclass(frozen=True)
+class Logarithm:
+    """arsinh(value / floor): a logarithm of either sign, which is linear below the floor."""
+
+    floor: float
+    peak: float
+
+    @property
+    def name(self) -> str:
+        return f"logarithm over {np.log10(self.peak / self.floor):.0f} decades"
+
+    def apply(self, values: Array) -> Array:
+        transformed: Array = np.arcsinh(values / self.floor)
+        return transformed
+
+    def undo(self, values: Array) -> Array:
+        undone: Array = self.floor * np.sinh(self._limited(values))
+        return undone
+
+    def undo_slope(self, values: Array) -> Array:
+        limited = self._limited(values)
+        return np.where(limited == values, self.floor * np.cosh(limited), 0)
+
+    def _limited(self, values: Array) -> Array:
+        limit = np.arcsinh(self.peak / self.floor) + HEADROOM
+        limited: Array = np.clip(values, -limit, limit)
+        return limited
+
+
+@stored("logit")
+@dataclass(frozen=True)
+class Logit:
+    """For values between two plateaus, such as a volume fraction."""
+
+    low: float
+    high: float
+    margin: float
+
+    @property
+    def name(self) -> str:
+        return f"logit with margin {self.margin:.0e}"
+
+    def apply(self, values: Array) -> Array:
+        shares = (values - self.low) / (self.high - self.low)
+        transformed: Array = special.logit((shares + self.margin) / (1 + 2 * self.margin))
+        return transformed
+
+    def undo(self, values: Array) -> Array:
+        shares = special.expit(values) * (1 + 2 * self.margin) - self.margin
+        undone: Array = self.low + (self.high - self.low) * shares
+        return undone
+
+    def undo_slope(self, values: Array) -> Array:
+        height = (self.high - self.low) * (1 + 2 * self.margin)
+        slope: Array = height * special.expit(values) * special.expit(-values)
+        return slope
+
+
+@stored("undo transform")
+@dataclass(frozen=True)
+class UndoTransform(Step):
+    transform: Transform
+
+    def needs(self, columns: Array) -> Columns:
+        return columns
+
+    def values(self, inputs: Inputs, columns: Columns = None) -> Array:
+        return self.transform.undo(inputs[0])
+
+    def derivatives(self, inputs: Inputs, slopes: Inputs, columns: Columns = None) -> Array:
+        derivatives: Array = self.transform.undo_slope(inputs[0]) * slopes[0]
+        return derivatives
+
+
+def plausible_transforms(problem: Problem) -> list[Transform]:
+    """The transforms that the spread of the values suggests."""
+    low, high = float(problem.rows.min()), float(problem.rows.max())
+    if low == high:
+        return []
+    sample = problem.rows[np.ix_(*map(some_of, problem.rows.shape, SAMPLE))]
+    peak, shares = max(-low, high), (sample - low) / (high - low)
+    found: list[Transform] = []
+    if np.median(np.abs(sample)) < FAINT * peak:
+        found += [Logarithm(floor * peak, peak) for floor in FLOORS]
+        if 0 <= low < FLOORS[-1] * peak:
+            found.append(Logarithm(max(BELOW_LOWEST * low, DEEPEST_FLOOR[0] * peak, DEEPEST_FLOOR[1]), peak))
+    at_low, at_high = (shares < PLATEAU_WIDTH).mean(), (shares > 1 - PLATEAU_WIDTH).mean()
+    if at_low + at_high > PLATEAUS and min(at_low, at_high) > LEAST_PLATEAU:
+        found += [Logit(low, high, margin) for margin in FLOORS]
+    return found
+
+
+def fit_transformed(problem: Problem, transform: Transform) -> Fitted:
+    rows = (transform.apply(problem.rows[part]) for part in blocks(*problem.rows.shape))
+    inner = fit_linear(problem.with_rows(rows, problem.shape), amplitude_apart=False, compress=False)
+    return inner.then(UndoTransform(transform)).scored(
+        problem, f"linear, {transform.name}", transform=transform.name
+    )

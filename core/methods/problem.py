@@ -1,0 +1,109 @@
+"""What a method is given to fit, and how its result is scored."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from math import prod
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..harmonics.tuning import Design
+from ..options import Options
+from ..reduction.pod import Modes, find_modes, row_norms
+from ..support.arrays import Array, some_of
+from ..support.effort import QUICK
+from ..support.workspace import Table, Workspace
+
+EMPTY = 1e-13  # a run this much smaller than the largest is zero,
+SMALLEST_RUN = 1e-140  # and so is one whose squares would underflow
+COMPARED_RUNS = 4000  # candidates are compared on at most this many runs,
+COMPARED_VALUES = 2**25  # and on fewer where fields are large,
+FEWEST_COMPARED_RUNS = 64  # but never on so few that chance would decide
+
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Distinct runs as points in the unit box and real, finite rows."""
+
+    design: Design
+    table: Table
+    shape: tuple[int, ...]  # of one row
+    sizes: Array  # the norm of each row
+    visible: Array  # 0 for runs that no choice may depend on, else 1
+    options: Options
+    workspace: Workspace
+    _done: dict[Callable[..., Any], Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls, design: Design, rows: Iterable[Array], shape: tuple[int, ...], options: Options, space: Workspace
+    ) -> "Problem":
+        table = space.table((len(design.points), prod(shape)), rows)
+        return cls(design, table, shape, row_norms(table.array), np.ones(len(design.points)), options, space)
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    @property
+    def rows(self) -> Array:
+        return self.table.array
+
+    @property
+    def weights(self) -> Array:
+        """What makes each run's error a relative one."""
+        weights: Array = self.visible / reference_sizes(self.sizes)
+        return weights
+
+    @property
+    def modes(self) -> Modes:
+        return self.once(_modes)
+
+    @property
+    def compared(self) -> Array:
+        """The runs on which candidates are compared."""
+        visible = np.flatnonzero(self.visible)
+        affordable = max(FEWEST_COMPARED_RUNS, COMPARED_VALUES // self.rows.shape[1])
+        return visible[some_of(len(visible), min(COMPARED_RUNS, affordable))]
+
+    def once(self, step: Callable[["Problem"], _Result]) -> _Result:
+        """The result of a step that several methods share."""
+        if step not in self._done:
+            self._done[step] = step(self)
+        result: _Result = self._done[step]
+        return result
+
+    def sample(self, most_runs: int, columns: Array) -> "Problem":
+        """Some runs and these columns of them, in the columns' shape, to be tuned quickly."""
+        runs = some_of(len(self), most_runs, self.options.seed)
+        design = replace(self.design.subset(runs), effort=QUICK)
+        rows = (self.rows[run, columns.ravel()] for run in runs)
+        return Problem.of(design, rows, columns.shape, self.options, self.workspace)
+
+    def with_rows(self, rows: Iterable[Array], shape: tuple[int, ...]) -> "Problem":
+        """The same runs, with other values."""
+        return replace(
+            Problem.of(self.design, rows, shape, self.options, self.workspace), visible=self.visible
+        )
+
+    def hiding(self, runs: Array) -> "Problem":
+        """The same problem, in which these runs have no say in any choice."""
+        visible = self.visible.copy()
+        visible[runs] = 0
+        return replace(self, visible=visible, _done={_modes: self.modes})
+
+
+def is_empty(sizes: Array) -> Array:
+    empty: Array = sizes <= max(EMPTY * sizes.max(), SMALLEST_RUN)
+    return empty
+
+
+def reference_sizes(sizes: Array) -> Array:
+    """What errors are relative to: each run's own size, or a typical one for a run that is zero."""
+    empty = is_empty(sizes)
+    return np.where(empty, 1.0 if empty.all() else np.median(sizes[~empty]), sizes)
+
+
+def _modes(problem: Problem) -> Modes:
+    return find_modes(problem.rows, 1 / reference_sizes(problem.sizes), problem.workspace)

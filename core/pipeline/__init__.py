@@ -1,0 +1,1 @@
+"""A fitted model: named steps that lead from points in the unit box to rows of values."""

@@ -1,0 +1,129 @@
+"""The global basis as it is served. One prediction is bound by memory traffic, so it is stored small."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Protocol
+
+import numpy as np
+
+from ..support import parallel
+from ..support.arrays import Array, blocks, count_for_loss
+from ..support.state import stored
+from ..support.workspace import Table, array_of
+from .tucker import FINEST, SHORTEST_SHARED, Tucker, find_tucker, unfoldings
+
+FEW_COLUMNS = 64  # a selection up to this size gets a basis of its own, which is kept for the next call
+KEPT_SELECTIONS = 32  # of those are kept; a solver asks for the same few again and again
+LARGEST_CORES = 2**25  # values; compressing a larger basis would hold too much memory
+ARITHMETIC_PER_READ = 16  # operations that cost as much as reading one number from memory
+WORTHWHILE = 0.7  # the Tucker form must cut the cost of a prediction to this share
+ENTRY_LOSS = 0.7  # of the allowed loss goes to dropping small entries of the cores; the bases take the rest
+
+
+class Basis(Protocol):
+    @property
+    def count(self) -> int: ...
+
+    @property
+    def cost(self) -> float:
+        """The work of one prediction, in values read from memory."""
+
+    def rounded(self) -> "Basis":
+        """Stored in single precision, for a basis that is seldom used. Arithmetic stays in double."""
+
+    def expand(self, coefficients: Array, columns: Array | None = None) -> Array: ...
+
+    def rank(self, shape: tuple[int, int]) -> int: ...
+
+
+@stored("dense basis")
+@dataclass(frozen=True)
+class DenseBasis:
+    modes: Array | Table
+
+    @property
+    def count(self) -> int:
+        return len(array_of(self.modes))
+
+    @property
+    def cost(self) -> float:
+        return array_of(self.modes).size
+
+    def rounded(self) -> Basis:
+        return self if self.cost > LARGEST_CORES else DenseBasis(array_of(self.modes).astype(np.float32))
+
+    def expand(self, coefficients: Array, columns: Array | None = None) -> Array:
+        modes = array_of(self.modes)
+        rows: Array = coefficients @ (modes if columns is None else modes[:, columns])
+        return rows
+
+    def rank(self, shape: tuple[int, int]) -> int:
+        return min(shape)
+
+
+@stored("tucker basis")
+@dataclass(frozen=True)
+class TuckerBasis:
+    """Each mode is a core between shared Tucker bases, of which only the entries that matter are kept."""
+
+    tucker: Tucker
+    entries: Array  # flat places in a core
+    cores: Array  # (modes, entries)
+
+    @property
+    def count(self) -> int:
+        return len(self.cores)
+
+    @property
+    def cost(self) -> float:
+        return self.cores.size + _expansion_cost(self.tucker)
+
+    def rounded(self) -> Basis:
+        return replace(self, cores=self.cores.astype(np.float32))
+
+    def expand(self, coefficients: Array, columns: Array | None = None) -> Array:
+        if columns is not None and len(columns) <= FEW_COLUMNS:
+            rows: Array = coefficients @ self._restricted(tuple(columns.tolist()))
+            return rows
+        return self._expanded(coefficients @ self.cores, columns)
+
+    def rank(self, shape: tuple[int, int]) -> int:
+        return min(self.tucker.core_shape if shape == self.tucker.shape else shape)
+
+    def _expanded(self, cores: Array, columns: Array | None) -> Array:
+        height, width = self.tucker.core_shape
+        whole = np.zeros((len(cores), height * width))
+        whole[:, self.entries] = cores
+        return self.tucker.expand(whole.reshape(-1, height, width), columns)
+
+    @cached_property
+    def _restricted(self) -> Callable[[tuple[int, ...]], Array]:
+        return lru_cache(KEPT_SELECTIONS)(lambda columns: self._expanded(self.cores, np.array(columns)))
+
+
+def _expansion_cost(tucker: Tucker) -> float:
+    height, width = tucker.core_shape
+    return tucker.shape[0] * width * (height + tucker.shape[1]) / ARITHMETIC_PER_READ
+
+
+def smallest_basis(modes: Table, sizes: Array, shape: tuple[int, ...], loss: float) -> Basis:
+    """The first `len(sizes)` modes, which have those typical sizes, stored so as to lose at most `loss`."""
+    dense = DenseBasis(modes.leading(len(sizes)))
+    rows, matrix_shape = modes.array[: len(sizes)], unfoldings(shape)[0]
+    loss /= float(np.linalg.norm(sizes))
+    if min(matrix_shape) < SHORTEST_SHARED or loss < 2 * FINEST:
+        return dense
+    tucker = find_tucker(rows, sizes, matrix_shape, loss / 2)
+    height, width = tucker.core_shape
+    cost = len(rows) * height * width + _expansion_cost(tucker)
+    if cost > WORTHWHILE * rows.size or len(rows) * height * width > LARGEST_CORES:
+        return dense
+    cores = np.concatenate(
+        list(parallel.streamed(lambda part: tucker.project(rows[part]), blocks(*rows.shape)))
+    )
+    cores = cores.reshape(len(rows), -1)
+    energies = np.einsum("k,ke,ke->e", sizes**2, cores, cores)
+    order = np.argsort(-energies)
+    entries = np.sort(order[: count_for_loss(energies[order], ENTRY_LOSS * loss)])
+    return TuckerBasis(tucker, entries, np.ascontiguousarray(cores[:, entries]))

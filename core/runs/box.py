@@ -1,0 +1,63 @@
+"""The unit box: parameters as the methods see them, free of the user's units."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..support.arrays import Array
+from ..support.state import stored
+from .checks import varying
+
+FARTHEST = 1e6  # box widths; a query beyond this is moved here, so that no square overflows
+STRONGEST_WARP = 20.0  # e-folds across the range; a stronger warp would crowd nearly all runs at one end
+WARP_DIGITS = 6  # warps and points are rounded, so that a change of units cannot change the tuning;
+GRAIN = 2.0**40  # a finer grain would keep the rounding error of such a change
+
+
+@stored("box")
+@dataclass(frozen=True)
+class Box:
+    """The bounds of the runs. Parameters that never vary have no axis in the unit box."""
+
+    low: Array
+    high: Array
+    varies: Array
+
+    @classmethod
+    def around(cls, parameters: Array) -> "Box":
+        return cls(parameters.min(axis=0), parameters.max(axis=0), varying(parameters))
+
+    @cached_property
+    def widths(self) -> Array:
+        """The range of each parameter; for a constant one, its size."""
+        return np.where(self.varies, self.high - self.low, np.where(self.high, np.abs(self.high), 1))
+
+    def to_unit(self, parameters: Array) -> Array:
+        with np.errstate(over="ignore"):
+            unit = ((parameters - self.low) / self.widths)[:, self.varies]
+        limited: Array = np.minimum(np.maximum(unit, -FARTHEST), FARTHEST)
+        return limited
+
+    def from_unit(self, points: Array) -> Array:
+        parameters = np.tile(self.low, (len(points), 1))
+        parameters[:, self.varies] += points * self.widths[self.varies]
+        return np.asarray(np.minimum(parameters, self.high))
+
+    def excess(self, parameters: Array) -> Array:
+        """How far each row lies beyond the bounds, in widths."""
+        with np.errstate(over="ignore"):
+            beyond = np.maximum(self.low - parameters, parameters - self.high) / self.widths
+        farthest: Array = np.minimum(np.maximum(beyond.max(axis=1), 0), FARTHEST)
+        return farthest
+
+    def training_points(self, parameters: Array) -> Array:
+        """Unit points without their last bits, so that a change of units cannot change the tuning."""
+        return np.round(self.to_unit(parameters) * GRAIN) / GRAIN
+
+    def log_warps(self) -> Array:
+        """The warp that takes the logarithm of each varying parameter; 0 where it reaches or crosses zero."""
+        low, high = self.low[self.varies], self.high[self.varies]
+        one_sided = np.sign(low) * np.sign(high) > 0
+        warps = np.log(np.abs(np.where(one_sided, high, 1))) - np.log(np.abs(np.where(one_sided, low, 1)))
+        return np.asarray(np.clip(warps, -STRONGEST_WARP, STRONGEST_WARP).round(WARP_DIGITS))

@@ -1,0 +1,193 @@
+"""Checks on training runs, and what is odd about them: duplicates, masks and constant parameters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import coo_array, csgraph
+from scipy.spatial import KDTree
+
+from ..errors import InputError, listed
+from ..support.arrays import Array, blocks
+
+MOST_PARAMETERS = 64  # kernels need many runs for each, so a wider table is more likely a mistake
+LARGEST_VALUE = 1e300  # a larger one marks a failed run, and would overflow
+DUPLICATE_DISTANCE = 1e-9  # of each parameter's range: closer runs are one run,
+DUPLICATE_SHARE = 1e-3  # if they also agree to this share of their own size
+DUPLICATE_FLOOR = 1e-11  # or to this share of the range, which is what printing a number may change
+ROUNDING = 1e-13  # a parameter whose range is below this share of its size is constant
+SAME_FIELD = 1e-6  # duplicates whose fields differ by less are copies
+MOST_DUPLICATE_WARNINGS = 10  # further sets of duplicates are only counted
+MOST_NAMED_RUNS = 30  # in one message
+
+
+@dataclass(frozen=True)
+class Runs:
+    """Runs that passed the checks."""
+
+    parameters: Array  # (N, Q), as uploaded
+    fields: Array  # (N, ...), as uploaded and perhaps on disk
+    parameter_names: list[str]
+    mask: Array  # (cells,), true where every run is NaN
+    groups: list[Array]  # the runs at each distinct point, ordered by their first
+    warnings: list[str]
+
+    @property
+    def numbers(self) -> Array:
+        """The first run at each distinct point."""
+        return np.array([group[0] for group in self.groups])
+
+
+def check_runs(
+    parameters: ArrayLike, fields: ArrayLike, parameter_names: Sequence[str] | None = None
+) -> list[str]:
+    """Refuse runs that cannot be trained on, and return warnings about those that can."""
+    return inspect(parameters, fields, parameter_names).warnings
+
+
+def broken_runs(parameters: ArrayLike, fields: ArrayLike) -> list[int]:
+    """The runs that hold NaN or infinity, apart from cells that are NaN in every run."""
+    return _find_broken(*paired(parameters, fields))[0]
+
+
+def inspect(parameters: ArrayLike, fields: ArrayLike, parameter_names: Sequence[str] | None) -> Runs:
+    """Check the runs, reading the fields in blocks."""
+    points, values = paired(parameters, fields)
+    names = _checked_names(parameter_names, points.shape[1])
+    broken, mask = _find_broken(points, values)
+    if broken:
+        subject = (
+            f"Run {broken[0]} holds" if len(broken) == 1 else f"Runs {listed(broken, MOST_NAMED_RUNS)} hold"
+        )
+        raise InputError(f"{subject} NaN or infinite values; repair or drop each such run.")
+    groups = distinct_points(points)
+    if len(groups) < 2:
+        raise InputError("All runs have the same parameters; training needs at least 2 distinct runs.")
+    warnings = _duplicate_warnings(groups, values, mask)
+    for name, value, varies in zip(names, points[0], varying(points), strict=True):
+        if not varies:
+            warnings.append(
+                f"Parameter {name} is constant, always {value:g}; a query at another value is marked outside."
+            )
+    if mask.any():
+        warnings.append(
+            f"{mask.sum()} of {mask.size} cells are NaN in every run; this mask is predicted as NaN."
+        )
+    return Runs(points, values, names, mask, groups, warnings)
+
+
+def parameter_table(parameters: ArrayLike) -> Array:
+    """The parameters as float64 of shape (N, Q)."""
+    table = _numbers(parameters, "parameters")
+    if np.iscomplexobj(table):
+        raise InputError("The parameters are complex; give real and imaginary parts as separate parameters.")
+    if table.ndim not in (1, 2) or not table.size:
+        raise InputError(f"The parameters have shape {table.shape}; give one row of numbers for each run.")
+    table = table.reshape(len(table), -1).astype(np.float64)
+    if table.shape[1] > MOST_PARAMETERS:
+        raise InputError(
+            f"The runs have {table.shape[1]} parameters and the limit is {MOST_PARAMETERS}; "
+            "check that each row is one run."
+        )
+    return table
+
+
+def varying(points: Array) -> Array:
+    """Which parameters take more than one value."""
+    varies: Array = np.ptp(points, axis=0) > ROUNDING * np.abs(points).max(axis=0)
+    return varies
+
+
+def distinct_points(points: Array) -> list[Array]:
+    """Group the runs whose parameters coincide."""
+    points = points[:, varying(points)]
+    if not points.size:
+        return [np.arange(len(points))]
+    unit = (points - points.min(axis=0)) / np.ptp(points, axis=0)
+    # Parameters that span many decades crowd near zero, so duplicates must also agree relative to their size.
+    size = np.minimum(np.abs(points) / np.ptp(points, axis=0), 1)
+    _, first, copy_of = np.unique(
+        np.round(unit, np.finfo(float).precision), axis=0, return_index=True, return_inverse=True
+    )
+    pairs = KDTree(unit[first]).query_pairs(DUPLICATE_DISTANCE, p=np.inf, output_type="ndarray")
+    one, other = first[pairs.T]
+    pairs = pairs[
+        (np.abs(unit[one] - unit[other]) <= DUPLICATE_FLOOR + DUPLICATE_SHARE * size[one]).all(axis=1)
+    ]
+    links = coo_array((np.ones(len(pairs)), (pairs[:, 0], pairs[:, 1])), shape=(len(first), len(first)))
+    labels = csgraph.connected_components(links, directed=False)[1][copy_of.ravel()]
+    order = np.argsort(labels, kind="stable")
+    return sorted(np.split(order, np.flatnonzero(np.diff(labels[order])) + 1), key=lambda group: group[0])
+
+
+def _numbers(values: ArrayLike, name: str) -> Array:
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"The rows of {name} differ in length; give every run the same shape.") from None
+    if array.dtype.kind not in "biufc":
+        raise InputError(f"The {name} are of type {array.dtype}; give numbers.")
+    return array
+
+
+def paired(parameters: ArrayLike, fields: ArrayLike) -> tuple[Array, Array]:
+    """The parameters (N, Q) and the fields (N, ...), checked for their shapes only."""
+    points, values = parameter_table(parameters), _numbers(fields, "fields")
+    if not values.ndim or not values.size:
+        raise InputError(f"The fields have shape {values.shape}; give at least one value for each run.")
+    if len(values) != len(points):
+        raise InputError(
+            f"There are {len(values)} fields for {len(points)} parameter rows; give one field for each row."
+        )
+    return points, values
+
+
+def _checked_names(names: Sequence[str] | None, count: int) -> list[str]:
+    if names is None:
+        return [f"p{index}" for index in range(count)]
+    names = [str(name) for name in names]
+    if len(names) != count:
+        raise InputError(f"There are {len(names)} parameter names for {count} parameters; give one for each.")
+    if repeated := sorted({name for name in names if names.count(name) > 1}):
+        raise InputError(f"The parameter name {listed(repeated)} is used twice; give each its own name.")
+    return names
+
+
+def _find_broken(points: Array, values: Array) -> tuple[list[int], Array]:
+    width = values[0].size
+    mask = np.ones(width, bool)
+    unusable = np.empty(len(values), int)
+    for rows in blocks(len(values), width):
+        block = values[rows].reshape(-1, width)
+        usable = np.isfinite(block)
+        if block.dtype.itemsize > 4:
+            usable &= np.abs(block) < np.float64(LARGEST_VALUE)
+        mask &= np.isnan(block).all(axis=0)
+        unusable[rows] = width - usable.sum(axis=1)
+    bad_point = ~(np.abs(points) < LARGEST_VALUE).all(axis=1)
+    return np.flatnonzero((unusable > mask.sum()) | mask.all() | bad_point).tolist(), mask
+
+
+def _duplicate_warnings(groups: list[Array], values: Array, mask: Array) -> list[str]:
+    def field(run: int) -> Array:
+        cells: Array = values[run].reshape(-1)[~mask] * np.float64(1)
+        return cells
+
+    repeated = [group for group in groups if len(group) > 1]
+    warnings = []
+    for group in repeated[:MOST_DUPLICATE_WARNINGS]:
+        first = field(group[0])
+        gap = max(np.abs(field(run) - first).max() for run in group[1:])
+        if gap <= SAME_FIELD * np.abs(first).max():
+            warnings.append(f"Runs {listed(group)} are duplicates; they are merged into one.")
+        else:
+            warnings.append(
+                f"Runs {listed(group)} have the same parameters but different fields, which are averaged."
+            )
+    if len(repeated) > MOST_DUPLICATE_WARNINGS:
+        warnings.append(
+            f"{len(repeated) - MOST_DUPLICATE_WARNINGS} more sets of runs share their parameters and are "
+            "averaged; check that no parameter is missing."
+        )
+    return warnings

@@ -1,0 +1,176 @@
+"""Between the user's fields and the real, finite, well-scaled rows that the methods work on."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import prod
+
+import numpy as np
+
+from ..fields.description import Description
+from ..support.arrays import Array, blocks, some_of
+from ..support.state import stored
+from .checks import Runs
+
+MOST_COMPONENTS = 9  # a longer axis is taken for space or time unless it has names
+SMALL_COMPONENT = 0.2  # a component is scaled up to this share of the largest
+NEGLIGIBLE_COMPONENT = 1e-13  # below this share it is rounding error
+LARGE_OFFSET = 10.0  # a background this many times the spread about it is subtracted
+ORDINARY_SIZES = (1e-9, 1e9)  # fields between these are not rescaled, which saves a pass over each prediction
+SAMPLED_VALUES = 2**22  # from which backgrounds and scales are found,
+FEWEST_SAMPLED_RUNS = 4  # though from no fewer runs than this
+NOISE_SAMPLE = (32, 1024)  # runs and cells whose singular values show noise; more would cost time,
+SMALLEST_NOISE_SAMPLE = 8  # and fewer than this show nothing
+FLAT_SPECTRUM = 0.6  # noise keeps the lower quartile of the singular values above this share of the upper,
+FAINTEST_NOISE = 1e-6  # and their median above this share of the norm, or it is the rounding of a file
+
+
+@stored("layout")
+@dataclass(frozen=True)
+class Layout:
+    """field = offset + scale × row, by component. A complex cell is two neighbouring values of a row."""
+
+    field_shape: tuple[int, ...]
+    is_complex: bool
+    masked: Array  # the flat indices of cells that are always NaN
+    component_axis: int | None
+    offsets: Array
+    scales: Array
+
+    @property
+    def n_cells(self) -> int:
+        return prod(self.field_shape)
+
+    @property
+    def row_shape(self) -> tuple[int, ...]:
+        *leading, last = self.field_shape or (1,)
+        return (*leading, last * 2 if self.is_complex else last)
+
+    @cached_property
+    def components(self) -> Array:
+        """The component of each value of a row."""
+        index = np.zeros(self.field_shape or (1,), np.int16)
+        if self.component_axis is not None:
+            np.moveaxis(index, self.component_axis, -1)[...] = np.arange(len(self.scales))
+        return np.repeat(index.ravel(), 2) if self.is_complex else index.ravel()
+
+    def columns(self, cells: Array | None) -> Array | None:
+        """The values of a row that make up these cells."""
+        if cells is None or not self.is_complex:
+            return cells
+        return np.column_stack([2 * cells, 2 * cells + 1]).ravel()
+
+    def by_cell(self, values: Array) -> Array:
+        """Rows with the two values of each complex cell added."""
+        return values[:, 0::2] + values[:, 1::2] if self.is_complex else values
+
+    @property
+    def keeps_rank(self) -> bool:
+        """Whether a field, as a matrix, has the rank of its row."""
+        return not (self.is_complex or self.masked.size or self._is_offset or np.ptp(self.scales))
+
+    def scale(self, columns: Array | None = None) -> Array:
+        return self._per_value(self.scales, columns)
+
+    def offset(self, columns: Array | None = None) -> Array:
+        return self._per_value(self.offsets, columns)
+
+    def _per_value(self, by_component: Array, columns: Array | None) -> Array:
+        if (by_component == by_component[0]).all():
+            return by_component[:1]
+        return by_component[self.components if columns is None else self.components[columns]]
+
+    def to_rows(self, fields: Array) -> Array:
+        values = np.ascontiguousarray(fields, np.complex128 if self.is_complex else np.float64)
+        rows: Array = (values.reshape(len(fields), -1).view(np.float64) - self.offset()) / self.scale()
+        rows[:, self.columns(self.masked)] = 0
+        return rows
+
+    def to_fields(self, rows: Array, cells: Array | None = None, *, difference: bool = False) -> Array:
+        """Undo `to_rows` in place. A difference of two rows has no offset."""
+        columns = self.columns(cells)
+        if self._is_scaled:
+            rows *= self.scale(columns)
+        if self._is_offset and not difference:
+            rows += self.offset(columns)
+        return self.shaped(rows.view(np.complex128) if self.is_complex else rows, cells)
+
+    def shaped(self, by_cell: Array, cells: Array | None = None) -> Array:
+        """Give (M, cells) the mask, in place, and the field's shape."""
+        if self.masked.size:
+            blank = complex(np.nan, np.nan) if np.iscomplexobj(by_cell) else np.nan
+            by_cell[:, self.masked if cells is None else np.isin(cells, self.masked)] = blank
+        return by_cell.reshape(len(by_cell), *self.field_shape) if cells is None else by_cell
+
+    @cached_property
+    def _is_scaled(self) -> bool:
+        return bool((self.scales != 1).any())
+
+    @cached_property
+    def _is_offset(self) -> bool:
+        return bool(self.offsets.any())
+
+
+def choose_layout(runs: Runs, description: Description) -> Layout:
+    """Find the components, and a background and a scale for each, from a sample of the runs."""
+    shape = runs.fields.shape[1:]
+    axis = _component_axis(shape, description)
+    count = 1 if axis is None else shape[axis]
+    plain = Layout(
+        shape, np.iscomplexobj(runs.fields), np.flatnonzero(runs.mask), axis, np.zeros(count), np.ones(count)
+    )
+    chosen = some_of(len(runs.fields), max(FEWEST_SAMPLED_RUNS, SAMPLED_VALUES // plain.n_cells))
+    sample = plain.to_rows(runs.fields[chosen])
+    usable = np.repeat(~runs.mask, 2 if plain.is_complex else 1)
+    parts = [sample[:, usable & (plain.components == index)] for index in range(count)]
+    offsets, sizes = np.transpose([_background_and_size(part) for part in parts])
+    largest = sizes.max() or 1.0
+    small = (sizes < SMALL_COMPONENT * largest) & (sizes > NEGLIGIBLE_COMPONENT * largest)
+    common = 1.0 if ORDINARY_SIZES[0] < largest < ORDINARY_SIZES[1] else largest
+    scales = np.where(small, sizes / (SMALL_COMPONENT * largest), 1)
+    if small.any():  # but never so far that its noise drowns that of the largest
+        noises = np.array([_white_noise(part / largest) for part in parts])
+        if noises[sizes.argmax()]:
+            scales = np.clip(noises / noises[sizes.argmax()], scales, 1)
+    return replace(plain, offsets=offsets, scales=common * scales)
+
+
+def merged_rows(runs: Runs, layout: Layout) -> Iterator[Array]:
+    """Blocks of rows, one row for each distinct point."""
+    for part in blocks(len(runs.groups), layout.n_cells):
+        groups = runs.groups[part]
+        rows = layout.to_rows(runs.fields[[group[0] for group in groups]])
+        for row, group in zip(rows, groups, strict=True):
+            if len(group) > 1:
+                row[:] = sum(layout.to_rows(runs.fields[run : run + 1])[0] for run in group) / len(group)
+        yield rows
+
+
+def _background_and_size(values: Array) -> tuple[float, float]:
+    peak = float(np.abs(values).max(initial=0))
+    if not peak:
+        return 0.0, 0.0
+    values = values / peak
+    background = float(values[0, np.ptp(values, axis=0).argmin()])
+    if abs(background) < LARGE_OFFSET * values.std():
+        background = 0.0
+    return background * peak, float(np.sqrt(np.mean((values - background) ** 2))) * peak
+
+
+def _white_noise(values: Array) -> float:
+    """The size of noise in each value, which shows as a flat tail of singular values; 0 if there is none."""
+    some = values[np.ix_(*map(some_of, values.shape, NOISE_SAMPLE))]
+    if min(some.shape) < SMALLEST_NOISE_SAMPLE:
+        return 0.0
+    low, middle, high = np.quantile(np.linalg.svd(some, compute_uv=False), [0.25, 0.5, 0.75])
+    flat = low > FLAT_SPECTRUM * high and middle > FAINTEST_NOISE * np.linalg.norm(some)
+    return float(middle / np.sqrt(max(some.shape))) if flat else 0.0
+
+
+def _component_axis(shape: tuple[int, ...], description: Description) -> int | None:
+    """The one that is stated, or else the shortest short axis that is not known to be space or time."""
+    if description.component_axis is not None:
+        return description.component_axis
+    short = [axis for axis, length in enumerate(shape) if 1 < length <= MOST_COMPONENTS]
+    unknown = [axis for axis in short if axis not in description.measured_axes]
+    return min(unknown, key=lambda axis: shape[axis], default=None)

@@ -1,0 +1,1 @@
+"""How `auto` screens, compares, blends and compresses the candidates."""

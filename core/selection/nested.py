@@ -1,0 +1,48 @@
+"""The held-out predictions that the card judges, which tuning must not have flattered."""
+
+import numpy as np
+
+from ..methods.fitted import HeldOut
+from ..methods.problem import Problem
+from ..support.arrays import Array
+from ..support.progress import Report
+from .search import Outcome, best_blend
+
+RUNS_PER_SETTING = 8  # with fewer, tuning fits the validation itself; nesting costs a fit for each fold
+SETTINGS_PER_PARAMETER = 3  # a length, a warp and a linear factor
+FEWEST_RUNS = 5  # folds of fewer runs leave nothing to tune on
+
+
+def unseen_predictions(problem: Problem, outcome: Outcome, report: Report) -> tuple[HeldOut, str]:
+    """Each run as predicted without it, and how it was held out.
+
+    With few runs for each setting, tuning fits the leave-one-out error itself. Then the winners are tuned
+    again in folds, so that a run has no say in the settings that predict it. That errs the other way, since
+    they are tuned on fewer runs, and new runs come closest to the mean of the two.
+    """
+    count, dimension = problem.design.points.shape
+    if outcome.method == "paper":
+        return outcome.fitted.held_out, "ten folds for the global maps; leave-one-out for the neighbours"
+    if problem.design.groups:
+        return (
+            outcome.fitted.held_out,
+            "leave-one-out, plus each inner level of the grid left out whole; cautious",
+        )
+    if not FEWEST_RUNS <= count < RUNS_PER_SETTING * (SETTINGS_PER_PARAMETER * dimension + 1):
+        return outcome.fitted.held_out, "leave-one-out"
+    folds = min(problem.design.effort.folds, count)
+    fold_of = np.random.default_rng(problem.options.seed).permutation(count) % folds
+    refits = []
+    for fold in range(folds):
+        report("validating", fold / folds)
+        blind = problem.hiding(np.flatnonzero(fold_of == fold))
+        fits = [estimator.fit(blind, to_beat) for estimator, to_beat in outcome.winners]
+        refits.append(best_blend(blind, fits)[0])
+
+    def held_out(runs: Array) -> Array:
+        rows = np.empty((len(runs), problem.rows.shape[1]))
+        for fold in np.unique(fold_of[runs]):
+            rows[fold_of[runs] == fold] = refits[fold].held_out(runs[fold_of[runs] == fold])
+        return (rows + outcome.fitted.held_out(runs)) / 2
+
+    return held_out, f"leave-one-out, averaged over settings tuned with and without the run ({folds} folds)"

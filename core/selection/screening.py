@@ -1,0 +1,98 @@
+"""Cheap trials of the alternatives to `linear`. Each gives its error as a multiple of linear's."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from ..methods.fitted import Fitted
+from ..methods.linear import aligned, stretched
+from ..methods.linear.plain import fit_linear
+from ..methods.linear.transformed import Transform, fit_transformed
+from ..methods.problem import Problem
+from ..support.arrays import Array, some_of
+from .margins import margins_for
+from .partition_of_unity import blend_by_cell
+
+# The sizes of the samples. Larger ones foretell the full fit better, and cost training time.
+FEW_VALUES = 2048  # a trial on this many values of each run,
+FEWEST_LINES = 4  # in at least this many lines,
+MANY_RUNS = 320  # can afford this many runs
+COARSE_SIDE = 64  # a trial on matrices of this side
+SOME_RUNS = 96  # can afford this many
+WHOLE_FIELD_VALUES = 2**20  # a trial on whole fields takes this many values in all,
+FEWEST_RUNS = 24  # but at least this many runs
+
+RESAMPLING_SHARE = 0.7  # of the error to beat, which resampling alone may cost
+EXACT = 1e-15  # smaller errors are rounding, and their ratios mean nothing
+
+
+class ScreenedOut(Exception):
+    """A candidate cannot win, for the reason given."""
+
+
+class Screening:
+    """The samples of a problem are cut when they are first needed, and shared between the trials."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._columns = np.arange(problem.rows.shape[1]).reshape(problem.shape)
+        self._sample: Callable[..., Problem] = cache(lambda cut, *arguments: problem.sample(*cut(*arguments)))
+
+    def factored(self, fit: Callable[..., Fitted], matrix_shape: tuple[int, int], to_beat: float) -> float:
+        sample = self._sample(self._coarse_matrices, matrix_shape)
+        linear_error = max(sample.once(fit_linear).error, EXACT)
+        return fit(sample.shape, sample, linear_error).error / linear_error
+
+    def aligned(self, axis: int, rule: str, to_beat: float) -> float:
+        sample = self._sample(self._few_lines, axis)
+        if margins_for(self._problem).whole_field_only:
+            _check_resampling(aligned.resampling_error(sample, rule), to_beat)
+            return _ratio(sample, aligned.fit_aligned(sample, 1, rule, amplitude_apart=False))
+        fitted = aligned.fit_aligned(sample, 1, rule, amplitude_apart=False)
+        return min(
+            _ratio(sample, fitted), _ratio(sample, blend_by_cell(sample, sample.once(_plain), fitted)[0])
+        )
+
+    def stretched(self, axes: list[int], rule: str, to_beat: float) -> float:
+        _check_resampling(stretched.resampling_error(self._problem, axes, rule), to_beat)
+        sample = self._sample(self._whole_fields)
+        return _ratio(sample, stretched.fit_stretched(sample, axes, rule, amplitude_apart=False))
+
+    def transformed(self, transform: Transform, to_beat: float) -> float:
+        sample = self._sample(self._few_columns)
+        return _ratio(sample, fit_transformed(sample, transform))
+
+    def _coarse_matrices(self, matrix_shape: tuple[int, int]) -> tuple[int, Array]:
+        most = max(COARSE_SIDE, COARSE_SIDE**2 // min(matrix_shape))
+        chosen = np.ix_(*(_spread(side, most) for side in matrix_shape))
+        return SOME_RUNS, self._columns.reshape(matrix_shape)[chosen]
+
+    def _few_lines(self, axis: int) -> tuple[int, Array]:
+        lines = np.moveaxis(self._columns, axis, -1).reshape(-1, self._columns.shape[axis])
+        return MANY_RUNS, lines[_spread(len(lines), max(FEWEST_LINES, FEW_VALUES // lines.shape[1]))]
+
+    def _whole_fields(self) -> tuple[int, Array]:
+        return min(SOME_RUNS, max(FEWEST_RUNS, WHOLE_FIELD_VALUES // self._columns.size)), self._columns
+
+    def _few_columns(self) -> tuple[int, Array]:
+        return MANY_RUNS, some_of(self._columns.size, FEW_VALUES)
+
+
+def _spread(count: int, most: int) -> Array:
+    """At most `most` evenly spread indices."""
+    kept = min(count, most)
+    return ((np.arange(kept) + 0.5) * count / kept).astype(int)
+
+
+def _check_resampling(error: float, to_beat: float) -> None:
+    if error > RESAMPLING_SHARE * to_beat:
+        raise ScreenedOut(f"Dropped: resampling alone costs an error of {error:.1e}.")
+
+
+def _ratio(sample: Problem, fitted: Fitted) -> float:
+    return fitted.error / max(sample.once(_plain).error, EXACT)
+
+
+def _plain(sample: Problem) -> Fitted:
+    return fit_linear(sample, amplitude_apart=False)

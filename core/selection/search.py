@@ -1,0 +1,97 @@
+"""The choice among a method's candidates by cross-validation."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..card import Candidate
+from ..harmonics.blending import mean_error
+from ..harmonics.tuning import idle_parameters
+from ..methods.fitted import Fitted, best_shares, mixed
+from ..methods.linear.plain import fit_baseline, variation
+from ..methods.problem import Problem
+from ..options import Method
+from ..support.arrays import Array
+from ..support.progress import Report, within
+from .estimators import Estimator, estimators
+from .margins import margins_for
+from .partition_of_unity import blend_by_cell
+from .shortlist import Screened, shortlist
+
+CONCLUSIVE = 1e-4  # a fit this good without some parameter shows that no other fit needs it
+OUTCLASSED = (
+    10.0  # an estimator whose screening foretells this many times the best error so far is not fitted
+)
+BLENDABLE_BY_CELL = 5.0  # a fit this many times worse than the best has no cells to offer it
+GAIN_BY_CELL = 0.9  # a blend by cells has many shares to fit, so it must bring the error down to this share
+
+
+class _Entry(NamedTuple):
+    estimator: Estimator
+    to_beat: float
+    fitted: Fitted
+
+
+@dataclass(frozen=True)
+class Outcome:
+    fitted: Fitted
+    method: str
+    candidates: list[Candidate]
+    winners: list[tuple[Estimator, float]]  # each with the error that it had to beat
+
+
+def search(problem: Problem, method: Method, report: Report) -> Outcome:
+    """Fit the method's candidates, dropping those that fail screening, and blend the best."""
+    baseline = problem.once(fit_baseline)
+    to_beat = mean_error(baseline.fit.held_out, problem.modes.coefficients, problem.weights)
+    if to_beat < CONCLUSIVE * variation(problem):
+        problem = replace(problem, design=replace(problem.design, idle=idle_parameters(baseline.kernels[0])))
+    first, *alternatives = estimators(problem, method)
+    report(f"fitting {first.name}", 0.1)
+    entries = [_Entry(first, to_beat, first.fit(problem, to_beat))]
+    first_error = entries[0].fitted.error
+    kept, dropped = (
+        shortlist(problem, alternatives, first_error, within(report, 0.3, 0.5))
+        if method == "auto"
+        else ([Screened(estimator, 0.0) for estimator in alternatives], [])
+    )
+    for index, screened in enumerate(kept):
+        to_beat = min(to_beat, entries[-1].fitted.error)
+        if screened.ratio * first_error > OUTCLASSED * to_beat:
+            dropped.append(screened.dropped())
+            continue
+        report(f"fitting {screened.estimator.name}", 0.5 + 0.5 * index / len(kept))
+        entries.append(_Entry(screened.estimator, to_beat, screened.estimator.fit(problem, to_beat)))
+    fitted, shares = best_blend(problem, [entry.fitted for entry in entries])
+    if method == "auto" and fitted.error > margins_for(problem).final * first_error:
+        fitted, shares = entries[0].fitted, np.eye(len(entries))[0]
+    candidates = [
+        Candidate(
+            name=variant.name, method=entry.estimator.method, error=variant.error, share=variant.share * share
+        )
+        for entry, share in zip(entries, shares, strict=True)
+        for variant in entry.fitted.variants
+    ]
+    winners = [
+        (entry.estimator, entry.to_beat) for entry, share in zip(entries, shares, strict=True) if share
+    ]
+    leader = max({estimator.method for estimator, _ in winners}, key=lambda name: _share_of(name, candidates))
+    return Outcome(fitted, leader, candidates + dropped, winners)
+
+
+def best_blend(problem: Problem, fits: list[Fitted]) -> tuple[Fitted, Array]:
+    """The best blend, of whole fields or cell by cell, and each fit's share in it."""
+    shares, error = best_shares(problem, fits)
+    whole, order = mixed(fits, shares, error), sorted(range(len(fits)), key=lambda index: fits[index].error)
+    by_cell, cell_shares = fits[order[0]], np.eye(len(fits))[order[0]]
+    for index in order[1:]:
+        if fits[index].error < BLENDABLE_BY_CELL * fits[order[0]].error:
+            tried, share = blend_by_cell(problem, by_cell, fits[index])
+            if tried.error < GAIN_BY_CELL * min(by_cell.error, whole.error):
+                by_cell, cell_shares = tried, (1 - share) * cell_shares + share * np.eye(len(fits))[index]
+    return (by_cell, cell_shares) if by_cell.error < whole.error else (whole, shares)
+
+
+def _share_of(method: str, candidates: list[Candidate]) -> tuple[float, str]:
+    return sum(candidate.share for candidate in candidates if candidate.method == method), method

@@ -1,0 +1,66 @@
+"""Which alternatives to `linear` are worth a full fit."""
+
+from typing import NamedTuple
+
+from ..card import Candidate
+from ..methods.linear.plain import variation
+from ..methods.problem import Problem
+from ..support.progress import Report
+from .estimators import Estimator
+from .screening import ScreenedOut
+
+ROUNDING = 1e-12  # no alternative can improve on an error this small
+TRAILING = 2.0  # an estimator that trails the best in screening by more is not worth a full fit;
+FRAMES_TRAILING = 5.0  # `frames` may trail more, as it gains more from further runs than a sample shows,
+FRAMES_LEAD = 0.7  # if it is at least this far ahead of `linear`
+
+
+class Screened(NamedTuple):
+    estimator: Estimator
+    ratio: float  # its error in screening, as a multiple of linear's
+
+    def dropped(self) -> Candidate:
+        return _dropped(
+            self.estimator, f"Dropped: on a sample its error was {self.ratio:.3g} times that of linear."
+        )
+
+
+def shortlist(
+    problem: Problem, alternatives: list[Estimator], to_beat: float, report: Report
+) -> tuple[list[Screened], list[Candidate]]:
+    """The alternatives that do best in screening, best first, and why each of the others is dropped."""
+    effort = problem.design.effort
+    if to_beat <= max(effort.enough * variation(problem), ROUNDING):
+        return [], [
+            _dropped(estimator, "Not tried: the error was already negligible.") for estimator in alternatives
+        ]
+    passed: list[Screened] = []
+    dropped: list[Candidate] = []
+    for index, estimator in enumerate(alternatives):
+        report(f"trying {estimator.name}", index / len(alternatives))
+        try:
+            if estimator.after and estimator.after not in [other.estimator.name for other in passed]:
+                raise ScreenedOut("Not tried: frames, which starts from the same factors, was dropped.")
+            tried = Screened(estimator, estimator.screen(to_beat))
+        except ScreenedOut as reason:
+            dropped.append(_dropped(estimator, str(reason)))
+            continue
+        if tried.ratio <= effort.tolerance * estimator.margin:
+            passed.append(tried)
+        else:
+            dropped.append(tried.dropped())
+    passed.sort(key=lambda tried: tried.ratio)
+    kept = [
+        tried
+        for place, tried in enumerate(passed)
+        if (place < effort.full_fits and tried.ratio <= TRAILING * passed[0].ratio)
+        or (
+            tried.estimator.method == "frames"
+            and tried.ratio <= min(FRAMES_LEAD, FRAMES_TRAILING * passed[0].ratio)
+        )
+    ]
+    return kept, [tried.dropped() for tried in passed if tried not in kept] + dropped
+
+
+def _dropped(estimator: Estimator, note: str) -> Candidate:
+    return Candidate(name=estimator.name, method=estimator.method, error=None, share=0, note=note)

@@ -1,0 +1,1 @@
+"""What every part of core uses: array helpers, threads, scratch files, a cache, and stored state."""

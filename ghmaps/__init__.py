@@ -1,0 +1,71 @@
+"""Stand in for an expensive simulation: `train` or `load` a model here, or call a server with `Client`.
+
+Each half is imported when it is first used, so the client needs no SciPy, and a model needs no httpx.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from core import (
+        EXAMPLES,
+        Axis,
+        Card,
+        Description,
+        Example,
+        InputError,
+        Mesh,
+        Method,
+        Options,
+        StatisticsRequest,
+        Surrogate,
+        Variable,
+        broken_runs,
+        check_options,
+        check_runs,
+        check_statistics,
+        design,
+        load,
+        statistics,
+        train,
+    )
+    from ghmaps.client import Client, ClientError, OutsideWarning
+
+__all__ = [
+    "EXAMPLES",
+    "Axis",
+    "Card",
+    "Client",
+    "ClientError",
+    "Description",
+    "Example",
+    "InputError",
+    "Mesh",
+    "Method",
+    "Options",
+    "OutsideWarning",
+    "StatisticsRequest",
+    "Surrogate",
+    "Variable",
+    "broken_runs",
+    "check_options",
+    "check_runs",
+    "check_statistics",
+    "design",
+    "load",
+    "statistics",
+    "train",
+]
+
+if not TYPE_CHECKING:  # A type checker would take any misspelt name for a valid one.
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        home = "ghmaps.client" if name in ("Client", "ClientError", "OutsideWarning") else "ghmaps._core"
+        globals()[name] = getattr(import_module(home), name)
+        return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

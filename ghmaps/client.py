@@ -1,0 +1,294 @@
+"""A client for a running server: arrays in, arrays out. It imports only httpx and NumPy."""
+
+import io
+import json
+import os
+import tempfile
+import time
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+from urllib.parse import quote
+
+import httpx
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ghmaps.files import Form, Paths, as_paths, files_at
+
+if TYPE_CHECKING:
+    from core import Description
+
+__all__ = ["Client", "ClientError", "OutsideWarning"]
+
+DEFAULT_URL = "http://127.0.0.1:8000"
+_RESTART_SECONDS = 60
+
+Record = dict[str, Any]
+Arrays = dict[str, NDArray[Any]]
+Rows = ArrayLike | Mapping[str, float] | Sequence[Mapping[str, float]]
+Progress = Callable[[str, float], object]
+
+
+class ClientError(Exception):
+    """A refused request, a job that did not succeed, or a server out of reach."""
+
+    def __init__(self, detail: str, status: int | None = None) -> None:
+        super().__init__(detail)
+        self.detail = detail
+        self.status = status
+
+
+class OutsideWarning(UserWarning):
+    """Some rows lie beyond the training data, so their fields are extrapolated."""
+
+
+class Client:
+    """One kept-alive connection. A `model` is a name, for its current version, or `name@3`.
+
+    `url` and `key` are by default GHMAPS_URL and GHMAPS_API_KEY. An empty `key` sends none.
+    """
+
+    def __init__(self, url: str | None = None, key: str | None = None, timeout: float = 600) -> None:
+        url = url or os.environ.get("GHMAPS_URL") or DEFAULT_URL
+        key = os.environ.get("GHMAPS_API_KEY") if key is None else key
+        try:
+            address = httpx.URL(url if "://" in url else f"http://{url}")
+        except httpx.InvalidURL as error:
+            raise ClientError(f"{url!r} is not a URL ({error}); write it like {DEFAULT_URL}.") from error
+        self._http = httpx.Client(
+            base_url=address,
+            headers={b"Authorization": f"Bearer {key}".encode()} if key else None,
+            timeout=httpx.Timeout(timeout, connect=10),
+            limits=httpx.Limits(keepalive_expiry=300),  # A solver may call only once a time step.
+            # A cluster's proxy variables must not catch calls to this machine.
+            trust_env=address.host not in ("127.0.0.1", "localhost", "::1"),
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._http.close()
+
+    def upload(
+        self,
+        parameters: ArrayLike | Paths,
+        fields: ArrayLike | Paths | None = None,
+        parameter_names: Sequence[str] | None = None,
+        *,
+        name: str | None = None,
+        add_to: str | None = None,
+        description: "Description | None" = None,
+        options: Mapping[str, Any] | None = None,
+        progress: Progress | None = None,
+    ) -> Record:
+        """Store runs, and return the dataset's record. Read its `understood` and `warnings` once.
+
+        `upload(parameters, fields)` takes arrays (N, Q) and (N, ...), which a `description` may describe.
+        `upload("study/")` takes a file, a folder, a pattern or a list of them. `upload("doe.csv", "runs/")`
+        says which are the parameters. `options` are those of an upload, like `{"fields": "u,v"}`.
+        """
+        route = f"/v1/datasets/{quote(add_to, safe='')}/runs" if add_to else "/v1/datasets"
+        chosen = {"name": name, **(options or {})}
+        if first := as_paths(parameters):
+            if description is not None or (fields is not None and not (second := as_paths(fields))):
+                raise TypeError(
+                    "Files cannot be mixed with arrays or a description; use `options` for names."
+                )
+            parts = (
+                _parts(first, "file")
+                if fields is None
+                else _parts(second, "file") | _parts(first, "parameters")
+            )
+            form, chosen = Form(parts), {"parameter_names": parameter_names, **chosen}
+            content = form.chunks(progress or (lambda stage, fraction: None))
+            reply = self.request(
+                "POST", route, content=content, params=_query(chosen), headers=form.headers, timeout=None
+            )
+            return dict(reply.json())
+        if fields is None:
+            raise TypeError("The fields are missing; give two arrays, or the paths of files or folders.")
+        arrays: Record = {"parameters": parameters, "fields": fields}
+        if description is not None:
+            arrays |= _description_arrays(description, arrays, parameter_names)
+        if parameter_names is not None:
+            arrays["parameter_names"] = np.array(parameter_names, str)
+        with tempfile.TemporaryFile() as archive:
+            np.savez(archive, allow_pickle=False, **arrays)
+            archive.seek(0)
+            return dict(self.request("POST", route, content=archive, params=_query(chosen)).json())
+
+    def train(
+        self,
+        name: str,
+        dataset: str,
+        method: str = "auto",
+        options: Mapping[str, Any] | None = None,
+        *,
+        progress: Progress | None = None,
+    ) -> Record:
+        """Train a new version of `name` on a dataset's name or id, wait for it, and return its card."""
+        job = self._post(name, "train", {"dataset": dataset, "method": method, "options": options or {}})
+        return self.card(f"{name}@{self.wait(job.json()['id'], progress=progress)['result']['version']}")
+
+    def models(self) -> list[Record]:
+        """A summary of each model's current version."""
+        return list(self.request("GET", "/v1/models").json()["models"])
+
+    def card(self, model: str) -> Record:
+        """What a model is, and how well it predicts runs that it did not see."""
+        return dict(self.request("GET", model_path(model)).json())
+
+    def predict(
+        self, model: str, parameters: Rows, *, probes: ArrayLike | None = None, slice: str | None = None
+    ) -> NDArray[Any]:
+        """One field a row, (M, ...). Warns with `OutsideWarning` of rows beyond the training data."""
+        body = {"parameters": parameters, "probes": probes, "slice": slice}
+        reply = self._post(model, "predict", body, format="raw")
+        if outside := int(reply.headers["Ghmaps-Outside"]):
+            message = f"{outside} of the rows lie outside the training data of {model}."
+            warnings.warn(message, OutsideWarning, stacklevel=2)
+        shape = [int(length) for length in reply.headers["Ghmaps-Shape"].split(",")]
+        dtype = np.dtype(reply.headers["Ghmaps-Dtype"]).newbyteorder("<")
+        return np.frombuffer(bytearray(reply.content), dtype).reshape(shape)
+
+    def outputs(
+        self,
+        model: str,
+        parameters: Rows,
+        *output: str,
+        probes: ArrayLike | None = None,
+        slice: str | None = None,
+    ) -> Arrays:
+        """The arrays of the named outputs ("fields", "std", "jacobian", ...), and `outside`."""
+        body = {"parameters": parameters, "output": output or ["fields"], "probes": probes, "slice": slice}
+        return _arrays(self._post(model, "predict", body, format="npz"))
+
+    def batch(self, model: str, parameters: Rows, *, progress: Progress | None = None) -> Arrays:
+        """`fields` and `outside` of many rows, computed as a job."""
+        return self._result(self._post(model, "batches", {"parameters": parameters}), progress)
+
+    def statistics(self, model: str, *, progress: Progress | None = None, **request: Any) -> Arrays:
+        """Statistics of the field under uncertain parameters. Keywords are the keys of the request."""
+        return self._result(self._post(model, "statistics", request), progress)
+
+    def suggest(self, model: str, n: int) -> NDArray[np.float64]:
+        """The (n, Q) runs most worth simulating next."""
+        return np.array(self._post(model, "suggest", {"n": n}).json()["parameters"], np.float64)
+
+    def wait(self, job: str, *, progress: Progress | None = None) -> Record:
+        """Follow a job's id until it succeeds, calling `progress(stage, fraction)` on the way.
+
+        A job outlives a restart of its server, and so does the wait for it.
+        """
+        pause, patient_until = 0.02, 0.0
+        while True:
+            try:
+                record: Record = self.request("GET", f"/v1/jobs/{quote(job, safe='')}").json()
+            except ClientError as error:
+                if error.status not in (None, 502, 503) or time.monotonic() > patient_until:
+                    raise
+                time.sleep(0.5)
+                continue
+            patient_until = time.monotonic() + _RESTART_SECONDS
+            if progress:
+                progress(record["stage"], record["progress"])
+            if record["state"] == "succeeded":
+                return record
+            if record["state"] == "cancelled":
+                raise ClientError(f"Job {job} was cancelled.")
+            if record["state"] == "failed":
+                raise ClientError(f"Job {job} failed: {record['error']}")
+            time.sleep(pause := min(1.5 * pause, 0.5))
+
+    def request(self, method: str, path: str, **arguments: Any) -> httpx.Response:
+        """Call any route with httpx's arguments. A refusal raises `ClientError`."""
+        with self.stream(method, path, **arguments) as reply:
+            reply.read()
+        return reply
+
+    @contextmanager
+    def stream(self, method: str, path: str, **arguments: Any) -> Iterator[httpx.Response]:
+        """As `request`, but leaves the body unread, for replies larger than memory."""
+        try:
+            with self._http.stream(method, path, **arguments) as reply:
+                if not reply.is_success:
+                    raise ClientError(_detail(reply), reply.status_code)
+                yield reply
+        except httpx.TransportError as error:
+            where = self._http.base_url.copy_with(userinfo=b"")
+            raise ClientError(
+                f"No answer from {where} ({error}); check the URL, and that `ghmaps serve` runs there."
+            ) from error
+
+    def _post(self, model: str, action: str, body: Mapping[str, Any], **query: str) -> httpx.Response:
+        # NaN is sent on purpose: the server's refusal names the row and the column.
+        content = json.dumps(body, default=_plain)
+        headers = {"Content-Type": "application/json"}
+        return self.request("POST", model_path(model, action), content=content, params=query, headers=headers)
+
+    def _result(self, accepted: httpx.Response, progress: Progress | None) -> Arrays:
+        job = self.wait(accepted.json()["id"], progress=progress)
+        return _arrays(self.request("GET", f"/v1/jobs/{job['id']}/result", params={"format": "npz"}))
+
+
+def model_path(model: str, *action: str) -> str:
+    return "/".join(["/v1/models", quote(model, safe="@"), *action])
+
+
+def _parts(paths: Sequence[str], part: str) -> dict[Path, str]:
+    parts: dict[Path, str] = {}
+    for path in paths:
+        if not (files := files_at(path)):
+            raise ClientError(f"There are no files at {path}; give a file, a folder or a pattern.")
+        parts |= dict.fromkeys(files, part)
+    return parts
+
+
+def _query(options: Mapping[str, Any]) -> Record:
+    """A list of names is sent with commas between them."""
+    return {
+        name: ",".join(map(str, value)) if isinstance(value, list | tuple | np.ndarray) else value
+        for name, value in options.items()
+        if value is not None
+    }
+
+
+def _description_arrays(
+    description: "Description", runs: Record, parameter_names: Sequence[str] | None
+) -> Arrays:
+    library = import_module("ghmaps._core").fields  # A description has imported it already.
+    count, shape = (*np.shape(runs["parameters"]), 1)[1], np.shape(runs["fields"])[1:]
+    named = library.with_names(description, shape, parameter_names, None, None)
+    return dict(library.to_arrays(library.completed(named, count, shape)))
+
+
+def _plain(value: Any) -> Any:
+    """What JSON can hold of an array, a table or a mapping."""
+    if isinstance(value, Mapping):
+        return dict(value)
+    if hasattr(value, "columns") and all(isinstance(name, str) for name in value.columns):
+        return [dict(zip(value.columns, row, strict=True)) for row in np.asarray(value).tolist()]
+    array = np.asarray(value)
+    if array.dtype.kind not in "biufU":
+        raise TypeError(f"Cannot send {type(value).__name__} of {array.dtype}; pass real numbers.")
+    return array.tolist()
+
+
+def _arrays(reply: httpx.Response) -> Arrays:
+    return dict(np.load(io.BytesIO(reply.content)))
+
+
+def _detail(reply: httpx.Response) -> str:
+    reply.read()
+    try:
+        return str(reply.json()["detail"])
+    except (ValueError, KeyError, TypeError):
+        return f"{reply.url.path} answered {reply.status_code} {reply.reason_phrase}; check the URL."

@@ -1,0 +1,73 @@
+"""Files, folders and patterns on this machine, as the multipart body of an upload."""
+
+import glob
+import os
+import secrets
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+
+_CHUNK_BYTES = 2**20
+
+
+def as_paths(value: object) -> list[str]:
+    """One path, or a list or an iterator of them, as text; nothing for any other value."""
+    items: list[Any] = list(value) if isinstance(value, list | tuple | Iterator) else [value]
+    return (
+        [os.fspath(item) for item in items]
+        if all(isinstance(item, str | os.PathLike) for item in items)
+        else []
+    )
+
+
+def files_at(text: str) -> list[Path]:
+    """The files that a path or a pattern stands for. Hidden ones in a folder do not count."""
+    text = text if os.path.lexists(text) else os.path.expanduser(text)  # noqa: PTH111
+    found = [text] if os.path.lexists(text) else glob.glob(text, recursive=True)  # noqa: PTH207
+    files = []
+    for path in (Path(os.path.abspath(name)) for name in found):  # noqa: PTH100 - a link keeps its own name
+        inside = glob.glob("**", root_dir=path, recursive=True) if path.is_dir() else [""]  # noqa: PTH207
+        files += [path / name for name in inside if (path / name).is_file()]
+    return files
+
+
+class Form:
+    """A multipart body that opens one file at a time, since a study may have thousands."""
+
+    def __init__(self, parts: Mapping[Path, str]) -> None:
+        boundary = secrets.token_hex(16)
+        self._heads = {}
+        for path, name in zip(parts, _short_names(list(parts)), strict=True):
+            name = "".join("_" if letter in '"\r\n\\' else letter for letter in name)
+            disposition = f'Content-Disposition: form-data; name="{parts[path]}"; filename="{name}"'
+            self._heads[path] = f"--{boundary}\r\n{disposition}\r\n\r\n".encode(errors="replace")
+        self._end = f"--{boundary}--\r\n".encode()
+        self._size = sum(path.stat().st_size for path in parts)
+        length = self._size + sum(len(head) + 2 for head in self._heads.values()) + len(self._end)
+        self.headers = {
+            "Content-Type": f"multipart/form-data; boundary={boundary}",
+            "Content-Length": str(length),
+        }
+
+    def chunks(self, progress: Callable[[str, float], object]) -> Iterator[bytes]:
+        stage, sent = f"sending {len(self._heads)} file{'s' * (len(self._heads) > 1)}", 0
+        for path, head in self._heads.items():
+            with path.open("rb") as file:
+                yield head
+                while chunk := file.read(_CHUNK_BYTES):
+                    yield chunk
+                    progress(stage, (sent := sent + len(chunk)) / self._size)
+            yield b"\r\n"
+        yield self._end
+        progress("reading and checking", 1)
+
+
+def _short_names(paths: Sequence[Path]) -> list[str]:
+    """Each from the folder that holds all those on its drive, with forward slashes."""
+    drives = {path.anchor for path in paths}
+    roots = {
+        drive: os.path.commonpath([path.parent for path in paths if path.anchor == drive]) for drive in drives
+    }
+    return [path.relative_to(roots[path.anchor]).as_posix() for path in paths]
