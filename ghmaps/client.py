@@ -113,8 +113,8 @@ class Client:
                 "POST", route, content=content, params=_query(chosen), headers=form.headers, timeout=None
             )
             return dict(reply.json())
-        if fields is None:
-            raise TypeError("The fields are missing; give two arrays, or the paths of files or folders.")
+        if fields is None or isinstance(fields, str | os.PathLike):
+            raise TypeError("Give parameters and fields as two arrays, or else as paths of files or folders.")
         arrays: Record = {"parameters": parameters, "fields": fields}
         if description is not None:
             arrays |= _description_arrays(description, arrays, parameter_names)

@@ -38,11 +38,11 @@ class Description:
     component_axis: int | None = None
     mesh: Mesh | None = None
 
-    @property
-    def measured_axes(self) -> set[int]:
-        """The axes of the field that are known to run over space, time or the like."""
-        known = {axis.along for axis in self.axes if axis.along is not None and _is_measured(axis)}
-        return known.union(self.mesh.along if self.mesh else ())
+
+def measured_axes(description: Description) -> set[int]:
+    """The axes of the field that are known to run over space, time or the like."""
+    known = {axis.along for axis in description.axes if axis.along is not None and _is_measured(axis)}
+    return known.union(description.mesh.along if description.mesh else ())
 
 
 def _is_measured(axis: Axis) -> bool:

@@ -7,7 +7,7 @@ from math import prod
 
 import numpy as np
 
-from ..fields.description import Description
+from ..fields.description import Description, measured_axes
 from ..support.arrays import Array, blocks, some_of
 from ..support.state import stored
 from .checks import Runs
@@ -172,5 +172,5 @@ def _component_axis(shape: tuple[int, ...], description: Description) -> int | N
     if description.component_axis is not None:
         return description.component_axis
     short = [axis for axis, length in enumerate(shape) if 1 < length <= MOST_COMPONENTS]
-    unknown = [axis for axis in short if axis not in description.measured_axes]
+    unknown = [axis for axis in short if axis not in measured_axes(description)]
     return min(unknown, key=lambda axis: shape[axis], default=None)

@@ -13,6 +13,8 @@ from .resampling import place_among
 
 REFINEMENT = 1.5  # nodes for each value, so that quiet stretches keep their detail
 SMOOTHING = 1.5  # cells; slopes are blurred, or the nodes would jitter as a shock crosses each cell
+ONE_POWER = 2.0  # of the squared slope: a high one picks out the steepest feature alone,
+SEVERAL_POWER = 0.5  # and a low one lets faint features draw nodes too
 FEATURE_WIDTHS = 9.0  # one feature has even nodes over this many of its widths; fewer would starve its tails
 LEAST_VARIANCE = 0.25  # cells²; a feature cannot be known to be narrower than half a cell
 FLAT_FLOOR = 1e-4  # of the steepness is spread evenly, so that a flat line has its centre in the middle
@@ -29,7 +31,7 @@ def node_count(length: int) -> int:
 def around_one_feature(slopes: Array) -> Array:
     """Nodes whose middle one sits on the line's steepest place, and whose spacing there follows its width."""
     length = slopes.shape[1] + 1
-    density = _steepness(slopes, 2.0) + FLAT_FLOOR / length
+    density = _steepness(slopes, ONE_POWER) + FLAT_FLOOR / length
     density /= density.sum(axis=1, keepdims=True)
     middles = np.arange(length - 1) + 0.5
     centre = (density @ middles)[:, None]
@@ -52,7 +54,7 @@ def around_all_features(slopes: Array) -> Array:
     length = slopes.shape[1] + 1
     size = fft.next_fast_len(2 * length, real=True)
     pull = 1 / np.hypot(1, np.minimum(np.arange(size), size - np.arange(size)) / REACH)
-    spectrum = fft.rfft(_steepness(slopes, 0.5), size) * fft.rfft(pull / pull[: length // 2].sum())
+    spectrum = fft.rfft(_steepness(slopes, SEVERAL_POWER), size) * fft.rfft(pull / pull[: length // 2].sum())
     shares = np.cumsum(fft.irfft(spectrum, size)[:, : length - 1] + EVEN_SHARE / length, axis=1)
     shares = np.column_stack([np.zeros(len(slopes)), shares / shares[:, -1:]])
     return place_among(shares, np.linspace(0, 1, node_count(length)))

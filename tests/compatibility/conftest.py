@@ -1,0 +1,3 @@
+from tests.store.backends import postgresql
+
+__all__ = ["postgresql"]
