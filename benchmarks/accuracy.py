@@ -9,7 +9,7 @@ from collections import Counter
 
 import numpy as np
 
-import core
+import ghmaps
 from benchmarks.cases import CASES, Case
 from benchmarks.peers import PEERS, train_peer
 from benchmarks.tables import header, relative_errors, row
@@ -25,7 +25,7 @@ def degraded(case: Case, share: float, noise: float) -> Case:
     return case._replace(parameters=case.parameters[:count], fields=fields)
 
 
-def honesty(model: core.Surrogate, case: Case, predicted: np.ndarray) -> list[str]:
+def honesty(model: ghmaps.Surrogate, case: Case, predicted: np.ndarray) -> list[str]:
     inside, card = ~model.outside(case.queries), model.card.validation
     errors = relative_errors(predicted, case.exact)[inside]
     varies = np.ptp(case.fields, axis=0) > 1e-6 * np.abs(case.fields).max()
@@ -49,7 +49,7 @@ def main() -> None:
     for name in arguments.cases:
         case, errors = degraded(CASES[name](arguments.seed), arguments.share, arguments.noise), {}
         started = time.perf_counter()
-        model = core.train(case.parameters, case.fields)
+        model = ghmaps.train(case.parameters, case.fields)
         seconds["ghmaps"] += time.perf_counter() - started
         predicted = model.predict(case.queries)
         for peer in arguments.peers:

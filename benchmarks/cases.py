@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-import core
+import ghmaps
 
 TEST_RUNS = 200
 LINE = np.linspace(0, 1, 400)
@@ -73,7 +73,9 @@ def _closed_form(simulate: Callable[..., np.ndarray], bounds: list, runs: int, s
 
 
 def _example(name: str, seed: int) -> Case:
-    return Case(*core.EXAMPLES[name].sample(seed=seed), *core.EXAMPLES[name].sample(TEST_RUNS, seed + 1000))
+    return Case(
+        *ghmaps.EXAMPLES[name].sample(seed=seed), *ghmaps.EXAMPLES[name].sample(TEST_RUNS, seed + 1000)
+    )
 
 
 def _smithers(name: str, shape: tuple[int, ...], runs: int, seed: int) -> Case:

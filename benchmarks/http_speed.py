@@ -24,12 +24,12 @@ import numpy as np
 import psutil
 from fastapi import FastAPI, Request, Response
 
-import core
+import ghmaps
 from app.settings import Settings
 from benchmarks.tables import header, medians, row, seconds_of
 from tests.support.server import Server, eventually, free_port
 
-CYLINDER = core.EXAMPLES["cylinder"]
+CYLINDER = ghmaps.EXAMPLES["cylinder"]
 MODEL = "/v1/models/cylinder"
 CLIENTS = 8
 PROBES = list(range(0, 90_000, 9_000))

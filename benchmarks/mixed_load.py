@@ -12,7 +12,7 @@ from typing import Any
 import httpx
 import numpy as np
 
-import core
+import ghmaps
 from tests.support.runs import base_set
 from tests.support.server import PATIENCE, QUICK
 
@@ -21,9 +21,9 @@ RUNS = base_set(16)
 
 
 @cache
-def reference(model: str) -> core.Surrogate:
+def reference(model: str) -> ghmaps.Surrogate:
     """What every version of a model must be, since the same runs and options give the same model."""
-    return core.train(*RUNS, MODELS[model], core.Options(**QUICK["options"]))
+    return ghmaps.train(*RUNS, MODELS[model], ghmaps.Options(**QUICK["options"]))
 
 
 def arrays_of(reply: httpx.Response) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-import core
+import ghmaps
 from benchmarks.tables import header, relative_errors, row
 
 METHODS = ("paper", "ghmaps", "auto")
@@ -13,7 +13,7 @@ PUBLISHED = {
 RANDOM_QUERIES = 1000
 
 
-def mean_error(model: core.Surrogate, example: core.Example, point: tuple[float, float] | None) -> float:
+def mean_error(model: ghmaps.Surrogate, example: ghmaps.Example, point: tuple[float, float] | None) -> float:
     drawn = np.random.default_rng(1).uniform(*np.transpose(example.bounds), (RANDOM_QUERIES, 1, 2))
     queries = [point] if point else drawn
     return float(np.mean([relative_errors(model.predict(query), example.solve(query)) for query in queries]))
@@ -22,9 +22,9 @@ def mean_error(model: core.Surrogate, example: core.Example, point: tuple[float,
 def main() -> None:
     header("Relative L2 error", "Published", *(f"`{method}`" for method in METHODS))
     for name, figures in PUBLISHED.items():
-        example = core.EXAMPLES[name]
+        example = ghmaps.EXAMPLES[name]
         runs = example.sample()
-        models = [core.train(*runs, method) for method in METHODS]
+        models = [ghmaps.train(*runs, method) for method in METHODS]
         for point, published in figures.items():
             where = f"at {point}" if point else f"mean of {RANDOM_QUERIES:,} random points"
             row(
@@ -33,8 +33,8 @@ def main() -> None:
                 *(f"{mean_error(m, example, point):.2e}" for m in models),
             )
     # The paper does not give the global maps' settings for the cones, and the cylinder's are far too smooth.
-    cones = core.EXAMPLES["cones"]
-    narrow = core.train(*cones.sample(), "paper", core.Options(bandwidth=0.001, harmonics=500))
+    cones = ghmaps.EXAMPLES["cones"]
+    narrow = ghmaps.train(*cones.sample(), "paper", ghmaps.Options(bandwidth=0.001, harmonics=500))
     error = mean_error(narrow, cones, (1, 1.3))
     print(f"\n`paper` on the cones with bandwidth 0.001 and 500 harmonics: {error:.2e}")
 

@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-import core
+import ghmaps
 from benchmarks.tables import header, relative_errors, row
 
 SIZES = ["300x300", "3000x300", "300x949", "20000x16"]
-BOUNDS = np.transpose(core.EXAMPLES["cylinder"].bounds)
+BOUNDS = np.transpose(ghmaps.EXAMPLES["cylinder"].bounds)
 
 
 def cylinder(radius: float, strength: float, side: int) -> np.ndarray:
@@ -26,7 +26,7 @@ def cylinder(radius: float, strength: float, side: int) -> np.ndarray:
 
 def train(folder: Path, side: int, results: multiprocessing.Queue) -> None:
     started = time.perf_counter()
-    model = core.train(
+    model = ghmaps.train(
         np.load(folder / "rows.npy"), np.load(folder / "fields.npy", mmap_mode="r"), scratch=folder
     )
     seconds, queries = time.perf_counter() - started, np.random.default_rng(1).uniform(*BOUNDS, (100, 2))

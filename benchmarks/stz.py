@@ -7,7 +7,7 @@ import argparse
 
 import numpy as np
 
-import core
+import ghmaps
 from benchmarks.tables import header, relative_errors, row
 
 PAPER_POINT = np.array([[530.1748, 0.0792]])
@@ -21,7 +21,7 @@ def main() -> None:
     parser.add_argument("--direct", type=int, default=100, help="further runs to compare statistics with")
     arguments = parser.parse_args()
 
-    example = core.EXAMPLES["stz"]
+    example = ghmaps.EXAMPLES["stz"]
     parameters, fields = example.sample(arguments.runs)
     low, high = np.transpose(example.bounds)
     queries = np.random.default_rng(1).uniform(low, high, (arguments.direct, 2))
@@ -30,7 +30,7 @@ def main() -> None:
     header("Method", "At (530.1748, 0.0792)", "Median run", "Mean field", "Standard deviation field")
     row("Published, on the authors' solver", f"{PAPER_ERROR:.2e}", "", "", "")
     for method in arguments.methods:
-        surrogate = core.train(parameters, fields, method)
+        surrogate = ghmaps.train(parameters, fields, method)
         predicted = surrogate.predict(queries)
         moments = (np.array([runs.mean(axis=0), runs.std(axis=0)]) for runs in (predicted, direct))
         errors = [

@@ -5,7 +5,7 @@ Usage: python -m benchmarks.suggest
 
 import numpy as np
 
-import core
+import ghmaps
 from benchmarks import cases
 from benchmarks.tables import header, relative_errors, row
 
@@ -15,11 +15,11 @@ SEEDS = 5
 def error_ratio(name: str, seed: int) -> float:
     case, simulate = cases.CASES[name](seed), getattr(cases, name)
     known = len(case.parameters) // 2
-    first = core.train(case.parameters[:known], case.fields[:known])
+    first = ghmaps.train(case.parameters[:known], case.fields[:known])
 
     def error_with(added: np.ndarray) -> float:
         rows = np.vstack([case.parameters[:known], added])
-        model = core.train(rows, [simulate(*parameters) for parameters in rows])
+        model = ghmaps.train(rows, [simulate(*parameters) for parameters in rows])
         return float(relative_errors(model.predict(case.queries), case.exact).mean())
 
     return error_with(first.suggest(known // 2)) / error_with(case.parameters[known : known + known // 2])

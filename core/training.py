@@ -136,7 +136,8 @@ def _component_labels(layout: Layout, description: Description, given: Sequence[
         return []
     if description.component_axis is None or not description.components:
         return [str(index) for index in range(len(layout.scales))]
-    return given or [component.name for component in description.components]
+    names = [component.name for component in description.components]
+    return given if given and len(given) == len(names) else names
 
 
 def _validated(problem: Problem, outcome: Outcome, study: _Study, report: Report) -> Parts:

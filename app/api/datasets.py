@@ -98,6 +98,7 @@ def show_runs(
         wanted,
         row_range({"parameters": parameters, "fields": fields}, start, stop),
         field_shape=fields.shape[1:],
+        parameters=parameters[start:stop],
         description=store.datasets.description(dataset)
         if WRITERS[wanted.format].holds_names
         else Description(),

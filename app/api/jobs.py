@@ -1,6 +1,7 @@
 """Jobs: follow, cancel, fetch the result, delete."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any, Literal
 
@@ -11,11 +12,14 @@ from pydantic import BaseModel
 
 from app.api.access import require
 from app.api.array_schemas import Prediction, Statistics
-from app.api.replies import ReplyDep, array_route, model_details, respond, row_range
+from app.api.replies import ReplyDep, Wanted, array_route, model_details, respond, row_range
 from app.api.routing import StoreDep, make_router, needs, predictor_of
 from app.errors import InvalidInputError
 from app.formats.writers import WRITERS
+from app.predictor import ServedModel
 from app.store import Job
+from core import Description
+from core.fields import completed
 
 router = make_router("Jobs")
 
@@ -77,16 +81,22 @@ async def show_result(
         details["description"] = await to_thread.run_sync(store.jobs.description, job)
     if wanted.format == "vtu":
         model = await predictor_of(request).model(f"{job.model}@{job.version}")
-        if details["field_shape"] == tuple(model.card.field_shape):
-            # The card names the layers, and a result of format 1 has no mesh of its own.
-            own = {"description": details["description"]} if details["description"].parameters else {}
-            details |= model_details(model, wanted) | own
+        details = _for_vtu(details, model, wanted)
     if job.kind == "batch":
         return await to_thread.run_sync(partial(respond, wanted, row_range(arrays, start, stop), **details))
     if start or stop:
         raise InvalidInputError("Only a batch has rows; leave out `start` and `stop`.")
     outside = round(float(arrays["outside_share"] * arrays["n_samples"]))
     return await to_thread.run_sync(partial(respond, wanted, arrays, outside, **details))
+
+
+def _for_vtu(details: dict[str, Any], model: ServedModel, wanted: Wanted) -> dict[str, Any]:
+    """The card names the layers of whole fields. A result of format 1 borrows the model's mesh."""
+    shape, mesh = details["field_shape"], model.surrogate.description.mesh
+    if not details["description"].parameters and mesh and shape is not None:
+        borrowed = Description(mesh=replace(mesh, along=()))
+        details = details | {"description": completed(borrowed, len(model.card.bounds), shape)}
+    return model_details(model, wanted) | details if shape == tuple(model.card.field_shape) else details
 
 
 def _field_shape(arrays: Mapping[str, NDArray[Any]]) -> tuple[int, ...] | None:

@@ -115,7 +115,10 @@ async def predict(request: Request) -> Response:
     if wanted.format == "vtu" and query.selection.cells is not None:
         raise InvalidInputError("The vtu format holds whole fields; leave out `probes` and `slice`.")
     return await model.run(
-        query, lambda arrays: respond(wanted, arrays, **model_details(model, wanted, query.selection))
+        query,
+        lambda arrays: respond(
+            wanted, arrays, parameters=query.rows, **model_details(model, wanted, query.selection)
+        ),
     )
 
 

@@ -62,7 +62,8 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper) and not stream.isatty():
             stream.reconfigure(encoding="utf-8", errors="replace")  # Windows gives a pipe a narrow code page.
     try:
-        commands(prog_name="ghmaps")
+        # On Windows, typer would otherwise expand patterns that are meant for options like --files.
+        commands(prog_name="ghmaps", windows_expand_args=False)
     except Exception as error:
         if not _is_expected(error):
             raise

@@ -84,8 +84,8 @@ def plain(name: str) -> str:
 
 def last_part(path: str) -> str:
     """What follows the last slash, unless that is within a unit, as in `u (m/s)`."""
-    unit = _UNIT.search(path[-_LONGEST:]) if path.endswith((")", "]")) else None
-    within = len(unit[0]) if unit and Variable.parse(f"name {unit[0]}").unit else 0
+    tail = path[-_LONGEST:]
+    within = len(tail.lstrip()) - len(Variable.parse(tail.lstrip()).name) if path.endswith((")", "]")) else 0
     return path[path.rfind("/", 0, len(path) - within) + 1 :]
 
 

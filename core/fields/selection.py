@@ -1,6 +1,8 @@
 """The description of part of a field, as probes or a slice pick it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from math import prod
 
 import numpy as np
 
@@ -11,31 +13,42 @@ from .description import Axis, Description
 def described_part(description: Description, shape: Sequence[int], cells: Array) -> Description:
     """`cells` are flat indices into a field of this shape, and have the shape of the part.
 
-    The part has no mesh: the coordinates of its points become axes. What is the same all over it, such as the
-    time of one step, is repeated along its first axis.
+    A part that lacks some of the mesh has the coordinates of its points as axes instead. What is the same all
+    over the part, such as the time of one step, is repeated along its first axis.
     """
-    indices = np.unravel_index(cells, shape) if shape else ()
+    indices = np.unravel_index(np.atleast_1d(cells), shape) if shape else ()
 
-    def cut(field_axes: Sequence[int]) -> tuple[int, Array] | None:
-        """The one axis of the part along which the place on these axes changes, and those places."""
+    def cut(field_axes: Sequence[int]) -> tuple[list[int], Array]:
+        """The axes of the part along which the place on these axes of the field changes, and those places."""
         places = np.ravel_multi_index([indices[at] for at in field_axes], [shape[at] for at in field_axes])
-        places = np.atleast_1d(places)
-        along, *others = [at for at in range(places.ndim) if np.ptp(places, axis=at).any()] or [0]
-        return None if others else (along, np.moveaxis(places, along, -1).reshape(-1, places.shape[along])[0])
-
-    axes = []
-    for axis in description.axes if cells.ndim else ():
-        if axis.along is not None and (found := cut([axis.along])):
-            axes.append(
-                Axis(axis.name, axis.unit, None if axis.values is None else axis.values[found[1]], found[0])
-            )
-    if (mesh := description.mesh) and mesh.on == "points" and cells.ndim and (found := cut(mesh.along)):
-        named = {axis.name for axis in axes}
-        for variable, values in zip(mesh.variables, mesh.coordinates[found[1]].T, strict=True):
-            axes += [] if variable.name in named else [Axis(variable.name, variable.unit, values, found[0])]
+        along = [at for at in range(places.ndim) if np.ptp(places, axis=at).any()] or [0]
+        return along, places[tuple(slice(None) if at in along else 0 for at in range(places.ndim))].ravel()
 
     components, component_axis = description.components, None
-    if description.component_axis is not None and components and (found := cut([description.component_axis])):
-        components = [components[at] for at in found[1]]
-        components, component_axis = (components, found[0]) if np.ptp(found[1]) else (components[:1], None)
-    return Description(description.parameters, axes, components, component_axis)
+    if description.component_axis is not None and components:
+        along, places = cut([description.component_axis])
+        components = [components[at] for at in places]
+        components, component_axis = (components, along[0]) if np.ptp(places) else (components[:1], None)
+    if not cells.ndim:
+        return Description(description.parameters, (), components)
+
+    axes = []
+    for axis in description.axes:
+        along, places = cut([axis.along or 0])
+        axes.append(
+            Axis(axis.name, axis.unit, None if axis.values is None else axis.values[places], along[0])
+        )
+    part = Description(description.parameters, axes, components, component_axis)
+    if (mesh := description.mesh) is None:
+        return part
+    along, places = cut(mesh.along)
+    if np.array_equal(places, np.arange(prod(shape[at] for at in mesh.along))):
+        return replace(part, mesh=replace(mesh, along=tuple(range(along[0], along[-1] + 1))))
+    if mesh.on == "cells" or len(along) > 1:
+        return part
+    coordinates = [
+        Axis(variable.name, variable.unit, values, along[0])
+        for variable, values in zip(mesh.variables, mesh.coordinates[places].T, strict=True)
+        if all(axis.name != variable.name for axis in axes)
+    ]
+    return replace(part, axes=[*axes, *coordinates])

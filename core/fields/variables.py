@@ -15,6 +15,7 @@ _FACTOR = rf"(?:{_PREFIXED}|{_PLAIN})(?:(?:\^|\*\*)?\(?-?\d(?:[./]\d)?\)?|⁻?[�
 _UNIT = re.compile(rf"-|{_FACTOR}(?:\)?[ */·.-]+\(?{_FACTOR})*\)?")
 _INDEX = re.compile(r"[\d\s,.:+-]*\d[\d\s,.:]*|[ijk]")
 _LONGEST_LABEL = 200  # a longer one is no heading, and is not searched
+_LONGEST_UNIT = 24  # in round brackets; matching a longer one could take exponential time
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,8 @@ class Variable:
         elif square:
             is_unit = not _INDEX.fullmatch(unit)
         else:  # `u(t)` is a function of time, not a mass in tonnes
-            is_unit = bool(_UNIT.fullmatch(unit)) and (spaced or unit not in ("t", "T", "in", "d", "h", "l"))
+            is_known = len(unit) <= _LONGEST_UNIT and bool(_UNIT.fullmatch(unit))
+            is_unit = is_known and (spaced or unit not in ("t", "T", "in", "d", "h", "l"))
         return cls(name, unit) if is_unit else cls(label)
 
     @property

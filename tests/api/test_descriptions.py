@@ -112,6 +112,21 @@ def test_part_of_a_field_has_its_own_axes(server, card, part, axes):
         assert scales(h5py.File(io.BytesIO(content))["fields"]) == [{}, *axes]
 
 
+def test_one_step_of_a_batch_keeps_the_mesh(server, card):
+    root = ElementTree.fromstring(result(server, "batches", ROWS | {"slice": ":, 2"}, "vtu"))
+    layer = np.frombuffer(base64.b64decode(root.findtext(".//PointData/DataArray[@Name='T (K)']"))[4:])
+    np.testing.assert_allclose(layer, server.client.predict("rod", ROWS["parameters"])[0, :, 2], atol=1e-9)
+
+
+def test_each_of_many_probes_has_its_component_and_its_place(server):
+    description = Description(components=["u (m/s)", "p (Pa)"], mesh=Mesh(POINTS))
+    dataset = server.client.upload(PARAMETERS, FIELDS[:, :, :2], description=description)
+    server.client.train("probed", dataset["id"], "linear", QUICK)
+    file = h5py.File(io.BytesIO(predicted(server, "hdf5", "probed", probes=[[7, 1], [2, 0]] * 5000)))
+    assert list(file.attrs["component_units"]) == ["Pa", "m/s"] * 5000
+    assert file["fields"].dims[1]["x"][:3].tolist() == [3.5, 1, 3.5]
+
+
 def test_statistics_have_it_too(server, card):
     file = h5py.File(io.BytesIO(result(server, "statistics", {"n_samples": 16}, "hdf5")))
     assert [list(axis) for axis in scales(file["quantiles"])] == [[], ["x"], ["time"]]
@@ -139,8 +154,11 @@ def test_vtu_names_its_layers_and_keeps_the_released_names(server, card):
         layers["fields_3"].text,
         "K",
     )
-    times = root.find(".//FieldData/DataArray[@Name='time (s)']")
-    np.testing.assert_array_equal(np.frombuffer(base64.b64decode(times.text)[4:]), TIMES)
+    about = {
+        array.get("Name"): np.frombuffer(base64.b64decode(array.text)[4:])
+        for array in root.find(".//FieldData")
+    }
+    np.testing.assert_equal(about, {"x (m)": X, "time (s)": TIMES, "load (N)": [1.5], "speed (m/s)": [0.5]})
 
 
 @pytest.mark.parametrize("format", ["hdf5", "mat"])

@@ -57,6 +57,10 @@ def test_other_brackets_stay_in_the_name(label):
     assert Variable.parse(label) == Variable(label)
 
 
+def test_a_long_label_is_no_unit():
+    assert Variable.parse(f"a (m{'-1' * 90}?)").unit == ""
+
+
 def test_bare_arrays_get_the_trivial_description():
     description = read({"study.npz": npz(parameters=PARAMETERS, fields=GRIDS)}).description
     assert labels(description.parameters) == ["p0", "p1"]
@@ -124,7 +128,7 @@ def test_netcdf_names_its_dimensions_and_units(write, order):
 
 def test_arrays_may_have_units_in_their_names():
     arrays = {"x (m)": X, "time (s)": T, "u (m/s)": GRIDS, "speed (m/s)": PARAMETERS[:, 0]}
-    runs = read({"study.npz": npz(**arrays)})
+    runs = read({"study.npz": npz(**{f"study (1)/{name}": array for name, array in arrays.items()})})
     assert labels([*runs.description.parameters, *runs.description.components]) == ["speed (m/s)", "u (m/s)"]
     assert axes(runs) == GRID_AXES
 
@@ -145,6 +149,7 @@ def test_bare_arrays_are_described_by_further_arrays(write):
     runs = read({"study": write(parameters=PARAMETERS, fields=GRIDS, axis_0=X, time=T, **lists)})
     assert labels([*runs.description.parameters, *runs.description.components]) == ["a (N)", "c", "T (K)"]
     assert (axes(runs), runs.warnings) == (GRID_AXES, [])
+    assert labels(runs.description.mesh.variables) == ["x (m)"]
 
 
 def test_bare_arrays_are_described_by_options():

@@ -44,12 +44,12 @@ def axes_in_arrays(
         for key, stored in contents.arrays.items()
         if stored.shape and max(stored.shape) == math.prod(stored.shape)
     }
-    axes = []
+    keys: dict[Axis, str | None] = {}
     for along, (name, length) in enumerate(zip(dimensions, shape, strict=False)):
-        if keys := [key for key, size in vectors.items() if last_part(key) == name and size == length]:
-            axes.append(_axis_in(contents, keys[0], along))
-        elif name:
-            axes.append(Axis(name, along=along))
+        own_key = next(
+            (key for key, size in vectors.items() if last_part(key) == name and size == length), None
+        )
+        keys |= {Axis(name, along=along): own_key} if name else {}
     for key, size in vectors.items():
         name, own = last_part(key), contents.arrays[key].axis_names
         if size < 2 or name in dimensions or not (is_axis_or_time(name) or plain(name) in _FREQUENCIES):
@@ -58,12 +58,12 @@ def axes_in_arrays(
         if own and dimensions:
             fitting = [along for along in fitting if dimensions[along : along + 1] == list(own)]
         if len(fitting) == 1:
-            axes.append(_axis_in(contents, key, fitting[0]))
+            keys[Axis(name, along=fitting[0])] = key
         elif fitting and workspace:
             workspace.note(
                 f"{name} fits the axes {listed(fitting)} of the field; the option axis_names says which."
             )
-    return _without_points(axes)
+    return [_loaded(axis, keys[axis], contents) for axis in _without_points(list(keys))]
 
 
 def all_axes(
@@ -141,8 +141,8 @@ def _with_found_values(axis: Axis, found: Sequence[Axis]) -> Axis:
     return Axis(axis.name, axis.unit or there[0].unit, there[0].values, axis.along)
 
 
-def _axis_in(contents: Contents, key: str, along: int) -> Axis:
-    return _axis(contents.variable(key), contents.arrays[key].load(), along)
+def _loaded(axis: Axis, key: str | None, contents: Contents) -> Axis:
+    return _axis(contents.variable(key), contents.arrays[key].load(), axis.along or 0) if key else axis
 
 
 def _axis(variable: Variable, values: NDArray[Any], along: int) -> Axis:

@@ -120,6 +120,7 @@ def _described_as(earlier: Fields, added: Fields) -> Fields:
         mesh=meshed.mesh,
         coordinates=meshed.coordinates,
         on_cells=meshed.on_cells,
+        mesh_along=meshed.mesh_along,
     )
 
 

@@ -138,7 +138,8 @@ def _row_fields(place: str, table: Table, columns: Sequence[int]) -> Fields:
             Variable(stem, table.variable(group[0]).unit) for stem, group in zip(stems, groups, strict=True)
         ]
         return Fields(values.reshape(len(values), len(groups), -1), source, stems, 0, components=components)
-    return Fields(values, source, components=numbered_field(variables), axes=axis_in_header(names))
+    axes = axis_in_header(names) if table.header else []
+    return Fields(values, source, components=numbered_field(variables), axes=axes)
 
 
 def _numbered_groups(names: Sequence[str], columns: Sequence[int]) -> list[list[int]]:

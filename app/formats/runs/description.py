@@ -65,7 +65,7 @@ def description_of(fields: Fields, parameters: Sequence[Variable]) -> Descriptio
         return completed(bare, len(parameters), shape)
     mesh = Mesh(**fields.mesh, variables=tuple(fields.coordinates))  # type: ignore[arg-type]
     names = {variable.name for variable in fields.coordinates}
-    along = sorted({axis.along or 0 for axis in fields.axes if axis.name in names})
+    along = fields.mesh_along or sorted({axis.along or 0 for axis in fields.axes if axis.name in names})
     try:
         known = replace(mesh, on="cells" if fields.on_cells else None, along=tuple(along))
         return completed(replace(bare, mesh=known), len(parameters), shape)
@@ -84,6 +84,7 @@ def with_description(fields: Fields, description: Description) -> Fields:
         mesh=mesh_arrays(mesh),
         coordinates=mesh.variables if mesh else (),
         on_cells=mesh is not None and mesh.on == "cells",
+        mesh_along=mesh.along if mesh else (),
     )
 
 

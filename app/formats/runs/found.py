@@ -48,6 +48,7 @@ class Fields:
     axes: Sequence[Axis] = ()
     coordinates: Sequence[Variable] = ()  # the columns of the mesh's coordinates
     on_cells: bool = False
+    mesh_along: Sequence[int] = ()  # the axes that run over the mesh, where a file states them
 
 
 def default_names(count: int) -> list[str]:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from app.formats.contents import Contents
 from app.formats.names import CELLS, COORDINATES, is_axis, is_axis_or_time, last_part, plain
 from app.formats.runs.found import Fields
-from app.formats.runs.stated import stated, with_stated_units
+from app.formats.runs.stated import stated, stated_numbers, with_stated_units
 from app.formats.workspace import Workspace
 from core import Axis, Variable
 from core.fields import cells
@@ -34,8 +34,10 @@ def with_mesh(fields: Fields, contents: Contents, workspace: Workspace) -> Field
         unit = contents.variable(contents.called(*COORDINATES)[0]).unit
         variables = [Variable(name, unit) for name in "xyz"]
     if not found:
-        keys = _grid_keys(contents, shape)
-        found, variables = _grid(contents, keys, shape, fields.axes), list(map(contents.variable, keys))
+        in_arrays = any(is_axis(last_part(key)) for key in _grid_keys(contents, shape))
+        source = spatial if not in_arrays and (spatial := _spatial_axes(fields.axes)).arrays else contents
+        keys = _grid_keys(source, shape)
+        found, variables = _grid(source, keys, shape, fields.axes), list(map(source.variable, keys))
     if not found or not (found := _fitting(found, shape, workspace)):
         return replace(fields, mesh={}, coordinates=())
     count = found["coordinates"].shape[1]
@@ -46,7 +48,13 @@ def with_mesh(fields: Fields, contents: Contents, workspace: Workspace) -> Field
     variables = with_stated_units("coordinate", variables[:count], contents, workspace)
     on = stated("mesh_on", contents, workspace)
     on_cells = fields.on_cells or (on is not None and on.words == ["cells"])
-    return replace(fields, mesh=found, coordinates=variables, on_cells=on_cells)
+    return replace(
+        fields,
+        mesh=found,
+        coordinates=variables,
+        on_cells=on_cells,
+        mesh_along=stated_numbers("mesh_along", contents),
+    )
 
 
 def _listed_mesh(contents: Contents) -> cells.MeshArrays:
@@ -87,6 +95,16 @@ def _cells(key: str, table: NDArray[Any], points: NDArray[Any]) -> cells.MeshArr
         return {}
     from_one = table.min() >= 1 and table.max() == len(points)  # as MATLAB and Fortran count
     return cells.uniform_cells(table.real - int(from_one), types[table.shape[1]])
+
+
+def _spatial_axes(axes: Sequence[Axis]) -> Contents:
+    """Axes that were stated to be x, y or z, as if they were arrays of those names."""
+    contents = Contents("")
+    for axis in axes:
+        if is_axis(axis.name) and axis.values is not None:
+            contents.add(axis.name, axis.values)
+            contents.units[axis.name] = axis.unit
+    return contents
 
 
 def _grid_keys(contents: Contents, shape: tuple[int, ...]) -> list[str]:

@@ -39,6 +39,7 @@ class Reply:
     order: Order = "C"
     field_shape: tuple[int, ...] | None = None
     description: Description = field(default_factory=Description)  # of fields of that shape
+    parameters: NDArray[Any] | None = None  # the rows that the fields belong to, where they are at hand
     picked: bool = False  # whether the caller asked for these arrays and no others
     component_names: Sequence[str] | None = None  # as the card lists them, which name the layers of a VTU
     component_axis: int | None = None

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from app.formats.writers.described import IN_FIELD_UNITS, field_unit
 from app.formats.writers.reply import Body, Reply, refuse_beyond, whole
-from core import Description, InputError
+from core import InputError
 from core.fields import mesh_arrays
 from core.fields.cells import VERTEX, uniform_cells
 
@@ -41,7 +41,9 @@ def write_vtu(reply: Reply) -> Body:
 
     root = Element("VTKFile", type="UnstructuredGrid", version="1.0", byte_order="LittleEndian")
     grid = SubElement(root, "UnstructuredGrid")
-    _add_description(SubElement(grid, "FieldData"), reply.description)
+    field_data = SubElement(grid, "FieldData")
+    for name, unit, values in _field_data(reply):
+        _add_array(field_data, name, values, unit).set("NumberOfTuples", str(len(values)))
     piece = SubElement(
         grid, "Piece", NumberOfPoints=str(n_points), NumberOfCells=str(len(arrays["cell_types"]))
     )
@@ -62,7 +64,9 @@ def _layers(
     reply: Reply, field_shape: tuple[int, ...], axes: Sequence[int]
 ) -> Iterator[tuple[str, str, NDArray[Any]]]:
     """A name, a unit and one value a point, for each row, time step and component of each array of fields."""
-    components = reply.description.components
+    components, names, named_axis = reply.description.components, reply.component_names, reply.component_axis
+    if not names:
+        names, named_axis = [component.label for component in components], reply.description.component_axis
     for name in reply.main_names():
         source = reply.arrays[name]
         leading = len(source.shape) - len(field_shape)
@@ -70,12 +74,12 @@ def _layers(
             continue
         others = [axis for axis in range(len(source.shape)) if axis - leading not in axes]
         array = np.moveaxis(whole(source, reply.binary_dtype(source)), others, range(len(others)))
-        component_axis = None if reply.component_axis is None else reply.component_axis + leading
+        component_axis = None if named_axis is None else named_axis + leading
         for index in itertools.product(*map(range, array.shape[: len(others)])):
             words, numbers, unit = [name], [], field_unit(reply)
             for axis, position in zip(others, index, strict=True):
-                if axis == component_axis and reply.component_names:
-                    words = [*words[name == "fields" :], reply.component_names[position]]
+                if axis == component_axis and names:
+                    words = [*words[name == "fields" :], names[position]]
                     unit = components[position].unit if len(components) > 1 else unit
                 elif source.shape[axis] > 1:
                     numbers.append(str(position).zfill(len(str(source.shape[axis] - 1))))
@@ -91,30 +95,26 @@ def _layers(
                     yield label, unit, values
 
 
-def _add_description(field_data: Element, description: Description) -> None:
-    """Each axis's values under its label, and the parameters' labels as text that ends in a zero byte."""
-    for number, axis in enumerate(description.axes):
+def _field_data(reply: Reply) -> Iterator[tuple[str, str, NDArray[Any]]]:
+    """The values of each axis and each parameter. There is no list of names: meshio refuses text arrays."""
+    for number, axis in enumerate(reply.description.axes):
         if axis.values is not None:
-            array = _add_array(field_data, axis.label or f"axis_{number}", axis.values, axis.unit)
-            array.set("NumberOfTuples", str(len(axis.values)))
-    labels = [_xml_text(parameter.label).encode() + b"\0" for parameter in description.parameters]
-    attributes = {"type": "String", "Name": "parameter_names", "NumberOfTuples": str(len(labels))}
-    SubElement(field_data, "Array", attributes, format="binary").text = _encoded(b"".join(labels))
+            yield axis.label if axis.name else f"axis_{number}", axis.unit, axis.values
+    if reply.parameters is not None:
+        for parameter, values in zip(reply.description.parameters, reply.parameters.T, strict=True):
+            yield parameter.label, parameter.unit, values
 
 
 def _add_array(parent: Element, name: str, values: NDArray[Any], unit: str = "") -> Element:
+    data = values.astype(values.dtype.newbyteorder("<")).tobytes()
     type_name = f"{_TYPE_NAMES[values.dtype.kind]}{8 * values.itemsize}"
     element = SubElement(parent, "DataArray", type=type_name, Name=_xml_text(name), format="binary")
-    element.text = _encoded(values.astype(values.dtype.newbyteorder("<")).tobytes())
+    element.text = base64.b64encode(len(data).to_bytes(4, "little") + data).decode()
     if unit:
         SubElement(element, "InformationKey", name="UNITS_LABEL", location="vtkDataArray").text = _xml_text(
             unit
         )
     return element
-
-
-def _encoded(data: bytes) -> str:
-    return base64.b64encode(len(data).to_bytes(4, "little") + data).decode()
 
 
 def _xml_text(text: str) -> str:

@@ -26,3 +26,5 @@ export const time = (iso) => new Date(iso).toLocaleString(undefined, { dateStyle
 export function firstFew(names, count = 4) {
   return names.slice(0, count).join(", ") + (names.length > count ? ` and ${names.length - count} more` : "");
 }
+
+export const datasetName = (dataset) => dataset.name || dataset.title || dataset.id;

@@ -38,7 +38,7 @@ function suggestedName(title) {
 
 function trainingForm(dataset, started, left) {
   const [place, errors, start] = [stack(), errorArea(), submit("Train")];
-  const name = el("input", { required: true, value: suggestedName(dataset.title) });
+  const name = el("input", { required: true, value: dataset.name ?? suggestedName(dataset.title) });
   const [method, effort] = [select(METHODS), select(["normal", "low", "high"])];
   const train = () => {
     const body = { dataset: dataset.id, method: method.value, options: { effort: effort.value } };
@@ -57,7 +57,7 @@ function trainingForm(dataset, started, left) {
 export function datasetPanel(dataset, started, left) {
   const { understood = [], run_files: files = [] } = dataset;
   return panel(
-    `Dataset ${dataset.title || dataset.id}`,
+    `Dataset ${format.datasetName(dataset)}`,
     facts([
       ["Runs", dataset.n_samples],
       ["Parameters", dataset.parameter_names.join(", ")],

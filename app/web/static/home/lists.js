@@ -42,16 +42,16 @@ export function modelsPanel(change) {
 }
 
 export function datasetsPanel(change, choose) {
-  const headings = ["Title", "Runs", "Parameters", "Field", "Added", ""];
+  const headings = ["Name", "Runs", "Parameters", "Field", "Added", ""];
   return listPanel("Datasets", "None yet.", headings, (dataset) => [
-    dataset.title || dataset.id,
+    format.datasetName(dataset),
     dataset.n_samples,
     format.firstFew(dataset.parameter_names),
     format.shape(dataset.field_shape),
     format.time(dataset.created),
     row(
       button("Train…", () => choose(dataset), "link"),
-      deleteButton(change, `v1/datasets/${dataset.id}`, `the dataset ${dataset.title || dataset.id}`),
+      deleteButton(change, `v1/datasets/${dataset.id}`, `the dataset ${format.datasetName(dataset)}`),
     ),
   ]);
 }
