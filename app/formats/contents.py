@@ -23,7 +23,7 @@ def as_text(text: str | bytes) -> str:
 def with_unit(label: str, unit: str) -> Variable:
     """A label like `T (K)`, whose unit gives way to one that is stated apart."""
     variable = Variable.parse(label.replace(SLASH, "/"))
-    return replace(variable, unit=unit) if unit else variable
+    return replace(variable, unit=unit) if unit and not (unit == "-" and variable.unit) else variable
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 _LABEL = re.compile(r"(.*?\S)\s*(?:\[([^\[\]]+)\]|\(((?:[^()]|\([^()]*\))+)\))", re.DOTALL)
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")  # from East Asian keyboards
 _PREFIXED = (
     r"(?:[TGMkhdcmµμunpf]|da)?(?:m|g|s|A|K|mol|N|Pa|J|W|V|C|F|S|T|H|Hz|Wb|Ω|[Oo]hms?|eV|[Ll]|bar|rad|Wh|t)"
 )
@@ -28,7 +29,8 @@ class Variable:
     @classmethod
     def parse(cls, label: str) -> "Variable":
         """Split `T (K)` or `T [K]`. Other brackets stay in the name: `u(x)`, `T (inlet)`, `S[2]`."""
-        match = _LABEL.fullmatch(label.strip()) if len(label) <= _LONGEST_LABEL else None
+        text = label.strip().translate(_WIDE_BRACKETS)
+        match = _LABEL.fullmatch(text) if len(label) <= _LONGEST_LABEL else None
         if not match:
             return cls(label)
         name, square, round_ = match.groups()

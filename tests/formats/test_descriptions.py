@@ -57,6 +57,20 @@ def test_other_brackets_stay_in_the_name(label):
     assert Variable.parse(label) == Variable(label)
 
 
+@pytest.mark.parametrize(
+    "head",
+    [
+        "load,T_0,T_1,T_2,note\nN,K,K,K,free text",
+        "load (N),T_0 (K),T_1 (K),T_2 (K),note\n-,-,-,-,-",
+        "load\uff08N\uff09," + "".join(f"T_{n} \uff08K\uff09," for n in range(3)) + "note",
+    ],
+)
+def test_units_are_read_as_people_type_them(head):
+    text = f"{head}\n1.5,2.5,3,1,ok\n2.5,3.5,5,2,ok\n4,7,1,0,slow\n"
+    description = read({"study.csv": text.encode()}).description
+    assert labels([*description.parameters, *description.components]) == ["load (N)", "T (K)"]
+
+
 def test_a_long_label_is_no_unit():
     assert Variable.parse(f"a (m{'-1' * 90}?)").unit == ""
 

@@ -119,7 +119,8 @@ def _find_header(rows: Sequence[_Row], numeric: Sequence[int]) -> tuple[_Row | N
         below -= 1
     if below and _heads(rows[below - 1], numeric):
         above = below > 1 and rows[below - 2].is_words() and _heads(rows[below - 2], numeric)
-        units = above and all(_UNIT.fullmatch(cell) for cell in rows[below - 1].cells[numeric[0] :])
+        cells = rows[below - 1].cells
+        units = above and all(_UNIT.fullmatch(cells[column]) for column in numeric if column < len(cells))
         return rows[below - 1 - units], below
     if below > 1 and _heads(rows[below - 2], numeric) and all(map(_UNIT.fullmatch, rows[below - 1].cells)):
         return rows[below - 2], below
