@@ -1,8 +1,14 @@
 # Both commands install into .venv and touch nothing else.
 PYTHON ?= python3
 INSTALL = .venv/bin/python -m pip install --quiet --disable-pip-version-check --no-compile --editable
+UV = .venv/bin/uv --native-tls
+QUICK_TESTS = tests/api tests/cli/test_client.py tests/cli/test_commands.py tests/compatibility tests/formats tests/store \
+	tests/surface tests/jobs/test_attempts.py tests/jobs/test_dask.py tests/core/test_geometry.py tests/core/test_harmonics.py \
+	tests/core/test_statistics.py -k 'not demo and not generated_requests'
+# Tests start many processes, each of which would otherwise compile every library anew.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint
+.PHONY: demo test lint test-lowest lock
 
 demo: .venv/installed
 	.venv/bin/ghmaps demo
@@ -15,6 +21,18 @@ lint: .venv/installed-lint
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 	.venv/bin/lint-imports --no-cache
+
+# The quick tests, on the oldest version of each dependency that pyproject.toml allows.
+test-lowest: .venv/installed-lint
+	$(UV) venv --quiet --clear --python .venv/bin/python .venv-lowest
+	$(UV) pip compile --quiet pyproject.toml --extra postgres --extra dask --resolution lowest-direct > .venv-lowest/pins.txt
+	$(UV) pip install --quiet --python .venv-lowest --constraints .venv-lowest/pins.txt --editable '.[test]'
+	.venv-lowest/bin/pytest --numprocesses 3 --dist loadfile $(QUICK_TESTS)
+
+# The versions that the Docker image installs.
+lock: .venv/installed-lint
+	$(UV) pip compile --quiet pyproject.toml --extra postgres --extra dask --upgrade --python-version 3.11 \
+		--python-platform linux --generate-hashes --no-header --no-annotate --output-file requirements.lock
 
 .venv/bin/python:
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "ghmaps needs Python 3.11 or later; run make with PYTHON=python3.11")'

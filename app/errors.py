@@ -38,7 +38,7 @@ class ForbiddenError(ServiceError):
 
 
 class QueueFullError(ServiceError):
-    """Too many jobs are waiting."""
+    """Too many jobs or large replies are waiting."""
 
     retry_after = 10
     """Seconds after which it is worth asking again."""

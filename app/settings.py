@@ -17,9 +17,18 @@ from pydantic import (
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from app.errors import InvalidInputError
+from app.memory import container_bytes
 
 _MIB = 2**20
 _GIB = 2**30
+# In a container, these defaults are at most this share of its memory for each worker.
+_CONTAINER_SHARES = {
+    "loaded_model_bytes": 1 / 4,
+    "tangent_cache_bytes": 1 / 8,
+    "reply_buffer_bytes": 1 / 4,
+    "max_json_bytes": 1 / 16,
+    "reader_memory_bytes": 3 / 4,
+}
 
 
 def _split_at_commas(value: object) -> object:
@@ -33,6 +42,7 @@ def _needing_dask(address: str) -> str:
 
 
 _Bytes = Annotated[ByteSize, Field(gt=0)]
+_Share = Annotated[float, Field(gt=0, le=1)]
 _Words = Annotated[list[str], NoDecode, BeforeValidator(_split_at_commas)]
 _LogLevel = Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(str.lower)]
 
@@ -50,6 +60,7 @@ class Settings(BaseSettings):
     blas_threads: PositiveInt = 1
     loaded_model_bytes: _Bytes = ByteSize(4 * _GIB)
     tangent_cache_bytes: _Bytes = ByteSize(512 * _MIB)
+    reply_buffer_bytes: _Bytes = ByteSize(512 * _MIB)
     log_level: _LogLevel = "info"
 
     # Access
@@ -76,18 +87,32 @@ class Settings(BaseSettings):
 
     # Jobs
     max_queued_jobs: PositiveInt = 100
+    key_queue_share: _Share = 0.25
+    key_disk_share: _Share = 0.5
     job_slots: PositiveInt = 2
-    job_priority: Literal["idle", "low", "normal"] = "idle"
+    job_priority: Literal["idle", "low", "normal"] = "low"
     job_memory_bytes: _Bytes | None = None
     job_seconds: PositiveFloat = 24 * 3600
     job_attempts: PositiveInt = 3
     result_seconds: PositiveFloat = 7 * 24 * 3600
+    kept_jobs: PositiveInt = 10_000
 
 
 def load_settings(**flags: Any) -> Settings:
     """The environment's settings, overridden by those command-line flags that are not None."""
     try:
-        return Settings(**{name: value for name, value in flags.items() if value is not None})
+        settings = Settings(**{name: value for name, value in flags.items() if value is not None})
     except ValidationError as error:
         faults = (f"GHMAPS_{str(fault['loc'][0]).upper()}: {fault['msg']}" for fault in error.errors())
         raise InvalidInputError(f"A setting is not valid. {'; '.join(faults)}.") from None
+    return within_memory(settings, container_bytes())
+
+
+def within_memory(settings: Settings, limit: int | None) -> Settings:
+    """Lower those budgets that the operator has not set."""
+    lowered = {
+        name: ByteSize(min(getattr(settings, name), int(share * limit / settings.workers)))
+        for name, share in _CONTAINER_SHARES.items()
+        if limit and name not in settings.model_fields_set
+    }
+    return settings.model_copy(update=lowered)

@@ -25,7 +25,6 @@ import psutil
 from fastapi import FastAPI, Request, Response
 
 import ghmaps
-from app.settings import Settings
 from benchmarks.tables import header, medians, row, seconds_of
 from tests.support.server import Server, eventually, free_port
 
@@ -195,7 +194,7 @@ def main() -> None:
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         store = Path(folder, "store")
-        with Server(store, job_priority=Settings.model_fields["job_priority"].default) as server:
+        with Server(store) as server:
             dataset = server.client.upload(*CYLINDER.sample())["id"]
             card = server.client.train("cylinder", dataset, arguments.method)
             print(f"Method {card['method']}, held-out error {card['validation']['mean_error']:.1e}")

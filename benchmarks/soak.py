@@ -43,8 +43,7 @@ def holdings(server: psutil.Process) -> tuple[float, int, int]:
 
 def soak(folder: Path, seconds: float, workers: int) -> Ledger:
     ledger, memory = Ledger(), []
-    # The clients take whatever time the server leaves, so jobs at idle priority would hardly run.
-    with Server(folder, workers=workers, log_level="warning", job_priority="low", **CACHES) as server:
+    with Server(folder, workers=workers, log_level="warning", **CACHES) as server:
         train_first_versions(server.url, ledger)
         process = psutil.Process(server.process.pid)
         print("| Seconds | Replies | Private MiB | Open files | Threads |", "| --- " * 5 + "|", sep="\n")

@@ -3,8 +3,9 @@
 import json
 import zipfile
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from math import prod
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -22,14 +23,15 @@ from .fields.summary import summary_of
 from .harmonics.maps import Map
 from .pipeline.pipeline import Pipeline
 from .runs.layout import Layout
-from .support.arrays import BLOCK_VALUES, Array, blocks
+from .support.arrays import BLOCK_VALUES, Array, blocks, some_of
 from .support.cache import DEFAULT_BYTES, Cache
-from .support.state import from_state, stored, to_state
+from .support.state import from_state, replace_leaves, stored, to_state
 from .trust.domain import Domain
 from .trust.error_bars import ErrorBars
 from .trust.planning import most_useful
 
 MOST_SUGGESTIONS = 1000  # each costs an update of a large matrix
+TRIED_RUNS = 16  # at which an opened file must predict; more would reach more local parts, and take longer
 BLOCK_ROWS = (16, 512)  # predicted at a time: fewer waste BLAS, and more make large kernel matrices
 
 
@@ -129,6 +131,10 @@ class Surrogate:
         """Hits and misses in the cache of tangent-space models."""
         return self._cache.hits, self._cache.misses
 
+    def cache_bytes(self) -> int:
+        """What that cache holds now."""
+        return self._cache.bytes
+
     def state(self) -> dict[str, Any]:
         """The model as dictionaries of arrays and scalars."""
         return {"format": FORMAT, "parts": to_state(self._parts), "description": to_arrays(self.description)}
@@ -192,10 +198,38 @@ class Surrogate:
         return chosen.astype(np.intp, copy=False)
 
 
+def try_out(model: Surrogate) -> None:
+    """Raise unless a model from an unknown source is finite, fits its card, and answers at its own runs."""
+    card, parts, layout, box = model.card, model._parts, model._layout, model._box
+    runs = some_of(len(parts.diagnostics.parameters), TRIED_RUNS)
+    replace_leaves(to_state(replace(parts, diagnostics=None)), np.ndarray | float, _refuse_unless_finite)  # type: ignore[arg-type]
+    if (
+        tuple(card.field_shape) != layout.field_shape
+        or prod(card.matrix_shape) != layout.n_cells
+        or (card.dtype == "complex128") != layout.is_complex
+        or not np.array_equal(card.bounds, np.column_stack([box.low, box.high]))
+        or len(card.parameter_names) != len(box.low)
+        or not np.isfinite(card.validation.mean_error)
+    ):
+        raise ValueError("its card does not fit its arrays")
+    for row in (centre := (box.low + box.high) / 2, *parts.diagnostics.parameters[runs]):
+        for values in (model.predict(row), model.std(row)):
+            _refuse_unless_finite(np.delete(values.reshape(layout.n_cells), layout.masked))
+    _refuse_unless_finite(model.diffusion_coordinates(centre))
+    model.jacobian(centre, [0, layout.n_cells - 1])
+    model.outside(centre)
+
+
+def _refuse_unless_finite(values: ArrayLike) -> None:
+    if np.asarray(values).dtype.kind in "fc" and not np.isfinite(values).all():
+        raise ValueError("it holds or predicts NaN or infinity")
+
+
 def load(file: str | PathLike[str]) -> Surrogate:
     """Open a model that was saved or exported by this or any earlier release. Nothing is unpickled."""
     with Path(file).open("rb") as content, blamed_on(str(file)), zipfile.ZipFile(content) as archive:
-        return Surrogate.from_state(read_archive(archive))
+        try_out(model := Surrogate.from_state(read_archive(archive)))
+        return model
 
 
 def _in_blocks(compute: Callable[[Array], Array], points: Array, width: int) -> Array:

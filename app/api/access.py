@@ -5,10 +5,9 @@ import ipaddress
 from functools import lru_cache
 from typing import get_args
 
-from app.api.rules import Rule
 from app.errors import ForbiddenError, UnauthenticatedError
 from app.settings import Settings
-from app.store import Scope, Store
+from app.store import ANYONE, Caller, Scope, Store
 
 # A fixed list, so that no route can become public by an oversight.
 _PUBLIC_PATHS = frozenset({"/", "/health", "/docs", "/openapi.json"})
@@ -20,29 +19,35 @@ def is_public(path: str) -> bool:
     return path in _PUBLIC_PATHS or path.startswith(_PUBLIC_FOLDERS)
 
 
-def admit(store: Store, path: str, rule: Rule | None, headers: dict[bytes, bytes]) -> Scope | None:
-    """The caller's scope, or None for a public path that needed no key. Raises if the caller may not pass."""
-    if not store.keys.required():
+async def identify(store: Store, path: str, headers: dict[bytes, bytes]) -> Caller | None:
+    """The caller, or None for a public path that needed no key. Raises if the caller may not pass.
+
+    Keys hold through an outage of the catalog. If one was made or revoked since this process last read them,
+    only the key in the settings passes until it can read them again.
+    """
+    keys, secret = store.keys, _secret(headers.get(b"authorization", b""))
+    if secret and (operator := keys.of_settings.holder(secret)):
+        return operator
+    ring = keys.ring.last if is_public(path) else await keys.ring.current()
+    if not ring.required:
         _refuse_foreign_pages(store.settings, headers)
-        return "admin"
+        return ANYONE
     if is_public(path):
         return None
-    secret = _secret(headers.get(b"authorization", b""))
     if not secret:
         raise UnauthenticatedError("This server needs a key; send it as `Authorization: Bearer KEY`.")
-    scope = store.keys.scope_of(secret)
-    if scope is None:
+    if (caller := ring.holder(secret)) is None:
         raise UnauthenticatedError(
             "The key is unknown or revoked; ask the server's operator for a valid one."
         )
-    if rule:
-        require(rule.scope, scope)
-    return scope
+    return caller
 
 
-def require(needed: Scope, held: Scope) -> None:
-    if _RANKS[held] < _RANKS[needed]:
-        raise ForbiddenError(f"This needs a key of scope {needed}, but yours has scope {held}; ask for one.")
+def require(needed: Scope, caller: Caller, action: str = "This") -> None:
+    if _RANKS[caller.scope] < _RANKS[needed]:
+        raise ForbiddenError(
+            f"{action} needs a key of scope {needed}, but yours has scope {caller.scope}; ask for one."
+        )
 
 
 @lru_cache(maxsize=64)

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager, closing, suppress
 
 from fastapi import FastAPI
 from fastapi.exceptions import RequestValidationError
@@ -13,15 +13,17 @@ from app.api.gateway import Gateway
 from app.api.openapi import DESCRIPTION, complete_openapi
 from app.api.problems import handle_error
 from app.api.reference import add_reference
-from app.api.rules import RouteTable
+from app.api.sending import Budget
+from app.children import Launcher
 from app.errors import ServiceError
-from app.jobs import Runner
+from app.formats.isolation import READER_MODULES
+from app.jobs import Runner, job_modules
 from app.predictor import Predictor
 from app.settings import Settings
 from app.store import Store
 from app.web import add_page
 
-_TIDY_SECONDS = 5
+_TIDY_SECONDS = 1
 
 
 def create_app(settings: Settings) -> FastAPI:
@@ -29,9 +31,14 @@ def create_app(settings: Settings) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
-        with Store(settings) as store, Runner(store):
-            app.state.store, app.state.predictor = store, Predictor(store)
-            tidying = asyncio.create_task(_keep_tidy(app.state.predictor))
+        with (
+            closing(Launcher([*job_modules(settings), *READER_MODULES])) as launcher,
+            Store(settings) as store,
+            Runner(store, launcher),
+        ):
+            app.state.store, app.state.predictor, app.state.launcher = store, Predictor(store), launcher
+            app.state.buffers = Budget(settings.reply_buffer_bytes)
+            tidying = asyncio.create_task(_keep_current(store, app.state.predictor))
             yield
             tidying.cancel()
 
@@ -43,23 +50,23 @@ def create_app(settings: Settings) -> FastAPI:
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
-        generate_unique_id_function=lambda route: route.name,
         exception_handlers={HTTPException: handle_error, RequestValidationError: handle_error},
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
     # Routes are tried in order, so the ones that solvers call in their loops come first.
     for module in (predict, umbridge, datasets, models, transfer, studies, jobs, examples, metrics):
-        app.include_router(module.router)
+        app.router.routes += module.router.routes  # `include_router` would add a level to each look-up.
     add_reference(app)
     add_page(app)
-    app.state.routes = RouteTable(app.routes)
     app.add_middleware(Gateway)
-    complete_openapi(app, app.state.routes)
+    complete_openapi(app)
     return app
 
 
-async def _keep_tidy(predictor: Predictor) -> None:
+async def _keep_current(store: Store, predictor: Predictor) -> None:
+    """So that an idle worker meets an outage of the catalog with the latest keys and names."""
     while True:
         await asyncio.sleep(_TIDY_SECONDS)
         with suppress(ServiceError):  # A catalog out of reach shows in /health.
-            await predictor.forget_deleted()
+            await store.keys.ring.current()
+            await predictor.tidy()

@@ -1,13 +1,20 @@
 """JSON request bodies, read whatever their Content-Type says."""
 
-import json
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypeVar
 
-import orjson
 from fastapi import Request
-from pydantic import BeforeValidator
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, BeforeValidator, TypeAdapter, ValidationError
 
+from app.api.sending import departure_of
 from app.errors import InvalidInputError, TooLargeError
+from app.formats.large_json import PIECE_BYTES, Large, parse, pieces_of
+from app.threads import PARSING, run_for
+from core.stopping import checkpoint
+
+_Model = TypeVar("_Model", bound=BaseModel)
+_Result = TypeVar("_Result")
 
 _MESSAGE_BYTES = 8 * 2**20
 
@@ -18,7 +25,7 @@ OneOrMore = BeforeValidator(lambda value: [value] if isinstance(value, str | int
 async def read_body(request: Request, *, bulky: bool = False) -> bytes:
     """The whole body, refused as soon as it is known to pass the limit.
 
-    Parsing takes many times a body's bytes, so only routes that take `bulky` arrays get the full limit.
+    Only routes that take `bulky` arrays get the full limit.
     """
     setting = request.app.state.store.settings.max_json_bytes
     limit = setting if bulky else min(setting, _MESSAGE_BYTES)
@@ -37,29 +44,53 @@ async def read_body(request: Request, *, bulky: bool = False) -> bytes:
     return b"".join(chunks)
 
 
-def parse_object(body: bytes) -> dict[str, Any]:
-    """A JSON object; an empty body is an empty one. It may hold NaN, for validation to name the place."""
-    try:
-        value = orjson.loads(body or b"{}")
-    except orjson.JSONDecodeError:
-        value = _parse_slowly(body)
-    if not isinstance(value, dict):
-        raise InvalidInputError('The body is not a JSON object; send one, like {"parameters": [[1.5, 0.4]]}.')
-    return value
+async def parsed(request: Request, body: bytes, read: Callable[[dict[str, Any]], _Result]) -> _Result:
+    """What `read` makes of the body's JSON object. No body is an empty object."""
+
+    def work() -> _Result:
+        if not isinstance(value := parse(body or b"{}"), dict):
+            raise InvalidInputError(
+                'The body is not a JSON object; send one, like {"parameters": [[1.5, 0.4]]}.'
+            )
+        return read(value)
+
+    return await in_proportion(request, body, work)
 
 
-def _parse_slowly(body: bytes) -> Any:
-    """Python's own parser also takes NaN, a byte-order mark and UTF-16."""
+async def in_proportion(request: Request, body: bytes, work: Callable[[], _Result]) -> _Result:
+    """Work that grows with the body: in a thread, unless that is short."""
+    return work() if len(body) <= PIECE_BYTES else await run_for(departure_of(request.receive), PARSING, work)
+
+
+def only_short(values: dict[str, Any]) -> dict[str, Any]:
+    """For FastAPI, which would take a large value for an object whose keys are all left out."""
+    for key, value in values.items():
+        if isinstance(value, Large):
+            raise InvalidInputError(f"`{key:.60}` is {value!r}, which is too long; see /docs.")
+    return values
+
+
+def validated(model: type[_Model], values: Mapping[str, Any]) -> _Model:
+    """For routes that read the request themselves."""
     try:
-        return json.loads(body)
-    except json.JSONDecodeError as error:
-        fault = (
-            f"is not valid JSON at line {error.lineno}, column {error.colno} ({error.msg}); correct it there"
-        )
-    except UnicodeDecodeError as error:
-        fault = f"is not UTF-8 at byte {error.start}; send JSON text in UTF-8"
-    except RecursionError:
-        fault = "is nested too deeply; a list of rows needs only two levels"
-    except ValueError:
-        fault = "holds a number with thousands of digits; round it"
-    raise InvalidInputError(f"The body {fault}.")
+        return model.model_validate(values)
+    except ValidationError as error:
+        raise RequestValidationError(error.errors()) from None
+
+
+def validated_pieces(
+    kind: TypeAdapter[list[_Result]], value: Any, key: str, most: int
+) -> Iterator[list[_Result]]:
+    """A list that may be large, as short lists. Their `kind` should stop at the first fault."""
+    count = 0
+    for piece in pieces_of(value):
+        checkpoint()
+        try:
+            items = kind.validate_python(piece)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            place = [count + index for index in fault["loc"][:1] if isinstance(index, int)]
+            raise RequestValidationError([{**fault, "loc": (key, *place, *fault["loc"][1:])}]) from None
+        if (count := count + len(items)) > most:
+            raise InvalidInputError(f"`{key}` has more than {most} items; give at most that many.")
+        yield items

@@ -8,8 +8,9 @@ from anyio import to_thread
 from fastapi import Path, Query, Request, Response
 from pydantic import BaseModel, Field
 
-from app.api.replies import ReplyDep, array_route, respond, row_range, validated
-from app.api.routing import BINARY, StoreDep, make_router, needs
+from app.api.bodies import validated
+from app.api.replies import ReplyDep, array_route, respond, row_range
+from app.api.routing import BINARY, StoreDep, documented_query, make_router, needs
 from app.api.uploads import read_apart, receive, scratch_folder
 from app.formats.choices import Choices
 from app.formats.runs import CheckedRuns, read_runs
@@ -42,17 +43,13 @@ class DatasetList(BaseModel):
 
 
 def _documented_upload() -> dict[str, Any]:
-    options = [
-        {"name": name, "in": "query", "description": schema.pop("description"), "schema": schema}
-        for name, schema in Choices.model_json_schema()["properties"].items()
-    ]
     parts = {"type": "object", "properties": {"file": _FILES, "parameters": _FILES, "fields": _FILES}}
     content = {
         "application/json": {"schema": {"type": "object", "examples": [_JSON_EXAMPLE]}},
         "application/octet-stream": {"schema": BINARY},
         "multipart/form-data": {"schema": parts},
     }
-    return {"parameters": options, "requestBody": {"required": True, "content": content}}
+    return {"parameters": documented_query(Choices), "requestBody": {"required": True, "content": content}}
 
 
 @router.post("/v1/datasets", status_code=201, openapi_extra=_documented_upload())
@@ -119,7 +116,7 @@ async def _upload(request: Request, store: Store, parent: Dataset | None) -> Upl
         uploads, options = await receive(request, store, folder)
         workspace = Workspace.of(uploads, folder, store.settings, choices := _choices(options))
         earlier = await to_thread.run_sync(_stored_runs, store, parent) if parent else None
-        runs = await read_apart(read_runs, workspace, uploads, earlier)
+        runs = await read_apart(request, read_runs, workspace, uploads, earlier)
         return await to_thread.run_sync(_keep, store, runs, choices.name, parent)
 
 

@@ -1,15 +1,18 @@
 """The built-in example simulations, for trying the service without data of one's own."""
 
+from functools import partial
 from typing import Annotated
 
 import numpy as np
-from fastapi import Path
+from fastapi import Path, Request
 from pydantic import BaseModel, ConfigDict, Field
 
 import core
 from app.api.routing import StoreDep, make_router
+from app.api.sending import departure_of
 from app.errors import NotFoundError
-from app.store import Dataset
+from app.store import Dataset, Store
+from app.threads import SOLVING, run_for
 
 router = make_router("Examples")
 
@@ -54,16 +57,22 @@ def list_examples() -> ExampleList:
 
 
 @router.post("/v1/examples/{name}/dataset", status_code=201)
-def add_example_dataset(
+async def add_example_dataset(
     name: Annotated[str, Path(description="The example's name.", examples=["cones"])],
+    request: Request,
     store: StoreDep,
-    request: SampleRequest | None = None,
+    wanted: SampleRequest | None = None,
 ) -> Dataset:
     """Run an example simulation, and store the runs as a dataset."""
     if name not in core.EXAMPLES:
         raise NotFoundError(f"There is no example {name!r}; choose from {', '.join(core.EXAMPLES)}.")
-    example, request = core.EXAMPLES[name], request or SampleRequest()
-    parameters, fields = example.sample(request.n, request.seed)
+    solve = partial(_solve, store, name, wanted or SampleRequest())
+    return await run_for(departure_of(request.receive), SOLVING, solve)
+
+
+def _solve(store: Store, name: str, wanted: SampleRequest) -> Dataset:
+    example = core.EXAMPLES[name]
+    parameters, fields = example.sample(wanted.n, wanted.seed)
     names = example.parameter_names
     with store.scratch() as folder:
         np.save(path := folder / "fields.npy", np.ascontiguousarray(fields))

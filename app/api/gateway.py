@@ -5,12 +5,13 @@ import random
 import re
 import time
 
-from starlette.requests import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.api.access import admit
+from app.api.access import identify
 from app.api.metrics import count_request
 from app.api.problems import problem_for
+from app.api.routing import WARNING_KEY
+from app.api.sending import ONLY_HEAD
 from app.logs import request_id
 
 _USABLE_ID = re.compile(rb"[\w.-]{1,64}")
@@ -34,31 +35,28 @@ class Gateway:
         if not _USABLE_ID.fullmatch(identifier):
             identifier = b"%016x" % random.getrandbits(64)
         request_id.set(identifier.decode())
-        rule, path_parameters = state.routes.find(scope["method"], scope["path"])
+        routed = {**scope, "method": "GET", ONLY_HEAD: True} if scope["method"] == "HEAD" else scope
 
         async def send_with_id(message: Message) -> None:
             nonlocal status
             if message["type"] == "http.response.start":
                 status = message["status"]
-                added = (b"x-request-id", identifier), (b"x-content-type-options", b"nosniff")
+                added = [(b"x-request-id", identifier), (b"x-content-type-options", b"nosniff")]
+                if warning := routed.get(WARNING_KEY):
+                    added.append((b"ghmaps-warning", warning.encode()))
                 message["headers"] = [*message["headers"], *added]
             await send(message)
 
         try:
-            scope["auth"] = admit(state.store, scope["path"], rule, headers)
-            if rule and rule.direct:  # FastAPI's routing would cost as much as a small prediction.
-                scope["path_params"] = path_parameters
-                response = await rule.direct(Request(scope, receive))
-                await response(scope, receive, send_with_id)
-            else:
-                await self._app(scope, receive, send_with_id)
+            routed["auth"] = await identify(state.store, scope["path"], headers)
+            await self._app(routed, receive, send_with_id)
         except Exception as error:
             if status:
                 raise  # Too late for a problem. uvicorn cuts the connection, so the caller notices.
             await problem_for(error)(scope, receive, send_with_id)
         finally:
             seconds = time.perf_counter() - started
-            count_request(rule, status, seconds)
+            count_request(routed, status, seconds)
             _log_request(scope, status, seconds)
 
 

@@ -13,7 +13,7 @@ from pydantic import BaseModel
 from app.api.access import require
 from app.api.array_schemas import Prediction, Statistics
 from app.api.replies import ReplyDep, Wanted, array_route, model_details, respond, row_range
-from app.api.routing import StoreDep, make_router, needs, predictor_of
+from app.api.routing import CallerDep, StoreDep, make_router, needs, predictor_of
 from app.errors import InvalidInputError
 from app.formats.writers import WRITERS
 from app.predictor import ServedModel
@@ -51,16 +51,20 @@ def show_job(id: JobId, store: StoreDep) -> Job:
 
 
 @router.post("/v1/jobs/{id}/cancel", openapi_extra=needs("predict"))
-def cancel_job(id: JobId, request: Request, store: StoreDep) -> Job:
-    """Stop a job; a finished one stays as it is. Stopping a training needs the scope that starts one."""
-    if store.jobs.get(id).kind == "train":
-        require("write", request.auth)
+def cancel_job(id: JobId, store: StoreDep, caller: CallerDep) -> Job:
+    """Stop a job; a finished one stays as it is. Another key's job needs the scope `write`."""
+    job = store.jobs.get(id)
+    # A batch or a study from before jobs had owners may well be this caller's.
+    if job.owner != caller.key and (job.owner is not None or job.kind == "train"):
+        require("write", caller, "Cancelling another key's job")
     return store.jobs.cancel(id)
 
 
-@router.delete("/v1/jobs/{id}", status_code=204, openapi_extra=needs("write"))
-def delete_job(id: JobId, store: StoreDep) -> None:
-    """Delete a finished job and its result. A model that it published stays."""
+@router.delete("/v1/jobs/{id}", status_code=204, openapi_extra=needs("predict"))
+def delete_job(id: JobId, store: StoreDep, caller: CallerDep) -> None:
+    """Delete a finished job and its result, but not a model that it made. Another key's needs `write`."""
+    if store.jobs.get(id).owner != caller.key:
+        require("write", caller, "Deleting another key's job")
     store.jobs.delete(id)
 
 

@@ -10,7 +10,15 @@ from pydantic import BaseModel, ConfigDict, Field
 import core
 from app.api.array_schemas import Diagnostics, Geometry
 from app.api.replies import ReplyDep, array_route, model_details, respond
-from app.api.routing import ModelDep, ModelName, ModelReference, StoreDep, make_router, predictor_of
+from app.api.routing import (
+    CallerDep,
+    ModelDep,
+    ModelName,
+    ModelReference,
+    StoreDep,
+    make_router,
+    predictor_of,
+)
 from app.errors import NotFoundError
 from app.store import Job, ModelVersion
 from core.fields import mesh_arrays
@@ -81,10 +89,10 @@ class CurrentVersion(BaseModel):
 
 
 @router.post("/v1/models/{name}/train", status_code=202)
-def train(name: ModelName, request: TrainRequest, store: StoreDep) -> Job:
+def train(name: ModelName, request: TrainRequest, store: StoreDep, caller: CallerDep) -> Job:
     """Start a job that trains the next version of `name`. Earlier versions go on serving."""
     return store.jobs.submit_training(
-        name, request.dataset, request.method, request.options or core.Options()
+        name, request.dataset, request.method, request.options or core.Options(), caller
     )
 
 

@@ -7,8 +7,7 @@ from fastapi import FastAPI
 from app.api.access import is_public
 from app.api.problems import MEDIA_TYPE, Problem
 from app.api.reply_examples import REPLY_EXAMPLES
-from app.api.routing import SCOPE_KEY
-from app.api.rules import RouteTable
+from app.api.routing import SCOPE_KEY, Route
 
 DESCRIPTION = """\
 Upload a simulation's runs, train a model, then post parameters and get whole fields.
@@ -30,23 +29,24 @@ _ERRORS = {
     "401": "The server has keys, and none of them was sent.",
     "403": "The key's scope is too weak, or a foreign web page called a server that has no key.",
     "4XX": "Refused: not found (404), in use or damaged (409), expired (410), past a limit (413), an unknown "
-    "format (415), not valid (422), or too many jobs wait (429, with `Retry-After`).",
+    "format (415), not valid (422), or too many jobs or replies wait (429, with `Retry-After`).",
     "5XX": "The catalog is out of reach (503), or the disk is full (507).",
 }
 
 
-def complete_openapi(app: FastAPI, routes: RouteTable) -> None:
+def complete_openapi(app: FastAPI) -> None:
     generate = app.openapi
 
     def openapi() -> dict[str, Any]:
         if not app.openapi_schema:
-            _complete(generate(), routes)  # in place: FastAPI keeps the document
+            _complete(generate(), app)  # in place: FastAPI keeps the document
         return generate()
 
     app.openapi = openapi  # type: ignore[method-assign]
 
 
-def _complete(document: dict[str, Any], routes: RouteTable) -> None:
+def _complete(document: dict[str, Any], app: FastAPI) -> None:
+    scopes = {route.unique_id: route.needed_scope for route in app.routes if isinstance(route, Route)}
     components = document["components"]
     schemas = components["schemas"]
     components["securitySchemes"] = _SECURITY_SCHEMES
@@ -57,7 +57,7 @@ def _complete(document: dict[str, Any], routes: RouteTable) -> None:
         schemas.pop(unused, None)
     content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
     for path, operations in document["paths"].items():
-        for method, operation in operations.items():
+        for operation in operations.values():
             for body in operation.get("requestBody", {}).get("content", {}).values():
                 schemas.update(body.get("schema", {}).pop("$defs", {}))
             for parameter in operation.get("parameters", []):
@@ -66,8 +66,8 @@ def _complete(document: dict[str, Any], routes: RouteTable) -> None:
             errors = {status: {"description": text, "content": content} for status, text in _ERRORS.items()}
             if is_public(path):
                 del errors["401"]
-            elif rule := routes.find(method.upper(), path)[0]:
-                operation[SCOPE_KEY] = rule.scope
+            else:
+                operation[SCOPE_KEY] = scopes[operation["operationId"]]
                 operation["security"] = [{"bearer": []}, {"basic": []}, {}]
             operation["responses"].pop("422", None)
             operation["responses"] |= errors

@@ -2,35 +2,42 @@
 
 import codecs
 from functools import partial
+from itertools import chain
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from anyio import to_thread
 from fastapi import Request, Response
-from pydantic import BaseModel, ConfigDict, Field, StrictInt, WithJsonSchema
+from pydantic import BaseModel, ConfigDict, Field, SkipValidation, StrictInt, TypeAdapter, WithJsonSchema
 
 from app.api.array_schemas import Prediction
-from app.api.bodies import OneOrMore, parse_object, read_body
-from app.api.replies import array_route, model_details, respond, validated, wanted_by
+from app.api.bodies import OneOrMore, parsed, read_body, validated, validated_pieces
+from app.api.replies import array_route, model_details, respond, wanted_by
 from app.api.routing import (
     BINARY,
     MODEL_HELP,
+    CallerDep,
     ModelDep,
     StoreDep,
     documented_body,
+    documented_query,
     make_router,
     needs,
     predictor_of,
 )
+from app.api.sending import departure_of
 from app.api.uploads import received_parameter_rows
 from app.errors import InvalidInputError, TooLargeError
+from app.formats.choices import FileChoices
 from app.predictor import Output, Query, Selection, ServedModel, read_rows, select
 from app.settings import Settings
 from app.store import Job
 
 router = make_router("Predictions")
 
-_MOST_PROBES = 100_000
-_INLINE_BODY_BYTES = 2**14
+MOST_PROBES = 100_000
+_Probes = list[StrictInt | Annotated[list[StrictInt], Field(fail_fast=True)]]
+_PROBES: TypeAdapter[_Probes] = TypeAdapter(Annotated[_Probes, Field(min_length=1, fail_fast=True)])
 _NUMBER = {"type": "number"}
 _ROW = {
     "anyOf": [
@@ -56,10 +63,10 @@ _BatchOutput = Literal["fields", "diffusion_coordinates", "std", "jacobian"]
 class Part(BaseModel):
     """A choice of part of the field, which costs only what it holds."""
 
-    probes: Annotated[list[StrictInt | list[StrictInt]] | None, OneOrMore] = Field(
+    probes: Annotated[
+        Annotated[_Probes, Field(min_length=1, max_length=MOST_PROBES), SkipValidation] | None, OneOrMore
+    ] = Field(
         None,
-        min_length=1,
-        max_length=_MOST_PROBES,
         description="Points, each as indices or as one flat index in C order. They replace the field's axes.",
     )
     slice: str | None = Field(
@@ -67,7 +74,10 @@ class Part(BaseModel):
     )
 
     def of(self, model: ServedModel) -> Selection:
-        return select(model.card.field_shape, self.probes, self.slice)
+        pieces = validated_pieces(_PROBES, self.probes, "probes", MOST_PROBES)
+        return select(
+            model.card.field_shape, None if self.probes is None else chain.from_iterable(pieces), self.slice
+        )
 
 
 class _RowsRequest(Part):
@@ -82,12 +92,14 @@ class _RowsRequest(Part):
 
 
 class PredictRequest(_RowsRequest):
-    output: Annotated[list[Output], OneOrMore] = Field(["fields"], min_length=1, description=_OUTPUT_HELP)
+    output: Annotated[list[Output], OneOrMore] = Field(
+        ["fields"], min_length=1, fail_fast=True, description=_OUTPUT_HELP
+    )
 
 
 class BatchRequest(_RowsRequest):
     output: Annotated[list[_BatchOutput], OneOrMore] = Field(
-        ["fields"], min_length=1, description=_OUTPUT_HELP
+        ["fields"], min_length=1, fail_fast=True, description=_OUTPUT_HELP
     )
 
 
@@ -97,7 +109,7 @@ def _documented_batch() -> dict[str, Any]:
         "application/octet-stream": {"schema": BINARY},
         "multipart/form-data": {"schema": {"type": "object", "properties": {"file": BINARY}}},
     }
-    return documented
+    return documented | {"parameters": documented_query(FileChoices)}
 
 
 @router.post(
@@ -110,8 +122,9 @@ async def predict(request: Request) -> Response:
     """Predict whole fields, or part of them. A large reply is computed while it is sent."""
     model = await predictor_of(request).model(request.path_params["model"])
     wanted, body = await wanted_by(request), await read_body(request, bulky=True)
-    read = partial(_read_query, PredictRequest, body, model, request.app.state.store.settings)
-    query = read() if len(body) <= _INLINE_BODY_BYTES else await to_thread.run_sync(read)
+    query = await parsed(
+        request, body, partial(_read_query, PredictRequest, model, request.app.state.store.settings)
+    )
     if wanted.format == "vtu" and query.selection.cells is not None:
         raise InvalidInputError("The vtu format holds whole fields; leave out `probes` and `slice`.")
     return await model.run(
@@ -119,39 +132,46 @@ async def predict(request: Request) -> Response:
         lambda arrays: respond(
             wanted, arrays, parameters=query.rows, **model_details(model, wanted, query.selection)
         ),
+        departure_of(request.receive),
     )
 
 
 @router.post(
     "/v1/models/{model}/batches", status_code=202, openapi_extra=_documented_batch() | needs("predict")
 )
-async def start_batch(request: Request, model: ModelDep, store: StoreDep) -> Job:
+async def start_batch(request: Request, model: ModelDep, store: StoreDep, caller: CallerDep) -> Job:
     """Predict many rows as a job. Send JSON as for predict, or a table whose columns are matched by name."""
     multipart = request.headers.get("content-type", "").lower().startswith("multipart/")
     body = None if multipart else await read_body(request, bulky=True)
     if body is not None and body[:1024].removeprefix(codecs.BOM_UTF8).lstrip()[:1] in (b"{", b""):
-        query = await to_thread.run_sync(_read_query, BatchRequest, body, model, store.settings)
+        query = await parsed(request, body, partial(_read_query, BatchRequest, model, store.settings))
     else:
         rows = await received_parameter_rows(request, store, model.card, body=body)
         query = Query(rows, Part().of(model))
     submit = partial(store.jobs.submit_batch, cells=query.selection.cells, shape=query.selection.shape)
-    return await to_thread.run_sync(partial(submit, model.version, query.rows, outputs=query.outputs))
+    return await to_thread.run_sync(
+        partial(submit, model.version, query.rows, outputs=query.outputs, caller=caller)
+    )
 
 
 def _read_query(
-    schema: type[PredictRequest | BatchRequest], body: bytes, model: ServedModel, settings: Settings
+    schema: type[PredictRequest | BatchRequest],
+    model: ServedModel,
+    settings: Settings,
+    values: dict[str, Any],
 ) -> Query:
+    request, pieces, count = validated(schema, values), [], 0
     limit = settings.max_predict_rows if schema is PredictRequest else settings.max_batch_rows
-    # Parsing takes many times a body's bytes, so a body that cannot be within the limit is not parsed.
-    if body.count(b",") <= _most_commas(model, limit):
-        request = validated(schema, parse_object(body))
-        rows = read_rows(request.parameters, model.card)
-        if len(rows) <= limit:
-            return Query(rows, request.of(model), list(dict.fromkeys(request.output)))
-    remedy = "PREDICT_ROWS); send them to /batches" if schema is PredictRequest else "BATCH_ROWS); split them"
-    raise TooLargeError(f"The request holds more than the limit of {limit} rows (GHMAPS_MAX_{remedy}.")
-
-
-def _most_commas(model: ServedModel, rows: int) -> int:
-    in_a_row = sum(1 + name.count(",") for name in model.card.parameter_names)
-    return rows * in_a_row + _MOST_PROBES * (1 + len(model.card.field_shape))
+    for rows in read_rows(request.parameters, model.card):
+        pieces.append(rows)
+        if (count := count + len(rows)) > limit:
+            remedy = (
+                "PREDICT_ROWS); send them to /batches"
+                if schema is PredictRequest
+                else "BATCH_ROWS); split them"
+            )
+            raise TooLargeError(
+                f"The request holds more than the limit of {limit} rows (GHMAPS_MAX_{remedy}."
+            )
+    selection = request.of(model)
+    return Query(np.concatenate(pieces), selection, list(dict.fromkeys(request.output)))

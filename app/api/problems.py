@@ -13,14 +13,18 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.routing import Match
 
 from app import errors
+from app.formats.large_json import Large
 from app.logs import request_id
 from core import InputError
+from core.stopping import StoppedError
 
 MEDIA_TYPE = "application/problem+json"
 
 _LONGEST_DETAIL = 4000
+_CALLER_LEFT = 499  # as in nginx; only the log and the metrics see it
 _STATUSES: dict[type[Exception], int] = {
     errors.UnauthenticatedError: 401,
     errors.ForbiddenError: 403,
@@ -64,6 +68,8 @@ def problem_for(error: Exception) -> Response:
             return _problem(error.status_code, f"{error.detail}; /docs lists the routes.", error.headers)
         case ClientDisconnect():
             return _problem(400, "The connection closed before the body was complete; send it again.")
+        case StoppedError():
+            return Response(status_code=_CALLER_LEFT)
         case OSError(errno=errno.ENOSPC | errno.EDQUOT):
             return _problem(507, "The server's disk is full, and nothing was stored; free some space.")
     _log.error("Unexpected error", exc_info=error)
@@ -74,10 +80,16 @@ async def handle_error(request: Request, error: Exception) -> Response:
     """Replaces FastAPI's own handlers, which echo the input and fail on NaN."""
     if isinstance(error, HTTPException) and error.status_code in (404, 405):
         error.detail = f"There is no route {request.method} {request.scope['path']}"
-        if allowed := request.app.state.routes.methods_of(request.scope["path"]):
+        if allowed := _methods_of(request):
             error.detail += f" (it takes {allowed})"
             error.headers = {"Allow": allowed}
     return problem_for(error)
+
+
+def _methods_of(request: Request) -> str:
+    fitting = (route for route in request.app.routes if route.matches(request.scope)[0] != Match.NONE)
+    methods = {method for route in fitting for method in getattr(route, "methods", ())}
+    return ", ".join(sorted(methods | {"HEAD"} if "GET" in methods else methods))
 
 
 def describe_faults(faults: Sequence[Mapping[str, Any]]) -> str:
@@ -93,6 +105,8 @@ def _describe_fault(fault: Mapping[str, Any]) -> str:
         return f"{place} is missing"
     if fault["type"] == "extra_forbidden":
         return f"{place} is not a known key"
+    if isinstance(fault.get("input"), Large):
+        return f"{place} is {fault['input']!r}, which is too long"
     message = fault["msg"].removeprefix("Value error, ").rstrip(".")
     message = re.sub(r"\b10{20,}\b", lambda limit: f"1e{len(limit[0]) - 1}", message)
     given = f" is {fault['input']!r:.60}, which" if isinstance(fault.get("input"), str | int | float) else ""

@@ -2,19 +2,30 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 import numpy as np
 from fastapi import Depends, Request, Response
-from fastapi.exceptions import RequestValidationError
 from numpy.typing import NDArray
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field
 from starlette.datastructures import QueryParams
 
-from app.api.sending import ReadyResponse, StreamedResponse
+from app.api.bodies import validated
+from app.api.routing import documented_query
+from app.api.sending import ReadyResponse, SpooledResponse, StreamedResponse
 from app.disk import release_pages
 from app.errors import InvalidInputError
-from app.formats.writers import WRITERS, Format, Order, Precision, Reply, Rows, accepted_format, write
+from app.formats.writers import (
+    WRITERS,
+    FileBody,
+    Format,
+    Order,
+    Precision,
+    Reply,
+    Rows,
+    accepted_format,
+    write,
+)
 from app.predictor import Selection, ServedModel
 from core.fields import described_part
 
@@ -26,8 +37,6 @@ _HEADERS = {
     "Ghmaps-Outside": "How many rows lie outside the training data.",
 }
 
-_Model = TypeVar("_Model", bound=BaseModel)
-
 
 class Wanted(BaseModel):
     """How the caller wants the arrays."""
@@ -36,14 +45,6 @@ class Wanted(BaseModel):
     dtype: Precision = Field("float64", description="`float32` halves the binary formats.")
     order: Order = Field("C", description="`F` makes each field of a `raw` reply column-major.")
     array: list[str] = Field([], description="Send only these arrays. `npy`, `raw` and `csv` hold just one.")
-
-
-def validated(model: type[_Model], values: Mapping[str, Any]) -> _Model:
-    """For routes that read the request themselves."""
-    try:
-        return model.model_validate(values)
-    except ValidationError as error:
-        raise RequestValidationError(error.errors()) from None
 
 
 async def wanted_by(request: Request) -> Wanted:
@@ -64,10 +65,6 @@ ReplyDep = Annotated[Wanted, Depends(wanted_by)]
 
 def array_route(json_reply: object = dict[str, Any], **extra: Any) -> dict[str, Any]:
     """A route decorator's keywords that document `Wanted` and the formats. `extra` joins `openapi_extra`."""
-    query = [
-        {"name": name, "in": "query", "description": schema.pop("description"), "schema": schema}
-        for name, schema in Wanted.model_json_schema()["properties"].items()
-    ]
     reply: dict[str, Any] = {
         "description": "The arrays. JSON has one key for each, with `null` for NaN.",
         "content": {writer.media_types[0]: {} for writer in WRITERS.values()},
@@ -78,7 +75,7 @@ def array_route(json_reply: object = dict[str, Any], **extra: Any) -> dict[str, 
     return {
         "response_model": json_reply,
         "responses": {200: reply},
-        "openapi_extra": extra | {"parameters": extra.get("parameters", []) + query},
+        "openapi_extra": extra | {"parameters": extra.get("parameters", []) + documented_query(Wanted)},
     }
 
 
@@ -89,18 +86,20 @@ def respond(
     arrays_sent = _picked(arrays, wanted.array)
     reply = Reply(arrays_sent, dtype=wanted.dtype, order=wanted.order, picked=bool(wanted.array), **details)
     written = write(wanted.format, reply)
-    headers = dict(written.headers)
+    headers = written.headers | {"Vary": "Accept"}
     if isinstance(flags := arrays.get("outside"), np.ndarray):
         outside = int(np.count_nonzero(flags))
     if outside is not None:
         headers["Ghmaps-Outside"] = str(outside)
     if "version" in reply.about:
         headers["Ghmaps-Version"] = str(reply.about["version"])
-    if written.length is not None:
-        headers["Content-Length"] = str(written.length)
-        if written.length <= _BUFFERED_BYTES:
-            return ReadyResponse(list(written.chunks), headers, written.media_type)
-    return StreamedResponse(written.chunks, headers=headers, media_type=written.media_type)
+    if isinstance(body := written.body, FileBody):
+        return SpooledResponse(body, headers, written.media_type)
+    if body.length is not None:
+        headers["Content-Length"] = str(body.length)
+        if body.length <= _BUFFERED_BYTES:
+            return ReadyResponse(list(body.chunks), headers, written.media_type)
+    return StreamedResponse(body.chunks, headers, written.media_type)
 
 
 def model_details(model: ServedModel, wanted: Wanted, selection: Selection | None = None) -> dict[str, Any]:

@@ -43,6 +43,7 @@ REPLY_EXAMPLES: dict[str, dict[str, Any]] = {
         "error": None,
         **_MODEL,
         "dataset": _DATASET["id"],
+        "owner": None,
         "attempts": 1,
         "created": _TIME,
         "started": _TIME,

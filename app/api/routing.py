@@ -1,18 +1,24 @@
 """What every router is built from."""
 
+import inspect
 from collections.abc import Callable, Coroutine
+from functools import cached_property, lru_cache
 from typing import Annotated, Any
+from urllib.parse import quote
 
 from fastapi import APIRouter, Depends, Path, Request, Response
 from fastapi.routing import APIRoute
 from pydantic import BaseModel
-from starlette.datastructures import Headers
+from starlette.datastructures import Headers, QueryParams
 
-from app.api.bodies import parse_object, read_body
+from app.api.access import is_public, require
+from app.api.bodies import only_short, parsed, read_body
 from app.predictor import Predictor, ServedModel
-from app.store import Scope, Store
+from app.store import Caller, Scope, Store
 
 SCOPE_KEY = "x-scope"
+WARNING_KEY = "ghmaps.warning"  # in the ASGI scope, from which the gateway adds it to any reply
+_DEFAULT_SCOPES: dict[str, Scope] = {"GET": "predict", "DELETE": "admin"}
 BINARY = {"type": "string", "format": "binary"}
 MODEL_HELP = "A name, for its current version, or `name@3` for a version that never changes."
 
@@ -20,11 +26,11 @@ MODEL_HELP = "A name, for its current version, or `name@3` for a version that ne
 class _ParsedRequest(Request):
     """Shows FastAPI a body that is already parsed, labelled as JSON however the caller labelled it."""
 
-    def __init__(self, request: Request, parsed: dict[str, Any]) -> None:
+    def __init__(self, request: Request, values: dict[str, Any]) -> None:
         super().__init__(request.scope, request.receive)
         kept = [header for header in request.headers.raw if header[0] != b"content-type"]
         self._headers = Headers(raw=[*kept, (b"content-type", b"application/json")])
-        self._parsed = parsed
+        self._parsed = values
 
     async def body(self) -> bytes:
         return b"{}"
@@ -33,23 +39,61 @@ class _ParsedRequest(Request):
         return self._parsed
 
 
-class _Route(APIRoute):
+class Route(APIRoute):
+    """Checks the key's scope before any of the body is read."""
+
+    @cached_property
+    def needed_scope(self) -> Scope:
+        [method] = self.methods or set()
+        return (self.openapi_extra or {}).get(SCOPE_KEY) or _DEFAULT_SCOPES.get(method, "write")
+
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        handler = super().get_route_handler()
+        # An endpoint from the bare request to a response needs nothing of FastAPI, which would cost as much
+        # as a small prediction.
+        is_bare = inspect.get_annotations(self.endpoint) == {"request": Request, "return": Response}
+        handler = self.endpoint if is_bare else super().get_route_handler()
+        documented = (self.openapi_extra or {}).get("parameters", [])
+        known = frozenset(
+            [field.alias for field in self.dependant.query_params]
+            + [parameter["name"] for parameter in documented if parameter["in"] == "query"]
+        )
 
-        async def with_lenient_json(request: Request) -> Response:
-            return await handler(_ParsedRequest(request, parse_object(await read_body(request))))
+        async def guarded(request: Request) -> Response:
+            if not is_public(self.path):
+                require(self.needed_scope, request.auth)
+            if query := request.scope["query_string"]:
+                request.scope[WARNING_KEY] = _unknown_names(query, known)
+            if self.body_field:
+                request = _ParsedRequest(request, await parsed(request, await read_body(request), only_short))
+            response: Response = await handler(request)
+            return response
 
-        return with_lenient_json if self.body_field else handler
+        return guarded
+
+
+@lru_cache(maxsize=64)  # A solver asks in the same way every time.
+def _unknown_names(query: bytes, known: frozenset[str]) -> str | None:
+    if not (unknown := [quote(name[:40], safe="") for name in QueryParams(query) if name not in known]):
+        return None
+    takes = ", ".join(sorted(known)) or "none"
+    return f"Unknown query parameter {', '.join(unknown[:5])}; this route takes {takes}."
 
 
 def make_router(tag: str) -> APIRouter:
-    return APIRouter(tags=[tag], route_class=_Route)
+    return APIRouter(tags=[tag], route_class=Route, generate_unique_id_function=lambda route: route.name)
 
 
 def needs(scope: Scope) -> dict[str, Any]:
     """For `openapi_extra`: the key that a route asks for, where its method's default does not fit."""
     return {SCOPE_KEY: scope}
+
+
+def documented_query(options: type[BaseModel]) -> list[dict[str, Any]]:
+    """For `openapi_extra`: the query parameters of a route that reads them itself."""
+    return [
+        {"name": name, "in": "query", "description": schema.pop("description"), "schema": schema}
+        for name, schema in options.model_json_schema()["properties"].items()
+    ]
 
 
 def documented_body(request: type[BaseModel], **keywords: Any) -> dict[str, Any]:
@@ -62,6 +106,11 @@ def documented_body(request: type[BaseModel], **keywords: Any) -> dict[str, Any]
 async def _store(request: Request) -> Store:
     store: Store = request.app.state.store
     return store
+
+
+async def _caller(request: Request) -> Caller:
+    caller: Caller = request.auth
+    return caller
 
 
 def predictor_of(request: Request) -> Predictor:
@@ -78,4 +127,5 @@ async def _served_model(request: Request, model: ModelReference) -> ServedModel:
 
 
 StoreDep = Annotated[Store, Depends(_store)]
+CallerDep = Annotated[Caller, Depends(_caller)]
 ModelDep = Annotated[ServedModel, Depends(_served_model)]

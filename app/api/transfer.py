@@ -1,17 +1,19 @@
 """Moving a model to another server, as one file that holds no pickle."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
-from anyio import to_thread
 from fastapi import Depends, Request, Response
 from fastapi.responses import FileResponse
 
 from app.api.models import ModelCard
 from app.api.routing import BINARY, ModelName, ModelReference, StoreDep, make_router, needs
-from app.api.uploads import received_file
+from app.api.sending import departure_of
+from app.api.uploads import isolated, received_file
 from app.store import check_model_name
+from app.threads import READING, run_for
 
 router = make_router("Models")
 
@@ -43,5 +45,6 @@ async def import_model(name: ModelName, request: Request, store: StoreDep) -> Mo
     """Publish an exported model as the next version of `name`."""
     check_model_name(name)
     async with received_file(request, store) as file:
-        version = await to_thread.run_sync(store.models.import_, name, file)
+        publish = partial(store.models.import_, name, file, isolated(request, file.stat().st_size))
+        version = await run_for(departure_of(request.receive), READING, publish)
     return ModelCard.of(version, version.card)

@@ -4,22 +4,24 @@ The output is in C order, with real and imaginary parts side by side. It leaves 
 protocol has no way to write NaN.
 """
 
-from collections.abc import Awaitable, Callable
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
 
 import numpy as np
 import orjson
-from anyio import to_thread
 from fastapi import Request, Response
 from fastapi.exceptions import RequestValidationError
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from app.api import umbridge_messages as messages
-from app.api.bodies import parse_object, read_body
+from app.api.bodies import in_proportion, parsed, read_body, validated, validated_pieces
+from app.api.predict import MOST_PROBES
 from app.api.problems import describe_faults
-from app.api.replies import validated
-from app.api.routing import StoreDep, documented_body, make_router, needs, predictor_of
+from app.api.routing import documented_body, make_router, needs, predictor_of
+from app.api.sending import departure_of
 from app.errors import DamagedError, InvalidInputError, NotFoundError, TooLargeError
 from app.predictor import Query, ServedModel, read_rows
 from core import InputError
@@ -27,8 +29,18 @@ from core import InputError
 router = make_router("UM-Bridge")
 
 _Message = TypeVar("_Message", bound=messages.Named)
-_Handler = Callable[[ServedModel, _Message], Awaitable[Response]]
 _Vectors = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class _Work:
+    """What to compute, and how that becomes the reply."""
+
+    query: Query
+    finish: Callable[[dict[str, Any]], Response]
+
+
+_Handler = Callable[[ServedModel, _Message], Response | _Work]
 
 
 def _route(
@@ -39,9 +51,13 @@ def _route(
     def add(handler: _Handler[_Message]) -> None:
         async def endpoint(request: Request) -> Response:
             try:
-                body = parse_object(await read_body(request, bulky=message is messages.Gradient))
-                model = await _find_model(request, validated(messages.Named, body).name)
-                return await handler(model, validated(message, body))
+                body = await read_body(request, bulky=message is messages.Gradient)
+                values = await parsed(request, body, dict)
+                model = await predictor_of(request).model(validated(messages.Named, values).name)
+                work = await in_proportion(request, body, lambda: handler(model, validated(message, values)))
+                if isinstance(work, Response):
+                    return work
+                return await model.run(work.query, work.finish, departure_of(request.receive))
             except (NotFoundError, DamagedError) as error:
                 return _error("ModelNotFound", str(error))
             except RequestValidationError as error:
@@ -64,70 +80,62 @@ def _route(
 
 
 @router.get("/Info")
-def info(store: StoreDep) -> messages.Info:
+async def info(request: Request) -> messages.Info:
     """The protocol's version, and every name and `name@3` that can be called."""
-    names = [model.name for model in store.models.list()]
-    pinned = [f"{name}@{model.version}" for name in names for model in store.models.versions(name)]
-    return messages.Info(protocolVersion=1.0, models=names + pinned)
+    return messages.Info(protocolVersion=1.0, models=list((await predictor_of(request).directory()).ids))
 
 
 @_route("/ModelInfo", messages.Named, messages.ModelInfo)
-async def model_info(model: ServedModel, message: messages.Named) -> Response:
+def model_info(model: ServedModel, message: messages.Named) -> Response:
     """The operations that a model supports."""
     return _reply(support={"Evaluate": True, "Gradient": True, "ApplyJacobian": True, "ApplyHessian": False})
 
 
 @_route("/InputSizes", messages.Configured, messages.InputSizes)
-async def input_sizes(model: ServedModel, message: messages.Configured) -> Response:
+def input_sizes(model: ServedModel, message: messages.Configured) -> Response:
     """One input vector, with a number for each parameter."""
     return _reply(inputSizes=[len(model.card.parameter_names)])
 
 
 @_route("/OutputSizes", messages.Configured, messages.OutputSizes)
-async def output_sizes(model: ServedModel, message: messages.Configured) -> Response:
+def output_sizes(model: ServedModel, message: messages.Configured) -> _Work:
     """One output vector: the field, or the part of it that `config` selects."""
-    corner = np.array(model.card.bounds)[np.newaxis, :, 0]
-    field = await to_thread.run_sync(model.surrogate.predict, corner, message.part.of(model).cells)
-    return _reply(outputSizes=[_vectors(field, message).shape[1]])
+    query = Query(np.mean(model.card.bounds, axis=1)[np.newaxis], message.part.of(model), counted=False)
+    return _Work(query, lambda arrays: _reply(outputSizes=[_vectors(arrays["fields"], message).shape[1]]))
 
 
 @_route("/Evaluate", messages.Evaluate, messages.Outputs)
-async def evaluate(model: ServedModel, message: messages.Evaluate) -> Response:
+def evaluate(model: ServedModel, message: messages.Evaluate) -> _Work:
     """The field at one row of parameters."""
-    return await _answer(model, message, "fields", lambda field: field)
+    return _work(model, message, "fields", lambda field: field)
 
 
 @_route("/Gradient", messages.Gradient, messages.Output)
-async def gradient(model: ServedModel, message: messages.Gradient) -> Response:
+def gradient(model: ServedModel, message: messages.Gradient) -> _Work:
     """The gradient of `sens` · output with respect to the parameters."""
-    return await _answer(model, message, "jacobian", lambda rows: _product(rows, message.sens, "sens"))
+    most = 2 * max(math.prod(model.card.field_shape), MOST_PROBES)
+    sens = [np.array(piece) for piece in validated_pieces(messages.VECTOR, message.sens, "sens", most)]
+    return _work(model, message, "jacobian", lambda rows: _product(rows, np.concatenate(sens), "sens"))
 
 
 @_route("/ApplyJacobian", messages.ApplyJacobian, messages.Output)
-async def apply_jacobian(model: ServedModel, message: messages.ApplyJacobian) -> Response:
+def apply_jacobian(model: ServedModel, message: messages.ApplyJacobian) -> _Work:
     """The derivative of the output in the direction `vec`."""
-    return await _answer(model, message, "jacobian", lambda rows: _product(rows.T, message.vec, "vec"))
+    return _work(model, message, "jacobian", lambda rows: _product(rows.T, np.array(message.vec), "vec"))
 
 
 @_route("/ApplyHessian", messages.Named, messages.Output)
-async def apply_hessian(model: ServedModel, message: messages.Named) -> Response:
+def apply_hessian(model: ServedModel, message: messages.Named) -> Response:
     """Not supported: always answers `UnsupportedFeature`."""
     return _error("UnsupportedFeature", "ApplyHessian is not supported; use Gradient or ApplyJacobian.")
 
 
-async def _find_model(request: Request, name: str) -> ServedModel:
-    try:
-        return await predictor_of(request).model(name)
-    except InvalidInputError as error:
-        raise NotFoundError(str(error)) from error
-
-
-async def _answer(
+def _work(
     model: ServedModel,
     message: messages.Evaluate,
     output: Literal["fields", "jacobian"],
     reduce: Callable[[_Vectors], _Vectors],
-) -> Response:
+) -> _Work:
     def finish(arrays: dict[str, Any]) -> Response:
         vectors = _vectors(arrays[output] if output == "fields" else arrays[output][0], message)
         response = _reply(output=reduce(vectors))
@@ -136,8 +144,8 @@ async def _answer(
         response.headers["Ghmaps-Outside"] = str(int(arrays["outside"][0]))
         return response
 
-    rows = read_rows(message.input, model.card)
-    return await model.run(Query(rows, message.part.of(model), [output]), finish)
+    [rows] = read_rows(message.input, model.card)
+    return _Work(Query(rows, message.part.of(model), [output]), finish)
 
 
 def _vectors(fields: NDArray[Any], message: messages.Configured) -> _Vectors:
@@ -153,11 +161,11 @@ def _vectors(fields: NDArray[Any], message: messages.Configured) -> _Vectors:
     return np.ascontiguousarray(flat).view(np.float64)
 
 
-def _product(matrix: _Vectors, vector: list[float], name: str) -> _Vectors:
+def _product(matrix: _Vectors, vector: _Vectors, name: str) -> _Vectors:
     if len(vector) != matrix.shape[1]:
         raise InvalidInputError(f"`{name}` has {len(vector)} numbers; give it {matrix.shape[1]}.")
     with np.errstate(over="ignore", invalid="ignore"):
-        product: _Vectors = matrix @ np.array(vector)
+        product: _Vectors = matrix @ vector
     if not np.isfinite(product).all():
         raise InvalidInputError(f"`{name}` is so large that the result overflows; scale it down.")
     return product

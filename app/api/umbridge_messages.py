@@ -2,14 +2,15 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, SkipValidation, TypeAdapter
 
 from app.api.bodies import OneOrMore
 from app.api.predict import Part
 
 ErrorType = Literal["InvalidInput", "ModelNotFound", "UnsupportedFeature"]
 
-_Vector = list[Annotated[float, Field(strict=True, allow_inf_nan=False)]]
+_Vector = Annotated[list[Annotated[float, Field(strict=True, allow_inf_nan=False)]], Field(fail_fast=True)]
+VECTOR: TypeAdapter[list[float]] = TypeAdapter(_Vector)
 _OnlyVector = Annotated[int, Field(ge=0, le=0, description="There is only vector 0.")]
 
 
@@ -34,7 +35,9 @@ class Evaluate(Configured):
 class Gradient(Evaluate):
     outWrt: _OnlyVector
     inWrt: _OnlyVector
-    sens: Annotated[_Vector, OneOrMore] = Field(description="One weight for each number of the output.")
+    sens: Annotated[_Vector, SkipValidation, OneOrMore] = Field(
+        description="One weight for each number of the output."
+    )
 
 
 class ApplyJacobian(Evaluate):

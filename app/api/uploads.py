@@ -2,30 +2,31 @@
 
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import ExitStack, asynccontextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import unquote
 
-from anyio import CancelScope, CapacityLimiter, to_thread
+from anyio import CancelScope, to_thread
 from fastapi import Request
 from numpy.typing import NDArray
 from python_multipart.multipart import parse_options_header
 
-from app.api.replies import validated
+from app.api.bodies import validated
+from app.api.sending import departure_of
 from app.errors import InvalidInputError, TooLargeError
 from app.formats.batch import parameter_rows
-from app.formats.choices import Choices, TextChoices
-from app.formats.isolation import HELPERS, run_isolated
+from app.formats.choices import Choices, FileChoices
+from app.formats.isolation import run_isolated
 from app.formats.multipart import MultipartReceiver, file_name
 from app.formats.workspace import Upload, Workspace
 from app.store import Store
+from app.threads import READING, run_for
 from core import Card
 
 _Result = TypeVar("_Result")
 
 _WRITE_BYTES = 2**20
-# Uploads that wait for a reader must not use up the threads that predictions need.
-_READING = CapacityLimiter(HELPERS)
 
 
 @asynccontextmanager
@@ -58,10 +59,12 @@ async def received_parameter_rows(
         else:
             uploads, options = [Upload(folder / "body", _body_name(request))], dict(request.query_params)
             await to_thread.run_sync(uploads[0].path.write_bytes, body)
-        choices = Choices(**validated(TextChoices, options).model_dump())
+        choices = Choices(**validated(FileChoices, options).model_dump())
         workspace = Workspace.of(uploads, folder, store.settings, choices)
         units = [parameter.unit for parameter in card.description.parameters]
-        return await read_apart(parameter_rows, workspace, _only(uploads), card.parameter_names, units)
+        return await read_apart(
+            request, parameter_rows, workspace, _only(uploads), card.parameter_names, units
+        )
 
 
 async def receive(request: Request, store: Store, folder: Path) -> tuple[list[Upload], dict[str, str]]:
@@ -77,17 +80,26 @@ async def receive(request: Request, store: Store, folder: Path) -> tuple[list[Up
     return [upload], dict(request.query_params)
 
 
-async def read_apart(function: Callable[..., _Result], workspace: Workspace, *arguments: Any) -> _Result:
+async def read_apart(
+    request: Request, function: Callable[..., _Result], workspace: Workspace, *arguments: Any
+) -> _Result:
     """Call `function(workspace, *arguments)` in a process of its own."""
-    limits = workspace.folder, workspace.settings.reader_memory_bytes, workspace.sent_bytes
-    return await to_thread.run_sync(
-        lambda: run_isolated(*limits, function, workspace, *arguments), limiter=_READING
-    )
+    read = partial(isolated(request, workspace.sent_bytes), function, workspace, *arguments)
+    result: _Result = await run_for(departure_of(request.receive), READING, read)
+    return result
+
+
+def isolated(request: Request, size: int) -> Callable[..., Any]:
+    """Calls a function with its arguments, within the limits on reading an upload of that size."""
+    state = request.app.state
+    return partial(run_isolated, state.launcher, state.store.settings.reader_memory_bytes, size)
 
 
 async def _stream(request: Request, store: Store, write: Callable[[bytes], object]) -> None:
     limit = int(store.settings.max_upload_bytes)
-    _check_size(int(request.headers.get("content-length", 0)), limit)
+    _check_size(size := int(request.headers.get("content-length", 0)), limit)
+    if size > _WRITE_BYTES:
+        await to_thread.run_sync(store.space.check, "The upload", size, "send less")
     pending: list[bytes] = []
     received = written = 0
     async for chunk in request.stream():

@@ -1,17 +1,20 @@
 """What the commands share: the server's address, the two consoles, tables and progress bars."""
 
 import csv
+import json
+import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Column, Table
+from rich.text import Text
 
 from app.errors import UnavailableError
 from ghmaps import client
@@ -24,9 +27,36 @@ TableOut = Annotated[
     Path | None, typer.Option("--out", "-o", dir_okay=False, help="Write the CSV here, not to the screen.")
 ]
 
-# Markup is off because names come from users.
-console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
-messages = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+# What a terminal obeys or cannot show: controls, line separators, changes of direction, and lone surrogates.
+_NOT_TEXT = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def escaped(text: str) -> str:
+    """In the form that JSON has, so that JSON stays valid."""
+    return _NOT_TEXT.sub(lambda match: f"\\u{ord(match[0]):04x}", text)
+
+
+class _TextConsole(Console):
+    """Names and cards come from users, so no string is markup or a control sequence, or more than a line."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(markup=False, highlight=False, emoji=False, **options)
+
+    def render_str(self, text: str, **options: Any) -> Text:
+        return super().render_str(escaped(text), **options)
+
+
+console = _TextConsole(soft_wrap=True)
+messages = _TextConsole(soft_wrap=True, stderr=True)
+
+
+def print_lines(text: str) -> None:
+    for line in text.split("\n"):
+        console.print(line)
+
+
+def print_json(value: object) -> None:
+    print_lines(json.dumps(value, indent=2, ensure_ascii=False))
 
 
 def connect(url: str, key: str | None) -> client.Client:
@@ -55,7 +85,7 @@ def job_progress(*, outlives_us: bool = True) -> Iterator[client.Progress]:
         task = bar.add_task("queued", total=1)
 
         def report(stage: str, fraction: float) -> None:
-            bar.update(task, description=stage, completed=fraction)
+            bar.update(task, description=escaped(stage), completed=fraction)
             if bar.disable and stage not in stages:
                 stages.add(stage)
                 messages.print(f"{fraction:4.0%} {stage}")
@@ -73,15 +103,15 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     for row in rows:
         table.add_row(*(f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row))
     # In a pipe, a row stays on one line.
-    wide = Console(markup=False, highlight=False, emoji=False, width=None if console.is_terminal else 10_000)
-    wide.print(table)
+    _TextConsole(width=None if console.is_terminal else 10_000).print(table)
 
 
 def write_rows(names: Sequence[str], rows: Iterable[Sequence[float]], out: Path | None) -> None:
     """Write parameter rows as CSV. A name that a spreadsheet would run as a formula is marked as text."""
     header = [f"'{name}" if name.startswith(("=", "+", "-", "@")) else name for name in names]
     with out.open("w", encoding="utf-8", newline="") if out else nullcontext(sys.stdout) as file:
-        csv.writer(file, lineterminator="\n").writerows([header, *rows])
+        shown = map(escaped, header) if file.isatty() else header
+        csv.writer(file, lineterminator="\n").writerows([shown, *rows])
 
 
 def label(named: client.Record) -> str:

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from app.cli.common import console, job_progress, print_table, refuse_windows, shape_text
+from app.cli.common import console, job_progress, print_lines, print_table, refuse_windows, shape_text
 from ghmaps.client import Client, ClientError
 
 UNSEEN_RUNS = 50
@@ -36,7 +36,7 @@ def demo() -> None:
         started = time.perf_counter()
         with job_progress(outlives_us=False) as progress:
             card = client.train("cylinder", dataset["id"], progress=progress)
-        console.print(f"Trained in {time.perf_counter() - started:.0f} s; the method is {card['method']}.\n")
+        print_lines(f"Trained in {time.perf_counter() - started:.0f} s; the method is {card['method']}.\n")
 
         parameters, exact = cylinder.sample(UNSEEN_RUNS, seed=1)
         predicted = client.outputs("cylinder", parameters)["fields"]
@@ -44,7 +44,7 @@ def demo() -> None:
     errors = np.linalg.norm(predicted - exact, axis=(1, 2)) / np.linalg.norm(exact, axis=(1, 2))
     shown = zip(parameters[:SHOWN_RUNS].tolist(), errors, strict=False)
     print_table([*cylinder.parameter_names, "error"], ([*row, f"{error:.2e}"] for row, error in shown))
-    console.print(
+    print_lines(
         f"\nRelative L2 error of {UNSEEN_RUNS} unseen fields against the exact solution: "
         f"mean {errors.mean():.2e}, worst {errors.max():.2e}.\n"
         f"The model's own estimate, from held-out runs: mean {card['validation']['mean_error']:.2e}.\n"
@@ -62,7 +62,6 @@ def _temporary_server() -> Iterator[Callable[[], Client]]:
     environment = {
         name: value for name, value in os.environ.items() if not name.upper().startswith("GHMAPS_")
     }
-    environment["GHMAPS_JOB_PRIORITY"] = "normal"  # Nobody predicts meanwhile, and somebody waits.
     with tempfile.TemporaryDirectory(prefix="ghmaps-demo-") as folder, Client(url, key="") as client:
         log = Path(folder, "server.log")
         command = [sys.executable, "-m", "app.cli", "serve", "--port", str(port), "--store", "store"]
@@ -72,7 +71,8 @@ def _temporary_server() -> Iterator[Callable[[], Client]]:
         def connect() -> Client:
             while not _answers(client):
                 if server.poll() is not None:
-                    raise ClientError(f"The demo's server did not start:\n{log.read_text()}")
+                    print_lines(log.read_text())
+                    raise ClientError("The demo's server did not start; its log is above.")
                 time.sleep(0.05)
             console.print(f"A server runs at {url}, on a temporary store.")
             return client

@@ -16,6 +16,7 @@ from app.cli.common import (
     label,
     messages,
     parameter_labels,
+    print_json,
     print_table,
     shape_text,
 )
@@ -84,7 +85,9 @@ def print_card(card: Record) -> None:
     errors, dataset = card["validation"], card.get("dataset_name") or card["dataset"]
     console.print(
         f"{card['name']}@{card['version']}: method {card['method']}, {card['n_samples']} runs"
-        f"{f' of dataset {dataset}' if dataset else ''}, field {_field_text(card)}\n"
+        f"{f' of dataset {dataset}' if dataset else ''}, field {_field_text(card)}"
+    )
+    console.print(
         f"Relative error of held-out runs: mean {errors['mean_error']:.2e}, "
         f"median {errors['median_error']:.2e}, worst {errors['max_error']:.2e}"
     )
@@ -99,7 +102,7 @@ def _show(path: str, show: Callable[[Record], None], as_json: bool, url: str, ke
     with connect(url, key) as client:
         reply = client.request("GET", path)
     if as_json:
-        console.print_json(reply.text)
+        print_json(reply.json())
     else:
         show(reply.json())
 

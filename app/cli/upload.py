@@ -14,6 +14,7 @@ from app.cli.common import (
     console,
     messages,
     parameter_labels,
+    print_json,
     progress_bar,
     shape_text,
 )
@@ -98,7 +99,7 @@ def upload(
         )
     _describe(dataset)
     if as_json:
-        console.print_json(data=dataset)
+        print_json(dataset)
     else:
         console.print(dataset["id"])
 

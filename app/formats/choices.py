@@ -5,8 +5,8 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 
-class TextChoices(BaseModel):
-    """How to read a table."""
+class FileChoices(BaseModel):
+    """How to read a file."""
 
     decimal: Literal["point", "comma"] | None = Field(
         None, description="The decimal mark, for tables in which `1,234` could be either."
@@ -15,6 +15,7 @@ class TextChoices(BaseModel):
         None, description="The code page of text that is neither UTF-8 nor UTF-16.", examples=["cp1251"]
     )
     sheet: str | None = Field(None, description="The sheet to read in a workbook.")
+    filename: str | None = Field(None, description="The name of a file that is sent as the raw body.")
 
     @field_validator("encoding")
     @classmethod
@@ -26,7 +27,7 @@ class TextChoices(BaseModel):
         return encoding
 
 
-class Choices(TextChoices):
+class Choices(FileChoices):
     """What to take from the files, where more than one reading fits, and what they leave unsaid."""
 
     model_config = ConfigDict(extra="forbid")
@@ -57,4 +58,3 @@ class Choices(TextChoices):
     drop_broken: bool = Field(
         False, description="Drop the runs that hold NaN or infinity, with their parameter rows."
     )
-    filename: str | None = Field(None, description="The name of a file that is sent as the raw body.")

@@ -6,15 +6,17 @@ import time
 from contextlib import closing
 from pathlib import Path
 
+from app.children import Child, Launcher
 from app.errors import DiskFullError, UnavailableError
 from app.jobs.messages import Ending, Failed, Interrupted, Order, Progress, Succeeded
-from app.jobs.process import JobProcess, Launcher
+from app.jobs.process import run_job
 from app.store import Store
 from app.store.leases import Lease
 
 _WATCH_SECONDS = 0.1
 _PROGRESS_SECONDS = 0.25
 _RENEW_SECONDS = 1
+_DIED = Interrupted("its process was killed or crashed, which most often means that memory ran out")
 
 _log = logging.getLogger("ghmaps.jobs")
 
@@ -25,6 +27,7 @@ class Attempt:
         self._lease = lease
         self._stopping = stopping
         self._started = self._renewed = time.monotonic()
+        self._progress = Progress("starting", 0)
         self._recorded: Progress | None = None
 
     def run(self, launcher: Launcher) -> None:
@@ -32,7 +35,7 @@ class Attempt:
         try:
             with self._store.scratch() as folder:
                 order = self._order(folder)
-                with closing(launcher.launch(order)) as process:
+                with closing(launcher.start(run_job, order)) as process:
                     ending = self._watch(process)
                     if isinstance(ending, Succeeded):
                         self._publish(order, ending)
@@ -46,21 +49,30 @@ class Attempt:
         source = path("datasets", job.dataset) if job.dataset else path("models", request["model_id"])
         return Order(job, request, self._store.settings, source, path("inputs", job.id), folder)
 
-    def _watch(self, process: JobProcess) -> Ending | None:
+    def _watch(self, process: Child) -> Ending | None:
         """How the job ended; None if it was cancelled or taken over, or the server is stopping."""
         while not self._stopping.is_set():
-            if ending := process.wait(_WATCH_SECONDS) or self._past_a_limit(process):
+            if ending := self._hear(process) or self._past_a_limit(process):
                 return ending
-            pause = _RENEW_SECONDS if process.progress == self._recorded else _PROGRESS_SECONDS
-            if time.monotonic() > self._renewed + pause and not self._renew(process.progress):
+            pause = _RENEW_SECONDS if self._progress == self._recorded else _PROGRESS_SECONDS
+            if time.monotonic() > self._renewed + pause and not self._renew(self._progress):
                 break
         return None
 
-    def _past_a_limit(self, process: JobProcess) -> Failed | None:
+    def _hear(self, process: Child) -> Ending | None:
+        try:
+            message = process.receive(_WATCH_SECONDS)
+        except EOFError:
+            return _DIED
+        if isinstance(message, Progress):
+            self._progress = message
+        return message if isinstance(message, Ending) else None
+
+    def _past_a_limit(self, process: Child) -> Failed | None:
         settings = self._store.settings
         if time.monotonic() - self._started > settings.job_seconds:
             return Failed(
-                f"The job ran out of time at the stage {process.progress.stage!r}: the limit is "
+                f"The job ran out of time at the stage {self._progress.stage!r}: the limit is "
                 f"{settings.job_seconds:g} seconds (GHMAPS_JOB_SECONDS); make it smaller, or raise the limit."
             )
         if settings.job_memory_bytes and process.private_bytes() > settings.job_memory_bytes:

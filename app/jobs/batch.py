@@ -1,8 +1,9 @@
 """A batch: rows are predicted chunk by chunk and appended to .npy files, in bounded memory."""
 
 import math
+import threading
+import time
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,11 @@ from core.fields import described_part
 
 _CHUNK_VALUES = 2**21
 _CHUNK_ROWS = 512
+_KEPT_SECONDS = 3
+
+_loaded: dict[Path, core.Surrogate] = {}
+_used: set[Path] = set()
+_loading = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -56,9 +62,24 @@ class _Chunks:
         return np.load(self.inputs / BATCH_CELLS) if (self.inputs / BATCH_CELLS).exists() else None
 
 
-@lru_cache(maxsize=2)
 def _surrogate(folder: Path, reference: str, cache_bytes: int) -> core.Surrogate:
-    return read_model(folder, reference, cache_bytes)
+    """Kept only from one chunk to the next. A Dask worker outlives the job, and the model may be deleted."""
+    with _loading:
+        if (model := _loaded.get(folder)) is None:
+            model = _loaded[folder] = read_model(folder, reference, cache_bytes)
+            threading.Thread(target=_forget_when_idle, args=[folder], daemon=True).start()
+        _used.add(folder)
+        return model
+
+
+def _forget_when_idle(folder: Path) -> None:
+    while True:
+        time.sleep(_KEPT_SECONDS)
+        with _loading:
+            if folder not in _used:
+                del _loaded[folder]
+                return
+            _used.remove(folder)
 
 
 def predict_batch(order: Order, report: Report, pool: Pool) -> dict[str, Any]:

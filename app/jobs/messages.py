@@ -33,11 +33,6 @@ class Order:
 
 
 @dataclass(frozen=True)
-class Started:
-    pid: int
-
-
-@dataclass(frozen=True)
 class Progress:
     stage: str
     fraction: float

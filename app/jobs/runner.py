@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Self
 
+from app.children import Launcher
 from app.errors import ServiceError
 from app.jobs.attempt import Attempt
-from app.jobs.process import Launcher
 from app.store import Store
 from app.store.leases import Lease
 
@@ -22,14 +22,14 @@ _log = logging.getLogger("ghmaps.jobs")
 class Runner:
     """Runs jobs while its `with` block lasts. Each worker of each server has one; leases keep them apart."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, launcher: Launcher) -> None:
         self._store = store
+        self._launcher = launcher
         self._stopping = threading.Event()
         self._attempts: dict[str, threading.Thread] = {}  # by lease token
         self._thread = threading.Thread(target=self._run, name="runner", daemon=True)
 
     def __enter__(self) -> Self:
-        self._launcher = Launcher(self._store.settings)
         self._thread.start()
         return self
 
@@ -40,7 +40,6 @@ class Runner:
         self._thread.join()
         for thread in self._attempts.values():
             thread.join()
-        self._launcher.close()
 
     def _run(self) -> None:
         changed, next_sweep = self._store.jobs.changed, 0.0

@@ -15,7 +15,7 @@ from app.jobs.pool import Pool, PoolLostError, Report, local_pool
 from app.store.datasets import read_runs
 from app.store.descriptions import read_description, write_description
 from app.store.files import seal, verify
-from app.store.jobs import STATISTICS_REQUEST
+from app.store.jobs import read_statistics_request
 from app.store.model_files import read_model, write_model
 
 _SUMMARIES = ("n_samples", "outside_share", "sobol_first_aggregate", "sobol_total_aggregate", "sobol_error")
@@ -75,7 +75,7 @@ def _train(order: Order, report: Report) -> dict[str, Any]:
 
 
 def _compute_statistics(order: Order, report: Report) -> dict[str, Any]:
-    request = core.StatisticsRequest.model_validate_json((order.inputs / STATISTICS_REQUEST).read_bytes())
+    request = read_statistics_request(order.inputs)
     model = read_model(order.source, order.model_reference, order.settings.tangent_cache_bytes)
     arrays = core.statistics(model, request, progress=report, scratch=order.scratch)
     report("saving the result", 1)

@@ -5,9 +5,11 @@ from collections import OrderedDict
 
 from anyio import to_thread
 
+from app.errors import UnavailableError
 from app.predictor.counters import MODEL_HITS, MODEL_MISSES
 from app.predictor.model import ServedModel
-from app.store import ModelVersion, Store
+from app.store import Store
+from app.store.models import Directory
 
 
 class Predictor:
@@ -19,33 +21,43 @@ class Predictor:
         self._loading = asyncio.Lock()
 
     async def model(self, reference: str) -> ServedModel:
-        """The model that a name or `name@3` stands for right now."""
-        version = self._store.models.resolve(reference)
-        if version.id not in self._loaded:
+        """The model that a name or `name@3` stands for; in an outage of the catalog, last stood for."""
+        id = (await self.directory()).id_of(reference)
+        if id not in self._loaded:
+            self._store.catalog.database.refuse_if_silent()
             async with self._loading:
-                if version.id not in self._loaded:
-                    return await self._load(version)
+                if id not in self._loaded:
+                    return await self._load(reference)
         MODEL_HITS.inc()
-        self._loaded.move_to_end(version.id)
-        return self._loaded[version.id]
-
-    async def forget_deleted(self) -> None:
-        """Unmap deleted models, whose files take up disk space for as long as they are mapped."""
-        existing = await to_thread.run_sync(self._store.models.ids)
-        for deleted in self._loaded.keys() - existing:
-            del self._loaded[deleted]
-
-    async def _load(self, version: ModelVersion) -> ServedModel:
-        MODEL_MISSES.inc()
-        model = ServedModel(version, await to_thread.run_sync(self._store.models.load, version))
-        self._loaded[version.id] = model
-        # The newest stays even if it is over the limit on its own. Requests under way keep theirs alive.
-        while len(self._loaded) > 1 and self._bytes() > self._store.settings.loaded_model_bytes:
-            self._loaded.popitem(last=False)
+        self._loaded.move_to_end(id)
+        if (model := self._loaded[id]).has_tangents:  # Its cache grows as it is used.
+            self._evict()
         return model
 
-    def _bytes(self) -> int:
-        tangent_cache = self._store.settings.tangent_cache_bytes
-        return sum(
-            model.version.size_bytes + tangent_cache * model.has_tangents for model in self._loaded.values()
-        )
+    async def directory(self) -> Directory:
+        try:
+            return await self._store.models.directory.current()
+        except UnavailableError:
+            return self._store.models.directory.last
+
+    async def tidy(self) -> None:
+        """Unmap deleted models, whose files take up disk space for as long as they are mapped."""
+        loaded = set(self._loaded)
+        for deleted in loaded.difference((await self.directory()).ids.values()):
+            self._loaded.pop(deleted, None)
+        self._evict()
+
+    async def _load(self, reference: str) -> ServedModel:
+        MODEL_MISSES.inc()
+        version = await to_thread.run_sync(self._store.models.resolve, reference)
+        surrogate = await to_thread.run_sync(self._store.models.load, version)
+        model = self._loaded[version.id] = ServedModel(version, surrogate)
+        self._evict()
+        return model
+
+    def _evict(self) -> None:
+        """The latest stays even if it is over the limit on its own. Requests under way keep theirs alive."""
+        excess = sum(model.held_bytes() for model in self._loaded.values())
+        excess -= self._store.settings.loaded_model_bytes
+        while excess > 0 and len(self._loaded) > 1:
+            excess -= self._loaded.popitem(last=False)[1].held_bytes()

@@ -4,19 +4,21 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal, TypeVar
 
 import numpy as np
-from anyio import to_thread
 from numpy.typing import NDArray
 
 from app.formats.writers import Rows
 from app.predictor import counters
 from app.predictor.selection import Selection
 from app.store import ModelVersion
+from app.threads import LARGE_QUERIES, SMALL_QUERIES, Departure, run_for
 from core import Surrogate
+from core.stopping import StoppedError, stopping_when
 
 Output = Literal["fields", "factors", "diffusion_coordinates", "std", "jacobian"]
 
@@ -29,6 +31,7 @@ _INLINE_VALUES = 2**18
 _INLINE_SECONDS = 0.02
 # Beyond this many values, an array is computed chunk by chunk while it is sent.
 _CHUNK_VALUES = 2**21
+_OBJECT_BYTES = 2**16  # what Python spends on a model beside its arrays
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,7 @@ class Query:
     rows: NDArray[np.float64]
     selection: Selection
     outputs: Sequence[Output] = ("fields",)
+    counted: bool = True  # in the metrics
 
 
 class ServedModel:
@@ -45,30 +49,42 @@ class ServedModel:
         self.surrogate = surrogate
         self.about = {"model": version.name, "version": version.version}
         self.has_tangents = any(c.share > 0 and c.method in ("ghmaps", "paper") for c in self.card.candidates)
-        self._rows = counters.ROWS.labels(version.name)
-        self._outside_rows = counters.OUTSIDE_ROWS.labels(version.name)
+        self._rows, self._outside_rows = counters.row_counters(version.name)
         self._counted = (0, 0)
         self._counting = threading.Lock()
-        self._quick = False
+        self._quick: dict[frozenset[Output], bool] = {}
 
-    async def run(self, query: Query, finish: Callable[[dict[str, _Array | Rows]], _Result]) -> _Result:
-        """Predict, and hand the arrays to `finish`: in a thread, unless both are sure to be brief.
+    def held_bytes(self) -> int:
+        return self.version.size_bytes + self.surrogate.cache_bytes() + _OBJECT_BYTES
 
-        A small query can still be slow, as with a cold tangent cache, so the last one's time decides too.
+    async def run(
+        self, query: Query, finish: Callable[[dict[str, _Array | Rows]], _Result], departure: Departure
+    ) -> _Result:
+        """Predict, and hand the arrays to `finish`: in a thread, unless both are likely to be brief.
+
+        A small query can still be slow, as with a cold tangent cache, so the last one's time decides too,
+        and one that overruns on the event loop starts again in a thread.
         """
 
         def work() -> _Result:
             started = time.thread_time()
-            result = finish(self._arrays(query))
+            outside = self.surrogate.outside(query.rows)
+            result = finish(self._arrays(query) | {"outside": outside})
+            if query.counted:
+                self._rows.inc(len(outside))
+                self._outside_rows.inc(int(np.count_nonzero(outside)))
             if small:
-                self._quick = time.thread_time() - started < _INLINE_SECONDS
+                self._quick[kind] = time.thread_time() - started < _INLINE_SECONDS
             return result
 
+        kind = frozenset(query.outputs)
         values = len(query.rows) * sum(self._row_values(output, query) for output in query.outputs)
-        small = (
-            len(query.rows) <= _INLINE_ROWS and values <= _INLINE_VALUES and "factors" not in query.outputs
-        )
-        return work() if small and self._quick else await to_thread.run_sync(work)
+        small = len(query.rows) <= _INLINE_ROWS and values <= _INLINE_VALUES and "factors" not in kind
+        if small and self._quick.get(kind):
+            deadline = time.monotonic() + 2 * _INLINE_SECONDS
+            with suppress(StoppedError), stopping_when(lambda: time.monotonic() > deadline):
+                return work()
+        return await run_for(departure, SMALL_QUERIES if small else LARGE_QUERIES, work)
 
     def _arrays(self, query: Query) -> dict[str, _Array | Rows]:
         arrays: dict[str, _Array | Rows] = {}
@@ -76,10 +92,7 @@ class ServedModel:
             step = max(1, _CHUNK_VALUES // self._row_values(output, query))
             compute = partial(self._compute, output, query.selection)
             arrays |= compute(query.rows) if len(query.rows) <= step else _lazily(compute, query.rows, step)
-        outside = self.surrogate.outside(query.rows)
-        self._rows.inc(len(outside))
-        self._outside_rows.inc(int(np.count_nonzero(outside)))
-        return arrays | {"outside": outside}
+        return arrays
 
     def _row_values(self, output: Output, query: Query) -> int:
         if output == "diffusion_coordinates":

@@ -2,28 +2,50 @@
 
 import reprlib
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from app.formats.large_json import Large, pieces_of
 from core import Card, InputError
 from core.fields import by_full_names, short_names
+from core.stopping import checkpoint
 
 
-def read_rows(parameters: Any, card: Card) -> NDArray[np.float64]:
-    """The (M, Q) array of a list of rows, or of one bare row. A row is a list or an object keyed by name."""
-    names = card.parameter_names
-    if not isinstance(parameters, list):
-        parameters = [parameters]
-    elif not parameters:
-        raise InputError("`parameters` is empty; send at least one row.")
-    elif len(names) > 1 and not isinstance(parameters[0], list | dict):
-        parameters = [parameters]
-    short = short_names(names, card.description)
-    rows = (by_full_names(row, short) if short and isinstance(row, dict) else row for row in parameters)
-    return np.array([_read_row(row, number, names) for number, row in enumerate(rows)], np.float64)
+def read_rows(parameters: Any, card: Card) -> Iterator[NDArray[np.float64]]:
+    """A list of rows, or one bare row, as arrays (M, Q). A row is a list or an object keyed by name."""
+    names, count = card.parameter_names, 0
+    for piece in pieces_of(parameters):
+        checkpoint()
+        if piece == []:
+            raise InputError("`parameters` is empty; send at least one row.")
+        is_bare = not isinstance(piece, list) or (
+            len(names) > 1 and not isinstance(piece[0], list | dict | Large)
+        )
+        rows = [parameters] if is_bare and not count else piece
+        if (array := _plain_table(rows, names)) is None:
+            short = short_names(names, card.description)
+            rows = (by_full_names(row, short) if short and isinstance(row, dict) else row for row in rows)
+            array = np.array(
+                [_read_row(row, number, names) for number, row in enumerate(rows, count)], np.float64
+            )
+        count += len(array)
+        yield array
+
+
+def _plain_table(rows: list[Any], names: Sequence[str]) -> NDArray[np.float64] | None:
+    """The usual rows, without a step of Python for each value. None if they need a closer look."""
+    if set(map(type, rows)) != {list} or set(map(len, rows)) != {len(names)}:
+        return None
+    with suppress(OverflowError):
+        if set(map(type, values := list(chain.from_iterable(rows)))) <= {float, int}:
+            table = np.array(values, np.float64).reshape(len(rows), -1)
+            return table if np.isfinite(table).all() else None
+    return None
 
 
 def _is_finite_number(value: Any) -> bool:
@@ -32,6 +54,8 @@ def _is_finite_number(value: Any) -> bool:
 
 
 def _read_row(row: Any, number: int, names: Sequence[str]) -> list[float]:
+    if isinstance(row, Large):
+        raise InputError(f"Row {number} is {row!r}; give each row one number for each of {', '.join(names)}.")
     if isinstance(row, dict):
         row = _in_order(row, number, names)
     values = row if isinstance(row, list) else [row]

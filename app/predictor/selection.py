@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,7 +24,7 @@ class Selection:
     cells: NDArray[np.intp] | None = None
 
 
-def select(field_shape: Sequence[int], probes: Sequence[Probe] | None, slice_text: str | None) -> Selection:
+def select(field_shape: Sequence[int], probes: Iterable[Probe] | None, slice_text: str | None) -> Selection:
     shape = tuple(field_shape)
     if probes is not None and slice_text is not None:
         raise InputError("Both `probes` and `slice` are given; send only one of them.")

@@ -7,23 +7,21 @@ with the wrong database harms nothing.
 """
 
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import sqlalchemy as sa
 
 from app.disk import explaining_full_disk
-from app.errors import ConflictError, ServiceError
+from app.errors import ConflictError, ServiceError, UnavailableError
 from app.store.database import Database
 from app.store.files import sync
-from app.store.folder import SHELVES, Folder, Shelf
+from app.store.folder import SHELVES, TOPICS, Folder, Shelf, Topic
 from app.store.records import UNFINISHED, new_id
 from app.store.schema import datasets, jobs, models, pairing
-
-_T = TypeVar("_T")
 
 # The ids that have a folder on each shelf.
 LISTED: dict[Shelf, sa.Select[Any]] = {
@@ -40,6 +38,7 @@ class Change:
 
     sql: sa.Connection
     folder: Folder
+    topics: set[Topic] = field(default_factory=set)  # what it changes of that which servers remember
 
     def place(self, source: Path, shelf: Shelf, id: str) -> None:
         """Move a sealed folder into the store. It stays only if the transaction commits a row for it."""
@@ -65,7 +64,6 @@ class Catalog:
     def __init__(self, database: Database, folder: Folder) -> None:
         self.database = database
         self.folder = folder
-        self._remembered: tuple[bytes | None, dict[object, Any]] = (None, {})
 
     def check_pairing(self) -> None:
         """Refuse any folder but the one that this database was first used with.
@@ -89,20 +87,6 @@ class Catalog:
         with self.database.reading() as connection:
             return list(connection.execute(query))
 
-    def remember(self, key: object, ask: Callable[[], _T]) -> _T:
-        """What `ask` returns, asked only once between one `change` by any process and the next."""
-        stamp = self.folder.read_stamp()
-        if stamp is None:
-            return ask()
-        seen, answers = self._remembered
-        if seen != stamp:
-            answers = {}
-            self._remembered = (stamp, answers)
-        if key not in answers:
-            answers[key] = ask()
-        answer: _T = answers[key]
-        return answer
-
     @contextmanager
     def change(self, *, frees_space: bool = False) -> Iterator[Change]:
         """A transaction that every process sees the moment it commits. `frees_space` may use the reserve."""
@@ -111,15 +95,20 @@ class Catalog:
             with explaining_full_disk(), self.folder.locked():
                 if frees_space and self.folder.make_room():
                     self.database.reuse_log()
+                is_decided = True
                 try:
                     with self.database.writing() as connection:
-                        yield Change(connection, self.folder)
-                        self.folder.write_stamp(settled=False)
+                        yield (change := Change(connection, self.folder))
+                        for topic in change.topics:
+                            self.folder.write_stamp(topic, settled=False)
+                except UnavailableError:
+                    is_decided = False  # A database that has gone silent may yet commit.
+                    raise
                 finally:
                     with suppress(ServiceError, OSError):  # The next change will settle what is left.
-                        if self.folder.read_stamp() is None:
-                            self.folder.write_stamp(settled=True)
-                        rubbish.extend(self._remove_unlisted())
+                        for topic in self._unsettled() if is_decided else ():
+                            self.folder.write_stamp(topic, settled=True)
+                        rubbish.extend(self._remove_unlisted() if is_decided else ())
         finally:
             for path in rubbish:  # Large files take a while, so the lock is given up first.
                 shutil.rmtree(path, ignore_errors=True)
@@ -128,9 +117,12 @@ class Catalog:
 
     def settle(self) -> None:
         """Finish whatever change a dead process has left half done."""
-        if self.folder.read_stamp() is None or any(self.folder.pending.iterdir()):
+        if self._unsettled() or any(self.folder.pending.iterdir()):
             with self.change():
                 pass
+
+    def _unsettled(self) -> list[Topic]:
+        return [topic for topic in TOPICS if self.folder.read_stamp(topic) is None]
 
     def _remove_unlisted(self) -> Iterator[Path]:
         """Move each pending folder that is not listed out of the store, and yield where it went."""

@@ -1,6 +1,8 @@
 """Connections to SQLite or PostgreSQL. On both, writers take turns and readers never wait."""
 
 import sqlite3
+import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,8 +14,10 @@ from app.errors import DamagedError, DiskFullError, InvalidInputError, ServiceEr
 from app.store import schema
 
 _WAIT_SECONDS = 30
+_RETRY_SECONDS = 0.005
 _WRITE_LOCK = int.from_bytes(b"ghmaps")
 _POSTGRESQL_DISK_FULL = "53100"
+_SILENT = "The catalog cannot be used (it has stopped answering); check the database and try again."
 
 
 class Database:
@@ -21,16 +25,37 @@ class Database:
 
     def __init__(self, location: str | Path) -> None:
         self._engine = _engine(location)
+        self._silent = False
+        self._probing = threading.Lock()
+
+    def refuse_if_silent(self) -> None:
+        """For those who must not wait out a time-out."""
+        if self._silent:
+            raise UnavailableError(_SILENT)
 
     @contextmanager
     def reading(self) -> Iterator[sa.Connection]:
         try:
-            with self._engine.connect() as connection:
+            with self._connect() as connection:
                 yield connection
         except (sa.exc.IntegrityError, sa.exc.DataError):
             raise
         except (sa.exc.DBAPIError, sa.exc.TimeoutError) as error:
-            raise _explained(getattr(error, "orig", error)) from error
+            cause = getattr(error, "orig", error)
+            self._silent = type(cause).__name__ == "ConnectionTimeout"  # The driver is an extra.
+            raise _explained(cause) from error
+
+    def _connect(self) -> sa.Connection:
+        """After a time-out, one thread at a time finds out whether the database is back."""
+        if not self._silent:
+            return self._engine.connect()
+        if not self._probing.acquire(blocking=False):
+            raise UnavailableError(_SILENT)
+        try:
+            connection, self._silent = self._engine.connect(), False
+            return connection
+        finally:
+            self._probing.release()
 
     @contextmanager
     def writing(self) -> Iterator[sa.Connection]:
@@ -43,7 +68,7 @@ class Database:
                 connection.exec_driver_sql(
                     f"SET LOCAL idle_in_transaction_session_timeout = '{_WAIT_SECONDS}s'"
                 )
-                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_WRITE_LOCK)))
+                _take_write_lock(connection)
             yield connection
             connection.commit()
 
@@ -99,18 +124,29 @@ def _engine(location: str | Path) -> sa.Engine:
             "GHMAPS_DATABASE_URL is not a PostgreSQL URL; write it as postgresql://user:password@host/database."
         )
     try:
-        url = url.set(drivername="postgresql+psycopg")
-        return sa.create_engine(url, pool_pre_ping=True, connect_args={"connect_timeout": 5})
+        from app.store.postgresql import postgresql_engine
+
+        return postgresql_engine(url)
     except ImportError:
         raise UnavailableError(
             "GHMAPS_DATABASE_URL needs the PostgreSQL driver; install ghmaps with its `postgres` extra."
         ) from None
 
 
+def _take_write_lock(connection: sa.Connection) -> None:
+    """By asking again and again: one long wait could not be told from a silent server."""
+    deadline = time.monotonic() + _WAIT_SECONDS
+    while not connection.scalar(sa.select(sa.func.pg_try_advisory_xact_lock(_WRITE_LOCK))):
+        if time.monotonic() > deadline:
+            raise UnavailableError("The catalog cannot be used (another writer holds it); try again.")
+        time.sleep(_RETRY_SECONDS)
+
+
 def _prepare_sqlite(connection: sqlite3.Connection, _: object) -> None:
     connection.isolation_level = None  # `writing` begins transactions itself.
     connection.execute("PRAGMA journal_mode = WAL")
     connection.execute("PRAGMA synchronous = FULL")
+    connection.execute("PRAGMA fullfsync = ON")  # for macOS, as in `files.sync`
 
 
 def _explained(cause: Exception) -> ServiceError:

@@ -13,24 +13,27 @@ import core
 from app.disk import is_disk_full
 from app.errors import InvalidInputError, ServiceError, TooLargeError
 from app.settings import Settings
+from app.store.model_files import write_model
 from app.store.records import new_id
 from core.export import INDEX, blamed_on, read_archive
+from core.surrogate import try_out
 
 
-def read_import(file: Path, scratch: Path, settings: Settings) -> core.Surrogate:
-    """Unpack the archive into `scratch`, and prove that its model predicts."""
+def unpack_model(file: Path, scratch: Path, folder: Path, name: str, settings: Settings) -> dict[str, Any]:
+    """Prove that the archive's model predicts, write it into `folder`, and return its card."""
     try:
         with blamed_on("The file", sparing=_is_the_servers), zipfile.ZipFile(file) as archive:
             _check_limits(archive, settings)
             model = core.Surrogate.from_state(read_archive(archive, partial(_unpack, scratch)))
-            _try_out(model)
+            try_out(model)
     except core.InputError as error:
         raise InvalidInputError(str(error)) from error
-    return model
+    write_model(folder, name, model)
+    return model.card.model_dump()
 
 
 def _is_the_servers(error: Exception) -> bool:
-    return isinstance(error, ServiceError) or is_disk_full(error)
+    return isinstance(error, ServiceError | MemoryError) or is_disk_full(error)
 
 
 def _check_limits(archive: zipfile.ZipFile, settings: Settings) -> None:
@@ -50,12 +53,3 @@ def _unpack(scratch: Path, member: IO[bytes]) -> NDArray[Any]:
     with (path := scratch / new_id()).open("wb") as target:
         shutil.copyfileobj(member, target)
     return np.asarray(np.lib.format.open_memmap(path, "r"))
-
-
-def _try_out(model: core.Surrogate) -> None:
-    centre = np.mean(model.card.bounds, axis=1)[np.newaxis]
-    shape = (1, *model.card.field_shape)
-    if model.predict(centre).shape != shape or model.std(centre).shape != shape:
-        raise ValueError("its predictions do not have the shape on its card")
-    model.outside(centre)
-    model.diffusion_coordinates(centre)

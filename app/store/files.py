@@ -1,10 +1,12 @@
 """Array files, and the manifest that vouches for a folder of them."""
 
 import errno
+import fcntl
 import hashlib
 import json
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +25,11 @@ def sync(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)
+        if (flush_drive := getattr(fcntl, "F_FULLFSYNC", None)) is not None:
+            with suppress(
+                OSError
+            ):  # macOS leaves the data in the drive's cache. Some file systems lack this.
+                fcntl.fcntl(descriptor, flush_drive)
     finally:
         os.close(descriptor)
 

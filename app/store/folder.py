@@ -1,4 +1,4 @@
-"""The store's folder: where things lie, the lock, the change stamp and temporary space."""
+"""The store's folder: where things lie, the lock, the change stamps and temporary space."""
 
 import fcntl
 import os
@@ -14,6 +14,8 @@ from app.store.records import is_id, new_id
 
 Shelf = Literal["datasets", "models", "inputs", "results"]
 SHELVES: tuple[Shelf, ...] = get_args(Shelf)
+Topic = Literal["keys", "models"]  # what servers remember of the catalog
+TOPICS: tuple[Topic, ...] = get_args(Topic)
 
 _CHANGING = b"-" * 16
 _RESERVE_BYTES = 2**18
@@ -41,7 +43,9 @@ class Folder:
                 self._temporary.mkdir()
                 self._alive = (self._temporary / "alive").open("wb")
                 fcntl.flock(self._alive, fcntl.LOCK_EX)
-                self.write_stamp(settled=True)
+                for topic in TOPICS:
+                    if self._stamp_of(topic) == b"":
+                        self.write_stamp(topic, settled=True)
         except OSError as error:
             raise UnavailableError(
                 f"The store {self.root} cannot be opened ({error.strerror}); "
@@ -58,20 +62,25 @@ class Folder:
             fcntl.flock(file, fcntl.LOCK_EX)
             yield
 
-    def read_stamp(self) -> bytes | None:
-        """A token that is new after every change to the catalog, or None during one."""
+    def read_stamp(self, topic: Topic) -> bytes | None:
+        """A token that is new after every change to that part of the catalog, or None during one."""
+        stamp = self._stamp_of(topic)
+        return None if stamp in (b"", _CHANGING) else stamp
+
+    def write_stamp(self, topic: Topic, *, settled: bool) -> None:
+        """Call with the lock held. The file is overwritten in place, which works on a full disk."""
+        with os.fdopen(os.open(self._stamp, os.O_WRONLY | os.O_CREAT, 0o666), "wb") as file:
+            file.seek(TOPICS.index(topic) * len(_CHANGING))
+            file.write(new_id().encode() if settled else _CHANGING)
+
+    def _stamp_of(self, topic: Topic) -> bytes:
         try:
             descriptor = os.open(self._stamp, os.O_RDONLY)  # Opened anew each time, so that NFS looks again.
         except FileNotFoundError:
-            return None
-        stamp = os.read(descriptor, len(_CHANGING))
+            return b""
+        stamp = os.pread(descriptor, len(_CHANGING), TOPICS.index(topic) * len(_CHANGING))
         os.close(descriptor)
-        return None if stamp == _CHANGING else stamp
-
-    def write_stamp(self, *, settled: bool) -> None:
-        """Call with the lock held. The file is overwritten in place, which works on a full disk."""
-        with os.fdopen(os.open(self._stamp, os.O_WRONLY | os.O_CREAT, 0o666), "wb") as file:
-            file.write(new_id().encode() if settled else _CHANGING)
+        return stamp
 
     def temporary_path(self) -> Path:
         return self._temporary / new_id()

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 import core
 from app.errors import (
     ConflictError,
-    DiskFullError,
     ExpiredError,
     InvalidInputError,
     NotFoundError,
@@ -27,10 +26,23 @@ from app.store.datasets import Datasets, no_dataset, read_runs
 from app.store.descriptions import read_description
 from app.store.files import Arrays, seal, verify
 from app.store.models import check_model_name, no_model
-from app.store.records import UNFINISHED, Job, JobKind, JobState, ModelVersion, is_id, new_id, quoted
+from app.store.records import (
+    ANYONE,
+    UNFINISHED,
+    Caller,
+    Job,
+    JobKind,
+    JobState,
+    ModelVersion,
+    is_id,
+    new_id,
+    quoted,
+)
 from app.store.schema import datasets, jobs, models
+from app.store.space import Space
 
-BATCH_ROWS, BATCH_CELLS, STATISTICS_REQUEST = "parameters.npy", "cells.npy", "request.json"
+BATCH_ROWS, BATCH_CELLS = "parameters.npy", "cells.npy"
+_STATISTICS_REQUEST, _SAMPLES = "request.json", "samples.npy"
 _BATCH_OUTPUTS = ("fields", "std", "jacobian", "diffusion_coordinates")
 
 
@@ -41,15 +53,25 @@ def finish(change: Change, id: str, state: JobState, **values: Any) -> None:
     change.sql.execute(jobs.update().where(jobs.c.id == id).values(**ending, **values))
 
 
+def read_statistics_request(inputs: Path) -> core.StatisticsRequest:
+    request = core.StatisticsRequest.model_validate_json((inputs / _STATISTICS_REQUEST).read_bytes())
+    if (inputs / _SAMPLES).exists():
+        return request.model_copy(update={"samples": np.load(inputs / _SAMPLES)})
+    return request
+
+
 class Jobs:
-    def __init__(self, catalog: Catalog, datasets: Datasets, settings: Settings) -> None:
+    def __init__(self, catalog: Catalog, datasets: Datasets, space: Space, settings: Settings) -> None:
         self._catalog = catalog
         self._datasets = datasets
+        self._space = space
         self._settings = settings
         self.changed = threading.Event()
         """Wakes this process's runner, which would otherwise find a new job only at its next look."""
 
-    def submit_training(self, name: str, reference: str, method: core.Method, options: core.Options) -> Job:
+    def submit_training(
+        self, name: str, reference: str, method: core.Method, options: core.Options, caller: Caller = ANYONE
+    ) -> Job:
         check_model_name(name)
         dataset = self._datasets.get(reference)
         with self._catalog.change() as change:
@@ -64,7 +86,7 @@ class Jobs:
                 "names": dataset.model_dump(include={"parameter_names", "component_names", "component_axis"}),
                 "dataset_name": dataset.name,
             }
-            job = self._enqueue(change, "train", request, model=name, dataset=dataset.id)
+            job = self._enqueue(change, "train", request, caller, 0, model=name, dataset=dataset.id)
         self.changed.set()
         return job
 
@@ -76,23 +98,31 @@ class Jobs:
         outputs: Sequence[str] = ("fields",),
         cells: NDArray[Any] | None = None,
         shape: Sequence[int] | None = None,
+        caller: Caller = ANYONE,
     ) -> Job:
         """Predict many rows. `cells` selects flat indices of the field, which are then given `shape`."""
         if shape is None:
             shape = version.card.field_shape if cells is None else cells.shape
-        self._check_batch(version.card, len(parameters), outputs, math.prod(shape))
+        self._check_batch(len(parameters), outputs)
+        size = len(parameters) * _row_bytes(version.card, outputs, math.prod(shape))
         with self._catalog.folder.scratch() as folder:
             np.save(folder / BATCH_ROWS, np.ascontiguousarray(parameters, dtype=float))
             if cells is not None:
                 np.save(folder / BATCH_CELLS, cells, allow_pickle=False)
             request = {"outputs": list(dict.fromkeys(outputs)), "shape": [int(size) for size in shape]}
-            return self._submit_for_model("batch", version, request, folder)
+            return self._submit_for_model("batch", version, request, folder, caller, size)
 
-    def submit_statistics(self, version: ModelVersion, request: core.StatisticsRequest) -> Job:
+    def submit_statistics(
+        self, version: ModelVersion, request: core.StatisticsRequest, caller: Caller = ANYONE
+    ) -> Job:
         core.check_statistics(version.card, request)
         with self._catalog.folder.scratch() as folder:
-            (folder / STATISTICS_REQUEST).write_text(request.model_dump_json(exclude_unset=True))
-            return self._submit_for_model("statistics", version, {}, folder)
+            text = request.model_dump_json(exclude_unset=True, exclude={"samples"})
+            (folder / _STATISTICS_REQUEST).write_text(text)
+            if request.samples is not None:
+                np.save(folder / _SAMPLES, np.asarray(request.samples, float))
+            size = _statistics_bytes(version.card, request)
+            return self._submit_for_model("statistics", version, {}, folder, caller, size)
 
     def get(self, id: str) -> Job:
         return Job.model_validate(self._row(id))
@@ -148,6 +178,14 @@ class Jobs:
                 for id in change.sql.scalars(expire.returning(jobs.c.id)).all():
                     change.review("results", id)
 
+    def forget_oldest(self) -> None:
+        """Keep the records of the latest jobs, of all that hold arrays, and of those before revision 0003."""
+        spent = sa.and_(jobs.c.finished.is_not(None), ~jobs.c.has_arrays, jobs.c.result_bytes.is_not(None))
+        newest_first = sa.select(jobs.c.finished).where(spent).order_by(jobs.c.finished.desc())
+        for row in self._catalog.rows(newest_first.offset(self._settings.kept_jobs).limit(1)):
+            with self._catalog.change(frees_space=True) as change:
+                change.sql.execute(jobs.delete().where(spent, jobs.c.finished <= row.finished))
+
     def _row(self, id: str) -> sa.Row[Any]:
         rows = self._catalog.rows(jobs.select().where(jobs.c.id == id)) if is_id(id) else []
         if not rows:
@@ -156,7 +194,7 @@ class Jobs:
             )
         return rows[0]
 
-    def _check_batch(self, card: core.Card, rows: int, outputs: Sequence[str], values: int) -> None:
+    def _check_batch(self, rows: int, outputs: Sequence[str]) -> None:
         if not outputs or not set(outputs) <= set(_BATCH_OUTPUTS):
             raise InvalidInputError(
                 f"A batch's `output` can hold {', '.join(_BATCH_OUTPUTS)}; choose from these."
@@ -168,38 +206,56 @@ class Jobs:
                 f"The batch has {rows} rows, and the limit is {self._settings.max_batch_rows} "
                 "(GHMAPS_MAX_BATCH_ROWS); split it."
             )
-        size = np.dtype(card.dtype).itemsize
-        value_bytes = {"fields": size, "std": 8, "jacobian": size * len(card.parameter_names)}
-        needed = rows * values * sum(value_bytes.get(output, 0) for output in set(outputs))
-        if needed > (free := self._catalog.folder.free_bytes()):
-            raise DiskFullError(
-                f"The batch's result needs {needed:,} bytes, and the store's disk has {free:,} free; "
-                "send fewer rows, select part of the field, or free some space."
-            )
 
     def _submit_for_model(
-        self, kind: JobKind, version: ModelVersion, request: dict[str, Any], inputs: Path
+        self,
+        kind: JobKind,
+        version: ModelVersion,
+        request: dict[str, Any],
+        inputs: Path,
+        caller: Caller,
+        size: int,
     ) -> Job:
         seal(inputs)
         with self._catalog.change() as change:
             if not change.sql.scalar(sa.select(sa.exists().where(models.c.id == version.id))):
                 raise no_model(version.reference)
+            self._space.check_result(size, caller)
             request = {"model_id": version.id, **request}
-            job = self._enqueue(change, kind, request, model=version.name, version=version.version)
+            job = self._enqueue(
+                change, kind, request, caller, size, model=version.name, version=version.version
+            )
             change.place(inputs, "inputs", job.id)
         self.changed.set()
         return job
 
-    def _enqueue(self, change: Change, kind: JobKind, request: dict[str, Any], **subject: Any) -> Job:
-        waiting = change.sql.execute(sa.select(sa.func.count()).where(jobs.c.state == "queued")).scalar_one()
-        if waiting >= self._settings.max_queued_jobs:
+    def _enqueue(
+        self,
+        change: Change,
+        kind: JobKind,
+        request: dict[str, Any],
+        caller: Caller,
+        size: int,
+        **subject: Any,
+    ) -> Job:
+        owners = change.sql.scalars(sa.select(jobs.c.owner).where(jobs.c.state == "queued")).all()
+        limit, own = self._settings.max_queued_jobs, owners.count(caller.key)
+        # One key may fill an empty queue, but that never costs another key its share.
+        if len(owners) >= limit and own >= self._settings.key_queue_share * limit:
             raise QueueFullError(
-                f"{waiting} jobs are waiting, which is the limit (GHMAPS_MAX_QUEUED_JOBS); "
-                "try again when some have finished."
+                f"{len(owners)} jobs are waiting, {own} of them yours, and the limit is {limit} "
+                "(GHMAPS_MAX_QUEUED_JOBS); try again when some have finished."
             )
         fresh = {"state": "queued", "stage": "queued", "progress": 0, "attempts": 0, "has_arrays": False}
         insert = jobs.insert().values(
-            id=new_id(), kind=kind, request=request, created=time.time(), **fresh, **subject
+            id=new_id(),
+            kind=kind,
+            request=request,
+            created=time.time(),
+            owner=caller.key,
+            result_bytes=size,
+            **fresh,
+            **subject,
         )
         return Job.model_validate(change.sql.execute(insert.returning(jobs)).one())
 
@@ -208,3 +264,15 @@ class Jobs:
         query = jobs.select().order_by(jobs.c.created.desc()).limit(limit).offset(offset)
         rows = self._catalog.rows(query if state is None else query.where(jobs.c.state == state))
         return [Job.model_validate(row) for row in rows]
+
+
+def _row_bytes(card: core.Card, outputs: Sequence[str], values: int) -> int:
+    size = np.dtype(card.dtype).itemsize
+    value_bytes = {"fields": size, "std": 8, "jacobian": size * len(card.parameter_names)}
+    return values * sum(value_bytes.get(output, 0) for output in set(outputs))
+
+
+def _statistics_bytes(card: core.Card, request: core.StatisticsRequest) -> int:
+    """At most: two moments, their errors, exceedance, quantiles, and two Sobol' indices a parameter."""
+    fields = 5 + max(3, len(request.quantiles or ())) + 2 * len(card.parameter_names)
+    return fields * math.prod(card.field_shape) * np.dtype(card.dtype).itemsize

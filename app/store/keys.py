@@ -3,11 +3,13 @@
 import hashlib
 import secrets
 import time
+from dataclasses import dataclass
 
 from app.errors import ConflictError, InvalidInputError, NotFoundError
 from app.settings import Settings
 from app.store.catalog import Catalog
-from app.store.records import Key, Scope, new_id, quoted
+from app.store.records import Caller, Key, Scope, new_id, quoted
+from app.store.remembered import Remembered
 from app.store.schema import keys
 
 
@@ -17,19 +19,29 @@ def _hashed(secret: str) -> str:
     return hashlib.sha256(secret.encode(errors="surrogatepass")).hexdigest()
 
 
+@dataclass(frozen=True)
+class KeyRing:
+    """Who holds each key, by its hash; None for a revoked one."""
+
+    holders: dict[str, Caller | None]
+
+    @property
+    def required(self) -> bool:
+        """Whether callers need a key. Revoked keys count: revoking the last must not open the server."""
+        return bool(self.holders)
+
+    def holder(self, secret: str) -> Caller | None:
+        return self.holders.get(_hashed(secret))
+
+
 class Keys:
     def __init__(self, catalog: Catalog, settings: Settings) -> None:
         self._catalog = catalog
-        self._admin = _hashed(settings.api_key.get_secret_value()) if settings.api_key else None
-
-    def required(self) -> bool:
-        """Whether callers need a key. Revoked keys count: revoking the last must not open the server."""
-        return self._admin is not None or bool(self._scopes())
-
-    def scope_of(self, secret: str) -> Scope | None:
-        """None for an unknown or revoked key. It asks the database only after a change."""
-        hashed = _hashed(secret)
-        return "admin" if hashed == self._admin else self._scopes().get(hashed)
+        admin = Caller("GHMAPS_API_KEY", "admin")
+        self.of_settings = KeyRing(
+            {_hashed(settings.api_key.get_secret_value()): admin} if settings.api_key else {}
+        )
+        self.ring = Remembered(catalog, "keys", self._read_ring)
 
     def create(self, name: str, scope: Scope) -> tuple[Key, str]:
         """A new key and its secret, which cannot be had again."""
@@ -41,6 +53,7 @@ class Keys:
         with self._catalog.change() as change:
             if self._valid(name):
                 raise ConflictError(f"There is already a key {quoted(name)}; revoke it, or use another name.")
+            change.topics.add("keys")
             change.sql.execute(keys.insert().values(sha256=_hashed(secret), **row))
         return key, secret
 
@@ -49,6 +62,7 @@ class Keys:
             key = self._valid(id_or_name)
             if key is None:
                 raise NotFoundError(f"There is no valid key {quoted(id_or_name)}; see `ghmaps keys list`.")
+            change.topics.add("keys")
             revoke = keys.update().where(keys.c.id == key.id).values(revoked=time.time()).returning(keys)
             return Key.model_validate(change.sql.execute(revoke).one())
 
@@ -57,13 +71,10 @@ class Keys:
             (key for key in self.list() if not key.revoked and id_or_name in (key.id, key.name)), None
         )
 
-    def _scopes(self) -> dict[str, Scope | None]:
-        return self._catalog.remember(
-            "keys",
-            lambda: {
-                row.sha256: None if row.revoked else row.scope for row in self._catalog.rows(keys.select())
-            },
-        )
+    def _read_ring(self) -> KeyRing:
+        rows = self._catalog.rows(keys.select())
+        stored = {row.sha256: None if row.revoked else Caller(row.id, row.scope) for row in rows}
+        return KeyRing(stored | self.of_settings.holders)
 
     def list(self) -> list[Key]:
         """Oldest first, revoked ones included."""

@@ -44,7 +44,7 @@ class Leases:
         self._server = f"{socket.gethostname()}:{settings.port}"
 
     def claim(self) -> Lease | None:
-        """Take the oldest waiting job of a kind for which this server has a slot free."""
+        """Take a waiting job of a kind for which this server has a slot free. Keys take turns."""
         with self._catalog.database.reading() as connection:
             if self._next(connection) is None:  # Mostly so, and then no writer has to wait for us.
                 return None
@@ -139,9 +139,12 @@ class Leases:
         running = sa.select(jobs.c.kind).where(jobs.c.state == "running", jobs.c.lease_server == self._server)
         busy = Counter(connection.scalars(running))
         free = [kind for kind in get_args(JobKind) if busy[kind] < self._settings.job_slots]
-        waiting = sa.select(jobs.c.id).where(jobs.c.state == "queued", jobs.c.kind.in_(free))
-        oldest: str | None = connection.scalar(waiting.order_by(jobs.c.created).limit(1))
-        return oldest
+        waiting = sa.select(jobs.c.id, jobs.c.owner).where(jobs.c.state == "queued", jobs.c.kind.in_(free))
+        if not (oldest_first := connection.execute(waiting.order_by(jobs.c.created)).all()):
+            return None
+        starts = sa.select(jobs.c.owner, sa.func.max(jobs.c.started).label("last")).group_by(jobs.c.owner)
+        last_turn = {row.owner: row.last for row in connection.execute(starts)}
+        return str(min(oldest_first, key=lambda job: last_turn.get(job.owner) or 0).id)
 
 
 def _holds(change: Change, lease: Lease) -> bool:

@@ -9,7 +9,7 @@ from app.errors import ConflictError, DamagedError, NotFoundError
 from app.store import schema
 from app.store.catalog import LISTED
 from app.store.files import sync, verify
-from app.store.folder import SHELVES, Shelf
+from app.store.folder import SHELVES, TOPICS, Shelf
 from app.store.store import Store
 
 _LABELS: dict[Shelf, str] = {
@@ -86,6 +86,7 @@ def copy(source: Store, target: Store) -> None:
         for shelf, id in folders:
             _copy_folder(snapshot / shelf / id, copied / shelf / id)
         with target.catalog.change() as change:
+            change.topics.update(TOPICS)
             for shelf, id in folders:
                 change.place(copied / shelf / id, shelf, id)
             for table in filter(rows.get, _CONTENTS):

@@ -2,7 +2,9 @@
 
 import re
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from operator import call
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +13,11 @@ import sqlalchemy as sa
 from app.errors import DamagedError, NotFoundError
 from app.settings import Settings
 from app.store import exchange
-from app.store.catalog import LISTED, Catalog, Change
+from app.store.catalog import Catalog, Change
 from app.store.files import folder_bytes
-from app.store.model_files import read_model, write_model
+from app.store.model_files import read_model
 from app.store.records import NAME, ModelVersion, check_name, new_id, quoted
+from app.store.remembered import Remembered
 from app.store.schema import jobs, models, names
 from core import Surrogate
 
@@ -47,29 +50,33 @@ def publish(change: Change, folder: Path, name: str, card: dict[str, Any], datas
     row = {"card": card, "dataset": dataset, "size_bytes": folder_bytes(folder), "created": time.time()}
     change.sql.execute(models.insert().values(id=id, name=name, version=version, **row))
     change.place(folder, "models", id)
+    change.topics.add("models")
     return version
+
+
+@dataclass(frozen=True)
+class Directory:
+    """The id of the version that each `name` and `name@3` stands for."""
+
+    ids: dict[str, str]
+
+    def id_of(self, reference: str) -> str:
+        if reference not in self.ids:
+            raise no_model(reference)
+        return self.ids[reference]
 
 
 class Models:
     def __init__(self, catalog: Catalog, settings: Settings) -> None:
         self._catalog = catalog
         self._settings = settings
+        self.directory = Remembered(catalog, "models", self._read_directory)
 
     def resolve(self, reference: str) -> ModelVersion:
-        """The version that `name` or `name@3` means now. It asks the database only after a change."""
-
-        def ask() -> ModelVersion:
-            name, version = _parse(reference)
-            which = _IS_CURRENT if version is None else models.c.version == version
-            return self._select(reference, models.c.name == name, which)[0]
-
-        return self._catalog.remember(("model", reference), ask)
-
-    def ids(self) -> frozenset[str]:
-        """The ids of all versions; as cheap as `resolve`."""
-        return self._catalog.remember(
-            "model ids", lambda: frozenset(row.id for row in self._catalog.rows(LISTED["models"]))
-        )
+        """The version that `name` or `name@3` means now."""
+        name, version = _parse(reference)
+        which = _IS_CURRENT if version is None else models.c.version == version
+        return self._select(reference, models.c.name == name, which)[0]
 
     def versions(self, name: str) -> list[ModelVersion]:
         """Oldest first."""
@@ -86,6 +93,7 @@ class Models:
     def set_current(self, name: str, version: int) -> ModelVersion:
         with self._catalog.change() as change:
             chosen = self.resolve(f"{name}@{version}")
+            change.topics.add("models")
             change.sql.execute(names.update().where(names.c.name == name).values(current_version=version))
         return chosen.model_copy(update={"current": True})
 
@@ -94,6 +102,7 @@ class Models:
         name, number = _parse(reference)
         with self._catalog.change(frees_space=True) as change:
             doomed = self.versions(name) if number is None else [self.resolve(reference)]
+            change.topics.add("models")
             for version in doomed:
                 change.refuse_if_used(
                     f"Model {version.reference}", jobs.c.model == name, jobs.c.version == version.version
@@ -109,15 +118,22 @@ class Models:
     def export(self, version: ModelVersion, file: Path) -> None:
         self.load(version).save(file)
 
-    def import_(self, name: str, file: Path) -> ModelVersion:
-        """Publish an exported model as the next version of `name`."""
+    def import_(self, name: str, file: Path, run: Callable[..., dict[str, Any]] = call) -> ModelVersion:
+        """Publish an exported model as the next version of `name`. `run` calls the function that opens it."""
         check_model_name(name)
         with self._catalog.folder.scratch() as unpacked, self._catalog.folder.scratch() as folder:
-            model = exchange.read_import(file, unpacked, self._settings)
-            write_model(folder, name, model)
+            card = run(exchange.unpack_model, file, unpacked, folder, name, self._settings)
             with self._catalog.change() as change:
-                version = publish(change, folder, name, model.card.model_dump(), None)
+                version = publish(change, folder, name, card, None)
         return self.resolve(f"{name}@{version}")
+
+    def _read_directory(self) -> Directory:
+        query = _VERSIONS.with_only_columns(
+            models.c.id, models.c.name, models.c.version, _IS_CURRENT.label("current")
+        )
+        rows = self._catalog.rows(query)
+        current = {row.name: row.id for row in rows if row.current}
+        return Directory(current | {f"{row.name}@{row.version}": row.id for row in rows})
 
     def _select(self, reference: str, *conditions: sa.ColumnElement[bool]) -> list[ModelVersion]:
         rows = self._catalog.rows(_VERSIONS.where(*conditions))

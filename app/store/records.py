@@ -2,6 +2,7 @@
 
 import re
 import secrets
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Literal
 
@@ -38,6 +39,17 @@ def check_name(name: str, kind: str) -> None:
             f"{quoted(name)} cannot name a {kind}; use up to 64 letters, digits, dots, dashes and "
             "underscores, starting with a letter or digit."
         )
+
+
+@dataclass(frozen=True)
+class Caller:
+    """Who sent a request: the id of their key, which is None on a server without keys."""
+
+    key: str | None
+    scope: Scope
+
+
+ANYONE = Caller(None, "admin")
 
 
 class _Record(BaseModel):
@@ -97,6 +109,7 @@ class Job(_Record):
     model: str = Field(description="The name of the model that it trains or uses.")
     version: int | None = Field(description="The version that it uses, or has published.")
     dataset: str | None = Field(description="The dataset that it trains on.")
+    owner: str | None = Field(description="The id of the key that submitted it, if any.")
     attempts: int = Field(description="How often it has been started.")
     created: datetime
     started: datetime | None

@@ -5,7 +5,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-REVISION = "0002"
+REVISION = "0003"
 
 
 class _Json(sa.TypeDecorator[Any]):
@@ -94,6 +94,8 @@ jobs = sa.Table(
     sa.Column("started", sa.Double),
     sa.Column("finished", sa.Double),
     sa.Column("expires", sa.Double),
+    sa.Column("owner", sa.Text),
+    sa.Column("result_bytes", sa.BigInteger),  # as foreseen when it was submitted; null before revision 0003
     sa.Index("jobs_state", "state"),
     sa.Index("jobs_created", "created"),
     sa.Index("jobs_expiry", "has_arrays", "expires"),

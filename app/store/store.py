@@ -14,6 +14,7 @@ from app.store.jobs import Jobs
 from app.store.keys import Keys
 from app.store.leases import Leases
 from app.store.models import Models
+from app.store.space import Space
 
 CATALOG_FILE = "catalog.sqlite"
 
@@ -38,11 +39,12 @@ class Store:
             self.catalog = Catalog(database, self.folder)
             if url:
                 self.catalog.check_pairing()
+            self.models = Models(self.catalog, settings)
+            self.keys = Keys(self.catalog, settings)
             self._opened = opened.pop_all()
         self.datasets = Datasets(self.catalog)
-        self.models = Models(self.catalog, settings)
-        self.keys = Keys(self.catalog, settings)
-        self.jobs = Jobs(self.catalog, self.datasets, settings)
+        self.space = Space(self.catalog, settings)
+        self.jobs = Jobs(self.catalog, self.datasets, self.space, settings)
         self.leases = Leases(self.catalog, settings)
 
     def scratch(self) -> AbstractContextManager[Path]:
@@ -54,10 +56,11 @@ class Store:
         self.catalog.database.revision()
 
     def sweep(self) -> None:
-        """Remove expired results, and whatever dead processes have left behind."""
+        """Remove expired results, the oldest jobs, and whatever dead processes have left behind."""
         self.folder.remove_abandoned()
         self.catalog.settle()
         self.jobs.expire_results()
+        self.jobs.forget_oldest()
         self.folder.keep_reserve()
 
     def close(self) -> None:

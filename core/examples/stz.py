@@ -11,6 +11,8 @@ from numpy.polynomial import Chebyshev
 from numpy.typing import NDArray
 from scipy.linalg import dft
 
+from ..stopping import checkpoint
+
 Floats = NDArray[np.float64]
 
 # The paper's constants, in pascals, seconds, kelvins and ångströms.
@@ -56,6 +58,7 @@ def solve(parameters: Floats, step: float = STEP) -> Floats:
     disorder = _disorder()
     fields = np.empty((len(parameters), CELLS**2, len(STRAINS)))
     for field, (mean, variation) in zip(fields, parameters, strict=True):
+        checkpoint()
         field[:] = _shear(mean * (1 + variation * disorder), step)
     return fields
 

@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+from ..stopping import checkpoint
 from ..support.arrays import Array
 from ..support.state import stored
 from .differences import slope
@@ -34,6 +35,7 @@ class Step(ABC):
         """The slopes of the result, given those of the inputs. It leaves the inputs as they are."""
 
         def moved(axis: int, distance: float) -> Array:
+            checkpoint()
             pairs = zip(inputs, slopes, strict=True)
             return self.values([rows + distance * along[axis] for rows, along in pairs], columns)
 
@@ -55,6 +57,7 @@ class Pipeline:
     def predict(self, points: Array, columns: Columns = None) -> Array:
         needed = None if columns is None else self.step.needs(columns)
         inputs = [source.predict(points, needed) for source in self.sources]
+        checkpoint()
         return self.step.values(inputs or [points], columns)
 
     def differentiate(self, points: Array, columns: Columns = None) -> tuple[Array, Array]:
@@ -62,6 +65,7 @@ class Pipeline:
         needed = None if columns is None else self.step.needs(columns)
         fed = [source.differentiate(points, needed) for source in self.sources]
         inputs, slopes = zip(*fed or [(points, np.eye(points.shape[1])[:, None])], strict=True)
+        checkpoint()
         derivatives = self.step.derivatives(inputs, slopes, columns)
         return self.step.values(inputs, columns), derivatives
 

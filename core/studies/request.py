@@ -28,7 +28,11 @@ class StatisticsRequest(BaseModel):
         {}, description="By parameter name. A parameter without one is uniform over its bounds."
     )
     samples: list[list[float]] | None = Field(
-        None, min_length=2, max_length=MOST_SAMPLES, description="Your own rows, in place of distributions."
+        None,
+        min_length=2,
+        max_length=MOST_SAMPLES,
+        fail_fast=True,
+        description="Your own rows, in place of distributions.",
     )
     n_samples: int = Field(8192, ge=2 * REPLICATES, le=MOST_SAMPLES, description="Best a power of two.")
     quantiles: list[Annotated[float, Field(ge=0, le=1)]] | None = Field(
@@ -46,6 +50,7 @@ class StatisticsRequest(BaseModel):
     probes: list[int | list[int]] = Field(
         [],
         max_length=256,
+        fail_fast=True,
         description="Cells for histograms, each as indices or as one flat index in C order.",
     )
     bins: int = Field(32, ge=1, le=1000, description="Of each histogram.")

@@ -7,6 +7,7 @@ format, and a step in `export/upgrade.py`.
 
 from collections.abc import Callable
 from dataclasses import fields
+from types import UnionType
 from typing import Any, TypeVar
 
 import numpy as np
@@ -28,7 +29,7 @@ def stored(name: str) -> Callable[[type[_Part]], type[_Part]]:
     return register
 
 
-def replace_leaves(tree: Any, kind: type, replacement: Callable[[Any], Any]) -> Any:
+def replace_leaves(tree: Any, kind: type | UnionType, replacement: Callable[[Any], Any]) -> Any:
     """Nested dictionaries again, with each value of that kind replaced."""
     if isinstance(tree, dict):
         return {key: replace_leaves(value, kind, replacement) for key, value in tree.items()}

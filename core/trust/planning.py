@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 
 from ..errors import InputError
 from ..harmonics.kernel import profile
+from ..stopping import checkpoint
 from ..support.arrays import Array, some_of
 from .error_bars import ErrorBars
 from .error_size import FAMILY
@@ -53,6 +54,7 @@ def most_useful(bars: ErrorBars, dimension: int, n: int, seed: int) -> Array:
     worth = sizes / sizes.max() / np.sqrt(np.maximum(covariance.diagonal(), jitter))
     chosen: list[int] = []
     for _ in range(n):
+        checkpoint()
         variances = np.maximum(covariance.diagonal(), jitter)
         gains = np.einsum("i,ij,ij->j", worth / np.sqrt(variances), covariance, covariance) / variances
         gains[chosen] = -1

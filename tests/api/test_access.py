@@ -94,6 +94,29 @@ def test_a_predict_key_cannot_cancel_a_training(call, store):
     assert_problem(call(secret, "POST", f"/v1/jobs/{training['id']}/cancel"), 403, "write")
 
 
+def test_a_predict_key_manages_its_own_jobs_and_no_others(call, store, locked):
+    (key, own), (_, other), (_, writer) = (
+        store.keys.create(name, scope)
+        for name, scope in [("own", "predict"), ("other", "predict"), ("w", "write")]
+    )
+    first, second = (
+        call(own, "POST", "/v1/models/m/batches", json={"parameters": [1.5, 0.5]}).json() for _ in "12"
+    )
+    assert first["owner"] == key.id
+    for method, ending in [("POST", "/cancel"), ("DELETE", "")]:
+        assert_problem(call(other, method, f"/v1/jobs/{first['id']}{ending}"), 403, "another key's job")
+        assert call(own, method, f"/v1/jobs/{first['id']}{ending}").is_success
+        assert call(writer, method, f"/v1/jobs/{second['id']}{ending}").is_success
+
+
+def test_too_weak_a_key_is_refused_before_the_body(locked, store):
+    _, secret = store.keys.create("reader", "predict")
+    with socket.create_connection(("127.0.0.1", locked.port), timeout=60) as connection:
+        head = f"POST /v1/models/m/train HTTP/1.1\r\nContent-Length: 99\r\nAuthorization: Bearer {secret}"
+        connection.sendall(f"{head}\r\n\r\n".encode())
+        assert connection.recv(100).split()[1] == b"403"
+
+
 def test_umbridge_sends_the_key_as_the_basic_password(locked):
     model = umbridge.HTTPModel(f"http://anyone:{ADMIN}@127.0.0.1:{locked.port}", "m")
     assert model.get_input_sizes() == [2]

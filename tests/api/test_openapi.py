@@ -80,7 +80,7 @@ def test_generated_requests_get_documented_replies_and_no_500(tmp_path, small_ru
     (tmp_path / "schemathesis.toml").write_text(SCHEMATHESIS_SETTINGS)
     checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
     flags = f"--checks {checks} --phases examples,fuzzing --max-examples 8 --seed 1 --request-timeout 120"
-    with Server(tmp_path / "store", max_queued_jobs=2, job_slots=1, job_priority="low") as server:
+    with Server(tmp_path / "store", max_queued_jobs=2, job_slots=1) as server:
         server.train("cylinder", *small_runs, ["radius", "strength"])
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server.url}/openapi.json"]
         ended = subprocess.run([*command, *flags.split()], cwd=tmp_path, capture_output=True, text=True)

@@ -53,7 +53,7 @@ def test_unknown_routes_and_methods_are_problems(server, model):
     assert_problem(server.http.get("/v1/nothing"), 404, "/v1/nothing")
     reply = server.http.put(f"/v1/models/{model}")
     assert_problem(reply, 405, "PUT")
-    assert reply.headers["Allow"] == "DELETE, GET"
+    assert reply.headers["Allow"] == "DELETE, GET, HEAD"
 
 
 @pytest.mark.parametrize(
@@ -70,3 +70,25 @@ def test_a_problem_names_the_request_in_the_log(server):
     assert reply.json()["request_id"] == reply.headers["X-Request-Id"]
     [entry] = eventually(lambda: server.logged(request_id=reply.headers["X-Request-Id"]))
     assert (entry["method"], entry["path"], entry["status"]) == ("GET", "/v1/jobs/none", 404)
+
+
+@pytest.mark.parametrize(
+    "path", ["/health", "/v1/models/base", "/v1/models/base/diagnostics?format=npz", "/"]
+)
+def test_head_gives_the_headers_of_get(server, model, path):
+    head, get = server.http.head(path), server.http.get(path)
+    assert (head.status_code, head.content) == (200, b"")
+    assert head.headers["Content-Type"] == get.headers["Content-Type"]
+    assert int(head.headers["Content-Length"]) == len(get.content)
+
+
+def test_a_misspelt_query_parameter_is_named_and_the_request_goes_on(server, model):
+    path, query = f"/v1/models/{model}/predict", {"parameters": [1.5, 0.5]}
+    reply = server.http.post(f"{path}?fromat=npy&a%0D%0Ab=1", json=query)
+    assert (reply.json()["model"], reply.headers["Vary"]) == (model, "Accept")
+    assert reply.headers["Ghmaps-Warning"].startswith(
+        "Unknown query parameter fromat, a%0D%0Ab; this route takes"
+    )
+    assert "limt" in server.http.get("/v1/jobs?limt=1").headers["Ghmaps-Warning"]
+    assert "Ghmaps-Warning" not in server.http.get("/v1/jobs?limit=1").headers
+    assert "Ghmaps-Warning" not in server.http.post(f"{path}?format=npy&dtype=float32", json=query).headers

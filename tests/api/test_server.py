@@ -9,9 +9,8 @@ import httpx
 import numpy as np
 import psutil
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 
-from tests.support.server import Server, environment, eventually
+from tests.support.server import Server, environment, eventually, metric
 
 ROW = [1.5, 0.5]
 
@@ -41,12 +40,6 @@ def workers(pair):
     yield list(connections.values())
     for client in connections.values():
         client.close()
-
-
-def metric(client, name, **labels):
-    families = text_string_to_metric_families(client.get("/metrics").text)
-    samples = [sample for family in families for sample in family.samples if sample.name == name]
-    return sum(sample.value for sample in samples if labels.items() <= sample.labels.items())
 
 
 def is_alive(process):
@@ -91,7 +84,7 @@ def test_workers_see_each_others_changes_and_unload_models_past_the_limit(pair, 
 
 def test_a_killed_server_frees_its_port_and_a_restart_finishes_its_job_and_predicts_the_same(pair, workers):
     before = pair.client.outputs("m", ROW)["fields"]
-    children = psutil.Process(pair.process.pid).children()
+    children = psutil.Process(pair.process.pid).children(recursive=True)
 
     def kill_and_restart_once(stage, fraction):
         if children:
@@ -106,9 +99,10 @@ def test_a_killed_server_frees_its_port_and_a_restart_finishes_its_job_and_predi
     np.testing.assert_array_equal(pair.client.outputs("m", ROW)["fields"], before)
 
 
-def test_sigterm_lets_a_request_under_way_finish(tmp_path):
+@pytest.mark.parametrize("count", [1, 2])
+def test_sigterm_lets_a_request_under_way_finish(tmp_path, count):
     with (
-        Server(tmp_path / "store") as server,
+        Server(tmp_path / "store", workers=count) as server,
         socket.create_connection(("127.0.0.1", server.port)) as connection,
     ):
         body = json.dumps({"parameters": [1, 2, 3], "fields": [2, 4, 6]}).encode()

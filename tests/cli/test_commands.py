@@ -8,7 +8,8 @@ import sys
 import numpy as np
 import pytest
 
-from tests.support.runs import base_fields
+import ghmaps as library
+from tests.support.runs import base_fields, base_set
 from tests.support.server import environment
 
 
@@ -90,3 +91,13 @@ def test_the_demo_predicts_unseen_fields(ghmaps, tmp_path):
     error = re.search(r"exact solution: mean (\S+),", ghmaps("demo").stdout)
     assert float(error[1]) < 1e-4
     assert not list(tmp_path.iterdir())
+
+
+def test_control_characters_in_a_card_reach_no_terminal(ghmaps, tmp_path):
+    name = "a\x1b[2J\x9b\nForged"
+    library.train(*base_set(8), "linear", parameter_names=[name, "c"]).save(tmp_path / "odd.ghmaps")
+    shown = ghmaps("import odd odd.ghmaps").stdout + ghmaps("models").stdout
+    as_json = ghmaps("models odd --json").stdout
+    assert not re.search("[\x1b\x9b]|^Forged", shown + as_json + ghmaps("predict odd 1", 1).stderr, re.M)
+    assert shown.count(r"a\u001b[2J\u009b\u000aForged") >= 2
+    assert json.loads(as_json)["parameter_names"] == [name, "c"]

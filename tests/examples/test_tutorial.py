@@ -16,7 +16,7 @@ def test_the_tutorial_leads_from_files_to_a_solvers_call(tmp_path):
     need("bash", "curl", "awk", "gfortran")
     need_libcurl()
     port, log = free_port(), tmp_path / "log"
-    variables = environment(port=port, url=f"http://127.0.0.1:{port}", job_priority="normal")
+    variables = environment(port=port, url=f"http://127.0.0.1:{port}")
     variables |= {
         "TMPDIR": str(tmp_path),
         "PATH": sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"],

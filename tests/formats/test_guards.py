@@ -4,11 +4,13 @@ import os
 import pickle
 import stat
 import zipfile
+from contextlib import closing
 
 import h5py
 import numpy as np
 import pytest
 
+from app.children import Launcher
 from app.errors import InvalidInputError, TooLargeError
 from app.formats.isolation import run_isolated
 from tests.formats import files
@@ -69,12 +71,13 @@ def test_a_small_file_may_not_unpack_to_gigabytes():
     assert_mentions(refusal(read, {"study": _unwritten(12, 10**8)}), "GHMAPS_MAX_UNPACK_RATIO")
 
 
-def test_a_reader_that_crashes_or_grows_fails_alone(tmp_path):
-    with pytest.raises(InvalidInputError, match="crashed"):
-        run_isolated(tmp_path, 2**31, 0, os.abort)
-    with pytest.raises(TooLargeError, match="GHMAPS_READER_MEMORY_BYTES"):
-        run_isolated(tmp_path, 2**31, 0, bytearray, 2**32)
-    assert run_isolated(tmp_path, 2**31, 0, abs, -3) == 3
+def test_a_reader_that_crashes_or_grows_fails_alone():
+    with closing(Launcher()) as launcher:
+        with pytest.raises(InvalidInputError, match="crashed"):
+            run_isolated(launcher, 2**31, 0, os.abort)
+        with pytest.raises(TooLargeError, match="GHMAPS_READER_MEMORY_BYTES"):
+            run_isolated(launcher, 2**31, 0, bytearray, 2**32)
+        assert run_isolated(launcher, 2**31, 0, abs, -3) == 3
 
 
 class _Touches:

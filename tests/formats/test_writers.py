@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import scipy.io
 
-from app.formats.writers import Reply, Rows, accepted_format, write
+from app.formats.writers import FileBody, Reply, Rows, accepted_format, write
 from core import Description, InputError, Mesh
 from core.fields import completed
 from tests.formats import files
@@ -29,8 +29,11 @@ def body(format_name, fields, description=None, **details):
     if description:
         details["description"] = completed(description, 2, fields.shape[1:])
     written = write(format_name, Reply({"fields": fields}, field_shape=fields.shape[1:], **details))
-    content = b"".join(written.chunks)
-    assert written.length in (None, len(content))
+    if isinstance(written.body, FileBody):
+        written.body.fill(file := io.BytesIO())
+        return file.getvalue()
+    content = b"".join(written.body.chunks)
+    assert written.body.length in (None, len(content))
     return content
 
 
@@ -59,10 +62,10 @@ def test_arrays_come_back_exactly(name, unit):
         np.testing.assert_array_equal(READ_BACK[name](body(name, source), fields), fields, strict=True)
 
 
-@pytest.mark.parametrize(("name", "rows"), [("json", 5), ("raw", 5), ("npz", 33), ("hdf5", 17)])
+@pytest.mark.parametrize(("name", "rows"), [("json", 5), ("raw", 5), ("npz", 33)])
 def test_large_replies_are_sent_in_pieces(name, rows):
     fields = np.arange(rows * 2.0**17).reshape(rows, -1)
-    assert max(map(len, write(name, Reply({"fields": fields})).chunks)) < len(body(name, fields))
+    assert max(map(len, write(name, Reply({"fields": fields})).body.chunks)) < len(body(name, fields))
     np.testing.assert_array_equal(READ_BACK[name](body(name, fields), fields), fields)
 
 

@@ -12,11 +12,10 @@ import psutil
 import pytest
 
 import core
+from app.children import Launcher
 from app.errors import ExpiredError
 from app.jobs.attempt import Attempt
 from app.jobs.pool import Pool
-from app.jobs.process import Launcher
-from app.settings import Settings
 from core.fields import mesh_arrays
 from tests.jobs.watching import have_ended, held_dataset, is_held, launcher_of
 from tests.store.contents import (
@@ -39,7 +38,7 @@ on_linux = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's sche
 
 @pytest.fixture(scope="module")
 def launcher():
-    with closing(Launcher(Settings())) as launcher:
+    with closing(Launcher(["app.jobs.work"])) as launcher:
         yield launcher
 
 
@@ -158,10 +157,13 @@ def test_a_job_that_finds_no_room_fails_and_leaves_nothing(store, run):
 
 
 @on_linux
-def test_a_job_gives_way_to_predictions_and_cancelling_kills_it(open_store, run):
-    store = open_store(job_priority="idle")
+@pytest.mark.parametrize("settings", [{}, {"job_priority": "idle"}], ids=["default", "idle"])
+def test_a_job_gives_way_to_predictions_and_cancelling_kills_it(open_store, run, settings):
+    store = open_store(**settings)
     with held_training(store, run) as (job, process):
-        assert os.sched_getscheduler(process.pid) == os.SCHED_IDLE
+        assert os.sched_getscheduler(process.pid) == (os.SCHED_IDLE if settings else os.SCHED_OTHER)
+        # Linux gives each step of niceness four fifths of the weight. A default job must not starve.
+        assert settings or 1 / 4 < 0.8 ** (process.nice() - os.nice(0)) < 1
         store.jobs.cancel(job.id)
         assert have_ended(process)
     assert store.jobs.get(job.id).state == "cancelled"

@@ -5,14 +5,14 @@ import sys
 from contextlib import closing, suppress
 
 import numpy as np
+import psutil
 import pytest
 from distributed import Client
 
 import core
-from app.jobs import Runner
 from app.settings import Settings
 from app.store import Store
-from tests.jobs.watching import reaches
+from tests.jobs.watching import reaches, running_jobs
 from tests.store.contents import QUICK, ROWS, add_dataset, add_model, predict, surrogate
 from tests.support.runs import PARAMETER_NAMES, base_set
 from tests.support.server import eventually, free_port
@@ -68,9 +68,9 @@ def cluster(tmp_path_factory):
 def served(cluster, tmp_path_factory):
     """A store with the model `m`, whose jobs run on the cluster."""
     folder = tmp_path_factory.mktemp("shared")
-    with Store(Settings(store=folder, dask_scheduler=cluster.address, job_priority="normal")) as store:
+    with Store(Settings(store=folder, dask_scheduler=cluster.address)) as store:
         add_model(store)
-        with Runner(store):
+        with running_jobs(store):
             yield store
 
 
@@ -93,6 +93,17 @@ def start_batch(cluster, store):
 
 def assert_whole(store, job):
     np.testing.assert_allclose(store.jobs.result(job.id)["fields"], surrogate().predict(MANY_ROWS), atol=1e-9)
+
+
+def test_workers_let_go_of_a_model_after_its_batch(cluster, served):
+    def mapped():
+        files = (entry.path for child in psutil.Process().children() for entry in child.memory_maps())
+        return any(served.models.resolve("m").id in file for file in files if file.endswith(".joblib"))
+
+    job = start_batch(cluster, served)
+    assert mapped()
+    reaches(served, job, state="succeeded")
+    eventually(lambda: not mapped())
 
 
 def test_a_batch_spreads_and_loses_nothing_with_its_workers(cluster, served):

@@ -3,17 +3,16 @@
 import numpy as np
 import psutil
 
-from app.jobs import Runner
 from app.settings import Settings
 from app.store import Store
-from tests.jobs.watching import have_ended, held_dataset, is_held, launcher_of, reaches
+from tests.jobs.watching import have_ended, held_dataset, is_held, launcher_of, reaches, running_jobs
 from tests.store.contents import ROWS, stored, submit_training, surrogate, temporary_files
 from tests.support.problems import assert_problem
 from tests.support.server import QUICK, Server, eventually
 
 
 def test_a_job_outlives_its_process_its_launcher_and_a_shutdown(store):
-    with held_dataset(store) as dataset, Runner(store):
+    with held_dataset(store) as dataset, running_jobs(store):
         job = submit_training(store, dataset=dataset)
         is_held(store, job)
         launcher = launcher_of()
@@ -33,7 +32,7 @@ def test_a_killed_servers_job_dies_with_it_and_another_server_publishes_it_once(
         doomed = [launcher, *launcher.children()]
         first.process.kill()
         assert have_ended(*doomed)
-    with Runner(store):
+    with running_jobs(store):
         job = reaches(store, job, state="succeeded")
         eventually(lambda: not temporary_files(store))
     assert (job.attempts, job.version, len(stored(store, "models"))) == (2, 1, 1)
@@ -74,8 +73,8 @@ def test_two_servers_agree_and_run_each_job_once(store, catalog):
 
 
 def test_a_finished_job_waits_for_a_catalog_that_is_down(postgresql, tmp_path, caplog):
-    settings = Settings(store=tmp_path, database_url=postgresql.new_catalog(), job_priority="normal")
-    with Store(settings) as store, Runner(store):
+    settings = Settings(store=tmp_path, database_url=postgresql.new_catalog())
+    with Store(settings) as store, running_jobs(store):
         try:
             with held_dataset(store) as dataset:
                 job = submit_training(store, dataset=dataset)

@@ -3,12 +3,20 @@
 import hashlib
 import json
 import os
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 
 import psutil
 
+from app.children import Launcher
+from app.jobs import Runner, job_modules
 from tests.store.contents import add_dataset
 from tests.support.server import eventually
+
+
+@contextmanager
+def running_jobs(store):
+    with closing(Launcher(job_modules(store.settings))) as launcher, Runner(store, launcher):
+        yield
 
 
 @contextmanager
@@ -49,7 +57,7 @@ def launcher_of(pid=None):
 
 def _is_launcher(process):
     with suppress(psutil.Error):
-        return "app.jobs.launcher" in process.cmdline()
+        return "app.launcher" in process.cmdline()
 
 
 def have_ended(*processes):

@@ -6,9 +6,10 @@ import shutil
 import signal
 import subprocess
 import tempfile
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+import psutil
 import psycopg
 import pytest
 
@@ -38,6 +39,19 @@ class PostgreSQL:
     def stop(self):
         self._process.send_signal(signal.SIGINT)
         self._process.wait(PATIENCE)
+
+    @contextmanager
+    def frozen(self):
+        """It neither answers nor refuses."""
+        server = psutil.Process(self._process.pid)
+        server.suspend()
+        for process in server.children():
+            process.suspend()
+        try:
+            yield
+        finally:
+            for process in [*server.children(), server]:
+                process.resume()
 
     def new_catalog(self):
         """The URL of an empty schema, which is much quicker to make and to remove than a database."""
@@ -77,7 +91,7 @@ def catalog(request):
 def open_store(tmp_path, catalog):
     """Opens the test's one store, each time as a further server would."""
     with ExitStack() as opened:
-        usual = {"store": tmp_path / "store", "job_priority": "normal", **catalog}
+        usual = {"store": tmp_path / "store", **catalog}
         yield lambda **settings: opened.enter_context(Store(Settings(**usual | settings)))
 
 

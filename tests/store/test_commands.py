@@ -22,9 +22,9 @@ def ghmaps(settings, *words):
 
 def test_keys_are_made_listed_and_revoked(store):
     secret = ghmaps(store.settings, "keys", "create", "[red]solver", "--scope", "write").stdout.strip()
-    assert store.keys.scope_of(secret) == "write"
+    assert store.keys.ring.get().holder(secret).scope == "write"
     assert ghmaps(store.settings, "keys", "revoke", "[red]solver").exit_code == 0
-    assert store.keys.scope_of(secret) is None
+    assert store.keys.ring.get().holder(secret) is None
     listed = ghmaps(store.settings, "keys", "list").stdout
     assert all(word in listed for word in ("[red]solver", "write", "revoked"))
     assert secret not in listed
@@ -72,7 +72,7 @@ def test_a_backup_restores_everything(store, catalog, tmp_path, request):
     with Store(settings) as restored:
         assert contents(restored) == before
         np.testing.assert_array_equal(predict(restored, "m"), expected)
-        assert restored.keys.scope_of(secret) == "predict"
+        assert restored.keys.ring.get().holder(secret).scope == "predict"
         restored.leases.recover()
         assert restored.leases.claim().job.id == running.id
         assert submit_training(restored).state == "queued"

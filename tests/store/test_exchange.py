@@ -84,3 +84,22 @@ def test_a_bad_file_is_refused_unread_and_leaves_nothing(store, origin, tmp_path
 def test_an_import_keeps_to_the_limit_on_unpacked_bytes(open_store, origin):
     with pytest.raises(TooLargeError, match="GHMAPS_MAX_UNPACKED_BYTES"):
         open_store(max_unpacked_bytes=100).models.import_("m", origin[0])
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [lambda array: array * np.nan, lambda array: np.concatenate([array, array[..., :1]], -1)],
+    ids=["nan", "longer"],
+)
+def test_no_damaged_array_gives_a_model_that_answers_wrongly(store, origin, tmp_path, damage):
+    files, refused = members(origin[0]), 0
+    arrays = {name: np.load(io.BytesIO(content)) for name, content in files.items() if name != "model.json"}
+    for name in [name for name, array in arrays.items() if array.dtype.kind == "f" and array.size]:
+        (tmp_path / "bad").write_bytes(zipped(files | {name: npy(damage(arrays[name]))}))
+        try:
+            store.models.import_("bad", tmp_path / "bad")
+        except InvalidInputError:
+            refused += 1
+        else:  # It is only shown, like the worst runs.
+            np.testing.assert_array_equal(predict(store, "bad"), origin[1])
+    assert refused > 10

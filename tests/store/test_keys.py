@@ -1,23 +1,24 @@
 import pytest
 
 from app.errors import ConflictError, InvalidInputError, NotFoundError
+from app.store import Caller
 
 
 def test_a_key_works_on_every_server_until_it_is_revoked(store, open_store):
     other = open_store()
-    assert not other.keys.required()
+    assert not other.keys.ring.get().required
     key, secret = store.keys.create("solver", "write")
-    assert other.keys.scope_of(secret) == "write"
-    assert other.keys.scope_of(secret[:-1]) is other.keys.scope_of("") is None
+    assert other.keys.ring.get().holder(secret) == Caller(key.id, "write")
+    assert other.keys.ring.get().holder(secret[:-1]) is other.keys.ring.get().holder("") is None
     assert store.keys.revoke("solver").id == key.id
-    assert other.keys.scope_of(secret) is None
-    assert other.keys.required(), "revoking the last key must not open the server"
+    assert other.keys.ring.get().holder(secret) is None
+    assert other.keys.ring.get().required, "revoking the last key must not open the server"
 
 
 def test_the_settings_key_is_an_admin_key_and_no_secret_is_stored(open_store):
     store = open_store(api_key="from the environment")
-    assert store.keys.required()
-    assert store.keys.scope_of("from the environment") == "admin"
+    assert store.keys.ring.get().required
+    assert store.keys.ring.get().holder("from the environment").scope == "admin"
     _, secret = store.keys.create("solver", "predict")
     with store.catalog.database.reading() as connection:
         rows = connection.exec_driver_sql("SELECT * FROM keys").all()

@@ -66,22 +66,23 @@ def test_a_model_that_a_job_needs_cannot_be_deleted(store):
     store.models.delete("m")
 
 
-def test_what_a_prediction_looks_up_needs_no_sql(store):
-    add_model(store)
+def test_what_a_prediction_looks_up_needs_no_sql_after_other_changes(store, open_store):
+    model = add_model(store)
     _, secret = store.keys.create("solver", "predict")
     statements = []
 
     def look_up():
-        return store.keys.required(), store.keys.scope_of(secret), store.models.resolve("m").version
+        return store.keys.ring.get().holder(secret).scope, store.models.directory.get().id_of("m")
 
     def count(*arguments):
         statements.append(arguments)
 
     look_up()
+    open_store().jobs.cancel(submit_training(store).id)
     store.sweep()
     sa.event.listen(sa.Engine, "before_cursor_execute", count)
     try:
-        assert look_up() == (True, "predict", 1)
+        assert look_up() == ("predict", model.id)
         assert not statements
         store.ping()
         assert statements

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import httpx
 import numpy as np
+from prometheus_client.parser import text_string_to_metric_families
 
 from ghmaps import Client
 
@@ -40,15 +41,22 @@ def eventually(condition):
     return value
 
 
+def metric(client, name, **labels):
+    families = text_string_to_metric_families(client.get("/metrics").text)
+    samples = [sample for family in families for sample in family.samples if sample.name == name]
+    return sum(sample.value for sample in samples if labels.items() <= sample.labels.items())
+
+
 class Server:
     """`ghmaps serve` on a free loopback port. Keywords become GHMAPS_* variables."""
 
-    def __init__(self, store, **settings):
+    def __init__(self, store, own_session=True, **settings):
         self.store = Path(store)
+        self._group = {"start_new_session": True} if own_session else {"process_group": 0}
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self.log = self.store.with_name(f"{self.store.name}-{self.port}.log")
-        self.settings = {"job_priority": "normal"} | settings
+        self.settings = settings
         key = settings.get("api_key")
         headers = {"Authorization": f"Bearer {key}"} if key else {}
         self.http = httpx.Client(base_url=self.url, headers=headers, timeout=PATIENCE, trust_env=False)
@@ -70,7 +78,7 @@ class Server:
         command = [sys.executable, "-m", "app.cli", "serve", "--port", str(self.port), "--store", self.store]
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(
-                command, env=environment(**self.settings), stdout=log, stderr=log, start_new_session=True
+                command, env=environment(**self.settings), stdout=log, stderr=log, **self._group
             )
         eventually(self._is_ready)
 

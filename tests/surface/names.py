@@ -42,7 +42,10 @@ def _http(document):
     for path, operations in document["paths"].items():
         for method, operation in operations.items():
             route = f"route {method.upper()} {path}"
-            yield f"{route} scope {operation.get('x-scope', 'none')}"
+            scopes = ["none", "predict", "write", "admin"]  # A route may come to need a weaker one.
+            yield from (
+                f"{route} scope {scope}" for scope in scopes[scopes.index(operation.get("x-scope", "none")) :]
+            )
             for parameter in operation.get("parameters", []):
                 if parameter["in"] == "query":
                     yield f"{route} ?{parameter['name']}"

@@ -1,6 +1,7 @@
 """The reply formats, behind one registry."""
 
-from collections.abc import Callable, Iterable
+import io
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -10,10 +11,33 @@ from app.formats.writers.json import write_json
 from app.formats.writers.matlab import write_mat
 from app.formats.writers.numpy import write_npy, write_npz
 from app.formats.writers.raw import write_raw
-from app.formats.writers.reply import Body, Bytes, Order, Precision, Reply, Rows, text_dtype
+from app.formats.writers.reply import (
+    BLOCK_BYTES,
+    Body,
+    Bytes,
+    FileBody,
+    Order,
+    Precision,
+    Reply,
+    Rows,
+    text_dtype,
+)
 from app.formats.writers.vtu import write_vtu
 
-__all__ = ["WRITERS", "Format", "Order", "Precision", "Reply", "Rows", "Written", "accepted_format", "write"]
+__all__ = [
+    "BLOCK_BYTES",
+    "WRITERS",
+    "Bytes",
+    "FileBody",
+    "Format",
+    "Order",
+    "Precision",
+    "Reply",
+    "Rows",
+    "Written",
+    "accepted_format",
+    "write",
+]
 
 Format = Literal["json", "npy", "npz", "raw", "csv", "mat", "hdf5", "vtu"]
 
@@ -22,7 +46,7 @@ Format = Literal["json", "npy", "npz", "raw", "csv", "mat", "hdf5", "vtu"]
 class Writer:
     """One format. Replies are labelled with its first media type; `Accept` may name any of them."""
 
-    write: Callable[[Reply], Body]
+    write: Callable[[Reply], Body | FileBody]
     media_types: tuple[str, ...]
     suffix: str
     holds_names: bool = False
@@ -43,20 +67,22 @@ _BY_MEDIA_TYPE = {media_type: name for name, writer in WRITERS.items() for media
 
 @dataclass(frozen=True)
 class Written:
-    """A reply that is ready to send. Rows are computed only as `chunks` is consumed."""
+    """A reply that is ready to send. Many rows are computed only as the body is written."""
 
     media_type: str
     headers: dict[str, str]
-    chunks: Iterable[Bytes]
-    length: int | None
+    body: Body | FileBody
 
 
 def write(format_name: Format, reply: Reply) -> Written:
-    """Raises InputError, before any byte is produced, if the format cannot hold the reply."""
+    """Raises InputError if the format cannot hold the reply. So may the filling of a `FileBody`."""
     writer = WRITERS[format_name]
     body = writer.write(reply)
+    if isinstance(body, FileBody) and body.file_bytes <= BLOCK_BYTES:
+        body.fill(buffer := io.BytesIO())
+        body = Body([buffer.getbuffer()], buffer.getbuffer().nbytes)
     headers = {} if format_name == "json" else _headers(format_name, reply)
-    return Written(writer.media_types[0], headers, body.chunks, body.length)
+    return Written(writer.media_types[0], headers, body)
 
 
 def accepted_format(accept: str | None) -> Format:

@@ -1,7 +1,7 @@
 """HDF5: a dataset for each array, with the axes as dimension scales, and names and units as attributes."""
 
-import tempfile
-from collections.abc import Iterator
+from functools import partial
+from typing import IO
 
 import h5py
 
@@ -13,37 +13,29 @@ from app.formats.writers.described import (
     field_unit,
     values_names,
 )
-from app.formats.writers.reply import BLOCK_BYTES, Body, Reply, blocks, whole
+from app.formats.writers.reply import BLOCK_BYTES, FileBody, Reply, copy_blocks, whole
+
+_COMPUTING_BYTES = 8 * BLOCK_BYTES  # a chunk of rows, and what computing it takes
 
 
-def write_hdf5(reply: Reply) -> Body:
-    return Body(_spooled(reply))
+def write_hdf5(reply: Reply) -> FileBody:
+    size = reply.described_bytes()
+    return FileBody(partial(_fill, reply), size, min(size, _COMPUTING_BYTES))
 
 
-def _spooled(reply: Reply) -> Iterator[bytes]:
-    """The library seeks while it writes, so a large reply passes through a nameless temporary file."""
-    with tempfile.SpooledTemporaryFile(4 * BLOCK_BYTES) as spool:
-        # Only a file that tracks order can hold long attributes, such as a name for each of many probes.
-        with h5py.File(spool, "w", track_order=True) as file:
-            file.attrs.update(
-                {key: value for key, value in reply.about.items() if isinstance(value, str | int)}
-            )
-            for name, source in reply.arrays.items():
-                dtype = reply.binary_dtype(source)
-                if dtype.kind == "U":
-                    file.create_dataset(name, data=whole(source, dtype).tolist(), dtype=h5py.string_dtype())
-                elif not source.shape:
-                    file[name] = whole(source, dtype)
-                else:
-                    dataset, start = file.create_dataset(name, source.shape, dtype), 0
-                    for block in blocks(source, dtype):
-                        dataset[start : start + len(block)] = block
-                        start += len(block)
-                        yield b""  # lets the server notice a client that has left
-            _describe(file, reply)
-        spool.seek(0)
-        while chunk := spool.read(BLOCK_BYTES):
-            yield chunk
+def _fill(reply: Reply, target: IO[bytes]) -> None:
+    # Only a file that tracks order can hold long attributes, such as a name for each of many probes.
+    with h5py.File(target, "w", track_order=True) as file:
+        file.attrs.update({key: value for key, value in reply.about.items() if isinstance(value, str | int)})
+        for name, source in reply.arrays.items():
+            dtype = reply.binary_dtype(source)
+            if dtype.kind == "U":
+                file.create_dataset(name, data=whole(source, dtype).tolist(), dtype=h5py.string_dtype())
+            elif not source.shape:
+                file[name] = whole(source, dtype)
+            else:
+                copy_blocks(source, file.create_dataset(name, source.shape, dtype))
+        _describe(file, reply)
 
 
 def _describe(file: h5py.File, reply: Reply) -> None:

@@ -4,32 +4,35 @@ import io
 import itertools
 import zipfile
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
-from app.formats.writers.reply import Body, Reply, Source, as_bytes, blocks, size_in_bytes
+from app.formats.writers.reply import Body, FileBody, Reply, Source, as_bytes, blocks, size_in_bytes
 
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
 
-# Up to here an archive is built in memory, so that sizes precede the data, which simple zip readers need.
-_BUFFERED_BYTES = 32 * 2**20
+# Up to here an archive is finished first, so that sizes precede the data, which simple zip readers need.
+_SIZED_BYTES = 32 * 2**20
 
 
 def write_npy(reply: Reply) -> Body:
     return _npy(reply, reply.only_array("npy"))
 
 
-def write_npz(reply: Reply) -> Body:
-    if sum(map(size_in_bytes, reply.arrays.values())) > _BUFFERED_BYTES:
+def write_npz(reply: Reply) -> Body | FileBody:
+    if (size := sum(map(size_in_bytes, reply.arrays.values()))) > _SIZED_BYTES:
         return Body(_streamed_archive(reply))
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
+    return FileBody(partial(_fill, reply), size, size)
+
+
+def _fill(reply: Reply, file: IO[bytes]) -> None:
+    with zipfile.ZipFile(file, "w") as archive:
         for name, source in reply.arrays.items():
             with archive.open(f"{name}.npy", "w") as member:
                 member.writelines(_npy(reply, source).chunks)
-    return Body([buffer.getbuffer()], buffer.tell())
 
 
 def _npy(reply: Reply, source: Source) -> Body:

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import IO, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from core import Description, InputError
+from core.fields import to_arrays
+from core.stopping import checkpoint
 
 BLOCK_BYTES = 4 * 2**20
 
@@ -43,6 +45,13 @@ class Reply:
     picked: bool = False  # whether the caller asked for these arrays and no others
     component_names: Sequence[str] | None = None  # as the card lists them, which name the layers of a VTU
     component_axis: int | None = None
+
+    def binary_bytes(self) -> int:
+        return sum(size_in_bytes(source, self.binary_dtype(source)) for source in self.arrays.values())
+
+    def described_bytes(self) -> int:
+        """With the description's arrays."""
+        return self.binary_bytes() + sum(array.nbytes for array in to_arrays(self.description).values())
 
     def main_names(self) -> list[str]:
         """The arrays that were asked for: `outside` only comes along."""
@@ -98,6 +107,15 @@ class Body:
     length: int | None = None
 
 
+@dataclass(frozen=True)
+class FileBody:
+    """For a format that cannot be written from front to back. The sizes are estimates."""
+
+    fill: Callable[[IO[bytes]], object]
+    file_bytes: int
+    memory_bytes: int
+
+
 def size_in_bytes(source: Source, dtype: np.dtype[Any] | None = None) -> int:
     return math.prod(source.shape) * (source.dtype if dtype is None else dtype).itemsize
 
@@ -105,6 +123,7 @@ def size_in_bytes(source: Source, dtype: np.dtype[Any] | None = None) -> int:
 def blocks(source: Source, dtype: np.dtype[Any]) -> Iterator[NDArray[Any]]:
     """C-contiguous slices of the first axis. They are views wherever the array already has that form."""
     for chunk in source.chunks() if isinstance(source, Rows) else [source]:
+        checkpoint()
         if chunk.nbytes <= BLOCK_BYTES:
             yield np.asarray(chunk, dtype, order="C")
             continue
@@ -114,9 +133,18 @@ def blocks(source: Source, dtype: np.dtype[Any]) -> Iterator[NDArray[Any]]:
 
 
 def whole(source: Source, dtype: np.dtype[Any]) -> NDArray[Any]:
-    if isinstance(source, Rows):
-        return np.concatenate([np.empty((0, *source.shape[1:]), dtype), *blocks(source, dtype)])
-    return np.asarray(source, dtype, order="C")
+    if not isinstance(source, Rows):
+        return np.asarray(source, dtype, order="C")
+    array = np.empty(source.shape, dtype)
+    copy_blocks(source, array)
+    return array
+
+
+def copy_blocks(source: Source, target: Any) -> None:
+    start = 0
+    for block in blocks(source, target.dtype):
+        target[start : start + len(block)] = block
+        start += len(block)
 
 
 def as_bytes(block: NDArray[Any]) -> memoryview:
@@ -136,8 +164,7 @@ def text_dtype(source: Source) -> np.dtype[Any]:
 
 def refuse_beyond(reply: Reply, limit: int, format_name: str) -> None:
     """For formats that must be put together in memory."""
-    size = sum(size_in_bytes(source, reply.binary_dtype(source)) for source in reply.arrays.values())
-    if size > limit:
+    if (size := reply.binary_bytes()) > limit:
         raise InputError(
             f"This reply has {size / 2**20:.0f} MiB, and the {format_name} format is limited to "
             f"{limit // 2**20} MiB: ask for fewer rows, or use format=hdf5."

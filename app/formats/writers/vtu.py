@@ -4,15 +4,16 @@ import base64
 import itertools
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any
-from xml.etree.ElementTree import Element, SubElement, tostring
+from functools import partial
+from typing import IO, Any
+from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 import numpy as np
 from numpy.typing import NDArray
 
 from app.formats.writers.described import IN_FIELD_UNITS, field_unit
-from app.formats.writers.reply import Body, Reply, refuse_beyond, whole
-from core import InputError
+from app.formats.writers.reply import FileBody, Reply, refuse_beyond, whole
+from core import InputError, Mesh
 from core.fields import mesh_arrays
 from core.fields.cells import VERTEX, uniform_cells
 
@@ -20,7 +21,7 @@ _MOST_BYTES = 128 * 2**20
 _TYPE_NAMES = {"f": "Float", "i": "Int", "u": "UInt"}
 
 
-def write_vtu(reply: Reply) -> Body:
+def write_vtu(reply: Reply) -> FileBody:
     mesh = reply.description.mesh
     if mesh is None or reply.field_shape is None:
         raise InputError(
@@ -28,11 +29,16 @@ def write_vtu(reply: Reply) -> Body:
             "with an array named coordinates and leave out probes and slices, or use another format."
         )
     refuse_beyond(reply, _MOST_BYTES, "vtu")
+    size = 4 * (reply.described_bytes() + reply.binary_bytes()) // 3  # in Base64, and perhaps under two names
+    return FileBody(partial(_fill, reply, mesh, reply.field_shape), size, 2 * size)
+
+
+def _fill(reply: Reply, mesh: Mesh, field_shape: tuple[int, ...], file: IO[bytes]) -> None:
     coordinates, n_points = mesh.coordinates, len(mesh.coordinates)
     arrays = mesh_arrays(mesh)
     if mesh.cell_types is None:
         arrays = uniform_cells(np.arange(n_points)[:, np.newaxis], VERTEX)
-    layers = list(_layers(reply, reply.field_shape, mesh.along))
+    layers = list(_layers(reply, field_shape, mesh.along))
     if not layers:
         raise InputError(
             f"The vtu format needs whole fields on the mesh's {n_points} points, and this reply has none: "
@@ -56,8 +62,7 @@ def write_vtu(reply: Reply) -> Body:
     data = SubElement(piece, "PointData" if mesh.on == "points" else "CellData")
     for name, unit, values in layers:
         _add_array(data, name, values, unit)
-    text = tostring(root, encoding="utf-8", xml_declaration=True)
-    return Body([text], len(text))
+    ElementTree(root).write(file, encoding="utf-8", xml_declaration=True)
 
 
 def _layers(

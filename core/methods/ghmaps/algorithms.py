@@ -27,6 +27,7 @@ from ...harmonics.regression import regress
 from ...pipeline.pipeline import Columns, Inputs, Step
 from ...reduction.svd import Factors, factorise
 from ...reduction.tucker import Tucker
+from ...stopping import checkpoint
 from ...support.arrays import TINY, Array, row_products, some_of
 from ...support.cache import Cache
 from ...support.state import stored
@@ -179,6 +180,7 @@ class Lift(Step):
             return self._interpolate(next(iter(groups)), places, scales, columns)
         rows = np.empty((len(places), np.prod(self.tucker.shape) if columns is None else len(columns)))
         for neighbours, queries in groups.items():
+            checkpoint()
             rows[queries] = self._interpolate(neighbours, places[queries], scales[queries], columns)
         return rows
 

@@ -1,0 +1,59 @@
+"""Large bodies that no route can take: each filling, in each key of each route that reads JSON."""
+
+_ROW = '"parameters": [1.5, 0.5]'
+_CALL = '"name": "MODEL", "outWrt": 0, "inWrt": 0'
+_INPUT = f'{_CALL}, "input": [[1.5, 0.5]]'
+_ROWS = ['{"parameters": @}', '{"parameters": [@]}', f'{{{_ROW}, "probes": @}}', f'{{{_ROW}, "probes": [@]}}']
+_ROWS += [f'{{{_ROW}, "output": @}}', f'{{{_ROW}, "slice": @}}']
+_CONFIG = [f'{{{_INPUT}, "config": {{"probes": @}}}}']
+
+PLACES = {
+    "POST /v1/models/MODEL/predict": _ROWS,
+    "POST /v1/models/MODEL/batches": _ROWS,
+    "POST /v1/models/MODEL/statistics": [
+        *(f'{{"{key}": @}}' for key in ("samples", "quantiles", "probes", "distributions")),
+        '{"samples": [@, [1, 2]]}',
+        '{"distributions": {"a": @}}',
+    ],
+    "POST /v1/models/MODEL/suggest": ['{"n": @}', "@"],
+    "POST /v1/models/MODEL/train": ['{"dataset": "none", "options": @}'],
+    "PUT /v1/models/MODEL/current": ['{"version": @}'],
+    "POST /v1/examples/cones/dataset": ['{"n": @}'],
+    "POST /ModelInfo": ['{"name": @}'],
+    "POST /InputSizes": ['{"name": "MODEL", "config": {"slice": @}}'],
+    "POST /OutputSizes": _CONFIG,
+    "POST /Evaluate": [f'{{{_CALL}, "input": @}}', f'{{{_CALL}, "input": [@]}}', *_CONFIG],
+    "POST /Gradient": [f'{{{_INPUT}, "sens": @}}'],
+    "POST /ApplyJacobian": [f'{{{_INPUT}, "vec": @}}'],
+    "POST /ApplyHessian": ['{"name": @}'],
+}
+
+
+def fillings(size):
+    """Values of about `size` bytes. Some are faulty only at their very end."""
+
+    def many(item, last="null"):
+        return f"[{f'{item},' * (size // (len(item) + 1))}{last}]"
+
+    return {
+        "nulls": many("null"),
+        "texts": many('"ab"'),
+        "empty lists": many("[]"),
+        "nested lists": many("[[1]]"),
+        "empty objects": many("{}"),
+        "numbers, then null": many("1"),
+        "rows, then null": many("[1,1]"),
+        "named rows, then null": many('{"a":1,"c":1}'),
+        "rows, then no JSON": many("[1,1]", "[1,"),
+        "keys": "{" + ",".join(f'"{number}":0' for number in range(size // 11)) + "}",
+        "depth": "[" * (size // 2) + "]" * (size // 2),
+        "one text": '"\U0001f600' + "a" * size + '"',
+    }
+
+
+def bad_requests(model, filling):
+    """The method, the path and the body of each."""
+    for route, templates in PLACES.items():
+        for template in templates:
+            before, after = template.replace("MODEL", model).split("@")
+            yield *route.replace("MODEL", model).split(), (before + filling + after).encode()
