@@ -1,13 +1,15 @@
 FROM python:3.11-slim AS build
 WORKDIR /source
+COPY requirements.lock ./
+RUN python -m venv --without-pip /opt/ghmaps \
+    && pip --python /opt/ghmaps install --no-cache-dir --require-hashes --requirement requirements.lock
 COPY pyproject.toml README.md LICENSE ./
 COPY core core
 COPY ghmaps ghmaps
 COPY app app
 # The package is this folder, which has no version to pin.
 # hadolint ignore=DL3013
-RUN python -m venv --without-pip /opt/ghmaps \
-    && pip --python /opt/ghmaps install --no-cache-dir ".[postgres,dask]"
+RUN pip --python /opt/ghmaps install --no-cache-dir --no-deps .
 
 FROM python:3.11-slim
 RUN useradd --uid 10001 --create-home ghmaps \

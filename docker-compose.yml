@@ -1,5 +1,5 @@
 # One server:               GHMAPS_API_KEY=... docker compose up -d
-# With PostgreSQL and Dask: GHMAPS_API_KEY=... CLUSTER_PASSWORD=... docker compose --profile cluster up -d
+# With PostgreSQL and Dask: GHMAPS_API_KEY=... CLUSTER_PASSWORD=... docker compose up -d
 # docs/operations.md has the rest. Needs Compose 2.24 or later.
 name: ghmaps
 
@@ -10,9 +10,14 @@ x-ghmaps: &ghmaps
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
 
+# The password makes the server use the cluster, so it also starts it.
+x-cluster: &cluster
+  extends:
+    file: docker-compose.when.yml
+    service: "cluster${CLUSTER_PASSWORD:+-with-password}"
+
 x-dask: &dask
-  <<: *ghmaps
-  profiles: [cluster]
+  <<: [*ghmaps, *cluster]
   networks: [cluster]
   healthcheck:
     disable: true
@@ -39,8 +44,8 @@ services:
     stop_grace_period: 70s # requests under way get 60 s to finish
 
   postgres:
+    <<: *cluster
     image: postgres:15-alpine
-    profiles: [cluster]
     restart: unless-stopped
     networks: [cluster]
     volumes: ["catalog:/var/lib/postgresql/data"]

@@ -38,7 +38,7 @@ class ForbiddenError(ServiceError):
 
 
 class QueueFullError(ServiceError):
-    """Too many jobs or large replies are waiting."""
+    """Too many jobs, large bodies or large replies are under way."""
 
     retry_after = 10
     """Seconds after which it is worth asking again."""

@@ -27,18 +27,16 @@ ROWS = np.random.default_rng(0).uniform([1, 0.3], [2, 0.7], (10_000, 2)).tolist(
 
 
 def bad_bodies(server: Server, size: int) -> None:
-    header(
-        f"Bad body of {size / 1e6:g} MB, at its worst key", "Memory ÷ its size", "Seconds", "Slowest route"
-    )
-    for name, filling in fillings(size).items():
-        costs = []
-        for method, path, body in bad_requests("m", filling):
-            with peak_growth(server) as grown:
-                started = time.perf_counter()
-                assert server.http.request(method, path, content=body).is_client_error
-                costs.append((time.perf_counter() - started, grown(), path))
-        seconds, _, path = max(costs)
-        row(name, f"{max(cost[1] for cost in costs) / size:.1f}", f"{seconds:.2f}", path)
+    def refusal(method: str, path: str, body: bytes) -> tuple[float, str]:
+        started = time.perf_counter()
+        assert server.http.request(method, path, content=body).is_client_error
+        return time.perf_counter() - started, path
+
+    header(f"Bad body of {size / 1e6:g} MB", "Slowest refusal", "By", "Peak memory so far ÷ the body")
+    with peak_growth(server) as grown:  # for all, since one body would reuse what another has freed
+        for name, filling in fillings(size).items():
+            seconds, path = max(refusal(*request) for request in bad_requests("m", filling))
+            row(name, f"{seconds:.2f} s", path, f"{grown() / size:.1f}")
 
 
 def buffered_replies(server: Server) -> None:

@@ -13,8 +13,10 @@ import httpx
 import numpy as np
 
 import ghmaps
+from tests.support.bad_bodies import bad_requests, fillings
 from tests.support.runs import base_set
 from tests.support.server import PATIENCE, QUICK
+from tests.support.watching import calling
 
 MODELS = {"plain": "linear", "tangents": "ghmaps"}
 RUNS = base_set(16)
@@ -24,6 +26,11 @@ RUNS = base_set(16)
 def reference(model: str) -> ghmaps.Surrogate:
     """What every version of a model must be, since the same runs and options give the same model."""
     return ghmaps.train(*RUNS, MODELS[model], ghmaps.Options(**QUICK["options"]))
+
+
+@cache
+def _bad_requests() -> list[tuple[str, str, bytes]]:
+    return [request for filling in fillings(2**19).values() for request in bad_requests("plain", filling)]
 
 
 def arrays_of(reply: httpx.Response) -> dict[str, Any]:
@@ -84,6 +91,25 @@ class User:
     def look(self) -> None:
         paths = ["/health", "/metrics", "/v1/jobs", "/v1/datasets", "/v1/models", "/v1/models/plain"]
         self.call("GET", self._random.choice(paths))
+
+    def send_a_bad_body(self) -> None:
+        method, path, body = _bad_requests()[self._random.integers(len(_bad_requests()))]
+        status = self.http.request(method, path, content=body).status_code
+        with self.ledger.lock:
+            self.ledger.statuses[status] += 1
+        if status not in (400, 413, 422):
+            self.ledger.faults.append(f"{method} {path} answered {status} to {body[:80]!r}")
+
+    def leave_early(self) -> None:
+        rows = self._rows(5000).tolist()
+        path, body = [
+            ("tangents/predict", {"parameters": rows, "output": "jacobian", "probes": [5]}),
+            ("plain/predict?format=hdf5", {"parameters": rows}),
+            ("plain/predict?format=raw", {"parameters": rows}),
+            ("plain/suggest", {"n": 1000}),
+        ][self._random.integers(4)]
+        with calling(self.http.base_url, f"/v1/models/{path}", body):
+            self.stopping.wait(self._random.uniform(0, 0.5))
 
     def upload(self) -> None:
         self._made_another(self._upload(*base_set(60, self._random.integers(2**32))))

@@ -14,9 +14,11 @@ import psutil
 from benchmarks.mixed_load import Ledger, User, conclude, mixed_load, train_first_versions
 from tests.support.server import Server
 
-# 26 solvers that call as fast as they can, and six people.
+# 24 solvers that call as fast as they can, two that misbehave, and six people.
 ACTIONS = [
-    *[(User.predict, 0)] * 26,
+    *[(User.predict, 0)] * 24,
+    (User.send_a_bad_body, 0.5),
+    (User.leave_early, 1),
     (User.look, 0.2),
     (User.upload, 1),
     (User.copy_model, 2),

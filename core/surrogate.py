@@ -3,7 +3,7 @@
 import json
 import zipfile
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from math import prod
 from os import PathLike
@@ -25,7 +25,7 @@ from .pipeline.pipeline import Pipeline
 from .runs.layout import Layout
 from .support.arrays import BLOCK_VALUES, Array, blocks, some_of
 from .support.cache import DEFAULT_BYTES, Cache
-from .support.state import from_state, replace_leaves, stored, to_state
+from .support.state import check_shapes, from_state, replace_leaves, stored, to_state
 from .trust.domain import Domain
 from .trust.error_bars import ErrorBars
 from .trust.planning import most_useful
@@ -202,7 +202,8 @@ def try_out(model: Surrogate) -> None:
     """Raise unless a model from an unknown source is finite, fits its card, and answers at its own runs."""
     card, parts, layout, box = model.card, model._parts, model._layout, model._box
     runs = some_of(len(parts.diagnostics.parameters), TRIED_RUNS)
-    replace_leaves(to_state(replace(parts, diagnostics=None)), np.ndarray | float, _refuse_unless_finite)  # type: ignore[arg-type]
+    check_shapes(state := to_state(parts))
+    replace_leaves(state | {"diagnostics": None}, np.ndarray | float, _refuse_unless_finite)
     if (
         tuple(card.field_shape) != layout.field_shape
         or prod(card.matrix_shape) != layout.n_cells
@@ -210,6 +211,7 @@ def try_out(model: Surrogate) -> None:
         or not np.array_equal(card.bounds, np.column_stack([box.low, box.high]))
         or len(card.parameter_names) != len(box.low)
         or not np.isfinite(card.validation.mean_error)
+        or not np.array_equal(np.flatnonzero(np.isnan(parts.diagnostics.worst_fields[0])), layout.masked)
     ):
         raise ValueError("its card does not fit its arrays")
     for row in (centre := (box.low + box.high) / 2, *parts.diagnostics.parameters[runs]):

@@ -9,6 +9,7 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
 from app.api import datasets, examples, jobs, metrics, models, predict, studies, transfer, umbridge
+from app.api.bodies import Bodies
 from app.api.gateway import Gateway
 from app.api.openapi import DESCRIPTION, complete_openapi
 from app.api.problems import handle_error
@@ -37,7 +38,7 @@ def create_app(settings: Settings) -> FastAPI:
             Runner(store, launcher),
         ):
             app.state.store, app.state.predictor, app.state.launcher = store, Predictor(store), launcher
-            app.state.buffers = Budget(settings.reply_buffer_bytes)
+            app.state.bodies, app.state.buffers = Bodies(settings), Budget(settings.reply_buffer_bytes)
             tidying = asyncio.create_task(_keep_current(store, app.state.predictor))
             yield
             tidying.cancel()

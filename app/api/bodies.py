@@ -1,5 +1,6 @@
 """JSON request bodies, read whatever their Content-Type says."""
 
+import io
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeVar
 
@@ -8,8 +9,9 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, BeforeValidator, TypeAdapter, ValidationError
 
 from app.api.sending import departure_of
-from app.errors import InvalidInputError, TooLargeError
+from app.errors import InvalidInputError, QueueFullError, TooLargeError
 from app.formats.large_json import PIECE_BYTES, Large, parse, pieces_of
+from app.settings import Settings
 from app.threads import PARSING, run_for
 from core.stopping import checkpoint
 
@@ -17,31 +19,48 @@ _Model = TypeVar("_Model", bound=BaseModel)
 _Result = TypeVar("_Result")
 
 _MESSAGE_BYTES = 8 * 2**20
+_SMALL_BYTES = 2**18
+_LARGEST_BODIES_HELD = 4
 
 # For list fields: MATLAB's jsonencode writes a list of one as its only item.
 OneOrMore = BeforeValidator(lambda value: [value] if isinstance(value, str | int | float) else value)
 
 
-async def read_body(request: Request, *, bulky: bool = False) -> bytes:
-    """The whole body, refused as soon as it is known to pass the limit.
+class Bodies:
+    """The large bodies that a worker holds. Past a few of the largest, it takes only small ones."""
 
-    Only routes that take `bulky` arrays get the full limit.
-    """
-    setting = request.app.state.store.settings.max_json_bytes
+    def __init__(self, settings: Settings) -> None:
+        self._most = _LARGEST_BODIES_HELD * settings.max_json_bytes
+        self._sizes: dict[int, int] = {}  # by the id of the request's scope
+
+    def grow(self, request: Request, size: int) -> None:
+        if size > _SMALL_BYTES:
+            self._sizes[id(request.scope)] = size
+            if sum(self._sizes.values()) > self._most:
+                raise QueueFullError("The server is reading too many large bodies; try again shortly.")
+
+    def release(self, request: Request) -> None:
+        self._sizes.pop(id(request.scope), None)
+
+
+async def read_body(request: Request, *, bulky: bool = False) -> bytes:
+    """The whole body, refused once it is known to pass the limit, which is higher for `bulky` arrays."""
+    state = request.app.state
+    setting = state.store.settings.max_json_bytes
     limit = setting if bulky else min(setting, _MESSAGE_BYTES)
-    size, chunks = int(request.headers.get("content-length", 0)), []
+    size, body = int(request.headers.get("content-length", 0)), io.BytesIO()
     if size <= limit:
-        size = 0
         async for chunk in request.stream():
-            chunks.append(chunk)
-            if (size := size + len(chunk)) > limit:
+            body.write(chunk)
+            if (size := body.tell()) > limit:
                 break
+            state.bodies.grow(request, size)
     if size > limit:
         source = "(GHMAPS_MAX_JSON_BYTES)" if limit == setting else "for this route"
         raise TooLargeError(
             f"The body is larger than the limit of {limit} bytes {source}; send less at a time."
         )
-    return b"".join(chunks)
+    return body.getvalue()
 
 
 async def parsed(request: Request, body: bytes, read: Callable[[dict[str, Any]], _Result]) -> _Result:

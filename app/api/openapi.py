@@ -29,7 +29,7 @@ _ERRORS = {
     "401": "The server has keys, and none of them was sent.",
     "403": "The key's scope is too weak, or a foreign web page called a server that has no key.",
     "4XX": "Refused: not found (404), in use or damaged (409), expired (410), past a limit (413), an unknown "
-    "format (415), not valid (422), or too many jobs or replies wait (429, with `Retry-After`).",
+    "format (415), not valid (422), or too much work is waiting (429, with `Retry-After`).",
     "5XX": "The catalog is out of reach (503), or the disk is full (507).",
 }
 

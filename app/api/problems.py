@@ -1,6 +1,5 @@
 """Every error as RFC 9457 problem details. This is the only place that knows which status an error gets."""
 
-import errno
 import json
 import logging
 import re
@@ -16,6 +15,7 @@ from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
 from app import errors
+from app.disk import is_disk_full
 from app.formats.large_json import Large
 from app.logs import request_id
 from core import InputError
@@ -70,7 +70,7 @@ def problem_for(error: Exception) -> Response:
             return _problem(400, "The connection closed before the body was complete; send it again.")
         case StoppedError():
             return Response(status_code=_CALLER_LEFT)
-        case OSError(errno=errno.ENOSPC | errno.EDQUOT):
+        case OSError() if is_disk_full(error):
             return _problem(507, "The server's disk is full, and nothing was stored; free some space.")
     _log.error("Unexpected error", exc_info=error)
     return _problem(500, "The server met an unexpected error; look up this request's id in its log.")

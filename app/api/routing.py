@@ -63,10 +63,15 @@ class Route(APIRoute):
                 require(self.needed_scope, request.auth)
             if query := request.scope["query_string"]:
                 request.scope[WARNING_KEY] = _unknown_names(query, known)
-            if self.body_field:
-                request = _ParsedRequest(request, await parsed(request, await read_body(request), only_short))
-            response: Response = await handler(request)
-            return response
+            try:
+                if self.body_field:
+                    request = _ParsedRequest(
+                        request, await parsed(request, await read_body(request), only_short)
+                    )
+                response: Response = await handler(request)
+                return response
+            finally:
+                request.app.state.bodies.release(request)
 
         return guarded
 

@@ -10,12 +10,13 @@ from fastapi import Response
 from starlette.types import Message, Receive, Scope, Send
 
 from app.errors import QueueFullError
-from app.formats.writers import BLOCK_BYTES, Bytes, FileBody
+from app.formats.writers import Bytes, FileBody
 from app.threads import LARGE_QUERIES, Departure, attending, run_for
 from core.stopping import StoppedError, checkpoint
 
 ONLY_HEAD = "ghmaps.only_head"  # in the scope of a HEAD request, which is routed as a GET
 _CHUNKS_AHEAD = 4
+_READ_BYTES = 2**20
 _STALLED_SECONDS = 600  # a caller who takes no chunk for so long is cut off, and frees what it holds
 _WAIT_SECONDS = 30  # for room in the budget
 
@@ -136,7 +137,7 @@ class SpooledResponse(_Chunked):
                     await run_for(departure_of(receive), LARGE_QUERIES, partial(body.fill, file))
                 self.headers["Content-Length"] = str(file.seek(0, 2))
                 file.seek(0)
-                chunks = iter(partial(file.read, BLOCK_BYTES), b"")
+                chunks = iter(partial(file.read, _READ_BYTES), b"")
             await StreamedResponse(chunks, self.headers)(scope, receive, send)
         finally:
             await to_thread.run_sync(held.close)

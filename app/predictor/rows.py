@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import chain
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ def read_rows(parameters: Any, card: Card) -> Iterator[NDArray[np.float64]]:
             len(names) > 1 and not isinstance(piece[0], list | dict | Large)
         )
         rows = [parameters] if is_bare and not count else piece
-        if (array := _plain_table(rows, names)) is None:
+        if (array := _plain_table(rows, card)) is None:
             short = short_names(names, card.description)
             rows = (by_full_names(row, short) if short and isinstance(row, dict) else row for row in rows)
             array = np.array(
@@ -37,12 +38,20 @@ def read_rows(parameters: Any, card: Card) -> Iterator[NDArray[np.float64]]:
         yield array
 
 
-def _plain_table(rows: list[Any], names: Sequence[str]) -> NDArray[np.float64] | None:
-    """The usual rows, without a step of Python for each value. None if they need a closer look."""
-    if set(map(type, rows)) != {list} or set(map(len, rows)) != {len(names)}:
-        return None
-    with suppress(OverflowError):
-        if set(map(type, values := list(chain.from_iterable(rows)))) <= {float, int}:
+def _plain_table(rows: list[Any], card: Card) -> NDArray[np.float64] | None:
+    """Rows that are all alike, without a step of Python for each value. None if they need a closer look."""
+    names, kinds, values = card.parameter_names, set(map(type, rows)), rows
+    with suppress(OverflowError, KeyError, InputError):
+        if kinds in ({list}, {dict}):
+            if set(map(len, rows)) != {len(names)}:
+                return None
+            if kinds == {dict}:
+                keys = by_full_names({key: key for key in rows[0]}, short_names(names, card.description))
+                rows = list(
+                    zip(*(map(itemgetter(key), rows) for key in _in_order(keys, 0, names)), strict=True)
+                )
+            values = list(chain.from_iterable(rows))
+        if set(map(type, values)) <= {float, int} and len(values) == len(rows) * len(names):
             table = np.array(values, np.float64).reshape(len(rows), -1)
             return table if np.isfinite(table).all() else None
     return None

@@ -17,7 +17,7 @@ RIDGE_GROWTH = 4  # a ridge that is too small grows by this factor; more would o
 CACHED_VALUES = 2**16  # a kernel matrix is built in blocks that stay in the processor's cache
 
 
-@stored("extension")
+@stored("extension", centres="NQ", weights="NK", mean="K")
 @dataclass(frozen=True)
 class Extension:
     """f(points) = mean + k(points, centres) @ weights, of shapes (K,) + (M, N) @ (N, K)."""

@@ -73,7 +73,7 @@ class Features(NamedTuple):
     factors: Array  # (M, Q + 1); their inner product multiplies the profile
 
 
-@stored("kernel")
+@stored("kernel", warps="Q", metric="QQ", linear="Q", envelope="Q")
 @dataclass(frozen=True)
 class Kernel:
     """k(u, v) = profile(‖z(u) − z(v)‖²) · s(u) s(v) · (1 + Σ bⱼ xⱼ(u) xⱼ(v)) / (1 + Σ bⱼ).

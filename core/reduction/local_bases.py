@@ -57,7 +57,7 @@ class LocalBasis:
         return rows
 
 
-@stored("local bases")
+@stored("local bases", centres="PK", parts="P")
 @dataclass(frozen=True)
 class LocalBases:
     centres: Array  # unit vectors of coefficients

@@ -25,7 +25,7 @@ FLAT_SPECTRUM = 0.6  # noise keeps the lower quartile of the singular values abo
 FAINTEST_NOISE = 1e-6  # and their median above this share of the norm, or it is the rounding of a file
 
 
-@stored("layout")
+@stored("layout", offsets="C", scales="C")
 @dataclass(frozen=True)
 class Layout:
     """field = offset + scale × row, by component. A complex cell is two neighbouring values of a row."""

@@ -17,10 +17,15 @@ from .workspace import Table
 _Part = TypeVar("_Part")
 _PARTS: dict[str, type] = {}
 _NAMES: dict[type, str] = {}
+_SHAPES: dict[str, dict[str, str]] = {}
 
 
-def stored(name: str) -> Callable[[type[_Part]], type[_Part]]:
-    """Register a dataclass as a part of a model."""
+def stored(name: str, **shapes: str) -> Callable[[type[_Part]], type[_Part]]:
+    """Register a dataclass as a part of a model.
+
+    `shapes` has a letter for each axis of those fields whose misfit would be broadcast, and raise no error.
+    """
+    _SHAPES[name] = shapes
 
     def register(part: type[_Part]) -> type[_Part]:
         _PARTS[name], _NAMES[part] = part, name
@@ -34,6 +39,19 @@ def replace_leaves(tree: Any, kind: type | UnionType, replacement: Callable[[Any
     if isinstance(tree, dict):
         return {key: replace_leaves(value, kind, replacement) for key, value in tree.items()}
     return replacement(tree) if isinstance(tree, kind) else tree
+
+
+def check_shapes(state: Any) -> None:
+    """Raise ValueError unless, within each part, axes of one letter have one length."""
+    if not isinstance(state, dict):
+        return
+    lengths: dict[str, int] = {}
+    for key, letters in _SHAPES.get(state["part"], {}).items():
+        shape = (len(state[key]) - 1,) if isinstance(state[key], dict) else np.shape(state[key])  # of a tuple
+        if tuple(map(lengths.setdefault, letters, shape)) != shape:
+            raise ValueError(f"the shape of {key} does not fit the rest of its {state['part']}")
+    for item in state.values():
+        check_shapes(item)
 
 
 def to_state(value: Any) -> Any:

@@ -3,6 +3,7 @@
 import io
 import re
 import resource
+import socket
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -28,7 +29,9 @@ ROWS = np.random.default_rng(0).uniform([1, 0.3], [2, 0.7], (10_000, 2))
 @pytest.fixture(scope="module")
 def tight(tmp_path_factory):
     """A server with room for one large buffered reply, and the models `m` and `slow`."""
-    with Server(tmp_path_factory.mktemp("tight") / "store", reply_buffer_bytes="64MiB") as server:
+    with Server(
+        tmp_path_factory.mktemp("tight") / "store", reply_buffer_bytes="64MiB", max_json_bytes="4MiB"
+    ) as server:
         server.train("m", *base_set(16), PARAMETER_NAMES)
         server.train("slow", *base_set(16), PARAMETER_NAMES, method="ghmaps")
         yield server
@@ -70,6 +73,21 @@ def test_a_bad_body_is_refused_within_ten_times_its_size(tight, filling):
             reply = tight.http.request(method, path, content=body)
             assert reply.status_code in (400, 413, 422), (path, body[:80], reply.text)
             assert len(reply.content) < 1000
+
+
+def test_only_a_few_large_bodies_are_held_at_once(tight):
+    def predict(padding):
+        return tight.http.post("/v1/models/m/predict", content=b'{"parameters": [1.5, 0.5]}' + b" " * padding)
+
+    with ExitStack() as stalled:
+        for _ in range(5):  # one more than fit, so that those left are enough whichever is refused
+            connection = stalled.enter_context(socket.create_connection(("127.0.0.1", tight.port)))
+            connection.sendall(
+                b"POST /Gradient HTTP/1.1\r\nContent-Length: 4194304\r\n\r\n" + bytes(4 * 10**6)
+            )
+        eventually(lambda: predict(BODY_BYTES).status_code == 429)
+        assert predict(0).is_success
+    eventually(lambda: predict(BODY_BYTES).is_success)
 
 
 def test_a_fault_in_a_large_body_is_named_by_its_place(tight):

@@ -100,6 +100,6 @@ def test_no_damaged_array_gives_a_model_that_answers_wrongly(store, origin, tmp_
             store.models.import_("bad", tmp_path / "bad")
         except InvalidInputError:
             refused += 1
-        else:  # It is only shown, like the worst runs.
+        else:  # It is only shown, like the worst runs, or the addition is never read.
             np.testing.assert_array_equal(predict(store, "bad"), origin[1])
     assert refused > 10

@@ -25,7 +25,6 @@ from app.formats.writers.reply import (
 from app.formats.writers.vtu import write_vtu
 
 __all__ = [
-    "BLOCK_BYTES",
     "WRITERS",
     "Bytes",
     "FileBody",

@@ -143,7 +143,7 @@ def embed(factors: Factors, problem: Problem, weighted: bool) -> Embedding:
 # Algorithm 3: prediction
 
 
-@stored("lift")
+@stored("lift", left="Nnp", singular_values="Np", right="Nmp", coordinates="Nr")
 @dataclass(frozen=True)
 class Lift(Step):
     """From diffusion coordinates to a field. Lines 1 and 2 are the two sources of this step.
