@@ -1,6 +1,7 @@
 """Work in a thread for a caller who may leave. Each kind has its own threads, which no other uses up."""
 
 import asyncio
+import traceback
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
@@ -39,5 +40,10 @@ async def run_for(departure: Departure, threads: CapacityLimiter, work: Callable
         checkpoint()
         return work()
 
-    with attending(departure):
-        return await to_thread.run_sync(unless_left, limiter=threads)
+    try:
+        with attending(departure):
+            return await to_thread.run_sync(unless_left, limiter=threads)
+    except Exception as error:
+        # The thread's future and its error refer to each other, and would keep a large body alive.
+        traceback.clear_frames(error.__traceback__)
+        raise

@@ -29,7 +29,11 @@ def select(field_shape: Sequence[int], probes: Iterable[Probe] | None, slice_tex
     if probes is not None and slice_text is not None:
         raise InputError("Both `probes` and `slice` are given; send only one of them.")
     if probes is not None:
-        cells = [_flat_index(probe, number, shape) for number, probe in enumerate(probes)]
+        size = math.prod(shape)
+        cells = [
+            probe if isinstance(probe, int) and 0 <= probe < size else _flat_index(probe, number, shape)
+            for number, probe in enumerate(probes)
+        ]
         return Selection((len(cells),), np.array(cells, np.intp))
     return Selection(shape) if slice_text is None else _sliced(slice_text, shape)
 
