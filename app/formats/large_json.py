@@ -72,9 +72,8 @@ class _Document:
 
     def __init__(self, text: bytes) -> None:
         self.text = text
-        self._unescaped = text.replace(b"\\\\", b"__").replace(
-            b'\\"', b"__"
-        )  # where each quote is a real one
+        # Here each quote opens or closes a string.
+        self._unescaped = text.replace(b"\\\\", b"__").replace(b'\\"', b"__")
         self._values = 0
 
     def value(self, start: int, stop: int, depth: int) -> Any:

@@ -43,9 +43,8 @@ class Space:
             return
         counts = sa.or_(_IS_UNFINISHED, jobs.c.has_arrays)
         own = self._sum(jobs.c.result_bytes, counts, jobs.c.owner == caller.key)
-        if own + needed > (
-            share := int(self._settings.key_disk_share * (room + self._sum(jobs.c.result_bytes, counts)))
-        ):
+        share = int(self._settings.key_disk_share * (room + self._sum(jobs.c.result_bytes, counts)))
+        if own + needed > share:
             raise DiskFullError(
                 f"The job's result needs {needed:,} bytes, and this key's results take {own:,} of the "
                 f"{share:,} that it may have (GHMAPS_KEY_DISK_SHARE); delete some jobs, or ask for less."

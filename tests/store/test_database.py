@@ -7,6 +7,7 @@ from alembic.migration import MigrationContext
 from app.errors import ConflictError, DamagedError, InvalidInputError, UnavailableError
 from app.settings import Settings
 from app.store import Store, schema
+from app.store.files import sync
 from tests.store.contents import add_dataset, stored
 from tests.support.server import free_port
 
@@ -63,3 +64,11 @@ def test_a_store_that_is_no_folder_is_explained(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(UnavailableError, match="--store"):
         Store(Settings(store=tmp_path / "file"))
+
+
+def test_where_the_system_has_a_full_sync_it_is_asked_for(tmp_path, monkeypatch):
+    calls = []
+    monkeypatch.setattr("fcntl.F_FULLFSYNC", 51, raising=False)
+    monkeypatch.setattr("fcntl.fcntl", lambda _, command: calls.append(command))
+    sync(tmp_path)
+    assert calls == [51]
