@@ -1,5 +1,6 @@
 """Models and their versions: train, look at, choose, move and delete."""
 
+from collections import defaultdict
 from datetime import datetime
 from typing import Self
 
@@ -99,9 +100,13 @@ def train(name: ModelName, request: TrainRequest, store: StoreDep, caller: Calle
 @router.get("/v1/models")
 def list_models(store: StoreDep) -> ModelList:
     """The current version of each model."""
+    versions, numbers = store.models.list(), defaultdict(list)
+    for model in versions:
+        numbers[model.name].append(model.version)
     models = [
-        ModelSummary(**dict(_summary(model)), versions=[v.version for v in store.models.versions(model.name)])
-        for model in store.models.list()
+        ModelSummary(**dict(_summary(model)), versions=numbers[model.name])
+        for model in versions
+        if model.current
     ]
     return ModelList(models=models)
 

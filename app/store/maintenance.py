@@ -39,7 +39,7 @@ def check(store: Store) -> Findings:
     store.catalog.settle()
     with store.folder.locked():
         listed = {shelf: _listed(store, shelf) for shelf in SHELVES}
-        versions = {old.id: old for model in store.models.list() for old in store.models.versions(model.name)}
+        versions = {model.id: model for model in store.models.list()}
         for shelf, ids in listed.items():
             findings.strays += [
                 path for path in (store.folder.root / shelf).iterdir() if path.name not in ids

@@ -142,8 +142,8 @@ class Models:
         return _records(rows)
 
     def list(self) -> list[ModelVersion]:
-        """The current version of each name."""
-        return _records(self._catalog.rows(_VERSIONS.where(_IS_CURRENT)))
+        """Every version, as of one moment, by name and number."""
+        return _records(self._catalog.rows(_VERSIONS))
 
 
 def _records(rows: Sequence[sa.Row[Any]]) -> list[ModelVersion]:
