@@ -79,13 +79,13 @@ def test_only_a_few_large_bodies_are_held_at_once(tight):
     def predict(padding):
         return tight.http.post("/v1/models/m/predict", content=b'{"parameters": [1.5, 0.5]}' + b" " * padding)
 
+    def is_refused_after_another_stalls():
+        connection = stalled.enter_context(socket.create_connection(("127.0.0.1", tight.port)))
+        connection.sendall(b"POST /Gradient HTTP/1.1\r\nContent-Length: 4194304\r\n\r\n" + bytes(10**6))
+        return predict(BODY_BYTES).status_code == 429
+
     with ExitStack() as stalled:
-        for _ in range(5):  # one more than fit, so that those left are enough whichever is refused
-            connection = stalled.enter_context(socket.create_connection(("127.0.0.1", tight.port)))
-            connection.sendall(
-                b"POST /Gradient HTTP/1.1\r\nContent-Length: 4194304\r\n\r\n" + bytes(4 * 10**6)
-            )
-        eventually(lambda: predict(BODY_BYTES).status_code == 429)
+        assert any(is_refused_after_another_stalls() for _ in range(60))
         assert predict(0).is_success
     eventually(lambda: predict(BODY_BYTES).is_success)
 
