@@ -105,10 +105,10 @@ class Catalog:
                     is_decided = False  # A database that has gone silent may yet commit.
                     raise
                 finally:
-                    with suppress(ServiceError, OSError):  # The next change will settle what is left.
-                        for topic in self._unsettled() if is_decided else ():
-                            self.folder.write_stamp(topic, settled=True)
-                        rubbish.extend(self._remove_unlisted() if is_decided else ())
+                    if is_decided:
+                        with suppress(ServiceError, OSError):  # The next change will settle what is left.
+                            self._settle_stamps()
+                            rubbish.extend(self._remove_unlisted())
         finally:
             for path in rubbish:  # Large files take a while, so the lock is given up first.
                 shutil.rmtree(path, ignore_errors=True)
@@ -123,6 +123,10 @@ class Catalog:
 
     def _unsettled(self) -> list[Topic]:
         return [topic for topic in TOPICS if self.folder.read_stamp(topic) is None]
+
+    def _settle_stamps(self) -> None:
+        for topic in self._unsettled():
+            self.folder.write_stamp(topic, settled=True)
 
     def _remove_unlisted(self) -> Iterator[Path]:
         """Move each pending folder that is not listed out of the store, and yield where it went."""

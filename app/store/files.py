@@ -26,9 +26,8 @@ def sync(path: Path) -> None:
     try:
         os.fsync(descriptor)
         if (flush_drive := getattr(fcntl, "F_FULLFSYNC", None)) is not None:
-            with suppress(
-                OSError
-            ):  # macOS leaves the data in the drive's cache. Some file systems lack this.
+            # macOS leaves the data in the drive's cache. Some file systems lack this.
+            with suppress(OSError):
                 fcntl.fcntl(descriptor, flush_drive)
     finally:
         os.close(descriptor)
