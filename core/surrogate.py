@@ -20,6 +20,7 @@ from .export.upgrade import FORMAT, upgraded
 from .fields.description import Description, completed
 from .fields.named_arrays import from_arrays, to_arrays
 from .fields.summary import summary_of
+from .fields.words import check_codes, coded_rows, text_columns
 from .harmonics.maps import Map
 from .pipeline.pipeline import Pipeline
 from .runs.layout import Layout
@@ -61,7 +62,7 @@ class Parts:
 class Surrogate:
     """Made by `train`, `load` or `from_state`, and safe to share between threads.
 
-    `parameters` are rows (M, Q), or one bare row. `cells` are flat indices into the field, in C order: with
+    `parameters` are rows (M, Q), or one bare row, with words for text parameters. `cells` are flat indices into the field, in C order: with
     them the result has one axis of cells in place of the field's shape.
     """
 
@@ -86,7 +87,7 @@ class Surrogate:
         return layout.shaped(bars, chosen)
 
     def jacobian(self, parameters: ArrayLike, cells: ArrayLike | None = None) -> Array:
-        """The derivative of the fields in each parameter, (M, Q, ...); 0 for one that was constant."""
+        """The derivative of the fields in each parameter, (M, Q, ...); 0 for text, or a constant."""
         points, chosen = self._points(parameters), self._cells(cells)
         varies, columns = self._box.varies, self._layout.columns(chosen)
         derivatives = np.zeros((len(points), len(varies), self._width(chosen)))
@@ -95,6 +96,7 @@ class Surrogate:
             slopes = self._parts.pipeline.differentiate(points[part], columns)[1]
             slopes /= self._box.widths[varies, None, None]
             derivatives[part, varies] = slopes.swapaxes(0, 1)
+        derivatives[:, self._box.text] = 0
         fields = self._layout.to_fields(
             derivatives.reshape(-1, derivatives.shape[2]), chosen, difference=True
         )
@@ -120,7 +122,7 @@ class Surrogate:
         """The `n` runs most worth simulating next, the most useful first."""
         if not 1 <= n <= MOST_SUGGESTIONS:
             raise InputError(f"Cannot suggest {n} runs; ask for 1 to {MOST_SUGGESTIONS}.")
-        return self._box.from_unit(most_useful(self._parts.error_bars, int(self._box.varies.sum()), n, seed))
+        return self._box.from_unit(most_useful(self._parts.error_bars, self._box, n, seed))
 
     def diagnostics(self) -> dict[str, Array]:
         """Each run's held-out error and diffusion coordinates, and the worst runs with their predictions."""
@@ -175,7 +177,12 @@ class Surrogate:
     def _checked(self, parameters: ArrayLike) -> Array:
         count = len(self._box.low)
         try:
-            rows = np.asarray(parameters).astype(float, casting="same_kind", copy=False)
+            rows = np.asarray(parameters)
+            if self._box.text and rows.dtype.kind in "OU" and count in (1, *rows.shape[-1:]):
+                rows = coded_rows(rows, self.description.parameters)
+            rows = rows.astype(float, casting="same_kind", copy=False)
+        except InputError:
+            raise
         except (TypeError, ValueError):
             raise InputError(f"The parameters must be rows of {count} real numbers.") from None
         if rows.ndim < 2:
@@ -187,6 +194,8 @@ class Surrogate:
         if not np.isfinite(rows).all():
             row, column = np.argwhere(~np.isfinite(rows))[0]
             raise InputError(f"Row {row}, column {column} is {rows[row, column]}; give a finite number.")
+        if self._box.text:
+            check_codes(rows, self.description.parameters)
         return rows
 
     def _cells(self, cells: ArrayLike | None) -> Array | None:
@@ -210,11 +219,13 @@ def try_out(model: Surrogate) -> None:
         or (card.dtype == "complex128") != layout.is_complex
         or not np.array_equal(card.bounds, np.column_stack([box.low, box.high]))
         or len(card.parameter_names) != len(box.low)
+        or list(box.text) != text_columns(parts.diagnostics.parameters, model.description.parameters)
         or not np.isfinite(card.validation.mean_error)
         or not np.array_equal(np.flatnonzero(np.isnan(parts.diagnostics.worst_fields[0])), layout.masked)
     ):
         raise ValueError("its card does not fit its arrays")
-    for row in (centre := (box.low + box.high) / 2, *parts.diagnostics.parameters[runs]):
+    centre = box.from_unit(np.full((1, box.varies.sum()), 0.5))[0]
+    for row in (centre, *parts.diagnostics.parameters[runs]):
         for values in (model.predict(row), model.std(row)):
             _refuse_unless_finite(np.delete(values.reshape(layout.n_cells), layout.masked))
     _refuse_unless_finite(model.diffusion_coordinates(centre))

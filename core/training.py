@@ -14,6 +14,7 @@ from .card import Card
 from .errors import InputError, listed
 from .fields.description import Description, completed, with_names
 from .fields.summary import summary_of
+from .fields.words import coded_runs, text_columns
 from .harmonics.blending import typical_error
 from .harmonics.levels import tested_levels
 from .harmonics.tuning import Design
@@ -81,7 +82,7 @@ def train(
     progress: Report | None = None,
     scratch: str | Path | None = None,
 ) -> Surrogate:
-    """Train on parameters (N, Q) and fields (N, ...), which may be memory-mapped.
+    """Train on parameters (N, Q) and fields (N, ...), which may be memory-mapped. A column may hold words.
 
     Names may end in a unit, as in `load (N)`, and stand in for what `description` leaves out. `dataset_name`
     goes on the card. `progress` is told the stage and the fraction done. Large working arrays go under
@@ -89,20 +90,19 @@ def train(
     """
     options, report = options or Options(), progress or silent
     report("checking the runs", 0.0)
+    parameters, description = coded_runs(parameters, parameter_names, description)
     points, values = paired(parameters, fields)
-    description = with_names(
-        description or Description(), values.shape[1:], parameter_names, component_names, component_axis
-    )
-    description = completed(description, points.shape[1], values.shape[1:])
+    description = with_names(description, values.shape[1:], parameter_names, component_names, component_axis)
+    description = completed(replace(description, scalars=()), points.shape[1], values.shape[1:])
     if parameter_names is None:
         parameter_names = [parameter.name for parameter in description.parameters]
     runs = inspect(points, values, parameter_names)
     check_options(runs.parameters, method, options)
-    layout, box = choose_layout(runs, description), Box.around(runs.parameters)
+    layout = choose_layout(runs, description)
+    box = Box.around(runs.parameters, text_columns(runs.parameters, description.parameters))
     points = box.training_points(runs.parameters[runs.numbers])
-    design = Design(
-        points, box.log_warps(), EFFORTS[options.effort], options.seed, levels=tested_levels(points)
-    )
+    levels = tested_levels(points, box.text_axes)
+    design = Design(points, box.log_warps(), EFFORTS[options.effort], options.seed, levels=levels)
     study = _Study(
         runs, layout, box, description, _component_labels(layout, description, component_names), dataset_name
     )
@@ -155,7 +155,7 @@ def _validated(problem: Problem, outcome: Outcome, study: _Study, report: Report
     report("finding diffusion coordinates", 0.8)
     embedding, regimes = overview(problem)
     relevance = np.zeros(len(box.low))
-    relevance[box.varies] = validation.total_indices(baseline.fit.map, points.shape[1])
+    relevance[box.varies] = validation.total_indices(baseline.fit.map, box)
     shapes = unfoldings(layout.field_shape)
     card = Card(
         method=outcome.method,

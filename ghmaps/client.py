@@ -29,7 +29,7 @@ _RESTART_SECONDS = 60
 
 Record = dict[str, Any]
 Arrays = dict[str, NDArray[Any]]
-Rows = ArrayLike | Mapping[str, float] | Sequence[Mapping[str, float]]
+Rows = ArrayLike | Mapping[str, float | str] | Sequence[Mapping[str, float | str]]
 Progress = Callable[[str, float], object]
 
 
@@ -93,7 +93,8 @@ class Client:
 
         `upload(parameters, fields)` takes arrays (N, Q) and (N, ...), which a `description` may describe.
         `upload("study/")` takes a file, a folder, a pattern or a list of them. `upload("doe.csv", "runs/")`
-        says which are the parameters. `options` are those of an upload, like `{"fields": "u,v"}`.
+        says which are the parameters. `options` are those of an upload, like `{"fields": "u,v"}`, or
+        `{"dry_run": True}` to see the `plan` and store nothing. Only the files that it needs are sent.
         """
         route = f"/v1/datasets/{quote(add_to, safe='')}/runs" if add_to else "/v1/datasets"
         chosen = {"name": name, **(options or {})}
@@ -107,7 +108,7 @@ class Client:
                 if fields is None
                 else _parts(second, "file") | _parts(first, "parameters")
             )
-            form, chosen = Form(parts), {"parameter_names": parameter_names, **chosen}
+            form, chosen = Form(parts, _query(chosen)), {"parameter_names": parameter_names, **chosen}
             content = form.chunks(progress or (lambda stage, fraction: None))
             reply = self.request(
                 "POST", route, content=content, params=_query(chosen), headers=form.headers, timeout=None
@@ -115,6 +116,8 @@ class Client:
             return dict(reply.json())
         if fields is None or isinstance(fields, str | os.PathLike):
             raise TypeError("Give parameters and fields as two arrays, or else as paths of files or folders.")
+        if np.asarray(parameters).dtype.kind in "OU":
+            parameters, description = _coded(parameters, parameter_names, description)
         arrays: Record = {"parameters": parameters, "fields": fields}
         if description is not None:
             arrays |= _description_arrays(description, arrays, parameter_names)
@@ -179,9 +182,10 @@ class Client:
         """Statistics of the field under uncertain parameters. Keywords are the keys of the request."""
         return self._result(self._post(model, "statistics", request), progress)
 
-    def suggest(self, model: str, n: int) -> NDArray[np.float64]:
-        """The (n, Q) runs most worth simulating next."""
-        return np.array(self._post(model, "suggest", {"n": n}).json()["parameters"], np.float64)
+    def suggest(self, model: str, n: int) -> NDArray[Any]:
+        """The (n, Q) runs most worth simulating next: floats, or objects if a parameter is text."""
+        rows = self._post(model, "suggest", {"n": n}).json()["parameters"]
+        return np.array(rows, object if str in map(type, rows[0]) else np.float64)
 
     def wait(self, job: str, *, progress: Progress | None = None) -> Record:
         """Follow a job's id until it succeeds, calling `progress(stage, fraction)` on the way.
@@ -261,6 +265,10 @@ def _query(options: Mapping[str, Any]) -> Record:
     }
 
 
+def _coded(rows: Any, names: Sequence[str] | None, description: "Description | None") -> tuple[Any, Any]:
+    return tuple(import_module("ghmaps._core").fields.coded_runs(rows, names, description))
+
+
 def _description_arrays(
     description: "Description", runs: Record, parameter_names: Sequence[str] | None
 ) -> Arrays:
@@ -277,7 +285,7 @@ def _plain(value: Any) -> Any:
     if hasattr(value, "columns") and all(isinstance(name, str) for name in value.columns):
         return [dict(zip(value.columns, row, strict=True)) for row in np.asarray(value).tolist()]
     array = np.asarray(value)
-    if array.dtype.kind not in "biufU":
+    if array.dtype.kind not in "biufU" and not set(map(type, array.flat)) <= {str, float, int}:
         raise TypeError(f"Cannot send {type(value).__name__} of {array.dtype}; pass real numbers.")
     return array.tolist()
 

@@ -2,14 +2,18 @@
 
 import glob
 import os
+import re
 import secrets
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from ghmaps.solver_files import HEAD_BYTES, needless
+
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 _CHUNK_BYTES = 2**20
+_MOST_LISTED = 50_000  # of the files that are not sent
 
 
 def as_paths(value: object) -> list[str]:
@@ -36,15 +40,21 @@ def files_at(text: str) -> list[Path]:
 class Form:
     """A multipart body that opens one file at a time, since a study may have thousands."""
 
-    def __init__(self, parts: Mapping[Path, str]) -> None:
+    def __init__(self, parts: Mapping[Path, str], options: Mapping[str, Any]) -> None:
         boundary = secrets.token_hex(16)
-        self._heads = {}
-        for path, name in zip(parts, _short_names(list(parts)), strict=True):
-            name = "".join("_" if letter in '"\r\n\\' else letter for letter in name)
-            disposition = f'Content-Disposition: form-data; name="{parts[path]}"; filename="{name}"'
-            self._heads[path] = f"--{boundary}\r\n{disposition}\r\n\r\n".encode(errors="replace")
+
+        def head(part: str, name: str) -> bytes:
+            disposition = f'Content-Disposition: form-data; name="{part}"; filename="{name}"'
+            return f"--{boundary}\r\n{disposition}\r\n\r\n".encode(errors="replace")
+
+        names = {path: _plain(name) for path, name in zip(parts, _short_names(list(parts)), strict=True)}
+        unsent = _unsent({names[path]: path for path in parts if parts[path] != "parameters"}, options)
+        self._heads = {path: head(parts[path], name) for path, name in names.items() if name not in unsent}
         self._end = f"--{boundary}--\r\n".encode()
-        self._size = sum(path.stat().st_size for path in parts)
+        if unsent:  # The server lists them as left out, and explains a format that it does not read.
+            listing = "\n".join(sorted(unsent, key=lambda name: (name.count("/"), name))[:_MOST_LISTED])
+            self._end = head("unsent", "unsent") + f"{listing}\r\n".encode(errors="replace") + self._end
+        self._size = sum(path.stat().st_size for path in self._heads)
         length = self._size + sum(len(head) + 2 for head in self._heads.values()) + len(self._end)
         self.headers = {
             "Content-Type": f"multipart/form-data; boundary={boundary}",
@@ -62,6 +72,21 @@ class Form:
             yield b"\r\n"
         yield self._end
         progress("reading and checking", 1)
+
+
+def _unsent(paths: Mapping[str, Path], options: Mapping[str, Any]) -> set[str]:
+    def head(name: str) -> bytes:
+        with paths[name].open("rb") as file:
+            return file.read(HEAD_BYTES)
+
+    chosen = {key: str(options[key]) for key in ("files", "table", "time") if key in options}
+    if not re.fullmatch(r"all|last|[+-]?[\d.]*\d\.?(e[+-]?\d+)?", chosen.get("time", "all")):
+        del chosen["time"]  # which the server refuses
+    return needless(list(paths), head, chosen)
+
+
+def _plain(name: str) -> str:
+    return "".join("_" if letter in '"\r\n\\' else letter for letter in name)
 
 
 def _short_names(paths: Sequence[Path]) -> list[str]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path as FilePath
 from typing import Annotated, Any
 
+import numpy as np
 from anyio import to_thread
 from fastapi import Path, Query, Request, Response
 from pydantic import BaseModel, Field
@@ -13,11 +14,13 @@ from app.api.replies import ReplyDep, array_route, respond, row_range
 from app.api.routing import BINARY, StoreDep, documented_query, make_router, needs
 from app.api.uploads import read_apart, receive, scratch_folder
 from app.formats.choices import Choices
+from app.formats.plan import Plan
 from app.formats.runs import CheckedRuns, read_runs
 from app.formats.workspace import Workspace
 from app.formats.writers import WRITERS
 from app.store import Dataset, Store, check_dataset_name
 from core import Description
+from core.fields import DescriptionSummary, summary_of
 
 router = make_router("Datasets")
 
@@ -31,11 +34,25 @@ _JSON_EXAMPLE = {
 }
 
 
-class Uploaded(Dataset):
+class _Reading(BaseModel):
+    understood: list[str] = Field(description="The plan, and what the field is, in a few sentences.")
+    run_files: list[str] = Field(description="The file of each uploaded run, where each has its own.")
+    plan: Plan
+
+
+class Uploaded(_Reading, Dataset):
     """A new dataset, and how its files were read."""
 
-    understood: list[str] = Field(description="What was taken for the parameters, the fields and the mesh.")
-    run_files: list[str] = Field(description="The file of each uploaded run, where each has its own.")
+
+class DryRun(_Reading):
+    """The dataset that the files would make, and how they were read. Nothing was stored."""
+
+    n_samples: int
+    parameter_names: list[str]
+    field_shape: list[int]
+    component_names: list[str] | None
+    description: DescriptionSummary
+    warnings: list[str]
 
 
 class DatasetList(BaseModel):
@@ -52,14 +69,22 @@ def _documented_upload() -> dict[str, Any]:
     return {"parameters": documented_query(Choices), "requestBody": {"required": True, "content": content}}
 
 
-@router.post("/v1/datasets", status_code=201, openapi_extra=_documented_upload())
-async def add_dataset(request: Request, store: StoreDep) -> Uploaded:
+_UPLOAD_ROUTE: dict[str, Any] = {
+    "status_code": 201,
+    "response_model": Uploaded,
+    "responses": {200: {"model": DryRun, "description": "With `dry_run`."}},
+    "openapi_extra": _documented_upload(),
+}
+
+
+@router.post("/v1/datasets", **_UPLOAD_ROUTE)
+async def add_dataset(request: Request, store: StoreDep) -> Uploaded | Response:
     """Upload runs: one file as the body, or multipart files. Content decides a file's format."""
     return await _upload(request, store, None)
 
 
-@router.post("/v1/datasets/{id}/runs", status_code=201, openapi_extra=_documented_upload())
-async def add_runs(id: DatasetId, request: Request, store: StoreDep) -> Uploaded:
+@router.post("/v1/datasets/{id}/runs", **_UPLOAD_ROUTE)
+async def add_runs(id: DatasetId, request: Request, store: StoreDep) -> Uploaded | Response:
     """Make a new dataset of this one's runs followed by the uploaded ones. Its name passes to the new one."""
     return await _upload(request, store, await to_thread.run_sync(store.datasets.get, id))
 
@@ -88,12 +113,15 @@ def show_runs(
     start: Annotated[int, Query(ge=0, description="The first run to send.")] = 0,
     stop: Annotated[int | None, Query(ge=1, description="The run to stop before.")] = None,
 ) -> Response:
-    """The `parameters` and `fields` as they were understood."""
+    """The `parameters`, the `fields` and any `scalars`, as they were understood."""
     dataset = store.datasets.get(id)
     parameters, fields = store.datasets.arrays(dataset.id, checksums=not start and stop is None)
+    arrays = {"parameters": parameters, "fields": fields}
+    if (scalars := store.datasets.scalars(dataset)) is not None:
+        arrays["scalars"] = scalars
     return respond(
         wanted,
-        row_range({"parameters": parameters, "fields": fields}, start, stop),
+        row_range(arrays, start, stop),
         field_shape=fields.shape[1:],
         parameters=parameters[start:stop],
         description=store.datasets.description(dataset)
@@ -110,13 +138,15 @@ def delete_dataset(id: DatasetId, store: StoreDep) -> None:
     store.datasets.delete(id)
 
 
-async def _upload(request: Request, store: Store, parent: Dataset | None) -> Uploaded:
+async def _upload(request: Request, store: Store, parent: Dataset | None) -> Uploaded | Response:
     _choices(request.query_params)  # before gigabytes are sent in vain
     async with scratch_folder(store) as folder:
         uploads, options = await receive(request, store, folder)
         workspace = Workspace.of(uploads, folder, store.settings, choices := _choices(options))
         earlier = await to_thread.run_sync(_stored_runs, store, parent) if parent else None
         runs = await read_apart(request, read_runs, workspace, uploads, earlier)
+        if choices.dry_run:
+            return Response(_dry_run(runs).model_dump_json(), media_type="application/json")
         return await to_thread.run_sync(_keep, store, runs, choices.name, parent)
 
 
@@ -136,7 +166,18 @@ def _stored_runs(store: Store, dataset: Dataset) -> CheckedRuns:
         FilePath(fields.filename),  # type: ignore[attr-defined]
         dataset.component_names,
         store.datasets.description(dataset),
+        store.datasets.scalars(dataset),
     )
+
+
+def _dry_run(runs: CheckedRuns) -> DryRun:
+    count, *shape = np.load(runs.fields_file, mmap_mode="r").shape
+    known = vars(runs) | {
+        "n_samples": count,
+        "field_shape": shape,
+        "description": summary_of(runs.description),
+    }
+    return DryRun.model_validate(known)
 
 
 def _keep(store: Store, runs: CheckedRuns, name: str | None, parent: Dataset | None) -> Uploaded:
@@ -148,12 +189,13 @@ def _keep(store: Store, runs: CheckedRuns, name: str | None, parent: Dataset | N
         runs.description,
         parameter_names=runs.parameter_names,
         component_names=runs.component_names,
+        scalars=runs.scalars,
         name=name,
         title=runs.title,
         warnings=runs.warnings,
         parent=parent.id if parent else None,
     )
-    reply = Uploaded(**dict(dataset), understood=runs.understood, run_files=runs.run_files)
+    reply = Uploaded(**dict(dataset), understood=runs.understood, run_files=runs.run_files, plan=runs.plan)
     if former and former.id != dataset.parent:
         reply.warnings.append(
             f"The name {name} has passed to this dataset; the one that had it stays as {former.id}."

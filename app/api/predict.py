@@ -38,12 +38,12 @@ router = make_router("Predictions")
 MOST_PROBES = 100_000
 _Probes = list[StrictInt | Annotated[list[StrictInt], Field(fail_fast=True)]]
 _PROBES: TypeAdapter[_Probes] = TypeAdapter(Annotated[_Probes, Field(min_length=1, fail_fast=True)])
-_NUMBER = {"type": "number"}
+_VALUE = {"type": ["number", "string"]}  # A text parameter takes words.
 _ROW = {
     "anyOf": [
-        {"type": "array", "items": _NUMBER},
-        {"type": "object", "additionalProperties": _NUMBER},
-        _NUMBER,
+        {"type": "array", "items": _VALUE},
+        {"type": "object", "additionalProperties": _VALUE},
+        _VALUE,
     ]
 }
 _MODEL_IN_PATH = {
@@ -87,7 +87,7 @@ class _RowsRequest(Part):
     )
 
     parameters: Annotated[Any, WithJsonSchema({"anyOf": [{"type": "array", "items": _ROW}, _ROW]})] = Field(
-        description="A list of rows, or one bare row. A row is a list of numbers or an object keyed by name."
+        description="A list of rows, or one bare row. A row is a list of values or an object keyed by name."
     )
 
 

@@ -1,20 +1,23 @@
 """Uncertainty quantification: statistics of the field, and where to simulate next."""
 
 from functools import partial
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 from anyio import to_thread
 from fastapi import Request
-from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, TypeAdapter
+from pydantic import BaseModel, ConfigDict, Field
 
 import core
-from app.api.bodies import parsed, read_body, validated, validated_pieces
+from app.api.bodies import parsed, read_body, validated
 from app.api.routing import CallerDep, ModelDep, StoreDep, documented_body, make_router, needs
 from app.api.sending import departure_of
+from app.errors import InvalidInputError
 from app.formats.large_json import Large
+from app.predictor import read_rows
 from app.store import Job
 from app.threads import PLANNING, run_for
+from core.fields import worded_rows
 
 router = make_router("Studies")
 
@@ -36,7 +39,9 @@ class SuggestRequest(BaseModel):
 
 class Suggestions(BaseModel):
     parameter_names: list[str]
-    parameters: list[list[float]] = Field(description="One row a run, the most useful first.")
+    parameters: list[list[float | str]] = Field(
+        description="One row a run, the most useful first. Only a text parameter is text."
+    )
 
 
 @router.post(
@@ -47,7 +52,7 @@ class Suggestions(BaseModel):
 async def start_statistics(request: Request, model: ModelDep, store: StoreDep, caller: CallerDep) -> Job:
     """Start a job that computes the field's mean, spread, quantiles and Sobol' indices."""
     body = await read_body(request, bulky=True)  # It may hold a million `samples`.
-    study = await parsed(request, body, partial(_read_study, len(model.card.parameter_names)))
+    study = await parsed(request, body, partial(_read_study, model.card))
     return await to_thread.run_sync(store.jobs.submit_statistics, model.version, study, caller)
 
 
@@ -56,14 +61,19 @@ async def suggest(model: ModelDep, wanted: SuggestRequest, request: Request) -> 
     """The runs most worth simulating next."""
     plan = partial(model.surrogate.suggest, wanted.n, wanted.seed)
     rows = await run_for(departure_of(request.receive), PLANNING, plan)
-    return Suggestions(parameter_names=model.card.parameter_names, parameters=rows.tolist())
+    words = [parameter.words for parameter in model.card.description.parameters]
+    return Suggestions(parameter_names=model.card.parameter_names, parameters=worded_rows(rows, words))
 
 
-def _read_study(n_parameters: int, values: dict[str, Any]) -> core.StatisticsRequest:
+def _read_study(card: core.Card, values: dict[str, Any]) -> core.StatisticsRequest:
     if not isinstance(samples := values.get("samples"), Large):
         return validated(core.StatisticsRequest, values)
-    study = validated(core.StatisticsRequest, values | {"samples": None})
-    row = Annotated[list[FiniteFloat], Field(min_length=n_parameters, max_length=n_parameters)]
-    rows: TypeAdapter[list[Any]] = TypeAdapter(Annotated[list[row], Field(fail_fast=True)])
-    pieces = [np.array(piece) for piece in validated_pieces(rows, samples, "samples", _MOST_SAMPLES)]
+    study, pieces = validated(core.StatisticsRequest, values | {"samples": None}), []
+    try:
+        for rows in read_rows(samples, card):
+            pieces.append(rows)
+            if sum(map(len, pieces)) > _MOST_SAMPLES:
+                raise core.InputError(f"There are too many; give at most {_MOST_SAMPLES} rows.")
+    except core.InputError as error:
+        raise InvalidInputError(f"`samples`: {error}") from None
     return study.model_copy(update={"samples": np.concatenate(pieces)})

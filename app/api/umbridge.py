@@ -100,7 +100,7 @@ def input_sizes(model: ServedModel, message: messages.Configured) -> Response:
 @_route("/OutputSizes", messages.Configured, messages.OutputSizes)
 def output_sizes(model: ServedModel, message: messages.Configured) -> _Work:
     """One output vector: the field, or the part of it that `config` selects."""
-    query = Query(np.mean(model.card.bounds, axis=1)[np.newaxis], message.part.of(model), counted=False)
+    query = Query(np.array(model.card.bounds).T[:1], message.part.of(model), counted=False)
     return _Work(query, lambda arrays: _reply(outputSizes=[_vectors(arrays["fields"], message).shape[1]]))
 
 

@@ -1,5 +1,6 @@
 """Request bodies that hold files. They stream to a scratch folder, which goes when the request ends."""
 
+import shutil
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import ExitStack, asynccontextmanager
 from functools import partial
@@ -23,6 +24,7 @@ from app.formats.workspace import Upload, Workspace
 from app.store import Store
 from app.threads import READING, run_for
 from core import Card
+from core.fields import parameters_of
 
 _Result = TypeVar("_Result")
 
@@ -61,9 +63,9 @@ async def received_parameter_rows(
             await to_thread.run_sync(uploads[0].path.write_bytes, body)
         choices = Choices(**validated(FileChoices, options).model_dump())
         workspace = Workspace.of(uploads, folder, store.settings, choices)
-        units = [parameter.unit for parameter in card.description.parameters]
+        variables = parameters_of(card.description)
         return await read_apart(
-            request, parameter_rows, workspace, _only(uploads), card.parameter_names, units
+            request, parameter_rows, workspace, _only(uploads), card.parameter_names, variables
         )
 
 
@@ -133,4 +135,4 @@ def _only(uploads: Sequence[Upload]) -> Upload:
 
 def _empty(folder: Path) -> None:
     for path in folder.iterdir():
-        path.unlink()
+        shutil.rmtree(path) if path.is_dir() else path.unlink()

@@ -106,12 +106,17 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     _TextConsole(width=None if console.is_terminal else 10_000).print(table)
 
 
-def write_rows(names: Sequence[str], rows: Iterable[Sequence[float]], out: Path | None) -> None:
-    """Write parameter rows as CSV. A name that a spreadsheet would run as a formula is marked as text."""
-    header = [f"'{name}" if name.startswith(("=", "+", "-", "@")) else name for name in names]
+def write_rows(names: Sequence[str], rows: Iterable[Sequence[float | str]], out: Path | None) -> None:
+    """Write parameter rows as CSV. Text that a spreadsheet would run as a formula is marked as text."""
+
+    def shown(cell: float | str) -> float | str:
+        if not isinstance(cell, str):
+            return cell
+        text = f"'{cell}" if cell.startswith(("=", "+", "-", "@")) else cell
+        return escaped(text) if file.isatty() else text
+
     with out.open("w", encoding="utf-8", newline="") if out else nullcontext(sys.stdout) as file:
-        shown = map(escaped, header) if file.isatty() else header
-        csv.writer(file, lineterminator="\n").writerows([shown, *rows])
+        csv.writer(file, lineterminator="\n").writerows(map(shown, row) for row in [names, *rows])
 
 
 def label(named: client.Record) -> str:
@@ -120,19 +125,17 @@ def label(named: client.Record) -> str:
 
 def parameter_labels(record: client.Record) -> list[str]:
     """Each parameter of a card or a dataset by its name, with its unit if that is not in the name."""
-    units = parameter_units(record)
+    units = [parameter["unit"] for parameter in described_parameters(record)]
     return [
         name if unit in name and name.endswith((")", "]")) else label({"name": name, "unit": unit})
         for name, unit in zip(record["parameter_names"], units, strict=True)
     ]
 
 
-def parameter_units(record: client.Record) -> list[str]:
+def described_parameters(record: client.Record) -> list[client.Record]:
     """A server of an earlier release sends no description."""
     described = record.get("description", {}).get("parameters")
-    return (
-        [parameter["unit"] for parameter in described] if described else [""] * len(record["parameter_names"])
-    )
+    return described or [{"name": name, "unit": ""} for name in record["parameter_names"]]
 
 
 def shape_text(shape: Sequence[int]) -> str:

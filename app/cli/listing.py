@@ -13,6 +13,7 @@ from app.cli.common import (
     Url,
     connect,
     console,
+    described_parameters,
     label,
     messages,
     parameter_labels,
@@ -91,8 +92,21 @@ def print_card(card: Record) -> None:
         f"Relative error of held-out runs: mean {errors['mean_error']:.2e}, "
         f"median {errors['median_error']:.2e}, worst {errors['max_error']:.2e}"
     )
-    ranges = zip(card["parameter_names"], parameter_labels(card), card["bounds"], strict=True)
-    rows = ([shown, *bounds, f"{card['relevance'][name]:.0%}"] for name, shown, bounds in ranges)
+    ranges = zip(
+        card["parameter_names"],
+        parameter_labels(card),
+        card["bounds"],
+        described_parameters(card),
+        strict=True,
+    )
+    rows = (
+        [
+            shown,
+            *([", ".join(one["words"]), ""] if one.get("words") else bounds),
+            f"{card['relevance'][name]:.0%}",
+        ]
+        for name, shown, bounds, one in ranges
+    )
     print_table(["parameter", "low", "high", "relevance"], rows)
     for warning in card["warnings"]:
         messages.print(f"Warning: {warning}", style="yellow")

@@ -16,9 +16,9 @@ from app.cli.common import (
     Url,
     connect,
     console,
+    described_parameters,
     job_progress,
     messages,
-    parameter_units,
     print_table,
     shape_text,
     write_rows,
@@ -120,24 +120,33 @@ def suggest(
 
 def _read_file(file: Path, card: Record) -> Any:
     from app.formats.batch import read_parameter_rows
+    from core import Variable
 
-    return read_parameter_rows(file, card["parameter_names"], parameter_units(card)).tolist()
+    variables = [
+        Variable(one["name"], one["unit"], tuple(one.get("words", ()))) for one in described_parameters(card)
+    ]
+    return read_parameter_rows(file, card["parameter_names"], variables).tolist()
 
 
 def _read_rows(texts: list[str]) -> list[Any]:
     rows: list[Any] = []
     for text in texts:
         cells = [cell.rpartition("=") for cell in text.split(",")]
-        try:
-            named = {name.strip(): float(value) for name, _, value in cells}
-        except ValueError:
-            raise typer.BadParameter(
-                f"{text!r} is no option, and no row like 1.2,0.4 or a=1.2,c=0.4."
-            ) from None
+        values = [_number_or_word(value) for _, _, value in cells]
+        if any(isinstance(value, str) and value[:1] in ("", "-") for value in values):
+            raise typer.BadParameter(f"{text!r} is no option, and no row like 1.2,0.4 or a=1.2,c=0.4.")
+        named = {name.strip(): value for (name, _, _), value in zip(cells, values, strict=True)}
         if "=" in text and len(named) < len(cells):
             raise typer.BadParameter(f"A name stands twice in {text!r}; give each parameter once.")
-        rows.append(named if "=" in text else [float(value) for _, _, value in cells])
+        rows.append(named if "=" in text else values)
     return rows
+
+
+def _number_or_word(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text.strip()
 
 
 def _probe(text: str) -> Any:

@@ -1,7 +1,6 @@
 """`ghmaps upload`: files, folders and patterns become one dataset."""
 
 import os
-from collections.abc import Sequence
 from typing import Annotated, Literal
 
 import typer
@@ -20,10 +19,10 @@ from app.cli.common import (
 )
 from ghmaps.client import Record
 
-_MATCHES_SHOWN = 6
+_VALUES_SHOWN = 6  # of a row beside its file
 
 
-def _option(help: str, panel: str = "Where a refusal asks for it") -> typer.models.OptionInfo:
+def _option(help: str, panel: str = "To override the plan") -> typer.models.OptionInfo:
     option: typer.models.OptionInfo = typer.Option(help=help, rich_help_panel=panel)
     return option
 
@@ -38,11 +37,22 @@ def upload(
     add_to: Annotated[
         str | None, typer.Option(help="Make a new dataset of this one's runs and these.")
     ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show how the files are read, and store nothing.")
+    ] = False,
     parameters: Annotated[
         str | None, _option("The array, the columns or the file of the parameters.")
     ] = None,
     fields: Annotated[str | None, _option("The arrays or columns of the fields, like u,v or 'T_*'.")] = None,
     files: Annotated[str | None, _option("Which files are the runs, like '*/U.csv'.")] = None,
+    table: Annotated[str | None, _option("Which of the files holds the parameters.")] = None,
+    pair_by: Annotated[
+        str | None, _option("The columns whose values are in the files' names, or order.")
+    ] = None,
+    scalars: Annotated[str | None, _option("The columns that are results, like lift,drag.")] = None,
+    axes: Annotated[str | None, _option("The columns that are place, time or frequency, or none.")] = None,
+    ids: Annotated[str | None, _option("The columns that number nodes, cells or runs.")] = None,
+    time: Annotated[str | None, _option("Which times to take: all, last, or a number.")] = None,
     parameter_names: Annotated[str | None, _label("Names for the parameters, like a,c.")] = None,
     parameter_units: Annotated[str | None, _label("Their units, like N,m/s.")] = None,
     component_names: Annotated[
@@ -57,7 +67,7 @@ def upload(
         Literal["first", "last"] | None, _option("The fields' axis that counts runs.")
     ] = None,
     drop_broken: Annotated[
-        bool, typer.Option("--drop-broken", help="Drop the runs that hold NaN or infinity.")
+        bool, typer.Option("--drop-broken", help="Drop the runs that are missing, cut off or hold NaN.")
     ] = False,
     decimal: Annotated[Literal["point", "comma"] | None, _option("The decimal mark of tables.")] = None,
     encoding: Annotated[str | None, _option("The code page of text, like cp1251.")] = None,
@@ -68,11 +78,18 @@ def upload(
 ) -> None:
     """Make a dataset of simulation runs, show what was understood, and print its id."""
     # Path.is_file raises on a long list of names.
-    table = parameters if parameters and os.path.isfile(parameters) else None  # noqa: PTH113
+    table_file = parameters if parameters and os.path.isfile(parameters) else None  # noqa: PTH113
     options = {
-        "parameters": None if table else parameters,
+        "parameters": None if table_file else parameters,
         "fields": fields,
         "files": files,
+        "table": table,
+        "pair_by": pair_by,
+        "scalars": scalars,
+        "axes": axes,
+        "ids": ids,
+        "time": time,
+        "dry_run": dry_run or None,
         "runs_axis": runs_axis,
         "drop_broken": drop_broken,
         "decimal": decimal,
@@ -90,8 +107,8 @@ def upload(
     with connect(url, key) as client, progress_bar() as bar:
         task = bar.add_task("sending", total=1)
         dataset = client.upload(
-            table or paths,
-            paths if table else None,
+            table_file or paths,
+            paths if table_file else None,
             name=name,
             add_to=add_to,
             options=options,
@@ -100,6 +117,8 @@ def upload(
     _describe(dataset)
     if as_json:
         print_json(dataset)
+    elif dry_run:
+        messages.print("Nothing was stored.")
     else:
         console.print(dataset["id"])
 
@@ -111,13 +130,13 @@ def _describe(dataset: Record) -> None:
         f"{name}{dataset['n_samples']} runs; parameters {', '.join(parameter_labels(dataset))}; "
         f"field {shape_text(dataset['field_shape'])}{components}."
     )
-    for line in [*dataset["understood"], *_matches(dataset["run_files"])]:
+    for line in dataset["understood"]:
         messages.print(f"  {line}")
+    for pair in dataset.get("plan", {}).get("rows", ()):  # A server of an earlier release sends no plan.
+        values = [
+            f"{name}={value if isinstance(value, str) else f'{value:g}'}"
+            for name, value in pair["parameters"].items()
+        ]
+        messages.print(f"    row {pair['row']}: {pair['file']}  {', '.join(values[:_VALUES_SHOWN])}")
     for warning in dataset["warnings"]:
         messages.print(f"Warning: {warning}", style="yellow")
-
-
-def _matches(files: Sequence[str]) -> list[str]:
-    lines = [f"  row {row}: {name}" for row, name in enumerate(files)]
-    half = _MATCHES_SHOWN // 2
-    return lines if len(lines) <= _MATCHES_SHOWN + 1 else [*lines[:half], "  ...", *lines[-half:]]

@@ -11,20 +11,24 @@ from numpy.typing import NDArray
 from app.errors import InvalidInputError
 from app.formats.choices import Choices
 from app.formats.names import printable
-from app.formats.readers import read
+from app.formats.readers import inflated, read
 from app.formats.runs.parameters import arranged, parameters_in
 from app.formats.tables.text import mentioning_encoding
 from app.formats.workspace import Upload, Workspace
 from app.settings import load_settings
+from core import Variable
 
 
 def parameter_rows(
-    workspace: Workspace, upload: Upload, names: Sequence[str], units: Sequence[str] = ()
+    workspace: Workspace, upload: Upload, names: Sequence[str], variables: Sequence[Variable] = ()
 ) -> NDArray[Any]:
     workspace.expected_names = names
+    workspace.expected_words = words = [variable.words for variable in variables] or [()] * len(names)
     with mentioning_encoding(workspace):
-        parameters = parameters_in(read(upload, workspace), workspace)
-        rows = arranged(parameters, names, upload.name, units).values
+        parameters = parameters_in(read(inflated(upload, workspace), workspace), workspace)
+        rows = (
+            arranged(parameters, names, upload.name, [one.unit for one in variables]).in_words(words).values
+        )
     for row, column in np.argwhere(~np.isfinite(rows))[:1]:
         line = f" (line {parameters.lines[row]})" if parameters.lines else ""
         raise InvalidInputError(
@@ -33,9 +37,9 @@ def parameter_rows(
     return rows
 
 
-def read_parameter_rows(path: Path, names: Sequence[str], units: Sequence[str]) -> NDArray[Any]:
+def read_parameter_rows(path: Path, names: Sequence[str], variables: Sequence[Variable]) -> NDArray[Any]:
     """The same for a file on this machine."""
     upload = Upload(path, printable(path.name))
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:  # Windows keeps mapped files
         workspace = Workspace.of([upload], Path(folder), load_settings(), Choices())
-        return np.array(parameter_rows(workspace, upload, names, units))
+        return np.array(parameter_rows(workspace, upload, names, variables))

@@ -40,6 +40,22 @@ class Choices(FileChoices):
         None, description="The arrays or columns that hold the fields, like `u,v,p` or `T_*`."
     )
     files: str | None = Field(None, description="Which files are the runs, like `*/U.csv`.")
+    table: str | None = Field(None, description="Which file holds the parameters, like `doe.csv`.")
+    pair_by: str | None = Field(
+        None, description="The columns whose values the runs' files have in their names, or `order`."
+    )
+    scalars: str | None = Field(
+        None, description="The columns or arrays that are results beside the field, like `lift,drag`."
+    )
+    axes: str | None = Field(
+        None, description="The columns or arrays that are place, time or frequency, like `x,y`, or `none`."
+    )
+    ids: str | None = Field(None, description="The columns that number nodes, cells or runs, like `label`.")
+    time: str | None = Field(
+        None,
+        pattern=r"^(all|last|[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]{1,2})?)$",
+        description="Which times of each run to take: `all`, `last`, or a number.",
+    )
     parameter_names: str | None = Field(None, description="Names for the parameters, like `a,c`.")
     parameter_units: str | None = Field(None, description="Their units, like `N,m/s`.")
     component_names: str | None = Field(
@@ -56,5 +72,6 @@ class Choices(FileChoices):
         None, description="The axis of the fields that counts the runs. By default the first, if it fits."
     )
     drop_broken: bool = Field(
-        False, description="Drop the runs that hold NaN or infinity, with their parameter rows."
+        False, description="Drop the runs that are missing, cut off or hold NaN, with their parameter rows."
     )
+    dry_run: bool = Field(False, description="Answer with how the files are read, and store nothing.")

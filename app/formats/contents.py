@@ -8,11 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.errors import InvalidInputError
-from app.formats.names import is_index, last_part, listed, plain, printable, squeezed
+from app.formats.names import SAY_INPUTS, is_index, last_part, listed, plain, printable, squeezed
+from app.formats.plan import Role
 from core import Variable
+from core.fields import with_words
 from core.fields.cells import MeshArrays
 
 NUMERIC_KINDS = "biufc"
+TIME, SECONDS = Variable("time"), Variable("time", "s")
+CELL_GROUP = "cells/"  # of the arrays that lie on the cells of a mesh
 SLASH = "\u2215"  # stands for a slash within a name, where that would part groups
 
 
@@ -51,6 +55,17 @@ class Table:
     words: dict[int, list[str]] = field(default_factory=dict)  # the columns that hold text
     faults: dict[int, str] = field(default_factory=dict)  # why a column cannot be used as numbers
     units: dict[int, str] = field(default_factory=dict)  # from a row of units
+    roles: dict[int, Role] | None = None  # where the format states them; the other columns are results
+
+    @classmethod
+    def of(
+        cls, variables: Sequence[Variable], values: NDArray[Any], roles: dict[int, Role] | None = None
+    ) -> Self:
+        """From a format that has no lines of its own to count."""
+        names, units = [printable(one.name) for one in variables], [printable(one.unit) for one in variables]
+        if not len(values):
+            raise ValueError("it has no rows")
+        return cls(names, "row", values, range(1, len(values) + 1), units=dict(enumerate(units)), roles=roles)
 
     def variable(self, column: int) -> Variable:
         """A column without a header has no name."""
@@ -65,6 +80,10 @@ class Table:
         adjacent = bool(columns) and list(columns) == list(range(columns[0], columns[-1] + 1))
         values = self.values[:, slice(columns[0], columns[-1] + 1) if adjacent else list(columns)]
         return values.real if values.dtype.kind == "c" and not np.nan_to_num(values.imag).any() else values
+
+    def with_rows(self, rows: NDArray[Any]) -> Self:
+        words = {column: [cells[row] for row in rows] for column, cells in self.words.items()}
+        return replace(self, values=self.values[rows], lines=[self.lines[row] for row in rows], words=words)
 
     def is_empty(self, column: int) -> bool:
         return column not in self.faults and bool(np.isnan(self.values[:, column]).all())
@@ -90,6 +109,14 @@ class Table:
         return bool((values == np.round(values)).all()) and len(np.unique(values)) == len(values)
 
 
+@dataclass(frozen=True)
+class Step:
+    """One time of a run, which is read only if it is needed."""
+
+    time: float
+    load: Callable[[], "Contents"]
+
+
 @dataclass
 class Contents:
     """Arrays are keyed by their path in the file, with `/` between groups."""
@@ -103,6 +130,15 @@ class Contents:
     table: Table | None = None
     mesh: MeshArrays = field(default_factory=dict)
     sheets: list["Contents"] = field(default_factory=list)
+    point_ids: NDArray[Any] | None = None  # the solver's numbers for the points of the mesh
+    ghost_cells: NDArray[Any] | None = None  # true for copies of the cells of another piece
+    steps: Sequence[Step] = ()  # a history, whose every time has contents of its own,
+    times: NDArray[Any] | None = None  # or one that lies along the first axis of every array
+    clock: Variable = TIME  # what those times are
+    steady: bool = False  # whether they may only be the way to a final state
+    ends_in_a_line: bool = False  # as a table that was cut off does
+    axes: Sequence[str] = ()  # the arrays that the option of that name picks
+    order: list[str] = field(default_factory=list)  # of the keys of arrays and texts
 
     def add(self, key: str, array: NDArray[Any]) -> None:
         """Keep numbers and text. The members of a record become a group."""
@@ -111,11 +147,18 @@ class Contents:
                 self.add(f"{key}/{member}", array[member])
         elif array.dtype.kind in NUMERIC_KINDS:
             self.arrays[key] = Stored.of(array)
+            self.order.append(key)
+        elif array.dtype.kind == "U" and array.ndim == 2 and plain(last_part(key)) in SAY_INPUTS:
+            values, columns = with_words(array, [Variable(f"in column {at}") for at in range(array.shape[1])])
+            self.add(key, values)
+            for at, column in enumerate(columns):
+                self.add_texts(f"parameter_words_{at}", column.words)
         elif array.dtype.kind in "SU" and array.itemsize:
             self.add_texts(key, array.ravel().tolist())
 
     def add_texts(self, key: str, texts: Sequence[str | bytes]) -> None:
         self.texts[key] = list(map(as_text, texts))
+        self.order.append(key)
 
     def variable(self, key: str) -> Variable:
         return with_unit(self.titles.get(key) or last_part(key), self.units.get(key, ""))
@@ -136,6 +179,8 @@ class Contents:
 
     def inventory(self) -> str:
         """What was found, for a message."""
+        if self.steps:
+            return self.steps[-1].load().inventory()
         if self.table:
             return f"the columns {listed(self.table.names, 30)}"
         return listed((f"{key} {stored.shape}" for key, stored in self.arrays.items()), 30) or "no numbers"

@@ -105,7 +105,10 @@ class MultipartReceiver:
 
     def _take_as_option(self, upload: Upload) -> None:
         """`-F parameters=a,c` is the option of that name: one line of names, sent without a file name."""
-        if upload.name == upload.part != "file" and upload.path.stat().st_size <= _LONGEST_TEXT:
+        if (
+            upload.name == upload.part in ("parameters", "fields")
+            and upload.path.stat().st_size <= _LONGEST_TEXT
+        ):
             text = upload.path.read_bytes().decode(errors="replace")
             if text.isprintable() and re.match(r"[^\W\d]|[*/]", text):
                 self.options[self._uploads.pop().part] = text

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from pathlib import PurePosixPath
+from typing import Literal
 
 from app.errors import InvalidInputError
 from core import Variable
@@ -29,7 +30,7 @@ CELLS = (
     "faces",
 )
 _DESCRIBING = re.compile(
-    r"(parameter|component|axis|coordinate)(names|units)|componentaxis|axis(along|\d+)|mesh(on|along)"
+    r"(parameter|component|axis|coordinate|scalar)(names|units)|parameterwords\d+|componentaxis|axis(along|\d+)|mesh(on|along)"
     r"|cell(points|offsets|types)"
 )
 _LIKE_INDEX = (
@@ -47,6 +48,7 @@ _LIKE_INDEX = (
             "trial",
             "designpoint",
             "node",
+            "job",
         )
         for ending in ("", "id", "no", "number")
     ),
@@ -58,6 +60,19 @@ _DIGITS = re.compile(r"([0-9]{1,30})")
 # A hyphen is a sign only after another separator: u_-5, but run-5.
 _SIGNED = re.compile(r"((?:(?<![^\W_])-)?[0-9]{1,30}(?:\.[0-9]{1,30})?(?:e[+-][0-9]{1,2})?)")
 _AXIS = re.compile(r"(?:coordinates?|coords?|points?|position|pos)?([xyz012])(?:coordinate|coord|pos)?")
+_PLACE = r"(?:cell|node|face|element|point|grid|mesh)?(?:coord(?:inates?|s)?|loc(?:ation)?|pos(?:ition)?|cent(?:roid|re|er))"
+_SPACE = re.compile(rf"{_PLACE}(?:coor)?[xyz0-3ijk]|[xyz]{_PLACE}|(?:coord)?coor[123]|[xyz](?:m|cm|mm|um|in)")
+_TIME = re.compile(
+    r"(?:flow|physical|sim(?:ulation)?|solution|total|step)?time(?:s|ms|us|ns|sec|h)?|t(?:ms|sec)"
+)
+_COUNT = re.compile(r"iter(?:ation)?s?(?:no|number)?|(?:time|load)?step|increment")
+_OTHER_AXIS = re.compile(
+    r"freq(?:uency|uencies)?(?:[kmgt]?hz)?|f[kmgt]?hz|omega|wavelength|position|distance|arclength|curvelength"
+)
+_ROW_ID = re.compile(
+    r"(?:vtk)?(?:global|local|original|pedigree)?(?:node|cell|elem(?:ent)?|point|vertex|face|grid|zone|part|block|proc"
+    r"|object|patch)s?(?:ids?|no|nr|num|number|label|index|idx)?|[neg]id|intpt|label|vtk.*"
+)
 _LONGEST = 200
 
 
@@ -104,6 +119,24 @@ def is_axis(name: str) -> bool:
 
 def is_axis_or_time(name: str) -> bool:
     return is_axis(name) or plain(name) in ("time", "lat", "lon", "latitude", "longitude") or name == "t"
+
+
+def axis_kind(variable: Variable) -> Literal["space", "time", "count", "other"] | None:
+    """What a column would be as an axis, by the many ways in which solvers spell those."""
+    word = squeezed(variable.name)
+    if is_axis(variable.name) or _SPACE.fullmatch(word):
+        return "space"
+    if _TIME.fullmatch(word) or variable.name == "t":
+        return "time"
+    if _COUNT.fullmatch(word):
+        return "count"
+    is_frequency = word == "f" and variable.unit.endswith("Hz")
+    return "other" if _OTHER_AXIS.fullmatch(word) or is_frequency or is_axis_or_time(variable.name) else None
+
+
+def is_row_id(name: str) -> bool:
+    """Whether a column or an array is called like the numbers of nodes, cells or runs."""
+    return is_index(name) or bool(_ROW_ID.fullmatch(squeezed(last_part(name))))
 
 
 def is_description(key: str) -> bool:

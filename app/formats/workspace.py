@@ -2,7 +2,9 @@
 
 import itertools
 import math
+import posixpath
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
@@ -11,12 +13,15 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from app.disk import allocate_array, release_pages
-from app.errors import TooLargeError
+from app.errors import InvalidInputError, TooLargeError
 from app.formats.choices import Choices
 from app.formats.limits import allow_time_for
+from app.formats.names import printable
+from app.formats.plan import Plan
 from app.settings import Settings
+from ghmaps.solver_files import HEAD_BYTES
 
-PARTS = ("file", "parameters", "fields")
+PARTS = ("file", "parameters", "fields", "unsent")
 BLOCK_BYTES = 16 * 2**20
 _ANY_RATIO_BYTES = 256 * 2**20  # small uploads may compress as well as they like
 
@@ -28,6 +33,11 @@ class Upload:
     path: Path
     name: str
     part: str = "file"
+    members: tuple["Upload", ...] = ()  # the files of a folder that is read as one, like an OpenFOAM case
+
+    def head(self) -> bytes:
+        with self.path.open("rb") as file:
+            return file.read(HEAD_BYTES)
 
 
 @dataclass
@@ -38,6 +48,9 @@ class Workspace:
     sent_bytes: int
     expected_names: Sequence[str] = ()  # the parameters of the model, or of the runs that these are added to
     expected_shape: tuple[int, ...] | None = None  # the field of those runs
+    expected_words: Sequence[Sequence[str]] = ()  # of each of those parameters, if it is text
+    files: dict[str, Upload] = field(default_factory=dict)  # by name, for formats that name other files
+    plan: Plan = field(default_factory=Plan)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     _unpacked_bytes: int = 0
@@ -54,9 +67,29 @@ class Workspace:
         if warning not in self.warnings:
             self.warnings.append(warning)
 
+    @contextmanager
+    def trying(self) -> Iterator[None]:
+        """For a reading that may not be used: what it notes, warns of or plans is forgotten."""
+        kept = self.notes, self.warnings, self.plan
+        self.notes, self.warnings, self.plan = [], [], Plan()
+        try:
+            yield
+        finally:
+            self.notes, self.warnings, self.plan = kept
+
     def new_path(self) -> Path:
         self._paths += 1
         return self.folder / f"unpacked-{self._paths}"
+
+    def beside(self, upload: Upload, reference: str) -> Upload:
+        """The file that another one names. It is looked up in the upload, and never on a disk."""
+        path = posixpath.join(posixpath.dirname(upload.name), reference.strip().replace("\\", "/"))
+        if found := self.files.get(posixpath.normpath(path).removesuffix(".gz")):
+            return found
+        raise InvalidInputError(
+            f"{upload.name} names the file {printable(reference)!r}, which is not in the upload; "
+            "send the whole folder, in which files name each other by relative paths."
+        )
 
     def unpack(self, size: int, name: str) -> None:
         """Count `size` more unpacked bytes, before they are written."""

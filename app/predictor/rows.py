@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from app.formats.large_json import Large, pieces_of
 from core import Card, InputError
-from core.fields import by_full_names, short_names
+from core.fields import by_full_names, check_codes, code_of, parameters_of, short_names
 from core.stopping import checkpoint
 
 
@@ -31,9 +31,12 @@ def read_rows(parameters: Any, card: Card) -> Iterator[NDArray[np.float64]]:
         if (array := _plain_table(rows, card)) is None:
             short = short_names(names, card.description)
             rows = (by_full_names(row, short) if short and isinstance(row, dict) else row for row in rows)
+            words = [parameter.words for parameter in card.description.parameters]
             array = np.array(
-                [_read_row(row, number, names) for number, row in enumerate(rows, count)], np.float64
+                [_read_row(row, number, names, words) for number, row in enumerate(rows, count)], np.float64
             )
+        elif any(parameter.words for parameter in card.description.parameters):
+            check_codes(array, parameters_of(card.description))
         count += len(array)
         yield array
 
@@ -62,19 +65,24 @@ def _is_finite_number(value: Any) -> bool:
     return type(value) in (float, int) and abs(value) <= sys.float_info.max
 
 
-def _read_row(row: Any, number: int, names: Sequence[str]) -> list[float]:
+def _read_row(row: Any, number: int, names: Sequence[str], words: Sequence[Sequence[str]]) -> list[float]:
     if isinstance(row, Large):
         raise InputError(f"Row {number} is {row!r}; give each row one number for each of {', '.join(names)}.")
     if isinstance(row, dict):
         row = _in_order(row, number, names)
-    values = row if isinstance(row, list) else [row]
+    values = list(row) if isinstance(row, list) else [row]
     if len(values) != len(names):
         raise InputError(
             f"Row {number} has {len(values)} value{'s' * (len(values) != 1)} but the model takes "
             f"{len(names)} ({', '.join(names)}); give each row one number for each parameter."
         )
     for column, value in enumerate(values):
-        if not _is_finite_number(value):
+        if words[column]:
+            try:
+                values[column] = code_of(value, names[column], words[column])
+            except InputError as error:
+                raise InputError(f"Row {number}: {error}") from None
+        elif not _is_finite_number(value):
             shown = "null" if value is None else reprlib.repr(value)
             raise InputError(
                 f"Row {number}, column {column} ({names[column]}) is {shown}; give a finite number."

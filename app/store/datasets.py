@@ -20,7 +20,7 @@ from app.store.schema import datasets, jobs
 from core import Description
 from core.fields import DescriptionSummary, completed, mesh_arrays, summary_of, with_names
 
-_PARAMETERS, _FIELDS = "parameters.npy", "fields.npy"
+_PARAMETERS, _FIELDS, _SCALARS = "parameters.npy", "fields.npy", "scalars.npy"
 
 
 def read_runs(folder: Path) -> tuple[NDArray[Any], NDArray[Any]]:
@@ -55,6 +55,7 @@ class Datasets:
         *,
         parameter_names: Sequence[str],
         component_names: Sequence[str] | None = None,
+        scalars: NDArray[Any] | None = None,
         name: str | None = None,
         title: str = "",
         warnings: Sequence[str] = (),
@@ -69,6 +70,8 @@ class Datasets:
         with self._catalog.folder.scratch() as folder:
             fields_file.rename(folder / _FIELDS)
             np.save(folder / _PARAMETERS, parameters, allow_pickle=False)
+            if scalars is not None:
+                np.save(folder / _SCALARS, scalars, allow_pickle=False)
             _, fields = read_runs(folder)
             record = {
                 "title": title,
@@ -109,6 +112,11 @@ class Datasets:
     def arrays(self, reference: str, *, checksums: bool = True) -> tuple[NDArray[Any], NDArray[Any]]:
         """The parameters and the fields. Checksums cost a read of the whole dataset."""
         return read_runs(self._verified_folder(self.get(reference), checksums=checksums))
+
+    def scalars(self, dataset: Dataset) -> NDArray[Any] | None:
+        """The results beside the field, (N, S), if it has any."""
+        path = self._verified_folder(dataset, checksums=False) / _SCALARS
+        return np.load(path) if dataset.description.scalars else None
 
     def description(self, dataset: Dataset) -> Description:
         return _completed(read_description(self._verified_folder(dataset, checksums=False)), dict(dataset))

@@ -40,6 +40,7 @@ from app.store.records import (
 )
 from app.store.schema import datasets, jobs, models
 from app.store.space import Space
+from core.fields import parameters_of, with_words
 
 BATCH_ROWS, BATCH_CELLS = "parameters.npy", "cells.npy"
 _STATISTICS_REQUEST, _SAMPLES = "request.json", "samples.npy"
@@ -120,7 +121,9 @@ class Jobs:
             text = request.model_dump_json(exclude_unset=True, exclude={"samples"})
             (folder / _STATISTICS_REQUEST).write_text(text)
             if request.samples is not None:
-                np.save(folder / _SAMPLES, np.asarray(request.samples, float))
+                np.save(
+                    folder / _SAMPLES, with_words(request.samples, parameters_of(version.card.description))[0]
+                )
             size = _statistics_bytes(version.card, request)
             return self._submit_for_model("statistics", version, {}, folder, caller, size)
 

@@ -4,17 +4,25 @@ from .description import completed, with_names
 from .mesh import mesh_arrays
 from .named_arrays import from_arrays, to_arrays
 from .selection import described_part
-from .summary import DescriptionSummary, by_full_names, short_names, summary_of
+from .summary import DescriptionSummary, by_full_names, parameters_of, short_names, summary_of
+from .words import MOST_WORDS, check_codes, code_of, coded_runs, with_words, worded_rows
 
 __all__ = [
+    "MOST_WORDS",
     "DescriptionSummary",
     "by_full_names",
+    "check_codes",
+    "code_of",
+    "coded_runs",
     "completed",
     "described_part",
     "from_arrays",
     "mesh_arrays",
+    "parameters_of",
     "short_names",
     "summary_of",
     "to_arrays",
     "with_names",
+    "with_words",
+    "worded_rows",
 ]

@@ -37,6 +37,7 @@ class Description:
     components: Sequence[Variable] = ()  # one without a `component_axis` is the whole field
     component_axis: int | None = None
     mesh: Mesh | None = None
+    scalars: Sequence[Variable] = ()  # results beside the field, such as lift and drag
 
 
 def measured_axes(description: Description) -> set[int]:
@@ -82,7 +83,7 @@ def completed(description: Description, n_parameters: int, shape: Sequence[int])
         component_axis = _only_component_axis(shape, len(components), component_axis)
     axes = _placed_axes(description.axes, shape, component_axis)
     mesh = placed_mesh(description.mesh, shape) if description.mesh else None
-    return Description(parameters, axes, components, component_axis, mesh)
+    return Description(parameters, axes, components, component_axis, mesh, _variables(description.scalars))
 
 
 def _component_axes(shape: Sequence[int], count: int, stated: int | None) -> list[int]:

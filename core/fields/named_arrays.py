@@ -1,6 +1,7 @@
 """A description as named arrays of numbers and text: the one form in which it is stored, uploaded and sent.
 
-    KIND_names, KIND_units    for each KIND of parameter, component, axis and coordinate
+    KIND_names, KIND_units    for each KIND of parameter, component, axis, coordinate and scalar
+    parameter_words_0, ...    the words of the text parameter in that column
     component_axis            the axis of the field that holds the components
     axis_along, axis_0, ...   for each of `axis_names`, the axis of the field that it lies along; its values
     coordinates, cell_...     the mesh
@@ -29,11 +30,13 @@ def to_arrays(description: Description) -> dict[str, Array]:
         "component": description.components,
         "axis": axes,
         "coordinate": mesh.variables if mesh else (),
+        "scalar": description.scalars,
     }
     known: dict[str, Any] = {"component_axis": description.component_axis}
     for kind, variables in kinds.items():
         names, units = [variable.name for variable in variables], [variable.unit for variable in variables]
         known |= {f"{kind}_names": names or None, f"{kind}_units": units if any(units) else None}
+    known |= {f"parameter_words_{at}": one.words or None for at, one in enumerate(description.parameters)}
     known["axis_along"] = [axis.along for axis in axes] or None
     known |= {f"axis_{number}": axis.values for number, axis in enumerate(axes)}
     if mesh:
@@ -48,7 +51,10 @@ def from_arrays(arrays: Mapping[str, Array]) -> Description:
     def variables(kind: str) -> tuple[Variable, ...]:
         names = listed(f"{kind}_names")
         units = listed(f"{kind}_units") or [""] * len(names)
-        return tuple(Variable(str(name), str(unit)) for name, unit in zip(names, units, strict=True))
+        return tuple(
+            Variable(str(name), str(unit), tuple(map(str, listed(f"{kind}_words_{at}"))))
+            for at, (name, unit) in enumerate(zip(names, units, strict=True))
+        )
 
     axes = [
         Axis(variable.name, variable.unit, arrays.get(f"axis_{number}"), along)
@@ -60,4 +66,6 @@ def from_arrays(arrays: Mapping[str, Array]) -> Description:
         on, along = next(iter(listed("mesh_on")), None), tuple(listed("mesh_along"))
         mesh = Mesh(arrays["coordinates"], points, offsets, types, variables("coordinate"), on, along)
     component_axis = next(iter(listed("component_axis")), None)
-    return Description(variables("parameter"), axes, variables("component"), component_axis, mesh)
+    return Description(
+        variables("parameter"), axes, variables("component"), component_axis, mesh, variables("scalar")
+    )

@@ -21,6 +21,14 @@ class Named(BaseModel):
     unit: str = Field(description="As it was given; empty if it is not known.")
 
 
+class ParameterSummary(Named):
+    """A parameter, which takes numbers or else words."""
+
+    words: list[str] = Field(
+        [], description="Those of a text parameter. Arrays and `bounds` hold their positions here, from 0."
+    )
+
+
 class AxisSummary(Named):
     """Time, frequency or a direction in space."""
 
@@ -43,11 +51,12 @@ class MeshSummary(BaseModel):
 class DescriptionSummary(BaseModel):
     """What the parameters and the field are, as far as the runs said."""
 
-    parameters: list[Named] = Field(description="In the order of `parameter_names`.")
+    parameters: list[ParameterSummary] = Field(description="In the order of `parameter_names`.")
     axes: list[AxisSummary]
     components: list[Named] = Field(description="One without a `component_axis` is the whole field.")
     component_axis: int | None
     mesh: MeshSummary | None
+    scalars: list[Named] = Field([], description="A dataset's results beside the field, such as drag.")
 
 
 def summary_of(description: Description) -> DescriptionSummary:
@@ -65,7 +74,11 @@ def summary_of(description: Description) -> DescriptionSummary:
     ]
     mesh = description.mesh
     return DescriptionSummary(
-        parameters=_named(description.parameters),
+        parameters=[
+            ParameterSummary(name=one.name, unit=one.unit, words=list(one.words))
+            for one in description.parameters
+        ],
+        scalars=_named(description.scalars),
         axes=axes,
         components=_named(description.components),
         component_axis=description.component_axis,
@@ -79,6 +92,10 @@ def summary_of(description: Description) -> DescriptionSummary:
             along=list(mesh.along),
         ),
     )
+
+
+def parameters_of(summary: DescriptionSummary) -> list[Variable]:
+    return [Variable(one.name, one.unit, tuple(one.words)) for one in summary.parameters]
 
 
 def short_names(parameter_names: Sequence[str], summary: DescriptionSummary) -> dict[str, str]:

@@ -21,10 +21,14 @@ _LONGEST_UNIT = 24  # in round brackets; matching a longer one could take expone
 
 @dataclass(frozen=True)
 class Variable:
-    """A parameter, a component or a coordinate. The unit is text, and is never converted."""
+    """A parameter, a component or a coordinate. The unit is text, and is never converted.
+
+    A text parameter has `words`. In an array of numbers, each word stands as its position among them.
+    """
 
     name: str
     unit: str = ""
+    words: tuple[str, ...] = ()
 
     @classmethod
     def parse(cls, label: str) -> "Variable":

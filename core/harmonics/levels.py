@@ -3,6 +3,7 @@
 Its neighbours along any one axis give it away. So each inner level of each parameter is also left out whole.
 """
 
+from collections.abc import Sequence
 from math import prod
 
 import numpy as np
@@ -21,13 +22,14 @@ def filling(points: Array) -> float:
     return len(points) / prod(counts) if len(counts) > 1 and max(counts) < len(points) else 0.0
 
 
-def tested_levels(points: Array) -> Array | None:
-    """(N, Q): each run's level of each parameter, if the runs are a full grid."""
+def tested_levels(points: Array, text_axes: Sequence[int]) -> Array | None:
+    """(N, Q): each run's level of each parameter, if the runs are a full grid. No query lies between words."""
     if filling(points) < FULL:
         return None
     levels = np.column_stack(
         [np.unique(column, return_inverse=True)[1] for column in points.round(LEVEL_DIGITS).T]
     )
+    levels[:, list(text_axes)] = 0
     return np.where((levels == 0) | (levels == levels.max(axis=0)), UNTESTED, levels)
 
 

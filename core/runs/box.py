@@ -1,5 +1,6 @@
 """The unit box: parameters as the methods see them, free of the user's units."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -23,10 +24,15 @@ class Box:
     low: Array
     high: Array
     varies: Array
+    text: tuple[int, ...] = ()  # the columns of text parameters, whose words lie at even steps along an axis
 
     @classmethod
-    def around(cls, parameters: Array) -> "Box":
-        return cls(parameters.min(axis=0), parameters.max(axis=0), varying(parameters))
+    def around(cls, parameters: Array, text: Sequence[int] = ()) -> "Box":
+        return cls(parameters.min(axis=0), parameters.max(axis=0), varying(parameters), tuple(text))
+
+    @property
+    def text_axes(self) -> list[int]:
+        return [axis for axis, column in enumerate(np.flatnonzero(self.varies)) if column in self.text]
 
     @cached_property
     def widths(self) -> Array:
@@ -42,7 +48,14 @@ class Box:
     def from_unit(self, points: Array) -> Array:
         parameters = np.tile(self.low, (len(points), 1))
         parameters[:, self.varies] += points * self.widths[self.varies]
+        parameters[:, self.text] = parameters[:, self.text].round()
         return np.asarray(np.minimum(parameters, self.high))
+
+    def attainable(self, points: Array) -> Array:
+        """Points that fill the unit box, moved onto the words of text parameters, in equal shares."""
+        points, steps = points.copy(), self.widths[self.varies][axes := self.text_axes]
+        points[:, axes] = np.minimum(np.floor(points[:, axes] * (steps + 1)) / steps, 1)
+        return points
 
     def excess(self, parameters: Array) -> Array:
         """How far each row lies beyond the bounds, in widths."""

@@ -6,6 +6,7 @@ import numpy as np
 import scipy  # its `stats` is slow to import, and loads on first use
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from ..fields.words import MOST_WORDS
 from ..support.arrays import Array
 
 _Number = Annotated[float, Field(ge=-1e150, le=1e150)]
@@ -98,12 +99,25 @@ class Beta(_Bounded):
 
 class Fixed(_Distribution):
     type: Literal["fixed"]
-    value: _Number
+    value: _Number | str = Field(description="A word, for a text parameter.")
 
     def draw(self, uniform: Array) -> Array:
         return np.full_like(uniform, self.value)
 
 
+class Choice(_Distribution):
+    """The words of a text parameter, each as often as its weight says."""
+
+    type: Literal["choice"]
+    weights: dict[str, _Positive] = Field(min_length=1, max_length=MOST_WORDS)
+
+    def draw(self, uniform: Array) -> Array:
+        """Positions among the weights."""
+        ends = np.cumsum(list(self.weights.values()))
+        return np.searchsorted(ends[:-1], uniform * ends[-1])
+
+
 Distribution = Annotated[
-    Uniform | Normal | TruncatedNormal | Lognormal | Triangular | Beta | Fixed, Field(discriminator="type")
+    Uniform | Normal | TruncatedNormal | Lognormal | Triangular | Beta | Fixed | Choice,
+    Field(discriminator="type"),
 ]

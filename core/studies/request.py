@@ -9,9 +9,10 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from ..card import Card
 from ..errors import InputError, listed
-from ..fields import by_full_names, short_names
+from ..fields import by_full_names, check_codes, code_of, parameters_of, short_names, with_words
+from ..fields.variables import Variable
 from ..support.arrays import Array
-from .distributions import Distribution
+from .distributions import Choice, Distribution, Fixed
 
 MOST_SAMPLES = 2**20  # bounds the time and the disk of one study
 REPLICATES = 8  # stretches of one sequence; their scatter gives a cautious sampling error
@@ -25,9 +26,9 @@ class StatisticsRequest(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     distributions: dict[str, Distribution] = Field(
-        {}, description="By parameter name. A parameter without one is uniform over its bounds."
+        {}, description="By parameter name. A parameter without one is uniform over its bounds or words."
     )
-    samples: list[list[float]] | None = Field(
+    samples: list[list[float | str]] | None = Field(
         None,
         min_length=2,
         max_length=MOST_SAMPLES,
@@ -70,12 +71,25 @@ def check_statistics(card: Card, request: StatisticsRequest) -> None:
             raise InputError(
                 "Sobol' indices need independent distributions, not samples; omit one of the two."
             )
-        for index, row in enumerate(request.samples):
-            if len(row) != len(names):
-                raise InputError(f"Row {index} of samples has {len(row)} numbers; give {len(names)}.")
+        sample_rows(card, request)
+    else:
+        _rows(card, request, np.full((1, len(names)), 0.5))
     if card.dtype == "complex128" and (request.quantiles or request.probes or request.threshold is not None):
         raise InputError("Complex values have no order; omit quantiles, threshold and probes for this model.")
     probed_cells(card, request)
+
+
+def sample_rows(card: Card, request: StatisticsRequest) -> Array:
+    """The request's own `samples`, with any words as numbers."""
+    samples, parameters = [] if request.samples is None else request.samples, parameters_of(card.description)
+    for index, row in enumerate(samples):
+        if len(row) != len(parameters):
+            raise InputError(f"Row {index} of samples has {len(row)} numbers; give {len(parameters)}.")
+    rows, found = with_words(samples, parameters)
+    if found != parameters or not np.isfinite(rows).all():
+        raise InputError("The samples hold text where the model takes numbers; give finite numbers there.")
+    check_codes(rows, parameters)
+    return rows
 
 
 def probed_cells(card: Card, request: StatisticsRequest) -> Array:
@@ -101,7 +115,7 @@ def quantile_levels(card: Card, request: StatisticsRequest) -> Array:
 def draw(card: Card, request: StatisticsRequest) -> list[tuple[Array, Array | None]]:
     """The rows, in replicates. For Sobol' indices, each comes with a second set of rows."""
     if request.samples is not None:
-        rows = np.random.default_rng(request.seed).permutation(np.array(request.samples))
+        rows = np.random.default_rng(request.seed).permutation(sample_rows(card, request))
         return [(part, None) for part in np.array_split(rows, min(REPLICATES, len(rows)))]
     engine = scipy.stats.qmc.Sobol(2 * len(card.bounds), rng=request.seed)
     uniform = engine.random_base2(int(np.ceil(np.log2(request.n_samples))))[: request.n_samples] + HALF_CELL
@@ -117,8 +131,24 @@ def _distributions(card: Card, request: StatisticsRequest) -> dict[str, Distribu
 
 def _rows(card: Card, request: StatisticsRequest, uniform: Array) -> Array:
     distributions = _distributions(card, request)
-    columns = [
-        distributions[name].draw(column) if name in distributions else low + (high - low) * column
-        for name, (low, high), column in zip(card.parameter_names, card.bounds, uniform.T, strict=True)
-    ]
-    return np.column_stack(columns)
+    named = zip(card.parameter_names, parameters_of(card.description), card.bounds, uniform.T, strict=True)
+    return np.column_stack(
+        [_column(distributions.get(name), one, bounds, column) for name, one, bounds, column in named]
+    )
+
+
+def _column(
+    distribution: Distribution | None, parameter: Variable, bounds: tuple[float, float], uniform: Array
+) -> Array:
+    name, words = parameter.name, parameter.words
+    if not words:
+        if isinstance(distribution, Choice) or isinstance(getattr(distribution, "value", 0), str):
+            raise InputError(f"The parameter {name} takes numbers, not words; give it another distribution.")
+        return distribution.draw(uniform) if distribution else bounds[0] + (bounds[1] - bounds[0]) * uniform
+    if isinstance(distribution, Fixed):
+        return np.full_like(uniform, code_of(distribution.value, name, words))
+    distribution = distribution or Choice(type="choice", weights=dict.fromkeys(words, 1))
+    if not isinstance(distribution, Choice):
+        raise InputError(f"The parameter {name} is one of {listed(words)}; use the type choice or fixed.")
+    codes = np.array([code_of(word, name, words) for word in distribution.weights], float)
+    return np.asarray(codes[distribution.draw(uniform)])

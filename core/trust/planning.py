@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 
 from ..errors import InputError
 from ..harmonics.kernel import profile
+from ..runs.box import Box
 from ..stopping import checkpoint
 from ..support.arrays import Array, some_of
 from .error_bars import ErrorBars
@@ -41,11 +42,11 @@ def design(bounds: ArrayLike, n: int, seed: int = 0) -> Array:
     return rows
 
 
-def most_useful(bars: ErrorBars, dimension: int, n: int, seed: int) -> Array:
+def most_useful(bars: ErrorBars, box: Box, n: int, seed: int) -> Array:
     """Points in the unit box, each the one that most lowers the expected error over the whole box."""
     count = max(CANDIDATES, 2 ** int(np.ceil(np.log2(2 * n))))
-    drawn = scipy.stats.qmc.Sobol(dimension, rng=seed).random(count) * (1 + 2 * EDGE) - EDGE
-    points = np.unique(np.clip(drawn, 0, 1), axis=0)
+    drawn = scipy.stats.qmc.Sobol(int(box.varies.sum()), rng=seed).random(count) * (1 + 2 * EDGE) - EDGE
+    points = np.unique(box.attainable(np.clip(drawn, 0, 1)), axis=0)
     places = bars.metric(points)
     covariance = _remaining_covariance(bars.size.places[some_of(len(bars.size.places), KNOWN_RUNS)], places)
     jitter = JITTER[0] * covariance.diagonal().max() + JITTER[1]
@@ -53,7 +54,7 @@ def most_useful(bars: ErrorBars, dimension: int, n: int, seed: int) -> Array:
     # The expected error at a point falls with its deviation, from the size that the error bars give it now.
     worth = sizes / sizes.max() / np.sqrt(np.maximum(covariance.diagonal(), jitter))
     chosen: list[int] = []
-    for _ in range(n):
+    for _ in range(min(n, len(points))):
         checkpoint()
         variances = np.maximum(covariance.diagonal(), jitter)
         gains = np.einsum("i,ij,ij->j", worth / np.sqrt(variances), covariance, covariance) / variances

@@ -9,6 +9,7 @@ from ..errors import listed
 from ..harmonics.levels import FULL, PARTIAL, filling
 from ..harmonics.maps import Map
 from ..methods.problem import reference_sizes
+from ..runs.box import Box
 from ..support.arrays import TINY, Array
 from .residuals import Residuals
 
@@ -85,9 +86,10 @@ def concerns(validation: Validation, points: Array) -> list[str]:
     return found
 
 
-def total_indices(coefficients: Map, dimension: int) -> Array:
+def total_indices(coefficients: Map, box: Box) -> Array:
     """Each parameter's total Sobol' index over the unit box, for a map to orthonormal modes (Jansen)."""
-    first, second = np.random.default_rng(0).random((2, RELEVANCE_SAMPLES, dimension))
+    dimension = int(box.varies.sum())
+    first, second = map(box.attainable, np.random.default_rng(0).random((2, RELEVANCE_SAMPLES, dimension)))
     base = coefficients(first)
     # From the same pairs as the changes below, so that much of the sampling error cancels.
     variance = float(((coefficients(second) - base) ** 2).mean(axis=0).sum()) / 2

@@ -13,7 +13,7 @@ from app.formats.choices import Choices
 from app.formats.runs import read_runs
 from app.formats.workspace import Upload, Workspace
 from app.settings import Settings
-from core import InputError
+from core import InputError, Variable
 from core.fields import mesh_arrays
 
 SETTINGS = Settings()
@@ -37,7 +37,7 @@ def read_rows(content, names, units=(), **options):
     with tempfile.TemporaryDirectory() as folder:
         uploads = _uploads({"rows": content}, Path(folder))
         workspace = Workspace.of(uploads, Path(folder), SETTINGS, Choices(**options))
-        return np.array(parameter_rows(workspace, uploads[0], names, units))
+        return np.array(parameter_rows(workspace, uploads[0], names, [Variable("", unit) for unit in units]))
 
 
 def refusal(reader, *arguments, **options):

@@ -43,11 +43,6 @@ def test_a_column_of_file_names_or_run_numbers_decides(label):
     assert runs.run_files == [f"run{run + 1}.npy" for run in SHUFFLED]
 
 
-def test_names_that_hold_a_parameter_in_another_order_give_a_warning():
-    sent = {f"Re{number}.npy": npy(CURVES[run]) for run, number in enumerate([100, 200, 500])}
-    assert_mentions(read(sent | {"parameters.csv": "Re\n500\n100\n200\n"}).warnings, "values of Re")
-
-
 def _without(sent, name):
     return {key: content for key, content in sent.items() if key != name}
 
@@ -55,8 +50,8 @@ def _without(sent, name):
 @pytest.mark.parametrize(
     ("sent", "words"),
     [
-        (_without(STUDY, "run7.npy"), ["11 files", "12 parameter rows"]),
-        (_without(_labelled("file", "run{}.npy".format), "run7.npy"), ["'run7.npy'", "not sent"]),
+        (_without(STUDY, "run7.npy"), ["Row 6", "no file", "drop_broken"]),
+        (_without(_labelled("file", "run{}.npy".format), "run7.npy"), ["file run7.npy", "no file"]),
         (STUDY | {"run7.npy": npy(CURVES[0, :9])}, ["run7.npy", "(9,)", "(15,)"]),
         (STUDY | {"run7.npy": npy(CURVES[0] * np.nan)}, ["Run 6 (run7.npy)", "drop_broken"]),
         (_without(STUDY, "parameters.csv"), ["table of parameters"]),
@@ -77,12 +72,13 @@ def test_what_else_lies_in_a_folder_is_passed_over():
         {"study.zip": files.zipped({f"study/{name}": data for name, data in (STUDY | clutter).items()})}
     )
     assert_runs(runs, PARAMETERS, CURVES)
-    assert_mentions(runs.warnings, "README.md", "summary.csv")
+    assert_mentions(runs.warnings, "summary.csv")
+    assert_mentions(runs.understood, "README.md")
 
 
 def test_two_files_for_each_run_need_the_option():
     sent = STUDY | {f"p{run}.npy": npy(-field) for run, field in enumerate(CURVES)}
-    assert_mentions(refusal(read, sent), "24 files", "option files")
+    assert_mentions(refusal(read, sent), "p*.npy, run*.npy", "option files")
     assert_runs(read(sent, files="p*"), PARAMETERS, -CURVES)
 
 

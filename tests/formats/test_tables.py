@@ -114,11 +114,6 @@ def test_a_code_page_is_never_guessed_in_silence(name, encoding):
     assert with_fields(content, encoding=encoding).parameter_names == [name, "c"]
 
 
-def test_a_column_of_categories_is_not_left_out_in_silence():
-    rows = [[*row, ["laminar", "turbulent"][run % 2]] for run, row in enumerate(PARAMETERS.tolist())]
-    assert_mentions(with_fields(table(rows, [*NAMES, "model"])).warnings, "column model")
-
-
 @pytest.mark.parametrize("index", [True, False])
 def test_the_numbered_header_that_pandas_writes_is_no_run(index):
     def saved(values):

@@ -3,14 +3,14 @@
 import errno
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 
 from app.disk import is_disk_full
 from app.errors import InvalidInputError, ServiceError, UnsupportedFormatError
 from app.formats.contents import Contents
 from app.formats.names import printable, suffix
-from app.formats.readers.archive import unpack
+from app.formats.readers.archive import inflate, is_tar, unpack, untar
 from app.formats.readers.comsol import is_comsol_sweep, read_comsol
 from app.formats.readers.dakota import is_dakota, read_dakota
 from app.formats.readers.hdf5 import is_hdf5, read_hdf5
@@ -19,14 +19,28 @@ from app.formats.readers.matlab import is_matlab, read_matlab
 from app.formats.readers.matlab_hdf5 import read_matlab_hdf5
 from app.formats.readers.netcdf import read_netcdf
 from app.formats.readers.numpy import is_npz, read_npy, read_npz
+from app.formats.readers.parquet import read_parquet
+from app.formats.readers.solvers import (
+    abaqus,
+    calculix,
+    circuits,
+    exodus,
+    fluent,
+    mesh_files,
+    modelica,
+    openfoam,
+    openfoam_tables,
+    tecplot,
+)
 from app.formats.readers.table import read_table
 from app.formats.readers.vtk import is_vtk, read_vtk
-from app.formats.readers.vtu import read_vtu
+from app.formats.readers.vtk_lists import is_vtk_list, listed_files, read_vtk_list
+from app.formats.readers.vtk_xml import read_vtk_xml
 from app.formats.readers.workbook import is_workbook, read_workbook
 from app.formats.tables.text import text_start
 from app.formats.workspace import Upload, Workspace
+from ghmaps.solver_files import unread_format
 
-_HEAD_BYTES = 2**16
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 
 
@@ -48,6 +62,27 @@ class _Reader:
     name: str
     recognises: Callable[[_Start], object]
     read: Callable[[Upload, Workspace], Contents]
+    names: Callable[[Upload, Workspace], list[str]] | None = None  # the other files that one names
+
+
+def _read_netcdf(upload: Upload, workspace: Workspace) -> Contents:
+    contents = (read_hdf5 if is_hdf5(upload.head()) else read_netcdf)(upload, workspace)
+    if not exodus.is_exodus(contents) or _names_raw_arrays(workspace):
+        return contents
+    return replace(exodus.read_exodus(contents), format="Exodus")
+
+
+def _names_raw_arrays(workspace: Workspace) -> bool:
+    """Whether the option fields names a solver's arrays as they are stored, which reads the file as such."""
+    return bool(re.search(r"\bvals_|\bdata_2|VTKHDF/|/ data", workspace.choices.fields or ""))
+
+
+def _is_hdf5_of(kind: str) -> Callable[[_Start], bool]:
+    return lambda start: (
+        is_hdf5(start.head)
+        and not _names_raw_arrays(start.workspace)
+        and mesh_files.hdf5_kind(start.upload) == kind
+    )
 
 
 # The first that recognises a file reads it.
@@ -55,49 +90,114 @@ _READERS = (
     _Reader("npy", lambda start: start.head.startswith(b"\x93NUMPY"), read_npy),
     _Reader("npz", lambda start: start.zip_that(is_npz), read_npz),
     _Reader("xlsx", lambda start: start.zip_that(is_workbook), read_workbook),
+    _Reader("Parquet", lambda start: start.head.startswith(b"PAR1") and not start.text, read_parquet),
     _Reader("MATLAB 7.3", lambda start: start.head.startswith(b"MATLAB 7.3"), read_matlab_hdf5),
-    _Reader("HDF5", lambda start: is_hdf5(start.head), read_hdf5),
+    _Reader("CGNS", _is_hdf5_of("CGNS"), mesh_files.read_cgns),
+    _Reader("VTKHDF", _is_hdf5_of("VTKHDF"), mesh_files.read_vtkhdf),
+    _Reader("HDF5", lambda start: is_hdf5(start.head), _read_netcdf),
+    _Reader(
+        "Modelica",
+        lambda start: modelica.is_modelica(start.head) and not _names_raw_arrays(start.workspace),
+        modelica.read_modelica,
+    ),
     _Reader("MATLAB", lambda start: is_matlab(start.head), read_matlab),
-    _Reader("netCDF", lambda start: start.head.startswith((b"CDF\x01", b"CDF\x02")), read_netcdf),
+    _Reader("netCDF", lambda start: start.head.startswith((b"CDF\x01", b"CDF\x02")), _read_netcdf),
     _Reader("VTK", lambda start: is_vtk(start.text or start.head.decode("latin-1")), read_vtk),
-    _Reader("VTU", lambda start: b"<VTKFile" in start.head or "<VTKFile" in start.text, read_vtu),
+    _Reader("VTK", lambda start: is_vtk_list(start.text), read_vtk_list, listed_files),
+    _Reader("VTK", lambda start: b"<VTKFile" in start.head or "<VTKFile" in start.text, read_vtk_xml),
+    _Reader("XDMF", lambda start: "<Xdmf" in start.text, mesh_files.read_xdmf, mesh_files.xdmf_files),
+    _Reader(
+        "EnSight",
+        lambda start: mesh_files.is_ensight(start.text),
+        mesh_files.read_ensight,
+        mesh_files.ensight_files,
+    ),
+    _Reader("CalculiX", lambda start: calculix.is_frd(start.head), calculix.read_frd),
+    _Reader("SPICE", lambda start: circuits.is_spice(start.head), circuits.read_spice),
+    _Reader(
+        "Touchstone",
+        lambda start: circuits.is_touchstone(start.upload.name, start.text),
+        circuits.read_touchstone,
+    ),
+    _Reader("Tecplot", lambda start: tecplot.is_tecplot(start.text), tecplot.read_tecplot),
+    _Reader("Fluent plot", lambda start: fluent.is_plot(start.text), fluent.read_plot),
+    _Reader("Fluent report", lambda start: fluent.is_report(start.text), fluent.read_report),
+    _Reader("Abaqus report", lambda start: abaqus.is_field_report(start.text), abaqus.read_field_report),
+    _Reader(
+        "OpenFOAM table",
+        lambda start: openfoam_tables.has_brackets(start.text),
+        openfoam_tables.read_over_time,
+    ),
     _Reader("JSON", lambda start: is_json(start.text), read_json),
     _Reader("COMSOL", lambda start: is_comsol_sweep(start.text), read_comsol),
     _Reader("Dakota", lambda start: is_dakota(start.text), read_dakota),
     _Reader("MATLAB", lambda start: not start.text and suffix(start.upload.name) == ".mat", read_matlab),
     _Reader("table", lambda start: start.text, read_table),
 )
+# A folder that is read as one has the name of its reader as its part.
+FOAM_CASE, FOAM_TABLES = "OpenFOAM case", "OpenFOAM table"
+_FOLDERS = {FOAM_CASE: openfoam.read_case, FOAM_TABLES: openfoam_tables.read_folder}
 _NOT_READ = {
     rb"\x80[\x02-\x05]|\(?c\w[\w.]*\n\w+\n[(p]|\([dl]p\d": (
         "a Python pickle, which could run code and is never loaded; save the arrays with np.savez"
     ),
-    rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!|(?s:.{257})ustar(?:\0| {2}\0)": (
-        "an archive other than zip; unpack it, or zip it"
-    ),
+    rb"7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd": "an archive other than zip, tar or gzip; unpack it, or zip it",
     rb"\xd0\xcf\x11\xe0": "an old or encrypted Office file; save it as .xlsx or CSV",
     rb"# Created by Octave|Octave-1-": "in Octave's own format; write it with save -v7",
     rb"CDF\x05": "netCDF's 64-bit data variant; convert it with nccopy -k nc4",
-    rb"(?!(?s:.*)<VTKFile)\s*<[?!\w]": "XML or HTML, but not .vtu; export the data as .vtu or as a table",
+    rb"#!TDV|#!SZPLT": unread_format(".plt"),
+    rb'\(0 "[^"]*(?i:fluent)|\((?:1|4) ["(]': unread_format(".cas"),
+    rb"(?s:.{4})ADF Database": "CGNS in the ADF form; convert it with cgnsconvert -h",
+    rb"\$MeshFormat": "a Gmsh file; export its views as .vtk",
+    rb"\s*-1\s*\n\s+\d+\s*\n\s*\D": "a universal file; export the results as CSV or VTK",
+    rb"(?s:.{0,2000})\bFoamFile\s*\{": "a file of an OpenFOAM case; send the whole case, with its mesh",
+    rb"(?!(?s:.*)<(?:VTKFile|Xdmf))\s*<[?!\w]": "XML or HTML, but not VTK or XDMF; export the data as .vtu or as a table",
 }
 
 
 def read(upload: Upload, workspace: Workspace) -> Contents:
     with blamed_on(upload.name):
-        reader = _reader_for(_start(upload, workspace))
-        contents = reader.read(upload, workspace)
-    contents.format = reader.name
-    for key, stored in contents.arrays.items():  # damage may show only when an array is loaded
-        contents.arrays[key] = replace(stored, load=blamed_on(upload.name)(stored.load))
+        if upload.part in _FOLDERS:
+            name, contents = upload.part, _FOLDERS[upload.part](upload, workspace)
+        else:
+            reader = _reader_for(_start(upload, workspace))
+            name, contents = reader.name, reader.read(upload, workspace)
+    contents.format = contents.format or name
+    blamed = blamed_on(upload.name)  # Damage may show only when an array or a time is loaded.
+    for key, stored in contents.arrays.items():
+        contents.arrays[key] = replace(stored, load=blamed(stored.load))
+    contents.steps = [replace(step, load=blamed(step.load)) for step in contents.steps]
     return contents
 
 
+def named_files(upload: Upload, workspace: Workspace) -> list[Upload]:
+    """The other files of the upload that are read with this one. Faults are left for its reading to name."""
+    start, found = _start(upload, workspace), []
+    for reader in _READERS:
+        if reader.names and reader.recognises(start):
+            with suppress(InvalidInputError), blamed_on(upload.name):
+                for name in dict.fromkeys(reader.names(upload, workspace)):
+                    with suppress(InvalidInputError):
+                        found.append(workspace.beside(upload, name))
+    return found
+
+
 def unpacked(upload: Upload, workspace: Workspace) -> list[Upload]:
-    """The files in a zip archive; any other file as it is."""
+    """The files in an archive; any other file as it is. Each may have been packed by itself too."""
     with blamed_on(upload.name):
-        start = _start(upload, workspace)
+        start = _start(upload := inflated(upload, workspace), workspace)
         if start.head.startswith(_ZIP) and not start.zip_that(is_npz) and not start.zip_that(is_workbook):
-            return unpack(upload, workspace)
-    return [upload]
+            files = unpack(upload, workspace)
+        else:
+            files = untar(upload, workspace) if is_tar(start.head) else [upload]
+    return [inflated(file, workspace) for file in files]
+
+
+def inflated(upload: Upload, workspace: Workspace) -> Upload:
+    """A file that does not inflate stays as it is, so that it fails as one run and not as the whole upload."""
+    with suppress(InvalidInputError), blamed_on(upload.name):
+        return upload if unread_format(upload.name) else inflate(upload, workspace)
+    return replace(upload, name=upload.name.removesuffix(".gz"))
 
 
 @contextmanager
@@ -117,8 +217,7 @@ def blamed_on(name: str) -> Iterator[None]:
 
 
 def _start(upload: Upload, workspace: Workspace) -> _Start:
-    with upload.path.open("rb") as file:
-        head = file.read(_HEAD_BYTES)
+    head = upload.head()
     return _Start(upload, workspace, head, text_start(head) or "")
 
 
@@ -132,7 +231,9 @@ def _reader_for(start: _Start) -> _Reader:
     for reader in _READERS:
         if reader.recognises(start):
             return reader
-    if start.head.startswith(_ZIP):
+    if start.head.startswith(b"\x1f\x8b"):
+        raise InvalidInputError(f"{name} is damaged or truncated (it does not inflate); pack it again.")
+    if start.head.startswith(_ZIP) or is_tar(start.head):
         raise UnsupportedFormatError(f"{name} is an archive within an archive; zip the files themselves.")
     raise UnsupportedFormatError(
         f"{name} is damaged or in an unknown format; send NumPy, JSON, HDF5, netCDF, MATLAB, VTK or a table."

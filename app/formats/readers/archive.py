@@ -1,15 +1,27 @@
-"""Zip archives. Members are unpacked under names of our own, so a member's name never becomes a path."""
+"""Zip, tar and gzip. Members are unpacked under names of our own, so a member's name never becomes a path."""
 
+import bz2
+import gzip
+import lzma
+import posixpath
 import re
 import shutil
 import stat
+import tarfile
 import zipfile
+from collections.abc import Callable
 from pathlib import Path
+from typing import IO, Any
 
 from app.errors import InvalidInputError
 from app.formats.names import printable
 from app.formats.workspace import Upload, Workspace, check_file_count
 
+_PACKERS: dict[bytes, Callable[[Path], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
 _END_RECORD_BYTES = 2**16 + 128
 _CLUTTER = re.compile(r"(^|/)(__MACOSX/|\.[^/.]|~\$|Thumbs\.db$|desktop\.ini$)", re.IGNORECASE)
 
@@ -35,7 +47,10 @@ def unpack(upload: Upload, workspace: Workspace) -> list[Upload]:
     with open_archive(upload, workspace) as archive:
         members = _files(archive)
         for member in members:
-            _check_member(member, upload.name)
+            is_link = stat.S_ISLNK(member.external_attr >> 16)
+            _check_member(
+                _name(member), upload.name, is_link=is_link, is_encrypted=bool(member.flag_bits & 1)
+            )
         # zipfile stops at the size that a member states, so these sizes cannot be exceeded.
         workspace.unpack(sum(member.file_size for member in members), upload.name)
         uploads = [Upload(workspace.new_path(), _name(member), upload.part) for member in members]
@@ -43,6 +58,58 @@ def unpack(upload: Upload, workspace: Workspace) -> list[Upload]:
             with archive.open(member) as source, unpacked.path.open("wb") as target:
                 shutil.copyfileobj(source, target, 2**20)
     return uploads
+
+
+def inflate(upload: Upload, workspace: Workspace) -> Upload:
+    """The file that gzip, bzip2 or xz has packed; any other file as it is."""
+    head = upload.head()
+    for mark, opened in _PACKERS.items():
+        if re.match(mark, head):
+            name = re.sub(r"(?i)\.(gz|bz2|xz)$", "", upload.name)
+            with opened(upload.path) as source:
+                return _copied(source, Upload(workspace.new_path(), name, upload.part), workspace)
+    return upload
+
+
+def is_tar(head: bytes) -> bool:
+    return head[257:263] in (b"ustar\0", b"ustar ")
+
+
+def untar(upload: Upload, workspace: Workspace) -> list[Upload]:
+    """A link counts as a copy of its target, as cases that share a mesh need, if that is in the archive."""
+    files: dict[str, Upload] = {}
+    links: dict[str, str] = {}
+    with tarfile.open(upload.path, "r:") as archive:
+        for count, member in enumerate(archive, 1):
+            check_file_count(count // 2, workspace.settings)  # Folders are members too.
+            name = printable(member.name).removeprefix("./")
+            if member.isdir() or is_clutter(name):
+                continue
+            _check_member(name, upload.name, is_link=False, is_encrypted=False)
+            if member.issym() or member.islnk():
+                folder = posixpath.dirname(name) if member.issym() else ""
+                links[name] = posixpath.normpath(posixpath.join(folder, member.linkname))
+            elif source := archive.extractfile(member):
+                files[name] = _copied(source, Upload(workspace.new_path(), name, upload.part), workspace)
+    uploads = list(files.values())
+    for name, target in links.items():
+        linked = (
+            [files[target]]
+            if target in files
+            else [one for one in files.values() if one.name.startswith(f"{target}/")]
+        )
+        _check_member(name, upload.name, is_link=not linked, is_encrypted=False)
+        uploads += [Upload(one.path, name + one.name.removeprefix(target), one.part) for one in linked]
+        check_file_count(len(uploads), workspace.settings)
+    return uploads
+
+
+def _copied(source: IO[bytes], upload: Upload, workspace: Workspace) -> Upload:
+    with upload.path.open("wb") as target:
+        while block := source.read(2**22):
+            workspace.unpack(len(block), upload.name)
+            target.write(block)
+    return upload
 
 
 def _stated_count(path: Path) -> int:
@@ -68,11 +135,10 @@ def _name(member: zipfile.ZipInfo) -> str:
     return printable(member.filename.replace("\\", "/")).removeprefix("./")
 
 
-def _check_member(member: zipfile.ZipInfo, archive_name: str) -> None:
-    name = _name(member)
-    if member.flag_bits & 1:
+def _check_member(name: str, archive_name: str, *, is_link: bool, is_encrypted: bool) -> None:
+    if is_encrypted:
         fault = "is encrypted"
-    elif stat.S_ISLNK(member.external_attr >> 16):
+    elif is_link:
         fault = "is a link to another file"
     elif name.startswith("/") or ".." in name.split("/"):
         fault = "has a path that leads out of the archive"

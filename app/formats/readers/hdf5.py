@@ -12,7 +12,7 @@ from app.disk import release_pages
 from app.errors import InvalidInputError
 from app.formats.contents import NUMERIC_KINDS, Contents, Stored, as_text
 from app.formats.names import SAY_PARAMETERS, is_description, last_part, plain, printable
-from app.formats.readers.netcdf import PACKING, decoded
+from app.formats.readers.netcdf import PACKING, decoded, texts_of
 from app.formats.workspace import Upload, Workspace, check_file_count, tiles
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -37,9 +37,7 @@ def read_hdf5(upload: Upload, workspace: Workspace) -> Contents:
         if h5py.check_string_dtype(item.dtype) and item.size <= _MOST_TEXTS:
             texts = np.asarray(load(item, upload.name, workspace))
             letters = item.dtype == "S1" and item.ndim == 2  # netCDF's way to store strings
-            contents.add_texts(
-                key, [b"".join(row) for row in texts.tolist()] if letters else texts.ravel().tolist()
-            )
+            contents.add_texts(key, texts_of(texts) if letters else texts.ravel().tolist())
         elif item.dtype.names and not is_complex_record(item.dtype):
             contents.add(key, load(item, upload.name, workspace))
         elif item.dtype.kind in NUMERIC_KINDS or is_complex_record(item.dtype):
@@ -150,6 +148,8 @@ def _add_attributes(contents: Contents, key: str, item: Any) -> None:
             continue
         if word in ("unit", "units") and len(texts) == 1:
             contents.units[key] = as_text(texts[0])
+        elif attribute == "elem_type":  # of Exodus
+            contents.titles[key] = as_text(texts[0])
         elif word in _NAME_ATTRIBUTES or is_description(word):
             contents.add_texts(f"{key}/{'names' if word in _NAME_ATTRIBUTES else word}".lstrip("/"), texts)
 

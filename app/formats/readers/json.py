@@ -10,7 +10,7 @@ import orjson
 
 from app.errors import InvalidInputError, TooLargeError
 from app.formats.contents import NUMERIC_KINDS, Contents
-from app.formats.names import last_part, natural_order, printable, stem
+from app.formats.names import SAY_INPUTS, last_part, natural_order, plain, printable, stem
 from app.formats.tables.text import read_text
 from app.formats.workspace import BLOCK_BYTES, Upload, Workspace
 
@@ -105,7 +105,10 @@ def _add_array(contents: Contents, key: str, value: Any) -> None:
         if is_text and last_part(key).lower().endswith(("names", "units")):
             raise ValueError(key)
         array = np.array(value)
-        contents.add(key, array if array.dtype.kind in NUMERIC_KINDS else np.array(value, np.float64))
+        has_words = array.dtype.kind == "U" and array.ndim == 2 and plain(last_part(key)) in SAY_INPUTS
+        contents.add(
+            key, array if has_words or array.dtype.kind in NUMERIC_KINDS else np.array(value, np.float64)
+        )
     except (ValueError, TypeError, OverflowError):
         if is_text:
             contents.add_texts(key, texts)

@@ -24,7 +24,7 @@ def read_netcdf(upload: Upload, workspace: Workspace) -> Contents:
         for key, variable in file.variables.items():
             values = np.asarray(variable.data)
             if values.dtype.kind == "S":
-                contents.add_texts(key, [b"".join(row) for row in np.atleast_2d(values).tolist()])
+                contents.add_texts(key, texts_of(values))
                 continue
             packing = {name: getattr(variable, name) for name in PACKING if hasattr(variable, name)}
             dtype = decoded(np.zeros(1, values.dtype), packing).dtype
@@ -32,7 +32,15 @@ def read_netcdf(upload: Upload, workspace: Workspace) -> Contents:
             contents.arrays[key] = Stored(values.shape, dtype, loader, variable.dimensions)
             if isinstance(unit := getattr(variable, "units", None), bytes):
                 contents.units[key] = as_text(unit)
+            if isinstance(element := getattr(variable, "elem_type", None), bytes):  # of Exodus
+                contents.titles[key] = as_text(element)
     return contents
+
+
+def texts_of(letters: NDArray[Any]) -> list[bytes]:
+    """netCDF stores strings as rows of letters. What follows a NUL is no part of one."""
+    rows = letters.reshape(-1, max((1, *letters.shape)[-1], 1))
+    return [row.tobytes().partition(b"\0")[0] for row in rows]
 
 
 def _load(

@@ -1,5 +1,7 @@
 """CSV, TSV and whitespace-separated tables."""
 
+import os
+
 from app.formats.contents import Contents
 from app.formats.tables.delimited import parse_long_table, parse_table
 from app.formats.tables.text import line_blocks, read_lines
@@ -11,4 +13,6 @@ def read_table(upload: Upload, workspace: Workspace) -> Contents:
     if upload.path.stat().st_size > BLOCK_BYTES:
         table = parse_long_table(lambda: line_blocks(upload, workspace), upload.name, workspace, columns)
     table = table or parse_table(read_lines(upload, workspace), upload.name, workspace, columns)
-    return Contents(upload.name, table=table)
+    with upload.path.open("rb") as file:
+        file.seek(-1, os.SEEK_END)
+        return Contents(upload.name, table=table, ends_in_a_line=file.read() in b"0123456789.+-eE")

@@ -8,13 +8,12 @@ from urllib.parse import unquote
 import numpy as np
 from numpy.typing import NDArray
 
-from app.formats.contents import SLASH, Contents
+from app.formats.contents import Contents
 from app.formats.names import printable
+from app.formats.readers.meshes import CONVEX_POINTS, POLYHEDRON, add_data
 from app.formats.tables.text import read_text
 from app.formats.workspace import Upload, Workspace
 from core.fields import cells
-
-CELL_GROUP = "cells/"
 
 _TYPES = {
     **{"char": "i1", "signed_char": "i1", "unsigned_char": "u1", "short": "i2", "unsigned_short": "u2"},
@@ -22,7 +21,15 @@ _TYPES = {
     **{"float": "f4", "double": "f8", "vtktypefloat32": "f4", "vtktypefloat64": "f8"},
     **{f"vtktype{sign}int{8 * size}": f"{sign or 'i'}{size}" for sign in ("", "u") for size in (1, 2, 4, 8)},
 }
-_COMPONENTS = {"VECTORS": 3, "NORMALS": 3, "TENSORS": 9, "TENSORS6": 6, "GLOBAL_IDS": 1, "PEDIGREE_IDS": 1}
+_COMPONENTS = {
+    "VECTORS": 3,
+    "NORMALS": 3,
+    "TENSORS": 9,
+    "TENSORS6": 6,
+    "GLOBAL_IDS": 1,
+    "PEDIGREE_IDS": 1,
+    "EDGE_FLAGS": 1,
+}
 _POLY_TYPES = {
     "VERTICES": cells.POLY_VERTEX,
     "LINES": cells.POLY_LINE,
@@ -44,12 +51,16 @@ class _Scanner:
         if not header:
             raise ValueError("its third line says neither ASCII nor BINARY")
         self._data, self._position, self._binary = data, header.end(), header[1].upper() == b"BINARY"
+        self.width = 1  # the components of the last array
 
     def line(self) -> list[str]:
         """The next line's words, the first in capitals if it is a keyword; none at the end of the file."""
         line = _LINE.match(self._data, self._position)
         self._position = line.end() if line else len(self._data)
         words = line[1].decode(errors="replace").split() if line else []
+        if words[:1] == ["METADATA"] and self.comes(b"COMPONENT_NAMES"):
+            for _ in range(1 + self.width):  # A component without a name has a blank line.
+                self._position = self._data.index(b"\n", self._position) + 1
         if words[:1] == ["METADATA"] and (blank := _BLANK_LINE.search(self._data, self._position - 1)):
             self._position = blank.end()
             return self.line()
@@ -58,7 +69,12 @@ class _Scanner:
     def comes(self, keyword: bytes) -> bool:
         return self._data[self._position : self._position + 64].lstrip().upper().startswith(keyword)
 
-    def numbers(self, count: int, type_name: str) -> NDArray[Any]:
+    def numbers(self, count: int, type_name: str, width: int = 1) -> NDArray[Any]:
+        count, self.width = count * width, width
+        if type_name.lower() == "bit":
+            packed = self.numbers((count + 7) // 8 if self._binary else count, "unsigned_char")
+            self.width = width
+            return np.unpackbits(packed, count=count) if self._binary else packed
         if type_name.lower() not in _TYPES:
             raise ValueError(f"arrays of type {printable(type_name)} are not read")
         dtype = np.dtype(">" + _TYPES[type_name.lower()])
@@ -93,14 +109,6 @@ def text_numbers(words: list[bytes], dtype: np.dtype[Any]) -> NDArray[Any]:
     return values if dtype.kind == "f" else values.astype(np.int64)
 
 
-def add_data(contents: Contents, name: str, values: NDArray[Any], count: int, on_cells: bool) -> None:
-    """Keep an array that has one value or one tuple for each of `count` points or cells."""
-    if not values.size or not count or values.size % count:
-        raise ValueError(f"{printable(name)} has {values.size} values for {count} points or cells")
-    key = CELL_GROUP * on_cells + printable(name).replace("/", SLASH)
-    contents.add(key, values if values.size == count else values.reshape(count, -1))
-
-
 def is_vtk(start: str) -> bool:
     return bool(re.search(r"(?i)#\s*vtk\s+datafile", start[:100]))
 
@@ -120,15 +128,15 @@ def read_vtk(upload: Upload, workspace: Workspace) -> Contents:
         elif keyword in ("DIMENSIONS", "ORIGIN", "SPACING", "ASPECT_RATIO"):
             grid[keyword.replace("ASPECT_RATIO", "SPACING")] = np.array(words[1:4], np.float64)
         elif keyword in ("POINTS", "X_COORDINATES", "Y_COORDINATES", "Z_COORDINATES"):
-            grid[keyword] = scanner.numbers(int(words[1]) * (3 if keyword == "POINTS" else 1), words[2])
+            grid[keyword] = scanner.numbers(int(words[1]), words[2], 3 if keyword == "POINTS" else 1)
         elif keyword == "CELLS" or keyword in _POLY_TYPES:
             parts.append(_cells(scanner, int(words[1]), int(words[2]), _POLY_TYPES.get(keyword, 0)))
         elif keyword == "CELL_TYPES":
-            parts[-1]["cell_types"] = scanner.numbers(int(words[1]), "int").astype(np.uint8)
+            parts[-1] = _typed(parts[-1], scanner.numbers(int(words[1]), "int"))
         elif keyword != "DATASET":
             for name, values in _attributes(scanner, keyword, words, count):
                 add_data(contents, unquote(name), values, count, on_cells)
-    contents.mesh = _mesh(grid, parts, workspace)
+    contents.mesh = mesh_of(grid, parts, workspace)
     return contents
 
 
@@ -138,24 +146,27 @@ def _attributes(
     if keyword == "FIELD":
         arrays = []
         for _ in range(int(words[2])):
-            name, components, tuples, type_name = scanner.line()
+            if (entry := scanner.line()) == ["NULL_ARRAY"]:
+                continue
+            name, components, tuples, type_name = entry
             if type_name.lower() == "string":
                 scanner.skip_strings(int(components) * int(tuples))
                 continue
-            values = scanner.numbers(int(components) * int(tuples), type_name)
-            arrays += [(name, values)] if int(tuples) == count > 0 else []
+            values = scanner.numbers(int(tuples), type_name, int(components))
+            arrays += [(name, values)] if int(tuples) == count > 0 and type_name.lower() != "bit" else []
         return arrays
     if keyword == "SCALARS":
         if scanner.comes(b"LOOKUP_TABLE"):
             scanner.line()
-        return [(words[1], scanner.numbers(count * int(words[3] if len(words) > 3 else 1), words[2]))]
+        values = scanner.numbers(count, words[2], int(words[3] if len(words) > 3 else 1))
+        return [] if words[2].lower() == "bit" else [(words[1], values)]
     if keyword in ("VECTORS", "TENSORS", "TENSORS6"):
-        return [(words[1], scanner.numbers(count * _COMPONENTS[keyword], words[2]))]
+        return [(words[1], scanner.numbers(count, words[2], _COMPONENTS[keyword]))]
     # The rest describe how to draw the mesh, and are passed over.
     if keyword in _COMPONENTS:
-        scanner.numbers(count * _COMPONENTS[keyword], words[2])
+        scanner.numbers(count, words[2], _COMPONENTS[keyword])
     elif keyword == "TEXTURE_COORDINATES":
-        scanner.numbers(count * int(words[2]), words[3])
+        scanner.numbers(count, words[3], int(words[2]))
     elif keyword in ("COLOR_SCALARS", "LOOKUP_TABLE"):
         scanner.numbers((count if keyword == "COLOR_SCALARS" else 4) * int(words[2]), "unsigned_char")
     else:
@@ -177,7 +188,21 @@ def _cells(scanner: _Scanner, count: int, size: int, cell_type: int) -> cells.Me
     return cells.cells(points, offsets, np.full(len(offsets), cell_type))
 
 
-def _mesh(
+def _typed(part: cells.MeshArrays, types: NDArray[Any]) -> cells.MeshArrays:
+    """A polyhedron is listed as its number of faces, then each face's number of points and those points."""
+    if POLYHEDRON not in types:
+        return part | {"cell_types": types.astype(np.uint8)}
+    corners = np.split(part["cell_points"], part["cell_offsets"][:-1])
+    for cell in np.flatnonzero(types == POLYHEDRON):
+        stream, counts = corners[cell].tolist(), [0, 1]
+        for _ in range(min(stream[0], len(stream)) - 1):
+            counts.append(counts[-1] + max(stream[counts[-1]], 0) + 1)
+        corners[cell] = np.unique(np.delete(stream, counts))
+    ends = np.cumsum(list(map(len, corners)))
+    return cells.cells(np.concatenate(corners), ends, np.where(types == POLYHEDRON, CONVEX_POINTS, types))
+
+
+def mesh_of(
     grid: dict[str, NDArray[Any]], parts: list[cells.MeshArrays], workspace: Workspace
 ) -> cells.MeshArrays:
     if "DIMENSIONS" not in grid:

@@ -1,26 +1,33 @@
 """From the files of one upload to one checked dataset."""
 
-import itertools
+import contextlib
 from collections.abc import Sequence
 
 import numpy as np
 
-from app.errors import InvalidInputError
+from app.errors import InvalidInputError, ServiceError, UnsupportedFormatError
 from app.formats.contents import Contents
 from app.formats.limits import allow_time_for
 from app.formats.names import last_part
-from app.formats.readers import read, unpacked
+from app.formats.readers import read
 from app.formats.runs.arrays import runs_in_arrays
 from app.formats.runs.checked import CheckedRuns, checked
 from app.formats.runs.columns import fields_in_table, runs_in_table
 from app.formats.runs.found import Fields, Parameters
-from app.formats.runs.matching import in_row_order
+from app.formats.runs.named_values import parameters_in_names
+from app.formats.runs.own_parameters import (
+    differ_in_own_parameters,
+    labelled_by_files,
+    runs_with_own_parameters,
+)
+from app.formats.runs.pairing import Evidence
 from app.formats.runs.parameters import joined, parameters_in, sheets_by_role
 from app.formats.runs.parts import holds_whole_runs, one_after_another
-from app.formats.runs.per_run import own_parameters, stacked_runs
-from app.formats.runs.roles import Roles, assign_roles, read_extras
+from app.formats.runs.per_run import stacked_runs
+from app.formats.runs.run_files import paired_runs
+from app.formats.runs.study import Study, read_extras, study_of, unread_error
 from app.formats.tables.text import mentioning_encoding
-from app.formats.workspace import Upload, Workspace, check_file_count
+from app.formats.workspace import Upload, Workspace
 
 __all__ = ["CheckedRuns", "read_runs"]
 
@@ -30,46 +37,70 @@ def read_runs(workspace: Workspace, uploads: Sequence[Upload], earlier: CheckedR
     if earlier:
         allow_time_for(earlier.fields_file.stat().st_size)
         workspace.expected_names = earlier.parameter_names
+        workspace.expected_words = [parameter.words for parameter in earlier.description.parameters]
         workspace.expected_shape = np.load(earlier.fields_file, mmap_mode="r").shape[1:]
-    files: list[Upload] = []
-    for upload in uploads:
-        files += unpacked(upload, workspace)
-        check_file_count(len(files), workspace.settings)
     with mentioning_encoding(workspace):
-        roles = assign_roles(files, workspace)
-        parameters, fields = _understood(roles, read_extras(roles.extras, workspace), workspace)
-    title = uploads[0].name if len(uploads) == 1 else (roles.parameters or roles.fields)[0].name
+        study = study_of(uploads, workspace)
+        try:
+            parameters, fields = _understood(study, read_extras(study.extras, workspace), workspace)
+        except (InvalidInputError, UnsupportedFormatError) as error:
+            # What could not be read may only have lain beside the results.
+            advice = unread_error(study.set_aside)
+            raise type(error)(f"{advice} Of the other files: {error}") if advice else error from None
+    title = uploads[0].name if len(uploads) == 1 else (study.parameters or study.results)[0].name
     return checked(last_part(title), parameters, fields, earlier, workspace)
 
 
-def _understood(roles: Roles, extras: Contents, workspace: Workspace) -> tuple[Parameters, Fields]:
-    if not roles.parameters:
-        first = read(roles.fields[0], workspace).joined_with(extras)
-        if len(roles.fields) == 1:
-            return _in_one_file(first, workspace)
-        if not holds_whole_runs(first, workspace):
-            return _in_own_files(roles.fields, extras, workspace)
-        others = (read(file, workspace).joined_with(extras) for file in roles.fields[1:])
-        parts = [_in_one_file(contents, workspace) for contents in itertools.chain([first], others)]
-        return one_after_another(parts, [file.name for file in roles.fields], workspace)
+def _understood(study: Study, extras: Contents, workspace: Workspace) -> tuple[Parameters, Fields]:
+    files = study.results
+    if not study.parameters:
+        if len(files) == 1:
+            return _in_one_file(read(files[0], workspace).joined_with(extras), workspace)
+        return _without_a_table(study, extras, workspace)
+    names = [file.name for file in study.parameters]
     tables = [
-        parameters_in(read(file, workspace).joined_with(extras), workspace) for file in roles.parameters
+        parameters_in(read(file, workspace).joined_with(extras), workspace) for file in study.parameters
     ]
-    parameters = joined(tables, [file.name for file in roles.parameters])
+    parameters = joined(tables, names, workspace)
     workspace.check_runs(len(parameters.values))
-    if len(roles.fields) == 1 and (len(parameters.values) > 1 or not workspace.expected_shape):
-        return _beside(parameters, read(roles.fields[0], workspace).joined_with(extras), workspace)
-    parameters, files = in_row_order(roles.fields, parameters, workspace)
-    return parameters, stacked_runs(lambda run: read(files[run], workspace), len(files), extras, workspace)
+    workspace.plan.table = parameters.source
+    if len(names) == len(parameters.values) > 1:
+        parameters = labelled_by_files(parameters, names)
+    if len(files) == 1 and (len(parameters.values) > 1 or not workspace.expected_shape):
+        return _beside(parameters, read(files[0], workspace).joined_with(extras), workspace)
+    return _one_file_a_run(study, parameters, None, extras, workspace)
+
+
+def _without_a_table(study: Study, extras: Contents, workspace: Workspace) -> tuple[Parameters, Fields]:
+    """Each file holds many runs, or else each run has its parameters in its file or in its name."""
+    files, names, in_parts = study.results, [file.name for file in study.results], False
+    with contextlib.suppress(ServiceError), workspace.trying():
+        in_parts = holds_whole_runs(read(files[0], workspace).joined_with(extras), workspace)
+    if in_parts:
+        parts = [_in_one_file(read(file, workspace).joined_with(extras), workspace) for file in files]
+        return one_after_another(parts, names, workspace)
+    if not differ_in_own_parameters(files, workspace) and (
+        found := parameters_in_names(names, study.set_aside, workspace)
+    ):
+        return _one_file_a_run(study, *found, extras, workspace)
+    return runs_with_own_parameters(files, extras, workspace)
+
+
+def _one_file_a_run(
+    study: Study, parameters: Parameters, evidence: Evidence | None, extras: Contents, workspace: Workspace
+) -> tuple[Parameters, Fields]:
+    parameters, runs = paired_runs(study, parameters, workspace, evidence)
+    fields, kept = stacked_runs(runs, extras, workspace)
+    return parameters.with_rows(kept), fields
 
 
 def _in_one_file(contents: Contents, workspace: Workspace) -> tuple[Parameters, Fields]:
     if contents.sheets:
         parameter_sheet, field_sheet = sheets_by_role(contents)
         return _beside(parameters_in(parameter_sheet, workspace), field_sheet, workspace)
-    if contents.table:
+    if contents.table and contents.table.roles is None:
         return runs_in_table(contents, contents.table, workspace)
-    if contents.mesh:
+    if contents.table or contents.mesh or contents.steps:
         raise InvalidInputError(
             f"{contents.name} is one run without parameters (it holds {contents.inventory()}); "
             "send one such file for each run, with a table of parameters."
@@ -81,21 +112,16 @@ def _beside(parameters: Parameters, contents: Contents, workspace: Workspace) ->
     """One file holds the fields of all the runs."""
     if contents.sheets:
         _, contents = sheets_by_role(contents)
+    is_stepped = contents.table and "step" in contents.table.names
+    if (
+        contents.steps
+        or contents.times is not None
+        or (contents.table and contents.table.roles is not None and not is_stepped)
+    ):
+        raise InvalidInputError(
+            f"{contents.name} is one run, and there are {len(parameters.values)} parameter rows; "
+            "send one such file for each row."
+        )
     if contents.table:
         return fields_in_table(contents, contents.table, parameters, workspace)
     return runs_in_arrays(contents, parameters, workspace)
-
-
-def _in_own_files(
-    files: Sequence[Upload], extras: Contents, workspace: Workspace
-) -> tuple[Parameters, Fields]:
-    """Each file holds one run's parameters beside its field."""
-    workspace.check_runs(len(files))
-    rows: dict[int, Parameters] = {}
-
-    def without_parameters(run: int) -> Contents:
-        rows[run], rest = own_parameters(read(files[run], workspace), workspace)
-        return rest
-
-    fields = stacked_runs(without_parameters, len(files), extras, workspace)
-    return joined([rows[run] for run in range(len(files))], [file.name for file in files]), fields

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.errors import InvalidInputError
-from app.formats.contents import Contents, Stored
+from app.formats.contents import Contents, Stored, with_unit
 from app.formats.names import (
     FIELDS,
     is_axis_or_time,
@@ -17,6 +17,7 @@ from app.formats.names import (
     last_part,
     listed,
     natural_order,
+    plain,
     select,
     series_of,
 )
@@ -29,15 +30,18 @@ from app.formats.runs.found import (
     as_components,
     runs_first,
 )
+from app.formats.runs.pairing import by_labels
 from app.formats.runs.parameters import from_arrays, keys_called, named_keys
 from app.formats.runs.shapes import fields_by_shape, parameters_by_shape
 from app.formats.workspace import Workspace, copy_array
+from core import Variable
 
 
 def runs_in_arrays(
     contents: Contents, given: Parameters | None, workspace: Workspace
 ) -> tuple[Parameters, Fields]:
     """Numbered arrays or groups (run1, run2...) may each be one run, or else be arrays like any other."""
+    contents, scalars = _without_scalars(with_named_axes(contents, workspace), workspace)
     series = _series(contents)
     readings = [contents, _with_series_stacked(contents, series, workspace)] if series else [contents]
     if any(len(keys) > MOST_COMPONENTS for keys in series.values()):
@@ -45,11 +49,65 @@ def runs_in_arrays(
     refusals, warnings = [], list(workspace.warnings)
     for reading in readings:
         try:
-            return _runs(reading, given, workspace)
+            parameters, fields = _runs(reading, given, workspace)
+            if given and reading is not contents:
+                fields = by_labels(fields, max(series.values(), key=len), parameters, workspace)
+            return _with_scalars(parameters, scalars), fields
         except InvalidInputError as refusal:
             refusals.append(refusal)
             workspace.warnings = list(warnings)
     raise refusals[0]
+
+
+def with_named_axes(contents: Contents, workspace: Workspace) -> Contents:
+    if workspace.choices.axes in (None, "none"):
+        return contents
+    keys = list(contents.arrays)
+    keys = [keys[at] for at in select("axes", workspace.choices.axes or "", keys, contents.name)]
+    workspace.plan.assign("axis", keys)
+    return replace(contents, axes=keys)
+
+
+def _without_scalars(
+    contents: Contents, workspace: Workspace
+) -> tuple[Contents, dict[Variable, NDArray[Any]]]:
+    """The arrays that the option scalars names, or the table `scalars` with its `scalar_names`."""
+    keys, lists = list(contents.arrays), {plain(last_part(key)): own for key, own in contents.texts.items()}
+    if workspace.choices.scalars and not workspace.plan.table:
+        keys = [keys[at] for at in select("scalars", workspace.choices.scalars, keys, contents.name)]
+    else:
+        keys = contents.called("scalars")[:1] if "scalarnames" in lists or contents.called(*FIELDS) else []
+    scalars: dict[Variable, NDArray[Any]] = {}
+    for key in keys:
+        values, variable = (
+            np.atleast_1d(contents.arrays[key].load().real).astype(np.float64),
+            contents.variable(key),
+        )
+        columns = values.reshape(len(values), -1).T
+        names = lists.get("scalarnames") or [
+            variable.label if len(columns) == 1 else f"{variable.name}_{at}" for at in range(len(columns))
+        ]
+        if len(names) != len(columns) or len(set(names)) < len(names):
+            raise InvalidInputError(
+                f"There are {len(set(names))} different scalar names for {key} of shape {values.shape}; give one for each column."
+            )
+        units = lists.get("scalarunits", [])
+        scalars |= zip(
+            map(with_unit, names, units if len(units) == len(names) else [""] * len(names)),
+            columns,
+            strict=True,
+        )
+    return contents.without(keys), scalars
+
+
+def _with_scalars(parameters: Parameters, scalars: dict[Variable, NDArray[Any]]) -> Parameters:
+    for variable, values in scalars.items():
+        if len(values) != len(parameters.values):
+            raise InvalidInputError(
+                f"There are {len(values)} values of the scalar {variable.name} for {len(parameters.values)} "
+                "runs; give one for each."
+            )
+    return replace(parameters, scalars={**parameters.scalars, **scalars})
 
 
 def named_fields(contents: Contents, workspace: Workspace) -> list[str]:
@@ -66,14 +124,16 @@ def _runs(contents: Contents, given: Parameters | None, workspace: Workspace) ->
     free = [
         key
         for key, stored in contents.arrays.items()
-        if stored.shape and not is_description(key) and key not in field_keys and key not in parameter_keys
+        if stored.shape
+        and not is_description(key)
+        and key not in (*field_keys, *parameter_keys, *contents.axes)
     ]
     if not given and not parameter_keys:
         parameter_keys = parameters_by_shape(contents, free, field_keys, workspace)
     free = [key for key in free if key not in parameter_keys]
     if parameter_keys:
         contents = with_runs_first(contents, parameter_keys, field_keys or free, workspace)
-    parameters = given or from_arrays(contents, parameter_keys)
+    parameters = given or from_arrays(contents, parameter_keys, workspace)
     field_keys = field_keys or [fields_by_shape(contents, free, parameters, workspace)]
 
     source, arrays = f"{listed(field_keys)} in {contents.name}", {}

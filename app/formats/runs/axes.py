@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.formats.contents import Contents, Table
-from app.formats.names import is_axis, is_axis_or_time, last_part, listed, plain
+from app.formats.names import axis_kind, is_axis_or_time, last_part, listed, plain
 from app.formats.runs.found import Fields, check_units
 from app.formats.runs.stated import Stated, stated, stated_numbers, with_stated_units
 from app.formats.workspace import Workspace
@@ -52,7 +52,11 @@ def axes_in_arrays(
         keys |= {Axis(name, along=along): own_key} if name else {}
     for key, size in vectors.items():
         name, own = last_part(key), contents.arrays[key].axis_names
-        if size < 2 or name in dimensions or not (is_axis_or_time(name) or plain(name) in _FREQUENCIES):
+        if (
+            size < 2
+            or name in dimensions
+            or not (key in contents.axes or is_axis_or_time(name) or plain(name) in _FREQUENCIES)
+        ):
             continue
         fitting = [along for along, length in enumerate(shape) if length == size]
         if own and dimensions:
@@ -152,5 +156,5 @@ def _axis(variable: Variable, values: NDArray[Any], along: int) -> Axis:
 
 def _without_points(axes: Sequence[Axis]) -> list[Axis]:
     """x and y along one axis are the coordinates of points, which the mesh holds."""
-    spatial = [axis.along for axis in axes if is_axis(axis.name)]
-    return [axis for axis in axes if not is_axis(axis.name) or spatial.count(axis.along) == 1]
+    spatial = {axis: axis.along for axis in axes if axis_kind(Variable(axis.name)) == "space"}
+    return [axis for axis in axes if axis not in spatial or list(spatial.values()).count(axis.along) == 1]

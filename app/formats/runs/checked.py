@@ -9,17 +9,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 import core
-from app.disk import allocate_array
+from app.disk import allocate_array, release_pages
 from app.errors import InvalidInputError
 from app.formats.contents import Contents
 from app.formats.names import listed, printable
+from app.formats.plan import PairedRow, Plan
 from app.formats.runs.description import description_of, with_description
 from app.formats.runs.found import Fields, Parameters, default_names
-from app.formats.runs.parameters import arranged
+from app.formats.runs.parameter_roles import warn_of_results
+from app.formats.runs.parameters import arranged, one_table
 from app.formats.runs.parts import concatenate, like
 from app.formats.runs.stated import stated_units
 from app.formats.workspace import Workspace, copy_array, kept_dtype
 from core import Description, Variable
+from core.fields import check_codes, worded_rows
 
 
 @dataclass(frozen=True)
@@ -30,63 +33,132 @@ class CheckedRuns:
     fields_file: Path  # a C-ordered .npy
     component_names: list[str] | None
     description: Description
+    scalars: NDArray[Any] | None = None  # a column for each of the description's
     warnings: list[str] = field(default_factory=list)
     understood: list[str] = field(default_factory=list)
     run_files: list[str] = field(default_factory=list)
+    plan: Plan = field(default_factory=Plan)
 
 
 def checked(
     title: str, parameters: Parameters, fields: Fields, earlier: CheckedRuns | None, workspace: Workspace
 ) -> CheckedRuns:
-    parameters = _as_stated(parameters, workspace)
-    rows, blocks = parameters.values, [fields.values]
-    names, variables = parameters.names or default_names(rows.shape[1]), parameters.variables
+    uploaded = parameters = _as_stated(parameters, workspace)
+    if parameters.lines and parameters.names and not (earlier or workspace.choices.parameters):
+        warn_of_results(parameters, workspace)
+    blocks = [fields.values]
     if earlier:
-        title, names, known = earlier.title, earlier.parameter_names, earlier.description
-        added = arranged(parameters, names, "The upload", [variable.unit for variable in known.parameters])
-        rows = np.concatenate([earlier.parameters, added.values])
-        variables = [
-            old if old.unit else new for old, new in zip(known.parameters, added.variables, strict=True)
-        ]
-        old = with_description(Fields(_mapped(earlier.fields_file), "", earlier.component_names), known)
+        title, parameters = earlier.title, _after(earlier, parameters)
+        old = Fields(_mapped(earlier.fields_file), "", earlier.component_names)
+        old = with_description(old, earlier.description)
         blocks = [old.values, like(old, fields, "the upload", workspace)]
         fields = _described_as(old, fields)
-    workspace.check_runs(len(rows))
+    names, count = parameters.names or default_names(parameters.values.shape[1]), len(parameters.values)
+    workspace.check_runs(count)
     path, files = _in_one_file(blocks, workspace), list(fields.files)
-    first_new = len(rows) - len(fields.values)
+    first_new = count - len(fields.values)
     try:
-        warnings = core.check_runs(rows, _mapped(path), names)
+        warnings = core.check_runs(parameters.values, _mapped(path), names)
     except core.InputError:
-        if not (broken := core.broken_runs(rows, _mapped(path))):
+        if not (broken := core.broken_runs(parameters.values, _mapped(path))):
             raise
         _refuse_or_warn(
-            [run - first_new for run in broken if run >= first_new] or broken, parameters, fields, workspace
+            [run - first_new for run in broken if run >= first_new] or broken, uploaded, fields, workspace
         )
-        kept = np.delete(np.arange(len(rows)), broken)
-        rows, path = rows[kept], _only_runs(path, kept, workspace)
+        kept = np.delete(np.arange(count), broken)
+        parameters, path = parameters.with_rows(kept.tolist()), _only_runs(path, kept, workspace)
         files = [files[run - first_new] for run in kept if run >= first_new] if files else []
-        warnings = core.check_runs(rows, _mapped(path), names)
-    understood = [
-        f"The parameters come from {parameters.source}.",
-        f"The fields come from {fields.source}.",
-    ]
-    description = description_of(fields, variables)
-    if known_text := _in_words(description):
-        understood.append(f"The field is {known_text}.")
-    if fields.mesh:
-        cells = f" and {len(fields.mesh['cell_types'])} cells" if "cell_types" in fields.mesh else ""
-        understood.append(f"The mesh has {len(fields.mesh['coordinates'])} points{cells}.")
+        warnings = core.check_runs(parameters.values, _mapped(path), names)
+    _check_variation(_mapped(path), fields.source)
+    parameters = _without_unused_words(parameters)
+    description = replace(description_of(fields, parameters.variables), scalars=tuple(parameters.scalars))
     return CheckedRuns(
         title,
-        rows,
+        parameters.values,
         names,
         path,
         fields.component_names,
         description,
+        np.column_stack(list(parameters.scalars.values())) if parameters.scalars else None,
         workspace.warnings + warnings,
-        understood + list(dict.fromkeys(workspace.notes)),
+        _understood(uploaded, fields, description, workspace),
         files,
+        _with_rows(workspace.plan, parameters, names, files),
     )
+
+
+def _after(earlier: CheckedRuns, added: Parameters) -> Parameters:
+    known, names = earlier.description.parameters, earlier.parameter_names
+    added = arranged(added, names, "The upload", [variable.unit for variable in known])
+    units = [old.unit or new.unit for old, new in zip(known, added.variables, strict=True)]
+    scalars = dict(
+        zip(earlier.description.scalars, () if earlier.scalars is None else earlier.scalars.T, strict=True)
+    )
+    old = Parameters(
+        earlier.parameters, "", names, units=units, words=[one.words for one in known], scalars=scalars
+    )
+    return one_table([old, added])
+
+
+def _check_variation(values: NDArray[Any], source: str) -> None:
+    for run in range(1, len(values)):
+        if not np.array_equal(values[0], values[run], equal_nan=True):
+            return
+        release_pages(values)
+    raise InvalidInputError(
+        f"The fields ({source}) are the same in every run; check that the solver used the parameters, or pick "
+        "its results with the option fields, files or time."
+    )
+
+
+def _without_unused_words(parameters: Parameters) -> Parameters:
+    """All the runs of a word may have been dropped."""
+    check_codes(parameters.values, parameters.variables)
+    columns = zip(parameters.variables, parameters.values.T, strict=True)
+    return parameters.in_words(
+        [[word for code, word in enumerate(one.words) if code in own] for one, own in columns]
+    )
+
+
+def _understood(
+    parameters: Parameters, fields: Fields, description: Description, workspace: Workspace
+) -> list[str]:
+    plan = workspace.plan
+    plan.table = parameters.source
+    plan.assign("parameter", (parameter.name for parameter in description.parameters))
+    plan.assign("scalar", (scalar.name for scalar in description.scalars))
+    plan.assign("component", (component.name for component in description.components))
+    plan.assign(
+        "axis",
+        (
+            axis.name
+            for axis in description.axes
+            if not any(column.name.startswith(axis.name) for column in plan.columns if column.role == "axis")
+        ),
+    )
+    for name, cells in parameters.labels.items():
+        plan.assign(
+            "id" if len(set(cells)) == len(cells) else "ignored", [name] if name in parameters.order else []
+        )
+    lines = [f"The parameters come from {parameters.source}.", f"The fields come from {fields.source}."]
+    lines += [f"{one.name} is text: {listed(one.words)}." for one in description.parameters if one.words]
+    if known_text := _in_words(description):
+        lines.append(f"The field is {known_text}.")
+    if fields.mesh:
+        cells_text = f" and {len(fields.mesh['cell_types'])} cells" if "cell_types" in fields.mesh else ""
+        lines.append(f"The mesh has {len(fields.mesh['coordinates'])} points{cells_text}.")
+    return [*lines, *dict.fromkeys(workspace.notes), *plan.in_words()]
+
+
+def _with_rows(plan: Plan, parameters: Parameters, names: Sequence[str], files: Sequence[str]) -> Plan:
+    """The plan with the first two, the middle and the last of the uploaded runs."""
+    shown = sorted({row for row in (0, 1, len(files) // 2, len(files) - 1) if 0 <= row < len(files)})
+    own = parameters.values[len(parameters.values) - len(files) :][shown]
+    for row, values in zip(shown, worded_rows(own, [one.words for one in parameters.variables]), strict=True):
+        plan.rows.append(
+            PairedRow(row=row, file=files[row], parameters=dict(zip(names, values, strict=True)))
+        )
+    return plan
 
 
 def _as_stated(parameters: Parameters, workspace: Workspace) -> Parameters:

@@ -9,53 +9,73 @@ import numpy as np
 
 from app.errors import InvalidInputError
 from app.formats.contents import Contents, Table
-from app.formats.names import is_axis_or_time, listed, pattern_of, select
+from app.formats.names import listed, pattern_of, select
 from app.formats.runs.axes import axes_of_columns, axis_in_header
-from app.formats.runs.blocks import blocks_of, constant_in_blocks, fields_in_blocks, labelled_blocks
+from app.formats.runs.blocks import (
+    axis_columns,
+    blocks_of,
+    constant_in_blocks,
+    labelled_blocks,
+    runs_in_blocks,
+)
+from app.formats.runs.column_roles import COUNTED
 from app.formats.runs.description import described, numbered_field, whole_field
 from app.formats.runs.found import MOST_COMPONENTS, MOST_PARAMETERS, Fields, Parameters, runs_first
-from app.formats.runs.parameters import expected_columns, from_table
-from app.formats.runs.per_run import COUNTED
+from app.formats.runs.pairing import by_labels
+from app.formats.runs.parameter_roles import expected_columns, marked_results, run_ids, scalar_columns
+from app.formats.runs.parameters import from_table
 from app.formats.workspace import Workspace
 from core import Variable
-
-# The labels that Dakota gives to responses without a descriptor.
-_RESPONSE = re.compile(r"(response_fn|obj_fn|least_sq_term|nln_(in)?eq_con)(_\d+)?")
 
 
 def runs_in_table(contents: Contents, table: Table, workspace: Workspace) -> tuple[Parameters, Fields]:
     """Parameters and fields side by side."""
-    choices, data = workspace.choices, table.data_columns()
-    outputs = select("fields", choices.fields, table.names, contents.name) if choices.fields else []
+    choices, place = workspace.choices, contents.name
+    scalars = scalar_columns(table, place, workspace) if choices.scalars else []
+    data = _others(table.data_columns(), [*scalars, *run_ids(table, workspace)])
+    outputs = select("fields", choices.fields, table.names, place) if choices.fields else []
     if choices.parameters:
-        inputs = select("parameters", choices.parameters, table.names, contents.name)
+        inputs = select("parameters", choices.parameters, table.names, place)
     else:
-        inputs = expected_columns(table.names, workspace) or constant_in_blocks(table, data)
-    if not inputs:
-        outputs = outputs or _trailing_results(table.names, data)
-        if outputs:
-            first = min(outputs)
-            inputs = [column for column in data if column < first] or _others(data, outputs)
+        inputs = expected_columns(table.names, workspace)
+        inputs = inputs or constant_in_blocks(table, axis_columns(table, place, workspace, by_any_name=False))
+    if not inputs and (outputs := outputs or _trailing_results(table.names, data)):
+        marked = _others(marked_results(table.names, data), outputs)
+        data, scalars = _others(data, marked), [*scalars, *marked]
+        inputs = [column for column in data if column < min(outputs)] or _others(data, outputs)
+    axes = axis_columns(table, place, workspace, by_any_name=True)
+    inputs = inputs or constant_in_blocks(table, axes)
     outputs = outputs or _others(data, inputs)
     if not inputs or not outputs:
+        table.numbers(data)  # A cell that is no number may be what hides the layout.
+        gaps = np.argwhere(np.isnan(table.values[:, data].real))
+        gap = (
+            f", where line {table.lines[gaps[0, 0]]} has no {table.names[data[gaps[0, 1]]]}"
+            if len(gaps)
+            else ""
+        )
         raise InvalidInputError(
             f"It is not clear which are the parameters and which the results in {contents.inventory()} of "
-            f"{contents.name}; list the parameters in the option parameters, or send the fields beside it."
+            f"{place}{gap}; list the parameters in the option parameters, or send the fields beside it."
         )
-    parameters = from_table(contents, table, inputs, workspace)
-    if any(is_axis_or_time(table.names[column]) for column in _others(data, inputs)):
+    texts = [
+        column
+        for column in inputs
+        if column in table.words and not choices.parameters and not workspace.expected_names
+    ]
+    parameters = from_table(contents, table, _others(inputs, texts) if texts else inputs, workspace, scalars)
+    if _others(axes, [*inputs, *(outputs if choices.fields else ())]):
         blocks = blocks_of(parameters.values)
         if 2 * len(blocks) <= len(table.values) and np.isfinite(parameters.values).all():
-            rows = parameters.values[[block[0] for block in blocks]]
-            fields = fields_in_blocks(contents, table, blocks, inputs, workspace)
-            if not choices.parameters:
+            if not choices.parameters and not choices.axes:
                 workspace.warn(
                     f"Rows with the same {listed(parameters.names or ())} were taken for one run; "
                     "if each row is a run, list all its parameters in the option parameters."
                 )
-            return Parameters(rows, parameters.source, parameters.names, units=parameters.units), fields
+            firsts = parameters.with_rows([block[0] for block in blocks])
+            return runs_in_blocks(contents, table, blocks, firsts, [*inputs, *scalars], workspace)
     workspace.check_runs(len(table.values))
-    return parameters, described(_row_fields(contents.name, table, outputs), contents, (), workspace)
+    return parameters, described(_row_fields(place, table, outputs), contents, (), workspace)
 
 
 def fields_in_table(
@@ -70,10 +90,10 @@ def fields_in_table(
     )
     if table.header is None and table.index_columns() and not choices.fields:
         workspace.warn(COUNTED.format(contents.name))
-    if len(table.values) > count and (blocks := labelled_blocks(table, parameters)):
+    if len(table.values) > count and (blocks := labelled_blocks(table, parameters, workspace)):
         repeated_columns = [at for at, name in enumerate(table.names) if name in (parameters.names or ())]
-        return parameters, fields_in_blocks(contents, table, blocks, repeated_columns, workspace)
-    axes = [column for column in columns if is_axis_or_time(table.names[column])]
+        return runs_in_blocks(contents, table, blocks, parameters, repeated_columns, workspace)
+    axes = [at for at in axis_columns(table, contents.name, workspace, len(columns) > count) if at in columns]
     by_column = bool(axes) and len(columns) - len(axes) == count
     if (
         len(table.values) == count
@@ -90,11 +110,14 @@ def fields_in_table(
             _in_order_of_ids(fields, table, parameters, workspace), contents, (), workspace
         )
     source = f"the columns of {contents.name}"
-    values = table.numbers([column for column in columns if not by_column or column not in axes])
+    runs = [column for column in columns if not by_column or column not in axes]
+    values = table.numbers(runs)
     if by_column and not choices.runs_axis:
         values = values.T
     parameters, values = runs_first(parameters, values, contents.name, workspace)
     fields = Fields(values, source)
+    if table.header:
+        fields = by_labels(fields, [table.names[column] for column in runs], parameters, workspace)
     if by_column:
         found, variables = {"coordinates": table.numbers(axes).real}, list(map(table.variable, axes))
         along_rows = axes_of_columns(table, axes) if values.shape[1] == len(table.values) else []
@@ -108,7 +131,7 @@ def _others(columns: Sequence[int], taken: Sequence[int]) -> list[int]:
 
 def _in_order_of_ids(fields: Fields, table: Table, parameters: Parameters, workspace: Workspace) -> Fields:
     """Where both tables label their runs alike, the labels decide which rows belong together."""
-    theirs = [*map(list, parameters.labels), *([] if parameters.ids is None else [parameters.ids.tolist()])]
+    theirs = list(map(list, parameters.labels.values()))
     own = [
         *table.words.values(),
         *(table.values[:, column].real.tolist() for column in table.index_columns() if table.names[column]),
@@ -149,9 +172,14 @@ def _numbered_groups(names: Sequence[str], columns: Sequence[int]) -> list[list[
 
 def _trailing_results(names: Sequence[str], data: Sequence[int]) -> list[int]:
     """The columns at the end that their names show to be results, if they are the only ones that could be."""
-    if responses := [column for column in data if _RESPONSE.fullmatch(names[column])]:
+    responses = marked_results(names, data)
+    groups = _numbered_groups(names, _others(data, responses))
+    if (
+        responses
+        and max(map(len, groups), default=0) <= MOST_PARAMETERS
+        and (not groups or groups[-1][0] < responses[0])
+    ):
         return responses
-    groups = _numbered_groups(names, data)
     if (
         len(groups) > 1 and len(groups[0]) > MOST_PARAMETERS
     ):  # too many for parameters, though they come first

@@ -1,8 +1,8 @@
 """Parameters and fields as they were found, before they are checked against each other."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from app.formats.contents import Contents, with_unit
 from app.formats.names import last_part, listed, squeezed
 from app.formats.workspace import Workspace, copy_array
 from core import Axis, Variable
+from core.fields import code_of
 from core.fields.cells import MeshArrays
 
 MOST_PARAMETERS = 64  # as in core: a wider array is not taken for parameters
@@ -24,16 +25,87 @@ class Parameters:
     source: str  # where they stand, for the reply
     names: list[str] | None = None
     lines: Sequence[int] = ()  # each row's line in a table
-    labels: Sequence[Sequence[str]] = ()  # columns of text, of which one may name the runs' files
-    ids: NDArray[Any] | None = None  # a column that numbers the runs
+    labels: Mapping[str, Sequence[str] | Sequence[float]] = field(
+        default_factory=dict
+    )  # text, and run numbers
     doubt: str = ""  # a warning that is due if this reading is used
     units: Sequence[str] = ()  # that are stated apart from the names
+    words: Sequence[tuple[str, ...]] = ()  # of each column that holds their positions
+    order: Sequence[str] = ()  # of the names and the labels in their file
+    scalars: Mapping[Variable, NDArray[Any]] = field(default_factory=dict)  # results that stand beside them
 
     @property
     def variables(self) -> list[Variable]:
         names = self.names or default_names(self.values.shape[1])
         units = self.units if len(self.units) == len(names) else [""] * len(names)
-        return list(map(with_unit, names, units))
+        words = self.words if len(self.words) == len(names) else [()] * len(names)
+        return [
+            replace(with_unit(name, unit), words=own)
+            for name, unit, own in zip(names, units, words, strict=True)
+        ]
+
+    def row_text(self, row: int) -> str:
+        """Like `row 3 (line 5, run 17)`."""
+        known = [f"line {self.lines[row]}"] if row < len(self.lines) else []
+        for name, cells in self.labels.items():
+            if 3 * len(set(cells)) > 2 * len(cells) == 2 * len(self.values):
+                known.append(f"{name} {cells[row]}".removesuffix(".0"))
+        return f"row {row} ({listed(known[:3])})" if known else f"row {row}"
+
+    def with_rows(self, rows: Sequence[int]) -> Self:
+        labels: dict[str, Any] = {name: [cells[row] for row in rows] for name, cells in self.labels.items()}
+        return replace(
+            self,
+            values=self.values[list(rows)],
+            lines=[self.lines[row] for row in rows] if self.lines else (),
+            labels=labels,
+            scalars={variable: values[list(rows)] for variable, values in self.scalars.items()},
+        )
+
+    def with_columns(self, columns: Sequence[int]) -> Self:
+        variables = [self.variables[column] for column in columns]
+        return replace(
+            self,
+            values=self.values[:, list(columns)],
+            names=self.names and [self.names[column] for column in columns],
+            units=[variable.unit for variable in variables],
+            words=[variable.words for variable in variables],
+        )
+
+    def with_text(self, names: Sequence[str]) -> Self:
+        """With these labels as parameters too."""
+        if not names:
+            return self
+        known, found = self.variables, [np.unique(self.labels[name], return_inverse=True) for name in names]
+        wider = replace(
+            self,
+            values=np.column_stack([self.values, *(codes for _, codes in found)]),
+            names=(every := [*(self.names or default_names(len(known))), *names]),
+            units=[*(one.unit for one in known), *[""] * len(names)],
+            words=[*(one.words for one in known), *(tuple(words.tolist()) for words, _ in found)],
+            labels={name: cells for name, cells in self.labels.items() if name not in names},
+        )
+        is_ordered = set(every) <= set(self.order)
+        return (
+            wider.with_columns(np.argsort([self.order.index(name) for name in every]).tolist())
+            if is_ordered
+            else wider
+        )
+
+    def in_words(self, words: Sequence[Sequence[str]]) -> Self:
+        """With text as its positions among these words of each parameter. Another word is refused."""
+        values = self.values.copy()
+        for column, (variable, wanted) in enumerate(zip(self.variables, words, strict=True)):
+            if variable.words and not wanted:
+                raise InvalidInputError(
+                    f"{variable.name} holds text in only some of the runs; give all alike."
+                )
+            for value in np.unique(self.values[:, column]).tolist() if wanted else ():
+                own = (
+                    variable.words[code_of(value, variable.name, variable.words)] if variable.words else value
+                )
+                values[self.values[:, column] == value, column] = code_of(own, variable.name, wanted)
+        return replace(self, values=values, words=list(map(tuple, words)))
 
 
 @dataclass(frozen=True)
@@ -115,12 +187,15 @@ def runs_first(
 
 
 def as_components(
-    arrays: dict[str, NDArray[Any]], contents: Contents, workspace: Workspace
+    arrays: dict[str, NDArray[Any]], contents: Contents, workspace: Workspace, n_axes: int | None = None
 ) -> tuple[NDArray[Any], dict[str, Variable]]:
-    """Several arrays side by side on a last axis, and what each place on it is. One stays as it is."""
+    """Several arrays side by side on a last axis, and what each place on it is. One stays as it is.
+
+    `n_axes` is how many axes are places, where that is known.
+    """
     if len(arrays) == 1:
         return next(iter(arrays.values())), {}
-    shape = min((array.shape for array in arrays.values()), key=len)
+    shape = min((array.shape for array in arrays.values()), key=len)[:n_axes]
     columns: dict[str, NDArray[Any]] = {}
     components: dict[str, Variable] = {}
     for key, array in arrays.items():

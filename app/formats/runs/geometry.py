@@ -53,7 +53,7 @@ def with_mesh(fields: Fields, contents: Contents, workspace: Workspace) -> Field
         mesh=found,
         coordinates=variables,
         on_cells=on_cells,
-        mesh_along=stated_numbers("mesh_along", contents),
+        mesh_along=stated_numbers("mesh_along", contents) or fields.mesh_along,
     )
 
 

@@ -23,6 +23,13 @@ from app.formats.names import (
     select,
 )
 from app.formats.runs.found import MOST_PARAMETERS, Parameters, check_units, default_names
+from app.formats.runs.parameter_roles import (
+    expected_columns,
+    parameter_columns,
+    run_ids,
+    scalar_columns,
+    with_text_parameters,
+)
 from app.formats.workspace import Workspace
 
 ALL_TAKEN = "All of {} were taken for parameters; to take fewer, list them in the option parameters."
@@ -34,14 +41,14 @@ def parameters_in(contents: Contents, workspace: Workspace) -> Parameters:
     if contents.sheets:
         contents, _ = sheets_by_role(contents)
     if table := contents.table:
-        return from_table(contents, table, parameter_columns(table, contents.name, workspace), workspace)
+        return _of_whole_table(contents, table, workspace)
     keys = [key for key in contents.arrays if not is_description(key)]
     keys = named_keys(contents, workspace) or (
         [key for key in keys if contents.arrays[key].shape and not is_index(key)] or keys
     )
     if not keys or (len(keys) > 1 and not all(is_vector(contents.arrays[key].shape) for key in keys)):
         raise undecided("parameters", contents)
-    parameters = from_arrays(contents, keys)
+    parameters = from_arrays(contents, keys, workspace)
     if parameters.values.shape == (len(workspace.expected_names), 1) and len(keys) == 1:  # one bare row
         return replace(parameters, values=parameters.values.T, names=_stated_names(contents, keys[0]))
     return parameters
@@ -67,72 +74,80 @@ def sheets_by_role(workbook: Contents) -> tuple[Contents, Contents]:
     return workbook.sheets[named[0]], workbook.sheets[1 - named[0]]
 
 
-def parameter_columns(table: Table, place: str, workspace: Workspace) -> list[int]:
-    if workspace.choices.parameters:
-        return select("parameters", workspace.choices.parameters, table.names, place)
-    if columns := expected_columns(table.names, workspace):
-        return columns
-    if table.header is None and len(table.names) - len(table.words) == len(workspace.expected_names):
-        return [column for column in range(len(table.names)) if column not in table.words]
-    if table.header is None and table.index_columns():
-        workspace.warn(
-            f"The first column of {place} counts the rows and was left out; "
-            "to keep it, list the columns from 0 in the option parameters."
-        )
-    elif len(table.names) > 1 and table.counts_rows(0) and 0 not in table.index_columns():
-        workspace.warn(
-            f"The column {table.names[0]} of {place} counts the rows, but was taken for a parameter; "
-            "to leave it out, list the others in the option parameters."
-        )
-    for column, cells in table.words.items():
-        if table.header and 1 < len(set(cells)) <= len(cells) / 2:
-            workspace.warn(
-                f"The column {table.names[column]} of {place} holds text and was left out; "
-                "if it changes the result, write it as numbers."
-            )
-    empty = [column for column in table.data_columns() if table.is_empty(column)]
-    if empty:
-        workspace.warn(f"The empty column {listed(table.names[at] for at in empty)} of {place} was left out.")
-    return [column for column in table.data_columns() if column not in empty]
-
-
-def expected_columns(among: Sequence[str], workspace: Workspace) -> list[int]:
-    """Where the parameters of the model or of the earlier runs stand, if all of them do."""
-    found = [find(name, among) for name in workspace.expected_names]
-    columns = [column for column in found if column is not None]
-    return columns if len(set(columns)) == len(found) else []
-
-
-def from_table(contents: Contents, table: Table, columns: Sequence[int], workspace: Workspace) -> Parameters:
-    if not columns:
-        raise InvalidInputError(
-            next(iter(table.faults.values()), f"{contents.name} has no column of numbers.")
-        )
+def from_table(
+    contents: Contents,
+    table: Table,
+    columns: Sequence[int],
+    workspace: Workspace,
+    scalars: Sequence[int] = (),
+) -> Parameters:
+    """`columns` may be of text, unless the parameters are known to be numbers."""
+    is_number = dict(zip(columns, (not words for words in workspace.expected_words), strict=False))
+    texts = [
+        at
+        for at in columns
+        if at in table.words and not is_number.get(at) and np.isnan(table.values[:, at]).mean() > 0.5
+    ]
+    numbers = [column for column in columns if column not in texts]
     named = table.header and not all(table.names[column].isdigit() for column in columns)
-    names = [table.names[column] or f"p{at}" for at, column in enumerate(columns)] if named else None
+    names = [table.names[column] or f"p{at}" for at, column in enumerate(numbers)] if named else None
     if table.header == "comment" and not any(
         find(name, table.names) is not None for name in workspace.expected_names
     ):
         names = None if workspace.expected_names else names  # it may be a title that happens to fit
-    ids = [column for column in table.index_columns() if table.header and table.names[column]]
-    return Parameters(
-        _real(table.numbers(columns), contents.name),
-        f"the columns {listed(table.names[column] for column in columns)} of {contents.name}",
+    ids = [at for at in run_ids(table, workspace) if table.header and table.names[at] and at not in columns]
+    labels: dict[str, Any] = {table.names[at] or "label": cells for at, cells in table.words.items()}
+    labels |= {table.names[at]: table.values[:, at].real.tolist() for at in ids}
+    parameters = Parameters(
+        _real(table.numbers(numbers), contents.name),
+        "",
         names or _stated_names(contents, ""),
         table.lines,
-        list(table.words.values()),
-        table.values[:, ids[0]].real if ids else None,
-        units=_stated_units(contents) or [table.units.get(column, "") for column in columns],
+        labels,
+        units=_stated_units(contents) or [table.units.get(column, "") for column in numbers],
+        order=[table.names[column] for column in columns] if texts else table.names,
+        scalars={table.variable(at): table.values[:, at].real.copy() for at in scalars if at not in columns},
     )
+    if texts and not named:  # They keep their places, as nothing else tells them apart.
+        parameters = replace(parameters, names=[table.names[column] for column in numbers])
+    parameters = parameters.with_text([table.names[column] for column in texts])
+    parameters = with_text_parameters(
+        parameters if named or not texts else replace(parameters, names=None), workspace
+    )
+    if not parameters.values.size:
+        raise InvalidInputError(
+            next(iter(table.faults.values()), f"{contents.name} has no column of numbers.")
+        )
+    shown = parameters.names if named else [table.names[column] for column in columns]
+    return replace(parameters, source=f"the columns {listed(shown or ())} of {contents.name}")
+
+
+def _of_whole_table(contents: Contents, table: Table, workspace: Workspace) -> Parameters:
+    """Where an option lists the parameters, the other numbers are results."""
+    columns, ids = parameter_columns(table, contents.name, workspace), run_ids(table, workspace)
+    scalars = scalar_columns(table, contents.name, workspace)
+    if (
+        table.header
+        and not workspace.choices.scalars
+        and (workspace.choices.parameters or workspace.expected_names)
+    ):
+        scalars = [at for at in table.data_columns() if at not in ids and not table.is_empty(at)]
+    parameters = from_table(contents, table, columns, workspace, scalars)
+    used = {*columns, *scalars, *ids, *table.words}
+    workspace.plan.assign(
+        "ignored", (name for at, name in enumerate(table.names) if table.header and at not in used)
+    )
+    return parameters
 
 
 def named_keys(contents: Contents, workspace: Workspace) -> list[str]:
     """The arrays that an option, or their own names, declare to be the parameters."""
     keys = list(contents.arrays)
     if workspace.choices.parameters:
-        return [keys[at] for at in select("parameters", workspace.choices.parameters, keys, contents.name)]
-    if columns := expected_columns(list(map(last_part, keys)), workspace):
-        return [keys[at] for at in columns]
+        picked = select("parameters", workspace.choices.parameters, [*keys, *contents.texts], contents.name)
+        return [keys[at] for at in picked if at < len(keys)]
+    if columns := expected_columns(list(map(last_part, [*keys, *contents.texts])), workspace):
+        return [keys[at] for at in columns if at < len(keys)]
     if found := keys_called(PARAMETERS, "parameters", contents):
         return found
     # A vector called mu may be one parameter among others, so only a table or a group counts here.
@@ -164,11 +179,27 @@ def is_vector(shape: tuple[int, ...]) -> bool:
     return sum(length > 1 for length in shape) <= 1
 
 
-def from_arrays(contents: Contents, keys: Sequence[str]) -> Parameters:
-    """One table, or one vector for each parameter."""
+def from_arrays(contents: Contents, keys: Sequence[str], workspace: Workspace) -> Parameters:
+    """One table, or one vector for each parameter. A list of text with an entry for each run is a label."""
+    parameters = _numbers_in_arrays(contents, keys)
+    lists = {last_part(key): cells for key, cells in contents.texts.items() if not is_description(key)}
+    labels = {
+        name: cells
+        for name, cells in lists.items()
+        if len(cells) == len(parameters.values)
+        and plain(name) not in _NAME_LISTS[:-2]
+        and cells != parameters.names
+    }
+    words = [
+        tuple(contents.texts.get(f"parameter_words_{at}", ())) for at in range(parameters.values.shape[1])
+    ]
+    parameters = replace(parameters, labels=labels, words=words, order=list(map(last_part, contents.order)))
+    return with_text_parameters(parameters, workspace)
+
+
+def _numbers_in_arrays(contents: Contents, keys: Sequence[str]) -> Parameters:
     shapes = [contents.arrays[key].shape for key in keys]
     source = f"{listed(keys)} in {contents.name}"
-    labels = list(contents.texts.values())
     units = _stated_units(contents) or [contents.units.get(key, "") for key in keys]
     if len(keys) == 1 and len(shapes[0]) <= 2 and 0 not in shapes[0] and min(shapes[0], default=1) <= 1000:
         values = _real(contents.arrays[keys[0]].load(), source)
@@ -181,17 +212,13 @@ def from_arrays(contents: Contents, keys: Sequence[str]) -> Parameters:
             and contents.format != "npy"
         ):
             names = [name]
-        return Parameters(
-            values.reshape(len(np.atleast_1d(values)), -1), source, names, labels=labels, units=units
-        )
+        return Parameters(values.reshape(len(np.atleast_1d(values)), -1), source, names, units=units)
     if not all(map(is_vector, shapes)) or len({math.prod(shape) for shape in shapes}) > 1 or 0 in shapes[0]:
         raise InvalidInputError(
             f"The parameters ({source}) have shape {listed(shapes)}; give one row of numbers for each run."
         )
     columns = [_real(contents.arrays[key].load(), source).ravel() for key in keys]
-    return Parameters(
-        np.column_stack(columns), source, list(map(last_part, keys)), labels=labels, units=units
-    )
+    return Parameters(np.column_stack(columns), source, list(map(last_part, keys)), units=units)
 
 
 def arranged(
@@ -201,9 +228,8 @@ def arranged(
     order, variables = _order(parameters, names, place), parameters.variables
     own = [variables[column] for column in order] if len(variables) == len(order) else []
     check_units(own, list(map(with_unit, names, units)), place)
-    return Parameters(
-        parameters.values[:, order], parameters.source, list(names), units=[one.unit for one in own]
-    )
+    ordered = parameters.with_columns(order) if own else replace(parameters, units=(), words=())
+    return replace(ordered, names=list(names), doubt="")
 
 
 def _order(parameters: Parameters, names: Sequence[str], place: str) -> list[int]:
@@ -225,22 +251,36 @@ def _order(parameters: Parameters, names: Sequence[str], place: str) -> list[int
     return list(range(count))
 
 
-def joined(tables: Sequence[Parameters], places: Sequence[str]) -> Parameters:
+def joined(tables: Sequence[Parameters], places: Sequence[str], workspace: Workspace) -> Parameters:
     """The rows of several files, one after another. A lone vector in each is that run's row."""
     if len(tables) == 1:
         return tables[0]
     if all(table.values.shape[1] == 1 and len(table.names or ()) != 1 for table in tables):
-        tables = [replace(table, values=table.values.T) for table in tables]
-    return stacked_rows(tables, places)
+        tables = [replace(table, values=table.values.T, labels={}) for table in tables]
+    return with_text_parameters(stacked_rows(tables, places), workspace)
 
 
 def stacked_rows(tables: Sequence[Parameters], places: Sequence[str]) -> Parameters:
     """With the columns and units of the first."""
     first, units = tables[0], [variable.unit for variable in tables[0].variables]
     names = first.names or default_names(first.values.shape[1])
-    rows = [arranged(table, names, place, units).values for table, place in zip(tables, places, strict=True)]
+    parts = [arranged(table, names, place, units) for table, place in zip(tables, places, strict=True)]
     source = f"{first.source}, and so on in {len(tables)} files"
-    return Parameters(np.concatenate(rows), source, first.names, units=first.units)
+    return replace(one_table(parts), source=source, names=first.names)
+
+
+def one_table(parts: Sequence[Parameters]) -> Parameters:
+    """Of parts with the same columns. The words of the first keep their positions, and a scalar may have gaps."""
+    columns = zip(*(part.variables for part in parts), strict=True)
+    words = [tuple(dict.fromkeys(word for one in same for word in one.words)) for same in columns]
+    shared = [name for name in parts[0].labels if all(name in part.labels for part in parts)]
+    labels: dict[str, Any] = {name: [cell for part in parts for cell in part.labels[name]] for name in shared}
+    scalars = {
+        one: np.concatenate([part.scalars.get(one, np.full(len(part.values), np.nan)) for part in parts])
+        for one in dict.fromkeys(one for part in parts for one in part.scalars)
+    }
+    values = np.concatenate([part.in_words(words).values for part in parts])
+    return replace(parts[0], values=values, lines=(), labels=labels, words=words, scalars=scalars)
 
 
 def _are_default(names: Sequence[str]) -> bool:

@@ -1,289 +1,209 @@
-"""One file for each run. The first decides what is taken, and every other must hold the same."""
+"""Reads one run after another into one array, and names those that are missing or broken."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from app.errors import InvalidInputError
-from app.formats.contents import Contents, Table
+from app.errors import InvalidInputError, ServiceError, UnsupportedFormatError
+from app.formats.contents import Contents, Step
 from app.formats.limits import allow_time_for
-from app.formats.names import (
-    SAY_INPUTS,
-    SAY_PARAMETERS,
-    find,
-    is_axis,
-    is_axis_or_time,
-    is_description,
-    is_index,
-    last_part,
-    listed,
-    pattern_of,
-    plain,
-    select,
-)
-from app.formats.readers.vtk import CELL_GROUP
-from app.formats.runs.arrays import named_fields
-from app.formats.runs.axes import axes_in_arrays, axes_of_columns, check_axes
-from app.formats.runs.description import described, fields_of, numbered_field, whole_field
-from app.formats.runs.found import (
-    MOST_COMPONENTS,
-    Fields,
-    Parameters,
-    as_components,
-    check_units,
-    vector_components,
-)
-from app.formats.runs.geometry import spans_axes_of
-from app.formats.runs.parameters import (
-    ALL_TAKEN,
-    from_arrays,
-    keys_called,
-    named_keys,
-    sheets_by_role,
-    undecided,
-)
+from app.formats.names import axis_kind, listed
+from app.formats.runs.axes import check_axes
+from app.formats.runs.description import described
+from app.formats.runs.found import Fields, check_units
+from app.formats.runs.recipes import Recipe, recipe_for
+from app.formats.runs.row_matching import Keys, in_order_of
+from app.formats.runs.times import PRINTED, steps_of, time_choice
 from app.formats.workspace import Workspace, copy_array, kept_dtype
+from core import Axis, Variable
 
-COUNTED = "The first column of {} counts the rows and was left out; the option fields=* keeps it."
-
-
-def stacked_runs(
-    contents_of: Callable[[int], Contents], count: int, extras: Contents, workspace: Workspace
-) -> Fields:
-    first = contents_of(0)
-    take, taken = _plan(first, contents_of(count - 1), workspace)
-    model = take(first)
-    values = workspace.allocate((count, *model.values.shape[1:]), kept_dtype(model.values.dtype), first.name)
-    files = []
-    for number in range(count):
-        allow_time_for(1)
-        contents = contents_of(number) if number else first
-        field = _like(model, take(contents), workspace)
-        if (dtype := np.result_type(values, kept_dtype(field.dtype))) != values.dtype:
-            values, narrower = workspace.allocate(values.shape, dtype, contents.name), values
-            copy_array(narrower[:number], values[:number])
-        copy_array(field, values[number, ...])
-        files.append(contents.name)
-    source = f"{listed(taken, 6)} in {first.name}, and so on for {count} runs"
-    dimensions = first.arrays[taken[0]].axis_names if taken[0] in first.arrays else ()
-    fields = replace(model, values=values, source=source, files=files)
-    return described(fields, first.without(taken).joined_with(extras), list(dimensions), workspace)
+_SAMPLES = 3  # runs from which the plan is made: enough for one odd run to be outvoted
+_MOST_FAULTS = 8  # that one message spells out
+_BROKEN = (InvalidInputError, UnsupportedFormatError)
 
 
-def own_parameters(contents: Contents, workspace: Workspace) -> tuple[Parameters, Contents]:
-    """A run's parameters, from an array of that name or else from its single numbers, and the rest of it."""
-    keys = named_keys(contents, workspace) if contents.arrays else []
-    keys = keys or keys_called(SAY_INPUTS, "parameters", contents)
-    if not keys:
-        single = [key for key, stored in contents.arrays.items() if math.prod(stored.shape) == 1]
-        if len(keys := [key for key in single if not is_index(key) and not is_description(key)]) > 1:
-            workspace.warn(ALL_TAKEN.format(listed(map(last_part, keys), 30)))
-    if not keys:
+@dataclass(frozen=True)
+class Run:
+    name: str
+    load: Callable[[], Contents] | None  # None if it has no file
+    row: str = ""  # what messages call its row
+
+
+@dataclass(frozen=True)
+class _Model:
+    """A sound run, which the others must be like."""
+
+    recipe: Recipe
+    contents: Contents  # at its last time
+    fields: Fields
+    keys: Keys | None
+    times: NDArray[Any]
+    time_choice: str
+
+
+def stacked_runs(runs: Sequence[Run], extras: Contents, workspace: Workspace) -> tuple[Fields, list[int]]:
+    """The fields of the sound runs, and the positions of those among all."""
+    workspace.check_runs(len(runs))
+    model, whole = _model(runs, workspace)
+    n_files = sum(run.load is not None for run in runs)
+    is_history = len(model.times) > 1
+    shape = (n_files, *[len(model.times)] * is_history, *model.fields.values.shape[1:])
+    values = workspace.allocate(shape, kept_dtype(model.fields.values.dtype), whole.name)
+    kept: list[int] = []
+    faults: dict[int, ServiceError] = {}
+    for number, run in enumerate(runs):
+        try:
+            for at, step in enumerate(_steps(run.load(), model, workspace) if run.load else ()):
+                allow_time_for(1)
+                field = _like(model, step.load(), workspace)
+                if (dtype := np.result_type(values, kept_dtype(field.dtype))) != values.dtype:
+                    values, narrower = workspace.allocate(shape, dtype, run.name), values
+                    copy_array(narrower[: len(kept) + 1], values[: len(kept) + 1])
+                copy_array(field, values[len(kept), at, ...] if is_history else values[len(kept), ...])
+            kept += [number] if run.load else []
+        except _BROKEN as fault:
+            faults[number] = fault
+            if 2 * len(faults) > n_files:  # Then the study is not of the kind that was planned.
+                raise next(iter(faults.values())) from None
+    _refuse_or_drop(runs, faults, workspace)
+    source = f"{listed(model.recipe.names, 6)} in {model.contents.name}, and so on for {len(kept)} runs"
+    fields = replace(model.fields, source=source, files=[runs[number].name for number in kept])
+    values = values if len(kept) == n_files else values[: len(kept)]
+    first = model.contents.arrays.get(model.recipe.names[0])
+    dimensions = list(first.axis_names) if first and not is_history else []
+    fields = _over_time(fields, values, model, whole) if is_history else replace(fields, values=values)
+    return described(
+        fields, model.contents.without(model.recipe.names).joined_with(extras), dimensions, workspace
+    ), kept
+
+
+def _model(runs: Sequence[Run], workspace: Workspace) -> tuple[_Model, Contents]:
+    """Of a few runs from both ends and the middle, the first of the usual size. And all its times."""
+    present = [run.load for run in runs if run.load]
+    samples: list[Contents] = []
+    faults = []
+    for at in dict.fromkeys([0, len(present) - 1, len(present) // 2, *range(len(present))]):
+        try:
+            if len(samples) < _SAMPLES:
+                samples.append(present[at]())
+        except _BROKEN as fault:
+            faults.append(fault)
+    choice, lasts = time_choice(samples, workspace), []
+    for whole in samples:
+        try:
+            lasts.append((whole, steps := steps_of(whole, choice), steps[-1].load()))
+        except _BROKEN as fault:
+            faults.append(fault)
+    if not lasts:
+        raise faults[0]
+    sizes = [(steps[-1].time != 0, len(steps), _size(contents)) for _, steps, contents in lasts]
+    whole, steps, contents = lasts.pop(
+        sizes.index(max(sizes, key=lambda size: (size[0], Counter(sizes)[size], size)))
+    )
+    recipe = recipe_for(contents, [other for _, _, other in lasts], choice != "all", workspace)
+    times = np.array([step.time for step in steps])
+    workspace.plan.format = workspace.plan.format or whole.format
+    if len(times) > 1:
+        workspace.plan.times = f"its history of {len(times)} times, from {times[0]:g} to {times[-1]:g}"
+    elif np.nan_to_num(times[0]):
+        workspace.plan.times = "its last time" if choice in ("all", "last") else f"the time {choice}"
+    return _Model(recipe, contents, *recipe.take(contents), times, choice), whole
+
+
+def _size(contents: Contents) -> int:
+    if contents.table:
+        return contents.table.values.size
+    return sum(math.prod(stored.shape) for stored in contents.arrays.values())
+
+
+def _steps(contents: Contents, model: _Model, workspace: Workspace) -> list[Step]:
+    steps = steps_of(contents, model.time_choice)
+    times = np.array([step.time for step in steps])
+    if times[-1] == 0 and model.times[-1] > 0:
+        raise InvalidInputError(f"{contents.name} has only its initial state; run the solver.")
+    if len(times) != len(model.times):
         raise InvalidInputError(
-            f"No file is clearly the table of parameters, and {contents.name} has none of its own (it holds "
-            f"{contents.inventory()}); call that file parameters, or send it in a part of that name."
+            f"{contents.name} has {len(times)} times up to {times[-1]:g}, and {model.contents.name} "
+            f"{len(model.times)} up to {model.times[-1]:g}; every run needs the same times, unless the "
+            "option time picks one."
         )
-    parameters = from_arrays(contents, keys)
-    row = parameters.values.reshape(1, -1)
-    names = parameters.names if len(parameters.names or ()) == row.size else None
-    return replace(parameters, values=row, names=names), contents.without(keys)
-
-
-def _plan(
-    first: Contents, last: Contents, workspace: Workspace
-) -> tuple[Callable[[Contents], Fields], list[str]]:
-    """How to take a run's field from its file, and the names of what is taken."""
-    if first.sheets:
-        sheets_by_role(first)
-        raise InvalidInputError(f"{first.name} has two sheets of numbers; pick one with the option sheet.")
-    if table := first.table:
-        columns, axes = _columns(first.name, table, last.table, workspace)
-        taken = [f"column {table.names[column]}" for column in columns]
-        return lambda contents: _from_table(contents, table, columns, axes), taken
-    keys = named_fields(first, workspace) or (
-        _on_mesh(first, last, workspace) if first.mesh else _varying(first, last)
-    )
-    return lambda contents: _from_arrays(contents, keys, workspace), keys
-
-
-def _columns(
-    place: str, table: Table, last: Table | None, workspace: Workspace
-) -> tuple[list[int], list[int]]:
-    """The columns of the field, and those that are space or time."""
-    data = table.data_columns()
-    axes = [column for column in data if is_axis_or_time(table.names[column])]
-    if workspace.choices.fields:
-        columns = select("fields", workspace.choices.fields, table.names, place)
-    elif axes and last and not is_axis(table.names[data[0]]) and _is_abscissa(table, last, data[0]):
-        # Against time or frequency, an x or a Z that differs between the runs is a result.
-        fixed = [column for column in axes if np.array_equal(table.values[:, column], last.values[:, column])]
-        axes = sorted({data[0], *fixed})
-        columns = [column for column in data if column not in axes] or data[-1:]
-    elif len(axes) == len(data):  # y against x, or a path x, y, z against t
-        columns = data[1:] if len(data) > 1 and not is_axis(table.names[data[0]]) else data[-1:]
-    else:
-        may_have_abscissa = len(data) > 1 if table.header else len(data) == 2
-        if not axes and may_have_abscissa and last and _is_abscissa(table, last, data[0]):
-            axes = data[:1]
-            workspace.warn(
-                f"Column {table.names[data[0]]} of {place} rises alike in the runs, and was taken for the "
-                "points; the option fields=* keeps it."
-            )
-        columns = [column for column in data if column not in axes]
-    if not columns:
-        raise InvalidInputError(next(iter(table.faults.values()), f"{place} has no column of numbers."))
-    if table.header is None and table.index_columns() and not workspace.choices.fields:
-        workspace.warn(COUNTED.format(place))
-    return columns, [column for column in axes if column not in columns]
-
-
-def _is_abscissa(table: Table, last: Table, column: int) -> bool:
-    """Whether a column rises steadily, and alike in two runs."""
-    values = table.values[:, column].real
-    numbered = table.header and pattern_of(table.names[column]) == pattern_of(table.names[-1])
-    alike = table.values.shape == last.values.shape and np.array_equal(values, last.values[:, column])
-    return (
-        not numbered and alike and last is not table and len(values) > 2 and bool((np.diff(values) > 0).all())
-    )
-
-
-def _from_table(contents: Contents, model: Table, columns: Sequence[int], axes: Sequence[int]) -> Fields:
-    table, names = contents.table, [model.names[column] for column in columns]
-    if table is None:
-        raise InvalidInputError(
-            f"{contents.name} is not one table, as the first run is; save all runs alike."
-        )
-    points = [column for column in axes if is_axis(model.names[column])][:3] or axes[:1]
-    if table.names != model.names:
-        if table.header and model.header:
-            columns, points = (
-                [_position(model.names[column], table.names, contents) for column in part]
-                for part in (columns, points)
-            )
-            axes = [at for column in axes if (at := find(model.names[column], table.names)) is not None]
-        elif len(table.names) != len(model.names):
-            raise InvalidInputError(
-                f"{contents.name} has {len(table.names)} columns and the first run {len(model.names)}; "
-                "save all runs alike."
-            )
-    values, variables = table.numbers(columns), list(map(table.variable, columns))
-    numbered = len(set(map(pattern_of, names))) == 1 and (
-        len(names) > MOST_COMPONENTS or not any(map(str.isalpha, names[0]))
-    )
-    run = Fields((values.ravel() if 1 in values.shape else values)[np.newaxis], contents.name)
-    if len(set(names)) == len(names) > 1 and not numbered and len(names) <= 4 * MOST_COMPONENTS:
-        run = replace(run, component_names=names, component_axis=run.values.ndim - 2, components=variables)
-    else:
-        run = replace(
-            run, components=whole_field(variables[0]) if len(names) == 1 else numbered_field(variables)
-        )
-    if not axes or len(values) == 1:
-        return run
-    return replace(
-        run,
-        mesh={"coordinates": table.numbers(points).real},
-        coordinates=list(map(table.variable, points)),
-        axes=axes_of_columns(table, axes),
-    )
-
-
-def _on_mesh(contents: Contents, last: Contents, workspace: Workspace) -> list[str]:
-    """Everything on the points, or else everything on the cells."""
-    on_cells = [key for key in contents.arrays if key.startswith(CELL_GROUP)]
-    on_points = [key for key in contents.arrays if key not in on_cells]
-    if on_points and on_cells:
+    are_counts = len(times) == 1 and (contents.steady or not (times[0] % 1 or model.times[0] % 1))
+    if not are_counts and np.abs(times - model.times).max() > PRINTED * np.abs(model.times).max():
         workspace.warn(
-            f"The cell data {listed(on_cells)} was left out; the option fields picks other arrays."
+            "The times differ between runs; fields are compared step by step. Check that none was cut off."
         )
-    if lacking := [key for key in last.arrays if find(key, list(contents.arrays)) is None]:
-        workspace.warn(f"{contents.name} lacks {listed(lacking)}, which was therefore left out of every run.")
-    if not contents.arrays:
-        raise InvalidInputError(
-            f"{contents.name} has a mesh but no values on it; export it with its results."
+    if contents.ends_in_a_line and not model.contents.ends_in_a_line:
+        workspace.warn(
+            f"{contents.name} ends within a line, unlike other runs; check that it was not cut off."
         )
-    return on_points or on_cells
+    return steps
 
 
-def _varying(first: Contents, last: Contents) -> list[str]:
-    """The one array that is no axis or constant of the runs."""
-    shapes = {key: stored.shape for key, stored in first.arrays.items()}
-    keys = [key for key in shapes if not is_description(key)] or list(shapes)
-    keys = [key for key in keys if math.prod(shapes[key]) > 1] or keys
-    if len(keys) > 1:
-        changing = [
-            key
-            for key in keys
-            if key not in last.arrays
-            or not np.array_equal(first.arrays[key].load(), last.arrays[key].load(), equal_nan=True)
-        ]
-        keys = changing or keys
-        keys = [
-            key
-            for key in keys
-            if not any(spans_axes_of(key, shapes[key], shapes[other]) for other in keys if other != key)
-        ] or keys
-        keys = [key for key in keys if plain(last_part(key)) not in SAY_PARAMETERS] or keys
-    if len(keys) != 1:
-        raise undecided("fields", first, keys)
-    return keys
-
-
-def _from_arrays(contents: Contents, keys: Sequence[str], workspace: Workspace) -> Fields:
-    present = list(contents.arrays)
-    if len(keys) == 1 and keys[0] not in present and not contents.mesh:
-        # An array may be named after its run, as in a .npy file.
-        alike = [key for key in present if pattern_of(key) == pattern_of(keys[0])]
-        keys = present if len(present) == 1 else alike if len(alike) == 1 else keys
-    arrays = {key: contents.arrays[present[_position(key, present, contents)]].load() for key in keys}
-    values, components = as_components(arrays, contents, workspace)
-    key = present[_position(keys[0], present, contents)]
-    if contents.mesh and not components and values.ndim == 2:
-        components = vector_components(last_part(keys[0]), contents.variable(key), values.shape[1])
-    run = fields_of(values[np.newaxis], contents.name, components, contents, key)
-    axes = axes_in_arrays(contents.without(keys), values.shape, list(contents.arrays[key].axis_names))
-    return replace(run, mesh=contents.mesh, on_cells=key.startswith(CELL_GROUP), axes=axes)
-
-
-def _position(name: str, among: Sequence[str], contents: Contents) -> int:
-    if (position := find(name, among)) is None:
-        raise InvalidInputError(
-            f"{contents.name} lacks {name}, which the first run has (it holds {contents.inventory()}); "
-            "save all runs alike."
-        )
-    return position
-
-
-def _like(model: Fields, run: Fields, workspace: Workspace) -> NDArray[Any]:
-    """The run's field, on the first run's points. Each holds one run, and has its file as its source."""
+def _like(model: _Model, contents: Contents, workspace: Workspace) -> NDArray[Any]:
+    """A run's field at one time, on the model's points."""
+    (run, keys), first = model.recipe.take(contents), model.fields
     values: NDArray[Any] = run.values[0, ...]
-    if run.values.shape != model.values.shape:
-        raise InvalidInputError(
-            f"The field in {run.source} has shape {values.shape}, and the one in {model.source} has "
-            f"{model.values.shape[1:]}; every run needs the same grid or mesh."
+    if run.values.shape != first.values.shape:
+        remedy = ", unless the option time picks one time" * bool(
+            contents.steady or any(axis_kind(Variable(axis.name)) == "count" for axis in run.axes)
         )
-    check_units(run.components, model.components, run.source)
-    points, wanted = run.mesh.get("coordinates"), model.mesh.get("coordinates")
-    if points is None or wanted is None or np.array_equal(points, wanted):
-        check_axes(run, model, run.source, workspace)
+        raise InvalidInputError(
+            f"The field in {run.source} has shape {values.shape}, and the one in {first.source} has "
+            f"{first.values.shape[1:]}; every run needs the same grid or mesh{remedy}."
+        )
+    check_units(run.components, first.components, run.source)
+    check_units(run.coordinates, first.coordinates, run.source)
+    change = ""
+    if keys and model.keys:
+        values, change = in_order_of(model.keys, keys, values, run.source)
+    if change == "reordered":
+        workspace.note(f"Some runs list their rows in another order, and were sorted like {first.source}.")
+    elif change and not (run.mesh and np.array_equal(run.mesh["coordinates"], first.mesh["coordinates"])):
+        workspace.warn(
+            f"The points differ between runs; values are compared row by row, on the points of {first.source}."
+        )
         return values
-    check_units(run.coordinates, model.coordinates, run.source)
-    order, wanted_order = np.lexsort(points.T), np.lexsort(wanted.T)
-    if len(points) == len(values) and np.array_equal(points[order], wanted[wanted_order]):
-        workspace.warn(f"Some runs list the points in another order, and were sorted like {model.source}.")
-        order = order[np.argsort(wanted_order)]
-        moved = [
-            replace(axis, values=axis.values[order])
-            for axis in run.axes
-            if axis.values is not None and not axis.along
-        ]
-        check_axes(replace(run, axes=moved), model, run.source, workspace)
-        in_order: NDArray[Any] = values[order]
-        return in_order
-    workspace.warn(
-        f"The points differ between runs; values are compared by position, on the points of {model.source}."
-    )
+    along = model.keys.along if model.keys and change != "moved" else None
+    axes = [replace(axis, values=None) if axis.along == along else axis for axis in run.axes]
+    check_axes(replace(run, axes=axes), first, run.source, workspace)
     return values
+
+
+def _over_time(fields: Fields, values: NDArray[Any], model: _Model, whole: Contents) -> Fields:
+    """The description of one time, for fields that have the times on their first axis."""
+    axes = [replace(axis, along=(axis.along or 0) + 1) for axis in fields.axes]
+    return replace(
+        fields,
+        values=values,
+        axes=[Axis(whole.clock.name, whole.clock.unit, model.times, 0), *axes],
+        component_axis=None if fields.component_axis is None else fields.component_axis + 1,
+        mesh_along=[axis + 1 for axis in fields.mesh_along],
+    )
+
+
+def _refuse_or_drop(runs: Sequence[Run], faults: dict[int, ServiceError], workspace: Workspace) -> None:
+    broken = [number for number, run in enumerate(runs) if number in faults or not run.load]
+    if not broken:
+        return
+    texts = [
+        f"{runs[number].row or f'run {number}'}: {str(faults[number]).rstrip('.') if number in faults else 'it has no file'}"
+        for number in broken
+    ]
+    shown = ". ".join(text[0].upper() + text[1:] for text in texts[:_MOST_FAULTS])
+    if more := [runs[number].row or runs[number].name for number in broken[_MOST_FAULTS:]]:
+        shown += f". So are {listed(more, 30)}"
+    subject = f"{len(broken)} of the {len(runs)} runs {'is' if len(broken) == 1 else 'are'} missing or broken"
+    if not workspace.choices.drop_broken:
+        raise InvalidInputError(
+            f"{subject}. {shown}. Repair such runs, or set the option drop_broken=true to drop them with "
+            "their parameter rows."
+        )
+    workspace.warn(f"{subject}, and dropped with the parameters. {shown}.")
+    workspace.plan.leave_out(
+        "as missing or broken", [runs[number].name or runs[number].row for number in broken]
+    )

@@ -1,4 +1,4 @@
-"""VTK's XML unstructured grid: ASCII, base64 or appended, plain or compressed."""
+"""VTK's XML datasets of every kind: ASCII, base64 or appended, plain or compressed."""
 
 import base64
 import lzma
@@ -14,7 +14,9 @@ from numpy.typing import NDArray
 from app.errors import UnsupportedFormatError
 from app.formats.contents import Contents
 from app.formats.names import printable
-from app.formats.readers.vtk import add_data, text_numbers
+from app.formats.readers.meshes import CONVEX_POINTS, POLYHEDRON, add_data, joined
+from app.formats.readers.toolkit import read_with
+from app.formats.readers.vtk import mesh_of, text_numbers
 from app.formats.tables.text import read_text
 from app.formats.workspace import Upload, Workspace
 from core.fields import cells
@@ -24,7 +26,13 @@ _INFLATERS: dict[str, Callable[[], Any]] = {
     "vtkZLibDataCompressor": zlib.decompressobj,
     "vtkLZMADataCompressor": lzma.LZMADecompressor,
 }
-_POLYHEDRON, _CONVEX_POINTS = 42, 41
+_POLY_TYPES = {
+    "Verts": cells.POLY_VERTEX,
+    "Lines": cells.POLY_LINE,
+    "Polys": cells.POLYGON,
+    "Strips": cells.STRIP,
+}
+_KINDS = ("UnstructuredGrid", "PolyData", "ImageData", "RectilinearGrid", "StructuredGrid")
 
 
 class _TreeWithoutEntities(TreeBuilder):
@@ -67,10 +75,6 @@ class _Decoder:
         first = int(np.frombuffer(take(source, width), self._count_type)[0])
         if not self._compressor:
             return take(source, width + first)[width:]
-        if self._compressor not in _INFLATERS:
-            raise UnsupportedFormatError(
-                f"{self._name} is packed by {printable(self._compressor)}; save it with zlib, LZMA or none."
-            )
         start = (3 + first) * width
         _, block_size, _, *packed_sizes = np.frombuffer(take(source, start), self._count_type).tolist()
         self._workspace.unpack(first * block_size, self._name)
@@ -99,42 +103,79 @@ def _take_base64(source: memoryview, size: int) -> bytes:
     )
 
 
-def read_vtu(upload: Upload, workspace: Workspace) -> Contents:
+def parse_xml(text: str | bytes) -> Element:
+    parser = XMLParser(target=_TreeWithoutEntities())
+    parser.feed(text.lstrip())
+    return parser.close()
+
+
+def read_vtk_xml(upload: Upload, workspace: Workspace) -> Contents:
     data, appended = upload.path.read_bytes(), b""
     if mark := _APPENDED.search(data):  # raw bytes follow, which are not XML
         data, appended = data[: mark.end(1)] + b"</AppendedData></VTKFile>", data[mark.end() :]
-    parser = XMLParser(target=_TreeWithoutEntities())
-    parser.feed(data.lstrip() if mark else read_text(upload, workspace).lstrip())
-    root = parser.close()
-    pieces = root.findall("UnstructuredGrid/Piece")
-    if not pieces:
+    root = parse_xml(data if mark else read_text(upload, workspace))
+    if (whole := next((child for child in root if child.tag in _KINDS), None)) is None:
         raise UnsupportedFormatError(
-            f"{upload.name} is XML of the kind {printable(root.get('type', root.tag))}; "
-            "save it as .vtu or as legacy .vtk."
+            f"{upload.name} is XML of the kind {printable(root.get('type', root.tag))}; save it as .vtu."
         )
-    decoder, contents = _Decoder(root, appended, upload.name, workspace), Contents(upload.name)
-    points = [decoder.array(piece.find("Points/DataArray")).reshape(-1, 3) for piece in pieces]
-    starts = np.cumsum([0, *map(len, points)])
-    parts = [_cells(piece, decoder, start) for piece, start in zip(pieces, starts, strict=False)]
-    contents.mesh = {"coordinates": np.concatenate(points, dtype=np.float64)} | cells.joined_cells(parts)
-    counts = {"PointData": int(starts[-1]), "CellData": len(contents.mesh.get("cell_types", ()))}
+    if root.get("compressor") not in (None, "", *_INFLATERS):
+        return read_with(f"vtkIOXML.vtkXML{whole.tag}Reader", upload.path, upload.name, workspace)
+    decoder = _Decoder(root, appended, upload.name, workspace)
+    pieces = [_piece(whole, piece, decoder, upload.name, workspace) for piece in whole.iterfind("Piece")]
+    return pieces[0] if len(pieces) == 1 else joined(upload.name, pieces, workspace)
+
+
+def _piece(whole: Element, piece: Element, decoder: _Decoder, name: str, workspace: Workspace) -> Contents:
+    grid = (
+        {}
+        if whole.tag in ("ImageData", "RectilinearGrid")
+        else {"POINTS": decoder.array(piece.find("Points/DataArray"))}
+    )
+    parts, contents = [], Contents(name)
+    if whole.tag == "UnstructuredGrid":
+        parts = [_cells(piece, "Cells", decoder)]
+    elif whole.tag == "PolyData":
+        parts = [_cells(piece, section, decoder) for section in _POLY_TYPES]
+    else:
+        low, high = _numbers(piece, "Extent", "").reshape(3, 2).T
+        grid |= {"DIMENSIONS": high - low + 1, "SPACING": _numbers(whole, "Spacing", "1 1 1")}
+        grid["ORIGIN"] = low * grid["SPACING"]
+        for letter, axis in zip("XYZ", piece.iterfind("Coordinates/DataArray"), strict=False):
+            grid[f"{letter}_COORDINATES"] = decoder.array(axis)
+    contents.mesh = mesh_of(grid, parts, workspace)
+    if whole.tag == "ImageData":
+        turned = (
+            contents.mesh["coordinates"] @ _numbers(whole, "Direction", "1 0 0 0 1 0 0 0 1").reshape(3, 3).T
+        )
+        contents.mesh["coordinates"] = turned + _numbers(whole, "Origin", "0 0 0")
+    counts = {
+        "PointData": len(contents.mesh["coordinates"]),
+        "CellData": len(contents.mesh.get("cell_types", ())),
+    }
     for section, count in counts.items():
-        arrays: dict[str, list[NDArray[Any]]] = {}
-        for element in root.iterfind(f"UnstructuredGrid/Piece/{section}/DataArray"):
-            name = element.get("Name", "values")
-            if not name.startswith("vtk") and element.get("type") not in ("String", "Bit"):
-                arrays.setdefault(name, []).append(decoder.array(element))
-        for name, values in arrays.items():
-            add_data(contents, name, np.concatenate(values), count, on_cells=section == "CellData")
+        for element in piece.iterfind(f"{section}/DataArray") if count else ():
+            if element.get("type") not in ("String", "Bit"):
+                add_data(
+                    contents,
+                    element.get("Name", "values"),
+                    decoder.array(element),
+                    count,
+                    section == "CellData",
+                )
     return contents
 
 
-def _cells(piece: Element, decoder: _Decoder, first_point: int) -> cells.MeshArrays:
-    if not int(piece.get("NumberOfCells", 0)):
+def _numbers(element: Element, attribute: str, usual: str) -> NDArray[Any]:
+    return np.array(element.get(attribute, usual).split(), np.float64)
+
+
+def _cells(piece: Element, section: str, decoder: _Decoder) -> cells.MeshArrays:
+    if not int(piece.get(f"NumberOf{section}", 0)):
         return {}
-    points, offsets, types = (
-        decoder.array(piece.find(f"Cells/DataArray[@Name='{name}']"))
-        for name in ("connectivity", "offsets", "types")
-    )
-    # The faces of polyhedra are not kept, so they become the hulls of their points.
-    return cells.cells(points + first_point, offsets, np.where(types == _POLYHEDRON, _CONVEX_POINTS, types))
+
+    def array(name: str) -> NDArray[Any]:
+        return decoder.array(piece.find(f"{section}/DataArray[@Name='{name}']"))
+
+    offsets = array("offsets")
+    types = array("types") if section == "Cells" else np.full(len(offsets), _POLY_TYPES[section])
+    return cells.cells(array("connectivity"), offsets, np.where(types == POLYHEDRON, CONVEX_POINTS, types))

@@ -1,0 +1,1 @@
+"""The formats of particular solvers and post-processors, one program a file."""

@@ -1,0 +1,135 @@
+"""OpenFOAM's postProcessing folders: probes, forces and the like over time, and samples at each time."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.formats.contents import SECONDS, Contents, Step, Table
+from app.formats.names import last_part, printable, stem
+from app.formats.readers.beside import side_by_side
+from app.formats.readers.table import read_table
+from app.formats.readers.vtk import is_vtk, read_vtk
+from app.formats.readers.vtk_xml import read_vtk_xml
+from app.formats.tables.text import read_lines
+from app.formats.workspace import Upload, Workspace
+from core import Variable
+
+FOLDER = re.compile(r"((?:.*/)?postProcessing/.+)/(-?\d+(?:\.\d*)?(?:e[+-]?\d+)?)/[^/]+")
+
+_PROBE = re.compile(r"#\s*Probe \d+ \(([^()]*)\)")
+_HEADER = re.compile(r"^#\s*Time\b.*\s+[\d.eE+-]+\s+\(|^#\s*Probe \d+ \(", re.MULTILINE)
+_BRACKETS = str.maketrans("()", "  ")
+_ENDINGS = {1: [""], 3: ["_x", "_y", "_z"], 6: ["_xx", "_xy", "_xz", "_yy", "_yz", "_zz"]}
+_ENDINGS[9] = [f"_{one}{other}" for one in "xyz" for other in "xyz"]
+_NOT_FOUND = 1e299  # OpenFOAM gives a larger size to the values of a probe outside the mesh
+
+
+def has_brackets(start: str) -> bool:
+    """Whether a table over time has probes, or vectors in brackets."""
+    return bool(_HEADER.search(start))
+
+
+def read_over_time(upload: Upload, workspace: Workspace) -> Contents:
+    lines = read_lines(upload, workspace)
+    comments = [line for line in lines if line.startswith("#")]
+    rows = [line for line in lines if line.strip() and not line.startswith("#")]
+    if not rows or rows[-1].count("(") != rows[-1].count(")"):
+        raise ValueError("it ends early")
+    values = np.loadtxt([row.translate(_BRACKETS) for row in rows], ndmin=2)
+    values[np.abs(values) > _NOT_FOUND] = np.nan
+    contents = Contents(upload.name, clock=SECONDS, steady=bool((values[:, 0] % 1 == 0).all()))
+    if places := [probe[1].split() for line in comments if (probe := _PROBE.match(line))]:
+        contents.mesh, contents.times = {"coordinates": np.array(places, np.float64)}, values[:, 0]
+        contents.units["coordinates"] = "m"
+        at_probes = values[:, 1:].reshape(len(values), len(places), -1)
+        for at, ending in enumerate(_ENDINGS[at_probes.shape[2]]):
+            contents.add(_field_name(upload) + ending, at_probes[..., at])
+        return contents
+    header = next(line for line in reversed(comments) if re.match(r"#\s*Time\b", line))
+    names = _column_names(header.partition("Time")[2], values.shape[1] - 1)
+    return replace(contents, table=Table.of([SECONDS, *map(Variable, names)], values, {0: "axis"}))
+
+
+def read_folder(folder: Upload, workspace: Workspace) -> Contents:
+    """The files of one function object. Each time has a folder: of a sample, or of a start or restart."""
+    by_time: dict[float, list[Upload]] = defaultdict(list)
+    for file in folder.members:
+        by_time[float(file.name.split("/")[-2])].append(file)
+
+    def load(files: Sequence[Upload]) -> Contents:
+        return side_by_side(folder.name, [_read(file, workspace) for file in files])
+
+    steps = [Step(time, partial(load, files)) for time, files in sorted(by_time.items())]
+    if not re.search(rb"(?m)^#\s*Time\b", folder.members[0].head()):
+        steady = all(time.is_integer() for time in by_time)
+        return Contents(folder.name, steps=steps, clock=SECONDS, steady=steady)
+    return _restarted([step.load() for step in steps])
+
+
+def _field_name(upload: Upload) -> str:
+    """A probe's file is called after its field, unless it was renamed after its run."""
+    name = last_part(upload.name)
+    return printable(name) if FOLDER.fullmatch(upload.name) or name.isalpha() else "values"
+
+
+def _column_names(header: str, count: int) -> list[str]:
+    """From `forces(pressure viscous)` or `(total_x total_y total_z)`, with a name for each vector or number."""
+    names = [
+        f"{group}_{name}".removeprefix("_")
+        for group, inner, alone in re.findall(r"([^\s()]*)\(([^()]*)\)|([^\s()]+)", header)
+        for name in (inner.replace(",", " ").split() or [alone])
+    ]
+    if names and count % len(names) == 0 and count // len(names) in _ENDINGS:
+        return [name + ending for name in names for ending in _ENDINGS[count // len(names)]]
+    return [f"value_{at}" for at in range(count)]
+
+
+def _read(file: Upload, workspace: Workspace) -> Contents:
+    head = file.head().decode(errors="replace")
+    if is_vtk(head) or "<VTKFile" in head:
+        return (read_vtk if is_vtk(head) else read_vtk_xml)(file, workspace)
+    contents = (read_over_time if has_brackets(head) else read_table)(file, workspace)
+    if (table := contents.table) and table.header is None:
+        _name_samples(table, stem(file.name).split("_")[1:])
+    elif table and table.names[0] == "Time":
+        contents.steady = bool((table.values[:, 0] % 1 == 0).all())
+    return contents
+
+
+def _name_samples(table: Table, fields: Sequence[str]) -> None:
+    """`line_p_T.xy` has no header: one or three coordinates, then those fields, which are all of one rank."""
+    is_vector = bool(fields) and fields[0].startswith("U")
+    for axes in (["distance"], ["x", "y", "z"]):
+        for endings in (_ENDINGS[3],) if is_vector else (_ENDINGS[1], _ENDINGS[6]):
+            if len(names := [*axes, *(one + end for one in fields for end in endings)]) == len(table.names):
+                table.names, table.header = names, "comment"
+                table.roles = dict.fromkeys(range(len(axes)), "axis")
+                return
+
+
+def _restarted(starts: Sequence[Contents]) -> Contents:
+    """One history. A restart replaces what came after its first time."""
+    first = starts[0]
+    if len(starts) == 1:
+        return first
+    clocks: list[Any] = [one.table.values[:, 0] if one.table else one.times for one in starts]
+    ends = [*(clock[0] for clock in clocks[1:]), np.inf]
+
+    def joined(arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
+        return np.concatenate(
+            [one[clock < end] for one, clock, end in zip(arrays, clocks, ends, strict=True)]
+        )
+
+    if first.table:
+        values = joined([one.table.values for one in starts if one.table])
+        return replace(first, table=replace(first.table, values=values, lines=range(1, len(values) + 1)))
+    whole = replace(first, arrays={}, times=joined(clocks))
+    for key in first.arrays:
+        whole.add(key, joined([one.arrays[key].load() for one in starts]))
+    return whole

@@ -1,0 +1,114 @@
+"""Text parameters, like steel or aluminium. Arrays hold each word as its position among the known ones."""
+
+import reprlib
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError, listed
+from ..support.arrays import Array
+from .description import Description, completed, with_names
+from .variables import Variable
+
+MOST_WORDS = 64  # each needs runs of its own, so a column with more is rather one of names or notes
+
+
+def code_of(value: Any, name: str, words: Sequence[str]) -> int:
+    """The position of a word, whatever its case, or that position itself."""
+    if isinstance(value, str):
+        if value in words:
+            return words.index(value)
+        alike = [at for at, word in enumerate(words) if word.casefold() == value.strip().casefold()]
+        if len(alike) == 1:
+            return alike[0]
+    elif isinstance(value, int | float) and not isinstance(value, bool) and value in range(len(words)):
+        return int(value)
+    raise InputError(f"There is no {name} {reprlib.repr(value)}; choose from {listed(words, MOST_WORDS)}.")
+
+
+def check_codes(rows: Array, parameters: Sequence[Variable]) -> None:
+    """Nothing lies between two words."""
+    for column, parameter in enumerate(parameters):
+        if parameter.words:
+            for value in np.unique(rows[:, column]).tolist():
+                code_of(value, parameter.name, parameter.words)
+
+
+def text_columns(runs: Array, parameters: Sequence[Variable]) -> list[int]:
+    """Where the text parameters are. Nothing could be predicted for a word that no run has."""
+    check_codes(runs, parameters)
+    for column, parameter in enumerate(parameters):
+        if unseen := [word for code, word in enumerate(parameter.words) if code not in runs[:, column]]:
+            raise InputError(f"No run has the {parameter.name} {listed(unseen)}; leave out that word.")
+    return [column for column, parameter in enumerate(parameters) if parameter.words]
+
+
+def coded_rows(rows: ArrayLike, parameters: Sequence[Variable]) -> Array:
+    """Rows that hold words, as numbers."""
+    table = np.array(rows, object).reshape(-1, len(parameters))
+    for column, parameter in enumerate(parameters):
+        if parameter.words:
+            table[:, column] = [code_of(cell, parameter.name, parameter.words) for cell in table[:, column]]
+    return table.astype(float)
+
+
+def with_words(rows: ArrayLike, parameters: Sequence[Variable]) -> tuple[Array, list[Variable]]:
+    """A table of runs as numbers, and its parameters with the words that its columns of text hold."""
+    if isinstance(rows, np.ndarray) and rows.dtype.kind == "f":
+        return rows, list(parameters)
+    table, found = np.array(rows, object).reshape(-1, len(parameters)), list(parameters)
+    for column, parameter in enumerate(parameters):
+        if not parameter.words and (words := {cell for cell in table[:, column] if _is_word(cell)}):
+            if len(words) > MOST_WORDS or not all(map(_is_word, table[:, column])):
+                raise InputError(
+                    f"The parameter {parameter.name} holds {listed(sorted(words), 3)}; give it numbers "
+                    f"alone, or else up to {MOST_WORDS} different words."
+                )
+            found[column] = replace(parameter, words=tuple(sorted(map(str, words))))
+    try:
+        return coded_rows(table, found), found
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        raise InputError("The parameters must be real numbers or words.") from None
+
+
+def coded_runs(
+    rows: ArrayLike, names: Sequence[str] | None, description: Description | None
+) -> tuple[ArrayLike, Description]:
+    """As `with_words`, for the arguments of a training or an upload. Any other rows stay as they are."""
+    description = description or Description()
+    try:
+        table = np.asarray(rows)
+    except ValueError:
+        return rows, description
+    if table.dtype.kind not in "OU" or table.ndim not in (1, 2) or not table.size:
+        return table, description
+    named = with_names(Description(description.parameters), (), names, None, None)
+    table, parameters = with_words(table, completed(named, table[:1].size, ()).parameters)
+    return table, replace(description, parameters=parameters)
+
+
+def worded_rows(rows: Array, words: Sequence[Sequence[str]]) -> list[list[float | str]]:
+    """The reverse of `coded_rows`, given each parameter's words."""
+    return [
+        [
+            own[int(value)] if own and np.isfinite(value) else value
+            for value, own in zip(row, words, strict=True)
+        ]
+        for row in rows.tolist()
+    ]
+
+
+def _is_word(cell: Any) -> bool:
+    """NumPy turns the numbers of a mixed list into text, and those are still numbers."""
+    if not isinstance(cell, str):
+        return False
+    try:
+        float(cell)
+    except ValueError:
+        return True
+    return False
