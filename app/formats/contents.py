@@ -70,6 +70,8 @@ class Table:
     def variable(self, column: int) -> Variable:
         """A column without a header has no name."""
         name = self.names[column]
+        if self.roles is not None and self.units.get(column):
+            return Variable(name, self.units[column])
         return with_unit(name if self.header and not name.isdigit() else "", self.units.get(column, ""))
 
     def numbers(self, columns: Sequence[int]) -> NDArray[Any]:
@@ -176,6 +178,13 @@ class Contents:
     def joined_with(self, other: "Contents") -> Self:
         arrays, texts, units = other.arrays | self.arrays, other.texts | self.texts, other.units | self.units
         return replace(self, arrays=arrays, texts=texts, units=units)
+
+    def is_prose(self) -> bool:
+        """Whether it is a log or a report, in which a few numbers happen to stand like a table."""
+        table = self.table
+        return table is not None and (
+            2 * len(table.faults) > len(table.names) or bool(table.faults.keys() - table.words.keys())
+        )
 
     def inventory(self) -> str:
         """What was found, for a message."""

@@ -45,7 +45,8 @@ class Variable:
             is_unit = not _INDEX.fullmatch(unit)
         else:  # `u(t)` is a function of time, not a mass in tonnes
             is_known = len(unit) <= _LONGEST_UNIT and bool(_UNIT.fullmatch(unit))
-            is_unit = is_known and (spaced or unit not in ("t", "T", "in", "d", "h", "l"))
+            is_probe = name.upper() in ("V", "I") and unit[-1:].isdigit()  # SPICE's I(V1) and V(N2)
+            is_unit = is_known and (spaced or not (is_probe or unit in ("t", "T", "in", "d", "h", "l")))
         return cls(name, unit) if is_unit else cls(label)
 
     @property

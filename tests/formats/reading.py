@@ -15,8 +15,15 @@ from app.formats.workspace import Upload, Workspace
 from app.settings import Settings
 from core import InputError, Variable
 from core.fields import mesh_arrays
+from tests.formats.files import CURVES, NAMES, PARAMETERS, table
 
 SETTINGS = Settings()
+DOE = {"doe.csv": table([[run, *row] for run, row in enumerate(PARAMETERS.tolist())], ["run", *NAMES])}
+
+
+def numbered(write, ending):
+    """The table, and a file for each of the curves."""
+    return DOE | {f"run{run}{ending}": write(curve) for run, curve in enumerate(CURVES)}
 
 
 def read(sent, /, **options):
@@ -30,6 +37,11 @@ def read(sent, /, **options):
             mesh=mesh_arrays(runs.description.mesh),
             component_axis=runs.description.component_axis,
         )
+
+
+def read_folder(folder, /, **options):
+    paths = (path for path in folder.rglob("*") if path.is_file())
+    return read({path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}, **options)
 
 
 def read_rows(content, names, units=(), **options):

@@ -16,7 +16,7 @@ def side_by_side(name: str, files: Sequence[Contents]) -> Contents:
         if whole.table and other.table and (table := _wider(whole.table, other.table, stem(other.name))):
             whole.table = table
         elif _on_one_mesh(whole, other) and not whole.arrays.keys() & other.arrays.keys():
-            whole = whole.joined_with(other)
+            whole = replace(whole, arrays=whole.arrays | other.arrays, units=whole.units | other.units)
         else:
             raise InvalidInputError(
                 f"{listed(file.name for file in files)} do not hold different results at the same places; "

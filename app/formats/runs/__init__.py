@@ -25,7 +25,7 @@ from app.formats.runs.parameters import joined, parameters_in, sheets_by_role
 from app.formats.runs.parts import holds_whole_runs, one_after_another
 from app.formats.runs.per_run import stacked_runs
 from app.formats.runs.run_files import paired_runs
-from app.formats.runs.study import Study, read_extras, study_of, unread_error
+from app.formats.runs.study import Study, is_readable, read_extras, study_of, unread_error
 from app.formats.tables.text import mentioning_encoding
 from app.formats.workspace import Upload, Workspace
 
@@ -44,9 +44,11 @@ def read_runs(workspace: Workspace, uploads: Sequence[Upload], earlier: CheckedR
         try:
             parameters, fields = _understood(study, read_extras(study.extras, workspace), workspace)
         except (InvalidInputError, UnsupportedFormatError) as error:
-            # What could not be read may only have lain beside the results.
-            advice = unread_error(study.set_aside)
-            raise type(error)(f"{advice} Of the other files: {error}") if advice else error from None
+            if not (advice := unread_error(study.set_aside)):
+                raise
+            if any(is_readable(file, workspace) for file in study.results[:: len(study.results) // 8 + 1]):
+                raise type(error)(f"{error} Also, {advice}") from None
+            raise advice from None
     title = uploads[0].name if len(uploads) == 1 else (study.parameters or study.results)[0].name
     return checked(last_part(title), parameters, fields, earlier, workspace)
 

@@ -144,7 +144,7 @@ def _understood(
     lines += [f"{one.name} is text: {listed(one.words)}." for one in description.parameters if one.words]
     if known_text := _in_words(description):
         lines.append(f"The field is {known_text}.")
-    if fields.mesh:
+    if fields.mesh and (len(fields.mesh) > 1 or len(fields.coordinates) > 1):
         cells_text = f" and {len(fields.mesh['cell_types'])} cells" if "cell_types" in fields.mesh else ""
         lines.append(f"The mesh has {len(fields.mesh['coordinates'])} points{cells_text}.")
     return [*lines, *dict.fromkeys(workspace.notes), *plan.in_words()]

@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-
 from typing import Any
 
 import numpy as np
@@ -104,10 +103,8 @@ def _up_to(name: str, tokens: Sequence[Token], last: int) -> str:
 def _varying_words(names: Sequence[str]) -> set[str]:
     """Those that several folders have, but not all, like steel and brass."""
     folders = {name.rpartition("/")[0] for name in names}
-    counts = Counter(
-        word for folder in folders for word in set(re.split(r"[\W_]+", folder)) if word.isalpha()
-    )
-    return {word for word, count in counts.items() if 1 < count < len(folders)}
+    counts = Counter(word for folder in folders for word in set(re.findall(r"[^\W\d_]+", folder)))
+    return {word for word, count in counts.items() if 1 < count < len(folders) and len(word) > 1}
 
 
 def _name_of(name: str, tokens: Sequence[Token], at: int) -> str:

@@ -70,15 +70,15 @@ def best_evidence(names: Sequence[str], parameters: Parameters, workspace: Works
     texts = {name: cells for name, cells in labels.items() if isinstance(cells[0], str)}
     ids = {name: cells for name, cells in labels.items() if name not in texts}
     series = series_among(names)
-    found = [
-        *(one for name, cells in texts.items() for one in _by_text(names, name, list(map(str, cells)))),
-        _by_values(names, parameters, columns, is_asked=bool(option)),
-        *(one for name, cells in ids.items() for one in _by_id(names, name, list(map(float, cells)))),
-    ]
-    if not ids and not option and all(len(one) != count for one in series):
+    by_text = [one for name, cells in texts.items() for one in _by_text(names, name, list(map(str, cells)))]
+    by_id = [max(_by_id(names, name, list(map(float, cells))), key=_rows) for name, cells in ids.items()]
+    found = [*by_text, _by_values(names, parameters, columns, is_asked=bool(option)), *by_id]
+    if not ids and not option and count not in (len(names), *map(len, series)):
         found += _by_row_number(names, count, len(series[0]))
-    best = max(found, key=lambda evidence: evidence.rows)
+    best = max(found, key=_rows)
     if 2 * best.rows > min(count, len(series[0])) and (best.rows > 1 or count == 1):
+        for rival in by_id if not any(best is one for one in by_text) else ():
+            _check_agreement(best, rival, names)
         return best
     if option:
         raise InvalidInputError(
@@ -134,6 +134,25 @@ def check_order(names: Sequence[str], parameters: Parameters) -> None:
                     raise InvalidInputError(
                         f"{names[files[0]]} has the {column} of {parameters.row_text(row)}, but few other "
                         "files have such a name; name all alike, or set the option pair_by to order."
+                    )
+
+
+def _rows(evidence: Evidence) -> int:
+    return evidence.rows
+
+
+def _check_agreement(best: Evidence, rival: Evidence, names: Sequence[str]) -> None:
+    """Numbers count against other evidence where a name calls them those of a run."""
+    rows = {
+        file: row for kind in best.distinct_kinds().values() for row, files in kind.items() for file in files
+    }
+    for name, kind in rival.distinct_kinds().items():
+        if rival is not best and 2 * len(kind) > best.rows and not rival.preference.get(name, (True, 0))[0]:
+            for row, file in ((row, file) for row, files in kind.items() for file in files):
+                if rows.get(file, row) != row:
+                    raise InvalidInputError(
+                        f"{names[file]} belongs to row {rows[file]} by {best.says}, but to row {row} by "
+                        f"{rival.says}; correct the table, or name the right column in the option pair_by."
                     )
 
 

@@ -71,7 +71,8 @@ def stacked_runs(runs: Sequence[Run], extras: Contents, workspace: Workspace) ->
             if 2 * len(faults) > n_files:  # Then the study is not of the kind that was planned.
                 raise next(iter(faults.values())) from None
     _refuse_or_drop(runs, faults, workspace)
-    source = f"{listed(model.recipe.names, 6)} in {model.contents.name}, and so on for {len(kept)} runs"
+    what = "the columns " * bool(model.contents.table) + listed(model.recipe.names, 6)
+    source = f"{what} in {model.contents.name}, and so on for {len(kept)} runs"
     fields = replace(model.fields, source=source, files=[runs[number].name for number in kept])
     values = values if len(kept) == n_files else values[: len(kept)]
     first = model.contents.arrays.get(model.recipe.names[0])

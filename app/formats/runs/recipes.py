@@ -52,7 +52,7 @@ def recipe_for(first: Contents, others: Sequence[Contents], one_time: bool, work
         if one_time and (clock := time_column(table)) is not None:
             components = [column for column in roles.components if column != clock] or roles.components
             roles = replace(roles, components=components, others=[at for at in roles.others if at != clock])
-        names = [f"column {table.names[column]}" for column in roles.components]
+        names = [table.names[column] for column in roles.components]
         return Recipe(lambda contents: _from_table(contents, table, roles), names)
     first, last = with_named_axes(first, workspace), others[-1] if others else first
     keys = named_fields(first, workspace) or (

@@ -133,7 +133,8 @@ def _rank(name: str, kind: Kind, files: Sequence[Upload], workspace: Workspace) 
         return _WHOLE_CASE
     for file in samples[:3]:
         with contextlib.suppress(ServiceError), workspace.trying():
-            contents = read(file, workspace)
+            if (contents := read(file, workspace)).is_prose():
+                continue
             is_copy = (
                 len(samples) > 1
                 and not file.members

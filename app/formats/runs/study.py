@@ -16,6 +16,7 @@ from app.formats.names import (
     is_axis_or_time,
     is_description,
     listed,
+    natural_order,
     plain,
     printable,
     stem,
@@ -29,6 +30,7 @@ from app.formats.tables.text import line_blocks, read_lines
 from app.formats.workspace import Upload, Workspace, check_file_count
 from ghmaps.solver_files import foam_cases, foam_files, is_picked, needless, unread_format
 
+_DOCUMENT = re.compile(r"(?i)(readme|index|notes|changes)\.rst$")  # reStructuredText, and no result of Ansys
 _MOST_TRIED = 200  # files that are opened in search of the one that names the others
 
 
@@ -52,7 +54,7 @@ def study_of(uploads: Sequence[Upload], workspace: Workspace) -> Study:
     spare = needless(
         [file.name for file in others], lambda name: workspace.files[name].head(), dict(workspace.choices)
     )
-    set_aside = sorted([*spare, *unsent], key=lambda name: (name.count("/"), name))
+    set_aside = sorted([*spare, *unsent], key=lambda name: (name.count("/"), natural_order(name)))
     workspace.plan.leave_out("as notes, logs, inputs or parts of a case that are not needed", set_aside)
     others = _as_results([file for file in others if file.name not in spare], workspace)
     extras = [file for file in others if len(others) > 1 and is_description(stem(file.name))]
@@ -79,11 +81,14 @@ def study_of(uploads: Sequence[Upload], workspace: Workspace) -> Study:
 
 def unread_error(names: Sequence[str]) -> UnsupportedFormatError | None:
     """The way to export the results, if these files hold them in a solver's own format."""
-    name = next((name for name in names if unread_format(name) and not name.endswith(".rst")), None)
-    name = name or next(
-        (name for name in names if unread_format(name) and not re.search("(?i)readme|index", name)), None
-    )
+    name = next((name for name in names if unread_format(name) and not _DOCUMENT.search(name)), None)
     return UnsupportedFormatError(f"{name} is {unread_format(name)}.") if name else None
+
+
+def is_readable(file: Upload, workspace: Workspace) -> bool:
+    with contextlib.suppress(ServiceError), workspace.trying():
+        return not read(file, workspace).is_prose()
+    return False
 
 
 def read_extras(files: Sequence[Upload], workspace: Workspace) -> Contents:

@@ -17,6 +17,7 @@ from core import Variable
 
 _OPTIONS = re.compile(r"(?im)^\s*#.*\b(?:[kmg]?hz|ma|ri|db)\b")
 _TOUCHSTONE_ENDING = re.compile(r"\.[sghyz](\d+)p")
+_VARIABLE = re.compile(r"(?m)^!\s+(\$?\w+) = ([+-]?\d*\.?\d+(?:[eE][+-]?\d+)?) ?([^\W\d]*)[ \t]*$")
 _UNITS = {"time": "s", "frequency": "Hz", "voltage": "V", "current": "A"}
 
 
@@ -30,7 +31,7 @@ def is_touchstone(name: str, start: str) -> bool:
 def read_touchstone(upload: Upload, workspace: Workspace) -> Contents:
     """With the parser alone, as the library's networks can also be unpickled. Y and Z come out as S."""
     ports = _TOUCHSTONE_ENDING.fullmatch(suffix(upload.name))
-    text = io.StringIO(read_text(upload, workspace))
+    text = io.StringIO(content := read_text(upload, workspace))
     text.name = f"file.s{ports[1]}p" if ports else "file.ts"
     file = import_module("skrf.io.touchstone").Touchstone(text)
     numbers, between = range(1, file.s.shape[1] + 1), "_" * (file.s.shape[1] > 9)
@@ -40,7 +41,7 @@ def read_touchstone(upload: Upload, workspace: Workspace) -> Contents:
     ]
     values = np.column_stack([file.f, file.s.reshape(len(file.f), -1)])
     contents = Contents(upload.name, table=Table.of(variables, values, {0: "axis"}))
-    for name, (value, unit) in file.get_comment_variables().items():  # HFSS lists those of its design
+    for name, value, unit in _VARIABLE.findall(content):  # HFSS lists those of its design
         contents.add(printable(name), np.array(float(value)))
         contents.units[printable(name)] = printable(unit)
     return contents

@@ -75,7 +75,8 @@ def read_folder(folder: Upload, workspace: Workspace) -> Contents:
 def _field_name(upload: Upload) -> str:
     """A probe's file is called after its field, unless it was renamed after its run."""
     name = last_part(upload.name)
-    return printable(name) if FOLDER.fullmatch(upload.name) or name.isalpha() else "values"
+    usual = re.search(r"(?<![^\W_])(U|p|p_rgh|T|k|epsilon|omega|nut)(\.\w+)?$", name)
+    return printable(name) if FOLDER.fullmatch(upload.name) else usual[1] if usual else "values"
 
 
 def _column_names(header: str, count: int) -> list[str]:
