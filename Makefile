@@ -8,13 +8,17 @@ QUICK_TESTS = tests/api tests/cli/test_client.py tests/cli/test_commands.py test
 # Tests start many processes, each of which would otherwise compile every library anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint test-lowest lock
+.PHONY: demo test test-solvers lint test-lowest lock
 
 demo: .venv/installed
 	.venv/bin/ghmaps demo
 
 test: .venv/installed-test
-	.venv/bin/pytest --numprocesses 3 --dist loadfile
+	.venv/bin/pytest --numprocesses 3 --dist loadfile --ignore tests/solvers
+
+# These need OpenFOAM, CalculiX, ngspice and cgnsconvert.
+test-solvers: .venv/installed-test
+	.venv/bin/pytest --numprocesses 2 --dist loadfile tests/solvers
 
 lint: .venv/installed-lint
 	.venv/bin/ruff check .
@@ -25,13 +29,13 @@ lint: .venv/installed-lint
 # The quick tests, on the oldest version of each dependency that pyproject.toml allows.
 test-lowest: .venv/installed-lint
 	$(UV) venv --quiet --clear --python .venv/bin/python .venv-lowest
-	$(UV) pip compile --quiet pyproject.toml --extra postgres --extra dask --resolution lowest-direct > .venv-lowest/pins.txt
+	$(UV) pip compile --quiet pyproject.toml --extra postgres --extra dask --extra solvers --resolution lowest-direct > .venv-lowest/pins.txt
 	$(UV) pip install --quiet --python .venv-lowest --constraints .venv-lowest/pins.txt --editable '.[test]'
 	.venv-lowest/bin/pytest --numprocesses 3 --dist loadfile $(QUICK_TESTS)
 
 # The versions that the Docker image installs.
 lock: .venv/installed-lint
-	$(UV) pip compile --quiet pyproject.toml --extra postgres --extra dask --upgrade --python-version 3.11 \
+	$(UV) pip compile --quiet pyproject.toml --extra postgres --extra dask --extra solvers --upgrade --python-version 3.11 \
 		--python-platform linux --generate-hashes --no-header --no-annotate --output-file requirements.lock
 
 .venv/bin/python:

@@ -62,8 +62,8 @@ class Parts:
 class Surrogate:
     """Made by `train`, `load` or `from_state`, and safe to share between threads.
 
-    `parameters` are rows (M, Q), or one bare row, with words for text parameters. `cells` are flat indices into the field, in C order: with
-    them the result has one axis of cells in place of the field's shape.
+    `parameters` are rows (M, Q), or one bare row, with words for text parameters. `cells` are flat indices
+    into the field, in C order: with them the result has one axis of cells in place of the field's shape.
     """
 
     def __init__(self, _parts: Parts, _description: Description, _cache: Cache) -> None:

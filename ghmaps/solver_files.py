@@ -112,7 +112,7 @@ def foam_cases(names: Iterable[str]) -> dict[str, list[str]]:
 
 
 def foam_files(root: str, members: Sequence[str], head: Head, time: str | None) -> list[str]:
-    """The mesh and the fields: of the last time if the case is steady, and else of all, unless `time` says."""
+    """The mesh and the fields: of the last time if the case is steady, else of all, unless `time` says."""
     found = {name: data for name in members if (data := _FOAM_DATA.fullmatch(name.removeprefix(root)))}
     fields: dict[bool, dict[float, list[str]]] = {False: defaultdict(list), True: defaultdict(list)}
     for name, data in found.items():

@@ -29,10 +29,17 @@ _DATASET = {
     "size_bytes": 216_000_000,
     "created": _TIME,
 }
+_OF_A_DRY_RUN = ("n_samples", "parameter_names", "field_shape", "component_names", "description", "warnings")
+_READING = {
+    "understood": ["The parameters come from the columns radius, strength of doe.csv."],
+    "run_files": ["case1/potential.csv", "case2/potential.csv"],
+    "plan": {"runs": "case*/potential.csv", "format": "table", "pairing": "the numbers in the column case"},
+}
 
 REPLY_EXAMPLES: dict[str, dict[str, Any]] = {
     "Dataset": _DATASET,
-    "Uploaded": _DATASET | {"understood": [], "run_files": []},
+    "Uploaded": _DATASET | _READING,
+    "DryRun": {key: _DATASET[key] for key in _OF_A_DRY_RUN} | _READING,
     "Job": {
         "id": "8be04d71c95a3f22",
         "kind": "train",

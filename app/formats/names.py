@@ -60,7 +60,10 @@ _DIGITS = re.compile(r"([0-9]{1,30})")
 # A hyphen is a sign only after another separator: u_-5, but run-5.
 _SIGNED = re.compile(r"((?:(?<![^\W_])-)?[0-9]{1,30}(?:\.[0-9]{1,30})?(?:e[+-][0-9]{1,2})?)")
 _AXIS = re.compile(r"(?:coordinates?|coords?|points?|position|pos)?([xyz012])(?:coordinate|coord|pos)?")
-_PLACE = r"(?:cell|node|face|element|point|grid|mesh)?(?:coord(?:inates?|s)?|loc(?:ation)?|pos(?:ition)?|cent(?:roid|re|er))"
+_PLACE = (
+    r"(?:cell|node|face|element|point|grid|mesh)?"
+    r"(?:coord(?:inates?|s)?|loc(?:ation)?|pos(?:ition)?|cent(?:roid|re|er))"
+)
 _SPACE = re.compile(rf"{_PLACE}(?:coor)?[xyz0-3ijk]|[xyz]{_PLACE}|(?:coord)?coor[123]|[xyz](?:m|cm|mm|um|in)")
 _TIME = re.compile(
     r"(?:flow|physical|sim(?:ulation)?|solution|total|step)?time(?:s|ms|us|ns|sec|h)?|t(?:ms|sec)"

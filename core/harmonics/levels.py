@@ -23,7 +23,7 @@ def filling(points: Array) -> float:
 
 
 def tested_levels(points: Array, text_axes: Sequence[int]) -> Array | None:
-    """(N, Q): each run's level of each parameter, if the runs are a full grid. No query lies between words."""
+    """(N, Q): each run's level of each parameter, if the runs are a full grid. No query is between words."""
     if filling(points) < FULL:
         return None
     levels = np.column_stack(

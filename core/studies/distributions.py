@@ -114,7 +114,7 @@ class Choice(_Distribution):
     def draw(self, uniform: Array) -> Array:
         """Positions among the weights."""
         ends = np.cumsum(list(self.weights.values()))
-        return np.searchsorted(ends[:-1], uniform * ends[-1])
+        return np.asarray(np.searchsorted(ends[:-1], uniform * ends[-1]))
 
 
 Distribution = Annotated[

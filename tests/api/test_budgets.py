@@ -96,7 +96,9 @@ def test_a_fault_in_a_large_body_is_named_by_its_place(tight):
         tight.http.post("/v1/models/m/predict", json={"parameters": rows}), 422, "Row 9000, column 1"
     )
     assert_problem(
-        tight.http.post("/v1/models/m/statistics", json={"samples": rows}), 422, "samples[9000][1]"
+        tight.http.post("/v1/models/m/statistics", json={"samples": rows}),
+        422,
+        "`samples`: Row 9000, column 1",
     )
     query = {"parameters": [1.5, 0.5], "probes": [[3, 4]] * 9000 + [[3, "4"]]}
     assert_problem(tight.http.post("/v1/models/m/predict", json=query), 422, "probes[9000]")

@@ -60,7 +60,11 @@ def scales(dataset):
 
 def test_the_card_and_the_dataset_know_names_units_and_axes(server, card):
     assert card["description"] == {
-        "parameters": [{"name": "load", "unit": "N"}, {"name": "speed", "unit": "m/s"}],
+        "parameters": [
+            {"name": "load", "unit": "N", "words": []},
+            {"name": "speed", "unit": "m/s", "words": []},
+        ],
+        "scalars": [],
         "axes": [
             {"name": "x", "unit": "m", "along": 0, "values": X.tolist()},
             {"name": "time", "unit": "s", "along": 1, "values": TIMES.tolist()},

@@ -64,6 +64,27 @@ def test_a_design_feeds_predict_and_batch(ghmaps, model, tmp_path):
     np.testing.assert_allclose(np.load(tmp_path / "later.npz")["fields"], exact, atol=1e-2)
 
 
+def test_a_study_with_words_from_its_design_to_a_prediction(ghmaps, tmp_path):
+    (tmp_path / "study").mkdir()
+    ghmaps("design metal=steel,brass a=1:2 -n 12 --out study/doe.csv")
+    rows = [line.split(",") for line in (tmp_path / "study/doe.csv").read_text().split()[1:]]
+    assert sorted(metal for metal, _ in rows) == ["brass"] * 6 + ["steel"] * 6
+    for metal, a in rows:
+        np.save(
+            tmp_path / f"study/{metal}_a{float(a):.4f}.npy",
+            (1 + (metal == "steel")) * float(a) * np.arange(3),
+        )
+
+    dry, real = ghmaps("upload study --dry-run"), ghmaps("upload study --name metals")
+    assert (dry.stdout, dry.stderr.splitlines()[-1]) == ("", "Nothing was stored.")
+    assert dry.stderr.splitlines()[1:-1] == real.stderr.splitlines()[1:]
+    assert f"row 0: {rows[0][0]}_a{float(rows[0][1]):.4f}.npy  metal={rows[0][0]}" in dry.stderr
+    assert "brass, steel" in ghmaps("train metals metals --method linear --option effort=low").stdout
+    np.testing.assert_allclose(
+        json.loads(ghmaps("predict metals steel,1.5").stdout)["fields"], [[0, 3, 6]], atol=0.02
+    )
+
+
 def test_statistics_and_suggestions(ghmaps, model, tmp_path):
     (tmp_path / "study.json").write_text('{"n_samples": 64}')
     assert np.shape(json.loads(ghmaps(f"statistics {model} --request study.json").stdout)["mean"]) == (40, 30)

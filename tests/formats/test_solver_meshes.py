@@ -136,7 +136,8 @@ def in_folders(write):
 
 
 def listing(kind, *entries):
-    return f'<VTKFile type="{kind}"><{kind}>{"".join(f"<DataSet {entry}/>" for entry in entries)}</{kind}></VTKFile>'
+    listed = "".join(f"<DataSet {entry}/>" for entry in entries)
+    return f'<VTKFile type="{kind}"><{kind}>{listed}</{kind}></VTKFile>'
 
 
 def steps(u):
@@ -261,14 +262,16 @@ def test_cgns():
 
 def xdmf(u, heavy="heavy.h5"):
     def item(shape, key, kind="Float"):
-        return f'<DataItem Dimensions="{shape}" NumberType="{kind}" Precision="8" Format="HDF">{heavy}:/study/results/{key}</DataItem>'
+        form = f'Dimensions="{shape}" NumberType="{kind}" Precision="8" Format="HDF"'
+        return f"<DataItem {form}>{heavy}:/study/results/{key}</DataItem>"
 
     mesh = (
         f'<Topology TopologyType="Triangle" NumberOfElements="13">{item("13 3", "cells", "Int")}</Topology>'
     )
     mesh += f'<Geometry GeometryType="XYZ">{item("15 3", "points")}</Geometry>'
     grids = "".join(
-        f'<Grid Name="step">{mesh}<Time Value="{time}"/><Attribute Name="u" Center="Node">{item(15, key)}</Attribute></Grid>'
+        f'<Grid Name="step">{mesh}<Time Value="{time}"/>'
+        f'<Attribute Name="u" Center="Node">{item(15, key)}</Attribute></Grid>'
         for time, key in [(0.5, "early"), (1, "late")]
     )
     text = '<?xml version="1.0"?>\n<!DOCTYPE Xdmf SYSTEM "Xdmf.dtd" []>\n<Xdmf Version="3.0"><Domain>'
@@ -280,9 +283,12 @@ def ensight(u, geometry="out.geo"):
     def lines(values, form="12.5e"):
         return "".join(f"{value:{form}}\n" for value in values)
 
-    case = f"FORMAT\ntype: ensight gold\nGEOMETRY\nmodel: {geometry}\nVARIABLE\nscalar per node: 1 u data/u.***\n"
-    case += "TIME\ntime set: 1\nnumber of steps: 2\nfilename start number: 0\nfilename increment: 1\ntime values: 0.5 1\n"
-    mesh = f"one\ntwo\nnode id off\nelement id off\npart\n{1:10}\nstrip\ncoordinates\n{15:10}\n{lines(POINTS.T.ravel())}"
+    case = f"FORMAT\ntype: ensight gold\nGEOMETRY\nmodel: {geometry}\n"
+    case += "VARIABLE\nscalar per node: 1 u data/u.***\n"
+    case += "TIME\ntime set: 1\nnumber of steps: 2\nfilename start number: 0\n"
+    case += "filename increment: 1\ntime values: 0.5 1\n"
+    mesh = f"one\ntwo\nnode id off\nelement id off\npart\n{1:10}\nstrip\n"
+    mesh += f"coordinates\n{15:10}\n{lines(POINTS.T.ravel())}"
     mesh += f"tria3\n{13:10}\n" + "".join(lines(row + 1, "10").replace("\n", "") + "\n" for row in TRIANGLES)
     values = {
         f"data/u.00{step}": f"u\npart\n{1:10}\ncoordinates\n{lines(u * (step + 1))}" for step in range(2)
@@ -313,7 +319,8 @@ def test_files_may_name_only_files_of_the_upload(tmp_path):
             lambda u, folder=folder: ensight(u, f"{folder}/out.geo"),
             lambda u, folder=folder: {"out.pvd": listing("Collection", f'file="{folder}/out.vtu"')},
             lambda u, folder=folder: {
-                "out.xdmf": f'<Xdmf xmlns:xi="http://www.w3.org/2001/XInclude"><xi:include href="{folder}/out.xdmf"/></Xdmf>'
+                "out.xdmf": f'<Xdmf xmlns:xi="http://www.w3.org/2001/XInclude">'
+                f'<xi:include href="{folder}/out.xdmf"/></Xdmf>'
             },
         ]
         for write in writers:

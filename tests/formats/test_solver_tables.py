@@ -79,7 +79,8 @@ def test_tecplot_elements(packing):
 
 
 def test_tecplot_times_that_share_a_mesh():
-    later = "ZONE N=15 E=13 F=FEBLOCK ET=TRIANGLE SOLUTIONTIME=0.5 VARSHARELIST=([1-2]=1) CONNECTIVITYSHAREZONE=1\n"
+    later = "ZONE N=15 E=13 F=FEBLOCK ET=TRIANGLE SOLUTIONTIME=0.5 "
+    later += "VARSHARELIST=([1-2]=1) CONNECTIVITYSHAREZONE=1\n"
     runs = read(
         numbered(
             lambda u: TECPLOT + tecplot_zone(u, "BLOCK") + later + spaced([(2 * u).tolist()]) + "15*1.5\n",
@@ -132,7 +133,8 @@ def frd(u):
     )
     text = f"    1C\n    2C{15:30}{1:37}\n{nodes} -3\n    3C{13:30}{1:37}\n{cells} -3\n"
     text += f"  100CL  101 1.000000000{15:12}{0:22}{1:5}{1:12}\n -4  DISP        3    1\n"
-    text += " -5  D1          1    2    1    0\n -5  D2          1    2    2    0\n -5  ALL         1    2    0    0    1ALL\n"
+    text += " -5  D1          1    2    1    0\n -5  D2          1    2    2    0\n"
+    text += " -5  ALL         1    2    0    0    1ALL\n"
     return (
         text
         + "".join(f" -1{3 * at + 1:10}{u[at]:12.5E}{-u[at]:12.5E}\n" for at in range(14, -1, -1))
@@ -170,8 +172,10 @@ def test_the_variables_that_differ_between_touchstone_files_are_the_parameters()
 
 
 def ltspice(values, flags="real forward"):
-    header = f"Title: *\nPlotname: Transient Analysis\nFlags: {flags}\nNo. Variables: 3\nNo. Points: {values.size}\n"
-    header += "Command: LTspice XVII\nVariables:\n\t0\ttime\ttime\n\t1\tV(n1)\tvoltage\n\t2\tI(V1)\tdevice_current\nBinary:\n"
+    header = f"Title: *\nPlotname: Transient Analysis\nFlags: {flags}\n"
+    header += f"No. Variables: 3\nNo. Points: {values.size}\n"
+    header += "Command: LTspice XVII\n"
+    header += "Variables:\n\t0\ttime\ttime\n\t1\tV(n1)\tvoltage\n\t2\tI(V1)\tdevice_current\nBinary:\n"
     times = np.resize(X * (-1) ** np.arange(15), values.size)
     return (
         header.encode("utf-16-le")
@@ -224,7 +228,7 @@ def test_openfoam_probes_of_several_fields_after_a_restart():
     sent, values = dict(DOE), CURVES.reshape(12, 5, 3)
     for run, own in enumerate(values):
         for start, part, times in (
-            ("0", own[:4] + [[0], [0], [0], [9]], [0.1, 0.2, 0.3, 0.4]),
+            ("0", own[:4] + np.c_[[0, 0, 0, 9]], [0.1, 0.2, 0.3, 0.4]),
             ("0.3", own[3:], [0.4, 0.5]),
         ):
             folder = f"run{run}/postProcessing/probes/{start}"

@@ -19,8 +19,9 @@ def test_the_lock_file_satisfies_the_project_and_names_no_host():
     pins = dict(re.findall(r"^([\w.-]+)==(\S+)", lock, re.M))
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]
-    for needed in map(Requirement, project["dependencies"] + extras["postgres"] + extras["dask"]):
-        assert pins[needed.name] in needed.specifier, "Run `make lock`."
+    wanted = [line for extra in ("postgres", "dask", "parquet", "solvers") for line in extras[extra]]
+    for needed in map(Requirement, project["dependencies"] + wanted):
+        assert needed.name == "ghmaps" or pins[needed.name] in needed.specifier, "Run `make lock`."
     assert "://" not in lock
 
 

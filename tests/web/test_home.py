@@ -52,7 +52,7 @@ def test_dropped_files_become_a_model_that_predicts(page, server, tmp_path):
     understood = page.get_by_role("region", name=re.compile("^Dataset "))
     for text in ("a, c, steady", "40 × 30", "natural order"):
         expect(understood).to_contain_text(text)
-    expect(understood.locator(".warning")).to_contain_text("steady")
+    expect(understood.locator(".warning").last).to_contain_text("steady")
     understood.get_by_text("Which file is which run").click()
     expect(understood.get_by_role("row").nth(11)).to_have_text("10runs/run10.csv")
 

@@ -7,6 +7,7 @@ import numpy as np
 from playwright.sync_api import expect
 
 from tests.support.runs import base_set
+from tests.support.server import QUICK
 from tests.web.browsing import (
     button,
     choose,
@@ -170,3 +171,18 @@ def test_the_keyboard_alone_is_enough_in_a_narrow_window(page, server, model):
     tab_to(page.get_by_role("link", name="statistics"))
     page.keyboard.press("Enter")
     tab_to(button(page, "Compute"))
+
+
+def test_a_text_parameter_is_chosen_by_its_words(page, server):
+    rows = [[word, a] for word in ("<b>brass", "steel") for a in np.linspace(1, 2, 6).tolist()]
+    fields = [(1 + (word == "steel")) * a * np.arange(5.0) for word, a in rows]
+    server.client.train("metal", server.client.upload(rows, fields, ["metal", "a"])["id"], **QUICK)
+    open_model(page, server, "metal")
+    comes_to_show(page, 1.5 * np.arange(5), key="y", atol=0.02)
+    choose(page, "metal", "steel")
+    comes_to_show(page, 3 * np.arange(5), key="y", atol=0.02)
+
+    page.get_by_role("link", name="statistics").click()
+    set_query(page, steel=3)
+    button(page, "Compute").click()
+    comes_to_show(page, 1.75 * 1.5 * np.arange(5), "mean", key="y", atol=0.05)

@@ -93,6 +93,7 @@ _READERS = (
     _Reader("Parquet", lambda start: start.head.startswith(b"PAR1") and not start.text, read_parquet),
     _Reader("MATLAB 7.3", lambda start: start.head.startswith(b"MATLAB 7.3"), read_matlab_hdf5),
     _Reader("CGNS", _is_hdf5_of("CGNS"), mesh_files.read_cgns),
+    _Reader("CGNS", lambda start: start.head.startswith(b"ADF Database", 4), mesh_files.read_cgns),
     _Reader("VTKHDF", _is_hdf5_of("VTKHDF"), mesh_files.read_vtkhdf),
     _Reader("HDF5", lambda start: is_hdf5(start.head), _read_netcdf),
     _Reader(
@@ -147,11 +148,12 @@ _NOT_READ = {
     rb"CDF\x05": "netCDF's 64-bit data variant; convert it with nccopy -k nc4",
     rb"#!TDV|#!SZPLT": unread_format(".plt"),
     rb'\(0 "[^"]*(?i:fluent)|\((?:1|4) ["(]': unread_format(".cas"),
-    rb"(?s:.{4})ADF Database": "CGNS in the ADF form; convert it with cgnsconvert -h",
     rb"\$MeshFormat": "a Gmsh file; export its views as .vtk",
     rb"\s*-1\s*\n\s+\d+\s*\n\s*\D": "a universal file; export the results as CSV or VTK",
     rb"(?s:.{0,2000})\bFoamFile\s*\{": "a file of an OpenFOAM case; send the whole case, with its mesh",
-    rb"(?!(?s:.*)<(?:VTKFile|Xdmf))\s*<[?!\w]": "XML or HTML, but not VTK or XDMF; export the data as .vtu or as a table",
+    rb"(?!(?s:.*)<(?:VTKFile|Xdmf))\s*<[?!\w]": (
+        "XML or HTML, but not VTK or XDMF; export the data as .vtu or as a table"
+    ),
 }
 
 
@@ -194,7 +196,7 @@ def unpacked(upload: Upload, workspace: Workspace) -> list[Upload]:
 
 
 def inflated(upload: Upload, workspace: Workspace) -> Upload:
-    """A file that does not inflate stays as it is, so that it fails as one run and not as the whole upload."""
+    """A file that does not inflate stays as it is, so that it fails as one run and not as the upload."""
     with suppress(InvalidInputError), blamed_on(upload.name):
         return upload if unread_format(upload.name) else inflate(upload, workspace)
     return replace(upload, name=upload.name.removesuffix(".gz"))

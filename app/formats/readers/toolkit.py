@@ -49,7 +49,7 @@ def stage(upload: Upload, folder: Path, name: str) -> Path:
 def read_with(
     kind: str, path: Path, name: str, workspace: Workspace, prepare: Callable[[Any], object] | None = None
 ) -> Contents:
-    """`kind` is a module and a class. `prepare` may set the reader up once it has seen what the file holds."""
+    """`kind` is a module and a class. `prepare` may set the reader up once it knows what the file holds."""
     module, _, class_name = kind.partition(".")
     reader = getattr(optional_module(f"vtkmodules.{module}", name), class_name)()
     getattr(reader, "SetCaseFileName" if "EnSight" in kind else "SetFileName")(str(path))
@@ -64,9 +64,8 @@ def read_with(
             raise ValueError("it holds no mesh")
         return of_parts(name, parts, workspace)
 
-    return Contents(
-        name, steps=[Step(time, partial(load, time)) for time in times] or [Step(0, partial(load, None))]
-    )
+    steps = [Step(time, partial(load, time)) for time in times] or [Step(0, partial(load, None))]
+    return Contents(name, steps=steps, steady=all(time % 1 == 0 for time in times))
 
 
 def _checked(call: Callable[[], object]) -> None:

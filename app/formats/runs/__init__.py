@@ -57,6 +57,8 @@ def _understood(study: Study, extras: Contents, workspace: Workspace) -> tuple[P
     files = study.results
     if not study.parameters:
         if len(files) == 1:
+            if sum(bool(unread_error([name])) for name in study.set_aside) > 1:  # Then they may be the runs.
+                workspace.warn(f"Only {files[0].name} was read. {unread_error(study.set_aside)}")
             return _in_one_file(read(files[0], workspace).joined_with(extras), workspace)
         return _without_a_table(study, extras, workspace)
     names = [file.name for file in study.parameters]

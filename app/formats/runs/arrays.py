@@ -89,7 +89,8 @@ def _without_scalars(
         ]
         if len(names) != len(columns) or len(set(names)) < len(names):
             raise InvalidInputError(
-                f"There are {len(set(names))} different scalar names for {key} of shape {values.shape}; give one for each column."
+                f"There are {len(set(names))} different scalar names for {key} of shape {values.shape}; "
+                "give one for each column."
             )
         units = lists.get("scalarunits", [])
         scalars |= zip(

@@ -42,7 +42,7 @@ def axis_columns(table: Table, place: str, workspace: Workspace, by_any_name: bo
 
 
 def constant_in_blocks(table: Table, axes: Sequence[int]) -> list[int]:
-    """The columns that stay the same while the `axes` run: those before them, or else any with so few values."""
+    """The columns that stay the same while the `axes` run: those before them, or any with so few values."""
     data = [
         at
         for at in range(len(table.names))
@@ -90,8 +90,8 @@ def labelled_blocks(table: Table, parameters: Parameters, workspace: Workspace) 
                 workspace.plan.pairing = f"the order of the column {name}"
                 if workspace.choices.pair_by != "order":
                     workspace.warn(
-                        f"The table of parameters has no column like {name}, so its rows were paired with the "
-                        "runs in order; check that, and then set the option pair_by to order."
+                        f"The table of parameters has no column like {name}, so its rows were paired with "
+                        "the runs in order; check that, and then set the option pair_by to order."
                     )
                 return [blocks[label] for label in (blocks if column in table.words else sorted(blocks))]
     return []

@@ -106,8 +106,8 @@ def _check_variation(values: NDArray[Any], source: str) -> None:
             return
         release_pages(values)
     raise InvalidInputError(
-        f"The fields ({source}) are the same in every run; check that the solver used the parameters, or pick "
-        "its results with the option fields, files or time."
+        f"The fields ({source}) are the same in every run; check that the solver used the parameters, or "
+        "pick its results with the option fields, files or time."
     )
 
 

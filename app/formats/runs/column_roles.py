@@ -58,8 +58,8 @@ def column_roles(place: str, table: Table, others: Sequence[Table], workspace: W
         ]:
             axes = sorted({*guessed, *axes})
             workspace.warn(
-                f"Column {listed(table.names[at] for at in guessed)} of {place} is alike in the runs, and was "
-                "taken for the points; the option axes names others, and fields=* keeps it."
+                f"Column {listed(table.names[at] for at in guessed)} of {place} is alike in the runs, and "
+                "was taken for the points; the option axes names others, and fields=* keeps it."
             )
     if not components:
         components = [column for column in data if column not in axes] or data[-1:]

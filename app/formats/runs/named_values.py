@@ -89,7 +89,10 @@ def _runs(
     numbers = {name: column for name, column in columns.items() if name not in texts}
     values_ = np.array(list(numbers.values()), np.float64).reshape(len(numbers), len(cells)).T
     if len(called) == 1 and not workspace.choices.parameters and (values_ % 1 == 0).all():
-        evidence.doubt = f"{listed(called.values())} in the names was taken for the one parameter; if it only numbers the runs, send a table."
+        evidence.doubt = (
+            f"{listed(called.values())} in the names was taken for the one parameter; if it only numbers "
+            "the runs, send a table."
+        )
     parameters = Parameters(
         values_, "the names of the runs", list(numbers), labels=texts, order=list(columns)
     )

@@ -178,7 +178,8 @@ def _by_whole_names(names: Sequence[str], column: str, paths: Sequence[str]) -> 
         if len(files := next((index[tail] for tail in _tails(path) if tail in index), [])) == 1:
             if (earlier := rows.setdefault(files[0], row)) != row:
                 raise InvalidInputError(
-                    f"Rows {earlier} and {row} of the parameters both name {names[files[0]]}; give each its own."
+                    f"Rows {earlier} and {row} of the parameters both name {names[files[0]]}; "
+                    "give each its own."
                 )
             evidence.kinds[_NAMED][row] = files
     return evidence

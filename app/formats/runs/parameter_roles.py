@@ -90,7 +90,7 @@ def expected_columns(among: Sequence[str], workspace: Workspace) -> list[int]:
 
 
 def with_text_parameters(parameters: Parameters, workspace: Workspace) -> Parameters:
-    """With the columns of text that are asked for, or else with those whose few words come again and again."""
+    """With the columns of text that are asked for, or else with those whose few words recur."""
     texts = {
         name: list(map(str, cells)) for name, cells in parameters.labels.items() if isinstance(cells[0], str)
     }
@@ -136,8 +136,8 @@ def warn_of_results(parameters: Parameters, workspace: Workspace) -> None:
             inputs.append(column)
     if suspects:
         workspace.warn(
-            f"{listed(suspects)} looks like a result or a function of the columns before it, but was taken for "
-            f"a parameter; if it is a result, set the option scalars={','.join(suspects)}."
+            f"{listed(suspects)} looks like a result or a function of the columns before it, but was taken "
+            f"for a parameter; if it is a result, set the option scalars={','.join(suspects)}."
         )
 
 
@@ -147,7 +147,7 @@ def _is_count(values: NDArray[np.float64]) -> bool:
 
 
 def _follows(values: NDArray[np.float64], others: NDArray[np.float64]) -> bool:
-    """Whether a kernel regression on the others, or on their logarithms, predicts each value from the rest."""
+    """Whether a kernel regression on the others, or their logarithms, predicts each value from the rest."""
     if len(values) < max(_JUDGED_RUNS[0], 2 * others.shape[1] + 2):
         return False
     table = np.column_stack([values, others])

@@ -270,7 +270,7 @@ def stacked_rows(tables: Sequence[Parameters], places: Sequence[str]) -> Paramet
 
 
 def one_table(parts: Sequence[Parameters]) -> Parameters:
-    """Of parts with the same columns. The words of the first keep their positions, and a scalar may have gaps."""
+    """Of parts with the same columns. The words of the first keep their places; a scalar may have gaps."""
     columns = zip(*(part.variables for part in parts), strict=True)
     words = [tuple(dict.fromkeys(word for one in same for word in one.words)) for same in columns]
     shared = [name for name in parts[0].labels if all(name in part.labels for part in parts)]

@@ -166,7 +166,8 @@ def _like(model: _Model, contents: Contents, workspace: Workspace) -> NDArray[An
         workspace.note(f"Some runs list their rows in another order, and were sorted like {first.source}.")
     elif change and not (run.mesh and np.array_equal(run.mesh["coordinates"], first.mesh["coordinates"])):
         workspace.warn(
-            f"The points differ between runs; values are compared row by row, on the points of {first.source}."
+            f"The points differ between runs; values are compared row by row, "
+            f"on the points of {first.source}."
         )
         return values
     along = model.keys.along if model.keys and change != "moved" else None
@@ -191,10 +192,8 @@ def _refuse_or_drop(runs: Sequence[Run], faults: dict[int, ServiceError], worksp
     broken = [number for number, run in enumerate(runs) if number in faults or not run.load]
     if not broken:
         return
-    texts = [
-        f"{runs[number].row or f'run {number}'}: {str(faults[number]).rstrip('.') if number in faults else 'it has no file'}"
-        for number in broken
-    ]
+    causes = {number: str(faults.get(number, "it has no file")).rstrip(".") for number in broken}
+    texts = [f"{runs[number].row or f'run {number}'}: {cause}" for number, cause in causes.items()]
     shown = ". ".join(text[0].upper() + text[1:] for text in texts[:_MOST_FAULTS])
     if more := [runs[number].row or runs[number].name for number in broken[_MOST_FAULTS:]]:
         shown += f". So are {listed(more, 30)}"

@@ -60,7 +60,7 @@ class Keys:
 
 
 def in_order_of(model: Keys, run: Keys, values: NDArray[Any], name: str) -> tuple[NDArray[Any], str]:
-    """A run's values in the order of the model's rows, and whether its rows were `reordered` or have `moved`."""
+    """A run's values in the order of the model's rows, and whether they were `reordered` or have `moved`."""
     if run.places.shape != model.places.shape:
         raise InvalidInputError(f"{name} has other coordinates than the first run; save all runs alike.")
     has_places = bool(model.places.shape[1])

@@ -117,8 +117,9 @@ def _best(
         return kinds
     if len(best) > 1 and ranks[best[0]] > _UNREADABLE:
         raise InvalidInputError(
-            f"The runs have several files that could hold their results: {listed(shown[name] for name in best)}; "
-            "pick one with the option files, or list several to put their columns side by side."
+            "The runs have several files that could hold their results: "
+            f"{listed(shown[name] for name in best)}; pick one with the option files, or list several to put "
+            "their columns side by side."
         )
     if others := [shown[name] for name in kinds if name != best[0] and ranks[name] >= _NUMBERS]:
         workspace.warn(
@@ -135,6 +136,8 @@ def _rank(name: str, kind: Kind, files: Sequence[Upload], workspace: Workspace) 
         with contextlib.suppress(ServiceError), workspace.trying():
             if (contents := read(file, workspace)).is_prose():
                 continue
+            for step in contents.steps[-1:]:  # A list may name files that are not there.
+                step.load()
             is_copy = (
                 len(samples) > 1
                 and not file.members
@@ -168,7 +171,8 @@ def _history(files: Sequence[Upload], workspace: Workspace) -> Contents:
     varying = [own for own in numbers if len(set(own)) > 1]
     if len(varying) != 1 or len(set(varying[0])) < len(files):
         raise InvalidInputError(
-            f"{listed((file.name for file in files), 4)} all belong to one run; pick one with the option files."
+            f"{listed((file.name for file in files), 4)} all belong to one run; "
+            "pick one with the option files."
         )
 
     def load(file: Upload) -> Contents:

@@ -108,4 +108,10 @@ def _binary(
     by_vector = "fastaccess" in flags
     record = np.dtype([(f"v{at}", kind, (count,) if by_vector else ()) for at, kind in enumerate(kinds)])
     records = np.frombuffer(data, record, 1 if by_vector else count)
-    return np.column_stack([records[f"v{at}"].ravel() for at in range(width)]), data[records.nbytes :]
+    rest = data[records.nbytes :]
+    if rest.strip() and not rest.replace(b"\0", b"").lstrip().startswith(b"Title:"):
+        # With its option interp, ngspice writes the latest point again at each step of its own.
+        records, rest = np.frombuffer(data, record), b""
+        if len(records := records[np.append(True, records[1:] != records[:-1])]) != count:
+            raise ValueError(f"it has {len(records)} points, and its header says {count}")
+    return np.column_stack([records[f"v{at}"].ravel() for at in range(width)]), rest

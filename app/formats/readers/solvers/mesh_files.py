@@ -1,5 +1,6 @@
 """EnSight, XDMF, CGNS and VTKHDF. The toolkit reads them, once the files that they name have been checked."""
 
+import mmap
 import posixpath
 import re
 from dataclasses import replace
@@ -12,7 +13,7 @@ import h5py
 
 from app.errors import InvalidInputError
 from app.formats.contents import CELL_GROUP, Contents, Step
-from app.formats.readers.hdf5 import members
+from app.formats.readers.hdf5 import is_hdf5, members
 from app.formats.readers.toolkit import read_with, stage
 from app.formats.readers.vtk_xml import parse_xml
 from app.formats.tables.text import read_lines, read_text
@@ -20,6 +21,7 @@ from app.formats.workspace import Upload, Workspace
 
 _XINCLUDE = "http://www.w3.org/2001/XInclude"
 _BARE_DOCTYPE = re.compile(r"<!DOCTYPE\s+Xdmf[^\[>]*(\[\s*\])?\s*>")
+_ADF_LINK = re.compile(rb"NoDe.{92}LK", re.DOTALL | re.IGNORECASE)  # a node's header, up to its type
 _DEEPEST = 4  # of XDMF files that include others
 
 
@@ -99,7 +101,12 @@ def read_cgns(upload: Upload, workspace: Workspace) -> Contents:
         reader.SetDoublePrecisionMesh(True)
         reader.SetUse3DVector(False)
 
-    _check_hdf5(upload, workspace)
+    if is_hdf5(upload.head()):
+        _check_hdf5(upload, workspace)
+    else:
+        with upload.path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+            if _ADF_LINK.search(data):
+                raise InvalidInputError(f"{upload.name} holds links; expand them with cgnsconvert -l.")
     return read_with("vtkIOCGNSReader.vtkCGNSReader", upload.path, upload.name, workspace, prepare)
 
 
@@ -145,14 +152,14 @@ def _staged_xdmf(upload: Upload, folder: Path, workspace: Workspace, depth: int 
             element.attrib = {key: element.attrib[key] for key in element.attrib.keys() & {"xpointer"}}
             element.set("href", f"{file.path.name}.xmf")
             continue
-        is_hdf5 = element.attrib["Format"].upper() != "BINARY"
-        if is_hdf5 and not (folder / file.path.name).exists():
+        in_hdf5 = element.attrib["Format"].upper() != "BINARY"
+        if in_hdf5 and not (folder / file.path.name).exists():
             _check_hdf5(file, workspace)
         stage(file, folder, file.path.name)
         element.text = file.path.name + (
-            f":{(element.text or '').rpartition(':')[2].strip()}" if is_hdf5 else ""
+            f":{(element.text or '').rpartition(':')[2].strip()}" if in_hdf5 else ""
         )
-        element.set("Format", "HDF" if is_hdf5 else "Binary")
+        element.set("Format", "HDF" if in_hdf5 else "Binary")
         del element[:]
     register_namespace("xi", _XINCLUDE)
     ElementTree(root).write(folder / f"{upload.path.name}.xmf", encoding="utf-8")

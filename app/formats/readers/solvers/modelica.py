@@ -18,7 +18,7 @@ def is_modelica(head: bytes) -> bool:
 
 
 def read_modelica(upload: Upload, workspace: Workspace) -> Contents:
-    """A column may have several names, as connected variables do. The first counts, unless others are picked."""
+    """A column may have several names, as connected variables do. The first counts, unless one is picked."""
     file = scipy.io.loadmat(str(upload.path), appendmat=False, chars_as_strings=False)
     if "".join(file["Aclass"][-1]).startswith("binTrans"):
         file = {key: value.T for key, value in file.items() if key != "Aclass"}

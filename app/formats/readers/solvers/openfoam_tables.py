@@ -80,7 +80,7 @@ def _field_name(upload: Upload) -> str:
 
 
 def _column_names(header: str, count: int) -> list[str]:
-    """From `forces(pressure viscous)` or `(total_x total_y total_z)`, with a name for each vector or number."""
+    """From `forces(pressure viscous)` or `(total_x total_y total_z)`, which name each vector or number."""
     names = [
         f"{group}_{name}".removeprefix("_")
         for group, inner, alone in re.findall(r"([^\s()]*)\(([^()]*)\)|([^\s()]+)", header)

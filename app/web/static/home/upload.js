@@ -24,6 +24,12 @@ const OPTIONS = {
   parameters: "a,c",
   fields: "u,v,p",
   files: "*/U.csv",
+  table: "doe.csv",
+  pair_by: "case",
+  scalars: "lift,drag",
+  axes: "x,y",
+  ids: "node",
+  time: "last",
   parameter_names: "speed,angle",
   runs_axis: ["first", "last"],
   decimal: ["point", "comma"],
@@ -43,7 +49,7 @@ function optionControls() {
     el("summary", {}, "Options, for when a refusal names one"),
     stack(
       el("div", { className: "options" }, controls),
-      checkbox("drop_broken: leave out runs that hold NaN or infinity", dropBroken),
+      checkbox("drop_broken: leave out runs that are missing, cut off or hold NaN", dropBroken),
     ),
   );
 }
@@ -68,7 +74,7 @@ function dropZone(take) {
     el("strong", {}, "Drop files or folders here"),
     hint("One file that holds everything, or a table of parameters with one result file for each run."),
     row(pickers("Choose", take)),
-    hint("NumPy, MATLAB, HDF5, netCDF, CSV, Excel, VTK, COMSOL, Dakota, JSON, zip"),
+    hint("OpenFOAM, CalculiX, SPICE, VTK, Exodus, CGNS, Tecplot, MATLAB, NumPy, HDF5, CSV, Excel, zip and more"),
   );
   zone.ondragover = () => zone.classList.add("over");
   zone.ondragleave = () => zone.classList.remove("over");

@@ -1,6 +1,6 @@
 // The form of one parameter's distribution.
 
-import { el, fill, labelled, numberBox, row, select } from "../common/dom.js";
+import { el, fill, hint, labelled, numberBox, row, select } from "../common/dom.js";
 
 /** Each type's keys, with first values that keep nearly all samples within the runs' bounds. */
 function startingValues([low, high]) {
@@ -42,4 +42,16 @@ export function distributionForm(name, bounds, earlier) {
 
   const read = () => ({ type: type.value, ...Object.fromEntries(boxes.map(([key, box]) => [key, box.valueAsNumber])) });
   return { element: el("fieldset", {}, el("legend", {}, name), row(labelled("Distribution", type), place)), read };
+}
+
+/** The same for a text parameter: how often each word comes. A weight of 0 leaves it out. */
+export function weightsForm(name, words, earlier) {
+  const weights = new Map(earlier ? Object.entries(earlier.weights) : words.map((word) => [word, 1]));
+  const boxes = words.map((word) => [word, numberBox({ min: 0, value: weights.get(word) ?? 0 })]);
+  const given = () => boxes.map(([word, box]) => [word, box.valueAsNumber]).filter(([, weight]) => weight > 0);
+  const inputs = row(boxes.map(([word, box]) => labelled(word, box)));
+  return {
+    element: el("fieldset", {}, el("legend", {}, name), hint("The weight of each word."), inputs),
+    read: () => ({ type: "choice", weights: Object.fromEntries(given()) }),
+  };
 }

@@ -18,7 +18,7 @@ import {
 import { fieldPlot } from "../plots/field.js";
 import { picker } from "../plots/picker.js";
 import { extent } from "../plots/values.js";
-import { parameterControls } from "./parameters.js";
+import { inWords, parameterControls } from "./parameters.js";
 import { callPanel, downloads } from "./share.js";
 
 const LAYERS = [
@@ -46,7 +46,7 @@ export function exploreView(model, left) {
 
   async function draw() {
     const [{ output, title }, { drawing, slice, real }] = [LAYERS[layer.selectedIndex], part.view()];
-    const body = { parameters: [[...model.query]], output: [output], slice };
+    const body = { parameters: [inWords(model.card, model.query)], output: [output], slice };
     const hasBand = drawing.isCurve && output === "fields";
     const [reply, band] = await Promise.all([
       array(predict, body),

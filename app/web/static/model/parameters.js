@@ -1,6 +1,6 @@
-// A slider and a number box for each parameter of the query.
+// A slider and a number box for each parameter of the query, or a choice of its words.
 
-import { el, numberBox, stack } from "../common/dom.js";
+import { el, numberBox, select, stack } from "../common/dom.js";
 import * as format from "../common/format.js";
 
 const SLIDER_STEPS = 200;
@@ -16,8 +16,20 @@ function between([low, high], share) {
   return Math.min(high, value);
 }
 
+/** The words of a text parameter. Queries and runs hold their positions. */
+export const wordsOf = (card, at) => card.description.parameters[at]?.words ?? [];
+
+export const inWords = (card, values) => values.map((value, at) => wordsOf(card, at)[value] ?? value);
+
 /** The middle, unless a parameter changes sign: near 0 the field is often empty. */
-export const firstQuery = (card) => card.bounds.map(([low, high]) => between([low, high], low * high < 0 ? 0.75 : 0.5));
+export const firstQuery = (card) =>
+  card.bounds.map(([low, high], at) => (wordsOf(card, at).length ? 0 : between([low, high], low * high < 0 ? 0.75 : 0.5)));
+
+function wordControl(name, words, position, take) {
+  const choice = select(words, () => take(choice.selectedIndex));
+  Object.assign(choice, { ariaLabel: name, selectedIndex: position });
+  return el("div", { className: "parameter" }, el("div", {}, el("strong", {}, name)), choice);
+}
 
 function parameterControl(name, [low, high], value, take) {
   const box = numberBox({ value, ariaLabel: name });
@@ -46,5 +58,9 @@ export function parameterControls({ card, query }, changed) {
     query[at] = value;
     changed();
   };
-  return stack(card.parameter_names.map((name, at) => parameterControl(name, card.bounds[at], query[at], take(at))));
+  const control = (name, at) =>
+    wordsOf(card, at).length
+      ? wordControl(name, wordsOf(card, at), query[at], take(at))
+      : parameterControl(name, card.bounds[at], query[at], take(at));
+  return stack(card.parameter_names.map(control));
 }

@@ -17,7 +17,8 @@ import {
   whileDisabled,
 } from "../common/dom.js";
 import { follow } from "../common/jobs.js";
-import { distributionForm } from "./distributions.js";
+import { distributionForm, weightsForm } from "./distributions.js";
+import { wordsOf } from "./parameters.js";
 import { callPanel } from "./share.js";
 import { studyPanels } from "./study.js";
 
@@ -28,7 +29,11 @@ export function statisticsView(model, left) {
   const { parameter_names: names, bounds, dtype } = model.card;
   const [place, results, errors, start, calls] = [stack(), stack(), errorArea(), submit("Compute"), callPanel()];
   const [path, earlier] = [`${model.path}/statistics`, model.study?.body];
-  const forms = names.map((name, at) => distributionForm(name, bounds[at], earlier?.distributions[name]));
+  const forms = names.map((name, at) =>
+    wordsOf(model.card, at).length
+      ? weightsForm(name, wordsOf(model.card, at), earlier?.distributions[name])
+      : distributionForm(name, bounds[at], earlier?.distributions[name]),
+  );
   const samples = Object.assign(select(SAMPLES), { value: earlier?.n_samples ?? USUAL_SAMPLES });
   const threshold = numberBox({ required: false, placeholder: "none", value: earlier?.threshold ?? "" });
   let replaced = new AbortController();

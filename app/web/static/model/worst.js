@@ -6,6 +6,7 @@ import * as format from "../common/format.js";
 import { fieldPlot } from "../plots/field.js";
 import { picker } from "../plots/picker.js";
 import { extent } from "../plots/values.js";
+import { inWords } from "./parameters.js";
 import { downloads } from "./share.js";
 
 export async function worstPanel(model, runs, left) {
@@ -21,7 +22,8 @@ export async function worstPanel(model, runs, left) {
     const [truth, prediction, difference] = [truths, predictions, differences].map((fields) => cut(fields, rank));
     const range = extent(truth, prediction);
     const parameters = runs.parameters[runs.runs.indexOf(validation.worst_runs[rank].run)];
-    const values = names.map((name, at) => `${name} = ${format.number(parameters[at])}`);
+    const shown = (value) => (typeof value === "string" ? value : format.number(value));
+    const values = inWords(model.card, parameters).map((value, at) => `${names[at]} = ${shown(value)}`);
     place.textContent = `At ${values.join(", ")}. The prediction is by a fit without this run.`;
     plots.truth.show("Truth", drawing, truth, { range });
     plots.prediction.show("Prediction", drawing, prediction, { range });

@@ -1,0 +1,56 @@
+"""Each example study, from its solver to a prediction that a fresh run confirms."""
+
+import shlex
+
+import numpy as np
+
+from tests.examples.tools import EXAMPLES, need
+from tests.solvers.outputs import foam_flow, frd_block, relative_error
+
+
+def script(solver, name):
+    return shlex.quote(str(EXAMPLES / solver / name))
+
+
+def described(card, part):
+    return [(one["name"], one["unit"]) for one in card["description"][part]]
+
+
+def test_openfoam(shell, server, tmp_path):
+    need("blockMesh", "simpleFoam")
+    printed = shell(
+        f"{script('openfoam', 'study.sh')}; {script('openfoam', 'solve.sh')} fresh 0.93 0.0022", tmp_path
+    )
+    assert "Warning" not in printed
+    card = server.client.card("step")
+    assert described(card, "components") == [("U_x", "m/s"), ("U_y", "m/s"), ("U_z", "m/s"), ("p", "m^2/s^2")]
+    [field] = server.client.predict("step", {"speed": 0.93, "viscosity": 0.0022})
+    truth = foam_flow(tmp_path / "fresh")
+    assert relative_error(field[:, :3], truth[:, :3]) < 0.01
+    assert relative_error(field[:, 3], truth[:, 3]) < 0.02
+
+
+def test_calculix(shell, server, tmp_path):
+    need("ccx")
+    solve = f"{script('calculix', 'solve.sh')} fresh titanium 5.7 0.033"
+    shell(f"{script('calculix', 'study.sh')}; {solve}", tmp_path)
+    assert server.client.card("plate")["parameter_names"] == ["material", "thickness", "pressure"]
+    [field] = server.client.predict("plate", ["titanium", 5.7, 0.033])
+    results = tmp_path / "fresh" / "plate.frd"
+    assert relative_error(field[:, :3], frd_block(results, "DISP", 3)) < 0.01
+    assert relative_error(field[:, 3:], frd_block(results, "STRESS", 6)) < 0.01
+
+
+def test_ngspice(shell, server, tmp_path):
+    need("ngspice")
+    solve = f"SPICE_ASCIIRAWFILE=1 {script('ngspice', 'solve.sh')} fresh 470 75"
+    shell(f"{script('ngspice', 'study.sh')}; {solve}", tmp_path)
+    assert described(server.client.card("filter"), "axes")[0] == ("frequency", "Hz")
+    [field] = server.client.predict("filter", {"R": 470, "C": 75})
+
+    values = (tmp_path / "fresh" / "filter.raw").read_text().partition("Values:")[2].split()
+    pairs = [complex(*map(float, word.split(","))) for word in values if "," in word]
+    frequency, *voltages = np.reshape(pairs, (-1, 3)).T
+    assert relative_error(field, np.transpose(voltages)) < 0.01
+    s = 2j * np.pi * frequency.real
+    assert relative_error(field[:, 1], 1 / (1 + s * 470 * 75e-9 + s**2 * 10e-3 * 75e-9)) < 0.01
