@@ -1,7 +1,7 @@
 """Time and memory of a large upload in each format, against a plain durable copy of the same bytes.
 
 Usage, from the root of a clone with the test extra: python -m benchmarks.uploads [--gigabytes 2] [FORMAT ...]
-It takes four times the size in temporary disk space.
+It takes four times the size in temporary disk space. The solvers' studies have a size of their own.
 """
 
 import argparse
@@ -20,6 +20,7 @@ import numpy as np
 import psutil
 
 from app.cli.upload import upload
+from benchmarks import solver_studies
 from tests.support.runs import base_set
 from tests.support.server import Server
 
@@ -31,14 +32,18 @@ def parameters(size: int, run_bytes: int = FIELD.nbytes) -> np.ndarray:
     return RANDOM.random((size // run_bytes, 2))
 
 
+def runs_of(count: int) -> np.ndarray:
+    return FIELD.ravel() + np.arange(count)[:, np.newaxis]
+
+
 def save_npz(folder: Path, size: int) -> None:
     rows = parameters(size)
-    np.savez(folder / "study.npz", parameters=rows, fields=np.broadcast_to(FIELD, (len(rows), 300, 300)))
+    np.savez(folder / "study.npz", parameters=rows, fields=runs_of(len(rows)).reshape(-1, 300, 300))
 
 
 def save_runs_last(folder: Path, size: int) -> None:
     np.save(folder / "parameters.npy", rows := parameters(size))
-    np.save(folder / "fields.npy", np.broadcast_to(FIELD.reshape(-1, 1), (FIELD.size, len(rows))))
+    np.save(folder / "fields.npy", np.ascontiguousarray(runs_of(len(rows)).T))
 
 
 def save_hdf5(folder: Path, size: int) -> None:
@@ -46,20 +51,20 @@ def save_hdf5(folder: Path, size: int) -> None:
         file["parameters"] = rows = parameters(size)
         fields = file.create_dataset("fields", (len(rows), 300, 300), float)
         for run in range(len(rows)):
-            fields[run] = FIELD
+            fields[run] = FIELD + run
 
 
 def save_per_run(folder: Path, size: int) -> None:
     np.savetxt(folder / "parameters.txt", rows := parameters(size))
     for run in range(len(rows)):
-        np.save(folder / f"run{run}.npy", FIELD)
+        np.save(folder / f"run{run}.npy", FIELD + run)
 
 
 def save_csv(folder: Path, size: int) -> None:
     line = ",".join(map(str, FIELD.ravel())) + "\n"
     np.savetxt(folder / "parameters.txt", rows := parameters(size, len(line)))
     with (folder / "fields.csv").open("w") as file:
-        file.writelines(line for _ in rows)
+        file.writelines(f"{run / 7},{line}" for run in range(len(rows)))
 
 
 FORMATS = {
@@ -68,6 +73,9 @@ FORMATS = {
     "hdf5": save_hdf5,
     "per-run": save_per_run,
     "csv": save_csv,
+    "openfoam": lambda folder, _: solver_studies.save_openfoam(folder),
+    "vtu": lambda folder, _: solver_studies.save_vtu(folder),
+    "fluent": lambda folder, _: solver_studies.save_fluent(folder),
 }
 
 
@@ -75,7 +83,7 @@ def copy_seconds(folder: Path, target: Path) -> float:
     """The least that storing takes: read, checksum, write and sync."""
     start, checksum = time.perf_counter(), hashlib.sha256()
     with target.open("wb") as copy:
-        for path in folder.iterdir():
+        for path in filter(Path.is_file, folder.rglob("*")):
             with path.open("rb") as file:
                 while block := file.read(2**20):
                     checksum.update(block)
@@ -112,7 +120,7 @@ def main() -> None:
     parser.add_argument("formats", nargs="*", default=list(FORMATS), help=f"of {', '.join(FORMATS)}")
     parser.add_argument("--gigabytes", type=float, default=2)
     arguments = parser.parse_args()
-    lines = ["| Format | Seconds | Times a plain copy | More private memory, MB |", "|---|---|---|---|"]
+    lines = ["| Format | GB | Seconds | Times a plain copy | More private memory, MB |", "|---" * 5 + "|"]
     with tempfile.TemporaryDirectory() as scratch, Server(Path(scratch) / "store") as server:
         small = []
         for _ in range(21):
@@ -124,7 +132,8 @@ def main() -> None:
             FORMATS[name](folder, int(arguments.gigabytes * 1e9))
             copy = copy_seconds(folder, Path(scratch) / "copy")
             seconds, memory = measure(server, folder)
-            lines.append(f"| {name} | {seconds:.1f} | {seconds / copy:.1f} | {memory / 1e6:.0f} |")
+            size = sum(path.stat().st_size for path in folder.rglob("*")) / 1e9
+            lines.append(f"| {name} | {size:.1f} | {seconds:.1f} | {seconds / copy:.1f} | {memory / 1e6:.0f} |")
             shutil.rmtree(folder)
             server.http.delete(f"/v1/datasets/{server.http.get('/v1/datasets').json()['datasets'][0]['id']}")
     print(*lines, sep="\n")
