@@ -18,6 +18,7 @@ CENTRES = np.indices(COUNTS[::-1]).reshape(3, -1).T[:, ::-1] + 0.5
 _BLOCK = """FoamFile { version 2.0; format ascii; class dictionary; object blockMeshDict; }
 vertices ((0 0 0) (100 0 0) (100 40 0) (0 40 0) (0 0 25) (100 0 25) (100 40 25) (0 40 25));
 blocks (hex (0 1 2 3 4 5 6 7) (100 40 25) simpleGrading (1 1 1));
+boundary ();
 defaultPatch { name walls; type wall; }
 """
 

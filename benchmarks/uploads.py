@@ -133,7 +133,9 @@ def main() -> None:
             copy = copy_seconds(folder, Path(scratch) / "copy")
             seconds, memory = measure(server, folder)
             size = sum(path.stat().st_size for path in folder.rglob("*")) / 1e9
-            lines.append(f"| {name} | {size:.1f} | {seconds:.1f} | {seconds / copy:.1f} | {memory / 1e6:.0f} |")
+            lines.append(
+                f"| {name} | {size:.1f} | {seconds:.1f} | {seconds / copy:.1f} | {memory / 1e6:.0f} |"
+            )
             shutil.rmtree(folder)
             server.http.delete(f"/v1/datasets/{server.http.get('/v1/datasets').json()['datasets'][0]['id']}")
     print(*lines, sep="\n")

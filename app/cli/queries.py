@@ -59,7 +59,8 @@ def predict(
     query = {"format": format_for(out, format)}
     outputs, probes = output or ["fields"], [_probe(text) for text in probe] if probe else None
     with connect(url, key) as client:
-        parameters = _read_file(file, client.card(model)) if file else _read_rows(rows or [])
+        card = client.card(model)
+        parameters = _read_file(file, card) if file else _read_rows(rows or [], card)
         if console.is_terminal and not (out or format):
             _print_summary(client.outputs(model, parameters, *outputs, probes=probes, slice=slice))
             return
@@ -128,11 +129,19 @@ def _read_file(file: Path, card: Record) -> Any:
     return read_parameter_rows(file, card["parameter_names"], variables).tolist()
 
 
-def _read_rows(texts: list[str]) -> list[Any]:
+def _read_rows(texts: list[str], card: Record) -> list[Any]:
     rows: list[Any] = []
+    words = {  # by name and by place; a word may look like a number
+        key: one.get("words", ())
+        for at, one in enumerate(described_parameters(card))
+        for key in (at, one["name"])
+    }
     for text in texts:
         cells = [cell.rpartition("=") for cell in text.split(",")]
-        values = [_number_or_word(value) for _, _, value in cells]
+        values = [
+            value if value in words.get(name.strip() or at, ()) else _number_or_word(value)
+            for at, (name, _, value) in enumerate(cells)
+        ]
         if any(isinstance(value, str) and value[:1] in ("", "-") for value in values):
             raise typer.BadParameter(f"{text!r} is no option, and no row like 1.2,0.4 or a=1.2,c=0.4.")
         named = {name.strip(): value for (name, _, _), value in zip(cells, values, strict=True)}

@@ -126,8 +126,8 @@ def is_axis_or_time(name: str) -> bool:
 
 def axis_kind(variable: Variable) -> Literal["space", "time", "count", "other"] | None:
     """What a column would be as an axis, by the many ways in which solvers spell those."""
-    word = squeezed(variable.name)
-    if is_axis(variable.name) or _SPACE.fullmatch(word):
+    word = plain(variable.name)
+    if is_axis(variable.name) or _SPACE.fullmatch(word) or _SPACE.fullmatch(squeezed(variable.name)):
         return "space"
     if _TIME.fullmatch(word) or variable.name == "t":
         return "time"

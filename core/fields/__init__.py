@@ -5,7 +5,7 @@ from .mesh import mesh_arrays
 from .named_arrays import from_arrays, to_arrays
 from .selection import described_part
 from .summary import DescriptionSummary, by_full_names, parameters_of, short_names, summary_of
-from .words import MOST_WORDS, check_codes, code_of, coded_runs, with_words, worded_rows
+from .words import MOST_WORDS, check_codes, code_of, coded_runs, spelled_alike, with_words, worded_rows
 
 __all__ = [
     "MOST_WORDS",
@@ -20,6 +20,7 @@ __all__ = [
     "mesh_arrays",
     "parameters_of",
     "short_names",
+    "spelled_alike",
     "summary_of",
     "to_arrays",
     "with_names",

@@ -1,7 +1,9 @@
 """Text parameters, like steel or aluminium. Arrays hold each word as its position among the known ones."""
 
 import reprlib
-from collections.abc import Sequence
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,12 +18,19 @@ from .variables import Variable
 MOST_WORDS = 64  # each needs runs of its own, so a column with more is rather one of names or notes
 
 
+def spelled_alike(cells: Iterable[str]) -> list[str]:
+    """With the commonest spelling of each word, so that Steel and steel are one."""
+    cells = list(cells)
+    usual = {_folded(word): word for word, _ in reversed(Counter(cells).most_common())}
+    return [usual[_folded(cell)] for cell in cells]
+
+
 def code_of(value: Any, name: str, words: Sequence[str]) -> int:
     """The position of a word, whatever its case, or that position itself."""
     if isinstance(value, str):
         if value in words:
             return words.index(value)
-        alike = [at for at, word in enumerate(words) if word.casefold() == value.strip().casefold()]
+        alike = [at for at, word in enumerate(words) if _folded(word) == _folded(value)]
         if len(alike) == 1:
             return alike[0]
     elif isinstance(value, int | float) and not isinstance(value, bool) and value in range(len(words)):
@@ -101,6 +110,10 @@ def worded_rows(rows: Array, words: Sequence[Sequence[str]]) -> list[list[float 
         ]
         for row in rows.tolist()
     ]
+
+
+def _folded(word: str) -> str:
+    return unicodedata.normalize("NFKC", word).strip().casefold()
 
 
 def _is_word(cell: Any) -> bool:

@@ -278,3 +278,25 @@ def test_a_solvers_own_format_is_named_with_its_export(ending, words, has_table)
     assert message.startswith(f"run0/job.{ending} is")
     assert_mentions(message, words)
     assert "table of" not in message
+
+
+@pytest.mark.parametrize(
+    ("name", "form"),
+    [("params.txt", "# Inputs\na = {};\nc={} % m\n"), ("config.yaml", "model:\n  a: {}\n  c: {}\n")],
+)
+def test_each_run_may_assign_its_parameters(name, form):
+    sent = {f"run{run}/{name}": form.format(*row) for run, row in enumerate(PARAMETERS.tolist())}
+    runs = read(sent | {f"run{run}/u.csv": table([u]) for run, u in enumerate(CURVES.tolist())})
+    assert_runs(runs, PARAMETERS, CURVES)
+    assert runs.parameter_names == ["a", "c"]
+
+
+def test_json_may_key_the_rows_by_their_runs():
+    rows = {
+        f"case{run}": dict(zip("ac", PARAMETERS[run].tolist(), strict=True)) for run in reversed(range(12))
+    }
+    runs = read(
+        {"doe.json": json.dumps(rows)}
+        | {f"case{run}.csv": table([u]) for run, u in enumerate(CURVES.tolist())}
+    )
+    assert_runs(runs, PARAMETERS[::-1], CURVES[::-1])

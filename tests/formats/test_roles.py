@@ -5,9 +5,10 @@ import itertools
 import numpy as np
 import pytest
 
+from core import Variable
 from tests.formats import files
 from tests.formats.files import CURVES, NAMES, PARAMETERS, npy, npz, table
-from tests.formats.reading import DOE, assert_mentions, assert_runs, read, refusal
+from tests.formats.reading import DOE, assert_mentions, assert_runs, numbered, read, refusal
 
 PLACES = np.array(list(itertools.product([0.1, 0.2, 0.4, 0.7, 1.1], [1 / 3, 2 / 3, 1])))
 NODES = 3.0 * np.arange(15) + 7
@@ -65,11 +66,15 @@ def test_the_runs_show_places_that_have_no_known_name(header, columns):
     assert_mentions(runs.warnings, "taken for the points", "option axes")
 
 
-def test_a_place_that_nothing_shows_needs_its_option():
+@pytest.mark.parametrize("is_shuffled", [False, True])
+def test_a_last_column_is_a_place_by_its_option_or_if_the_rows_are_shuffled(is_shuffled):
     sent = DOE | {
-        f"run{run}.csv": table(np.c_[CURVES[run], NODES][order_of(run)], ["u", "s"]) for run in range(12)
+        f"run{run}.csv": table(np.c_[CURVES[run], NODES][order_of(run * is_shuffled)], ["u", "s"])
+        for run in range(12)
     }
-    assert_mentions(read(sent).warnings, "Column s", "option axes")
+    runs = read(sent)
+    assert_mentions(runs.warnings, "Column s", "option axes")
+    assert_runs(runs, PARAMETERS, CURVES if is_shuffled else np.stack([CURVES, 0 * CURVES + NODES], axis=-1))
     for option in ("axes", "ids"):
         assert_runs(read(sent, **{option: "s"}), PARAMETERS, CURVES)
 
@@ -227,6 +232,41 @@ def test_words_that_repeat_are_a_parameter_and_remarks_are_not():
     assert runs.parameter_names == [*NAMES, "metal"]
     assert [runs.description.parameters[2].words[int(code)] for code in runs.parameters[:, 2]] == metals
     assert_mentions(runs.warnings, "failure in row 11")
+
+
+def test_a_word_may_be_spelled_in_another_case_and_a_lone_one_gives_a_warning():
+    metals = ["steel", "Steel", "brass", "steel"] * 3
+    metals[-1] = "stel"
+    doe = table([[run, metal, run**2 % 7] for run, metal in enumerate(metals)], ["run", "metal", "a"])
+    runs = read(numbered(lambda u: table([u.tolist()]), ".csv") | {"doe.csv": doe})
+    assert runs.description.parameters[0].words == ("brass", "steel", "stel")
+    assert_mentions(runs.warnings, "Only one run has the metal stel")
+
+
+def test_words_may_look_like_numbers_and_numbers_may_have_a_unit():
+    rows = [[run, ["316L", "6061", "Ti-6Al-4V"][run % 3], f"{10 + run**2 % 13}mm"] for run in range(12)]
+    runs = read(
+        numbered(lambda u: table([u.tolist()]), ".csv") | {"doe.csv": table(rows, ["run", "alloy", "t"])}
+    )
+    assert runs.description.parameters == (
+        Variable("alloy", words=("316L", "6061", "Ti-6Al-4V")),
+        Variable("t", "mm"),
+    )
+    assert runs.parameters.tolist() == [[run % 3, 10 + run**2 % 13] for run in range(12)]
+
+
+def test_a_runs_name_in_a_long_table_and_an_empty_column_are_left_out():
+    rows = [
+        [f"c{run}", *PARAMETERS[run].tolist(), x, "", u]
+        for run in range(12)
+        for x, u in enumerate(CURVES[run].tolist())
+    ]
+    assert_runs(read({"all.csv": table(rows, ["label", *NAMES, "x", "section", "u"])}), PARAMETERS, CURVES)
+
+
+def test_a_time_is_not_taken_for_results_that_cannot_be_read():
+    sent = numbered(lambda u: table([[abs(one), "1 to 2"] for one in u.tolist()], ["Time", "force"]), ".csv")
+    assert_mentions(refusal(read, sent), "force", "not a number")
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -89,7 +89,7 @@ def test_other_forms_of_a_batch(content):
         ("1,2,3\n4,5,6\n", ["3 values", "2 parameters"]),
         ("a,c\n1,2\n\n3,\n", ["Row 1", "line 4", "for c"]),
         ("a,c\n1,2\n3,#DIV/0!\n", ["Line 3", "#DIV/0!", "column c"]),
-        ("a,c\n1.5 m,2\n3.5 m,4\n", ["Line 2", "1.5 m"]),
+        ("a,c\n1.5 m,2\n3.5 cm,4\n", ["Line 2", "1.5 m"]),
         ("a,c\n1,2\n3,4,5\n6,7\n", ["Line 3", "3 cells"]),
         ("a,c\n", ["no rows"]),
         ("", ["empty"]),

@@ -10,6 +10,7 @@ from app.formats.contents import Contents
 from app.formats.limits import allow_time_for
 from app.formats.names import last_part
 from app.formats.readers import read
+from app.formats.readers.assignments import read_assignments
 from app.formats.runs.arrays import runs_in_arrays
 from app.formats.runs.checked import CheckedRuns, checked
 from app.formats.runs.columns import fields_in_table, runs_in_table
@@ -62,9 +63,10 @@ def _understood(study: Study, extras: Contents, workspace: Workspace) -> tuple[P
             return _in_one_file(read(files[0], workspace).joined_with(extras), workspace)
         return _without_a_table(study, extras, workspace)
     names = [file.name for file in study.parameters]
-    tables = [
-        parameters_in(read(file, workspace).joined_with(extras), workspace) for file in study.parameters
-    ]
+    tables = []
+    for file in study.parameters:
+        of_one_run = read_assignments(file, workspace) if len(names) > 1 and not file.members else None
+        tables.append(parameters_in((of_one_run or read(file, workspace)).joined_with(extras), workspace))
     parameters = joined(tables, names, workspace)
     workspace.check_runs(len(parameters.values))
     workspace.plan.table = parameters.source

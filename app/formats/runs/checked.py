@@ -16,7 +16,7 @@ from app.formats.names import listed, printable
 from app.formats.plan import PairedRow, Plan
 from app.formats.runs.description import description_of, with_description
 from app.formats.runs.found import Fields, Parameters, default_names
-from app.formats.runs.parameter_roles import warn_of_results
+from app.formats.runs.parameter_roles import warn_of_lone_words, warn_of_results
 from app.formats.runs.parameters import arranged, one_table
 from app.formats.runs.parts import concatenate, like
 from app.formats.runs.stated import stated_units
@@ -71,6 +71,7 @@ def checked(
         warnings = core.check_runs(parameters.values, _mapped(path), names)
     _check_variation(_mapped(path), fields.source)
     parameters = _without_unused_words(parameters)
+    warn_of_lone_words(parameters, workspace)
     description = replace(description_of(fields, parameters.variables), scalars=tuple(parameters.scalars))
     return CheckedRuns(
         title,

@@ -5,6 +5,7 @@ and tells the rows apart, is no result.
 """
 
 import itertools
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -53,16 +54,18 @@ def column_roles(place: str, table: Table, others: Sequence[Table], workspace: W
         axes = [column for column, role in stated.items() if role == "axis"]
     elif not choices.axes and data:
         axes = _named_axes(table, others, data, is_fixed)
-        if guessed := [
-            at for at in _leading_axes(table, data, [*axes, *ids], is_fixed) if at not in components
-        ]:
+        guessed = _leading_axes(table, data, [*axes, *ids], is_fixed)
+        if not (guessed or axes or ids):
+            guessed = _shuffled_axes(table, others, data, is_fixed)
+        if guessed := [at for at in guessed if at not in components]:
             axes = sorted({*guessed, *axes})
             workspace.warn(
                 f"Column {listed(table.names[at] for at in guessed)} of {place} is alike in the runs, and "
                 "was taken for the points; the option axes names others, and fields=* keeps it."
             )
     if not components:
-        components = [column for column in data if column not in axes] or data[-1:]
+        components = [column for column in data if column not in axes and not _is_blank(table, column)]
+        components = components or ([] if table.faults else data[-1:])  # The results may be what is unread.
         _check(place, table, components, is_fixed, workspace)
     axes = [column for column in axes if column not in components]
     space = [column for column in axes if axis_kind(table.variable(column)) == "space"]
@@ -92,6 +95,12 @@ def _check(
             )
 
 
+def _is_blank(table: Table, column: int) -> bool:
+    """An empty column of a numbered series is a mask, and keeps its place."""
+    name = table.names[column]
+    return bool(table.header) and not re.search(r"\d", name) and table.is_empty(column)
+
+
 def _is_fixed(table: Table, others: Sequence[Table], column: int) -> bool:
     """Whether the other runs of this length have the column's values too, in any order."""
     alike = [other for other in others if len(other.values) == len(table.values)]
@@ -111,7 +120,7 @@ def _is_id(table: Table, column: int, is_fixed: Callable[[int], bool]) -> bool:
     if column in table.index_columns():
         return True
     values, name = table.values[:, column].real, table.names[column]
-    if len(table.names) == 1 or not is_row_id(name) or name == "i" or (values % 1).any():
+    if len(table.names) == 1 or not is_row_id(name) or name == "i" or (np.nan_to_num(values) % 1).any():
         return False
     return is_fixed(column) or (len(np.unique(values)) in (1, len(values)) and not plain(name).endswith("s"))
 
@@ -166,6 +175,23 @@ def _leading_axes(
     # A known id may only count the rows of each file.
     places = [column for column in known if column in data]
     return [column for column in new if not tell_rows(places) or column == first]
+
+
+def _shuffled_axes(
+    table: Table, others: Sequence[Table], data: Sequence[int], is_fixed: Callable[[int], bool]
+) -> list[int]:
+    """Named columns anywhere that tell the rows apart, and have the same values in another order."""
+    fixed = list(filter(is_fixed, data)) if table.header and len(data) <= 4 * MOST_COMPONENTS else []
+    if not 0 < len(fixed) < len(data) or len(np.unique(table.values[:, fixed].real, axis=0)) < len(
+        table.values
+    ):
+        return []
+    orders = {
+        np.lexsort(one.values[:, fixed].real.T).tobytes()
+        for one in (table, *others)
+        if one.names == table.names and len(one.values) == len(table.values)
+    }
+    return fixed if len(orders) > 1 else []
 
 
 def _rises(table: Table, column: int) -> bool:

@@ -67,12 +67,15 @@ def runs_in_table(contents: Contents, table: Table, workspace: Workspace) -> tup
     if _others(axes, [*inputs, *(outputs if choices.fields else ())]):
         blocks = blocks_of(parameters.values)
         if 2 * len(blocks) <= len(table.values) and np.isfinite(parameters.values).all():
+            firsts = parameters.with_rows([block[0] for block in blocks])
+            varied = [at for at, one in enumerate(firsts.variables) if len(one.words) < len(blocks)]
+            if varied and not choices.parameters:  # A word of its own for each run is its name.
+                firsts = firsts.with_columns(varied)
             if not choices.parameters and not choices.axes:
                 workspace.warn(
                     f"Rows with the same {listed(parameters.names or ())} were taken for one run; "
                     "if each row is a run, list all its parameters in the option parameters."
                 )
-            firsts = parameters.with_rows([block[0] for block in blocks])
             return runs_in_blocks(contents, table, blocks, firsts, [*inputs, *scalars], workspace)
     workspace.check_runs(len(table.values))
     return parameters, described(_row_fields(place, table, outputs), contents, (), workspace)

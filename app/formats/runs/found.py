@@ -12,7 +12,7 @@ from app.formats.contents import Contents, with_unit
 from app.formats.names import last_part, listed, squeezed
 from app.formats.workspace import Workspace, copy_array
 from core import Axis, Variable
-from core.fields import code_of
+from core.fields import code_of, spelled_alike
 from core.fields.cells import MeshArrays
 
 MOST_PARAMETERS = 64  # as in core: a wider array is not taken for parameters
@@ -76,7 +76,8 @@ class Parameters:
         """With these labels as parameters too."""
         if not names:
             return self
-        known, found = self.variables, [np.unique(self.labels[name], return_inverse=True) for name in names]
+        known = self.variables
+        found = [np.unique(spelled_alike(map(str, self.labels[name])), return_inverse=True) for name in names]
         wider = replace(
             self,
             values=np.column_stack([self.values, *(codes for _, codes in found)]),
@@ -102,8 +103,9 @@ class Parameters:
                 )
             for value in np.unique(self.values[:, column]).tolist() if wanted else ():
                 own = (
-                    variable.words[code_of(value, variable.name, variable.words)] if variable.words else value
-                )
+                    f"{value:.0f}" if f"{value}".removesuffix(".0") in wanted else value
+                )  # as the alloy 6061
+                own = variable.words[code_of(value, variable.name, variable.words)] if variable.words else own
                 values[self.values[:, column] == value, column] = code_of(own, variable.name, wanted)
         return replace(self, values=values, words=list(map(tuple, words)))
 

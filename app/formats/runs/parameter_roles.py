@@ -20,6 +20,7 @@ _MARKED_RESULT = re.compile(
 )
 _LIKE_RESULT = re.compile(
     r"c[ldm]|(lift|drag)(force|coeff\w*)?|objective|(max|peak)\w*(stress|deflection|temperature)"
+    r"|(cpu|wall|run|elapsed|solver?)(clock)?time|iterations|(final)?residual"
 )
 _REMARK = re.compile(
     r".*(note|comment|remark|descr|date|stamp|user|author|host|status|interface|path|folder).*"
@@ -119,6 +120,14 @@ def with_text_parameters(parameters: Parameters, workspace: Workspace) -> Parame
                 "row, and list it with the others in the option parameters."
             )
     return parameters.with_text(taken)
+
+
+def warn_of_lone_words(parameters: Parameters, workspace: Workspace) -> None:
+    for variable, codes in zip(parameters.variables, parameters.values.T, strict=True):
+        if lone := [word for code, word in enumerate(variable.words) if np.count_nonzero(codes == code) == 1]:
+            workspace.warn(
+                f"Only one run has the {variable.name} {listed(lone)}; check its spelling, or add runs."
+            )
 
 
 def warn_of_results(parameters: Parameters, workspace: Workspace) -> None:

@@ -31,6 +31,7 @@ from app.formats.runs.parameter_roles import (
     with_text_parameters,
 )
 from app.formats.workspace import Workspace
+from core.fields import spelled_alike
 
 ALL_TAKEN = "All of {} were taken for parameters; to take fewer, list them in the option parameters."
 _NAME_LISTS = (*(f"{word}names" for word in LIKE_PARAMETERS), "parameter", "parameters", "names", "columns")
@@ -42,6 +43,7 @@ def parameters_in(contents: Contents, workspace: Workspace) -> Parameters:
         contents, _ = sheets_by_role(contents)
     if table := contents.table:
         return _of_whole_table(contents, table, workspace)
+    contents = _by_run(contents)
     keys = [key for key in contents.arrays if not is_description(key)]
     keys = named_keys(contents, workspace) or (
         [key for key in keys if contents.arrays[key].shape and not is_index(key)] or keys
@@ -52,6 +54,27 @@ def parameters_in(contents: Contents, workspace: Workspace) -> Parameters:
     if parameters.values.shape == (len(workspace.expected_names), 1) and len(keys) == 1:  # one bare row
         return replace(parameters, values=parameters.values.T, names=_stated_names(contents, keys[0]))
     return parameters
+
+
+def _by_run(contents: Contents) -> Contents:
+    """With a vector for each parameter, where each run has a group of single values under its name."""
+    groups: dict[str, dict[str, str]] = {}
+    for key in dict.fromkeys([*contents.order, *contents.arrays]):
+        groups.setdefault(key.rpartition("/")[0], {})[last_part(key)] = key
+    if (
+        len(groups) < 2
+        or len(set(map(frozenset, groups.values()))) > 1
+        or any(stored.shape for stored in contents.arrays.values())
+    ):
+        return contents
+    table = Contents(contents.name, texts={"run": list(map(last_part, groups))})
+    for name in next(iter(groups.values())):
+        keys = [group[name] for group in groups.values()]
+        cells = [
+            contents.arrays[key].load() if key in contents.arrays else contents.texts[key][0] for key in keys
+        ]
+        table.add(name, np.array(cells))
+    return table
 
 
 def undecided(option: str, contents: Contents, fitting: Sequence[str] = ()) -> InvalidInputError:
@@ -83,11 +106,7 @@ def from_table(
 ) -> Parameters:
     """`columns` may be of text, unless the parameters are known to be numbers."""
     is_number = dict(zip(columns, (not words for words in workspace.expected_words), strict=False))
-    texts = [
-        at
-        for at in columns
-        if at in table.words and not is_number.get(at) and np.isnan(table.values[:, at]).mean() > 0.5
-    ]
+    texts = [at for at in columns if at in table.words and not is_number.get(at)]
     numbers = [column for column in columns if column not in texts]
     named = table.header and not all(table.names[column].isdigit() for column in columns)
     names = [table.names[column] or f"p{at}" for at, column in enumerate(numbers)] if named else None
@@ -272,7 +291,9 @@ def stacked_rows(tables: Sequence[Parameters], places: Sequence[str]) -> Paramet
 def one_table(parts: Sequence[Parameters]) -> Parameters:
     """Of parts with the same columns. The words of the first keep their places; a scalar may have gaps."""
     columns = zip(*(part.variables for part in parts), strict=True)
-    words = [tuple(dict.fromkeys(word for one in same for word in one.words)) for same in columns]
+    words = [
+        tuple(dict.fromkeys(spelled_alike(word for one in same for word in one.words))) for same in columns
+    ]
     shared = [name for name in parts[0].labels if all(name in part.labels for part in parts)]
     labels: dict[str, Any] = {name: [cell for part in parts for cell in part.labels[name]] for name in shared}
     scalars = {

@@ -41,7 +41,7 @@ class Keys:
 
     @cached_property
     def places(self) -> NDArray[Any]:
-        return np.asarray(np.nan_to_num(np.hstack([self.space, self.others])))
+        return np.asarray(np.nan_to_num(np.hstack([self.space, self.others]), posinf=0, neginf=0))
 
     @cached_property
     def grain(self) -> NDArray[Any]:

@@ -172,7 +172,7 @@ def _series(files: Sequence[Upload]) -> list[list[Upload]]:
 def _parameter_files(files: Sequence[Upload], workspace: Workspace) -> list[Upload]:
     """By name, as the one file outside the series of runs, or as the table that pairs with the others."""
     series = _series(files)
-    for words in (SAY_PARAMETERS, LIKE_PARAMETERS):
+    for words in (SAY_PARAMETERS, LIKE_PARAMETERS, ("config", "settings")):
         named = [one for one in series if set(re.findall(r"[a-z]+", stem(one[0].name).lower())) & set(words)]
         named = [one for one in named if not one[0].members]
         # Either one table, or a file of parameters beside each file of fields.
@@ -187,21 +187,20 @@ def _parameter_files(files: Sequence[Upload], workspace: Workspace) -> list[Uplo
     lone = [file for file in lone if not is_axis_or_time(stem(file.name))] or lone
     if len(lone) == 1:
         return lone
-    readable, paired = [], []
+    paired: dict[Upload, int] = {}  # the rows that each table would pair
     for file in sorted(lone, key=lambda file: file.path.stat().st_size)[:_MOST_TRIED]:
         with contextlib.suppress(ServiceError), workspace.trying():
             if (contents := read(file, workspace)).table or contents.sheets:
-                readable.append(file)
-                names = [other.name for other in files if other != file]
-                paired += (
-                    [file] if best_evidence(names, parameters_in(contents, workspace), workspace) else []
-                )
-    if len(paired) > 1:
+                paired[file], names = 0, [other.name for other in files if other != file]
+                if evidence := best_evidence(names, parameters_in(contents, workspace), workspace):
+                    paired[file] = evidence.rows
+    best = [file for file, rows in paired.items() if rows == max(paired.values())]
+    if len(best) > 1 and paired[best[0]]:
         raise InvalidInputError(
-            f"Each of {listed(file.name for file in paired)} could be the table of parameters; "
+            f"Each of {listed(file.name for file in best)} could be the table of parameters; "
             "name it with the option table."
         )
-    return paired or (readable if len(readable) == 1 else [])
+    return best if len(best) == 1 else []
 
 
 def _is_beside(files: Sequence[Upload], lengths: Sequence[int]) -> bool:

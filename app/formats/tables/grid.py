@@ -20,9 +20,13 @@ Cells = tuple[int, list[str]]  # a line's number and its cells
 _SAMPLE_ROWS = 15
 _STYLE_CELLS = 200_000
 _SUMMARIES = {"total", "totals", "sum", "mean", "average", "min", "max", "summe", "gesamt"}
-_UNIT = re.compile(
-    r"|-|%|\$|[(\[].*[)\]]|.*[/°^²³].*|units?|deg[CF]?|rad|bar|psi|rpm|min|[kMGcmµμun]?(?:m|s|g|Pa|N|J|W|V|A|K|Hz|mol)"
+_NAMED_UNIT = r"deg[CF]?|rad|bar|psi|rpm|min|[kMGcmµμun]?(?:m|s|g|Pa|N|J|W|V|A|K|Hz|mol)"
+_UNIT = re.compile(rf"|-|%|\$|[(\[].*[)\]]|.*[/°^²³].*|units?|{_NAMED_UNIT}")
+_LIKE_NUMBER = re.compile(
+    rf"[$(]?[+-]?[\d.,]+(?:[eE][+-]?\d+)?(?:[-)%]| \S+)?|[+-]?\d+[.,]\d+(?:{_NAMED_UNIT})"
 )
+_QUANTITY = re.compile(rf"([+-]?\d+(?:\.\d+)?)(?![A-Z]$) ?({_NAMED_UNIT})")  # 1A is rather a name
+_CODE = re.compile(r"[1-9]\d{2,}|0\d{4,}|(?=.*\d)(?=.*[A-Za-z])[\w-]+")
 
 
 @dataclass(slots=True)
@@ -226,6 +230,11 @@ def _bare_unit(cell: str) -> str:
 
 
 def _note_words(table: Table, column: int, cells: list[str], line: int, name: str) -> None:
+    quantities = [found for cell in cells if (found := _QUANTITY.fullmatch(cell))]
+    if len(quantities) == len(cells) and len({found[2] for found in quantities}) == 1:
+        table.values[:, column] = [float(found[1]) for found in quantities]
+        table.units[column] = quantities[0][2]
+        return
     cell = cells[table.lines.index(line)]
     table.faults[column] = (
         f"Line {line} of {name} holds {printable(cell)[:60]!r} in column {table.names[column]}, "
@@ -233,8 +242,11 @@ def _note_words(table: Table, column: int, cells: list[str], line: int, name: st
     )
     filled = list(filter(None, cells))
     # A column of `1.5 m` or `(2.5)` is meant as numbers, and must not be left out as text.
-    like_numbers = sum(
-        bool(re.fullmatch(r"[$(]?[+-]?[\d.,]+(?:[eE][+-]?\d+)?(?:[-)%]| \S+)?", cell)) for cell in filled
-    )
-    if 5 * like_numbers <= len(filled):
+    like_numbers = sum(bool(_LIKE_NUMBER.fullmatch(cell)) for cell in filled)
+    if 5 * like_numbers <= len(filled) or _are_codes(filled):
         table.words[column] = [printable(cell) for cell in cells]
+
+
+def _are_codes(cells: Sequence[str]) -> bool:
+    """Like the alloys 316L and 6061, or hashes, some of which happen to be numbers."""
+    return all(map(_CODE.fullmatch, cells)) and 3 * sum(not cell.isdigit() for cell in cells) >= len(cells)
