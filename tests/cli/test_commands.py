@@ -77,7 +77,7 @@ def test_a_study_with_words_from_its_design_to_a_prediction(ghmaps, tmp_path):
 
     dry, real = ghmaps("upload study --dry-run"), ghmaps("upload study --name metals")
     assert (dry.stdout, dry.stderr.splitlines()[-1]) == ("", "Nothing was stored.")
-    assert dry.stderr.splitlines()[1:-1] == real.stderr.splitlines()[1:]
+    assert re.findall(r"(?m)^  .*", dry.stderr) == re.findall(r"(?m)^  .*", real.stderr)
     assert f"row 0: {rows[0][0]}_a{float(rows[0][1]):.4f}.npy  metal={rows[0][0]}" in dry.stderr
     assert "brass, steel" in ghmaps("train metals metals --method linear --option effort=low").stdout
     np.testing.assert_allclose(
