@@ -19,6 +19,17 @@ def mean_error(model: ghmaps.Surrogate, example: ghmaps.Example, point: tuple[fl
     return float(np.mean([relative_errors(model.predict(query), example.solve(query)) for query in queries]))
 
 
+def cones_as_published() -> str:
+    """The paper predicts only the direction, and gives no settings. The cylinder's are far too smooth."""
+    cones = ghmaps.EXAMPLES["cones"]
+    model = ghmaps.train(*cones.sample(), "paper", ghmaps.Options(bandwidth=0.01, harmonics=200))
+    queries = np.vstack([(1, 1.3), np.random.default_rng(1).uniform(*np.transpose(cones.bounds), (300, 2))])
+    directions = model.predict(queries).reshape(len(queries), -1)
+    points = directions * np.abs(queries[:, :1]) / np.linalg.norm(directions, axis=1, keepdims=True)
+    errors = relative_errors(points, cones.solve(queries).reshape(points.shape))
+    return f"{errors[0]:.2e} at (1, 1.3), and {np.median(errors[1:]):.2e} in the median"
+
+
 def main() -> None:
     header("Relative L2 error", "Published", *(f"`{method}`" for method in METHODS))
     for name, figures in PUBLISHED.items():
@@ -32,11 +43,7 @@ def main() -> None:
                 f"{published:.2e}",
                 *(f"{mean_error(m, example, point):.2e}" for m in models),
             )
-    # The paper does not give the global maps' settings for the cones, and the cylinder's are far too smooth.
-    cones = ghmaps.EXAMPLES["cones"]
-    narrow = ghmaps.train(*cones.sample(), "paper", ghmaps.Options(bandwidth=0.001, harmonics=500))
-    error = mean_error(narrow, cones, (1, 1.3))
-    print(f"\n`paper` on the cones with bandwidth 0.001 and 500 harmonics: {error:.2e}")
+    print(f"\n`paper` on the cones, with the magnitude |r|: {cones_as_published()}")
 
 
 if __name__ == "__main__":

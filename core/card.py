@@ -39,6 +39,15 @@ class Validation(BaseModel):
     coverage: float = Field(description="The share of held-out values that vary and lie within ±1.96 `std`.")
     worst_runs: list[RunError]
     components: list[ComponentError]
+    suspect_runs: list[int] = Field([], description="Runs that were left out as faulty, counted from 0.")
+
+
+class Constraint(BaseModel):
+    """What holds in every prediction. The option called `kind` declares it or switches it off."""
+
+    kind: Literal["minimum", "maximum", "component_sum", "total"]
+    components: list[str] = Field(description="Those that it concerns; empty for the whole field.")
+    value: float | None = Field(description="Null for a sum that differs from place to place.")
 
 
 class Candidate(BaseModel):
@@ -61,6 +70,9 @@ class Card(BaseModel):
     n_samples: int
     parameter_names: list[str]
     bounds: list[tuple[float, float]] = Field(description="The lowest and highest value of each parameter.")
+    limits: list[tuple[float, float]] = Field(
+        description="Beyond these a row is outside: the declared bounds, or a little more than `bounds`."
+    )
     field_shape: list[int]
     matrix_shape: tuple[int, int] = Field(description="The matrix that `factors` multiply to.")
     dtype: Literal["float64", "complex128"]
@@ -74,11 +86,14 @@ class Card(BaseModel):
     settings: dict[str, int | float | str] = Field(
         description="What training chose for the leading candidate."
     )
+    constraints: list[Constraint] = []
     warnings: list[str]
 
     @model_validator(mode="before")
     @classmethod
     def _described(cls, card: Any) -> Any:
+        if isinstance(card, Mapping) and "bounds" in card:
+            card = {"limits": card["bounds"], **card}
         if isinstance(card, Mapping) and "description" not in card and "parameter_names" in card:
             return {**card, "description": summary_of(description_by_names(card))}
         return card

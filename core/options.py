@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 Method = Literal["auto", "ghmaps", "paper", "frames", "linear"]
+_Rule = float | Literal["auto", "off"]
 
 
 class Options(BaseModel):
@@ -16,6 +17,16 @@ class Options(BaseModel):
         "normal", description="How much to search, counted in candidates and tuning steps, never in time."
     )
     seed: int = Field(0, ge=0, lt=2**32, description="The same runs, options and seed give the same model.")
+    bounds: dict[str, tuple[float, float]] = Field(
+        {},
+        description="By parameter name: the limits of the design. Beyond them a row is outside.",
+    )
+    keep_suspect_runs: bool = Field(False, description="Train on runs that look faulty too.")
+    align_signs: bool = Field(True, description="Give mode shapes of arbitrary sign or phase a common one.")
+    minimum: _Rule | dict[str, _Rule] = Field("auto", description="Of every prediction, or by component.")
+    maximum: _Rule | dict[str, _Rule] = Field("auto", description="Of every prediction, or by component.")
+    component_sum: _Rule = Field("auto", description="What the components add up to in each cell.")
+    total: _Rule = Field("auto", description="What all the values of a field add up to.")
     rank: int | None = Field(
         None, ge=1, description="Columns kept of each run's SVD; for `linear`, modes of the global basis."
     )

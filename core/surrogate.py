@@ -82,7 +82,7 @@ class Surrogate:
     def std(self, parameters: ArrayLike, cells: ArrayLike | None = None) -> Array:
         """The error bar of each value. About 95% of true values lie within 1.96 of it."""
         rows, chosen, layout = self._checked(parameters), self._cells(cells), self._layout
-        bars = self._parts.error_bars(self._box.to_unit(rows), self._parts.domain.remoteness(rows), chosen)
+        bars = self._parts.error_bars(self._box.to_unit(rows), self._parts.domain.distances(rows), chosen)
         bars *= layout.scale(layout.columns(chosen))[:: 1 + layout.is_complex]
         return layout.shaped(bars, chosen)
 
@@ -115,8 +115,12 @@ class Surrogate:
         return _in_blocks(self._parts.embedding, self._points(parameters), 1)
 
     def outside(self, parameters: ArrayLike) -> Array:
-        """Whether each row lies beyond the runs' bounds, or in a hole between the runs."""
+        """Whether each row lies beyond the limits, in a hole between the runs, or off a tie of theirs."""
         return self._parts.domain.outside(self._checked(parameters))
+
+    def reasons(self, parameters: ArrayLike) -> list[str]:
+        """Why each row is outside, in a sentence; empty for one that is not."""
+        return self._parts.domain.reasons(self._checked(parameters), self.card.parameter_names)
 
     def suggest(self, n: int, seed: int = 0) -> Array:
         """The `n` runs most worth simulating next, the most useful first."""

@@ -1,6 +1,6 @@
 """From runs to a surrogate: check, fit, validate, describe."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,41 +14,42 @@ from .card import Card
 from .errors import InputError, listed
 from .fields.description import Description, completed, with_names
 from .fields.summary import summary_of
-from .fields.words import coded_runs, text_columns
+from .fields.variables import Variable
+from .fields.words import coded_runs
 from .harmonics.blending import typical_error
-from .harmonics.levels import tested_levels
-from .harmonics.tuning import Design
 from .methods.fitted import HeldOut
 from .methods.ghmaps.overview import overview
 from .methods.linear.plain import fit_baseline
 from .methods.problem import Problem
 from .options import Method, Options
+from .pipeline.pipeline import Pipeline
 from .reduction.tucker import unfoldings
-from .runs.box import Box
 from .runs.checks import Runs, distinct_points, inspect, paired, parameter_table
-from .runs.grids import grid_shape
-from .runs.layout import Layout, choose_layout, merged_rows
+from .runs.layout import Layout
 from .selection.compression import compressed
 from .selection.estimators import MOST_FACTORED_RUNS
+from .selection.faults import is_tame
 from .selection.nested import unseen_predictions
 from .selection.search import Outcome, search
 from .support.arrays import Array
 from .support.cache import Cache
-from .support.effort import EFFORTS
 from .support.progress import Report, silent, within
 from .support.workspace import Workspace
 from .surrogate import Diagnostics, Parts, Surrogate
 from .trust import validation
+from .trust.calibration import fit_error_bars
 from .trust.domain import Domain
-from .trust.error_bars import Regions, calibrate
-from .trust.error_size import Metric
-from .trust.residuals import measure
+from .trust.invariants import find_invariants
+from .trust.study import Study, prepared
 
+TRIED_POINTS = 512  # at which each candidate is tried for wild predictions; more would find narrower spikes
 SHOWN_VALUES = 600_000  # the worst runs are kept whole, as far as they fit in this many values,
 SHOWN_SHARE = 0.25  # and are no more than this share of the runs, so that the model stays smaller than they
 
 
-def check_options(parameters: ArrayLike, method: Method, options: Options) -> None:
+def check_options(
+    parameters: ArrayLike, method: Method, options: Options, parameter_names: Sequence[str] | None = None
+) -> None:
     """Refuse a method or options that these runs cannot satisfy."""
     if method not in get_args(Method):
         raise InputError(f"There is no method {method!r}; choose from {listed(get_args(Method))}.")
@@ -62,6 +63,12 @@ def check_options(parameters: ArrayLike, method: Method, options: Options) -> No
             raise InputError(
                 f"Option {name} is {wanted}, but {count} distinct runs allow {most}; lower or omit it."
             )
+    if reversed_ := [name for name, (low, high) in options.bounds.items() if low > high]:
+        raise InputError(
+            f"Option bounds has the low bound of {listed(reversed_)} above its high one; swap them."
+        )
+    if parameter_names is not None:
+        _declared_bounds(options, parameter_names)
     if options.harmonics and options.bandwidth is None and method != "paper":
         raise InputError(
             "Option harmonics applies to a fixed bandwidth; set bandwidth too, or omit harmonics."
@@ -98,36 +105,38 @@ def train(
         parameter_names = [parameter.name for parameter in description.parameters]
     runs = inspect(points, values, parameter_names)
     check_options(runs.parameters, method, options)
-    layout = choose_layout(runs, description)
-    box = Box.around(runs.parameters, text_columns(runs.parameters, description.parameters))
-    points = box.training_points(runs.parameters[runs.numbers])
-    levels = tested_levels(points, box.text_axes)
-    design = Design(points, box.log_warps(), EFFORTS[options.effort], options.seed, levels=levels)
-    study = _Study(
-        runs, layout, box, description, _component_labels(layout, description, component_names), dataset_name
-    )
+    declared = _declared_bounds(options, runs.parameter_names)
     # Tasks run side by side on one BLAS thread each, which also makes the result independent of the cores.
     with threadpool_limits(1), TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as folder:
         report("finding the modes", 0.03)
-        problem = Problem.of(
-            design, merged_rows(runs, layout), layout.row_shape, options, Workspace(Path(folder))
+        # `paper` takes the runs as they are, as published.
+        study = prepared(runs, description, options, Workspace(Path(folder)), as_given=method == "paper")
+        domain = Domain.of(study.box, study.problem.design.points, study.spacing, declared)
+        narrow = domain.without_margins(declared)
+        outcome = search(study.problem, method, narrow.probes(TRIED_POINTS), within(report, 0.1, 0.8))
+        if not is_tame(study.problem, outcome.fitted, domain.probes(TRIED_POINTS)):
+            domain = narrow
+        labels = _Labels(
+            description, _component_labels(study.layout, description, component_names), dataset_name
         )
-        if method != "paper":
-            problem = replace(problem, shape=grid_shape(problem.rows, problem.shape))
-        outcome = search(problem, method, within(report, 0.1, 0.8))
-        parts = _validated(problem, outcome, study, within(report, 0.8, 1.0))
+        parts = _validated(study, outcome, labels, domain, declared, within(report, 0.8, 1.0))
         return Surrogate.from_state(Surrogate(parts, description, Cache(0)).state())
 
 
-class _Study(NamedTuple):
-    """The runs as the user knows them."""
-
-    runs: Runs
-    layout: Layout
-    box: Box
+class _Labels(NamedTuple):
     description: Description
     components: Sequence[str]
     dataset_name: str | None
+
+
+def _declared_bounds(options: Options, names: Sequence[str]) -> dict[int, tuple[float, float]]:
+    """By the parameter's position. A name may leave out its unit."""
+    columns = {Variable.parse(name).name: at for at, name in enumerate(names)} | {
+        name: at for at, name in enumerate(names)
+    }
+    if unknown := [name for name in options.bounds if name not in columns]:
+        raise InputError(f"Option bounds names {listed(unknown)}; choose from {listed(names)}.")
+    return {columns[name]: bounds for name, bounds in options.bounds.items()}
 
 
 def _component_labels(layout: Layout, description: Description, given: Sequence[str] | None) -> Sequence[str]:
@@ -140,18 +149,35 @@ def _component_labels(layout: Layout, description: Description, given: Sequence[
     return given if given and len(given) == len(names) else names
 
 
-def _validated(problem: Problem, outcome: Outcome, study: _Study, report: Report) -> Parts:
-    """The chosen fit, with its error bars, its card and its domain."""
-    runs, layout, box, description, components, dataset_name = study
+def _validated(
+    study: Study, outcome: Outcome, labels: _Labels, domain: Domain, declared: Collection[int], report: Report
+) -> Parts:
+    """The chosen fit, with its constraints, its error bars, its card and its domain."""
+    runs, layout, box, spacing, problem, suspects, parted = study
+    description, components, dataset_name = labels
     fitted, points, baseline = outcome.fitted, problem.design.points, problem.once(fit_baseline)
-    held_out, scheme = unseen_predictions(problem, outcome, within(report, 0.0, 0.6))
+    # A model of a given rank, or as published, is left as it is unless a constraint is declared.
+    left_alone = outcome.method == "paper" or problem.options.rank
+    rules = {key: "off" for key, value in problem.options if value == "auto" and left_alone}
+    invariants = find_invariants(
+        replace(problem, options=problem.options.model_copy(update=rules)), layout, components
+    )
+    unseen, scheme = unseen_predictions(problem, outcome, within(report, 0.0, 0.6))
+
+    def held_out(some: Array) -> Array:
+        rows = unseen(some)
+        for at, run in enumerate(some.tolist() if parted else ()):
+            if parted and run in parted.stand_ins:
+                rows[at] = problem.rows[parted.stand_ins[run]]
+        return invariants.step.values([rows]) if invariants.step else rows
+
     report("calibrating the error bars", 0.6)
-    metric = Metric(baseline.kernels[0])
-    places = metric(points)
-    regions = Regions.covering(places, layout.n_cells)
-    residuals = measure(problem, layout, held_out, regions(places))
-    error_bars, coverage = calibrate(metric, places, regions, residuals)
-    figures = validation.summarise(residuals, runs.numbers, components, scheme, coverage)
+    error_bars, residuals, coverage = fit_error_bars(study, domain, held_out)
+    errors = validation.relative_errors(residuals)
+    domain, steep = domain.without_steep_edges(errors, declared)
+    importance = np.where(np.isin(np.arange(len(errors)), steep), 0, spacing.importance)
+    figures = validation.summarise(residuals, runs.numbers, importance, components, scheme, coverage)
+    figures.suspect_runs = suspects
     report("finding diffusion coordinates", 0.8)
     embedding, regimes = overview(problem)
     relevance = np.zeros(len(box.low))
@@ -163,6 +189,7 @@ def _validated(problem: Problem, outcome: Outcome, study: _Study, report: Report
         n_samples=len(runs.parameters),
         parameter_names=runs.parameter_names,
         bounds=list(zip(box.low.tolist(), box.high.tolist(), strict=True)),
+        limits=list(zip(*domain.bounds.tolist(), strict=True)),
         field_shape=list(layout.field_shape),
         matrix_shape=next((shape for shape in shapes if shape == fitted.matrix_shape), shapes[0]),
         dtype="complex128" if layout.is_complex else "float64",
@@ -172,16 +199,23 @@ def _validated(problem: Problem, outcome: Outcome, study: _Study, report: Report
         candidates=outcome.candidates,
         relevance=dict(zip(runs.parameter_names, relevance.tolist(), strict=True)),
         settings=fitted.settings,
-        warnings=[*runs.warnings, *fitted.warnings, *regimes, *validation.concerns(figures, points)],
+        constraints=invariants.listing,
+        warnings=[
+            *runs.warnings,
+            *fitted.warnings,
+            *regimes,
+            *validation.concerns(figures, points),
+            *validation.weaknesses(spacing, domain, np.array(runs.parameter_names)[box.varies].tolist()),
+        ],
     )
-    errors = validation.relative_errors(residuals)
     diagnostics = _diagnostics(problem, runs, layout, held_out, errors)
     report("compressing", 0.9)
+    pipeline = compressed(problem, fitted.pipeline, typical_error(errors))
     return Parts(
         card.model_dump_json(exclude={"description"}),
         layout,
-        Domain.of(box, points),
-        compressed(problem, fitted.pipeline, typical_error(errors)),
+        domain,
+        Pipeline(invariants.step, (pipeline,)) if invariants.step else pipeline,
         fitted.embedding or embedding,
         error_bars,
         diagnostics,

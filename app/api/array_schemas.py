@@ -19,6 +19,7 @@ class Prediction(_FromModel):
     """Every array starts with the batch axis. A complex value is a last axis of 2."""
 
     outside: list[bool] = Field(description="For each row: is it beyond the training data?")
+    reasons: list[str] = _array("With `explain`: why each row is outside; empty for one that is not.")
     fields: list[Any] = _array("(rows, the field's shape)")
     std: list[Any] = _array("The pointwise error bar, shaped like `fields`.")
     jacobian: list[Any] = _array("(rows, parameters, the field's shape)")

@@ -1,6 +1,7 @@
 """Predictions: at once, or as a batch job. `predict` takes the bare request, which is the fast path."""
 
 import codecs
+from collections.abc import Mapping
 from functools import partial
 from itertools import chain
 from typing import Annotated, Any, Literal
@@ -92,6 +93,7 @@ class _RowsRequest(Part):
 
 
 class PredictRequest(_RowsRequest):
+    explain: bool = Field(False, description="Add `reasons` to a JSON reply: why each row is outside.")
     output: Annotated[list[Output], OneOrMore] = Field(
         ["fields"], min_length=1, fail_fast=True, description=_OUTPUT_HELP
     )
@@ -127,13 +129,18 @@ async def predict(request: Request) -> Response:
     )
     if wanted.format == "vtu" and query.selection.cells is not None:
         raise InvalidInputError("The vtu format holds whole fields; leave out `probes` and `slice`.")
-    return await model.run(
-        query,
-        lambda arrays: respond(
-            wanted, arrays, parameters=query.rows, **model_details(model, wanted, query.selection)
-        ),
-        departure_of(request.receive),
-    )
+    if query.explained and wanted.format != "json":
+        raise InvalidInputError(
+            f"The {wanted.format} format holds no text; ask for JSON, or leave out `explain`."
+        )
+
+    def reply(arrays: Mapping[str, Any]) -> Response:
+        details = model_details(model, wanted, query.selection)
+        if query.explained:
+            details["about"] = model.about | {"reasons": model.surrogate.reasons(query.rows)}
+        return respond(wanted, arrays, parameters=query.rows, **details)
+
+    return await model.run(query, reply, departure_of(request.receive))
 
 
 @router.post(
@@ -174,4 +181,5 @@ def _read_query(
                 f"The request holds more than the limit of {limit} rows (GHMAPS_MAX_{remedy}."
             )
     selection = request.of(model)
-    return Query(np.concatenate(pieces), selection, list(dict.fromkeys(request.output)))
+    explained = isinstance(request, PredictRequest) and request.explain
+    return Query(np.concatenate(pieces), selection, list(dict.fromkeys(request.output)), explained=explained)

@@ -67,6 +67,7 @@ REPLY_EXAMPLES: dict[str, dict[str, Any]] = {
         "n_samples": 300,
         "parameter_names": _NAMES,
         "bounds": [[0.2, 0.7], [8, 18]],
+        "limits": [[0.19, 0.71], [7.8, 18.2]],
         "field_shape": [300, 300],
         "matrix_shape": [300, 300],
         "dtype": "float64",

@@ -82,6 +82,11 @@ def delete(
     console.print(f"Deleted the {kind} {name}.")
 
 
+def _constraint_text(constraint: Record) -> str:
+    names, value = ", ".join(constraint["components"]), constraint["value"]
+    return f"{constraint['kind']}{f' of {names}' * bool(names)}{'' if value is None else f' {value:g}'}"
+
+
 def print_card(card: Record) -> None:
     errors, dataset = card["validation"], card.get("dataset_name") or card["dataset"]
     console.print(
@@ -108,6 +113,8 @@ def print_card(card: Record) -> None:
         for name, shown, bounds, one in ranges
     )
     print_table(["parameter", "low", "high", "relevance"], rows)
+    if constraints := card.get("constraints"):
+        console.print(f"Every prediction keeps: {'; '.join(map(_constraint_text, constraints))}")
     for warning in card["warnings"]:
         messages.print(f"Warning: {warning}", style="yellow")
 

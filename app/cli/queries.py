@@ -31,6 +31,7 @@ Out = Annotated[
     typer.Option("--out", "-o", dir_okay=False, help="The file to write; its ending picks the format."),
 ]
 Format = Annotated[str | None, typer.Option(help="json, npy, npz, raw, csv, mat, hdf5 or vtu.")]
+_REASONS_SHOWN = 5
 _FILE_HELP = "A table of parameter rows. Columns are matched by name."
 
 
@@ -62,7 +63,14 @@ def predict(
         card = client.card(model)
         parameters = _read_file(file, card) if file else _read_rows(rows or [], card)
         if console.is_terminal and not (out or format):
-            _print_summary(client.outputs(model, parameters, *outputs, probes=probes, slice=slice))
+            arrays = client.outputs(model, parameters, *outputs, probes=probes, slice=slice)
+            outside = [row for row, flag in enumerate(arrays["outside"]) if flag][:_REASONS_SHOWN]
+            _print_summary(arrays)
+            if outside and "limits" in card:  # A server of an earlier release gives no reasons.
+                asked = {"parameters": [parameters[row] for row in outside], "probes": [0], "explain": True}
+                reasons = client.request("POST", model_path(model, "predict"), json=asked).json()["reasons"]
+                for row, reason in zip(outside, reasons, strict=True):
+                    messages.print(f"Row {row}: {reason}", style="yellow")
             return
         body = json.dumps({"parameters": parameters, "output": outputs, "probes": probes, "slice": slice})
         with client.stream("POST", model_path(model, "predict"), content=body, params=query) as reply:

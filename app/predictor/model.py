@@ -40,6 +40,7 @@ class Query:
     selection: Selection
     outputs: Sequence[Output] = ("fields",)
     counted: bool = True  # in the metrics
+    explained: bool = False  # whether the reply says why rows are outside
 
 
 class ServedModel:

@@ -80,7 +80,7 @@ class Jobs:
                 raise no_dataset(dataset.id)
             folder = self._catalog.folder.path("datasets", dataset.id)
             verify(folder, f"Dataset {dataset.id}", checksums=False)
-            core.check_options(read_runs(folder)[0], method, options)
+            core.check_options(read_runs(folder)[0], method, options, dataset.parameter_names)
             request = {
                 "method": method,
                 "options": options.model_dump(exclude_unset=True),

@@ -26,7 +26,7 @@ MEETING = 0.25  # the sides meet if their least gap is below this share of its c
 def cut_at_breaks(design: Design, fit: Fit, values: Array, weights: Array, depth: int) -> Fit:
     """A fit with up to `depth` levels of cuts, or the given one if none helps."""
     error = mean_error(fit.held_out, values, weights)
-    if not depth or error < EXACT:
+    if not depth or error < EXACT or design.regimes:
         return fit
     suspect = _suspect(design.points, norms(fit.held_out - values) * weights)
     if suspect is None:
@@ -36,6 +36,8 @@ def cut_at_breaks(design: Design, fit: Fit, values: Array, weights: Array, depth
     start = int(np.searchsorted(places, places[middle - band], "right"))
     stop = max(start, int(np.searchsorted(places, places[middle + band], "left")))
     sure, doubtful = [order[:start], order[stop:]], order[start:stop]
+    if min(map(len, sure)) < SIDE_RUNS:  # as where a level holds many runs
+        return fit
     drafts = parallel.each(lambda runs: regress(design.subset(runs), values[runs], weights[runs]), sure)
 
     misses = [np.zeros(0)] * 2

@@ -10,6 +10,7 @@ from scipy.linalg import lapack
 
 from ..support.arrays import Array, blocks, row_products
 from ..support.state import stored
+from .holdout import Group
 from .kernel import Features, Kernel
 from .maps import Fit
 
@@ -37,12 +38,12 @@ class Extension:
         return rows
 
 
-def extend(kernel: Kernel, points: Array, values: Array, groups: Sequence[Array] = ()) -> Fit:
+def extend(kernel: Kernel, points: Array, values: Array, groups: Sequence[Group] = ()) -> Fit:
     """Extend with a ridge and an unknown mean. The ridge grows until the matrix factorises.
 
     With P the inverse of the kernel matrix on vectors that sum to zero, the weights are P @ values, and the
     leave-one-out residual of run i is its weight divided by Pᵢᵢ. The residuals of leaving out each of the
-    `groups` follow from its block of P in the same way, and are added.
+    `groups` follow from its block of P in the same way, and a share of their excess is added.
     """
     while True:
         try:
@@ -53,7 +54,7 @@ def extend(kernel: Kernel, points: Array, values: Array, groups: Sequence[Array]
             kernel = replace(kernel, ridge=RIDGE_GROWTH * kernel.ridge)
 
 
-def _extend(kernel: Kernel, points: Array, values: Array, groups: Sequence[Array]) -> Fit:
+def _extend(kernel: Kernel, points: Array, values: Array, groups: Sequence[Group]) -> Fit:
     matrix = kernel_matrix(kernel, points)
     matrix.flat[:: len(points) + 1] *= 1 + kernel.ridge
     factor = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
@@ -66,10 +67,12 @@ def _extend(kernel: Kernel, points: Array, values: Array, groups: Sequence[Array
         raise linalg.LinAlgError("lost to rounding")
     extension = Extension(kernel, points, np.ascontiguousarray(weights), mean)
     held_out = values - weights / diagonal[:, None]
-    for group in groups:
+    for group, share in groups:
         block = inverse[:, group].T @ inverse[:, group]
         block -= np.outer(toward_mean[group], toward_mean[group]) / toward_mean.sum()
-        held_out[group] -= np.linalg.solve(block, weights[group])
+        held_out[group] -= share * (
+            np.linalg.solve(block, weights[group]) - weights[group] / diagonal[group, None]
+        )
     return Fit(extension, held_out)
 
 

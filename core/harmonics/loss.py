@@ -7,7 +7,8 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.spatial.distance import cdist
 
-from ..support.arrays import Array, norms
+from ..support.arrays import TINY, Array, norms
+from .holdout import Group
 from .kernel import Kernel, Warp, profile, profile_slope
 
 FAILED = 50.0  # the loss of settings whose matrix does not factorise
@@ -26,7 +27,7 @@ class Loss:
     points: Array
     values: Array
     weights: Array
-    groups: Sequence[Array] = ()  # runs that are also left out together; those residuals are added
+    groups: Sequence[Group] = ()
 
     def kernel(self, settings: Array) -> Kernel:
         count = self.points.shape[1]
@@ -47,33 +48,12 @@ class Loss:
         shape, scale = profile(self.family, squares), factors @ factors.T
         matrix = shape * scale
         matrix.flat[:: size + 1] *= 1 + kernel.ridge
-        inverse = _inverse_without_mean(matrix)
-        if inverse is None:
-            return FAILED, np.zeros_like(settings)
-        diagonal = inverse.diagonal()[:, None]
-        coefficients = inverse @ self.values
-        alone = coefficients / diagonal
-        try:
-            solvers = [np.linalg.inv(inverse[np.ix_(group, group)]) for group in self.groups]
-        except np.linalg.LinAlgError:
-            return FAILED, np.zeros_like(settings)
-        together = [solver @ coefficients[group] for group, solver in zip(self.groups, solvers, strict=True)]
-        residuals = alone.copy()
-        for group, missed in zip(self.groups, together, strict=True):
-            residuals[group] += missed
-        errors = norms(residuals)
-        total = self.weights @ errors
-        if not gradient:
-            return float(np.log(total / size)), settings
-
-        by_residuals = residuals * (self.weights / errors / total)[:, None]
-        pull = by_residuals / diagonal
-        bent = inverse * np.einsum("ij,ij->i", pull, alone)
-        for group, solver, missed in zip(self.groups, solvers, together, strict=True):
-            pulled = solver @ by_residuals[group]
-            pull[group] += pulled
-            bent[:, group] += inverse[:, group] @ (pulled @ missed.T)
-        by_matrix = bent @ inverse - (inverse @ pull) @ coefficients.T
+        inverse, log_determinant = inverse_without_mean(matrix)
+        value, by_matrix = (
+            (FAILED, None) if inverse is None else self._of_inverse(inverse, log_determinant, gradient)
+        )
+        if by_matrix is None:
+            return value, np.zeros_like(settings)
         by_matrix = 0.5 * (by_matrix + by_matrix.T)
         by_ridge = kernel.ridge * (by_matrix.diagonal() @ scale.diagonal())
         by_matrix.flat[:: size + 1] *= 1 + kernel.ridge
@@ -81,7 +61,39 @@ class Loss:
         by_places = 4 * (by_squares.sum(axis=1)[:, None] * places - by_squares @ places)
         by_log_factors = 2 * factors * ((by_matrix * shape) @ factors)
         slopes = self._chain(kernel, by_places, by_log_factors, by_ridge)
-        return float(np.log(total / size)), slopes[: len(settings)]
+        return value, slopes[: len(settings)]
+
+    def _of_inverse(
+        self, inverse: Array, log_determinant: float, gradient: bool
+    ) -> tuple[float, Array | None]:
+        """The loss, and its derivative in the kernel matrix."""
+        size = len(inverse)
+        diagonal = inverse.diagonal()[:, None]
+        coefficients = inverse @ self.values
+        alone = coefficients / diagonal
+        try:
+            solvers = [np.linalg.inv(inverse[np.ix_(group, group)]) for group, _ in self.groups]
+        except np.linalg.LinAlgError:
+            return FAILED, None
+        held = list(zip(self.groups, solvers, strict=True))
+        together = [solver @ coefficients[group] for (group, _), solver in held]
+        residuals, alone_shares = alone.copy(), np.ones((size, 1))
+        for (group, share), missed in zip(self.groups, together, strict=True):
+            residuals[group] += share * (missed - alone[group])
+            alone_shares[group] -= share
+        errors = norms(residuals)
+        total = self.weights @ errors
+        if not gradient:
+            return float(np.log(total / size)), None
+
+        by_residuals = residuals * (self.weights / errors / total)[:, None]
+        pull = by_residuals * alone_shares / diagonal
+        bent = inverse * np.einsum("ij,ij->i", pull, alone)
+        for ((group, share), solver), missed in zip(held, together, strict=True):
+            pulled = share * solver @ by_residuals[group]
+            pull[group] += pulled
+            bent[:, group] += inverse[:, group] @ (pulled @ missed.T)
+        return float(np.log(total / size)), bent @ inverse - (inverse @ pull) @ coefficients.T
 
     def _chain(self, kernel: Kernel, by_places: Array, by_log_factors: Array, by_ridge: float) -> Array:
         """From derivatives in the features to derivatives in the settings."""
@@ -103,13 +115,26 @@ class Loss:
         )
 
 
-def _inverse_without_mean(matrix: Array) -> Array | None:
-    """The inverse on vectors that sum to zero, or None where rounding has destroyed it."""
+class Likelihood(Loss):
+    """The values' negative log restricted likelihood, for each run, if they share one variance."""
+
+    def _of_inverse(
+        self, inverse: Array, log_determinant: float, gradient: bool
+    ) -> tuple[float, Array | None]:
+        coefficients, free = inverse @ self.values, len(inverse) - 1
+        misfit = max(float(np.sum(self.values * coefficients)), TINY)
+        value = 0.5 * (log_determinant / free + np.log(misfit))
+        return value, 0.5 * (inverse / free - coefficients @ coefficients.T / misfit) if gradient else None
+
+
+def inverse_without_mean(matrix: Array) -> tuple[Array | None, float]:
+    """The inverse on vectors that sum to zero, or None if lost to rounding; and −log its determinant."""
     factor, failed = lapack.dpotrf(matrix.T, lower=1, overwrite_a=1)
     if failed:
-        return None
+        return None, 0.0
     root, _ = lapack.dtrtri(factor, lower=1, overwrite_c=1)
     ones = root.sum(axis=1)
+    log_determinant = float(np.log(ones @ ones) - 2 * np.log(root.diagonal()).sum())
     root -= np.outer(ones, ones @ root / (ones @ ones))
     inverse: Array = root.T @ root
-    return inverse if inverse.diagonal().min() > 0 else None
+    return inverse if inverse.diagonal().min() > 0 else None, log_determinant

@@ -73,3 +73,26 @@ class Split:
         rows[low] = (1 - share[low, None]) * below
         rows[high] += share[high, None] * self.above(points[high])
         return rows
+
+
+@stored("two regimes")
+@dataclass(frozen=True)
+class TwoRegimes:
+    """One map where the `border`, of one column, is above 0, and another elsewhere."""
+
+    border: Map
+    below: Map
+    above: Map
+
+    def __call__(self, points: Array) -> Array:
+        above = self.border(points)[:, 0] > 0
+        if above.all() or not above.any():
+            return (self.above if above[0] else self.below)(points)
+        rows = np.vstack([self.below(points[~above]), self.above(points[above])])
+        return rows[np.argsort(np.argsort(above, kind="stable"))]
+
+
+@dataclass(frozen=True)
+class Regimes:
+    border: Map  # below −1 or above 1 at every run
+    above: Array  # whether each run is on its upper side

@@ -10,14 +10,22 @@ from ..support.arrays import Array, norms, sketch
 from .blending import blended, mean_error, shares_of
 from .extension import extend
 from .kernel import Kernel
-from .maps import Constant, Fit, Split
-from .tuning import TUNING_COLUMNS, Design, tune
+from .maps import Constant, Fit, Split, TwoRegimes
+from .posterior import probable_kernels
+from .tuning import FEWEST_RUNS, TUNING_COLUMNS, Design, tune
 
 LARGEST_WHOLE = 3200  # runs in one factorisation; more are cut into overlapping patches,
 LARGEST_PATCH = 1400  # which are smaller, since there are many
 OVERLAP = 0.08  # the share of a patch's runs that each half borrows from the other
 FADE = 0.6  # of that overlap is blended; toward its edge a patch is less accurate
 LARGEST_HALF = 0.8  # a cut that leaves more of the runs on one side is tried along another parameter
+FEWEST_IN_A_REGIME = 3  # a sample with fewer runs on one side of a jump is fitted whole
+SCARCE = 2.0  # with fewer runs for each setting, kernels are not tuned but only the most probable;
+AMPLE = (5.0, 16.0)  # with fewer than this, for clean and for noisy runs, both ways are averaged
+NOISY = 0.01  # runs count as noisy if their error is above this share of their variation
+OPTIMISM = 3.0  # tuning flatters the logarithm of the error by about this over the runs for each setting,
+MOST_OPTIMISM = 1.0  # and by no more than this
+LEAST_SHARE = 0.15  # a smaller one is not worth the time that it adds to each prediction
 UNCHANGING = 1e-14  # values that vary by less, against their size, are constant
 SHORTENING = 1.6  # a kernel that was tuned on a sample is narrowed by this factor at a time,
 SHORTENINGS = 4  # in up to this many trials, each a factorisation,
@@ -31,11 +39,55 @@ class Regression(NamedTuple):
 
 def regress(design: Design, values: Array, weights: Array) -> Regression:
     """Fit rows of values to the design's points. `weights` make the runs' errors comparable."""
-    kernels = tune(design, values, weights)
-    mean = values.mean(axis=0)
+    if (regimes := design.regimes) and FEWEST_IN_A_REGIME <= regimes.above.sum() <= len(
+        values
+    ) - FEWEST_IN_A_REGIME:
+        whole, sides = (
+            replace(design, regimes=None),
+            [np.flatnonzero(regimes.above == side) for side in (0, 1)],
+        )
+        below, above = parallel.each(
+            lambda runs: regress(whole.subset(runs), values[runs], weights[runs]), sides
+        )
+        held_out = np.vstack([below.fit.held_out, above.fit.held_out])[np.argsort(np.concatenate(sides))]
+        kernels = (below if len(sides[0]) > len(sides[1]) else above).kernels
+        return Regression(Fit(TwoRegimes(regimes.border, below.fit.map, above.fit.map), held_out), kernels)
+    mean, support = values.mean(axis=0), _runs_per_setting(design, weights)
     if norms(values - mean).max() <= UNCHANGING * np.linalg.norm(mean):
-        return Regression(Fit(Constant(mean), np.tile(mean, (len(values), 1))), kernels)
-    return Regression(refit(design, kernels, values, weights), kernels)
+        constant = Fit(Constant(mean), np.tile(mean, (len(values), 1)))
+        return Regression(constant, tune(design, values, 0 * weights))
+    if support < SCARCE and np.count_nonzero(weights) >= FEWEST_RUNS:
+        kernels = probable_kernels(design, values, weights, design.effort.families - 1)[:2]
+        fits = [refit(design, [kernel], values, weights) for kernel in kernels]
+        return Regression(blended(fits, _shares(fits, values, weights, support)), kernels)
+    kernels = tune(design, values, weights)
+    fit = refit(design, kernels, values, weights)
+    is_noisy = mean_error(fit.held_out, values, weights) > NOISY * mean_error(mean, values, weights)
+    if (
+        design.effort.averaged
+        and SCARCE <= support < AMPLE[is_noisy]
+        and len(values) <= design.effort.tuning_runs
+    ):
+        steady = probable_kernels(design, values, weights, 1)
+        fits = [fit, refit(design, steady, values, weights)]
+        shares = _shares(fits, values, weights, support)
+        return Regression(blended(fits, shares), steady + kernels if shares[1] else kernels)
+    return Regression(fit, kernels)
+
+
+def _runs_per_setting(design: Design, weights: Array) -> float:
+    """Related runs say less about the settings than as many scattered ones."""
+    count = design.weighted_count * np.count_nonzero(weights) / len(weights)
+    sets = min([count, *(len(np.unique(relation.labels)) for relation in design.relations)])
+    return float(np.sqrt(count * sets) / (4 * design.points.shape[1] + 1))
+
+
+def _shares(fits: list[Fit], values: Array, weights: Array, support: float) -> Array:
+    """Equal ones, unless the second validates worse than tuning's optimism explains."""
+    errors = np.array([mean_error(fit.held_out, values, weights) for fit in fits])
+    shares = np.minimum(1, np.exp(min(OPTIMISM / support, MOST_OPTIMISM)) * errors.min() / errors) ** 3
+    shares[shares < LEAST_SHARE] = 0
+    return np.asarray(shares / shares.sum())
 
 
 def refit(design: Design, kernels: list[Kernel], values: Array, weights: Array, patch: bool = False) -> Fit:

@@ -1,6 +1,7 @@
 """Choose kernels from the runs: a coarse grid, then descents of the leave-one-out error."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +10,10 @@ from scipy import optimize
 from ..support import parallel
 from ..support.arrays import Array, sketch, some_of
 from ..support.effort import Effort
+from .holdout import Group, Relation
 from .kernel import FAMILIES, Kernel
-from .levels import level_groups
 from .loss import Loss
+from .maps import Regimes
 
 TUNING_COLUMNS = 64  # values are sketched to this many; more would cost time and hardly move the optimum
 FEWEST_RUNS = 4  # fewer cannot tune anything, and get a kernel of
@@ -51,15 +53,28 @@ class Design:
     effort: Effort
     seed: int
     idle: tuple[int, ...] = ()  # parameters already known to have no effect
-    levels: Array | None = None  # of runs on a full grid
+    relations: tuple[Relation, ...] = ()
+    importance: Array | None = None  # of each run's error; by default alike
+    regimes: Regimes | None = None  # the two sides of a jump, which are fitted apart
+
+    @cached_property
+    def groups(self) -> list[Group]:
+        return [group for relation in self.relations for group in relation.groups()]
 
     @property
-    def groups(self) -> list[Array]:
-        return level_groups(self.levels)
+    def weighted_count(self) -> float:
+        """As many runs as would tell as much if all counted alike."""
+        return len(self.points) / (1.0 if self.importance is None else float(np.mean(self.importance**2)))
 
     def subset(self, runs: Array) -> "Design":
         return replace(
-            self, points=self.points[runs], levels=None if self.levels is None else self.levels[runs]
+            self,
+            points=self.points[runs],
+            relations=tuple(relation.subset(runs) for relation in self.relations),
+            importance=None
+            if self.importance is None
+            else self.importance[runs] / self.importance[runs].mean(),
+            regimes=self.regimes and replace(self.regimes, above=self.regimes.above[runs]),
         )
 
 

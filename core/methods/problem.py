@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..harmonics.maps import Regimes
 from ..harmonics.tuning import Design
 from ..options import Options
 from ..reduction.pod import Modes, find_modes, row_norms
@@ -31,7 +32,7 @@ class Problem:
     table: Table
     shape: tuple[int, ...]  # of one row
     sizes: Array  # the norm of each row
-    visible: Array  # 0 for runs that no choice may depend on, else 1
+    visible: Array  # 0 for runs that no choice may depend on, else their importance
     options: Options
     workspace: Workspace
     _done: dict[Callable[..., Any], Any] = field(default_factory=dict)
@@ -41,7 +42,8 @@ class Problem:
         cls, design: Design, rows: Iterable[Array], shape: tuple[int, ...], options: Options, space: Workspace
     ) -> "Problem":
         table = space.table((len(design.points), prod(shape)), rows)
-        return cls(design, table, shape, row_norms(table.array), np.ones(len(design.points)), options, space)
+        visible = np.ones(len(design.points)) if design.importance is None else design.importance
+        return cls(design, table, shape, row_norms(table.array), visible, options, space)
 
     def __len__(self) -> int:
         return len(self.sizes)
@@ -86,6 +88,9 @@ class Problem:
         return replace(
             Problem.of(self.design, rows, shape, self.options, self.workspace), visible=self.visible
         )
+
+    def in_regimes(self, regimes: Regimes) -> "Problem":
+        return replace(self, design=replace(self.design, regimes=regimes), _done={_modes: self.modes})
 
     def hiding(self, runs: Array) -> "Problem":
         """The same problem, in which these runs have no say in any choice."""

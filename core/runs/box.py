@@ -49,20 +49,15 @@ class Box:
         parameters = np.tile(self.low, (len(points), 1))
         parameters[:, self.varies] += points * self.widths[self.varies]
         parameters[:, self.text] = parameters[:, self.text].round()
-        return np.asarray(np.minimum(parameters, self.high))
+        passed = np.zeros(parameters.shape, bool)
+        passed[:, self.varies] = points > 1
+        return np.where(passed, parameters, np.minimum(parameters, self.high))  # which rounding may pass
 
     def attainable(self, points: Array) -> Array:
         """Points that fill the unit box, moved onto the words of text parameters, in equal shares."""
         points, steps = points.copy(), self.widths[self.varies][axes := self.text_axes]
         points[:, axes] = np.minimum(np.floor(points[:, axes] * (steps + 1)) / steps, 1)
         return points
-
-    def excess(self, parameters: Array) -> Array:
-        """How far each row lies beyond the bounds, in widths."""
-        with np.errstate(over="ignore"):
-            beyond = np.maximum(self.low - parameters, parameters - self.high) / self.widths
-        farthest: Array = np.minimum(np.maximum(beyond.max(axis=1), 0), FARTHEST)
-        return farthest
 
     def training_points(self, parameters: Array) -> Array:
         """Unit points without their last bits, so that a change of units cannot change the tuning."""

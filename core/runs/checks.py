@@ -32,6 +32,11 @@ class Runs:
     mask: Array  # (cells,), true where every run is NaN
     groups: list[Array]  # the runs at each distinct point, ordered by their first
     warnings: list[str]
+    factors: Array | None = None  # by which each run's field is multiplied, to align their signs
+
+    def fields_of(self, runs: Array | list[int]) -> Array:
+        fields: Array = self.fields[runs]
+        return fields if self.factors is None else fields * self.factors[runs]
 
     @property
     def numbers(self) -> Array:

@@ -119,8 +119,8 @@ def choose_layout(runs: Runs, description: Description) -> Layout:
     plain = Layout(
         shape, np.iscomplexobj(runs.fields), np.flatnonzero(runs.mask), axis, np.zeros(count), np.ones(count)
     )
-    chosen = some_of(len(runs.fields), max(FEWEST_SAMPLED_RUNS, SAMPLED_VALUES // plain.n_cells))
-    sample = plain.to_rows(runs.fields[chosen])
+    chosen = some_of(len(runs.groups), max(FEWEST_SAMPLED_RUNS, SAMPLED_VALUES // plain.n_cells))
+    sample = plain.to_rows(runs.fields_of(runs.numbers[chosen]))
     usable = np.repeat(~runs.mask, 2 if plain.is_complex else 1)
     parts = [sample[:, usable & (plain.components == index)] for index in range(count)]
     offsets, sizes = np.transpose([_background_and_size(part) for part in parts])
@@ -139,10 +139,10 @@ def merged_rows(runs: Runs, layout: Layout) -> Iterator[Array]:
     """Blocks of rows, one row for each distinct point."""
     for part in blocks(len(runs.groups), layout.n_cells):
         groups = runs.groups[part]
-        rows = layout.to_rows(runs.fields[[group[0] for group in groups]])
+        rows = layout.to_rows(runs.fields_of([group[0] for group in groups]))
         for row, group in zip(rows, groups, strict=True):
             if len(group) > 1:
-                row[:] = sum(layout.to_rows(runs.fields[run : run + 1])[0] for run in group) / len(group)
+                row[:] = sum(layout.to_rows(runs.fields_of([run]))[0] for run in group) / len(group)
         yield rows
 
 

@@ -1,15 +1,20 @@
 """The held-out predictions that the card judges, which tuning must not have flattered."""
 
+from functools import partial
+
 import numpy as np
 
 from ..methods.fitted import HeldOut
 from ..methods.problem import Problem
 from ..support.arrays import Array
 from ..support.progress import Report
+from .faults import guarded
+from .screening import ScreenedOut
 from .search import Outcome, best_blend
 
 RUNS_PER_SETTING = 8  # with fewer, tuning fits the validation itself; nesting costs a fit for each fold
 SETTINGS_PER_PARAMETER = 3  # a length, a warp and a linear factor
+FEWEST_FOLDS = 2  # where many runs tell as little as a few, since each fold then costs much
 FEWEST_RUNS = 5  # folds of fewer runs leave nothing to tune on
 
 
@@ -23,20 +28,23 @@ def unseen_predictions(problem: Problem, outcome: Outcome, report: Report) -> tu
     count, dimension = problem.design.points.shape
     if outcome.method == "paper":
         return outcome.fitted.held_out, "ten folds for the global maps; leave-one-out for the neighbours"
-    if problem.design.groups:
-        return (
-            outcome.fitted.held_out,
-            "leave-one-out, plus each inner level of the grid left out whole; cautious",
-        )
-    if not FEWEST_RUNS <= count < RUNS_PER_SETTING * (SETTINGS_PER_PARAMETER * dimension + 1):
-        return outcome.fitted.held_out, "leave-one-out"
-    folds = min(problem.design.effort.folds, count)
-    fold_of = np.random.default_rng(problem.options.seed).permutation(count) % folds
+    scheme = "leave-one-out" + ", and with the runs that share its values" * bool(problem.design.groups)
+    # Only runs that are not related say anything new about the settings.
+    sets = [relation.labels for relation in problem.design.relations if len(relation.axes) > 1]
+    labels = min([np.arange(count), *sets], key=np.max)
+    sets_count, enough = int(labels.max()) + 1, RUNS_PER_SETTING * (SETTINGS_PER_PARAMETER * dimension + 1)
+    if sets_count < FEWEST_RUNS or min(sets_count, problem.design.weighted_count) >= enough:
+        return outcome.fitted.held_out, scheme
+    folds = min(problem.design.effort.folds if count < enough else FEWEST_FOLDS, sets_count)
+    fold_of = np.random.default_rng(problem.options.seed).permutation(sets_count)[labels] % folds
     refits = []
     for fold in range(folds):
         report("validating", fold / folds)
         blind = problem.hiding(np.flatnonzero(fold_of == fold))
-        fits = [estimator.fit(blind, to_beat) for estimator, to_beat in outcome.winners]
+        try:
+            fits = [guarded(one.name, partial(one.fit, blind, to_beat)) for one, to_beat in outcome.winners]
+        except ScreenedOut:
+            fits = [outcome.fitted]
         refits.append(best_blend(blind, fits)[0])
 
     def held_out(runs: Array) -> Array:
@@ -45,4 +53,4 @@ def unseen_predictions(problem: Problem, outcome: Outcome, report: Report) -> tu
             rows[fold_of[runs] == fold] = refits[fold].held_out(runs[fold_of[runs] == fold])
         return (rows + outcome.fitted.held_out(runs)) / 2
 
-    return held_out, f"leave-one-out, averaged over settings tuned with and without the run ({folds} folds)"
+    return held_out, f"{scheme}, averaged over settings tuned with and without the run ({folds} folds)"

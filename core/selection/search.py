@@ -1,6 +1,7 @@
 """The choice among a method's candidates by cross-validation."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +16,11 @@ from ..options import Method
 from ..support.arrays import Array
 from ..support.progress import Report, within
 from .estimators import Estimator, estimators
+from .faults import guarded, is_tame
 from .margins import margins_for
 from .partition_of_unity import blend_by_cell
-from .shortlist import Screened, shortlist
+from .screening import ScreenedOut
+from .shortlist import Screened, dropped_for, shortlist
 
 CONCLUSIVE = 1e-4  # a fit this good without some parameter shows that no other fit needs it
 OUTCLASSED = (
@@ -41,8 +44,8 @@ class Outcome:
     winners: list[tuple[Estimator, float]]  # each with the error that it had to beat
 
 
-def search(problem: Problem, method: Method, report: Report) -> Outcome:
-    """Fit the method's candidates, dropping those that fail screening, and blend the best."""
+def search(problem: Problem, method: Method, probes: Array, report: Report) -> Outcome:
+    """Fit the method's candidates, drop those that fail screening or the `probes`, and blend the best."""
     baseline = problem.once(fit_baseline)
     to_beat = mean_error(baseline.fit.held_out, problem.modes.coefficients, problem.weights)
     if to_beat < CONCLUSIVE * variation(problem):
@@ -62,7 +65,13 @@ def search(problem: Problem, method: Method, report: Report) -> Outcome:
             dropped.append(screened.dropped())
             continue
         report(f"fitting {screened.estimator.name}", 0.5 + 0.5 * index / len(kept))
-        entries.append(_Entry(screened.estimator, to_beat, screened.estimator.fit(problem, to_beat)))
+        try:
+            fitted = guarded(screened.estimator.name, partial(screened.estimator.fit, problem, to_beat))
+            if not is_tame(problem, fitted, probes):
+                raise ScreenedOut("Dropped: between the runs it predicts fields that are unlike any of them.")
+            entries.append(_Entry(screened.estimator, to_beat, fitted))
+        except ScreenedOut as reason:
+            dropped.append(dropped_for(screened.estimator, str(reason)))
     fitted, shares = best_blend(problem, [entry.fitted for entry in entries])
     if method == "auto" and fitted.error > margins_for(problem).final * first_error:
         fitted, shares = entries[0].fitted, np.eye(len(entries))[0]

@@ -1,5 +1,6 @@
 """Which alternatives to `linear` are worth a full fit."""
 
+from functools import partial
 from typing import NamedTuple
 
 from ..card import Candidate
@@ -7,6 +8,7 @@ from ..methods.linear.plain import variation
 from ..methods.problem import Problem
 from ..support.progress import Report
 from .estimators import Estimator
+from .faults import guarded
 from .screening import ScreenedOut
 
 ROUNDING = 1e-12  # no alternative can improve on an error this small
@@ -20,7 +22,7 @@ class Screened(NamedTuple):
     ratio: float  # its error in screening, as a multiple of linear's
 
     def dropped(self) -> Candidate:
-        return _dropped(
+        return dropped_for(
             self.estimator, f"Dropped: on a sample its error was {self.ratio:.3g} times that of linear."
         )
 
@@ -32,7 +34,8 @@ def shortlist(
     effort = problem.design.effort
     if to_beat <= max(effort.enough * variation(problem), ROUNDING):
         return [], [
-            _dropped(estimator, "Not tried: the error was already negligible.") for estimator in alternatives
+            dropped_for(estimator, "Not tried: the error was already negligible.")
+            for estimator in alternatives
         ]
     passed: list[Screened] = []
     dropped: list[Candidate] = []
@@ -41,9 +44,9 @@ def shortlist(
         try:
             if estimator.after and estimator.after not in [other.estimator.name for other in passed]:
                 raise ScreenedOut("Not tried: frames, which starts from the same factors, was dropped.")
-            tried = Screened(estimator, estimator.screen(to_beat))
+            tried = Screened(estimator, guarded(estimator.name, partial(estimator.screen, to_beat)))
         except ScreenedOut as reason:
-            dropped.append(_dropped(estimator, str(reason)))
+            dropped.append(dropped_for(estimator, str(reason)))
             continue
         if tried.ratio <= effort.tolerance * estimator.margin:
             passed.append(tried)
@@ -62,5 +65,5 @@ def shortlist(
     return kept, [tried.dropped() for tried in passed if tried not in kept] + dropped
 
 
-def _dropped(estimator: Estimator, note: str) -> Candidate:
+def dropped_for(estimator: Estimator, note: str) -> Candidate:
     return Candidate(name=estimator.name, method=estimator.method, error=None, share=0, note=note)

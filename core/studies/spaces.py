@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ..pipeline.constraints import Constrain
 from ..pipeline.pipeline import Pipeline
 from ..pipeline.steps import Decode
 from ..support.arrays import Array, blocks, count_for_loss, norms
@@ -12,6 +13,7 @@ from ..support.arrays import Array, blocks, count_for_loss, norms
 SPREAD_LOSS = 1e-4  # modes that together hold less than this share of a study's spread are left out
 PARALLEL = 2e-4  # values whose unit coefficients agree to this are multiples of each other
 MIDDLE_SAMPLES = 16  # whole fields whose mean is the middle row, which need only lie within the spread
+CHECKED_SAMPLES = 256  # on which the effect of a constraint is measured
 CACHED_VALUES = 2**17  # modes are multiplied in strips that stay in the processor's cache
 
 
@@ -133,6 +135,14 @@ class Coefficients:
 
 def space_of(model: Pipeline, pilot: Array) -> Space:
     """`pilot` is some of the study's points."""
+    if isinstance(model.step, Constrain) and isinstance(model.sources[0].step, Decode):
+        # Where a constraint changes less than the modes that are left out, the quick way still holds.
+        change, spread, middle = 0.0, 0.0, model.predict(pilot[:MIDDLE_SAMPLES]).mean(axis=0)
+        for part in blocks(min(len(pilot), CHECKED_SAMPLES), len(middle)):
+            free = model.sources[0].predict(pilot[part])
+            change += float(np.sum((model.step.values([free.copy()]) - free) ** 2))
+            spread += float(np.sum((free - middle) ** 2))
+        model = model.sources[0] if change <= SPREAD_LOSS**2 * spread else model
     if isinstance(model.step, Decode):
         return Coefficients(model.sources[0], model.step, pilot)
     return Cells(model, pilot)

@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from ..pipeline.constraints import Constrain
 from ..runs.box import Box
 from ..runs.layout import Layout
 from ..support import parallel
@@ -36,6 +37,8 @@ def statistics(
     card, parts = surrogate.card, surrogate._parts
     check_statistics(card, request)
     layout, box = parts.layout, parts.domain.box
+    # Samples among the coefficients may pass a bound by rounding.
+    bounded = parts.pipeline.step.clipped if isinstance(parts.pipeline.step, Constrain) else np.asarray
     replicates, levels = draw(card, request), quantile_levels(card, request)
     rows = np.vstack([first for first, _ in replicates])
     with threadpool_limits(1), TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as folder:
@@ -45,12 +48,12 @@ def statistics(
         sums = _sampled(
             space, box, replicates, store if ordered else None, lambda done: report("sampling", 0.6 * done)
         )
-        arrays = _moments(space, layout, sums)
+        arrays = _moments(space, layout, sums, bounded)
         if replicates[0][1] is not None:
             arrays |= _indices(space, layout, sums, box.varies)
         if len(levels):
             table = quantiles(space, store.all(), levels, lambda done: report("sorting", 0.6 + 0.3 * done))
-            arrays |= {"quantiles": layout.to_fields(table), "quantile_levels": levels}
+            arrays |= {"quantiles": layout.to_fields(bounded(table)), "quantile_levels": levels}
         if request.threshold is not None:
             thresholds = (request.threshold - layout.offset()) / layout.scale()
             shares = exceedance(
@@ -87,7 +90,9 @@ def _sampled(
     return sums
 
 
-def _moments(space: Space, layout: Layout, sums: list[Sums]) -> dict[str, Array]:
+def _moments(
+    space: Space, layout: Layout, sums: list[Sums], bounded: Callable[[Array], Array]
+) -> dict[str, Array]:
     """The mean and the standard deviation, with errors from the scatter between the replicates."""
     whole, scale = reduce(Sums.plus, sums), layout.scale()[:: 1 + layout.is_complex]
     mean = whole.linear / whole.size
@@ -110,7 +115,7 @@ def _moments(space: Space, layout: Layout, sums: list[Sums]) -> dict[str, Array]
         "std_error": np.sqrt(variance_scatter / pairs) / np.maximum(2 * deviation, TINY),
     }
     shaped = {name: layout.shaped((field * scale)[None])[0] for name, field in fields.items()}
-    return {"mean": layout.to_fields(space.middle + space.expand(mean[None]))[0], **shaped}
+    return {"mean": layout.to_fields(bounded(space.middle + space.expand(mean[None])))[0], **shaped}
 
 
 def _indices(space: Space, layout: Layout, sums: list[Sums], varies: Array) -> dict[str, Array]:

@@ -11,6 +11,7 @@ class Effort:
     steps: int = 50  # evaluations of the tuning loss in one descent, for one parameter
     families: int = 4  # kernel families that are tried,
     finished: int = 2  # and that are tuned to the end
+    averaged: bool = True  # whether tuned kernels are averaged with the most probable one
     splits: int = 2  # how often the parameter space may be cut at a break
     unfoldings: int = 2  # ways to arrange a field of three or more axes as a matrix
     ranks: int = 4  # that `frames` climbs through
@@ -45,4 +46,6 @@ _HIGH = Effort(
     enough=1e-10,
 )
 EFFORTS = {"low": _LOW, "normal": Effort(), "high": _HIGH}
-QUICK = replace(_LOW, tuning_runs=96, steps=12, families=2)  # for screening, and maps that are only shown
+QUICK = replace(
+    _LOW, tuning_runs=96, steps=12, families=2, averaged=False
+)  # for screening, and maps that are only shown

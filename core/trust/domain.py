@@ -1,47 +1,179 @@
 """Where the runs are: a query elsewhere is outside."""
 
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..harmonics.levels import LEVEL_DIGITS
-from ..runs.box import Box
+from ..errors import listed
+from ..harmonics.holdout import FEW_LEVELS, Spacing
+from ..harmonics.kernel import Warp
+from ..runs.box import FARTHEST, Box
 from ..support.arrays import Array
 from ..support.state import stored
+from .ties import Ties, find_ties
 
-USUAL_GAPS = 0.98  # a query is in a hole when it is farther from every run than this share of the runs are,
-MARGIN = 1.15  # by this factor
-ROUNDING = 1e-9  # of the box's width; a query this far beyond a bound is on it
+USUAL_GAPS = (
+    0.98  # a query is in a hole when it is farther from the runs than this share of held-out runs was,
+)
+MARGIN = 1.5  # by this factor
+WIDEST_TOLERANCE = 0.17  # of a parameter's range, by which its limits may pass the runs: enough for 8 runs
+STEEP = 10.0  # times the mean error of the inner runs: an outermost run that errs more gets no tolerance
+ON_A_FACE = 3  # runs that share an outermost value, and more than other values have, were put at a limit
+EVEN = 1.01  # levels whose gaps agree to this factor were laid from limit to limit
+ROUNDING = 1e-9  # of the box's width; a query this far beyond a limit is on it
+ON_A_LEVEL = 0.01  # of the gap between a parameter's only two values
+
+
+class Distances(NamedTuple):
+    """Each is 0 for a row that is inside."""
+
+    remoteness: Array  # beyond the limits or into a hole, in widths of the box
+    novelty: Array  # off a tie or between two levels, where about 1 is usual for the box
 
 
 @stored("domain")
 @dataclass(frozen=True)
 class Domain:
     box: Box
-    points: Array
+    points: Array  # under the `warps`
     reach: float
+    limits: Array | None = None  # (2, Q), in the user's units; by default those of the box
+    warps: Array | None = None
+    ties: Ties | None = None
+    untested: Array | None = None  # (2, axes): the gap of each parameter that has two levels, else empty
 
     @classmethod
-    def of(cls, box: Box, points: Array) -> "Domain":
-        gaps = KDTree(points).query(points, k=[2])[0]
-        # A grid may be coarse along one axis and fine along another; the middles of its cells are inside.
-        levels = [np.unique(np.round(column, LEVEL_DIGITS)) for column in points.T]
-        steps = [np.median(np.diff(level)) for level in levels if len(level) <= len(points) / 2]
+    def of(
+        cls, box: Box, points: Array, spacing: Spacing, declared: Mapping[int, tuple[float, float]]
+    ) -> "Domain":
+        limits, untested = np.array([box.low, box.high]), np.zeros((2, points.shape[1]))
+        for axis, column in enumerate(np.flatnonzero(box.varies).tolist()):
+            if axis not in spacing.discrete:
+                limits[:, column] = _limits(box, column, spacing, axis)
+            elif axis not in box.text_axes:
+                upper = spacing.levels[:, axis] > 0
+                untested[:, axis] = (
+                    points[~upper, axis].max() + ON_A_LEVEL,
+                    points[upper, axis].min() - ON_A_LEVEL,
+                )
+        for column, bounds in declared.items():
+            limits[:, column] = bounds
+        squares = np.ravel(KDTree(spacing.places).query(spacing.places, k=[2])[0]) ** 2
+        for relation in spacing.relations:  # Between levels, a query is at most half a gap from one.
+            squares += (relation.gaps / (1 + (len(relation.axes) == 1))) ** 2
+        usual = np.quantile(np.sqrt(squares), USUAL_GAPS, weights=spacing.importance, method="inverted_cdf")
         return cls(
-            box, points, MARGIN * max(float(np.quantile(gaps, USUAL_GAPS)), float(np.linalg.norm(steps)) / 2)
+            box,
+            spacing.places,
+            MARGIN * float(usual),
+            limits,
+            spacing.warps if spacing.warps.any() else None,
+            find_ties(points, box.log_warps(), spacing),
+            untested if untested.any() else None,
         )
+
+    def without_margins(self, declared: Collection[int]) -> "Domain":
+        is_declared = np.isin(np.arange(len(self.box.low)), list(declared))
+        return replace(self, limits=np.where(is_declared, self.bounds, [self.box.low, self.box.high]))
+
+    def without_steep_edges(self, errors: Array, declared: Collection[int]) -> tuple["Domain", list[int]]:
+        """Where the outermost run could not be predicted from the others, nothing beyond it can be.
+
+        Those runs are returned too: held out, they were outside, so the card does not speak of them.
+        """
+        limits, columns = self.bounds.copy(), np.flatnonzero(self.box.varies)
+        ends = np.array([self.points.argmin(axis=0), self.points.argmax(axis=0)])
+        usual, steep = np.delete(errors, ends.ravel()), []
+        for (side, axis), run in np.ndenumerate(ends if len(usual) >= ends.size else []):
+            column, bound = columns[axis], (self.box.low, self.box.high)[side]
+            if (
+                column not in declared
+                and limits[side, column] != bound[column]
+                and errors[run] > STEEP * usual.mean()
+            ):
+                limits[side, column] = bound[column]
+                steep.append(int(run))
+        return replace(self, limits=limits), steep
+
+    def probes(self, count: int) -> Array:
+        """Up to so many points that fill the domain, in the unit box."""
+        random, (low, high) = np.random.default_rng(0), self.box.to_unit(self.bounds)
+        points = self.box.attainable(random.random((count, len(low))))
+        points = np.where(
+            self.untested is not None and self.untested[1] > 0, points.round(), low + (high - low) * points
+        )
+        return points[~self.outside(self.box.from_unit(points))]
+
+    @property
+    def bounds(self) -> Array:
+        return np.array([self.box.low, self.box.high]) if self.limits is None else self.limits
+
+    def distances(self, parameters: Array) -> Distances:
+        points = self.box.to_unit(parameters)
+        remoteness = np.maximum(self._beyond(parameters).max(axis=1), self._depth(points))
+        novelty = np.zeros(len(points)) if self.untested is None else self._between(points).max(axis=1)
+        if self.ties:
+            novelty = np.maximum(novelty, self.ties.excess(points).max(axis=1))
+        return Distances(remoteness, novelty)
+
+    def outside(self, parameters: Array) -> Array:
+        return np.asarray(np.maximum(*self.distances(parameters)) > ROUNDING)
+
+    def reasons(self, parameters: Array, names: Sequence[str]) -> list[str]:
+        """Why each row is outside; empty for one that is not."""
+        points, varying = self.box.to_unit(parameters), np.array(names, object)[self.box.varies]
+        beyond, between, depth = self._beyond(parameters), self._between(points), self._depth(points)
+        broken = self.ties.excess(points) if self.ties else np.zeros((len(points), 1))
+
+        def reason(row: int) -> str:
+            if beyond[row, column := int(beyond[row].argmax())] > ROUNDING:
+                low, high = self.bounds[:, column]
+                value = parameters[row, column]
+                return f"{names[column]} is {value:g}, beyond its limits of {low:g} to {high:g}."
+            if between[row].max() > ROUNDING:
+                return f"{varying[between[row].argmax()]} lies between the only two values that runs have."
+            if self.ties and broken[row].max() > ROUNDING:
+                tied = varying[self.ties.axes(int(broken[row].argmax()))]
+                return f"No run combines {listed(tied)} in this way."
+            return "No run is near." if depth[row] > ROUNDING else ""
+
+        return list(map(reason, range(len(points))))
 
     @cached_property
     def _tree(self) -> KDTree:
         return KDTree(self.points)
 
-    def remoteness(self, parameters: Array) -> Array:
-        """How far each row lies beyond the bounds or into a hole, in widths of the box; 0 inside."""
-        gaps = self._tree.query(self.box.to_unit(parameters))[0]
-        remoteness: Array = np.maximum(self.box.excess(parameters), gaps - self.reach)
-        return remoteness
+    @cached_property
+    def _warp(self) -> Warp | None:
+        return None if self.warps is None else Warp(self.warps)
 
-    def outside(self, parameters: Array) -> Array:
-        return self.remoteness(parameters) > ROUNDING
+    def _beyond(self, parameters: Array) -> Array:
+        low, high = self.bounds
+        with np.errstate(over="ignore"):
+            beyond = np.maximum(low - parameters, parameters - high) / self.box.widths
+        return np.asarray(np.minimum(np.maximum(beyond, 0), FARTHEST))
+
+    def _depth(self, points: Array) -> Array:
+        return np.asarray(self._tree.query(self._warp(points) if self._warp else points)[0] - self.reach)
+
+    def _between(self, points: Array) -> Array:
+        low, high = np.zeros((2, 1)) if self.untested is None else self.untested
+        return np.asarray(np.maximum(np.minimum(points - low, high - points), 0))
+
+
+def _limits(box: Box, column: int, spacing: Spacing, axis: int) -> Array:
+    """Scattered runs stop short of the limits that they were drawn in, by up to their widest gap."""
+    low, high, levels = box.low[column], box.high[column], spacing.levels[:, axis]
+    gaps = np.diff(np.bincount(levels, spacing.places[:, axis]) / np.bincount(levels))
+    if 2 * len(gaps) < len(levels) and (len(gaps) < FEW_LEVELS or gaps.max() < EVEN * gaps.min()):
+        return np.array([low, high])
+    is_open = np.bincount(levels)[[0, -1]] <= max(ON_A_FACE - 1, 2 * len(levels) / len(gaps))
+    steps = min(gaps.max(), WIDEST_TOLERANCE) * np.array([-1, 1]) * is_open + [0, 1]
+    warp = spacing.warps[axis]
+    limits = low + (high - low) * (np.expm1(warp * steps) / np.expm1(warp) if warp else steps)
+    limits = np.where(is_open, limits, [low, high])
+    return np.asarray(np.clip(limits, 0 if low >= 0 else -np.inf, 0 if high <= 0 else np.inf))

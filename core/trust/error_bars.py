@@ -3,17 +3,18 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 from scipy.spatial.distance import cdist
 
 from ..support.arrays import TINY, Array
 from ..support.state import stored
-from .error_size import ErrorSize, Metric, fit_error_size
+from .domain import Distances
+from .error_size import ErrorSize, Metric
+from .regimes import Jump
 from .residuals import Residuals
 
 Z = 1.96  # error bars on either side that hold 95% of a normal distribution
-AIM = 0.955  # a little above 95%, since queries also fall beyond the runs;
-LUCKY_RUNS = 0.5  # with few runs it is raised by this share of one run, as they may all have been lucky,
-MOST_LUCK = 0.02  # but by no more than this
+AIM = 0.96  # a little above 95%, since queries also fall beyond the runs
 FACTORS = (1e-3, 1e3)  # bounds on the calibration, for residuals that are all zero or all in one run
 ROUNDING = 1e-12  # of a pattern is kept when a run's own part is taken out of it
 
@@ -27,6 +28,7 @@ LARGEST_EXPONENT = 50  # a farther region has only that least share
 
 GROWTH = 2  # outside, the bar gains this many spreads of the runs for each width of the box,
 GROWTH_ONSET = 0.5  # from about this distance on; nearer, it grows with the distance cubed
+NOVELTY = 2.5  # off a tie it gains this many spreads, since the model may have any slope there
 
 
 @stored("regions")
@@ -68,42 +70,69 @@ class ErrorBars:
     counts: Array  # the runs in each of those sums
     factor: float
     spread: Array  # (cells,): the runs' standard deviation
+    jump: Jump | None = None
 
-    def __call__(self, points: Array, remoteness: Array, cells: Array | None) -> Array:
+    def __call__(self, points: Array, distances: Distances, cells: Array | None) -> Array:
         """(M, cells), in the units of the rows."""
         places, chosen = self.metric(points), slice(None) if cells is None else cells
         shares = self.regions(places)
         shares *= ((self.factor * self.size(places)) ** 2 / (shares @ self.counts))[:, None]
         squares: Array = shares @ self.patterns[:, chosen]
         # Held-out runs say nothing of remote points. There the bar grows to the field's spread, and on.
-        for row in np.flatnonzero(remoteness > 0):
-            growth = GROWTH * remoteness[row] ** 3 / (GROWTH_ONSET**2 + remoteness[row] ** 2)
-            squares[row] += (growth * self.spread[chosen]) ** 2
+        remoteness, novelty = distances
+        growth = GROWTH * remoteness**3 / (GROWTH_ONSET**2 + remoteness**2) + np.minimum(
+            NOVELTY * novelty, GROWTH
+        )
+        for row in np.flatnonzero(growth):
+            squares[row] += (growth[row] * self.spread[chosen]) ** 2
+        if self.jump:
+            squares += (self.jump.doubt(points) * self.jump.heights[chosen]) ** 2
         return np.sqrt(squares, out=squares)
 
 
 def calibrate(
-    metric: Metric, places: Array, regions: Regions, residuals: Residuals
+    metric: Metric,
+    size: ErrorSize,
+    regions: Regions,
+    residuals: Residuals,
+    importance: Array,
+    independent: float,
 ) -> tuple[ErrorBars, float]:
     """The error bars, and the share of held-out values that they cover.
 
     Each run's bar is built without that run. The coverage of half the runs uses the other half's factor.
+    Related runs err alike, so only so many are `independent`.
     """
-    size, shares = fit_error_size(places, residuals.sizes), regions(places)
-    patterns, counts = residuals.patterns, shares.sum(axis=0)
-    own = (shares**2).sum(axis=1, keepdims=True)
+    shares = regions(size.places)
+    patterns, counts = residuals.patterns, importance @ shares
+    own = (shares**2).sum(axis=1, keepdims=True) * importance[:, None]
     total = shares @ patterns[:, residuals.sampled_cells]
     others = np.maximum(total - own * (residuals.samples / residuals.sizes[:, None]) ** 2, ROUNDING * total)
-    bars = size(places, own=True)[:, None] * np.sqrt(others / ((shares @ counts)[:, None] - own))
+    bars = size.at_runs()[:, None] * np.sqrt(others / ((shares @ counts)[:, None] - own))
     ratios = residuals.samples / np.maximum(Z * bars, TINY)
-    aim = AIM + min(LUCKY_RUNS / len(places), MOST_LUCK)
 
-    def factor_of(ratios: Array) -> float:
-        return float(np.clip(np.quantile(ratios, aim), *FACTORS))
+    weights = np.broadcast_to(importance[:, None], ratios.shape)
 
-    halves = ratios[0::2], ratios[1::2]
-    coverage = np.mean([np.mean(half <= factor_of(other)) for half, other in (halves, halves[::-1])])
+    def factor_of(runs: slice) -> float:
+        return float(
+            np.clip(np.quantile(ratios[runs], AIM, weights=weights[runs], method="inverted_cdf"), *FACTORS)
+        )
+
+    halves = slice(0, None, 2), slice(1, None, 2)
+    coverage = np.mean(
+        [
+            np.average(ratios[half] <= factor_of(other), weights=weights[half])
+            for half, other in (halves, halves[::-1])
+        ]
+    )
+    caution = float(special.stdtrit(max(independent - 1, 2), float(special.ndtr(Z)))) / Z  # as of Student's t
     bars_model = ErrorBars(
-        metric, size, regions, patterns.astype(np.float32), counts, factor_of(ratios), residuals.spread
+        metric,
+        size,
+        regions,
+        patterns.astype(np.float32),
+        counts,
+        caution * factor_of(slice(None)),
+        residuals.spread,
     )
     return bars_model, float(coverage)

@@ -23,7 +23,7 @@ LUCKY_ERROR = 1e-3  # no run's error counts as less than this share of the media
 DENSE_QUANTILE = 0.05  # the sparseness at a run itself is taken as that of this share of the densest runs,
 DENSE_SHARE = 0.5  # times this
 PRIOR_WEIGHT = 2  # draws the slope of error against sparseness toward 1, where the runs cannot tell
-POWERS = (0.1, 1.5)  # bounds on that slope: errors grow where runs are sparse, but not without limit
+POWERS = (0.1, 2.5)  # bounds on that slope: errors grow where runs are sparse, but not without limit
 
 
 @stored("metric")
@@ -51,14 +51,21 @@ class ErrorSize:
     levels: Array
     power: float
     densest: float  # sparseness never counts as lower, since noise and compression remain at a run itself
+    held_out: float = 0.0  # the least sparseness of a run that was held out with its relatives
 
     @cached_property
     def _tree(self) -> KDTree:
         return KDTree(self.places)
 
-    def __call__(self, places: Array, own: bool = False) -> Array:
-        """With `own`, the places are the runs', and each is estimated without itself."""
-        level, sparseness = self.terms(places, own)
+    def __call__(self, places: Array) -> Array:
+        return self._size(*self.terms(places))
+
+    def at_runs(self) -> Array:
+        """Each run's held-out error, as estimated without it."""
+        level, sparseness = self.terms(self.places, own=True)
+        return self._size(level, np.maximum(sparseness, self.held_out))
+
+    def _size(self, level: Array, sparseness: Array) -> Array:
         size: Array = np.exp(level) * np.hypot(sparseness, self.densest) ** self.power
         return size
 
@@ -81,14 +88,18 @@ class ErrorSize:
         return level, sparseness
 
 
-def fit_error_size(places: Array, errors: Array) -> ErrorSize:
+def fit_error_size(places: Array, errors: Array, queries: Array | None = None) -> ErrorSize:
+    """Runs that were held out with their relatives err as these `queries` do, however near those are."""
     logarithms = np.log(np.maximum(errors, max(LUCKY_ERROR * np.median(errors), TINY)))
     plain = ErrorSize(places, logarithms, 0.0, 0.0)
-    sparseness = plain.terms(places, own=True)[1]
+    held_out = 0.0 if queries is None else float(np.median(plain.terms(queries)[1]))
+    sparseness = np.maximum(plain.terms(places, own=True)[1], held_out)
     densest = DENSE_SHARE * float(np.quantile(sparseness, DENSE_QUANTILE))
     spacing = np.log(np.hypot(sparseness, densest))
     centred = spacing - spacing.mean()
     power = float(
         np.clip((centred @ logarithms + PRIOR_WEIGHT) / (centred @ centred + PRIOR_WEIGHT), *POWERS)
     )
-    return replace(plain, levels=logarithms - power * spacing, power=power, densest=densest)
+    return replace(
+        plain, levels=logarithms - power * spacing, power=power, densest=densest, held_out=held_out
+    )

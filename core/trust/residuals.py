@@ -29,8 +29,8 @@ class Residuals(NamedTuple):
     spread: Array  # (cells,)
 
 
-def measure(problem: Problem, layout: Layout, held_out: HeldOut, shares: Array) -> Residuals:
-    """`shares` (runs, regions) say how much each run counts in each pattern."""
+def measure(problem: Problem, layout: Layout, held_out: HeldOut, truth: HeldOut, shares: Array) -> Residuals:
+    """`truth` gives the runs' rows. `shares` (runs, regions) say how much each run counts in each pattern."""
     unit = layout.scales.max()
     scale, offset = layout.scale() / unit, layout.offset() / unit
     parts = list(blocks(len(problem), problem.rows.shape[1], SMALL_BLOCK_VALUES))
@@ -45,8 +45,8 @@ def measure(problem: Problem, layout: Layout, held_out: HeldOut, shares: Array) 
         return np.array([np.bincount(layout.components, row * row) for row in rows])
 
     def of_block(part: slice) -> tuple[Array, ...]:
-        rows = problem.rows[part]
-        residuals = held_out(np.arange(part.start, part.stop)) - rows
+        rows = truth(runs := np.arange(part.start, part.stop))
+        residuals = held_out(runs) - rows
         squares, deviations = layout.by_cell(residuals**2), rows - mean
         sizes = np.maximum(np.sqrt(squares.sum(axis=1)), TINY)
         return (

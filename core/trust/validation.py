@@ -6,11 +6,12 @@ import numpy as np
 
 from ..card import ComponentError, RunError, Validation
 from ..errors import listed
-from ..harmonics.levels import FULL, PARTIAL, filling
+from ..harmonics.holdout import Spacing
 from ..harmonics.maps import Map
 from ..methods.problem import reference_sizes
 from ..runs.box import Box
 from ..support.arrays import TINY, Array
+from .domain import Domain
 from .residuals import Residuals
 
 WORST_RUNS = 5  # are listed on the card,
@@ -23,6 +24,8 @@ POOR_VARIATION_ERROR = 0.25
 RUNS_PER_PARAMETER = 5
 FEW_DECIDE = 5.0  # a mean this many times the median rests on a few runs,
 NEGLIGIBLE_ERROR = 1e-9  # which does not matter below this
+FEW_VALUES = 4  # of a parameter leave its curve a guess
+CROWDED = 0.6  # runs that count as no more than this share of their number lie in a crowd
 
 
 def relative_errors(residuals: Residuals) -> Array:
@@ -30,25 +33,32 @@ def relative_errors(residuals: Residuals) -> Array:
 
 
 def summarise(
-    residuals: Residuals, runs: Array, names: Sequence[str], scheme: str, coverage: float
+    residuals: Residuals, runs: Array, importance: Array, names: Sequence[str], scheme: str, coverage: float
 ) -> Validation:
     """`runs` are the runs' numbers in the dataset, and `names` those of the components, if there are any."""
     errors = relative_errors(residuals)
-    missed, varied = (np.sqrt(part.sum(axis=1)).mean() for part in (residuals.errors, residuals.variations))
+    missed, varied = (
+        np.average(np.sqrt(part.sum(axis=1)), weights=importance)
+        for part in (residuals.errors, residuals.variations)
+    )
     still = varied <= ROUNDING * np.sqrt(residuals.fields.sum(axis=1)).mean() + 10 * TINY
+    median, p95 = np.quantile(errors, [0.5, 0.95], weights=importance, method="inverted_cdf")
     return Validation(
         scheme=scheme,
         n_runs=len(errors),
-        mean_error=errors.mean(),
-        median_error=float(np.median(errors)),
-        p95_error=float(np.quantile(errors, 0.95)),
+        mean_error=np.average(errors, weights=importance),
+        median_error=median,
+        p95_error=p95,
         max_error=errors.max(),
         variation_error=0.0 if still else missed / varied,
         coverage=coverage,
         worst_runs=[RunError(run=runs[index], error=errors[index]) for index in worst(errors)],
         components=[
             ComponentError(
-                name=name, mean_error=_relative(residuals.errors[:, at], residuals.fields[:, at]).mean()
+                name=name,
+                mean_error=np.average(
+                    _relative(residuals.errors[:, at], residuals.fields[:, at]), weights=importance
+                ),
             )
             for at, name in enumerate(names)
         ],
@@ -78,10 +88,35 @@ def concerns(validation: Validation, points: Array) -> list[str]:
             f"A few runs, such as {listed(named)}, decide the mean error; "
             f"the median is {validation.median_error:.1e}. Such runs mostly lie at an edge."
         )
-    if PARTIAL <= filling(points) < FULL:
+    return found
+
+
+def weaknesses(spacing: Spacing, domain: Domain, names: Sequence[str]) -> list[str]:
+    """What the design cannot show, and the runs that would. `names` are those of the varying parameters."""
+    found, counts = [], spacing.levels.max(axis=0) + 1
+    numeric = [axis for axis in range(len(names)) if axis not in domain.box.text_axes]
+    if two := [names[axis] for axis in numeric if axis in spacing.discrete]:
         found.append(
-            "The runs lie on a grid with gaps, so this card's errors are those at the grid's own values; "
-            "between them the model can be worse. Check it with a few runs off the grid."
+            f"The runs have only two values of {listed(two)}, so a query between those is marked outside; "
+            "if such values make sense, add runs there."
+        )
+    few = [axis for axis in numeric if 2 < counts[axis] <= min(FEW_VALUES, len(spacing.levels) / 2)]
+    if few:
+        found.append(
+            f"The runs have only {counts[few].max()} values of {listed(names[axis] for axis in few)}, so the "
+            "model is least sure between those; add runs at new values, as suggest does."
+        )
+    if ties := domain.ties:
+        tied = sorted({axis for tie in range(len(ties.tolerances)) for axis in ties.axes(tie)})
+        found.append(
+            f"The runs do not vary {listed(names[axis] for axis in tied)} freely: they are tied, or were "
+            "changed one at a time. Other combinations are marked outside; if those make sense, add runs "
+            "that change them together, as design gives."
+        )
+    if not spacing.discrete and 1 / spacing.importance.max() < CROWDED and not ties and not spacing.relations:
+        found.append(
+            "Many runs crowd in one place, as an optimiser's do. The model is better there than this card "
+            "says, which speaks of all the bounds; to improve it elsewhere, add the runs that suggest gives."
         )
     return found
 

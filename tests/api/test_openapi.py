@@ -67,7 +67,9 @@ def test_replies_of_arrays_hold_exactly_the_documented_keys(server, model):
     path, outputs = f"/v1/models/{model}", list(get_args(Output))
     study = server.http.post(f"{path}/statistics", json={"n_samples": 64, "threshold": 1, "probes": [0]})
     replies = {
-        "Prediction": server.http.post(f"{path}/predict", json={"parameters": [1, 1], "output": outputs}),
+        "Prediction": server.http.post(
+            f"{path}/predict", json={"parameters": [1, 1], "output": outputs, "explain": True}
+        ),
         "Diagnostics": server.http.get(f"{path}/diagnostics"),
         "Statistics": server.http.get(f"/v1/jobs/{server.wait(study.json())['id']}/result"),
     }

@@ -155,3 +155,14 @@ def test_a_large_reply_is_computed_as_it_is_read(server, model):
         assert process.memory_info().rss - before < 10_000 * 4 * 1200 * 8 / 2
         assert not server.logged(request_id="leaver")
     assert eventually(lambda: server.logged(request_id="leaver"))[0]["message"] == "request"
+
+
+def test_a_reply_can_say_why_a_row_is_outside(server, model):
+    route, query = f"/v1/models/{model}/predict", {"parameters": [[1.5, 0.5], [3, 0.5]], "explain": True}
+    inside, outside = server.http.post(route, json=query).json()["reasons"]
+    assert (inside, outside[:25]) == ("", "a is 3, beyond its limits")
+    assert server.http.post(f"{route}?format=npy", json=query).status_code == 422
+    request = {"dataset": server.client.card(model)["dataset"], "options": {"bounds": {"b": [0, 1]}}}
+    assert (
+        "choose from a and c" in server.http.post("/v1/models/bounded/train", json=request).json()["detail"]
+    )

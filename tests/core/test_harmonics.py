@@ -4,8 +4,9 @@ from scipy import optimize
 
 from core.harmonics import regression
 from core.harmonics.extension import extend
+from core.harmonics.holdout import Group
 from core.harmonics.kernel import FAMILIES
-from core.harmonics.loss import Loss
+from core.harmonics.loss import Likelihood, Loss
 from core.harmonics.tuning import Design
 from core.methods.ghmaps.algorithms import geometric_harmonics
 from core.support.effort import EFFORTS
@@ -20,9 +21,10 @@ def smooth(points):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.parametrize("groups", [[], [np.arange(4), np.arange(2, 9)]])
-def test_the_gradient_of_the_loss_matches_differences(family, groups):
-    loss = Loss(family, POINTS, smooth(POINTS), np.linspace(1, 2, len(POINTS)), groups)
+@pytest.mark.parametrize("groups", [[], [Group(np.arange(4), 1.0), Group(np.arange(2, 9), 0.3)]])
+@pytest.mark.parametrize("kind", [Loss, Likelihood])
+def test_the_gradient_of_the_loss_matches_differences(family, groups, kind):
+    loss = kind(family, POINTS, smooth(POINTS), np.linspace(1, 2, len(POINTS)), groups)
     np.testing.assert_allclose(
         loss(SETTINGS)[1], optimize.approx_fprime(SETTINGS, loss.value, 1e-6), atol=1e-3
     )
@@ -41,9 +43,9 @@ def test_the_closed_form_equals_leaving_each_run_out():
 def test_the_closed_form_equals_leaving_a_group_out():
     values, group = smooth(POINTS), np.arange(5)
     kernel = Loss("matern52", POINTS, values, np.ones(len(POINTS))).kernel(SETTINGS)
-    added = extend(kernel, POINTS, values, [group]).held_out - extend(kernel, POINTS, values).held_out
-    missed = extend(kernel, POINTS[5:], values[5:]).map(POINTS[group]) - values[group]
-    np.testing.assert_allclose(added[group], missed, atol=1e-9)
+    held_out = extend(kernel, POINTS, values, [Group(group, 1.0)]).held_out
+    refitted = extend(kernel, POINTS[5:], values[5:]).map(POINTS[group])
+    np.testing.assert_allclose(held_out[group], refitted, atol=1e-9)
 
 
 def test_the_published_extension_is_the_nystrom_formula():

@@ -27,10 +27,10 @@ def test_the_card_and_the_error_bars_foretell_new_runs(method):
     assert 0.88 < model.card.validation.coverage < 0.995
 
 
-def test_a_faulty_run_is_the_worst():
+def test_a_faulty_run_that_is_kept_is_the_worst():
     parameters, fields = sampled(ripples, BOUNDS, 60)
     fields[17] *= 1.5
-    assert train(parameters, fields).card.validation.worst_runs[0].run == 17
+    assert train(parameters, fields, keep_suspect_runs=True).card.validation.worst_runs[0].run == 17
 
 
 def test_fields_unrelated_to_the_parameters_are_called_poor():

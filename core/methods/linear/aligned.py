@@ -24,6 +24,7 @@ ROUGHEST = 0.5  # neighbours that differ by more, against the line's spread, are
 ROUGHNESS_RUNS = 4
 RESAMPLING_RUNS = 8
 SENSITIVITY_RUNS = 32
+OVERSHOOT = 0.25  # leaves room for a peak between two nodes
 CACHED_VALUES = 2**14  # lines are resampled in blocks that stay in the processor's cache
 
 
@@ -40,6 +41,7 @@ class MoveNodes(Step):
     usual_nodes: Array  # (lines, nodes), like the next two
     sensitivity: Array
     least_gaps: Array
+    overshoot: float | None = None  # of a line's range, by which it may pass the values at its nodes
 
     def needs(self, columns: Array) -> Columns:
         count = self.usual_nodes.shape[1]
@@ -71,6 +73,10 @@ class MoveNodes(Step):
             lines[part] = resample(
                 nodes[part], values[part], np.clip(places, nodes[part, :1], nodes[part, -1:])
             )
+        if self.overshoot is not None:  # Through nodes that were pushed together, a polynomial swings wildly.
+            low, high = values.min(axis=1, keepdims=True), values.max(axis=1, keepdims=True)
+            room = self.overshoot * (high - low)
+            np.minimum(np.maximum(lines, low - room, out=lines), high + room, out=lines)
         return lines.reshape(len(displacements), len(usual), -1)
 
 
@@ -113,7 +119,7 @@ def fit_aligned(problem: Problem, axis: int, rule: str, amplitude_apart: bool = 
     moved = replace(moved, sizes=problem.sizes, options=problem.options.model_copy(update={"rank": None}))
     node_fit = fit_linear(moved, amplitude_apart=False)
     value_fit = fit_linear(problem.with_rows((values[part] for part in parts), shape), amplitude_apart)
-    step = MoveNodes(problem.shape, axis, usual, sensitivity, least_gaps(gaps))
+    step = MoveNodes(problem.shape, axis, usual, sensitivity, least_gaps(gaps), OVERSHOOT)
     return value_fit.then(step, node_fit).scored(
         problem, aligned_name(problem.shape, axis, rule), aligned_to=rule
     )

@@ -1,0 +1,86 @@
+"""The last step of a model whose fields keep bounds or sums."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..support.arrays import TINY, Array
+from ..support.state import stored
+from .pipeline import Columns, Inputs, Step
+
+UNBOUNDED = 1e300  # the bound of a component that has none, since a stored model holds no infinity
+
+
+@stored("sums", sets="D", weights="D", totals="G")
+@dataclass(frozen=True)
+class Sums:
+    """The weighted values of each of G sets add up to its total."""
+
+    sets: Array  # of each value of a row; G for one in no set
+    weights: Array
+    totals: Array
+
+    @cached_property
+    def _matrix(self) -> csr_array:
+        return csr_array(
+            (self.weights, (self.sets, np.arange(len(self.sets)))), (len(self.totals) + 1, len(self.sets))
+        )
+
+    def lack(self, rows: Array) -> Array:
+        """(M, D): what the set of each value lacks."""
+        lack = np.append(self.totals, 0) - (self._matrix @ rows.T).T
+        lack[:, -1] = 0
+        return np.asarray(lack[:, self.sets])
+
+    def portions(self, room: Array) -> Array:
+        """How far each value moves for each unit that its set lacks, in proportion to its room."""
+        return np.asarray(room / np.maximum((self._matrix @ room.T).T, TINY)[:, self.sets])
+
+
+@stored("constrain")
+@dataclass(frozen=True)
+class Constrain(Step):
+    """Values are cut off at their bounds. Then those that are off their bounds make up what a sum lacks."""
+
+    low: Array | None  # one for all values of a row, or one for each
+    high: Array | None
+    sums: Sums | None = None
+
+    def needs(self, columns: Array) -> Columns:
+        return None if self.sums else columns
+
+    def values(self, inputs: Inputs, columns: Columns = None) -> Array:
+        if not self.sums:
+            return self.clipped(inputs[0], columns)
+        rows = self.clipped(inputs[0])
+        below, above = self._room(rows)
+        rows += self.sums.lack(rows) * self.sums.portions(below * above)
+        # That may have passed a bound. Moving toward the bounds cannot, and ends at the total.
+        below, above = self._room(self.clipped(rows))
+        lack = self.sums.lack(rows)
+        rows += lack * self.sums.portions(np.where(lack < 0, below, above))
+        return self.clipped(rows)[:, slice(None) if columns is None else columns]
+
+    def derivatives(self, inputs: Inputs, slopes: Inputs, columns: Columns = None) -> Array:
+        if self.sums:
+            return super().derivatives(inputs, slopes, columns)
+        return np.where(self.clipped(inputs[0].copy(), columns) == inputs[0], slopes[0], 0)
+
+    def clipped(self, rows: Array, columns: Columns = None) -> Array:
+        for bound, limit in ((self.low, np.maximum), (self.high, np.minimum)):
+            if bound is not None:
+                limit(rows, bound if columns is None or len(bound) == 1 else bound[columns], out=rows)
+        return rows
+
+    def _room(self, rows: Array) -> Sequence[Array]:
+        """Down to the lower bound, and up to the upper. Without a bound, all values have the same."""
+        pairs = ((self.low, 1), (self.high, -1))
+        return [
+            np.ones_like(rows)
+            if bound is None
+            else np.where(np.abs(bound) < UNBOUNDED, sign * (rows - bound), 1)
+            for bound, sign in pairs
+        ]

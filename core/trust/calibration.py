@@ -1,0 +1,47 @@
+"""From a study's held-out predictions to its error bars."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..methods.fitted import HeldOut
+from ..methods.linear.plain import fit_baseline
+from ..support.arrays import TINY, Array
+from .domain import Domain
+from .error_bars import ErrorBars, Regions, calibrate
+from .error_size import Metric, fit_error_size
+from .regimes import Jump
+from .residuals import Residuals, measure
+from .study import Study
+
+PROBES = 256  # stand for the queries
+OWN_ERROR = (
+    0.3  # related runs err alike, and would confirm each other's luck; so only this power of it counts
+)
+
+
+def fit_error_bars(study: Study, domain: Domain, held_out: HeldOut) -> tuple[ErrorBars, Residuals, float]:
+    """Also the residuals that they rest on, and the share of those that they cover."""
+    runs, layout, _, spacing, problem, _, parted = study
+    metric, numbers = Metric(problem.once(fit_baseline).kernels[0]), runs.numbers
+    places = metric(problem.design.points)
+    regions = Regions.covering(places, layout.n_cells)
+
+    def truth(some: Array) -> Array:
+        """A single run rather than the mean of its replicates, since a new run scatters too."""
+        is_merged = any(len(runs.groups[run]) > 1 for run in some)
+        return layout.to_rows(runs.fields_of(numbers[some])) if is_merged else problem.rows[some]
+
+    residuals = measure(problem, layout, held_out, truth, regions(places) * spacing.importance[:, None])
+    errors, queries = residuals.sizes, None
+    if spacing.relations:
+        queries = metric(probes) if len(probes := domain.probes(PROBES)) else None
+        usual = np.maximum(problem.sizes, TINY) * np.median(errors / np.maximum(problem.sizes, TINY))
+        errors = errors**OWN_ERROR * usual ** (1 - OWN_ERROR)
+    independent = min([problem.design.weighted_count, *(one.labels.max() + 1 for one in spacing.relations)])
+    size = fit_error_size(places, errors, queries)
+    bars, coverage = calibrate(metric, size, regions, residuals, spacing.importance, independent)
+    if parted and (regimes := problem.design.regimes):
+        heights = np.sqrt(layout.by_cell(parted.squared_jump[None])[0])
+        bars = replace(bars, jump=Jump(regimes.border, parted.width, heights))
+    return bars, residuals, coverage

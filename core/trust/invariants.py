@@ -1,0 +1,203 @@
+"""What holds in every run: bounds that they reach, a sign, and sums that are the same in all."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ..card import Constraint
+from ..errors import InputError, listed
+from ..methods.problem import Problem
+from ..options import Options
+from ..pipeline.constraints import UNBOUNDED, Constrain, Sums
+from ..runs.layout import Layout
+from ..support.arrays import TINY, Array, blocks, some_of
+
+TOUCHING = 1e-6  # of a component's range: a run that comes this near to an extreme reaches it
+REACHING_SHARE = 0.6  # of the runs must reach a bound; fewer could share the last level of a parameter,
+FEWEST_RUNS = 4  # and this many, which is enough for the natural bound 1
+PRINTED = 1e-5  # sums that agree to this share are the same,
+VARYING = 1e-3  # if their terms change by a thousand times more
+SAMPLED_VALUES = 2**22  # in which sums are sought, before all runs confirm them
+MOST_COMPONENTS = 64  # among which some may add up to a constant
+MOST_AXES = 4  # over whose combinations a field is summed
+_SIDES: tuple[tuple[int, Literal["minimum", "maximum"]], ...] = ((1, "minimum"), (-1, "maximum"))
+
+
+class Invariants(NamedTuple):
+    step: Constrain | None
+    listing: list[Constraint]
+
+
+class _Sum(NamedTuple):
+    sets: Array  # in the field's shape; −1 for a value in none
+    entry: Constraint
+
+
+def find_invariants(problem: Problem, layout: Layout, names: Sequence[str]) -> Invariants:
+    """`names` are those of the components, if there are any."""
+    options, names = problem.options, list(names) or [""]
+    if layout.is_complex:
+        if any(
+            getattr(options, key) not in ("auto", "off")
+            for key in ("minimum", "maximum", "component_sum", "total")
+        ):
+            raise InputError("Complex fields take no minimum, maximum, component_sum or total; omit them.")
+        return Invariants(None, [])
+    extremes, listing, bounds = _extremes(problem, layout), [], []
+    for sign, kind in _SIDES:
+        values = [
+            _bound(_asked(options, kind, name, names), sign, own)
+            for name, own in zip(names, extremes.T, strict=True)
+        ]
+        listing += [
+            Constraint(kind=kind, components=[name] * bool(name), value=value)
+            for name, value in zip(names, values, strict=True)
+            if value is not None
+        ]
+        bounds.append(_in_rows(values, sign, layout))
+    sums = None
+    for sets, entry in _sums(problem, layout, names):
+        if sums := _confirmed(problem, layout, sets, entry):
+            is_one = np.ptp(totals := _totals(sums, layout)) <= PRINTED * np.abs(totals).max()
+            listing.append(entry.model_copy(update={"value": float(totals.mean()) if is_one else None}))
+            break
+    return Invariants(Constrain(bounds[0], bounds[1], sums) if listing else None, listing)
+
+
+def _asked(options: Options, kind: str, name: str, names: Sequence[str]) -> float | str:
+    asked: float | str | dict[str, float | str] = getattr(options, kind)
+    if not isinstance(asked, dict):
+        return asked
+    if unknown := [key for key in asked if key not in names]:
+        known = f"choose from {listed(names)}" if any(names) else "this field has none, so give one number"
+        raise InputError(f"Option {kind} names the component {listed(unknown)}; {known}.")
+    return asked.get(name, "auto")
+
+
+def _extremes(problem: Problem, layout: Layout) -> Array:
+    """(2, runs, components): the least and the greatest value, in the user's units."""
+    components = np.where(np.isin(np.arange(layout.n_cells), layout.masked), -1, layout.components)
+    found = np.zeros((2, len(problem), len(layout.scales)))
+    for part, component in itertools.product(
+        blocks(*problem.rows.shape), np.unique(components[components >= 0])
+    ):
+        own = components == component
+        rows = problem.rows[part] if own.all() else problem.rows[part][:, own]
+        found[:, part, component] = rows.min(axis=1), rows.max(axis=1)
+    return np.asarray(found * layout.scales + layout.offsets)
+
+
+def _bound(asked: float | str, sign: int, extremes: Array) -> float | None:
+    """`extremes` are (runs, 2). With a `sign` of −1, the upper bound is found as a lower one."""
+    if asked != "auto":
+        return None if isinstance(asked, str) else asked
+    lows, span = (sign * extremes).min(axis=1), np.ptp(extremes)
+    low = float(lows.min())
+    reaching = np.count_nonzero(lows <= low + TOUCHING * span)
+    natural = next((value for value in (0.0, -1.0) if 0 <= low - value <= TOUCHING * span), None)
+    if span and reaching >= max(FEWEST_RUNS, REACHING_SHARE * len(lows) * (natural is None)):
+        return sign * (low if natural is None else natural) + 0.0
+    return 0.0 if span and low >= 0 else None
+
+
+def _in_rows(values: Sequence[float | None], sign: int, layout: Layout) -> Array | None:
+    if all(value is None for value in values):
+        return None
+    wanted = np.array([np.nan if value is None else value for value in values])
+    bounds = (wanted - layout.offsets) / layout.scales
+    while (passing := sign * (bounds * layout.scales + layout.offsets - wanted) < 0).any():  # by rounding
+        bounds[passing] += (
+            sign * np.maximum(np.spacing(np.abs(bounds)), np.spacing(np.abs(wanted)) / layout.scales)[passing]
+        )
+    bounds = np.nan_to_num(bounds, nan=-sign * UNBOUNDED)
+    return np.asarray(bounds[:1] if (bounds == bounds[0]).all() else bounds[layout.components])
+
+
+def _sums(problem: Problem, layout: Layout, names: Sequence[str]) -> Iterator[_Sum]:
+    """Those that are declared, or that hold in a few runs. The sum of the fewest values comes first."""
+    options, shape, axis = problem.options, layout.field_shape, layout.component_axis
+    runs = some_of(len(problem), max(FEWEST_RUNS, SAMPLED_VALUES // layout.n_cells))
+    fields = (problem.rows[runs] * layout.scale() + layout.offset()).reshape(len(runs), *shape)
+    fields.reshape(len(runs), -1)[:, layout.masked] = 0
+
+    def sets_over(axes: Sequence[int], kept: Array) -> Array:
+        numbers = np.arange(kept.size).reshape(
+            [1 if at in axes else length for at, length in enumerate(shape)]
+        )
+        return np.broadcast_to(np.where(kept.reshape(numbers.shape), numbers, -1), shape).copy()
+
+    if not isinstance(options.total, str):
+        yield _Sum(np.zeros(shape, int), Constraint(kind="total", components=[], value=options.total))
+    declared = None if isinstance(options.component_sum, str) else options.component_sum
+    if declared is not None and axis is None:
+        raise InputError("Option component_sum needs a field with components; name their axis, or omit it.")
+    if axis is not None and options.component_sum != "off":
+        by_component = np.moveaxis(fields, axis + 1, -1)
+        parts = np.ones(len(names), bool) if declared is not None else _adding_up(by_component)
+        if parts.sum() > 1:
+            sets = sets_over([axis], np.ones(layout.n_cells // len(names), bool))
+            np.moveaxis(sets, axis, -1)[..., ~parts] = -1
+            yield _Sum(
+                sets,
+                Constraint(kind="component_sum", components=np.array(names)[parts].tolist(), value=declared),
+            )
+    free = [at for at in range(len(shape)) if at != axis] or list(range(len(shape)))
+    if options.total == "auto" and len(problem) >= FEWEST_RUNS and len(free) <= MOST_AXES:
+        changes = np.ptp(fields, axis=0)
+        for axes in (axes for size in range(len(free)) for axes in itertools.combinations(free, size + 1)):
+            totals = fields.sum(axis=tuple(at + 1 for at in axes))
+            drift, change, size = np.ptp(totals, axis=0), changes.sum(axis=axes), np.abs(totals[0])
+            same = (drift <= PRINTED * size) & (drift <= VARYING * change)
+            # A total of zero is a symmetry, which the model keeps well enough without a pass over each field.
+            kept = np.asarray(same & (size > VARYING * np.abs(fields[0]).sum(axis=axes)) & (change > 0))
+            if kept.any() and np.count_nonzero(kept) * len(names) >= np.count_nonzero(change) / 2:
+                yield _Sum(sets_over(axes, kept), Constraint(kind="total", components=[], value=None))
+
+
+def _adding_up(fields: Array) -> Array:
+    """Which components, on the last axis, have a sum that no run changes."""
+    changes = (fields - fields.mean(axis=0)).reshape(-1, fields.shape[-1])
+    sizes = np.abs(changes).max(axis=0)
+    parts = sizes > PRINTED * np.abs(fields).reshape(changes.shape).max(axis=0)
+    if not 1 < parts.sum() <= min(MOST_COMPONENTS, len(changes) / FEWEST_RUNS):
+        return np.zeros(len(parts), bool)
+    unit = changes[:, parts] / sizes[parts]
+    direction = np.linalg.eigh(unit.T @ unit)[1][:, 0]
+    for chosen in (
+        np.abs(direction) > VARYING**2,
+        np.abs(direction) > VARYING,
+        np.ones(len(direction), bool),
+    ):
+        if np.abs(changes[:, parts][:, chosen].sum(axis=1)).max() <= VARYING * sizes[parts][chosen].max():
+            parts[parts] = chosen
+            return np.asarray(parts)
+    return np.zeros(len(parts), bool)
+
+
+def _confirmed(problem: Problem, layout: Layout, sets: Array, entry: Constraint) -> Sums | None:
+    """The sums in the units of the rows, if they are declared or the same in every run."""
+    sets = sets.ravel()
+    sets[layout.masked] = -1
+    known = np.unique(sets[sets >= 0])
+    sets = np.where(sets < 0, len(known), np.searchsorted(known, sets)).astype(np.int32)
+    weights = np.broadcast_to(layout.scale(), sets.shape).copy()
+    offsets = _offsets(sets, layout)[: len(known)]
+    if entry.value is not None:
+        return Sums(sets, weights, entry.value - offsets)
+    totals = np.bincount(sets, problem.rows[0] * weights)[: len(known)]
+    size = max(np.abs(totals + offsets).max(), TINY)
+    for row in problem.rows:
+        if np.abs(np.bincount(sets, row * weights)[: len(known)] - totals).max() > 2 * PRINTED * size:
+            return None
+    is_unit = np.abs(totals + offsets - 1).max() <= 2 * PRINTED  # and printing lost the rest
+    return Sums(sets, weights, 1 - offsets if is_unit else totals)
+
+
+def _offsets(sets: Array, layout: Layout) -> Array:
+    return np.bincount(sets, np.broadcast_to(layout.offset(), sets.shape))
+
+
+def _totals(sums: Sums, layout: Layout) -> Array:
+    return np.asarray(sums.totals + _offsets(sums.sets, layout)[: len(sums.totals)])
