@@ -47,6 +47,7 @@ def measure(problem: Problem, layout: Layout, held_out: HeldOut, truth: HeldOut,
     def of_block(part: slice) -> tuple[Array, ...]:
         rows = truth(runs := np.arange(part.start, part.stop))
         residuals = held_out(runs) - rows
+        residuals[:, blank] = 0  # which a bound may have moved
         squares, deviations = layout.by_cell(residuals**2), rows - mean
         sizes = np.maximum(np.sqrt(squares.sum(axis=1)), TINY)
         return (
