@@ -6,7 +6,7 @@ UV = .venv/bin/uv --native-tls
 PROGRAM_TESTS = tests/solvers tests/examples tests/web
 QUICK_TESTS = tests/api tests/cli/test_client.py tests/cli/test_commands.py tests/compatibility tests/formats tests/store \
 	tests/surface tests/jobs/test_attempts.py tests/jobs/test_dask.py tests/core/test_geometry.py tests/core/test_harmonics.py \
-	tests/core/test_statistics.py -k 'not demo and not generated_requests'
+	tests/core/test_designs.py tests/core/test_statistics.py -k 'not demo and not generated_requests'
 # Tests start many processes, each of which would otherwise compile every library anew.
 unexport PYTHONDONTWRITEBYTECODE
 

@@ -11,10 +11,11 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array, csgraph
+from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
 from ..support.arrays import TINY, Array, some_of
+from ..support.graphs import spanning_tree
 from .kernel import Warp
 
 LEVEL_DIGITS = 9  # values in the unit box that agree to this many decimals are one
@@ -112,11 +113,9 @@ def _longest_short(links: Array, leap: float, share: float) -> float:
 def _clusters(places: Array) -> Array:
     """The sets that the short links of a minimum spanning tree join."""
     distinct, copy_of = np.unique(places, axis=0, return_inverse=True)
-    count, size = min(len(distinct) - 1, LINKS + 2 * places.shape[1]), len(distinct)
-    lengths, ends = (np.ravel(part) for part in KDTree(distinct).query(distinct, k=range(2, count + 2)))
-    tree = csgraph.minimum_spanning_tree(
-        coo_array((lengths, (np.repeat(np.arange(size), count), ends)), shape=(size, size)).tocsr()
-    )
+    count = min(len(distinct) - 1, LINKS + 2 * places.shape[1])
+    lengths, near = map(np.asarray, KDTree(distinct).query(distinct, k=range(2, count + 2)))
+    tree = spanning_tree(near, lengths)
     short = max(
         _longest_short(tree.data, LEAP_ALONG_ALL, RELATED_SHARE), _longest_short(tree.data, CERTAIN_LEAP, 0)
     )

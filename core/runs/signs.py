@@ -3,10 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import coo_array, csgraph
+from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
 from ..support.arrays import TINY, Array, norms, some_of
+from ..support.graphs import spanning_tree
 from .checks import Runs
 
 SAMPLED_CELLS = 4096  # on which runs are compared,
@@ -59,10 +60,7 @@ def _factors(sample: Array, points: Array, near: Array) -> Array:
     cosines /= sizes[:, None]
     if sample.shape[1] < FEWEST_CELLS or (np.abs(np.sign(cosines) - 1) <= TURNED).all():
         return factors
-    links = coo_array(
-        (2 - np.abs(cosines).ravel(), (np.repeat(np.arange(count), near.shape[1]), near.ravel()))
-    )
-    tree, done = csgraph.minimum_spanning_tree(links.tocsr()), np.zeros(count, bool)
+    tree, done = spanning_tree(near, 2 - np.abs(cosines)), np.zeros(count, bool)
     while not done.all():
         order, parents = csgraph.breadth_first_order(tree, int(done.argmin()), directed=False)
         parents[order[0]], done[order] = 0, True

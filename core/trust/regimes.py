@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize
-from scipy.sparse import coo_array, csgraph
+from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
 from ..harmonics.blending import mean_error
@@ -16,6 +16,7 @@ from ..harmonics.tuning import TUNING_COLUMNS
 from ..methods.linear.plain import fit_baseline, variation
 from ..methods.problem import Problem
 from ..support.arrays import Array, norms, sketch, some_of
+from ..support.graphs import spanning_tree
 from ..support.state import stored
 
 NEIGHBOURS = (4, 2)  # runs to which each is linked, and this many more for each parameter
@@ -100,7 +101,7 @@ def _sides(points: Array, values: Array) -> Array | None:
     steps, changes = points[ends] - points[starts], values[ends] - values[starts]
     usual = norms(changes) / norms(steps) <= np.quantile(norms(changes) / norms(steps), 0.75)
     lengths = norms(changes - steps @ np.linalg.lstsq(steps[usual], changes[usual])[0])
-    tree = csgraph.minimum_spanning_tree(coo_array((lengths, (starts, ends)), shape=(count, count)).tocsr())
+    tree = spanning_tree(near, lengths)
     for link in np.argsort(-tree.data)[:fewest]:  # A longer link may cut off only a few runs.
         if tree.data[link] < SEPARATED * np.quantile(tree.data, USUAL_LINKS):
             break

@@ -1,0 +1,16 @@
+"""Graphs that link each run to its nearest ones."""
+
+import numpy as np
+from scipy.sparse import csgraph, csr_array
+
+from .arrays import Array
+
+
+def spanning_tree(near: Array, lengths: Array) -> csr_array:
+    """The shortest links that join the runs. `near` (N, k) are their neighbours, with N × k `lengths`."""
+    count, width = near.shape
+    # Older versions of SciPy take only 32-bit indices here.
+    starts, ends = np.repeat(np.arange(count, dtype=np.int32), width), near.ravel().astype(np.int32)
+    return csr_array(
+        csgraph.minimum_spanning_tree(csr_array((lengths.ravel(), (starts, ends)), (count, count)))
+    )
