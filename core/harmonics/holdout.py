@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
-from ..support.arrays import TINY, Array, some_of
+from ..support.arrays import TINY, Array, indices_by_label, some_of
 from ..support.graphs import spanning_tree
 from .kernel import Warp
 
@@ -62,7 +62,7 @@ class Relation:
         return replace(self, labels=self.labels[runs], shares=self.shares[runs], gaps=self.gaps[runs])
 
     def groups(self) -> list[Group]:
-        sets = (runs for runs in _sets(self.labels) if 1 < len(runs) < len(self.labels) - 1)
+        sets = (runs for runs in indices_by_label(self.labels) if 1 < len(runs) < len(self.labels) - 1)
         return [Group(runs, float(self.shares[runs[0]])) for runs in sets if self.shares[runs[0]]]
 
 
@@ -87,6 +87,11 @@ def spacing_of(points: Array, log_warps: Array, text_axes: Sequence[int]) -> Spa
     free = [axis for axis in range(points.shape[1]) if axis not in discrete]
     relations = _relations(places, levels, free) if free else ()
     return Spacing(warps, places, levels, discrete, relations, _importance(places, levels, free, discrete))
+
+
+def weighted_count(importance: Array) -> float:
+    """As many runs as would tell as much if all counted alike."""
+    return len(importance) / float(np.mean(importance**2))
 
 
 def _even_warp(values: Array, log_warp: float) -> float:
@@ -142,7 +147,7 @@ def _relations(places: Array, levels: Array, free: list[int]) -> tuple[Relation,
 
 
 def _relation(places: Array, labels: Array, free: list[int], usual_gap: float) -> Relation | None:
-    sets = _sets(labels)
+    sets = indices_by_label(labels)
     spreads = np.median([np.ptp(places[runs], axis=0) for runs in sets if len(runs) > 1] or [1], axis=0)
     axes = [axis for axis in free if np.ndim(spreads) and spreads[axis] < AGREEING]
     if not axes:
@@ -177,11 +182,6 @@ def _importance(places: Array, levels: Array, free: list[int], discrete: list[in
     for column in levels[:, discrete].T:  # Queries come to a rare word or level as often as to the others.
         importance /= np.sqrt(np.bincount(column, importance)[column])
     return np.asarray(importance / importance.mean())
-
-
-def _sets(labels: Array) -> list[Array]:
-    order = np.argsort(labels, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
 
 
 def _gaps(some: Array, places: Array) -> Array:

@@ -10,7 +10,7 @@ from ..support.arrays import Array, norms, sketch
 from .blending import blended, mean_error, shares_of
 from .extension import extend
 from .kernel import Kernel
-from .maps import Constant, Fit, Split, TwoRegimes
+from .maps import Constant, Fit, Regimes, Split, TwoRegimes
 from .posterior import probable_kernels
 from .tuning import FEWEST_RUNS, TUNING_COLUMNS, Design, tune
 
@@ -39,19 +39,9 @@ class Regression(NamedTuple):
 
 def regress(design: Design, values: Array, weights: Array) -> Regression:
     """Fit rows of values to the design's points. `weights` make the runs' errors comparable."""
-    if (regimes := design.regimes) and FEWEST_IN_A_REGIME <= regimes.above.sum() <= len(
-        values
-    ) - FEWEST_IN_A_REGIME:
-        whole, sides = (
-            replace(design, regimes=None),
-            [np.flatnonzero(regimes.above == side) for side in (0, 1)],
-        )
-        below, above = parallel.each(
-            lambda runs: regress(whole.subset(runs), values[runs], weights[runs]), sides
-        )
-        held_out = np.vstack([below.fit.held_out, above.fit.held_out])[np.argsort(np.concatenate(sides))]
-        kernels = (below if len(sides[0]) > len(sides[1]) else above).kernels
-        return Regression(Fit(TwoRegimes(regimes.border, below.fit.map, above.fit.map), held_out), kernels)
+    regimes = design.regimes
+    if regimes and FEWEST_IN_A_REGIME <= regimes.above.sum() <= len(values) - FEWEST_IN_A_REGIME:
+        return _in_regimes(replace(design, regimes=None), regimes, values, weights)
     mean, support = values.mean(axis=0), _runs_per_setting(design, weights)
     if norms(values - mean).max() <= UNCHANGING * np.linalg.norm(mean):
         constant = Fit(Constant(mean), np.tile(mean, (len(values), 1)))
@@ -75,6 +65,17 @@ def regress(design: Design, values: Array, weights: Array) -> Regression:
     return Regression(fit, kernels)
 
 
+def _in_regimes(design: Design, regimes: Regimes, values: Array, weights: Array) -> Regression:
+    """Each side by itself. The larger one's kernels stand for both."""
+    sides = [np.flatnonzero(regimes.above == side) for side in (0, 1)]
+    below, above = parallel.each(
+        lambda runs: regress(design.subset(runs), values[runs], weights[runs]), sides
+    )
+    held_out = np.vstack([below.fit.held_out, above.fit.held_out])[np.argsort(np.concatenate(sides))]
+    kernels = (below if len(sides[0]) > len(sides[1]) else above).kernels
+    return Regression(Fit(TwoRegimes(regimes.border, below.fit.map, above.fit.map), held_out), kernels)
+
+
 def _runs_per_setting(design: Design, weights: Array) -> float:
     """Related runs say less about the settings than as many scattered ones."""
     count = design.weighted_count * np.count_nonzero(weights) / len(weights)
@@ -83,7 +84,7 @@ def _runs_per_setting(design: Design, weights: Array) -> float:
 
 
 def _shares(fits: list[Fit], values: Array, weights: Array, support: float) -> Array:
-    """Equal ones, unless the second validates worse than tuning's optimism explains."""
+    """Equal ones, unless one validates worse than tuning's optimism explains."""
     errors = np.array([mean_error(fit.held_out, values, weights) for fit in fits])
     shares = np.minimum(1, np.exp(min(OPTIMISM / support, MOST_OPTIMISM)) * errors.min() / errors) ** 3
     shares[shares < LEAST_SHARE] = 0

@@ -10,7 +10,7 @@ from scipy import optimize
 from ..support import parallel
 from ..support.arrays import Array, sketch, some_of
 from ..support.effort import Effort
-from .holdout import Group, Relation
+from .holdout import Group, Relation, weighted_count
 from .kernel import FAMILIES, Kernel
 from .loss import Loss
 from .maps import Regimes
@@ -63,8 +63,7 @@ class Design:
 
     @property
     def weighted_count(self) -> float:
-        """As many runs as would tell as much if all counted alike."""
-        return len(self.points) / (1.0 if self.importance is None else float(np.mean(self.importance**2)))
+        return len(self.points) if self.importance is None else weighted_count(self.importance)
 
     def subset(self, runs: Array) -> "Design":
         return replace(

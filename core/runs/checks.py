@@ -9,7 +9,7 @@ from scipy.sparse import coo_array, csgraph
 from scipy.spatial import KDTree
 
 from ..errors import InputError, listed
-from ..support.arrays import Array, blocks
+from ..support.arrays import Array, blocks, indices_by_label
 
 MOST_PARAMETERS = 64  # kernels need many runs for each, so a wider table is more likely a mistake
 LARGEST_VALUE = 1e300  # a larger one marks a failed run, and would overflow
@@ -122,8 +122,7 @@ def distinct_points(points: Array) -> list[Array]:
     ]
     links = coo_array((np.ones(len(pairs)), (pairs[:, 0], pairs[:, 1])), shape=(len(first), len(first)))
     labels = csgraph.connected_components(links, directed=False)[1][copy_of.ravel()]
-    order = np.argsort(labels, kind="stable")
-    return sorted(np.split(order, np.flatnonzero(np.diff(labels[order])) + 1), key=lambda group: group[0])
+    return sorted(indices_by_label(labels), key=lambda group: group[0])
 
 
 def _numbers(values: ArrayLike, name: str) -> Array:

@@ -34,6 +34,12 @@ def some_of(count: int, most: int, seed: int = 0) -> Array:
     return np.sort(np.random.default_rng(seed).choice(count, most, replace=False))
 
 
+def indices_by_label(labels: Array) -> list[Array]:
+    """The indices that share each label, in the order of the labels."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+
+
 def row_products(rows: Array, matrix: Array) -> Array:
     """`rows @ matrix`, with each row summed in the same order whatever the batch.
 

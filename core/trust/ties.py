@@ -13,7 +13,7 @@ from math import comb
 import numpy as np
 from scipy import linalg
 
-from ..harmonics.holdout import Spacing
+from ..harmonics.holdout import Spacing, weighted_count
 from ..harmonics.kernel import Warp
 from ..support.arrays import Array, some_of
 from ..support.state import stored
@@ -61,7 +61,7 @@ def find_ties(points: Array, log_warps: Array, spacing: Spacing) -> Ties | None:
     folds = [
         labels % FOLDS for labels in (np.arange(len(runs)), *(one.labels[runs] for one in spacing.relations))
     ]
-    uncrowded = round(len(points) / np.mean(spacing.importance**2))
+    uncrowded = round(weighted_count(spacing.importance))
     found: list[tuple[Array, Array, float]] = []
     sharpest: dict[tuple[int, ...], float] = {}
     for axes in _subsets([axis for axis in range(count) if axis not in spacing.discrete]):

@@ -4,21 +4,18 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from app.errors import InvalidInputError
-from app.formats.names import is_index, listed, plain, select, squeezed
+from app.formats.names import is_index, listed, select, squeezed
+from app.formats.runs.columns_in_names import columns_in_names
 from app.formats.runs.file_names import (
     Token,
     blanked,
     ending_of,
     kind_of,
     series_among,
-    values_in,
-    word_before,
     words_and_numbers,
 )
 from app.formats.runs.found import Fields, Parameters
@@ -26,7 +23,6 @@ from app.formats.workspace import Workspace
 
 Kind = dict[int, list[int]]  # the like files of each row: one, or one for each time
 
-_SCALES = [10.0**power for power in (0, 3, -3, 2, -2, 1, -1, 6, -6, 9, -9)]  # a name may have mm for m
 _NAMED = "the files that the table names"
 
 
@@ -113,7 +109,7 @@ def by_labels(fields: Fields, names: Sequence[str], parameters: Parameters, work
 def check_pairs(pairs: dict[int, str], parameters: Parameters, how: str) -> None:
     """Refuse a pairing that a value in a file's name contradicts."""
     rows, names = list(pairs), list(pairs.values())
-    for files, found in _columns_in_names(names, parameters, range(parameters.values.shape[1]), False):
+    for files, found in columns_in_names(names, parameters, range(parameters.values.shape[1]), False):
         for position in (position for position in found if position.is_named):
             for file, value in zip(files, position.values, strict=True):
                 row = rows[file]
@@ -261,22 +257,11 @@ def _by_labels(
     return loose if loose.rows > evidence.rows else evidence
 
 
-@dataclass(frozen=True)
-class _Position:
-    """A value that differs among the names of a series, and the column that has such values."""
-
-    column: int
-    tokens: list[Token]
-    values: NDArray[Any]  # as that column has them; NaN where it does not
-    is_named: bool  # after that column
-    is_only: bool  # column that fits
-
-
 def _by_values(
     names: Sequence[str], parameters: Parameters, columns: Sequence[int], is_asked: bool
 ) -> Evidence:
     evidence = Evidence("the values in the names")
-    for files, found in _columns_in_names(names, parameters, columns, is_asked):
+    for files, found in columns_in_names(names, parameters, columns, is_asked):
         rows: dict[tuple[float, ...], int | None] = {}
         for row, key in enumerate(map(tuple, parameters.values[:, [one.column for one in found]].tolist())):
             rows[key] = None if key in rows else row
@@ -290,67 +275,3 @@ def _by_values(
                         f"The names do not say which value is which; they were taken for {shown}."
                     )
     return evidence
-
-
-def _columns_in_names(
-    names: Sequence[str], parameters: Parameters, columns: Sequence[int], is_asked: bool
-) -> Iterator[tuple[list[int], list[_Position]]]:
-    """Each series of names, with the values in them that are those of a parameter."""
-    variables = parameters.variables
-    tokens = values_in(names, {word for variable in variables for word in variable.words})
-    series = defaultdict(list)
-    for file, (name, own) in enumerate(zip(names, tokens, strict=True)):
-        series[re.sub("-#", "#", blanked(name, (), own))].append(file)
-    for files in (files for files in series.values() if len(files) > 1):
-        found: list[_Position] = []
-        for at, same in enumerate(zip(*(tokens[file] for file in files), strict=False)):
-            word, numbers = (
-                squeezed(word_before(names[files[0]], tokens[files[0]], at)),
-                {one.value for one in same},
-            )
-            if len({one.text for one in same}) == 1:
-                continue
-            free = [column for column in columns if column not in {one.column for one in found}]
-            named = [column for column in free if _is_called(variables[column].name, word)]
-            is_count = None not in numbers and bool((np.diff(sorted(one or 0 for one in numbers)) == 1).all())
-            if not named and not is_asked and (is_count or is_index(word)):
-                continue
-            fitting = [
-                (column, values)
-                for column in named or free
-                if (values := _as_in_column(same, parameters, column, bool(named))) is not None
-            ]
-            if fitting:
-                column, values = fitting[0]
-                found.append(
-                    _Position(column, list(same), values, bool(named) or None in numbers, len(fitting) == 1)
-                )
-        if found:
-            yield files, found
-
-
-def _is_called(name: str, word: str) -> bool:
-    own = plain(name)
-    return bool(own and word) and (word == own or (len(own) > 1 and word.endswith(own)))
-
-
-def _as_in_column(
-    tokens: Sequence[Token], parameters: Parameters, column: int, is_named: bool
-) -> NDArray[Any] | None:
-    """The column's value that each token stands for, if most stand for one. A name may round it."""
-    if words := [word.casefold() for word in parameters.variables[column].words]:
-        codes = np.array(
-            [words.index(one.text.casefold()) if one.text.casefold() in words else np.nan for one in tokens]
-        )
-        return None if np.isnan(codes).all() else codes
-    levels = np.unique(parameters.values[:, column])
-    stated = np.array([np.nan if one.value is None else one.value for one in tokens])
-    rounding = np.array([one.rounding for one in tokens]) * 1.000001
-    for scale in _SCALES if is_named else _SCALES[:1]:
-        nearest = levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, stated * scale)]
-        fits = np.abs(nearest / scale - stated) <= (
-            rounding if is_named else np.minimum(rounding, 5e-3 * np.abs(stated))
-        )
-        if 3 * len(set(nearest[fits])) > 2 * len(set(stated.tolist())):
-            return np.where(fits, nearest, np.nan)
-    return None
