@@ -10,7 +10,7 @@ from scipy.linalg import lapack
 
 from ..support.arrays import Array, blocks, row_products
 from ..support.state import stored
-from .holdout import Group
+from .holdout import Groups
 from .kernel import Features, Kernel
 from .maps import Fit
 
@@ -38,7 +38,7 @@ class Extension:
         return rows
 
 
-def extend(kernel: Kernel, points: Array, values: Array, groups: Sequence[Group] = ()) -> Fit:
+def extend(kernel: Kernel, points: Array, values: Array, groups: Sequence[Groups] = ()) -> Fit:
     """Extend with a ridge and an unknown mean. The ridge grows until the matrix factorises.
 
     With P the inverse of the kernel matrix on vectors that sum to zero, the weights are P @ values, and the
@@ -54,7 +54,7 @@ def extend(kernel: Kernel, points: Array, values: Array, groups: Sequence[Group]
             kernel = replace(kernel, ridge=RIDGE_GROWTH * kernel.ridge)
 
 
-def _extend(kernel: Kernel, points: Array, values: Array, groups: Sequence[Group]) -> Fit:
+def _extend(kernel: Kernel, points: Array, values: Array, groups: Sequence[Groups]) -> Fit:
     matrix = kernel_matrix(kernel, points)
     matrix.flat[:: len(points) + 1] *= 1 + kernel.ridge
     factor = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
@@ -68,8 +68,8 @@ def _extend(kernel: Kernel, points: Array, values: Array, groups: Sequence[Group
     extension = Extension(kernel, points, np.ascontiguousarray(weights), mean)
     held_out = values - weights / diagonal[:, None]
     for group, share in groups:
-        block = inverse[:, group].T @ inverse[:, group]
-        block -= np.outer(toward_mean[group], toward_mean[group]) / toward_mean.sum()
+        columns, toward = inverse.T[group], toward_mean[group, None]
+        block = columns @ columns.mT - toward @ toward.mT / toward_mean.sum()
         held_out[group] -= share * (
             np.linalg.solve(block, weights[group]) - weights[group] / diagonal[group, None]
         )

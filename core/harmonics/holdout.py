@@ -42,11 +42,11 @@ CROWD_RADIUS = 0.5  # of a query's distance to the runs: within it,
 CROWD = 4  # this many runs count fully, and more share that weight
 
 
-class Group(NamedTuple):
-    """Runs that are held out together, and the share of the further error that counts."""
+class Groups(NamedTuple):
+    """Separate sets of one size, each held out whole, and the share of its further error that counts."""
 
-    runs: Array
-    share: float
+    runs: Array  # (sets, size)
+    shares: Array  # (sets, 1, 1)
 
 
 @dataclass(frozen=True)
@@ -61,9 +61,11 @@ class Relation:
     def subset(self, runs: Array) -> "Relation":
         return replace(self, labels=self.labels[runs], shares=self.shares[runs], gaps=self.gaps[runs])
 
-    def groups(self) -> list[Group]:
-        sets = (runs for runs in indices_by_label(self.labels) if 1 < len(runs) < len(self.labels) - 1)
-        return [Group(runs, float(self.shares[runs[0]])) for runs in sets if self.shares[runs[0]]]
+    def groups(self) -> list[Groups]:
+        sets = [runs for runs in indices_by_label(self.labels) if self.shares[runs[0]]]
+        sizes = sorted({len(runs) for runs in sets} - {1, len(self.labels) - 1, len(self.labels)})
+        stacks = (np.array([runs for runs in sets if len(runs) == size]) for size in sizes)
+        return [Groups(runs, self.shares[runs[:, :1, None]]) for runs in stacks]
 
 
 @dataclass(frozen=True)

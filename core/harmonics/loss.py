@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 from scipy.spatial.distance import cdist
 
 from ..support.arrays import TINY, Array, norms
-from .holdout import Group
+from .holdout import Groups
 from .kernel import Kernel, Warp, profile, profile_slope
 
 FAILED = 50.0  # the loss of settings whose matrix does not factorise
@@ -27,7 +27,7 @@ class Loss:
     points: Array
     values: Array
     weights: Array
-    groups: Sequence[Group] = ()
+    groups: Sequence[Groups] = ()
 
     def kernel(self, settings: Array) -> Kernel:
         count = self.points.shape[1]
@@ -72,7 +72,7 @@ class Loss:
         coefficients = inverse @ self.values
         alone = coefficients / diagonal
         try:
-            solvers = [np.linalg.inv(inverse[np.ix_(group, group)]) for group, _ in self.groups]
+            solvers = [np.linalg.inv(inverse[group[..., None], group[:, None]]) for group, _ in self.groups]
         except np.linalg.LinAlgError:
             return FAILED, None
         held = list(zip(self.groups, solvers, strict=True))
@@ -88,12 +88,12 @@ class Loss:
 
         by_residuals = residuals * (self.weights / errors / total)[:, None]
         pull = by_residuals * alone_shares / diagonal
-        bent = inverse * np.einsum("ij,ij->i", pull, alone)
+        bent = inverse * np.einsum("ij,ij->i", pull, alone)[:, None]
         for ((group, share), solver), missed in zip(held, together, strict=True):
             pulled = share * solver @ by_residuals[group]
             pull[group] += pulled
-            bent[:, group] += inverse[:, group] @ (pulled @ missed.T)
-        return float(np.log(total / size)), bent @ inverse - (inverse @ pull) @ coefficients.T
+            bent[group] += (missed @ pulled.mT) @ inverse[group]
+        return float(np.log(total / size)), bent.T @ inverse - (inverse @ pull) @ coefficients.T
 
     def _chain(self, kernel: Kernel, by_places: Array, by_log_factors: Array, by_ridge: float) -> Array:
         """From derivatives in the features to derivatives in the settings."""

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize
 
 from ..support import parallel
-from ..support.arrays import Array, sketch, some_of
+from ..support.arrays import Array, sketch
 from .kernel import Kernel
 from .loss import Likelihood
 from .tuning import IDLE, LOG_RIDGES, STEPS_PER_PARAMETER, TUNING_COLUMNS, Design
@@ -27,8 +27,7 @@ LEAST_GAIN = 1e-6  # relative, at which a descent stops
 
 def probable_kernels(design: Design, values: Array, weights: Array, families: int) -> list[Kernel]:
     """One for each of the first so many families, the most probable first. Runs of weight 0 play no part."""
-    visible = np.flatnonzero(weights)
-    runs = visible[some_of(len(visible), design.effort.tuning_runs, design.seed)]
+    runs = design.tuning_sample(weights)
     narrow, count = sketch(values[runs] - values[runs].mean(axis=0), TUNING_COLUMNS), len(design.log_warps)
     priors = np.tile(np.transpose([LOG_LENGTH, WARP, LOG_LINEAR, ENVELOPE])[..., None], count)
     priors[0, 0] += np.log(count) / 2

@@ -79,8 +79,7 @@ def _in_regimes(design: Design, regimes: Regimes, values: Array, weights: Array)
 def _runs_per_setting(design: Design, weights: Array) -> float:
     """Related runs say less about the settings than as many scattered ones."""
     count = design.weighted_count * np.count_nonzero(weights) / len(weights)
-    sets = min([count, *(len(np.unique(relation.labels)) for relation in design.relations)])
-    return float(np.sqrt(count * sets) / (4 * design.points.shape[1] + 1))
+    return float(np.sqrt(count * min(count, design.unrelated_count)) / (4 * design.points.shape[1] + 1))
 
 
 def _shares(fits: list[Fit], values: Array, weights: Array, support: float) -> Array:

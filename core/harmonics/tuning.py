@@ -10,7 +10,7 @@ from scipy import optimize
 from ..support import parallel
 from ..support.arrays import Array, sketch, some_of
 from ..support.effort import Effort
-from .holdout import Group, Relation, weighted_count
+from .holdout import Groups, Relation, weighted_count
 from .kernel import FAMILIES, Kernel
 from .loss import Loss
 from .maps import Regimes
@@ -58,12 +58,22 @@ class Design:
     regimes: Regimes | None = None  # the two sides of a jump, which are fitted apart
 
     @cached_property
-    def groups(self) -> list[Group]:
+    def groups(self) -> list[Groups]:
         return [group for relation in self.relations for group in relation.groups()]
 
     @property
     def weighted_count(self) -> float:
         return len(self.points) if self.importance is None else weighted_count(self.importance)
+
+    @property
+    def unrelated_count(self) -> float:
+        """Related runs err alike, so each set of them counts once."""
+        return min([self.weighted_count, *(len(np.unique(relation.labels)) for relation in self.relations)])
+
+    def tuning_sample(self, weights: Array) -> Array:
+        """Runs of weight 0 play no part."""
+        visible = np.flatnonzero(weights)
+        return visible[some_of(len(visible), self.effort.tuning_runs, self.seed)]
 
     def subset(self, runs: Array) -> "Design":
         return replace(
@@ -85,8 +95,7 @@ class _Trial(NamedTuple):
 
 def tune(design: Design, values: Array, weights: Array) -> list[Kernel]:
     """The best kernel of each promising family, best first. Runs of weight 0 play no part."""
-    visible = np.flatnonzero(weights)
-    runs = visible[some_of(len(visible), design.effort.tuning_runs, design.seed)]
+    runs = design.tuning_sample(weights)
     if len(runs) < FEWEST_RUNS:
         blind = Loss("matern52", design.points, values, weights)
         return [blind.kernel(_start(*UNTUNED, 0 * design.log_warps, ()))]

@@ -69,7 +69,11 @@ class Fitted:
 
 def score(problem: Problem, held_out: HeldOut, runs: Array | None = None) -> float:
     """The mean relative held-out error."""
-    return float(blend_errors(_products(problem, [held_out], runs), np.ones(1)).mean())
+    return float(errors_of(problem, held_out, runs).mean())
+
+
+def errors_of(problem: Problem, held_out: HeldOut, runs: Array | None = None) -> Array:
+    return blend_errors(_products(problem, [held_out], runs), np.ones(1))
 
 
 def best_shares(problem: Problem, candidates: Sequence[Fitted]) -> tuple[Array, float]:

@@ -38,9 +38,8 @@ def fit_error_bars(study: Study, domain: Domain, held_out: HeldOut) -> tuple[Err
         queries = metric(probes) if len(probes := domain.probes(PROBES)) else None
         usual = np.maximum(problem.sizes, TINY) * np.median(errors / np.maximum(problem.sizes, TINY))
         errors = errors**OWN_ERROR * usual ** (1 - OWN_ERROR)
-    independent = min([problem.design.weighted_count, *(one.labels.max() + 1 for one in spacing.relations)])
     size = fit_error_size(places, errors, queries)
-    bars, coverage = calibrate(metric, size, regions, residuals, spacing.importance, independent)
+    bars, coverage = calibrate(metric, size, regions, residuals, spacing.importance, problem.design.unrelated_count)
     if parted and (regimes := problem.design.regimes):
         heights = np.sqrt(layout.by_cell(parted.squared_jump[None])[0])
         bars = replace(bars, jump=Jump(regimes.border, parted.width, heights))

@@ -4,7 +4,7 @@ from scipy import optimize
 
 from core.harmonics import regression
 from core.harmonics.extension import extend
-from core.harmonics.holdout import Group
+from core.harmonics.holdout import Groups
 from core.harmonics.kernel import FAMILIES
 from core.harmonics.loss import Likelihood, Loss
 from core.harmonics.tuning import Design
@@ -21,7 +21,7 @@ def smooth(points):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.parametrize("groups", [[], [Group(np.arange(4), 1.0), Group(np.arange(2, 9), 0.3)]])
+@pytest.mark.parametrize("groups", [[], [Groups(np.arange(8).reshape(2, 4), 1.0), Groups(np.arange(2, 9)[None], 0.3)]])
 @pytest.mark.parametrize("kind", [Loss, Likelihood])
 def test_the_gradient_of_the_loss_matches_differences(family, groups, kind):
     loss = kind(family, POINTS, smooth(POINTS), np.linspace(1, 2, len(POINTS)), groups)
@@ -43,7 +43,7 @@ def test_the_closed_form_equals_leaving_each_run_out():
 def test_the_closed_form_equals_leaving_a_group_out():
     values, group = smooth(POINTS), np.arange(5)
     kernel = Loss("matern52", POINTS, values, np.ones(len(POINTS))).kernel(SETTINGS)
-    held_out = extend(kernel, POINTS, values, [Group(group, 1.0)]).held_out
+    held_out = extend(kernel, POINTS, values, [Groups(group[None], 1.0)]).held_out
     refitted = extend(kernel, POINTS[5:], values[5:]).map(POINTS[group])
     np.testing.assert_allclose(held_out[group], refitted, atol=1e-9)
 

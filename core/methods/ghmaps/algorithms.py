@@ -22,7 +22,7 @@ from ...geometry.diffusion import diffusion_coordinates, parsimonious_order
 from ...geometry.kernels import composed_kernel
 from ...harmonics.extension import Extension, kernel_matrix
 from ...harmonics.kernel import Kernel
-from ...harmonics.maps import Fit
+from ...harmonics.maps import Fit, Map
 from ...harmonics.regression import regress
 from ...pipeline.pipeline import Columns, Inputs, Step
 from ...reduction.svd import Factors, factorise
@@ -138,6 +138,27 @@ def embed(factors: Factors, problem: Problem, weighted: bool) -> Embedding:
     # A family that closes on itself or branches needs one coordinate more than it has parameters.
     order, parsimonious = parsimonious_order(coordinates, problem.design.points.shape[1] + 1)
     return Embedding(kernel, coordinates[:, order], parsimonious)
+
+
+@stored("unfolded")
+@dataclass(frozen=True)
+class Unfolded:
+    coordinates: Map
+    weight: float
+
+    def __call__(self, points: Array) -> Array:
+        return np.hstack([self.coordinates(points), self.weight * points])
+
+
+def unfold(coordinates: Array, gh0: Fit, points: Array) -> tuple[Array, Fit]:
+    """Departure: ξ and GH₀ with Θ beside them.
+
+    A few odd runs can take up the leading coordinates, and fold all the others onto a curve. Runs that are
+    far apart in Θ then become neighbours, and the local maps magnify the error of GH₀.
+    """
+    weight = float(np.ptp(coordinates, axis=0).max()) or 1.0
+    runs, held_out = (np.hstack([part, weight * points]) for part in (coordinates, gh0.held_out))
+    return runs, Fit(Unfolded(gh0.map, weight), held_out)
 
 
 # Algorithm 3: prediction

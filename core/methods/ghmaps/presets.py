@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
+from ...harmonics.blending import typical_error
 from ...options import Options
 from ...reduction.svd import capped
 from ...support.arrays import Array, some_of
 from ...support.cache import Cache
-from ..fitted import Fitted, score
+from ..fitted import Fitted, errors_of
 from ..problem import Problem
-from .algorithms import Lift, Training, train
+from .algorithms import Lift, Training, train, unfold
 from .local_maps import LocalMap
 
 PUBLISHED = Options(bandwidth=1.0, harmonics=50, neighbours=3, local_bandwidth=0.25)  # for its cylinder
@@ -33,6 +34,7 @@ class _Setting(NamedTuple):
     rank: int
     coordinates: int
     neighbours: int
+    unfolded: bool = False
 
 
 def fit_paper(problem: Problem, matrix_shape: tuple[int, int]) -> Fitted:
@@ -58,6 +60,10 @@ def fit_ghmaps(matrix_shape: tuple[int, int], problem: Problem, to_beat: float) 
     fewest, most = min(embedding.parsimonious, dimension), min(dimension + 2, embedding.coordinates.shape[1])
     counts = [options.coordinates] if options.coordinates else sorted({fewest, min(fewest + 1, most), most})
     best, error = search.best_of([with_coordinates(count) for count in counts])
+    # Held out, a run's relatives would stay its neighbours and flatter an embedding that holds the parameters.
+    if not options.coordinates and not problem.design.groups:
+        unfolded = with_coordinates(fewest + dimension)._replace(coordinates=fewest, unfolded=True)
+        best, error = search.best_of([unfolded], (best, error))
     if not options.neighbours:
         wider = [best._replace(neighbours=best.neighbours * factor) for factor in WIDENINGS]
         best, error = search.best_of(wider, (best, error))
@@ -83,7 +89,7 @@ class _Search:
             some_of(len(compared), max(fewest, TRIAL_VALUES // self.problem.rows.shape[1]))[:most]
         ]
         for setting in settings:
-            error = score(self.problem, self._build(setting).held_out, runs)
+            error = typical_error(errors_of(self.problem, self._build(setting).held_out, runs))
             cheaper = best is not None and setting.rank < best[0].rank
             if best is None or error < best[1] * (1 / CLEAR_GAIN if cheaper else CLEAR_GAIN):
                 best = setting, error
@@ -102,6 +108,9 @@ class _Search:
         options, factors = self.problem.options, self.training.factors.leading(setting.rank)
         coordinates = np.ascontiguousarray(self.training.embedding.coordinates[:, : setting.coordinates])
         gh0, gh1 = self.training.gh0(setting.coordinates), self.training.gh1
+        places = gh0
+        if setting.unfolded:
+            coordinates, places = unfold(coordinates, gh0, self.problem.design.points)
         kept, own = _distinct(coordinates, bool(self.problem.design.groups))
         local = LocalMap(min(setting.neighbours, len(kept)), options.local_bandwidth)
         lift = Lift(
@@ -116,12 +125,12 @@ class _Search:
             cache=Cache(0),
         )
         return Fitted(
-            Fitted.of(gh0).then(lift, Fitted.of(gh1)).pipeline,
+            Fitted.of(places).then(lift, Fitted.of(gh1)).pipeline,
             # A held-out run must also leave the neighbours.
-            lambda runs: lift.values([gh0.held_out[runs], gh1.held_out[runs]], without=own[runs]),
+            lambda runs: lift.values([places.held_out[runs], gh1.held_out[runs]], without=own[runs]),
             settings={
                 "rank": setting.rank,
-                "coordinates": coordinates.shape[1],
+                "coordinates": setting.coordinates,
                 "neighbours": local.neighbours,
             },
             matrix_shape=factors.tucker.shape,
