@@ -1,9 +1,11 @@
-"""Suggested runs against random ones: start from half a case's runs, and add half as many again.
+"""Suggested runs against other ways to go on: start from half a case's runs, and add half as many again.
 
 Usage: python -m benchmarks.suggest
 """
 
 import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.stats import qmc
 
 import ghmaps
 from benchmarks import cases
@@ -12,24 +14,37 @@ from benchmarks.tables import header, relative_errors, row
 SEEDS = 5
 
 
-def error_ratio(name: str, seed: int) -> float:
-    case, simulate = cases.CASES[name](seed), getattr(cases, name)
-    known = len(case.parameters) // 2
-    first = ghmaps.train(case.parameters[:known], case.fields[:known])
+def space_filling(known: np.ndarray, bounds: np.ndarray, count: int) -> np.ndarray:
+    """Each run as far as can be from those before."""
+    low, high = bounds.T
+    places, choice = (known - low) / (high - low), qmc.Sobol(len(low), rng=0).random(1024)
+    for _ in range(count):
+        places = np.vstack([places, choice[cdist(choice, places).min(axis=1).argmax()]])
+    return low + (high - low) * places[-count:]
+
+
+def error_ratios(name: str, seed: int) -> np.ndarray:
+    """To the error with random runs."""
+    case, simulate, bounds = cases.CASES[name](seed), getattr(cases, name), np.array(cases.CASES[name].args[1])
+    known = case.parameters[: len(case.parameters) // 2]
+    count, fields = len(known) // 2, case.fields[: len(known)]
 
     def error_with(added: np.ndarray) -> float:
-        rows = np.vstack([case.parameters[:known], added])
+        rows = np.vstack([known, added])
         model = ghmaps.train(rows, [simulate(*parameters) for parameters in rows])
         return float(relative_errors(model.predict(case.queries), case.exact).mean())
 
-    return error_with(first.suggest(known // 2)) / error_with(case.parameters[known : known + known // 2])
+    declared = ghmaps.Options(bounds={f"p{at}": tuple(pair) for at, pair in enumerate(bounds)})
+    ways = [ghmaps.train(known, fields, options=options).suggest(count) for options in (declared, None)]
+    errors = [error_with(added) for added in (*ways, space_filling(known, bounds, count))]
+    return np.array(errors) / error_with(case.parameters[len(known) : len(known) + count])
 
 
 def main() -> None:
-    header("Case", "Error with suggested runs ÷ with random ones", "Seeds won")
+    header("Case", "Suggested, with declared bounds", "Suggested, without", "Space-filling")
     for name in ("three_waves", "resonances", "ringing", "front_on_a_mesh"):
-        ratios = np.array([error_ratio(name, seed) for seed in range(SEEDS)])
-        row(f"`{name}`", f"{np.exp(np.log(ratios).mean()):.2f}", f"{(ratios < 1).sum()} of {SEEDS}")
+        ratios = np.exp(np.mean([np.log(error_ratios(name, seed)) for seed in range(SEEDS)], axis=0))
+        row(f"`{name}`", *(f"{ratio:.2f}" for ratio in ratios))
 
 
 if __name__ == "__main__":

@@ -73,6 +73,9 @@ class Card(BaseModel):
     limits: list[tuple[float, float]] = Field(
         description="Beyond these a row is outside: the declared bounds, or a little more than `bounds`."
     )
+    declared_bounds: dict[str, tuple[float, float]] = Field(
+        {}, description="Those of the option `bounds`. Suggestions and statistics fill these."
+    )
     field_shape: list[int]
     matrix_shape: tuple[int, int] = Field(description="The matrix that `factors` multiply to.")
     dtype: Literal["float64", "complex128"]
@@ -97,6 +100,11 @@ class Card(BaseModel):
         if isinstance(card, Mapping) and "description" not in card and "parameter_names" in card:
             return {**card, "description": summary_of(description_by_names(card))}
         return card
+
+
+def design_bounds(card: Card) -> list[tuple[float, float]]:
+    """Each parameter's declared bounds, or else those of the runs."""
+    return list(map(card.declared_bounds.get, card.parameter_names, card.bounds))
 
 
 def description_by_names(card: Mapping[str, Any]) -> Description:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .card import Card
+from .card import Card, design_bounds
 from .errors import InputError
 from .export.archive import blamed_on, read_archive, write_archive
 from .export.upgrade import FORMAT, upgraded
@@ -126,7 +126,7 @@ class Surrogate:
         """The `n` runs most worth simulating next, the most useful first."""
         if not 1 <= n <= MOST_SUGGESTIONS:
             raise InputError(f"Cannot suggest {n} runs; ask for 1 to {MOST_SUGGESTIONS}.")
-        return self._box.from_unit(most_useful(self._parts.error_bars, self._box, n, seed))
+        return most_useful(self._parts.error_bars, self._box, np.transpose(design_bounds(self.card)), n, seed)
 
     def diagnostics(self) -> dict[str, Array]:
         """Each run's held-out error and diffusion coordinates, and the worst runs with their predictions."""

@@ -1,6 +1,6 @@
 """From runs to a surrogate: check, fit, validate, describe."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -150,7 +150,7 @@ def _component_labels(layout: Layout, description: Description, given: Sequence[
 
 
 def _validated(
-    study: Study, outcome: Outcome, labels: _Labels, domain: Domain, declared: Collection[int], report: Report
+    study: Study, outcome: Outcome, labels: _Labels, domain: Domain, declared: Mapping[int, tuple[float, float]], report: Report
 ) -> Parts:
     """The chosen fit, with its constraints, its error bars, its card and its domain."""
     runs, layout, box, spacing, problem, suspects, parted = study
@@ -190,6 +190,7 @@ def _validated(
         parameter_names=runs.parameter_names,
         bounds=list(zip(box.low.tolist(), box.high.tolist(), strict=True)),
         limits=list(zip(*domain.bounds.tolist(), strict=True)),
+        declared_bounds={runs.parameter_names[column]: bounds for column, bounds in declared.items()},
         field_shape=list(layout.field_shape),
         matrix_shape=next((shape for shape in shapes if shape == fitted.matrix_shape), shapes[0]),
         dtype="complex128" if layout.is_complex else "float64",

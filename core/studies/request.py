@@ -7,7 +7,7 @@ import numpy as np
 import scipy  # its `stats` is slow to import, and loads on first use
 from pydantic import BaseModel, ConfigDict, Field
 
-from ..card import Card
+from ..card import Card, design_bounds
 from ..errors import InputError, listed
 from ..fields import by_full_names, check_codes, code_of, parameters_of, short_names, with_words
 from ..fields.variables import Variable
@@ -131,7 +131,7 @@ def _distributions(card: Card, request: StatisticsRequest) -> dict[str, Distribu
 
 def _rows(card: Card, request: StatisticsRequest, uniform: Array) -> Array:
     distributions = _distributions(card, request)
-    named = zip(card.parameter_names, parameters_of(card.description), card.bounds, uniform.T, strict=True)
+    named = zip(card.parameter_names, parameters_of(card.description), design_bounds(card), uniform.T, strict=True)
     return np.column_stack(
         [_column(distributions.get(name), one, bounds, column) for name, one, bounds, column in named]
     )

@@ -17,7 +17,7 @@ from .error_size import FAMILY
 OPTIMISED_RUNS = 500  # a larger design is left as it was drawn, since improving it would take minutes
 CANDIDATES = 1024  # points among which runs are suggested; the cost grows with their square
 KNOWN_RUNS = 2000  # that are taken into account; the cost grows with their cube
-EDGE = 0.02  # candidates come from a box this much wider, moved onto its faces, where errors are largest
+TRUSTED = 0.5  # the power of the local error that counts, since a few held-out runs tell it only roughly
 NUGGET = 1e-10  # keeps the known runs' matrix invertible
 JITTER = (1e-9, 1e-15)  # the least variance of a candidate: a share of the largest, plus a floor
 
@@ -42,17 +42,17 @@ def design(bounds: ArrayLike, n: int, seed: int = 0) -> Array:
     return rows
 
 
-def most_useful(bars: ErrorBars, box: Box, n: int, seed: int) -> Array:
-    """Points in the unit box, each the one that most lowers the expected error over the whole box."""
-    count = max(CANDIDATES, 2 ** int(np.ceil(np.log2(2 * n))))
-    drawn = scipy.stats.qmc.Sobol(int(box.varies.sum()), rng=seed).random(count) * (1 + 2 * EDGE) - EDGE
-    points = np.unique(box.attainable(np.clip(drawn, 0, 1)), axis=0)
+def most_useful(bars: ErrorBars, box: Box, bounds: Array, n: int, seed: int) -> Array:
+    """Rows within `bounds` (2, Q), each the one that most lowers the expected error all over those."""
+    count, (low, high) = max(CANDIDATES, 2 ** int(np.ceil(np.log2(2 * n)))), box.to_unit(bounds)
+    drawn = scipy.stats.qmc.Sobol(len(low), rng=seed).random(count)
+    points = np.unique(box.attainable(low + (high - low) * drawn), axis=0)
     places = bars.metric(points)
     covariance = _remaining_covariance(bars.size.places[some_of(len(bars.size.places), KNOWN_RUNS)], places)
     jitter = JITTER[0] * covariance.diagonal().max() + JITTER[1]
     sizes = bars.size(places)
     # The expected error at a point falls with its deviation, from the size that the error bars give it now.
-    worth = sizes / sizes.max() / np.sqrt(np.maximum(covariance.diagonal(), jitter))
+    worth = (sizes / sizes.max() / np.sqrt(np.maximum(covariance.diagonal(), jitter))) ** TRUSTED
     chosen: list[int] = []
     for _ in range(min(n, len(points))):
         checkpoint()
@@ -62,7 +62,7 @@ def most_useful(bars: ErrorBars, box: Box, n: int, seed: int) -> Array:
         chosen.append(best := int(gains.argmax()))
         known = covariance[best] / np.sqrt(variances[best] + jitter)
         covariance = linalg.blas.dger(-1.0, known, known, a=covariance.T, overwrite_a=True).T
-    return points[chosen]
+    return box.from_unit(points[chosen])
 
 
 def _remaining_covariance(known: Array, places: Array) -> Array:
