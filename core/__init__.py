@@ -5,6 +5,7 @@ from .errors import InputError
 from .examples import EXAMPLES, Example
 from .fields.description import Axis, Description
 from .fields.mesh import Mesh
+from .fields.run import Run
 from .fields.variables import Variable
 from .options import Method, Options
 from .runs.checks import broken_runs, check_runs
@@ -24,6 +25,7 @@ __all__ = [
     "Mesh",
     "Method",
     "Options",
+    "Run",
     "StatisticsRequest",
     "Surrogate",
     "Variable",

@@ -40,6 +40,10 @@ class Validation(BaseModel):
     worst_runs: list[RunError]
     components: list[ComponentError]
     suspect_runs: list[int] = Field([], description="Runs that were left out as faulty, counted from 0.")
+    resampling_error: float | None = Field(
+        None, description="For runs with their own points: the part of `mean_error` that remains even with exact values, from carrying them to the model's points and back."
+    )
+    mask_error: float | None = Field(None, description="The share of cells on the wrong side of a mask that moves.")
 
 
 class Constraint(BaseModel):
@@ -90,6 +94,9 @@ class Card(BaseModel):
         description="What training chose for the leading candidate."
     )
     constraints: list[Constraint] = []
+    varying: list[Literal["coordinates", "times", "mask"]] = Field(
+        [], description="What is predicted with the values, and differs from the description's from row to row."
+    )
     warnings: list[str]
 
     @model_validator(mode="before")

@@ -15,7 +15,7 @@ from .errors import InputError, listed
 from .fields.description import Description, completed, with_names
 from .fields.summary import summary_of
 from .fields.variables import Variable
-from .fields.words import coded_runs
+from .fields.words import coded_runs, text_columns
 from .harmonics.blending import typical_error
 from .methods.fitted import HeldOut
 from .methods.ghmaps.overview import overview
@@ -24,7 +24,12 @@ from .methods.problem import Problem
 from .options import Method, Options
 from .pipeline.pipeline import Pipeline
 from .reduction.tucker import unfoldings
-from .runs.checks import Runs, distinct_points, inspect, paired, parameter_table
+from .registration.common import Common, on_common_points, with_mask_filled
+from .registration.fitting import Fitter
+from .registration.judging import judged
+from .runs.box import Box
+from .fields.run import checked_run
+from .runs.checks import Fields, Runs, distinct_points, inspect, own_runs, paired, parameter_table
 from .runs.layout import Layout
 from .selection.compression import compressed
 from .selection.estimators import MOST_FACTORED_RUNS
@@ -40,7 +45,7 @@ from .trust import validation
 from .trust.calibration import fit_error_bars
 from .trust.domain import Domain
 from .trust.invariants import find_invariants
-from .trust.study import Study, prepared
+from .trust.study import Study, design_of, prepared
 
 TRIED_POINTS = 512  # at which each candidate is tried for wild predictions; more would find narrower spikes
 SHOWN_VALUES = 600_000  # the worst runs are kept whole, as far as they fit in this many values,
@@ -77,7 +82,7 @@ def check_options(
 
 def train(
     parameters: ArrayLike,
-    fields: ArrayLike,
+    fields: Fields,
     method: Method = "auto",
     options: Options | None = None,
     *,
@@ -91,6 +96,7 @@ def train(
 ) -> Surrogate:
     """Train on parameters (N, Q) and fields (N, ...), which may be memory-mapped. A column may hold words.
 
+    Where each run has its own mesh or times, `fields` is a list of `Run`, and `description` that of the first.
     Names may end in a unit, as in `load (N)`, and stand in for what `description` leaves out. `dataset_name`
     goes on the card. `progress` is told the stage and the fraction done. Large working arrays go under
     `scratch`, by default the system's temporary folder.
@@ -98,26 +104,42 @@ def train(
     options, report = options or Options(), progress or silent
     report("checking the runs", 0.0)
     parameters, description = coded_runs(parameters, parameter_names, description)
-    points, values = paired(parameters, fields)
-    description = with_names(description, values.shape[1:], parameter_names, component_names, component_axis)
-    description = completed(replace(description, scalars=()), points.shape[1], values.shape[1:])
+    if own := own_runs(fields):
+        points, shape = parameter_table(parameters), checked_run(own[0]).values.shape
+    else:
+        points, fields = paired(parameters, fields)
+        shape = fields.shape[1:]
+    description = with_names(description, shape, parameter_names, component_names, component_axis)
+    description = completed(replace(description, scalars=()), points.shape[1], shape)
     if parameter_names is None:
         parameter_names = [parameter.name for parameter in description.parameters]
-    runs = inspect(points, values, parameter_names)
+    runs = inspect(points, fields, parameter_names)
     check_options(runs.parameters, method, options)
     declared = _declared_bounds(options, runs.parameter_names)
     # Tasks run side by side on one BLAS thread each, which also makes the result independent of the cores.
     with threadpool_limits(1), TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as folder:
+        space, common = Workspace(Path(folder)), None
+        if own or runs.mask_moves:
+            box = Box.around(points, text_columns(points, description.parameters))
+            fitter = Fitter(design_of(runs, box, options)[0], runs.groups, space)
+            common = (
+                on_common_points(own, description, fitter, within(report, 0.0, 0.5))
+                if own
+                else with_mask_filled(runs.fields, description, fitter)
+            )
+            warnings, runs = [*runs.warnings, *common.warnings], inspect(points, common.fields, parameter_names)
+            runs = replace(runs, warnings=list(dict.fromkeys(warnings + runs.warnings)))
+            description, report = common.description, within(report, 0.5, 1.0)
         report("finding the modes", 0.03)
         # `paper` takes the runs as they are, as published.
-        study = prepared(runs, description, options, Workspace(Path(folder)), as_given=method == "paper")
+        study = prepared(runs, description, options, space, as_given=method == "paper")
         domain = Domain.of(study.box, study.problem.design.points, study.spacing, declared)
         narrow = domain.without_margins(declared)
         outcome = search(study.problem, method, narrow.probes(TRIED_POINTS), within(report, 0.1, 0.8))
         if not is_tame(study.problem, outcome.fitted, domain.probes(TRIED_POINTS)):
             domain = narrow
         labels = _Labels(
-            description, _component_labels(study.layout, description, component_names), dataset_name
+            description, _component_labels(study.layout, description, component_names), dataset_name, common
         )
         parts = _validated(study, outcome, labels, domain, declared, within(report, 0.8, 1.0))
         return Surrogate.from_state(Surrogate(parts, description, Cache(0)).state())
@@ -127,6 +149,7 @@ class _Labels(NamedTuple):
     description: Description
     components: Sequence[str]
     dataset_name: str | None
+    common: Common | None
 
 
 def _declared_bounds(options: Options, names: Sequence[str]) -> dict[int, tuple[float, float]]:
@@ -154,7 +177,7 @@ def _validated(
 ) -> Parts:
     """The chosen fit, with its constraints, its error bars, its card and its domain."""
     runs, layout, box, spacing, problem, suspects, parted = study
-    description, components, dataset_name = labels
+    description, components, dataset_name, common = labels
     fitted, points, baseline = outcome.fitted, problem.design.points, problem.once(fit_baseline)
     # A model of a given rank, or as published, is left as it is unless a constraint is declared.
     left_alone = outcome.method == "paper" or problem.options.rank
@@ -172,12 +195,17 @@ def _validated(
         return invariants.step.values([rows]) if invariants.step else rows
 
     report("calibrating the error bars", 0.6)
-    error_bars, residuals, coverage = fit_error_bars(study, domain, held_out)
-    errors = validation.relative_errors(residuals)
+    own = judged(common, study, held_out) if common else None
+    error_bars, residuals, coverage = fit_error_bars(study, domain, own.held_out if own else held_out)
+    errors = own.errors if own else validation.relative_errors(residuals)
+    by_component = own.by_component if own else validation.component_errors(residuals)
     domain, steep = domain.without_steep_edges(errors, declared)
     importance = np.where(np.isin(np.arange(len(errors)), steep), 0, spacing.importance)
-    figures = validation.summarise(residuals, runs.numbers, importance, components, scheme, coverage)
+    figures = validation.summarise(residuals, errors, dict(zip(components, by_component.T, strict=False)), runs.numbers, importance, scheme, coverage)
     figures.suspect_runs = suspects
+    if own and common:
+        figures.scheme += "; at each run's own points, as the mean over the components"
+        figures.resampling_error, figures.mask_error = own.resampling_error, common.mask_error
     report("finding diffusion coordinates", 0.8)
     embedding, regimes = overview(problem)
     relevance = np.zeros(len(box.low))
@@ -197,9 +225,10 @@ def _validated(
         component_axis=layout.component_axis,
         description=summary_of(description),
         validation=figures,
-        candidates=outcome.candidates,
+        candidates=[*outcome.candidates, *(common.candidates if common else ())],
         relevance=dict(zip(runs.parameter_names, relevance.tolist(), strict=True)),
-        settings=fitted.settings,
+        settings=fitted.settings | (common.settings if common else {}),
+        varying=common.placement.varying if common else [],
         constraints=invariants.listing,
         warnings=[
             *runs.warnings,
@@ -220,6 +249,7 @@ def _validated(
         fitted.embedding or embedding,
         error_bars,
         diagnostics,
+        common.placement if common else None,
     )
 
 

@@ -45,6 +45,14 @@ def joined_cells(parts: Sequence[MeshArrays]) -> MeshArrays:
     )
 
 
+def cell_centres(coordinates: Array, cell_points: Array, cell_offsets: Array) -> Array:
+    """The mean of each cell's points."""
+    sizes = np.diff(cell_offsets, prepend=0)
+    owners = np.repeat(np.arange(len(sizes)), sizes)
+    sums = [np.bincount(owners, axis[cell_points], len(sizes)) for axis in coordinates.T]
+    return np.asarray(np.column_stack(sums) / np.maximum(sizes, 1)[:, np.newaxis])
+
+
 def grid_points(axes: Sequence[Array]) -> Array:
     """Every combination of the axes' values, with the last axis fastest."""
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1, dtype=np.float64).reshape(-1, len(axes))

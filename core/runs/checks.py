@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +10,11 @@ from scipy.sparse import coo_array, csgraph
 from scipy.spatial import KDTree
 
 from ..errors import InputError, listed
+from ..fields.run import Run, checked_run, kind_of
 from ..support.arrays import Array, blocks, indices_by_label
+from .masks import failed_beside_a_moving_mask
+
+Fields: TypeAlias = ArrayLike | Sequence[Run]
 
 MOST_PARAMETERS = 64  # kernels need many runs for each, so a wider table is more likely a mistake
 LARGEST_VALUE = 1e300  # a larger one marks a failed run, and would overflow
@@ -33,6 +38,7 @@ class Runs:
     groups: list[Array]  # the runs at each distinct point, ordered by their first
     warnings: list[str]
     factors: Array | None = None  # by which each run's field is multiplied, to align their signs
+    mask_moves: bool = False
 
     def fields_of(self, runs: Array | list[int]) -> Array:
         fields: Array = self.fields[runs]
@@ -45,22 +51,26 @@ class Runs:
 
 
 def check_runs(
-    parameters: ArrayLike, fields: ArrayLike, parameter_names: Sequence[str] | None = None
+    parameters: ArrayLike, fields: Fields, parameter_names: Sequence[str] | None = None
 ) -> list[str]:
     """Refuse runs that cannot be trained on, and return warnings about those that can."""
     return inspect(parameters, fields, parameter_names).warnings
 
 
-def broken_runs(parameters: ArrayLike, fields: ArrayLike) -> list[int]:
-    """The runs that hold NaN or infinity, apart from cells that are NaN in every run."""
+def broken_runs(parameters: ArrayLike, fields: Fields) -> list[int]:
+    """The runs that hold NaN or infinity, apart from a mask: one that all runs have, or one that moves."""
+    if own := own_runs(fields):
+        return _broken_own(parameter_table(parameters), own)
     return _find_broken(*paired(parameters, fields))[0]
 
 
-def inspect(parameters: ArrayLike, fields: ArrayLike, parameter_names: Sequence[str] | None) -> Runs:
-    """Check the runs, reading the fields in blocks."""
-    points, values = paired(parameters, fields)
+def inspect(parameters: ArrayLike, fields: Fields, parameter_names: Sequence[str] | None) -> Runs:
+    """Check the runs, reading the fields in blocks. Of runs with their own points, it keeps only zeros."""
+    own = own_runs(fields)
+    points, values = paired(parameters, np.zeros(len(own)) if own else fields)
     names = _checked_names(parameter_names, points.shape[1])
-    broken, mask = _find_broken(points, values)
+    broken, mask, moves = _find_broken(points, values)
+    broken = _broken_own(points, own) if own else broken
     if broken:
         subject = (
             f"Run {broken[0]} holds" if len(broken) == 1 else f"Runs {listed(broken, MOST_NAMED_RUNS)} hold"
@@ -69,17 +79,22 @@ def inspect(parameters: ArrayLike, fields: ArrayLike, parameter_names: Sequence[
     groups = distinct_points(points)
     if len(groups) < 2:
         raise InputError("All runs have the same parameters; training needs at least 2 distinct runs.")
-    warnings = _duplicate_warnings(groups, values, mask)
+    warnings = [] if own or moves else _duplicate_warnings(groups, values, mask)
     for name, value, varies in zip(names, points[0], varying(points), strict=True):
         if not varies:
             warnings.append(
                 f"Parameter {name} is constant, always {value:g}; a query at another value is marked outside."
             )
-    if mask.any():
+    if moves:
+        warnings.append(
+            "The NaN cells differ from run to run, and are taken for a mask that moves, as a body or an end "
+            "does; it is predicted too. If those runs have failed instead, repair or drop them."
+        )
+    elif mask.any():
         warnings.append(
             f"{mask.sum()} of {mask.size} cells are NaN in every run; this mask is predicted as NaN."
         )
-    return Runs(points, values, names, mask, groups, warnings)
+    return Runs(points, values, names, mask, groups, warnings, mask_moves=moves)
 
 
 def parameter_table(parameters: ArrayLike) -> Array:
@@ -125,17 +140,18 @@ def distinct_points(points: Array) -> list[Array]:
     return sorted(indices_by_label(labels), key=lambda group: group[0])
 
 
-def _numbers(values: ArrayLike, name: str) -> Array:
+def _numbers(values: Fields, name: str) -> Array:
     try:
         array = np.asarray(values)
     except ValueError:
-        raise InputError(f"The rows of {name} differ in length; give every run the same shape.") from None
+        remedy = ", or give each as a Run with its own mesh or times" * (name == "fields")
+        raise InputError(f"The rows of {name} differ in length; give every run the same shape{remedy}.") from None
     if array.dtype.kind not in "biufc":
         raise InputError(f"The {name} are of type {array.dtype}; give numbers.")
     return array
 
 
-def paired(parameters: ArrayLike, fields: ArrayLike) -> tuple[Array, Array]:
+def paired(parameters: ArrayLike, fields: Fields) -> tuple[Array, Array]:
     """The parameters (N, Q) and the fields (N, ...), checked for their shapes only."""
     points, values = parameter_table(parameters), _numbers(fields, "fields")
     if not values.ndim or not values.size:
@@ -158,19 +174,43 @@ def _checked_names(names: Sequence[str] | None, count: int) -> list[str]:
     return names
 
 
-def _find_broken(points: Array, values: Array) -> tuple[list[int], Array]:
+def _find_broken(points: Array, values: Array) -> tuple[list[int], Array, bool]:
     width = values[0].size
     mask = np.ones(width, bool)
-    unusable = np.empty(len(values), int)
+    unusable, blank = np.empty((2, len(values)), int)
     for rows in blocks(len(values), width):
         block = values[rows].reshape(-1, width)
         usable = np.isfinite(block)
         if block.dtype.itemsize > 4:
             usable &= np.abs(block) < np.float64(LARGEST_VALUE)
-        mask &= np.isnan(block).all(axis=0)
-        unusable[rows] = width - usable.sum(axis=1)
+        mask &= (is_nan := np.isnan(block)).all(axis=0)
+        unusable[rows], blank[rows] = width - usable.sum(axis=1), is_nan.sum(axis=1)
     bad_point = ~(np.abs(points) < LARGEST_VALUE).all(axis=1)
-    return np.flatnonzero((unusable > mask.sum()) | mask.all() | bad_point).tolist(), mask
+    failed = failed_beside_a_moving_mask(points, values, blank > mask.sum())
+    broken = (unusable > mask.sum()) | mask.all() if failed is None else failed | (unusable > blank)
+    return np.flatnonzero(broken | bad_point).tolist(), mask, failed is not None
+
+
+def own_runs(fields: Fields) -> Sequence[Run] | None:
+    """The fields, if they are runs with their own points."""
+    is_own = isinstance(fields, Sequence) and len(fields) and isinstance(fields[0], Run)
+    return cast(Sequence[Run], fields) if is_own else None
+
+
+def _broken_own(points: Array, runs: Sequence[Run]) -> list[int]:
+    """It refuses runs that are not of one kind."""
+    broken, kinds = [], []
+    for number, (point, given) in enumerate(zip(points, runs, strict=False)):
+        try:
+            run = checked_run(given)
+        except InputError as error:
+            raise InputError(f"Run {number}: {error}") from None
+        kinds.append(kind_of(run))
+        if kinds[-1] != kinds[0]:
+            raise InputError(f"Run {number} has {kinds[-1]}, and run 0 has {kinds[0]}; give all runs alike.")
+        if not all((np.abs(part) < np.float64(LARGEST_VALUE)).all() for part in (point, run.values)):
+            broken.append(number)
+    return broken
 
 
 def _duplicate_warnings(groups: list[Array], values: Array, mask: Array) -> list[str]:

@@ -114,7 +114,7 @@ class Layout:
 def choose_layout(runs: Runs, description: Description) -> Layout:
     """Find the components, and a background and a scale for each, from a sample of the runs."""
     shape = runs.fields.shape[1:]
-    axis = _component_axis(shape, description)
+    axis = component_axis_of(shape, description)
     count = 1 if axis is None else shape[axis]
     plain = Layout(
         shape, np.iscomplexobj(runs.fields), np.flatnonzero(runs.mask), axis, np.zeros(count), np.ones(count)
@@ -167,7 +167,7 @@ def _white_noise(values: Array) -> float:
     return float(middle / np.sqrt(max(some.shape))) if flat else 0.0
 
 
-def _component_axis(shape: tuple[int, ...], description: Description) -> int | None:
+def component_axis_of(shape: tuple[int, ...], description: Description) -> int | None:
     """The one that is stated, or else the shortest short axis that is not known to be space or time."""
     if description.component_axis is not None:
         return description.component_axis

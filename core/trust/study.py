@@ -41,11 +41,7 @@ def prepared(
         runs = with_signs_aligned(runs, box.training_points(runs.parameters))
 
     def study_of(runs: Runs, suspects: list[int]) -> Study:
-        layout, points = choose_layout(runs, description), box.training_points(runs.parameters[runs.numbers])
-        spacing, effort = spacing_of(points, box.log_warps(), box.text_axes), EFFORTS[options.effort]
-        design = Design(
-            points, box.log_warps(), effort, options.seed, (), spacing.relations, spacing.importance
-        )
+        layout, (design, spacing) = choose_layout(runs, description), design_of(runs, box, options)
         problem = Problem.of(design, merged_rows(runs, layout), layout.row_shape, options, space)
         if as_given:
             return Study(runs, layout, box, spacing, problem, suspects, None)
@@ -79,6 +75,12 @@ def prepared(
     )
     groups = [group for at, group in enumerate(runs.groups) if at not in found]
     return study_of(replace(runs, groups=groups, warnings=[*runs.warnings, warning]), suspects)
+
+
+def design_of(runs: Runs, box: Box, options: Options) -> tuple[Design, Spacing]:
+    points, warps = box.training_points(runs.parameters[runs.numbers]), box.log_warps()
+    spacing, effort = spacing_of(points, warps, box.text_axes), EFFORTS[options.effort]
+    return Design(points, warps, effort, options.seed, (), spacing.relations, spacing.importance), spacing
 
 
 def _jump_warning(parted: Parted) -> str:

@@ -1,6 +1,6 @@
 """The figures and the warnings on a model's card."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -32,11 +32,14 @@ def relative_errors(residuals: Residuals) -> Array:
     return _relative(residuals.errors.sum(axis=1), residuals.fields.sum(axis=1))
 
 
+def component_errors(residuals: Residuals) -> Array:
+    return np.column_stack(list(map(_relative, residuals.errors.T, residuals.fields.T)))
+
+
 def summarise(
-    residuals: Residuals, runs: Array, importance: Array, names: Sequence[str], scheme: str, coverage: float
+    residuals: Residuals, errors: Array, by_component: Mapping[str, Array], runs: Array, importance: Array, scheme: str, coverage: float
 ) -> Validation:
-    """`runs` are the runs' numbers in the dataset, and `names` those of the components, if there are any."""
-    errors = relative_errors(residuals)
+    """`runs` are the runs' numbers in the dataset."""
     missed, varied = (
         np.average(np.sqrt(part.sum(axis=1)), weights=importance)
         for part in (residuals.errors, residuals.variations)
@@ -54,13 +57,8 @@ def summarise(
         coverage=coverage,
         worst_runs=[RunError(run=runs[index], error=errors[index]) for index in worst(errors)],
         components=[
-            ComponentError(
-                name=name,
-                mean_error=np.average(
-                    _relative(residuals.errors[:, at], residuals.fields[:, at]), weights=importance
-                ),
-            )
-            for at, name in enumerate(names)
+            ComponentError(name=name, mean_error=np.average(own, weights=importance))
+            for name, own in by_component.items()
         ],
     )
 

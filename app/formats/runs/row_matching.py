@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from app.errors import InvalidInputError
-from core.fields.cells import MeshArrays
+from core.fields.cells import MeshArrays, cell_centres
 
 # Two places are one if they differ by less than printing five digits would make them,
 _PRINTED = 1e-4
@@ -32,10 +32,7 @@ class Keys:
     def on_mesh(cls, mesh: MeshArrays, on_cells: bool, ids: NDArray[Any] | None, along: int) -> "Keys":
         points = mesh["coordinates"]
         if on_cells:
-            sizes = np.diff(mesh["cell_offsets"], prepend=0)
-            owners = np.repeat(np.arange(len(sizes)), sizes)
-            sums = [np.bincount(owners, axis[mesh["cell_points"]], len(sizes)) for axis in points.T]
-            points = np.column_stack(sums) / np.maximum(sizes, 1)[:, np.newaxis]
+            points = cell_centres(points, mesh["cell_points"], mesh["cell_offsets"])
         nothing = np.empty((len(points), 0))
         return cls(points, nothing, nothing if ids is None or on_cells else ids[:, np.newaxis], along)
 

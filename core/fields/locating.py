@@ -1,0 +1,121 @@
+"""Which simplex holds a point, or lies nearest to it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from ..stopping import checkpoint
+from ..support.arrays import TINY, Array, blocks, norms
+
+# A point is sought around so many nearest nodes, in turn. Thin cells on a curved wall need the last.
+NEAREST_NODES = (1, 4, 32)
+SETTLED = (1e-9, 0.1)  # the search goes on while a point is outside by more than this share of a simplex
+PAIRS_PER_NODE = 400  # values that the simplices around a node take up, to size the blocks
+SINGULAR = 1e-14  # keeps a simplex without volume solvable
+
+
+class Located(NamedTuple):
+    simplices: Array  # (P,)
+    weights: Array  # (P, corners), of the nearest place in that simplex
+    distances: Array  # (P,), to that place
+
+
+def incidence(table: Array, n_points: int) -> sparse.csr_array:
+    """Row i marks the points that row i of the table lists."""
+    ends = table.shape[1] * np.arange(len(table) + 1)
+    return sparse.csr_array((np.ones(table.size, bool), table.ravel(), ends), (len(table), n_points))
+
+
+def stars_of(simplices: Array, n_points: int) -> sparse.csr_array:
+    """Row i lists the simplices that have point i."""
+    return incidence(simplices, n_points).T.tocsr()
+
+
+class Locator:
+    """`stars` are `stars_of` the simplices."""
+
+    def __init__(self, coordinates: Array, simplices: Array, stars: sparse.csr_array) -> None:
+        self._coordinates, self._simplices, self._stars = coordinates, simplices, stars
+        self._nodes = np.flatnonzero(np.diff(stars.indptr))
+        self._tree = KDTree(coordinates[self._nodes], balanced_tree=False)
+
+    def locate(self, points: Array) -> Located:
+        count, corners = len(points), self._simplices.shape[1]
+        found = Located(np.zeros(count, np.intp), np.zeros((count, corners)), np.full(count, np.inf))
+        sought, excess = np.arange(count), np.zeros(count)
+        for nearest, settled in zip(NEAREST_NODES, (*SETTLED, np.inf), strict=True):
+            for part in blocks(len(sought), nearest * PAIRS_PER_NODE):
+                own = sought[part]
+                best, excess[own] = _best(self._tried(points[own], nearest))
+                for whole, piece in zip(found, best, strict=True):
+                    whole[own] = piece
+            sizes = np.ptp(self._coordinates[self._simplices[found.simplices[sought]]], axis=1).max(axis=1)
+            is_near = found.distances[sought] < sizes * (1 if nearest == 1 else SETTLED[1])
+            sought = sought[(excess[sought] > settled) & is_near]
+        return found
+
+    def holds(self, points: Array) -> Array:
+        """Whether each point lies within a simplex. Among very thin cells it may overlook one."""
+        tries = (self._tried(points[part], 2) for part in blocks(len(points), 2 * PAIRS_PER_NODE))
+        return np.concatenate([np.logical_or.reduceat(tried.holds, tried.starts) for tried in tries])
+
+    def _tried(self, points: Array, nearest: int) -> "_Tried":
+        checkpoint()
+        near = self._nodes[self._tree.query(points, k=range(1, min(nearest, len(self._nodes)) + 1))[1]]
+        around = sparse.csr_array(incidence(near, len(self._coordinates)) @ self._stars)
+        owners = np.repeat(np.arange(len(points)), np.diff(around.indptr))
+        corners, places = self._coordinates[self._simplices[around.indices]], points[owners]
+        holds = (weights := _barycentric(corners, places)).min(axis=1) >= -SETTLED[0]
+        # A surface may hold a point's shadow in several places, and a flat simplex does so too.
+        own = corners[holds]
+        holds[holds] = _distances(own, places[holds], weights[holds]) <= SETTLED[0] * norms(own[:, 0] - own[:, 1])
+        return _Tried(around.indices, owners, around.indptr[:-1], corners, places, weights, holds)
+
+
+class _Tried(NamedTuple):
+    """Pairs of a simplex and a point, in the order of the points."""
+
+    simplices: Array
+    owners: Array
+    starts: Array  # of each point's pairs
+    corners: Array
+    places: Array
+    weights: Array
+    holds: Array
+
+
+def _best(tried: _Tried) -> tuple[Located, Array]:
+    """Also by what share of that simplex each point is outside."""
+    simplices, owners, starts, corners, places, weights, holds = tried
+    excess, beside = -weights.min(axis=1), ~np.logical_or.reduceat(holds, starts)[owners]
+    distances = np.where(holds, 0.0, np.inf)
+    weights[beside] = _nearest(corners[beside], places[beside], weights[beside])
+    distances[beside] = _distances(corners[beside], places[beside], weights[beside])
+    is_best = distances == np.minimum.reduceat(distances, starts)[owners]
+    best = np.maximum.reduceat(np.where(is_best, np.arange(len(owners)), 0), starts)
+    chosen = np.where(weights[best] > SETTLED[0], weights[best], 0)
+    return Located(simplices[best], chosen / chosen.sum(axis=1, keepdims=True), distances[best]), excess[best]
+
+
+def _distances(corners: Array, points: Array, weights: Array) -> Array:
+    return norms(np.einsum("pk,pkd->pd", weights[:, 1:], corners[:, 1:] - corners[:, :1]) + corners[:, 0] - points)
+
+
+def _barycentric(corners: Array, points: Array) -> Array:
+    edges = corners[:, 1:] - corners[:, :1]
+    products = edges @ edges.mT
+    products += (SINGULAR * np.einsum("pii->p", products) + TINY)[:, None, None] * np.eye(edges.shape[1])
+    rest = np.linalg.solve(products, edges @ (points - corners[:, 0])[..., None])[..., 0]
+    return np.column_stack([1 - rest.sum(axis=1), rest])
+
+
+def _nearest(corners: Array, points: Array, weights: Array) -> Array:
+    """The weights of the nearest place, on the face opposite the corner that has the most negative one."""
+    if (beyond := np.flatnonzero(weights.min(axis=1) < 0)).size:
+        others = np.argsort(weights[beyond], axis=1)[:, 1:]
+        face, own = corners[beyond[:, None], others], points[beyond]
+        weights[beyond] = 0
+        weights[beyond[:, None], others] = _nearest(face, own, _barycentric(face, own))
+    return weights

@@ -1,0 +1,260 @@
+"""A field at the points and the times that a caller asks for."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from hashlib import blake2b
+from math import prod
+from typing import Literal, NamedTuple, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from ..errors import InputError, listed
+from ..support.arrays import TINY, Array
+from ..support.cache import Cache
+from .description import Axis, Description
+from .mesh import Mesh, is_real_and_finite
+from .region import Region, Weights, sites_of
+
+Beyond = Literal["nan", "nearest"]
+
+PRINTED = 1e-6  # of an axis's largest value; a point that passes its end by less is on it
+FARTHEST = 1e100  # a point is moved no farther out than this, so that no square overflows
+LOCATED_BYTES = 2**26  # of points that a model remembers having located
+WHOLE_SHARE = 0.3  # points that need more of a field get all of it, which is quicker
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    points: Array | None = None  # (P, 1 to 3)
+    times: Array | None = None
+    beyond: Beyond = "nan"
+
+    @classmethod
+    def of(cls, points: ArrayLike | None, times: ArrayLike | None, beyond: Beyond) -> "Places | None":
+        if beyond not in get_args(Beyond):
+            raise InputError(f"`beyond` is {beyond!r}; choose from {listed(get_args(Beyond))}.")
+        if points is None and times is None:
+            return None
+        table, moments = _numbers(points, "points", 2), _numbers(times, "times", 1)
+        return cls(None if table is None else table.reshape(len(table), -1), moments, beyond)
+
+
+class Located(NamedTuple):
+    """From the `cells` of a field, or all of it, to the values at some points."""
+
+    cells: Array | None  # (sites, ...)
+    matrix: sparse.csr_array  # (points, sites)
+    beyond: Array
+
+
+class Sampler:
+    """Interpolates fields of one shape. The points' axis comes first, and the other axes keep their order."""
+
+    def __init__(self, description: Description, shape: tuple[int, ...]) -> None:
+        self.description, self.shape, self.cache = description, shape, Cache(LOCATED_BYTES)
+        self._axes = [axis for axis in description.axes if axis.values is not None]
+
+    def shape_at(self, places: Places) -> tuple[int, ...]:
+        """It refuses places that the field cannot have."""
+        along = self._along(places)
+        lengths = dict(enumerate(self.shape))
+        if places.times is not None:
+            lengths[self.clock(along).along or 0] = len(places.times)
+        rest = tuple(length for axis, length in lengths.items() if axis not in along)
+        return rest if places.points is None else (len(places.points), *rest)
+
+    def axis_at(self, places: Places, axis: int | None) -> int | None:
+        """Where an axis of the field goes; None for one that the points replace."""
+        along = self._along(places)
+        return None if axis is None or axis in along else bool(along) + sum(other not in along for other in range(axis))
+
+    def described(self, places: Places) -> Description:
+        whole, along = self.description, self._along(places)
+        clock, mesh = None if places.times is None else self.clock(along), whole.mesh
+        axes = [
+            replace(axis, values=places.times if axis is clock else axis.values, along=self.axis_at(places, axis.along))
+            for axis in whole.axes
+            if axis.along not in along
+        ]
+        if places.points is not None:
+            own = mesh.variables if mesh and len(mesh.variables) == places.points.shape[1] else ()
+            mesh = Mesh(places.points, variables=own, on="points", along=(0,))
+        elif mesh and clock and clock.along in mesh.along:
+            mesh = None
+        return replace(whole, axes=axes, mesh=mesh, component_axis=self.axis_at(places, whole.component_axis))
+
+    def values(
+        self,
+        compute: Callable[[Array | None], Array],
+        places: Places,
+        coordinates: Array | None = None,
+        times: Array | None = None,
+        slack: tuple[float, float] = (0, 0),
+        convex: bool = False,
+    ) -> Array:
+        """`compute` gives rows of some cells, or of all for None. Their mesh and first axis may have moved.
+
+        `slack` is how far off the moved mesh, and past the moved times, a place still counts as on them.
+        """
+        along = self._along(places)
+        if places.points is None:
+            fields = compute(None).reshape(-1, *self.shape)
+        else:
+            cells, matrix, beyond = self._located(places.points, along, coordinates, times)
+            rest = [length for axis, length in enumerate(self.shape) if axis not in along]
+            if cells is None:
+                whole = compute(None).reshape(-1, *self.shape)
+                some = np.moveaxis(whole, np.add(along, 1).tolist(), range(1, len(along) + 1))
+            else:
+                some = compute(cells.ravel())
+            fields = _mixed(matrix, some.reshape(-1, matrix.shape[1], *rest), 1, convex)
+            _blank(fields, 1, beyond > slack[coordinates is None], places)
+        if places.times is not None:
+            clock = self.clock(along)
+            axis = 1 + (self.axis_at(places, clock.along) or 0)
+            matrix, beyond = on_axes([_values(clock, times)], places.times[:, None])
+            fields = _mixed(matrix, fields, axis, convex)
+            _blank(fields, axis, beyond > slack[1], places)
+        return fields
+
+    def _located(self, points: Array, along: tuple[int, ...], coordinates: Array | None, times: Array | None) -> Located:
+        grid = self._grid(points.shape[1])
+
+        def locate() -> tuple[Array, ...]:
+            if grid:
+                order = np.argsort([axis.along or 0 for axis in grid])
+                matrix, beyond = on_axes([_values(grid[at], times) for at in order], points[:, order])
+            else:
+                region, scales = self._region
+                region = region if coordinates is None else region.moved(coordinates)
+                missing = np.tile(region.sites.mean(axis=0)[points.shape[1] :], (len(points), 1))
+                matrix, beyond = region.weights(np.hstack([points / scales[: points.shape[1]], missing]))
+            used, among = np.unique(matrix.indices, return_inverse=True)
+            if len(used) > WHOLE_SHARE * matrix.shape[1]:
+                return np.zeros(0), matrix.data, matrix.indices, matrix.indptr, beyond
+            return self._cells(used, along), matrix.data, among, matrix.indptr, beyond
+
+        is_fixed = coordinates is None and (times is None or all(axis.along for axis in grid))
+        key = points.shape, blake2b(points.tobytes()).digest()
+        cells, *parts, beyond = self.cache.get(key, locate) if is_fixed else locate()
+        shape = len(points), len(cells) or prod(self.shape[axis] for axis in along)
+        return Located(cells if len(cells) else None, sparse.csr_array(tuple(parts), shape), beyond)
+
+    def _cells(self, sites: Array, along: tuple[int, ...]) -> Array:
+        strides = [prod(self.shape[axis + 1 :]) for axis in range(len(self.shape))]
+        indices = np.unravel_index(sites, [self.shape[axis] for axis in along])
+        cells = np.asarray(sum(index * strides[axis] for index, axis in zip(indices, along, strict=True)))
+        for axis, length in enumerate(self.shape):
+            cells = cells if axis in along else np.add.outer(cells, strides[axis] * np.arange(length))
+        return cells
+
+    @cached_property
+    def _beside_the_mesh(self) -> list[Axis]:
+        """In a table with a row for each place and time, the times are coordinates too."""
+        mesh = self.description.mesh
+        if mesh is None or len(mesh.along) > 1:
+            return []
+        names = {variable.name for variable in mesh.variables}
+        return [axis for axis in self._axes if axis.along in mesh.along and axis.name not in names and not any(np.array_equal(np.asarray(axis.values), own) for own in mesh.coordinates.T)]
+
+    @cached_property
+    def _region(self) -> tuple[Region, Array]:
+        mesh = self.description.mesh
+        assert mesh is not None
+        if not self._beside_the_mesh:
+            return Region(mesh), np.ones(mesh.coordinates.shape[1])
+        sites = np.column_stack([sites_of(mesh), *(_values(axis) for axis in self._beside_the_mesh)])
+        spacings = np.ptp(sites, axis=0) / [len(np.unique(column)) for column in sites.T]
+        return Region(Mesh(sites / (scales := np.where(spacings, spacings, 1)))), scales
+
+    @cached_property
+    def _widths(self) -> list[int]:
+        """The numbers of coordinates that a point on the mesh may have. A mesh one cell thick needs no z."""
+        if (mesh := self.description.mesh) is None:
+            return []
+        width = mesh.coordinates.shape[1] + len(self._beside_the_mesh)
+        levels = [len(np.unique(column)) for column in mesh.coordinates.T]
+        return [own for own in range(1, width + 1) if own == width or (width == len(levels) and max(levels[own:]) <= 2)]
+
+    def _grid(self, width: int) -> list[Axis]:
+        """The axes that points with so many coordinates lie on, or none if they lie on the mesh."""
+        mesh, by_name = self.description.mesh, {axis.name: axis for axis in self._axes}
+        if mesh and width in self._widths:
+            named = [by_name[variable.name] for variable in mesh.variables if variable.name in by_name]
+            is_grid = len(named) == width == len(mesh.along) == self._widths[-1] and mesh.on == "points"
+            return named if is_grid and {axis.along for axis in named} == set(mesh.along) else []
+        if len(self._axes) == len({axis.along for axis in self._axes}) == width:
+            return self._axes
+        names = [one.name or "?" for one in (*mesh.variables, *self._beside_the_mesh)] if mesh else [axis.name or "?" for axis in self._axes]
+        if not names:
+            raise InputError(
+                "The model has no coordinates, so it cannot take `points`; use `probes`, or train on runs "
+                "that have a mesh or axes with values."
+            )
+        raise InputError(f"The points have {width} coordinates each; give {len(names)}: {listed(names)}.")
+
+    def _along(self, places: Places) -> tuple[int, ...]:
+        if places.points is None:
+            return ()
+        grid, mesh = self._grid(places.points.shape[1]), self.description.mesh
+        return mesh.along if mesh and not grid else tuple(sorted(axis.along or 0 for axis in grid))
+
+    def clock(self, taken: tuple[int, ...]) -> Axis:
+        mesh, free = self.description.mesh, [axis for axis in self._axes if axis.along not in taken]
+        free = [axis for axis in free if not mesh or axis.along not in mesh.along] or free
+        if len(free) != 1:
+            raise InputError(
+                f"`times` needs one axis with values beside the points, and the field has {len(free)}; leave it out."
+            )
+        return free[0]
+
+
+def on_axes(axes: Sequence[Array], points: Array) -> Weights:
+    """Multilinear, on a grid whose axes may run in any order."""
+    columns, weights, beyond = np.zeros((len(points), 1), np.intp), np.ones((len(points), 1)), []
+    for values, places in zip(axes, points.T, strict=True):
+        order = np.argsort(values, kind="stable")
+        ends = np.clip(np.searchsorted(values[order], places)[:, None] + [-1, 0], 0, len(values) - 1)
+        low, high = values[order[ends]].T
+        width = np.maximum(high - low, TINY)
+        share = np.minimum(np.maximum(places - low, 0), width) / width
+        columns = (columns[:, :, None] * len(values) + order[ends][:, None]).reshape(len(points), -1)
+        weights = (weights[:, :, None] * np.column_stack([1 - share, share])[:, None]).reshape(len(points), -1)
+        room = PRINTED * np.abs(values).max()
+        beyond.append(np.maximum(values.min() - places, places - values.max()) - room)
+    starts = columns.shape[1] * np.arange(len(points) + 1)
+    matrix = sparse.csr_array((weights.ravel(), columns.ravel(), starts), (len(points), prod(map(len, axes))))
+    matrix.eliminate_zeros()
+    return Weights(matrix, np.max(beyond, axis=0))
+
+
+def _values(axis: Axis, times: Array | None = None) -> Array:
+    return np.asarray(axis.values if times is None or axis.along else times)
+
+
+def _mixed(matrix: sparse.csr_array, values: Array, axis: int, convex: bool) -> Array:
+    """With `convex`, no weight is negative, as suits an error bar."""
+    turned = np.moveaxis(values, axis, 0)
+    mixed = (abs(matrix) if convex else matrix) @ turned.reshape(len(turned), -1)
+    return np.ascontiguousarray(np.moveaxis(mixed.reshape(-1, *turned.shape[1:]), 0, axis))
+
+
+def _blank(fields: Array, axis: int, is_beyond: Array, places: Places) -> None:
+    if places.beyond == "nan" and is_beyond.any():
+        np.moveaxis(fields, axis, 0)[is_beyond] *= np.nan
+
+
+def _numbers(given: ArrayLike | None, name: str, most_axes: int) -> Array | None:
+    if given is None:
+        return None
+    try:
+        array = np.atleast_1d(given)
+    except ValueError:
+        array = np.zeros(0)
+    if not array.size or array.ndim > most_axes or not is_real_and_finite(array):
+        each = "rows of 1 to 3 finite numbers, all of one length" if most_axes > 1 else "finite numbers"
+        raise InputError(f"`{name}` must be one or more {each}.")
+    return np.clip(array.astype(float), -FARTHEST, FARTHEST)

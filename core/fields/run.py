@@ -1,0 +1,117 @@
+"""Runs that each have their own mesh or times."""
+
+import zipfile
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from math import prod
+from pathlib import Path
+from typing import Any, overload
+
+import numpy as np
+from numpy.lib import format as npy
+
+from ..errors import InputError
+from ..support.arrays import Array
+from .cells import MESH_ARRAYS
+from .mesh import Mesh, is_real_and_finite, mesh_arrays, placed_mesh
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One run's `values`, whose axes are its `times` if it has any, then its `mesh` if it has one, then others.
+
+    Frequencies, or the places along a curve, are `times` too.
+    """
+
+    values: Array
+    mesh: Mesh | None = None
+    times: Array | None = None
+
+
+def checked_run(run: Run) -> Run:
+    """With its mesh in place."""
+    if not isinstance(run, Run):
+        raise InputError("It is no Run, as the first one is.")
+    values, times, mesh = np.asarray(run.values), run.times, run.mesh
+    if values.dtype.kind not in "biufc" or not values.ndim or not values.size or (mesh is times is None):
+        raise InputError("A run needs values that are numbers, and a mesh or times.")
+    if times is not None:
+        times = np.ravel(times)
+        if len(times) != len(values) or not is_real_and_finite(times):
+            raise InputError(f"The values have shape {values.shape}; give a finite time for each of {len(values)}.")
+        if not np.ptp(times):
+            raise InputError("It has only one time; give at least two.")
+    if mesh is not None:
+        start, counts = int(times is not None), (len(mesh.coordinates), np.size(mesh.cell_types))
+        stops = [stop for stop in range(start + 1, values.ndim + 1) if prod(values.shape[start:stop]) in counts]
+        mesh = placed_mesh(replace(mesh, along=tuple(range(start, [*stops, start + 1][0]))), values.shape)
+    return Run(values, mesh, times)
+
+
+def other_axes(run: Run) -> tuple[int, ...]:
+    """The shape of what a checked run has at each time and place."""
+    return run.values.shape[run.mesh.along[-1] + 1 if run.mesh else 1 :]
+
+
+def kind_of(run: Run) -> str:
+    """All that checked runs must share, in words."""
+    words = [f"values of shape {other_axes(run)}" if other_axes(run) else "one value"]
+    if run.mesh:
+        words.append(f"at each of its {run.mesh.on} in {run.mesh.coordinates.shape[1]} dimensions")
+    return " ".join(words + ["at each time"] * (run.times is not None))
+
+
+class RunFile(Sequence[Run]):
+    """Checked runs in one archive, each read when it is needed.
+
+    Run i has the arrays `i/values`, and any of `i/times`, `i/mesh_on` and those of a mesh. One that is the
+    same as in run 0 is stored as a single number. These names are the storage format.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._archive = path, zipfile.ZipFile(path)
+        self._names = set(self._archive.namelist())
+        self._count = sum(name.endswith("/values.npy") for name in self._names)
+
+    @classmethod
+    def write(cls, path: Path, runs: Iterable[Run]) -> "RunFile":
+        first: dict[str, Array] = {}
+        with zipfile.ZipFile(path, "w") as archive:
+            for number, run in enumerate(runs):
+                arrays = {"values": run.values, **mesh_arrays(run.mesh)}
+                arrays |= {} if run.times is None else {"times": run.times}
+                arrays |= {"mesh_on": np.array([run.mesh.on])} if run.mesh else {}
+                for name, array in arrays.items():
+                    if array.dtype.kind == "i" and name != "values" and array.max() < 2**31:
+                        array = array.astype(np.int32)
+                    with archive.open(f"{number}/{name}.npy", "w", force_zip64=True) as member:
+                        is_shared = np.array_equal(array, first.get(name, ()))
+                        npy.write_array(member, np.array(0) if is_shared else array, allow_pickle=False)
+                first = first or {name: np.array(array) for name, array in arrays.items() if name != "values"} 
+        return cls(path)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return RunFile, (self.path,)
+
+    def __len__(self) -> int:
+        return self._count
+
+    @overload
+    def __getitem__(self, index: int) -> Run: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Run]: ...
+    def __getitem__(self, index: int | slice) -> Run | list[Run]:
+        if isinstance(index, slice):
+            return [self[number] for number in range(len(self))[index]]
+        number = range(len(self))[index]
+        names = ("values", "times", "mesh_on", *MESH_ARRAYS)
+        own = {name: self._array(number, name) for name in names if f"{number}/{name}.npy" in self._names}
+        points, offsets, types = (own.get(name) for name in MESH_ARRAYS[1:])
+        on = own["mesh_on"].item() if "mesh_on" in own else None
+        mesh = Mesh(own["coordinates"], points, offsets, types, on=on) if on else None
+        return checked_run(Run(own["values"], mesh, own.get("times")))
+
+    def _array(self, number: int, name: str) -> Array:
+        with self._archive.open(f"{number}/{name}.npy") as member:
+            array: Array = npy.read_array(member, allow_pickle=False)
+        return array if array.ndim or not number else self._array(0, name)

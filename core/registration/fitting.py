@@ -1,0 +1,66 @@
+"""Fits of what varies beside the values, such as the places of the nodes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..harmonics.tuning import Design
+from ..methods.linear.plain import fit_linear
+from ..methods.problem import Problem
+from ..options import Options
+from ..support.arrays import Array, some_of
+from ..support.workspace import Workspace
+from .placement import Varying
+
+USUAL_RUNS = 16  # whose mean is the usual array, which need only lie among them
+UNCHANGING = 1e-12  # against its size
+
+
+class Followed(NamedTuple):
+    varying: Varying
+    held_out: Callable[[int], Array]  # a run's array, as predicted without that run
+
+
+@dataclass(frozen=True)
+class Fitter:
+    design: Design  # of the distinct runs
+    groups: list[Array]  # the runs at each of its points
+    workspace: Workspace
+
+    @property
+    def group_of(self) -> Array:
+        labels = np.repeat(np.arange(len(self.groups)), [len(group) for group in self.groups])
+        return np.asarray(labels[np.argsort(np.concatenate(self.groups))])
+
+    @property
+    def points(self) -> Array:
+        """Of every run."""
+        return np.asarray(self.design.points[self.group_of])
+
+    def sample(self, most_runs: int) -> tuple["Fitter", Array]:
+        """For comparing candidates, and the runs that it keeps. It counts those from 0."""
+        kept = some_of(len(self.groups), most_runs, self.design.seed)
+        fitter = Fitter(self.design.subset(kept), list(np.arange(len(kept))[:, None]), self.workspace)
+        return fitter, np.array([self.groups[at][0] for at in kept])
+
+    def fit(self, array_of: Callable[[int], Array], relative: bool = False) -> Followed:
+        """Errors count alike in all runs, unless they are `relative` to each run's size."""
+
+        def mean_of(group: Array) -> Array:
+            return np.asarray(np.mean([array_of(run) for run in group], axis=0))
+
+        usual = np.mean([mean_of(self.groups[at]) for at in some_of(len(self.groups), USUAL_RUNS)], axis=0)
+        usual *= not relative
+        rows = (mean_of(group) - usual for group in self.groups)
+        problem = Problem.of(self.design, rows, (usual.size,), Options(), self.workspace)
+        if problem.sizes.max() <= UNCHANGING * np.linalg.norm(usual):
+            return Followed(Varying(usual, None), lambda _: usual)
+        if not relative:
+            problem = replace(problem, sizes=np.full(len(problem), problem.sizes.mean()))
+        fitted, group_of = fit_linear(problem, amplitude_apart=False), self.group_of
+        return Followed(
+            Varying(usual, fitted.pipeline),
+            lambda run: usual + fitted.held_out(group_of[[run]]).reshape(usual.shape),
+        )

@@ -1,0 +1,56 @@
+"""Errors at each held-out run's own points, which include those of morphing and resampling."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..methods.fitted import HeldOut
+from ..methods.problem import reference_sizes
+from ..support import parallel
+from ..support.arrays import Array, some_of
+from ..trust.study import Study
+from .common import Common
+
+RESAMPLED_RUNS = 12  # whose own values are carried there and back
+ABSENT = 0.01  # of its usual size: where a component is smaller, its error counts as 100% at most
+NOISE = 0.5  # a component that loses more on that way is rounding error, such as z in a plane problem
+
+
+class Judged(NamedTuple):
+    held_out: HeldOut  # rows that miss the runs' by what was missed at their own points
+    errors: Array  # (runs,): the mean of
+    by_component: Array  # (runs, components)
+    resampling_error: float
+
+
+def judged(common: Common, study: Study, held_out: HeldOut) -> Judged:
+    layout, rows, numbers = study.layout, study.problem.rows, study.runs.numbers
+    signs = study.runs.factors
+    squares = []
+
+    def of_run(at: int, predicted: bool = True) -> tuple[Array, Array]:
+        row = held_out(np.array([at])) if predicted else rows[[at]]
+        sign = 1 if signs is None else signs[numbers[at]]
+        truth, found, misses = common.compare(numbers[at], layout.to_fields(row.copy())[0] / sign, predicted)
+        if misses is not None:
+            row = layout.to_rows(layout.to_fields(rows[[at]]) + misses * sign)
+        return row, np.linalg.norm([found - truth, truth], axis=1)
+
+    def kept_rows() -> Iterator[Array]:
+        for row, sizes in parallel.streamed(of_run, range(len(numbers))):
+            squares.append(sizes)
+            yield row
+
+    def relative(sizes: list[Array]) -> Array:
+        misses, whole = np.transpose(sizes, (1, 2, 0))
+        is_absent = whole < ABSENT * np.median(whole, axis=1, keepdims=True)
+        whole = np.where(is_absent, np.maximum(whole, misses), whole)
+        return np.column_stack([miss / reference_sizes(own) for miss, own in zip(misses, whole, strict=True)])
+
+    table = study.problem.workspace.table(rows.shape, kept_rows()).array
+    sample = some_of(len(numbers), RESAMPLED_RUNS).tolist()
+    lost = relative(list(parallel.streamed(lambda at: of_run(at, predicted=False)[1], sample))).mean(axis=0)
+    by_component, counts = relative(squares), (lost < NOISE) & np.any([own[1] for own in squares], axis=0)
+    counts |= not counts.any()
+    return Judged(table.__getitem__, by_component[:, counts].mean(axis=1), by_component, float(lost[counts].mean()))

@@ -1,0 +1,199 @@
+"""The one mesh that all runs are carried to, and where its nodes lie in each."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..errors import InputError, listed
+from ..fields import cells
+from ..fields.mesh import Mesh
+from ..fields.region import Region
+from ..fields.run import Run
+from ..runs.checks import MOST_NAMED_RUNS
+from ..support import parallel
+from ..support.arrays import Array, norms, some_of
+from ..support.progress import Report
+from .fitting import Fitter, Followed
+from .morph import FAR, NEAR, Match, Morph
+from .skin import Skin
+
+ERRATIC = (0.3, 0.25)  # nodes that are missed by these shares of both their spacing and their motion do not correspond
+AT_REST = 0.2  # of two facets: two meshes of one curved wall lie no farther apart,
+BY_CHANCE = 0.15  # and the parameters explain no more of their gaps than chance does and this share
+MISFIT = 0.02  # of the whole: a facet that stays farther from the other shape has no counterpart there
+MOST_FOLDED = 0.01  # of the volume; a morph that folds more is given up
+SMOOTHINGS = 3  # rounds in which each run is matched again, from the trend of all
+RUNS_PER_TERM = 1.5  # of that trend; with fewer it would follow the jitter of matching
+SLACK = 4.0  # times the error of the predicted wall, within which a point may still be on the true one
+SAMPLED_RUNS = 16  # on which errors of the nodes are judged,
+SAMPLED_POINTS = 2000  # at this many of them
+GRID_POINTS = (4, 2**13, 2**20)  # a common grid has this many times a run's points, within these limits
+
+
+@dataclass(frozen=True)
+class Shapes:
+    mesh: Mesh
+    way: str  # for the card
+    nodes: Followed | None = None
+    is_shared: bool = False  # whether each run has its values on these very nodes
+    is_grid: bool = False  # whether it covers all the shapes, each of which then masks a part
+    slack: float = 0.0
+    warnings: Sequence[str] = ()
+
+
+def mesh_of(run: Run) -> Mesh:
+    assert run.mesh is not None
+    return run.mesh
+
+
+def common_shape(runs: Sequence[Run], fitter: Fitter, report: Report) -> tuple[Shapes, int]:
+    """Also the run whose mesh that is."""
+    first, sizes, alike, still = mesh_of(runs[0]), [], True, True
+    for mesh in map(mesh_of, runs):
+        sizes.append(len(mesh.coordinates))
+        alike = alike and sizes[-1] == sizes[0] and np.array_equal(np.asarray(mesh.cell_points), np.asarray(first.cell_points))
+        still = still and alike and np.array_equal(mesh.coordinates, first.coordinates)
+    if still:
+        return Shapes(first, "", is_shared=True), 0
+    if alike and (moving := _moving_nodes(runs, fitter)):
+        return moving, 0
+    distances = norms(fitter.points - fitter.points.mean(axis=0))
+    chosen = int(np.where(sizes >= np.median(sizes), distances, np.inf).argmin())
+    skins = []
+    for skin in parallel.streamed(lambda number: Skin(Region(mesh_of(runs[number]))), range(len(runs))):
+        skins.append(skin)
+        report("finding the shapes", 0.25 * len(skins) / len(runs))
+    morph = Morph(skins[chosen])
+    if _are_one_shape(morph, skins, fitter.points):
+        finest = int(np.argmax(sizes))
+        return Shapes(mesh_of(runs[finest]), f"one shape, on the mesh of run {finest}"), finest
+    matches = _matched(morph, skins, fitter.points, report)
+    reference = mesh_of(runs[chosen])
+    terms, region = morph.terms(reference.coordinates), Region(reference)
+
+    def nodes_of(run: int) -> Array:
+        return np.asarray(reference.coordinates + terms @ matches[run].weights)
+
+    folded = np.array([_folded_share(region, nodes_of(run)) for run in range(len(runs))])
+    odd = np.array([match.misfit > MISFIT for match in matches]) | (folded > MOST_FOLDED)
+    if odd.any():
+        return _on_a_grid(region, skins, np.flatnonzero(odd if 2 * odd.sum() <= len(odd) else ~odd)), chosen
+    nodes = fitter.fit(nodes_of)
+    slack = SLACK * float(np.hypot(np.mean([match.gap for match in matches]), _error(nodes, nodes_of, len(runs))))
+    warnings = _folds(region, nodes, fitter.points)
+    return Shapes(reference, f"the mesh of run {chosen}, morphed", nodes, slack=slack, warnings=warnings), chosen
+
+
+def _moving_nodes(runs: Sequence[Run], fitter: Fitter) -> Shapes | None:
+    """Runs with the same cells, or as many points, may yet have been meshed afresh."""
+
+    def nodes_of(run: int) -> Array:
+        return np.asarray(mesh_of(runs[run]).coordinates, float)
+
+    nodes = fitter.fit(nodes_of)
+    usual, error = nodes.varying.usual, _error(nodes, nodes_of, len(runs))
+    own = nodes_of(0)
+    spacing = np.mean(KDTree(own).query(own[some_of(len(own), SAMPLED_POINTS)], k=[min(2, len(own))])[0])
+    motion = _error(nodes._replace(held_out=lambda _: usual), nodes_of, len(runs))
+    if error > ERRATIC[0] * spacing and error > ERRATIC[1] * motion:
+        return None
+    mesh = replace(mesh_of(runs[0]), coordinates=usual)
+    warnings = _folds(Region(mesh), nodes, fitter.points)
+    return Shapes(mesh, "one mesh, whose nodes move", nodes, True, slack=SLACK * error, warnings=warnings)
+
+
+def _error(nodes: Followed, nodes_of: Callable[[int], Array], count: int) -> float:
+    misses = (nodes.held_out(run) - nodes_of(run) for run in some_of(count, SAMPLED_RUNS).tolist())
+    return float(np.mean([np.sqrt(np.mean(norms(miss) ** 2)) for miss in misses]))
+
+
+def _trend(points: Array, curved: bool) -> Array:
+    """The terms of a polynomial in the parameters, as many as the runs can settle."""
+    centred = 2 * points - 1
+    pairs = np.transpose(list(combinations_with_replacement(range(points.shape[1]), 2)))
+    plane = np.c_[np.ones(len(points)), centred]
+    for more in (centred[:, pairs[0]] * centred[:, pairs[1]], centred**2) if curved else ():
+        if len(points) >= RUNS_PER_TERM * (plane.shape[1] + more.shape[1]):
+            return np.hstack([plane, more])
+    return np.asarray(plane)
+
+
+def _are_one_shape(morph: Morph, skins: Sequence[Skin], points: Array) -> bool:
+    rows = []
+    for skin in skins:
+        if norms(gaps := morph.gaps_at_rest(skin)).max() > AT_REST:
+            return False
+        rows.append(gaps[: len(morph.skin.facets.sizes)].ravel())
+    changes, terms = rows - np.mean(rows, axis=0), _trend(points, curved=False)
+    explained = np.sum((terms @ np.linalg.lstsq(terms, changes)[0]) ** 2)
+    allowed = (terms.shape[1] - 1) / (len(skins) - 1) + BY_CHANCE
+    return bool(explained <= allowed * np.sum(changes**2) or np.abs(changes).max() < AT_REST**6)
+
+
+def _matched(morph: Morph, skins: Sequence[Skin], points: Array, report: Report) -> list[Match]:
+    """A facet may slide, so each match has its own jitter. Starting again from their trend removes it."""
+    report("morphing the mesh", 0.25)
+    matches = list(parallel.streamed(lambda skin: morph.onto(skin, morph.by_bounds(skin), FAR), skins))
+    for round_ in range(SMOOTHINGS):
+        report("morphing the mesh", 0.6 + 0.1 * round_)
+        terms, weights = _trend(points, curved=round_ > 0), np.array([match.weights for match in matches])
+        sound = np.array([match.misfit <= MISFIT for match in matches])
+        starts = np.tensordot(terms @ np.linalg.pinv(terms[sound]), weights[sound], 1)
+
+        def again(run: int, starts: Array = starts, before: list[Match] = matches) -> Match:
+            for stiffnesses in (NEAR, FAR):
+                if (match := morph.onto(skins[run], starts[run], stiffnesses)).misfit <= MISFIT:
+                    return match
+            return min(match, before[run], key=lambda one: one.misfit)
+
+        matches = list(parallel.streamed(again, range(len(skins))))
+    return matches
+
+
+def _folded_share(region: Region, coordinates: Array) -> float:
+    """Of the volume of the cells, which that of the moved ones would have if they were inside out."""
+    if region.pieces is None or not region.has_cells:
+        return 0.0
+    before, after = (places[region.pieces.simplices[:, 1:]] - places[region.pieces.simplices[:, :1]] for places in (region.coordinates, coordinates))
+    if before.shape[1] < before.shape[2]:  # A surface may turn as it likes; only its neighbours could tell.
+        return 0.0
+    old, new = np.linalg.det(before), np.linalg.det(after)
+    return float(np.abs(old)[old * new < 0].sum() / np.abs(old).sum())
+
+
+def _folds(region: Region, nodes: Followed, points: Array) -> list[str]:
+    tried = points[some_of(len(points), SAMPLED_RUNS)]
+    tried = np.vstack([tried, (tried + tried[::-1]) / 2])
+    shares = np.array([_folded_share(region, nodes.varying(point[None])[0]) for point in tried])
+    if not shares.any():
+        return []
+    return [
+        f"Some cells of the predicted mesh are folded, in {np.count_nonzero(shares)} of {len(shares)} shapes "
+        f"that were tried, and up to {shares.max():.1g} of the volume. The card's errors include that; "
+        "do not give this mesh to a solver."
+    ]
+
+
+def _on_a_grid(region: Region, skins: Sequence[Skin], odd: Array) -> Shapes:
+    cause = (
+        f"The shape of run{'s' * (len(odd) > 1)} {listed(odd, MOST_NAMED_RUNS)} cannot be morphed into that of "
+        "the others, as when it has a hole or a part more"
+    )
+    low = np.min([skin.points.min(axis=0) for skin in skins], axis=0)
+    high = np.max([skin.points.max(axis=0) for skin in skins], axis=0)
+    if region.pieces is None or region.pieces.simplices.shape[1] <= np.count_nonzero(high > low):
+        raise InputError(f"{cause}; train one model for each kind of shape.")
+    count = np.clip(GRID_POINTS[0] * len(region.sites), *GRID_POINTS[1:])
+    step = (np.prod((high - low)[high > low]) / count) ** (1 / np.count_nonzero(high > low))
+    counts = 1 + np.ceil((high - low) / step).astype(int)
+    made = cells.grid_cells(counts.tolist())
+    points = cells.grid_points(list(map(np.linspace, low, high, counts)))
+    mesh = Mesh(points, made["cell_points"], made["cell_offsets"], made["cell_types"], on="points")
+    warning = (
+        f"{cause}. All runs were put on one grid instead, with NaN off the predicted shape, which is less "
+        "accurate; a model for each kind of shape would do better."
+    )
+    return Shapes(mesh, "one grid over all the shapes", is_grid=True, warnings=[warning])
