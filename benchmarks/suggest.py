@@ -25,7 +25,11 @@ def space_filling(known: np.ndarray, bounds: np.ndarray, count: int) -> np.ndarr
 
 def error_ratios(name: str, seed: int) -> np.ndarray:
     """To the error with random runs."""
-    case, simulate, bounds = cases.CASES[name](seed), getattr(cases, name), np.array(cases.CASES[name].args[1])
+    case, simulate, bounds = (
+        cases.CASES[name](seed),
+        getattr(cases, name),
+        np.array(cases.CASES[name].args[1]),
+    )
     known = case.parameters[: len(case.parameters) // 2]
     count, fields = len(known) // 2, case.fields[: len(known)]
 

@@ -41,9 +41,13 @@ class Validation(BaseModel):
     components: list[ComponentError]
     suspect_runs: list[int] = Field([], description="Runs that were left out as faulty, counted from 0.")
     resampling_error: float | None = Field(
-        None, description="For runs with their own points: the part of `mean_error` that remains even with exact values, from carrying them to the model's points and back."
+        None,
+        description="For runs with their own points: the part of `mean_error` that remains even with "
+        "exact values, from carrying them to the model's points and back.",
     )
-    mask_error: float | None = Field(None, description="The share of cells on the wrong side of a mask that moves.")
+    mask_error: float | None = Field(
+        None, description="The share of cells on the wrong side of a mask that moves."
+    )
 
 
 class Constraint(BaseModel):
@@ -95,7 +99,8 @@ class Card(BaseModel):
     )
     constraints: list[Constraint] = []
     varying: list[Literal["coordinates", "times", "mask"]] = Field(
-        [], description="What is predicted with the values, and differs from the description's from row to row."
+        [],
+        description="What is predicted with the values, and differs from the description's from row to row.",
     )
     warnings: list[str]
 
@@ -112,6 +117,23 @@ class Card(BaseModel):
 def design_bounds(card: Card) -> list[tuple[float, float]]:
     """Each parameter's declared bounds, or else those of the runs."""
     return list(map(card.declared_bounds.get, card.parameter_names, card.bounds))
+
+
+def placement_values(card: Card, output: str) -> int:
+    """At most how many numbers a row's `coordinates` or `times` are."""
+    mesh = card.description.mesh
+    return (
+        mesh.n_points * len(mesh.coordinates)
+        if mesh and output == "coordinates"
+        else max(card.field_shape, default=1)
+    )
+
+
+def placement_outputs(card: Card) -> list[Literal["coordinates", "times"]]:
+    """Those without which nobody could tell where the values of a whole field lie."""
+    is_curve = "times" in card.varying and card.description.mesh and card.description.mesh.along == [0]
+    names: list[Literal["coordinates", "times"]] = ["coordinates", "times"]
+    return [name for name in names if name in card.varying or is_curve]
 
 
 def description_by_names(card: Mapping[str, Any]) -> Description:

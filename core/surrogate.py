@@ -20,11 +20,11 @@ from .export.upgrade import FORMAT, upgraded
 from .fields.description import Description, completed
 from .fields.named_arrays import from_arrays, to_arrays
 from .fields.places import Beyond, Places, Sampler
-from .registration.placement import Compute, Placement
 from .fields.summary import summary_of
 from .fields.words import check_codes, coded_rows, text_columns
 from .harmonics.maps import Map
 from .pipeline.pipeline import Pipeline
+from .registration.placement import Compute, Placement
 from .runs.layout import Layout
 from .support.arrays import BLOCK_VALUES, Array, blocks, some_of
 from .support.cache import DEFAULT_BYTES, Cache
@@ -77,7 +77,10 @@ class Surrogate:
         self._parts, self._cache = _parts, _cache
         self._layout, self._box = _parts.layout, _parts.domain.box
         self.description = completed(_description, len(self._box.low), self._layout.field_shape)
-        self._placement, self._sampler = _parts.placement or Placement(), Sampler(self.description, self._layout.field_shape)
+        self._placement, self._sampler = (
+            _parts.placement or Placement(),
+            Sampler(self.description, self._layout.field_shape),
+        )
         self.card = Card.model_validate(
             json.loads(_parts.card) | {"description": summary_of(self.description)}
         )
@@ -129,8 +132,16 @@ class Surrogate:
         here, held = self._placed(self._fields, rows, cells, places), replace(places, beyond="nearest")
         steps = np.diag(MOVING_STEP * self._box.widths * self._box.varies)
         steps[:, self._box.text] = 0
-        above, below = ([self._placed(self._fields, rows + way * step, cells, held) for step in steps] for way in (1, -1))
-        return np.stack([0 * here + (one - other) / (2 * MOVING_STEP * width) for one, other, width in zip(above, below, self._box.widths, strict=True)], axis=1)
+        above, below = (
+            [self._placed(self._fields, rows + way * step, cells, held) for step in steps] for way in (1, -1)
+        )
+        return np.stack(
+            [
+                0 * here + (one - other) / (2 * MOVING_STEP * width)
+                for one, other, width in zip(above, below, self._box.widths, strict=True)
+            ],
+            axis=1,
+        )
 
     def coordinates(self, parameters: ArrayLike) -> Array:
         """Where the points of the mesh lie, (M, points, 1 to 3). Those of a curve are its times."""
@@ -153,7 +164,11 @@ class Surrogate:
     def factors(self, parameters: ArrayLike) -> tuple[Array, Array, Array]:
         """`u`, `s` and `v`, for which `u @ diag(s) @ v.T` is each field as a matrix, with 0 in any mask."""
         shape = self.card.matrix_shape
-        rank = self._parts.pipeline.rank(shape) if self._layout.keeps_rank and not self._placement.level else min(shape)
+        rank = (
+            self._parts.pipeline.rank(shape)
+            if self._layout.keeps_rank and not self._placement.level
+            else min(shape)
+        )
         matrices = np.nan_to_num(self.predict(parameters), copy=False).reshape(-1, *shape)
         left, values, right = np.linalg.svd(matrices, full_matrices=False)
         return left[..., :rank].copy(), values[:, :rank].copy(), right[:, :rank].mT.copy()
@@ -218,7 +233,9 @@ class Surrogate:
 
     def _fields(self, rows: Array, cells: Array | None) -> Array:
         predict = partial(self._parts.pipeline.predict, columns=self._layout.columns(cells))
-        return self._layout.to_fields(_in_blocks(predict, self._box.to_unit(rows), self._layout.n_cells), cells)
+        return self._layout.to_fields(
+            _in_blocks(predict, self._box.to_unit(rows), self._layout.n_cells), cells
+        )
 
     def _bars(self, rows: Array, cells: Array | None) -> Array:
         layout = self._layout
@@ -238,22 +255,42 @@ class Surrogate:
         derivatives[:, self._box.text] = 0
         return self._layout.to_fields(derivatives.reshape(-1, derivatives.shape[2]), cells, difference=True)
 
-    def _placed(self, compute: Compute, rows: Array, cells: ArrayLike | None, places: Places | None, convex: bool = False) -> Array:
+    def _placed(
+        self,
+        compute: Compute,
+        rows: Array,
+        cells: ArrayLike | None,
+        places: Places | None,
+        convex: bool = False,
+    ) -> Array:
         chosen = self._cells(cells)
         if chosen is not None and places is not None:
             raise InputError("Both `cells` and `points` or `times` are given; give only one of them.")
         if places is None and self._placement.level is None:
             return compute(rows, chosen)
-        return self._placement.placed(compute, rows, self._box.to_unit(rows), self._sampler, places or chosen, convex)
+        return self._placement.placed(
+            compute, rows, self._box.to_unit(rows), self._sampler, places or chosen, convex
+        )
 
     def _within_bounds(self, fields: Array, places: Places) -> Array:
         """Between the centres of cells, values follow a slope, which may pass a bound."""
-        names, axis = [one.name for one in self.card.validation.components], self._sampler.axis_at(places, self.card.component_axis)
+        names, axis = (
+            [one.name for one in self.card.validation.components],
+            self._sampler.axis_at(places, self.card.component_axis),
+        )
         for bound in self.card.constraints:
-            if clip := {"minimum": np.maximum, "maximum": np.minimum}.get(bound.kind):
-                parts = [np.moveaxis(fields, axis + 1, 0)[names.index(name)] for name in bound.components if axis is not None]
+            if bound.kind in ("minimum", "maximum"):
+                parts = [
+                    np.moveaxis(fields, axis + 1, 0)[names.index(name)]
+                    for name in bound.components
+                    if axis is not None
+                ]
                 for part in parts if bound.components else [fields]:
-                    clip(part, bound.value, out=part)
+                    np.clip(
+                        part,
+                        *((bound.value, None) if bound.kind == "minimum" else (None, bound.value)),
+                        out=part,
+                    )
         return fields
 
     def _points(self, parameters: ArrayLike) -> Array:
@@ -320,7 +357,9 @@ def try_out(model: Surrogate) -> None:
     model.jacobian(centre, [0, layout.n_cells - 1])
     model.outside(centre)
     placement, mesh = model._placement, model.description.mesh
-    if card.varying != placement.varying or (placement.nodes and (not mesh or placement.nodes.usual.shape != mesh.coordinates.shape)):
+    if card.varying != placement.varying or (
+        placement.nodes and (not mesh or placement.nodes.usual.shape != mesh.coordinates.shape)
+    ):
         raise ValueError("its mesh does not fit its arrays")
     if placement.moves:
         _refuse_unless_finite(model.coordinates(centre))

@@ -13,9 +13,10 @@ from threadpoolctl import threadpool_limits
 from .card import Card
 from .errors import InputError, listed
 from .fields.description import Description, completed, with_names
+from .fields.run import checked_run
 from .fields.summary import summary_of
 from .fields.variables import Variable
-from .fields.words import coded_runs, text_columns
+from .fields.words import coded_runs
 from .harmonics.blending import typical_error
 from .methods.fitted import HeldOut
 from .methods.ghmaps.overview import overview
@@ -24,11 +25,9 @@ from .methods.problem import Problem
 from .options import Method, Options
 from .pipeline.pipeline import Pipeline
 from .reduction.tucker import unfoldings
-from .registration.common import Common, on_common_points, with_mask_filled
-from .registration.fitting import Fitter
+from .registration.common import Common
+from .registration.entry import brought_together
 from .registration.judging import judged
-from .runs.box import Box
-from .fields.run import checked_run
 from .runs.checks import Fields, Runs, distinct_points, inspect, own_runs, paired, parameter_table
 from .runs.layout import Layout
 from .selection.compression import compressed
@@ -45,7 +44,7 @@ from .trust import validation
 from .trust.calibration import fit_error_bars
 from .trust.domain import Domain
 from .trust.invariants import find_invariants
-from .trust.study import Study, design_of, prepared
+from .trust.study import Study, prepared
 
 TRIED_POINTS = 512  # at which each candidate is tried for wild predictions; more would find narrower spikes
 SHOWN_VALUES = 600_000  # the worst runs are kept whole, as far as they fit in this many values,
@@ -96,7 +95,7 @@ def train(
 ) -> Surrogate:
     """Train on parameters (N, Q) and fields (N, ...), which may be memory-mapped. A column may hold words.
 
-    Where each run has its own mesh or times, `fields` is a list of `Run`, and `description` that of the first.
+    Where each run has its own mesh or times, `fields` is a list of `Run`; `description` is of the first.
     Names may end in a unit, as in `load (N)`, and stand in for what `description` leaves out. `dataset_name`
     goes on the card. `progress` is told the stage and the fraction done. Large working arrays go under
     `scratch`, by default the system's temporary folder.
@@ -120,15 +119,7 @@ def train(
     with threadpool_limits(1), TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as folder:
         space, common = Workspace(Path(folder)), None
         if own or runs.mask_moves:
-            box = Box.around(points, text_columns(points, description.parameters))
-            fitter = Fitter(design_of(runs, box, options)[0], runs.groups, space)
-            common = (
-                on_common_points(own, description, fitter, within(report, 0.0, 0.5))
-                if own
-                else with_mask_filled(runs.fields, description, fitter)
-            )
-            warnings, runs = [*runs.warnings, *common.warnings], inspect(points, common.fields, parameter_names)
-            runs = replace(runs, warnings=list(dict.fromkeys(warnings + runs.warnings)))
+            runs, common = brought_together(runs, own, description, options, space, within(report, 0, 0.5))
             description, report = common.description, within(report, 0.5, 1.0)
         report("finding the modes", 0.03)
         # `paper` takes the runs as they are, as published.
@@ -173,7 +164,12 @@ def _component_labels(layout: Layout, description: Description, given: Sequence[
 
 
 def _validated(
-    study: Study, outcome: Outcome, labels: _Labels, domain: Domain, declared: Mapping[int, tuple[float, float]], report: Report
+    study: Study,
+    outcome: Outcome,
+    labels: _Labels,
+    domain: Domain,
+    declared: Mapping[int, tuple[float, float]],
+    report: Report,
 ) -> Parts:
     """The chosen fit, with its constraints, its error bars, its card and its domain."""
     runs, layout, box, spacing, problem, suspects, parted = study
@@ -201,10 +197,18 @@ def _validated(
     by_component = own.by_component if own else validation.component_errors(residuals)
     domain, steep = domain.without_steep_edges(errors, declared)
     importance = np.where(np.isin(np.arange(len(errors)), steep), 0, spacing.importance)
-    figures = validation.summarise(residuals, errors, dict(zip(components, by_component.T, strict=False)), runs.numbers, importance, scheme, coverage)
-    figures.suspect_runs = suspects
+    figures = validation.summarise(
+        residuals,
+        errors,
+        dict(zip(components, by_component.T, strict=False)),
+        runs.numbers,
+        importance,
+        scheme,
+        coverage,
+    )
+    figures.suspect_runs = sorted([*suspects, *(common.left_out if common else ())])
     if own and common:
-        figures.scheme += "; at each run's own points, as the mean over the components"
+        figures.scheme += "; at each run's own points, as the mean over the quantities"
         figures.resampling_error, figures.mask_error = own.resampling_error, common.mask_error
     report("finding diffusion coordinates", 0.8)
     embedding, regimes = overview(problem)

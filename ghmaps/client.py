@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike, NDArray
 from ghmaps.files import Form, Paths, as_paths, files_at
 
 if TYPE_CHECKING:
-    from core import Description
+    from core import Description, Run
 
 __all__ = ["Client", "ClientError", "OutsideWarning"]
 
@@ -80,7 +80,7 @@ class Client:
     def upload(
         self,
         parameters: ArrayLike | Paths,
-        fields: ArrayLike | Paths | None = None,
+        fields: "ArrayLike | Sequence[Run] | Paths | None" = None,
         parameter_names: Sequence[str] | None = None,
         *,
         name: str | None = None,
@@ -92,6 +92,7 @@ class Client:
         """Store runs, and return the dataset's record. Read its `understood` and `warnings` once.
 
         `upload(parameters, fields)` takes arrays (N, Q) and (N, ...), which a `description` may describe.
+        The fields may also be a list of `Run`, each with its own mesh or times.
         `upload("study/")` takes a file, a folder, a pattern or a list of them. `upload("doe.csv", "runs/")`
         says which are the parameters. `options` are those of an upload, like `{"fields": "u,v"}`, or
         `{"dry_run": True}` to see the `plan` and store nothing. Only the files that it needs are sent.
@@ -119,7 +120,9 @@ class Client:
         if np.asarray(parameters).dtype.kind in "OU":
             parameters, description = _coded(parameters, parameter_names, description)
         arrays: Record = {"parameters": parameters, "fields": fields}
-        if description is not None:
+        if isinstance(fields, Sequence) and fields and hasattr(fields[0], "mesh"):
+            arrays = {"parameters": parameters} | _long_arrays(fields, description)
+        elif description is not None:
             arrays |= _description_arrays(description, arrays, parameter_names)
         if parameter_names is not None:
             arrays["parameter_names"] = np.array(parameter_names, str)
@@ -150,10 +153,18 @@ class Client:
         return dict(self.request("GET", model_path(model)).json())
 
     def predict(
-        self, model: str, parameters: Rows, *, probes: ArrayLike | None = None, slice: str | None = None
+        self,
+        model: str,
+        parameters: Rows,
+        *,
+        probes: ArrayLike | None = None,
+        slice: str | None = None,
+        points: ArrayLike | None = None,
+        times: ArrayLike | None = None,
+        beyond: str | None = None,
     ) -> NDArray[Any]:
         """One field a row, (M, ...). Warns with `OutsideWarning` of rows beyond the training data."""
-        body = {"parameters": parameters, "probes": probes, "slice": slice}
+        body = {"parameters": parameters, "probes": probes, "slice": slice} | _places(points, times, beyond)
         reply = self._post(model, "predict", body, format="raw")
         if outside := int(reply.headers["Ghmaps-Outside"]):
             message = f"{outside} of the rows lie outside the training data of {model}."
@@ -169,10 +180,13 @@ class Client:
         *output: str,
         probes: ArrayLike | None = None,
         slice: str | None = None,
+        points: ArrayLike | None = None,
+        times: ArrayLike | None = None,
+        beyond: str | None = None,
     ) -> Arrays:
         """The arrays of the named outputs ("fields", "std", "jacobian", ...), and `outside`."""
         body = {"parameters": parameters, "output": output or ["fields"], "probes": probes, "slice": slice}
-        return _arrays(self._post(model, "predict", body, format="npz"))
+        return _arrays(self._post(model, "predict", body | _places(points, times, beyond), format="npz"))
 
     def batch(self, model: str, parameters: Rows, *, progress: Progress | None = None) -> Arrays:
         """`fields` and `outside` of many rows, computed as a job."""
@@ -247,6 +261,15 @@ def model_path(model: str, *action: str) -> str:
     return "/".join(["/v1/models", quote(model, safe="@"), *action])
 
 
+def _places(points: ArrayLike | None, times: ArrayLike | None, beyond: str | None) -> Record:
+    """Only those that are given, since a server of an earlier release knows none of them."""
+    return {
+        name: value
+        for name, value in (("points", points), ("times", times), ("beyond", beyond))
+        if value is not None
+    }
+
+
 def _parts(paths: Sequence[str], part: str) -> dict[Path, str]:
     parts: dict[Path, str] = {}
     for path in paths:
@@ -276,6 +299,14 @@ def _description_arrays(
     count, shape = (*np.shape(runs["parameters"]), 1)[1], np.shape(runs["fields"])[1:]
     named = library.with_names(description, shape, parameter_names, None, None)
     return dict(library.to_arrays(library.completed(named, count, shape)))
+
+
+def _long_arrays(runs: Any, description: "Description | None") -> Arrays:
+    library = import_module("ghmaps._core").fields
+    offsets, long = library.runs_to_arrays(runs)
+    names = library.to_arrays(description) if description else {}
+    kept = {name: array for name, array in names.items() if array.dtype.kind == "U" and name != "mesh_on"}
+    return kept | dict(offsets) | {name: np.concatenate(list(pieces())) for name, (_, pieces) in long.items()}
 
 
 def _plain(value: Any) -> Any:

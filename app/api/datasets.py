@@ -1,12 +1,14 @@
 """Datasets: uploading runs, adding to them, and looking at them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path as FilePath
 from typing import Annotated, Any
 
 import numpy as np
 from anyio import to_thread
 from fastapi import Path, Query, Request, Response
+from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
 from app.api.bodies import validated
@@ -15,12 +17,12 @@ from app.api.routing import BINARY, StoreDep, documented_query, make_router, nee
 from app.api.uploads import read_apart, receive, scratch_folder
 from app.formats.choices import Choices
 from app.formats.plan import Plan
-from app.formats.runs import CheckedRuns, read_runs
+from app.formats.runs import CheckedRuns, read_runs, stored_fields
 from app.formats.workspace import Workspace
-from app.formats.writers import WRITERS
+from app.formats.writers import WRITERS, Rows
 from app.store import Dataset, Store, check_dataset_name
 from core import Description
-from core.fields import DescriptionSummary, summary_of
+from core.fields import DescriptionSummary, RunFile, runs_to_arrays, summary_of
 
 router = make_router("Datasets")
 
@@ -113,12 +115,26 @@ def show_runs(
     start: Annotated[int, Query(ge=0, description="The first run to send.")] = 0,
     stop: Annotated[int | None, Query(ge=1, description="The run to stop before.")] = None,
 ) -> Response:
-    """The `parameters`, the `fields` and any `scalars`, as they were understood."""
+    """The `parameters`, the `fields` and any `scalars`, as they were understood.
+
+    Runs with their own points come as `offsets`, `points` and `values`.
+    """
     dataset = store.datasets.get(id)
     parameters, fields = store.datasets.arrays(dataset.id, checksums=not start and stop is None)
-    arrays = {"parameters": parameters, "fields": fields}
+    arrays = {"parameters": parameters} | ({} if isinstance(fields, RunFile) else {"fields": fields})
     if (scalars := store.datasets.scalars(dataset)) is not None:
         arrays["scalars"] = scalars
+    if isinstance(fields, RunFile):
+        known = store.datasets.description(dataset)
+        names = Description(
+            known.parameters,
+            [replace(axis, values=None) for axis in known.axes],
+            known.components,
+            scalars=known.scalars,
+        )
+        return respond(
+            wanted, row_range(arrays, start, stop) | _long_arrays(fields[start:stop]), description=names
+        )
     return respond(
         wanted,
         row_range(arrays, start, stop),
@@ -130,6 +146,19 @@ def show_runs(
         component_names=dataset.component_names,
         component_axis=dataset.component_axis,
     )
+
+
+def _long_arrays(runs: RunFile) -> dict[str, NDArray[Any] | Rows]:
+    """Runs of one shape also come as `fields`."""
+    offsets, long = runs_to_arrays(runs)
+    arrays = {name: Rows(shape, next(pieces()).dtype, pieces) for name, (shape, pieces) in long.items()}
+    if len(shapes := {run.values.shape for run in runs}) == 1:
+        arrays["fields"] = Rows(
+            (len(runs), *shapes.pop()),
+            arrays["values"].dtype,
+            lambda: (run.values[np.newaxis] for run in runs),
+        )
+    return {**offsets, **arrays}
 
 
 @router.delete("/v1/datasets/{id}", status_code=204, openapi_extra=needs("admin"))
@@ -163,7 +192,7 @@ def _stored_runs(store: Store, dataset: Dataset) -> CheckedRuns:
         dataset.title,
         parameters,
         dataset.parameter_names,
-        FilePath(fields.filename),  # type: ignore[attr-defined]
+        fields.path if isinstance(fields, RunFile) else FilePath(fields.filename),  # type: ignore[attr-defined]
         dataset.component_names,
         store.datasets.description(dataset),
         store.datasets.scalars(dataset),
@@ -171,10 +200,9 @@ def _stored_runs(store: Store, dataset: Dataset) -> CheckedRuns:
 
 
 def _dry_run(runs: CheckedRuns) -> DryRun:
-    count, *shape = np.load(runs.fields_file, mmap_mode="r").shape
     known = vars(runs) | {
-        "n_samples": count,
-        "field_shape": shape,
+        "n_samples": len(runs.parameters),
+        "field_shape": stored_fields(runs).values.shape[1:],
         "description": summary_of(runs.description),
     }
     return DryRun.model_validate(known)

@@ -19,6 +19,7 @@ from app.formats.writers import WRITERS
 from app.predictor import ServedModel
 from app.store import Job
 from core import Description
+from core.card import placement_outputs
 from core.fields import completed
 
 router = make_router("Jobs")
@@ -85,8 +86,19 @@ async def show_result(
         details["description"] = await to_thread.run_sync(store.jobs.description, job)
     if wanted.format == "vtu":
         model = await predictor_of(request).model(f"{job.model}@{job.version}")
-        details = _for_vtu(details, model, wanted)
+        details, mesh = _for_vtu(details, model, wanted), details["description"].mesh
+        if (
+            "coordinates" in placement_outputs(model.card)
+            and "coordinates" not in arrays
+            and mesh
+            and mesh.cell_types is not None
+        ):
+            raise InvalidInputError(
+                "This batch lacks the shapes of its rows; add coordinates to its `output`."
+            )
     if job.kind == "batch":
+        if not (WRITERS[wanted.format].holds_several or wanted.array) and "fields" in arrays:
+            arrays = {name: array for name, array in arrays.items() if name not in ("coordinates", "times")}
         return await to_thread.run_sync(partial(respond, wanted, row_range(arrays, start, stop), **details))
     if start or stop:
         raise InvalidInputError("Only a batch has rows; leave out `start` and `stop`.")

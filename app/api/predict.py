@@ -30,9 +30,12 @@ from app.api.sending import departure_of
 from app.api.uploads import received_parameter_rows
 from app.errors import InvalidInputError, TooLargeError
 from app.formats.choices import FileChoices
-from app.predictor import Output, Query, Selection, ServedModel, read_rows, select
+from app.formats.writers import WRITERS, Format
+from app.predictor import Output, Query, Selection, ServedModel, read_places, read_rows, select, select_places
 from app.settings import Settings
 from app.store import Job
+from core.card import placement_outputs
+from core.fields import Beyond
 
 router = make_router("Predictions")
 
@@ -56,9 +59,12 @@ _MODEL_IN_PATH = {
     "example": "cylinder",
 }
 
-_OUTPUT_HELP = "The arrays to compute."
+_OUTPUT_HELP = (
+    "The arrays to compute. By default the fields, and where they lie if that differs from row to row."
+)
+_NUMBERS = {"type": "array", "items": {"type": "number"}}
 
-_BatchOutput = Literal["fields", "diffusion_coordinates", "std", "jacobian"]
+_BatchOutput = Literal["fields", "diffusion_coordinates", "std", "jacobian", "coordinates", "times"]
 
 
 class Part(BaseModel):
@@ -90,6 +96,37 @@ class _RowsRequest(Part):
     parameters: Annotated[Any, WithJsonSchema({"anyOf": [{"type": "array", "items": _ROW}, _ROW]})] = Field(
         description="A list of rows, or one bare row. A row is a list of values or an object keyed by name."
     )
+    points: Annotated[
+        Any, WithJsonSchema({"anyOf": [{"type": "array", "items": _NUMBERS}, _NUMBERS, {"type": "null"}]})
+    ] = Field(
+        None,
+        description="Places of 1 to 3 coordinates, at which to interpolate. Their axis comes first.",
+    )
+    times: Annotated[Any, WithJsonSchema({"anyOf": [_NUMBERS, {"type": "null"}]})] = Field(
+        None, description="Times or frequencies at which a history is interpolated, in place of its own."
+    )
+    beyond: Beyond = Field(
+        "nan", description="What a place off the shape, or outside the span of time, gets."
+    )
+
+    def of(self, model: ServedModel) -> Selection:
+        points = self.points
+        if (
+            isinstance(points, list)
+            and 1 < len(points) == _dimension(model)
+            and not isinstance(points[0], list)
+        ):
+            points = [points]  # MATLAB's jsonencode writes a list of one as its only item.
+        if (places := read_places(points, self.times, self.beyond)) is None:
+            return super().of(model)
+        if self.probes is not None or self.slice is not None:
+            raise InvalidInputError("`points` and `times` cannot go with `probes` or `slice`; send one kind.")
+        return select_places(model.sampler, places)
+
+
+def _dimension(model: ServedModel) -> int:
+    mesh = model.card.description.mesh
+    return len(mesh.coordinates) if mesh else 0
 
 
 class PredictRequest(_RowsRequest):
@@ -125,7 +162,9 @@ async def predict(request: Request) -> Response:
     model = await predictor_of(request).model(request.path_params["model"])
     wanted, body = await wanted_by(request), await read_body(request, bulky=True)
     query = await parsed(
-        request, body, partial(_read_query, PredictRequest, model, request.app.state.store.settings)
+        request,
+        body,
+        partial(_read_query, PredictRequest, model, request.app.state.store.settings, wanted.format),
     )
     if wanted.format == "vtu" and query.selection.cells is not None:
         raise InvalidInputError("The vtu format holds whole fields; leave out `probes` and `slice`.")
@@ -151,11 +190,11 @@ async def start_batch(request: Request, model: ModelDep, store: StoreDep, caller
     multipart = request.headers.get("content-type", "").lower().startswith("multipart/")
     body = None if multipart else await read_body(request, bulky=True)
     if body is not None and body[:1024].removeprefix(codecs.BOM_UTF8).lstrip()[:1] in (b"{", b""):
-        query = await parsed(request, body, partial(_read_query, BatchRequest, model, store.settings))
+        query = await parsed(request, body, partial(_read_query, BatchRequest, model, store.settings, "json"))
     else:
         rows = await received_parameter_rows(request, store, model.card, body=body)
-        query = Query(rows, Part().of(model))
-    submit = partial(store.jobs.submit_batch, cells=query.selection.cells, shape=query.selection.shape)
+        query = Query(rows, Part().of(model), ["fields", *placement_outputs(model.card)])
+    submit = partial(store.jobs.submit_batch, **vars(query.selection))
     return await to_thread.run_sync(
         partial(submit, model.version, query.rows, outputs=query.outputs, caller=caller)
     )
@@ -165,6 +204,7 @@ def _read_query(
     schema: type[PredictRequest | BatchRequest],
     model: ServedModel,
     settings: Settings,
+    format: Format,
     values: dict[str, Any],
 ) -> Query:
     request, pieces, count = validated(schema, values), [], 0
@@ -182,4 +222,21 @@ def _read_query(
             )
     selection = request.of(model)
     explained = isinstance(request, PredictRequest) and request.explain
-    return Query(np.concatenate(pieces), selection, list(dict.fromkeys(request.output)), explained=explained)
+    outputs, writer, places = list[Output](request.output), WRITERS[format], selection.places
+    for name in {"coordinates", "times"}.intersection(outputs).difference(model.card.varying):
+        getattr(model.surrogate, name)(
+            pieces[0][:1]
+        )  # A model that lacks them refuses now, and not in a job.
+    if selection.cells is None and (
+        writer.holds_names or (writer.holds_several and "output" not in request.model_fields_set)
+    ):
+        has_points, is_curve = (
+            places is not None and places.points is not None,
+            _dimension(model) == 1 and "coordinates" not in model.card.varying,
+        )
+        given = {
+            "coordinates": has_points or (places is not None and is_curve),
+            "times": places is not None and (places.times is not None or is_curve),
+        }
+        outputs += [name for name in placement_outputs(model.card) if not given[name]]
+    return Query(np.concatenate(pieces), selection, list(dict.fromkeys(outputs)), explained=explained)

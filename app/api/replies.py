@@ -1,6 +1,7 @@
 """Replies that hold arrays, in the format that the caller chose."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import Annotated, Any
 
@@ -27,7 +28,7 @@ from app.formats.writers import (
     write,
 )
 from app.predictor import Selection, ServedModel
-from core.fields import described_part
+from core.fields import described_selection
 
 _BUFFERED_BYTES = 4 * 2**20
 _HEADERS = {
@@ -84,6 +85,10 @@ def respond(
 ) -> Response:
     """Write `arrays` as wanted. `details` are `Reply`'s keywords. It may compute, so call it in a thread."""
     arrays_sent = _picked(arrays, wanted.array)
+    if "times" in arrays_sent and (known := details.get("description")):  # They replace the usual ones.
+        details["description"] = replace(
+            known, axes=[axis if axis.along else replace(axis, values=None) for axis in known.axes]
+        )
     reply = Reply(arrays_sent, dtype=wanted.dtype, order=wanted.order, picked=bool(wanted.array), **details)
     written = write(wanted.format, reply)
     headers = written.headers | {"Vary": "Accept"}
@@ -108,9 +113,13 @@ def model_details(model: ServedModel, wanted: Wanted, selection: Selection | Non
     details = {"about": model.about, "field_shape": selection.shape if selection else tuple(card.field_shape)}
     if not WRITERS[wanted.format].holds_names:
         return details
-    if selection and selection.cells is not None:
-        cells = selection.cells.reshape(selection.shape)
-        return details | {"description": described_part(description, card.field_shape, cells)}
+    if selection and (selection.places or selection.cells is not None):
+        cells = None if selection.cells is None else selection.cells.reshape(selection.shape)
+        return details | {
+            "description": described_selection(
+                description, card.field_shape, card.varying, selection.places, cells
+            )
+        }
     names = [component.name for component in card.validation.components]
     return details | {
         "description": description,

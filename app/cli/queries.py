@@ -44,11 +44,17 @@ def predict(
     output: Annotated[
         list[str] | None,
         typer.Option(
-            help="fields (the default), std, jacobian, factors or diffusion_coordinates. Repeatable."
+            help="fields (the default), std, jacobian, coordinates, times, factors or diffusion_coordinates. "
+            "Repeatable."
         ),
     ] = None,
     probe: Annotated[list[str] | None, typer.Option(help="Only this point, like 10,20. Repeatable.")] = None,
     slice: Annotated[str | None, typer.Option(help="Only this part of the field, like '10, 0:50'.")] = None,
+    point: Annotated[list[str] | None, typer.Option(help="At this place, like 0.2,1.5. Repeatable.")] = None,
+    time: Annotated[list[float] | None, typer.Option(help="At this time of a history. Repeatable.")] = None,
+    beyond: Annotated[
+        str | None, typer.Option(help="What a place off the shape gets: nan or nearest.")
+    ] = None,
     out: Out = None,
     format: Format = None,
     url: Url = DEFAULT_URL,
@@ -59,11 +65,17 @@ def predict(
         raise typer.BadParameter("Give either rows, like 1.2,0.4, or --file.")
     query = {"format": format_for(out, format)}
     outputs, probes = output or ["fields"], [_probe(text) for text in probe] if probe else None
+    given: Record = {
+        "points": [list(map(_number_or_word, text.split(","))) for text in point or ()],
+        "times": time,
+        "beyond": beyond,
+    }
+    places: Record = {name: value for name, value in given.items() if value}
     with connect(url, key) as client:
         card = client.card(model)
         parameters = _read_file(file, card) if file else _read_rows(rows or [], card)
         if console.is_terminal and not (out or format):
-            arrays = client.outputs(model, parameters, *outputs, probes=probes, slice=slice)
+            arrays = client.outputs(model, parameters, *outputs, probes=probes, slice=slice, **places)
             outside = [row for row, flag in enumerate(arrays["outside"]) if flag][:_REASONS_SHOWN]
             _print_summary(arrays)
             if outside and "limits" in card:  # A server of an earlier release gives no reasons.
@@ -72,7 +84,11 @@ def predict(
                 for row, reason in zip(outside, reasons, strict=True):
                     messages.print(f"Row {row}: {reason}", style="yellow")
             return
-        body = json.dumps({"parameters": parameters, "output": outputs, "probes": probes, "slice": slice})
+        body = json.dumps(
+            {"parameters": parameters, "probes": probes, "slice": slice}
+            | places
+            | ({"output": output} if output else {})
+        )
         with client.stream("POST", model_path(model, "predict"), content=body, params=query) as reply:
             _save(reply, out)
 

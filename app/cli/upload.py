@@ -66,6 +66,9 @@ def upload(
     runs_axis: Annotated[
         Literal["first", "last"] | None, _option("The fields' axis that counts runs.")
     ] = None,
+    own_points: Annotated[
+        bool | None, _option("Whether each run has its own mesh or times, even if only a few differ.")
+    ] = None,
     drop_broken: Annotated[
         bool, typer.Option("--drop-broken", help="Drop the runs that are missing, cut off or hold NaN.")
     ] = False,
@@ -91,6 +94,7 @@ def upload(
         "time": time,
         "dry_run": dry_run or None,
         "runs_axis": runs_axis,
+        "own_points": own_points,
         "drop_broken": drop_broken,
         "decimal": decimal,
         "encoding": encoding,

@@ -71,6 +71,11 @@ class Choices(FileChoices):
     runs_axis: Literal["first", "last"] | None = Field(
         None, description="The axis of the fields that counts the runs. By default the first, if it fits."
     )
+    own_points: bool | None = Field(
+        None,
+        description="Whether each run has its own mesh or times. By default they do, unless only a few "
+        "differ in size, as runs that were cut off do.",
+    )
     drop_broken: bool = Field(
         False, description="Drop the runs that are missing, cut off or hold NaN, with their parameter rows."
     )

@@ -53,6 +53,7 @@ class Workspace:
     plan: Plan = field(default_factory=Plan)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    by_position: bool = False  # whether fields on other points are compared row by row
     _unpacked_bytes: int = 0
     _paths: int = 0
 

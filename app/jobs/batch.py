@@ -16,9 +16,9 @@ from app.jobs.messages import Order
 from app.jobs.pool import Pool, Report
 from app.store.descriptions import write_description
 from app.store.files import Arrays, seal
-from app.store.jobs import BATCH_CELLS, BATCH_ROWS
+from app.store.jobs import BATCH_CELLS, BATCH_PLACES, BATCH_ROWS
 from app.store.model_files import read_model
-from core.fields import described_part
+from core.fields import Places, described_selection
 
 _CHUNK_VALUES = 2**21
 _CHUNK_ROWS = 512
@@ -43,20 +43,29 @@ class _Chunks:
     def __call__(self, chunk: slice) -> Arrays:
         surrogate = _surrogate(self.model, self.reference, self.cache_bytes)
         rows = np.array(np.load(self.inputs / BATCH_ROWS, mmap_mode="r")[chunk])
-        cells = self._cells()
+        cells, where = self._cells(), vars(self._places() or Places())
         compute = {
-            "fields": lambda: surrogate.predict(rows, cells).reshape(len(rows), *self.shape),
-            "std": lambda: surrogate.std(rows, cells).reshape(len(rows), *self.shape),
-            "jacobian": lambda: surrogate.jacobian(rows, cells).reshape(*rows.shape, *self.shape),
+            "fields": lambda: surrogate.predict(rows, cells, **where).reshape(len(rows), *self.shape),
+            "std": lambda: surrogate.std(rows, cells, **where).reshape(len(rows), *self.shape),
+            "jacobian": lambda: surrogate.jacobian(rows, cells, **where).reshape(*rows.shape, *self.shape),
             "diffusion_coordinates": lambda: surrogate.diffusion_coordinates(rows),
+            "coordinates": lambda: surrogate.coordinates(rows),
+            "times": lambda: surrogate.times(rows),
         }
         return {name: compute[name]() for name in self.outputs} | {"outside": surrogate.outside(rows)}
 
     def description(self) -> core.Description:
         surrogate, cells = _surrogate(self.model, self.reference, self.cache_bytes), self._cells()
-        if cells is None:
-            return surrogate.description
-        return described_part(surrogate.description, surrogate.card.field_shape, cells.reshape(self.shape))
+        card, cells = surrogate.card, None if cells is None else cells.reshape(self.shape)
+        return described_selection(
+            surrogate.description, card.field_shape, card.varying, self._places(), cells
+        )
+
+    def _places(self) -> Places | None:
+        if not (self.inputs / BATCH_PLACES).exists():
+            return None
+        with np.load(self.inputs / BATCH_PLACES) as arrays:
+            return Places(arrays.get("points"), arrays.get("times"), arrays["beyond"].item())
 
     def _cells(self) -> NDArray[Any] | None:
         return np.load(self.inputs / BATCH_CELLS) if (self.inputs / BATCH_CELLS).exists() else None

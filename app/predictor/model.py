@@ -18,9 +18,11 @@ from app.predictor.selection import Selection
 from app.store import ModelVersion
 from app.threads import LARGE_QUERIES, SMALL_QUERIES, Departure, run_for
 from core import Surrogate
+from core.card import placement_values
+from core.fields import Sampler
 from core.stopping import StoppedError, stopping_when
 
-Output = Literal["fields", "factors", "diffusion_coordinates", "std", "jacobian"]
+Output = Literal["fields", "factors", "diffusion_coordinates", "std", "jacobian", "coordinates", "times"]
 
 _Result = TypeVar("_Result")
 _Array = NDArray[Any]
@@ -48,12 +50,13 @@ class ServedModel:
         self.version = version
         self.card = surrogate.card
         self.surrogate = surrogate
+        self.sampler = Sampler(surrogate.description, tuple(self.card.field_shape))
         self.about = {"model": version.name, "version": version.version}
         self.has_tangents = any(c.share > 0 and c.method in ("ghmaps", "paper") for c in self.card.candidates)
         self._rows, self._outside_rows = counters.row_counters(version.name)
         self._counted = (0, 0)
         self._counting = threading.Lock()
-        self._quick: dict[frozenset[Output], bool] = {}
+        self._quick: dict[frozenset[str], bool] = {}
 
     def held_bytes(self) -> int:
         return self.version.size_bytes + self.surrogate.cache_bytes() + _OBJECT_BYTES
@@ -78,7 +81,7 @@ class ServedModel:
                 self._quick[kind] = time.thread_time() - started < _INLINE_SECONDS
             return result
 
-        kind = frozenset(query.outputs)
+        kind = frozenset([*query.outputs, *["places"] * bool(query.selection.places)])
         values = len(query.rows) * sum(self._row_values(output, query) for output in query.outputs)
         small = len(query.rows) <= _INLINE_ROWS and values <= _INLINE_VALUES and "factors" not in kind
         if small and self._quick.get(kind):
@@ -98,18 +101,27 @@ class ServedModel:
     def _row_values(self, output: Output, query: Query) -> int:
         if output == "diffusion_coordinates":
             return 32
+        if output in ("coordinates", "times"):
+            return placement_values(self.card, output)
         values = math.prod(self.card.field_shape if output == "factors" else query.selection.shape)
         return values * query.rows.shape[1] if output == "jacobian" else values
 
     def _compute(self, output: Output, selection: Selection, rows: _Array) -> dict[str, _Array]:
         surrogate, cells, shape = self.surrogate, selection.cells, (len(rows), *selection.shape)
+        where = vars(selection.places) if selection.places else {}
         match output:
+            case "coordinates" | "times":
+                arrays: dict[str, _Array] = {output: getattr(surrogate, output)(rows)}
             case "fields":
-                arrays = {"fields": surrogate.predict(rows, cells).reshape(shape)}
+                arrays = {"fields": surrogate.predict(rows, cells, **where).reshape(shape)}
             case "std":
-                arrays = {"std": surrogate.std(rows, cells).reshape(shape)}
+                arrays = {"std": surrogate.std(rows, cells, **where).reshape(shape)}
             case "jacobian":
-                arrays = {"jacobian": surrogate.jacobian(rows, cells).reshape(*rows.shape, *selection.shape)}
+                arrays = {
+                    "jacobian": surrogate.jacobian(rows, cells, **where).reshape(
+                        *rows.shape, *selection.shape
+                    )
+                }
             case "diffusion_coordinates":
                 arrays = {"diffusion_coordinates": surrogate.diffusion_coordinates(rows)}
             case "factors":

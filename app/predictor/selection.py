@@ -3,13 +3,20 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from app.formats.large_json import pieces_of
 from core import InputError
+from core.fields import Beyond, Places, Sampler
+from core.stopping import checkpoint
 
+MOST_VALUES = 2**23  # that places may ask of one row, unless the field itself has more
 Probe = int | list[int]
 
 _NUMBER = r"\s*(-?[0-9]{1,18})?\s*"
@@ -22,6 +29,37 @@ class Selection:
 
     shape: tuple[int, ...]
     cells: NDArray[np.intp] | None = None
+    places: Places | None = None  # at which the field is interpolated instead
+
+
+def read_places(points: Any, times: Any, beyond: Beyond) -> Places | None:
+    """From JSON, of which large lists are read piece by piece."""
+    return Places.of(_numbers(points), _numbers(times), beyond)
+
+
+def select_places(sampler: Sampler, places: Places) -> Selection:
+    shape, most = sampler.shape_at(places), max(MOST_VALUES, math.prod(sampler.shape))
+    if max(math.prod(shape), math.prod(sampler.shape_at(replace(places, times=None)))) > most:
+        raise InputError(f"These places have more than {most} values for each row; ask for fewer at a time.")
+    return Selection(shape, places=places)
+
+
+def _numbers(value: Any) -> NDArray[Any] | None:
+    if value is None:
+        return None
+    parts = []
+    for piece in pieces_of(value):
+        checkpoint()
+        items = piece if isinstance(piece, list) else [piece]
+        rows = set(map(type, items)) == {list} and len(set(map(len, items))) == 1
+        kinds = set(map(type, chain.from_iterable(items) if rows else items))
+        with suppress(OverflowError):
+            if kinds and kinds <= {int, float}:
+                parts.append(np.array(items, np.float64))
+                if parts[-1].shape[1:] == parts[0].shape[1:]:
+                    continue
+        return np.zeros(0)  # which is refused
+    return np.concatenate(parts)
 
 
 def select(field_shape: Sequence[int], probes: Iterable[Probe] | None, slice_text: str | None) -> Selection:

@@ -18,14 +18,24 @@ from app.store.files import folder_bytes, seal, verify
 from app.store.records import NAME, Dataset, check_name, is_id, new_id, quoted
 from app.store.schema import datasets, jobs
 from core import Description
-from core.fields import DescriptionSummary, completed, mesh_arrays, summary_of, with_names
+from core.fields import (
+    DescriptionSummary,
+    RunFile,
+    completed,
+    mesh_arrays,
+    open_fields,
+    summary_of,
+    with_names,
+)
 
-_PARAMETERS, _FIELDS, _SCALARS = "parameters.npy", "fields.npy", "scalars.npy"
+_PARAMETERS, _FIELDS, _RUNS, _SCALARS = "parameters.npy", "fields.npy", "runs.npz", "scalars.npy"
 
 
-def read_runs(folder: Path) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The parameters, and the fields mapped from disk."""
-    return np.load(folder / _PARAMETERS), np.load(folder / _FIELDS, mmap_mode="r")
+def read_runs(folder: Path) -> tuple[NDArray[Any], NDArray[Any] | RunFile]:
+    """The parameters, and the fields as they lie on disk."""
+    return np.load(folder / _PARAMETERS), open_fields(
+        folder / (_RUNS if (folder / _RUNS).exists() else _FIELDS)
+    )
 
 
 def check_dataset_name(name: str) -> None:
@@ -61,24 +71,26 @@ class Datasets:
         warnings: Sequence[str] = (),
         parent: str | None = None,
     ) -> Dataset:
-        """Keep runs that have been checked. `fields_file`, a C-ordered .npy in scratch space, is moved.
+        """Keep runs that have been checked. `fields_file`, in scratch space, is moved.
 
         A dataset that has this `name` already gives it up, and keeps its id.
         """
         if name is not None:
             check_dataset_name(name)
         with self._catalog.folder.scratch() as folder:
-            fields_file.rename(folder / _FIELDS)
+            fields_file.rename(folder / (_RUNS if isinstance(open_fields(fields_file), RunFile) else _FIELDS))
             np.save(folder / _PARAMETERS, parameters, allow_pickle=False)
             if scalars is not None:
                 np.save(folder / _SCALARS, scalars, allow_pickle=False)
             _, fields = read_runs(folder)
+            first = fields[0].values if isinstance(fields, RunFile) else fields[0]
             record = {
                 "title": title,
                 "n_samples": len(fields),
                 "parameter_names": parameter_names,
-                "field_shape": fields.shape[1:],
-                "dtype": fields.dtype.name,
+                "field_shape": first.shape,
+                "dtype": first.dtype.name,
+                "varying": fields.differing() if isinstance(fields, RunFile) else [],
                 "component_names": component_names,
                 "component_axis": description.component_axis,
                 "geometry": list(mesh_arrays(description.mesh)),
@@ -109,7 +121,9 @@ class Datasets:
             raise no_dataset(reference)
         return dataset
 
-    def arrays(self, reference: str, *, checksums: bool = True) -> tuple[NDArray[Any], NDArray[Any]]:
+    def arrays(
+        self, reference: str, *, checksums: bool = True
+    ) -> tuple[NDArray[Any], NDArray[Any] | RunFile]:
         """The parameters and the fields. Checksums cost a read of the whole dataset."""
         return read_runs(self._verified_folder(self.get(reference), checksums=checksums))
 

@@ -40,11 +40,12 @@ from app.store.records import (
 )
 from app.store.schema import datasets, jobs, models
 from app.store.space import Space
-from core.fields import parameters_of, with_words
+from core.card import placement_values
+from core.fields import Places, parameters_of, with_words
 
-BATCH_ROWS, BATCH_CELLS = "parameters.npy", "cells.npy"
+BATCH_ROWS, BATCH_CELLS, BATCH_PLACES = "parameters.npy", "cells.npy", "places.npz"
 _STATISTICS_REQUEST, _SAMPLES = "request.json", "samples.npy"
-_BATCH_OUTPUTS = ("fields", "std", "jacobian", "diffusion_coordinates")
+_BATCH_OUTPUTS = ("fields", "std", "jacobian", "diffusion_coordinates", "coordinates", "times")
 
 
 def finish(change: Change, id: str, state: JobState, **values: Any) -> None:
@@ -98,6 +99,7 @@ class Jobs:
         *,
         outputs: Sequence[str] = ("fields",),
         cells: NDArray[Any] | None = None,
+        places: Places | None = None,
         shape: Sequence[int] | None = None,
         caller: Caller = ANYONE,
     ) -> Job:
@@ -110,6 +112,9 @@ class Jobs:
             np.save(folder / BATCH_ROWS, np.ascontiguousarray(parameters, dtype=float))
             if cells is not None:
                 np.save(folder / BATCH_CELLS, cells, allow_pickle=False)
+            if places:
+                given = {name: np.asarray(value) for name, value in vars(places).items() if value is not None}
+                np.savez(folder / BATCH_PLACES, allow_pickle=False, **given)
             request = {"outputs": list(dict.fromkeys(outputs)), "shape": [int(size) for size in shape]}
             return self._submit_for_model("batch", version, request, folder, caller, size)
 
@@ -272,7 +277,8 @@ class Jobs:
 def _row_bytes(card: core.Card, outputs: Sequence[str], values: int) -> int:
     size = np.dtype(card.dtype).itemsize
     value_bytes = {"fields": size, "std": 8, "jacobian": size * len(card.parameter_names)}
-    return values * sum(value_bytes.get(output, 0) for output in set(outputs))
+    placed = sum(8 * placement_values(card, name) for name in {"coordinates", "times"}.intersection(outputs))
+    return placed + values * sum(value_bytes.get(output, 0) for output in set(outputs))
 
 
 def _statistics_bytes(card: core.Card, request: core.StatisticsRequest) -> int:

@@ -70,6 +70,11 @@ class Dataset(_Record):
     component_axis: int | None = Field(description="The axis of the field that holds components, if any.")
     geometry: list[str] = Field(description="The names of the arrays that place the field in space.")
     description: DescriptionSummary
+    varying: list[str] = Field(
+        [],
+        description="Of `coordinates` and `times`, those that each run has for itself. The shape "
+        "and the description are then the first run's.",
+    )
     warnings: list[str]
     parent: str | None = Field(description="The dataset to which runs were added to make this one.")
     size_bytes: int

@@ -3,22 +3,33 @@
 from .description import completed, with_names
 from .mesh import mesh_arrays
 from .named_arrays import from_arrays, to_arrays
-from .selection import described_part
+from .places import Beyond, Places, Sampler
+from .run import RunFile, checked_run, open_fields
+from .run_arrays import runs_from_arrays, runs_to_arrays
+from .selection import described_selection
 from .summary import DescriptionSummary, by_full_names, parameters_of, short_names, summary_of
 from .words import MOST_WORDS, check_codes, code_of, coded_runs, spelled_alike, with_words, worded_rows
 
 __all__ = [
     "MOST_WORDS",
+    "Beyond",
     "DescriptionSummary",
+    "Places",
+    "RunFile",
+    "Sampler",
     "by_full_names",
     "check_codes",
+    "checked_run",
     "code_of",
     "coded_runs",
     "completed",
-    "described_part",
+    "described_selection",
     "from_arrays",
     "mesh_arrays",
+    "open_fields",
     "parameters_of",
+    "runs_from_arrays",
+    "runs_to_arrays",
     "short_names",
     "spelled_alike",
     "summary_of",

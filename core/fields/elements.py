@@ -58,7 +58,9 @@ def pieces_of(mesh: Mesh) -> Pieces | None:
     """The cells of the highest dimension, cut up. None if there are none, or some have no known shape."""
     if not (parts := list(_by_kind(mesh))):
         return None
-    simplices = [table[:, element.simplices].reshape(-1, element.simplices.shape[1]) for element, _, table in parts]
+    simplices = [
+        table[:, element.simplices].reshape(-1, element.simplices.shape[1]) for element, _, table in parts
+    ]
     owners = [np.repeat(numbers, len(element.simplices)) for element, numbers, _ in parts]
     return Pieces(np.concatenate(simplices), np.concatenate(owners))
 
@@ -72,7 +74,10 @@ def outer_facets(mesh: Mesh) -> Array:
     _, places, counts = np.unique(np.concatenate(names), return_inverse=True, return_counts=True)
     alone = np.split(counts[places] == 1, np.cumsum([len(own) for own in names])[:-1])
     return np.concatenate(
-        [table[own][:, face].reshape(-1, face.shape[1]) for (table, face), own in zip(faces, alone, strict=True)]
+        [
+            table[own][:, face].reshape(-1, face.shape[1])
+            for (table, face), own in zip(faces, alone, strict=True)
+        ]
     )
 
 
@@ -95,7 +100,11 @@ def _by_kind(mesh: Mesh) -> Iterator[tuple[_Element, Array, Array]]:
     for key, element in elements.items():
         if element and element.simplices.shape[1] == highest <= mesh.coordinates.shape[1] + 1:
             numbers = np.flatnonzero(keys == key)
-            yield element, numbers, mesh.cell_points[mesh.cell_offsets[numbers, None] + np.arange(-(key // 256), 0)]
+            yield (
+                element,
+                numbers,
+                mesh.cell_points[mesh.cell_offsets[numbers, None] + np.arange(-(key // 256), 0)],
+            )
 
 
 @cache

@@ -70,7 +70,9 @@ class Locator:
         holds = (weights := _barycentric(corners, places)).min(axis=1) >= -SETTLED[0]
         # A surface may hold a point's shadow in several places, and a flat simplex does so too.
         own = corners[holds]
-        holds[holds] = _distances(own, places[holds], weights[holds]) <= SETTLED[0] * norms(own[:, 0] - own[:, 1])
+        holds[holds] = _distances(own, places[holds], weights[holds]) <= SETTLED[0] * norms(
+            own[:, 0] - own[:, 1]
+        )
         return _Tried(around.indices, owners, around.indptr[:-1], corners, places, weights, holds)
 
 
@@ -100,7 +102,9 @@ def _best(tried: _Tried) -> tuple[Located, Array]:
 
 
 def _distances(corners: Array, points: Array, weights: Array) -> Array:
-    return norms(np.einsum("pk,pkd->pd", weights[:, 1:], corners[:, 1:] - corners[:, :1]) + corners[:, 0] - points)
+    return norms(
+        np.einsum("pk,pkd->pd", weights[:, 1:], corners[:, 1:] - corners[:, :1]) + corners[:, 0] - points
+    )
 
 
 def _barycentric(corners: Array, points: Array) -> Array:

@@ -69,13 +69,21 @@ class Sampler:
     def axis_at(self, places: Places, axis: int | None) -> int | None:
         """Where an axis of the field goes; None for one that the points replace."""
         along = self._along(places)
-        return None if axis is None or axis in along else bool(along) + sum(other not in along for other in range(axis))
+        return (
+            None
+            if axis is None or axis in along
+            else bool(along) + sum(other not in along for other in range(axis))
+        )
 
     def described(self, places: Places) -> Description:
         whole, along = self.description, self._along(places)
         clock, mesh = None if places.times is None else self.clock(along), whole.mesh
         axes = [
-            replace(axis, values=places.times if axis is clock else axis.values, along=self.axis_at(places, axis.along))
+            replace(
+                axis,
+                values=places.times if axis is clock else axis.values,
+                along=self.axis_at(places, axis.along),
+            )
             for axis in whole.axes
             if axis.along not in along
         ]
@@ -120,7 +128,9 @@ class Sampler:
             _blank(fields, axis, beyond > slack[1], places)
         return fields
 
-    def _located(self, points: Array, along: tuple[int, ...], coordinates: Array | None, times: Array | None) -> Located:
+    def _located(
+        self, points: Array, along: tuple[int, ...], coordinates: Array | None, times: Array | None
+    ) -> Located:
         grid = self._grid(points.shape[1])
 
         def locate() -> tuple[Array, ...]:
@@ -158,7 +168,13 @@ class Sampler:
         if mesh is None or len(mesh.along) > 1:
             return []
         names = {variable.name for variable in mesh.variables}
-        return [axis for axis in self._axes if axis.along in mesh.along and axis.name not in names and not any(np.array_equal(np.asarray(axis.values), own) for own in mesh.coordinates.T)]
+        return [
+            axis
+            for axis in self._axes
+            if axis.along in mesh.along
+            and axis.name not in names
+            and not any(np.array_equal(np.asarray(axis.values), own) for own in mesh.coordinates.T)
+        ]
 
     @cached_property
     def _region(self) -> tuple[Region, Array]:
@@ -177,7 +193,11 @@ class Sampler:
             return []
         width = mesh.coordinates.shape[1] + len(self._beside_the_mesh)
         levels = [len(np.unique(column)) for column in mesh.coordinates.T]
-        return [own for own in range(1, width + 1) if own == width or (width == len(levels) and max(levels[own:]) <= 2)]
+        return [
+            own
+            for own in range(1, width + 1)
+            if own == width or (width == len(levels) and max(levels[own:]) <= 2)
+        ]
 
     def _grid(self, width: int) -> list[Axis]:
         """The axes that points with so many coordinates lie on, or none if they lie on the mesh."""
@@ -186,9 +206,10 @@ class Sampler:
             named = [by_name[variable.name] for variable in mesh.variables if variable.name in by_name]
             is_grid = len(named) == width == len(mesh.along) == self._widths[-1] and mesh.on == "points"
             return named if is_grid and {axis.along for axis in named} == set(mesh.along) else []
-        if len(self._axes) == len({axis.along for axis in self._axes}) == width:
+        if len(self._axes) == len({axis.along for axis in self._axes}) == width and not self._beside_the_mesh:
             return self._axes
-        names = [one.name or "?" for one in (*mesh.variables, *self._beside_the_mesh)] if mesh else [axis.name or "?" for axis in self._axes]
+        names = [axis.name or "?" for axis in (self._beside_the_mesh if mesh else self._axes)]
+        names = [*(variable.name for variable in mesh.variables), *names] if mesh else names
         if not names:
             raise InputError(
                 "The model has no coordinates, so it cannot take `points`; use `probes`, or train on runs "
@@ -207,7 +228,8 @@ class Sampler:
         free = [axis for axis in free if not mesh or axis.along not in mesh.along] or free
         if len(free) != 1:
             raise InputError(
-                f"`times` needs one axis with values beside the points, and the field has {len(free)}; leave it out."
+                f"`times` needs one axis with values beside the points, and the field has {len(free)}; "
+                "leave it out."
             )
         return free[0]
 
@@ -222,7 +244,9 @@ def on_axes(axes: Sequence[Array], points: Array) -> Weights:
         width = np.maximum(high - low, TINY)
         share = np.minimum(np.maximum(places - low, 0), width) / width
         columns = (columns[:, :, None] * len(values) + order[ends][:, None]).reshape(len(points), -1)
-        weights = (weights[:, :, None] * np.column_stack([1 - share, share])[:, None]).reshape(len(points), -1)
+        weights = (weights[:, :, None] * np.column_stack([1 - share, share])[:, None]).reshape(
+            len(points), -1
+        )
         room = PRINTED * np.abs(values).max()
         beyond.append(np.maximum(values.min() - places, places - values.max()) - room)
     starts = columns.shape[1] * np.arange(len(points) + 1)
@@ -257,4 +281,4 @@ def _numbers(given: ArrayLike | None, name: str, most_axes: int) -> Array | None
     if not array.size or array.ndim > most_axes or not is_real_and_finite(array):
         each = "rows of 1 to 3 finite numbers, all of one length" if most_axes > 1 else "finite numbers"
         raise InputError(f"`{name}` must be one or more {each}.")
-    return np.clip(array.astype(float), -FARTHEST, FARTHEST)
+    return np.asarray(np.clip(array.astype(float), -FARTHEST, FARTHEST))

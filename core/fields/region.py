@@ -3,13 +3,14 @@
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial import Delaunay, KDTree, QhullError
 
-from ..support.arrays import TINY, Array, some_of
+from ..support.arrays import TINY, Array, norms, some_of
 from .cells import cell_centres
 from .elements import Pieces, pieces_of, simplex_mesh
 from .locating import Locator, incidence, stars_of
@@ -18,7 +19,7 @@ from .mesh import Mesh
 # A point counts as on the shape within this share of a cell's size, since cells cut across a curved wall,
 OF_A_CELL = 0.15
 OF_THE_WHOLE = 0.005  # but within no more than this share of the whole
-OF_A_SPACING = 0.6  # Points without cells may be the centres of cells, which stop short of the wall.
+OF_A_SPACING = 0.75  # Points without cells may be the centres of cells, which stop short of the wall.
 FLAT = 1e-6  # a cloud that is thinner, against its length, lies in a plane
 THIN = 0.12  # if most of its neighbourhoods are thinner, it lies on a curve or a surface
 NEIGHBOURS = 4  # for each dimension, which tell a cloud's spacing and its slopes
@@ -43,13 +44,18 @@ class Region:
         self.has_cells = self.pieces is not None
         self._place(np.asarray(mesh.coordinates, float))
         if not self.has_cells and (simplices := _filling(self.sites)) is not None:
-            self.mesh, self.pieces = simplex_mesh(self.sites, simplices), Pieces(simplices, np.arange(len(simplices)))
+            self.mesh, self.pieces = (
+                simplex_mesh(self.sites, simplices),
+                Pieces(simplices, np.arange(len(simplices))),
+            )
         self._stars = None if self.pieces is None else stars_of(self.pieces.simplices, len(self.coordinates))
 
     def _place(self, coordinates: Array) -> None:
         self.sites = sites_of(replace(self._given, coordinates=coordinates))
         self.coordinates = coordinates if self.has_cells else self.sites
-        self.mesh = replace(self.mesh, coordinates=self.coordinates, on=self._given.on if self.has_cells else None)
+        self.mesh = replace(
+            self.mesh, coordinates=self.coordinates, on=self._given.on if self.has_cells else None
+        )
 
     def moved(self, coordinates: Array) -> "Region":
         """With the points of the mesh that it was made of in other places."""
@@ -68,22 +74,27 @@ class Region:
         onward = (points - nearest) * np.minimum(curved, sizes / np.maximum(found.distances, TINY))[:, None]
         if self.mesh.on == "cells":
             owners = self.pieces.owners[found.simplices, None]
-            matrix = self._combined(owners, np.ones(owners.shape), (nearest + onward)[:, None] - self.sites[owners])
+            matrix = self._combined(
+                owners, np.ones(owners.shape), (nearest + onward)[:, None] - self.sites[owners]
+            )
         else:
             steps = (nearest[:, None] - places) / 2 + onward[:, None] if curved else None
             matrix = self._combined(corners, found.weights, steps)
         room = np.minimum(OF_A_CELL * sizes, OF_THE_WHOLE * np.ptp(self.coordinates, axis=0).max())
-        return Weights(matrix, found.distances - (room if self.has_cells else OF_A_SPACING * sizes))
+        if not self.has_cells:
+            room = OF_A_SPACING * np.linalg.norm(places - np.roll(places, 1, axis=1), axis=2).min(axis=1)
+        return Weights(matrix, found.distances - room)
 
     def locator(self) -> Locator:
-        assert self.pieces is not None and self._stars is not None
+        assert self.pieces is not None
+        assert self._stars is not None
         return Locator(self.coordinates, self.pieces.simplices, self._stars)
 
     def _in_a_cloud(self, points: Array) -> Weights:
         """On a curve or a surface without cells: the nearest value, and its slope."""
         tree = KDTree(self.sites)
         distances, nearest = map(np.asarray, tree.query(points, k=[1]))
-        spacing = np.ravel(tree.query(self.sites[nearest[:, 0]], k=[min(3, tree.n)])[0])
+        spacing = np.ravel(tree.query(self.sites[nearest[:, 0]], k=[min(2 * points.shape[1], tree.n)])[0])
         steps = (points[:, None] - self.sites[nearest]) * np.minimum(
             1, spacing / np.maximum(distances[:, 0], TINY)
         )[:, None, None]
@@ -112,7 +123,9 @@ class Region:
         pulls = steps / np.maximum(np.einsum("pd,pd->p", steps, steps), TINY)[:, None]
         sums = sparse.csr_array((np.ones(len(owners)), np.arange(len(owners)), near.indptr))
         dimension = steps.shape[1]
-        moments = (sums @ (pulls[:, :, None] * steps[:, None]).reshape(len(steps), -1)).reshape(-1, *[dimension] * 2)
+        moments = (sums @ (pulls[:, :, None] * steps[:, None]).reshape(len(steps), -1)).reshape(
+            -1, *[dimension] * 2
+        )
         damped = np.linalg.solve(moments @ moments + DAMPING**2 * np.eye(dimension), moments)
         entries = np.einsum("pij,pj->ip", damped[owners], pulls)
         own = np.arange(len(used) + 1)
@@ -136,7 +149,9 @@ class Region:
         """From sites to what they share, and back: points share simplices, and cells share points."""
         links, mesh = self._stars, self.mesh
         if mesh.on == "cells" and mesh.cell_points is not None and mesh.cell_offsets is not None:
-            links = sparse.csr_array((np.ones(len(mesh.cell_points), bool), mesh.cell_points, np.r_[0, mesh.cell_offsets]))
+            links = sparse.csr_array(
+                (np.ones(len(mesh.cell_points), bool), mesh.cell_points, np.r_[0, mesh.cell_offsets])
+            )
         assert links is not None
         return links, links.T.tocsr()
 
@@ -149,7 +164,7 @@ def sites_of(mesh: Mesh) -> Array:
 
 
 def local_directions(points: Array, chosen: Array) -> tuple[Array, int]:
-    """The directions (chosen, d, d) of the cloud around some of its points, widest first, and how many it has."""
+    """The directions (chosen, d, d) of a cloud around some points, widest first, and how many it has."""
     count = min(len(points), NEIGHBOURS * points.shape[1] + 1)
     near = points[KDTree(points).query(points[chosen], k=range(1, count + 1))[1]]
     near = near - near.mean(axis=1, keepdims=True)
@@ -176,8 +191,6 @@ def _filling(points: Array) -> Array | None:
     spacing = np.ravel(KDTree(flat).query(flat, k=[min(len(flat), NEIGHBOURS * dimension + 1)])[0])
     edges = flat[simplices[:, 1:]] - flat[simplices[:, :1]]
     is_kept = np.abs(np.linalg.det(edges)) > SLIVER * np.linalg.norm(edges, axis=2).prod(axis=1)
-    for one, other in zip(*np.triu_indices(dimension + 1, 1), strict=True):
-        first, second = simplices[:, one], simplices[:, other]
-        longest = WIDEST * np.maximum(spacing[first], spacing[second])
-        is_kept &= np.linalg.norm(flat[first] - flat[second], axis=1) <= longest
+    for one, other in combinations(simplices.T, 2):
+        is_kept &= norms(flat[one] - flat[other]) <= WIDEST * np.maximum(spacing[one], spacing[other])
     return simplices[is_kept] if is_kept.any() else None

@@ -15,10 +15,12 @@ from ..support.arrays import Array
 from .cells import MESH_ARRAYS
 from .mesh import Mesh, is_real_and_finite, mesh_arrays, placed_mesh
 
+_SHARED_BYTES = 136  # of a .npy file that holds a single number
+
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """One run's `values`, whose axes are its `times` if it has any, then its `mesh` if it has one, then others.
+    """One run's `values`, whose axes are any `times`, then the points or cells of any `mesh`, then others.
 
     Frequencies, or the places along a curve, are `times` too.
     """
@@ -33,17 +35,29 @@ def checked_run(run: Run) -> Run:
     if not isinstance(run, Run):
         raise InputError("It is no Run, as the first one is.")
     values, times, mesh = np.asarray(run.values), run.times, run.mesh
-    if values.dtype.kind not in "biufc" or not values.ndim or not values.size or (mesh is times is None):
+    if (
+        values.dtype.kind not in "biufc"
+        or not values.ndim
+        or not values.size
+        or (mesh is None and times is None)
+    ):
         raise InputError("A run needs values that are numbers, and a mesh or times.")
     if times is not None:
         times = np.ravel(times)
         if len(times) != len(values) or not is_real_and_finite(times):
-            raise InputError(f"The values have shape {values.shape}; give a finite time for each of {len(values)}.")
+            raise InputError(
+                f"The values have shape {values.shape}; give a finite time for each of {len(values)}."
+            )
         if not np.ptp(times):
             raise InputError("It has only one time; give at least two.")
     if mesh is not None:
-        start, counts = int(times is not None), (len(mesh.coordinates), np.size(mesh.cell_types))
-        stops = [stop for stop in range(start + 1, values.ndim + 1) if prod(values.shape[start:stop]) in counts]
+        start, counts = (
+            int(times is not None),
+            (len(mesh.coordinates), len(mesh_arrays(mesh).get("cell_types", ()))),
+        )
+        stops = [
+            stop for stop in range(start + 1, values.ndim + 1) if prod(values.shape[start:stop]) in counts
+        ]
         mesh = placed_mesh(replace(mesh, along=tuple(range(start, [*stops, start + 1][0]))), values.shape)
     return Run(values, mesh, times)
 
@@ -68,10 +82,10 @@ class RunFile(Sequence[Run]):
     same as in run 0 is stored as a single number. These names are the storage format.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, numbers: Sequence[int] | None = None) -> None:
         self.path, self._archive = path, zipfile.ZipFile(path)
         self._names = set(self._archive.namelist())
-        self._count = sum(name.endswith("/values.npy") for name in self._names)
+        self._numbers = numbers or range(sum(name.endswith("/values.npy") for name in self._names))
 
     @classmethod
     def write(cls, path: Path, runs: Iterable[Run]) -> "RunFile":
@@ -87,23 +101,23 @@ class RunFile(Sequence[Run]):
                     with archive.open(f"{number}/{name}.npy", "w", force_zip64=True) as member:
                         is_shared = np.array_equal(array, first.get(name, ()))
                         npy.write_array(member, np.array(0) if is_shared else array, allow_pickle=False)
-                first = first or {name: np.array(array) for name, array in arrays.items() if name != "values"} 
+                first = first or {name: np.array(array) for name, array in arrays.items() if name != "values"}
         return cls(path)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return RunFile, (self.path,)
+        return RunFile, (self.path, self._numbers)
 
     def __len__(self) -> int:
-        return self._count
+        return len(self._numbers)
 
     @overload
     def __getitem__(self, index: int) -> Run: ...
     @overload
-    def __getitem__(self, index: slice) -> list[Run]: ...
-    def __getitem__(self, index: int | slice) -> Run | list[Run]:
+    def __getitem__(self, index: slice) -> "RunFile": ...
+    def __getitem__(self, index: int | slice) -> "Run | RunFile":
         if isinstance(index, slice):
-            return [self[number] for number in range(len(self))[index]]
-        number = range(len(self))[index]
+            return RunFile(self.path, self._numbers[index])
+        number = self._numbers[index]
         names = ("values", "times", "mesh_on", *MESH_ARRAYS)
         own = {name: self._array(number, name) for name in names if f"{number}/{name}.npy" in self._names}
         points, offsets, types = (own.get(name) for name in MESH_ARRAYS[1:])
@@ -111,7 +125,30 @@ class RunFile(Sequence[Run]):
         mesh = Mesh(own["coordinates"], points, offsets, types, on=on) if on else None
         return checked_run(Run(own["values"], mesh, own.get("times")))
 
+    def picked(self, numbers: Iterable[int]) -> "RunFile":
+        return RunFile(self.path, [self._numbers[number] for number in numbers])
+
+    def differing(self) -> list[str]:
+        """Which of `coordinates` and `times` are not the same in all runs."""
+
+        def differs(name: str) -> bool:
+            sizes = [
+                member.file_size
+                for member in self._archive.infolist()
+                if member.filename.endswith(f"/{name}.npy")
+            ]
+            return any(size > _SHARED_BYTES for size in sizes[1:])
+
+        return list(filter(differs, ("coordinates", "times")))
+
     def _array(self, number: int, name: str) -> Array:
         with self._archive.open(f"{number}/{name}.npy") as member:
             array: Array = npy.read_array(member, allow_pickle=False)
         return array if array.ndim or not number else self._array(0, name)
+
+
+def open_fields(path: Path) -> Array | RunFile:
+    """A .npy file, mapped from disk, or else a `RunFile`."""
+    with path.open("rb") as file:
+        is_array = file.read(len(npy.MAGIC_PREFIX)) == npy.MAGIC_PREFIX
+    return np.load(path, mmap_mode="r") if is_array else RunFile(path)

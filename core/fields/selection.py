@@ -1,6 +1,6 @@
 """The description of part of a field, as probes or a slice pick it."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from math import prod
 
@@ -8,9 +8,31 @@ import numpy as np
 
 from ..support.arrays import Array
 from .description import Axis, Description
+from .places import Places, Sampler
 
 
-def described_part(description: Description, shape: Sequence[int], cells: Array) -> Description:
+def described_selection(
+    description: Description,
+    shape: Sequence[int],
+    varying: Collection[str],
+    places: Places | None,
+    cells: Array | None,
+) -> Description:
+    """Of the field at these `places` or `cells`, if any. A cell has no one place along what is `varying`."""
+    if places:
+        return Sampler(description, tuple(shape)).described(places)
+    if cells is None:
+        return description
+    axes = [
+        replace(axis, values=None) if "times" in varying and not axis.along else axis
+        for axis in description.axes
+    ]
+    mesh = description.mesh
+    is_moved = "coordinates" in varying or ("times" in varying and mesh is not None and mesh.along == (0,))
+    return _described_part(replace(description, axes=axes, mesh=None if is_moved else mesh), shape, cells)
+
+
+def _described_part(description: Description, shape: Sequence[int], cells: Array) -> Description:
     """`cells` are flat indices into a field of this shape, and have the shape of the part.
 
     A part that lacks some of the mesh has the coordinates of its points as axes instead. What is the same all

@@ -41,7 +41,7 @@ class Curve(NamedTuple):
         return cls(np.maximum.accumulate(times - floor) + floor, values[order])
 
     def at(self, times: Array) -> Array:
-        """By a cubic spline, which may stray only so far from pieces that never overshoot. It holds its ends."""
+        """By a spline that may stray only so far from pieces that never overshoot. It holds its ends."""
         times = np.clip(times, self.times[0], self.times[-1])
         safe = interpolate.PchipInterpolator(self.times, self.values)(times)
         smooth = interpolate.CubicSpline(self.times, self.values)(times)
@@ -77,7 +77,13 @@ def common_times(curves: Sequence[Curve], width: int, fitter: Fitter, report: Re
     for at, error in enumerate(errors):
         best = at if SIMPLER * error < errors[best] else best
     candidates = [
-        Candidate(name=f"times: {way.name}", method="linear", error=None, share=0, note=f"{'Chosen' if way is ways[best] else 'Dropped'}: in a trial its typical error was {error:.3g}.")
+        Candidate(
+            name=f"times: {way.name}",
+            method="linear",
+            error=None,
+            share=0,
+            note=f"{'Chosen' if way is ways[best] else 'Dropped'}: its typical error was {error:.3g}.",
+        )
         for way, error in zip(ways, errors, strict=True)
     ]
     report("aligning the times", 0.6)
@@ -95,12 +101,18 @@ def _ways(curves: Sequence[Curve], count: int) -> list[_Way]:
         lengths, middle = _lengths(curve), _feature(curve)
         at = np.interp(middle, curve.times, lengths)
         steps = np.r_[np.linspace(0, at, last // 2, endpoint=False), np.linspace(at, 1, last // 2 + 1)]
-        return np.interp(steps, lengths, curve.times)
+        return np.asarray(np.interp(steps, lengths, curve.times))
 
     return [
         _Way("common", lambda curve: np.clip(fixed, *curve.times[[0, -1]]), (last,), fixed),
-        _Way("scaled to each run's span", lambda curve: curve.times[0] + np.ptp(curve.times) * scaled, (last,)),
-        _Way("at equal steps along each curve", lambda curve: np.interp(np.linspace(0, 1, count), _lengths(curve), curve.times), (last,)),
+        _Way(
+            "scaled to each run's span", lambda curve: curve.times[0] + np.ptp(curve.times) * scaled, (last,)
+        ),
+        _Way(
+            "at equal steps along each curve",
+            lambda curve: np.interp(np.linspace(0, 1, count), _lengths(curve), curve.times),
+            (last,),
+        ),
         _Way("aligned to each run's steepest feature", around_the_feature, (last // 2, last)),
     ]
 
@@ -110,7 +122,7 @@ def _like(times: Array, count: int) -> Array:
     distinct, repeats = np.unique(times, return_counts=True)
     ranks = np.r_[0, np.cumsum(repeats[1:] + repeats[:-1])]
     shares = EVEN_SHARE * (distinct - distinct[0]) / np.ptp(distinct) + (1 - EVEN_SHARE) * ranks / ranks[-1]
-    return np.interp(np.linspace(0, 1, count), shares, distinct)
+    return np.asarray(np.interp(np.linspace(0, 1, count), shares, distinct))
 
 
 def _changes(curve: Curve) -> Array:
@@ -146,7 +158,9 @@ def _fitted(way: _Way, curves: Sequence[Curve], fitter: Fitter) -> Times:
     def held_out(run: int) -> Array:
         return np.asarray(clock.times([part.held_out(run)[None] for part in parts])[0])
 
-    misses = [np.abs(held_out(run) - own)[[0, -1]].max() / np.ptp(own) for run, own in enumerate(nodes[:TRIAL_RUNS])]
+    misses = [
+        np.abs(held_out(run) - own)[[0, -1]].max() / np.ptp(own) for run, own in enumerate(nodes[:TRIAL_RUNS])
+    ]
     return Times(clock, way.name, nodes, held_out, SLACK * float(np.mean(misses)))
 
 
@@ -157,7 +171,11 @@ def _trial(way: _Way, curves: Sequence[Curve], fitter: Fitter) -> float:
     values = fitter.fit(lambda run: curves[run].at(times.nodes[run]) / scales, relative=True)
     errors = []
     for run, (own, truth) in enumerate(curves):
-        found = on_axes([times.held_out(run)], own[:, None]).matrix @ values.held_out(run).reshape(len(times.nodes[run]), -1)
-        misses, sizes = (norms(np.moveaxis(part, -1, 0)) for part in (found.reshape(truth.shape) * scales - truth, truth))
+        found = on_axes([times.held_out(run)], own[:, None]).matrix @ values.held_out(run).reshape(
+            len(times.nodes[run]), -1
+        )
+        misses, sizes = (
+            norms(np.moveaxis(part, -1, 0)) for part in (found.reshape(truth.shape) * scales - truth, truth)
+        )
         errors.append(np.minimum(misses / sizes, 1)[scales > TINY].mean())
     return float(np.exp(np.log(errors).mean()))

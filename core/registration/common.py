@@ -16,7 +16,7 @@ from ..fields.description import Axis, Description, completed
 from ..fields.mesh import Mesh
 from ..fields.places import on_axes
 from ..fields.region import Region, sites_of
-from ..fields.run import Run, RunFile, checked_run, other_axes
+from ..fields.run import Run, RunFile, other_axes
 from ..fields.variables import Variable
 from ..runs.layout import component_axis_of
 from ..support import parallel
@@ -41,7 +41,7 @@ class Compared(NamedTuple):
 
 @dataclass(frozen=True)
 class Common:
-    """`compare` takes a run's number, a common field, and whether to place that as if the run were held out."""
+    """`compare` takes a run's number, a common field, and whether that run counts as held out."""
 
     fields: Array
     description: Description
@@ -51,6 +51,7 @@ class Common:
     warnings: Sequence[str] = ()
     candidates: Sequence[Candidate] = ()
     mask_error: float | None = None
+    left_out: Sequence[int] = ()
 
 
 def with_mask_filled(fields: Array, description: Description, fitter: Fitter) -> Common:
@@ -64,12 +65,16 @@ def with_mask_filled(fields: Array, description: Description, fitter: Fitter) ->
         truth, found = (np.moveaxis(part, axis, -1).reshape(-1, part.shape[axis]) for part in (truth, found))
         return Compared(truth, found, None)
 
-    filled = _stacked(parallel.streamed(masks.filled, fields), fields.shape, fields.dtype.kind == "c", fitter.workspace)
+    filled = _stacked(
+        parallel.streamed(masks.filled, fields), fields.shape, fields.dtype.kind == "c", fitter.workspace
+    )
     common = Common(filled, description, Placement(), compare, {})
     return _with_level(common, lambda run: np.isnan(fields[run]), masks, axis, fitter)
 
 
-def _with_level(common: Common, mask_of: Callable[[int], Array], masks: Masks, axis: int | None, fitter: Fitter) -> Common:
+def _with_level(
+    common: Common, mask_of: Callable[[int], Array], masks: Masks, axis: int | None, fitter: Fitter
+) -> Common:
     runs = range(len(common.fields))
     is_shared = axis is not None and not any(np.diff(mask_of(run), axis=axis).any() for run in runs)
 
@@ -81,31 +86,46 @@ def _with_level(common: Common, mask_of: Callable[[int], Array], masks: Masks, a
     return replace(common, placement=replace(common.placement, level=level.varying), mask_error=error)
 
 
-def on_common_points(given: Sequence[Run], description: Description, fitter: Fitter, report: Report) -> Common:
-    """`description` is that of the first run."""
-    runs = given if isinstance(given, RunFile) else list(map(checked_run, given))
+def on_common_points(runs: Sequence[Run], description: Description, fitter: Fitter, report: Report) -> Common:
+    """For checked runs. `description` is that of the first."""
     first, points = runs[0], fitter.points
-    kinds = [(run.values.dtype.kind == "c", np.array_equal(np.asarray(run.times), np.asarray(first.times))) for run in runs]
+    kinds = [
+        (run.values.dtype.kind == "c", np.array_equal(np.asarray(run.times), np.asarray(first.times)))
+        for run in runs
+    ]
     is_complex, own_times = any(kind[0] for kind in kinds), not all(kind[1] for kind in kinds)
     shapes, chosen = common_shape(runs, fitter, within(report, 0, 0.6)) if first.mesh else (None, 0)
     carrier, hidden = _Carrier(shapes, points, prod(other_axes(first)), is_complex), []
 
     def carried() -> Iterable[Run]:
-        for run, mask in parallel.streamed(lambda number: carrier.forth(number, runs[number]), range(len(runs))):
+        for run, mask in parallel.streamed(
+            lambda number: carrier.forth(number, runs[number]), range(len(runs))
+        ):
             hidden.append(mask)
             report("carrying the runs to one mesh", 0.6 + 0.25 * len(hidden) / len(runs))
             yield run
 
     times, layers = None, (run.values for run in carried())
     if own_times:
-        histories = RunFile.write(fitter.workspace.folder / uuid4().hex, carried()) if shapes else list(carried())
+        histories = (
+            RunFile.write(fitter.workspace.folder / uuid4().hex, carried()) if shapes else list(carried())
+        )
         some = some_of(histories[0].values.shape[1], TRIAL_SITES)
         curves = [Curve.of(np.asarray(run.times), run.values[:, some]) for run in histories]
         times = common_times(curves, histories[0].values[0].size, fitter, within(report, 0.85, 1))
-        layers = (Curve.of(np.asarray(run.times), run.values).at(nodes) for run, nodes in zip(histories, times.nodes, strict=True))
+        layers = (
+            Curve.of(np.asarray(run.times), run.values).at(nodes)
+            for run, nodes in zip(histories, times.nodes, strict=True)
+        )
     clock = first.times if times is None else times.clock(points.mean(axis=0, keepdims=True))[0]
     model = runs[chosen]
-    space = () if shapes is None else (len(shapes.mesh.coordinates),) if shapes.is_grid else tuple(model.values.shape[axis] for axis in mesh_of(model).along)
+    space = (
+        ()
+        if shapes is None
+        else (len(shapes.mesh.coordinates),)
+        if shapes.is_grid
+        else tuple(model.values.shape[axis] for axis in mesh_of(model).along)
+    )
     shape = (*(() if clock is None else [len(clock)]), *space, *other_axes(first))
     common = Common(
         _stacked(layers, (len(runs), *shape), is_complex, fitter.workspace),
@@ -124,20 +144,29 @@ def on_common_points(given: Sequence[Run], description: Description, fitter: Fit
     if shapes is None or not shapes.is_grid:
         return common
     narrow = (*[1] * (clock is not None), -1, *[1] * len(other_axes(first)))
-    return _with_level(common, lambda run: hidden[run].reshape(narrow), Masks(description, shape, None), None, fitter)
+    return _with_level(
+        common, lambda run: hidden[run].reshape(narrow), Masks(description, shape, None), None, fitter
+    )
 
 
 class _Carrier:
-    """Between a run's own points and the common ones. On those, values are real (times, sites, components)."""
+    """Between a run's own points and the common ones, where values are real (times, sites, components)."""
 
     def __init__(self, shapes: Shapes | None, points: Array, components: int, is_complex: bool) -> None:
-        self._shapes, self._points, self._components, self._is_complex = shapes, points, components, is_complex
+        self._shapes, self._points, self._components, self._is_complex = (
+            shapes,
+            points,
+            components,
+            is_complex,
+        )
         self._region = Region(shapes.mesh) if shapes and (shapes.nodes or not shapes.is_shared) else None
 
     def _placed(self, number: int, held_out: bool) -> Region | None:
         if self._region is None or self._shapes is None or (nodes := self._shapes.nodes) is None:
             return self._region
-        return self._region.moved(nodes.held_out(number) if held_out else nodes.varying(self._points[[number]])[0])
+        return self._region.moved(
+            nodes.held_out(number) if held_out else nodes.varying(self._points[[number]])[0]
+        )
 
     def _layers(self, run: Run) -> Array:
         values = np.asarray(run.values, complex if self._is_complex else float)
@@ -154,15 +183,15 @@ class _Carrier:
     def back(self, number: int, run: Run, field: Array, times: Times | None, held_out: bool) -> Compared:
         truth, region = self._layers(run), self._placed(number, held_out)
         found = field.reshape(len(times.nodes[number]) if times else len(truth), -1, self._components)
-        nearest_sites = nearest_times = np.s_[:]
+        nearest_times, nearest_sites = np.arange(len(found)), np.arange(found.shape[1])
         if region:
             sites = sites_of(mesh_of(run))[judged := some_of(truth.shape[1], JUDGED_SITES)]
             truth, found = truth[:, judged], _across(region.weights(sites).matrix, found)
-            nearest_sites = KDTree(sites).query(region.sites)[1]
+            nearest_sites = np.ravel(KDTree(sites).query(region.sites)[1])
         if times and run.times is not None:
             nodes, own = times.held_out(number) if held_out else times.nodes[number], run.times[:, None]
             found = (on_axes([nodes], own).matrix @ found.reshape(len(found), -1)).reshape(truth.shape)
-            nearest_times = KDTree(own).query(nodes[:, None])[1]
+            nearest_times = np.ravel(KDTree(own).query(nodes[:, None])[1])
         misses = (found - truth)[nearest_times][:, nearest_sites].reshape(field.shape)
         return Compared(truth.reshape(-1, self._components), found.reshape(-1, self._components), misses)
 
@@ -176,27 +205,54 @@ def _bounds(values: Array) -> tuple[Array, Array]:
     """Interpolation may pass a peak, but not zero, or a bound at which the values level off."""
     low, high = values.min(axis=(0, 1)), values.max(axis=(0, 1))
     at_low, at_high = ((values == end).sum(axis=(0, 1)) > 2 * len(values) for end in (low, high))
-    return np.where(at_low, low, np.where(low >= 0, 0, -np.inf)), np.where(at_high, high, np.where(high <= 0, 0, np.inf))
+    return np.where(at_low, low, np.where(low >= 0, 0, -np.inf)), np.where(
+        at_high, high, np.where(high <= 0, 0, np.inf)
+    )
 
 
-def _stacked(fields: Iterable[Array], shape: tuple[int, ...], is_complex: bool, workspace: Workspace) -> Array:
-    rows = (np.ascontiguousarray(field, np.result_type(field, float)).reshape(1, -1).view(float) for field in fields)
+def _stacked(
+    fields: Iterable[Array], shape: tuple[int, ...], is_complex: bool, workspace: Workspace
+) -> Array:
+    rows = (
+        np.ascontiguousarray(field, np.result_type(field, float)).reshape(1, -1).view(float)
+        for field in fields
+    )
     table = workspace.table((shape[0], prod(shape[1:]) * (1 + is_complex)), rows).array
     return table.view(complex if is_complex else float).reshape(shape)
 
 
-def _described(known: Description, first: Run, shapes: Shapes | None, times: Array | None, shape: tuple[int, ...]) -> Description:
+def _described(
+    known: Description, first: Run, shapes: Shapes | None, times: Array | None, shape: tuple[int, ...]
+) -> Description:
     start, others = int(times is not None), len(other_axes(first))
     shift, rest = len(shape) - first.values.ndim, first.values.ndim - others
-    axes = [replace(axis, along=(axis.along or 0) + shift) for axis in known.axes if (axis.along or 0) >= rest]
+    axes = [
+        replace(axis, along=(axis.along or 0) + shift) for axis in known.axes if (axis.along or 0) >= rest
+    ]
     mesh, variables = None, known.mesh.variables if known.mesh else ()
     if times is not None:
-        clock = replace(next((axis for axis in known.axes if not axis.along), Axis("time")), values=times, along=0)
+        clock = replace(
+            next((axis for axis in known.axes if not axis.along), Axis("time")), values=times, along=0
+        )
         axes.insert(0, clock)
         line = cells.grid_cells([len(times)])
-        mesh = Mesh(times[:, None], line["cell_points"], line["cell_offsets"], line["cell_types"], (Variable(clock.name, clock.unit),), "points", (0,))
+        mesh = Mesh(
+            times[:, None],
+            line["cell_points"],
+            line["cell_offsets"],
+            line["cell_types"],
+            (Variable(clock.name, clock.unit),),
+            "points",
+            (0,),
+        )
     if shapes:
-        mesh = replace(shapes.mesh, variables=variables or shapes.mesh.variables, along=tuple(range(start, len(shape) - others)))
+        usual = shapes.nodes.varying.usual if shapes.nodes else shapes.mesh.coordinates
+        mesh = replace(
+            shapes.mesh,
+            coordinates=usual,
+            variables=variables or shapes.mesh.variables,
+            along=tuple(range(start, len(shape) - others)),
+        )
     axis = known.component_axis
     axis = axis + shift if axis is not None else len(shape) - 1 if others == 1 else None
     return completed(replace(known, axes=axes, mesh=mesh, component_axis=axis), len(known.parameters), shape)

@@ -1,6 +1,6 @@
 """Fits of what varies beside the values, such as the places of the nodes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -45,20 +45,21 @@ class Fitter:
         fitter = Fitter(self.design.subset(kept), list(np.arange(len(kept))[:, None]), self.workspace)
         return fitter, np.array([self.groups[at][0] for at in kept])
 
-    def fit(self, array_of: Callable[[int], Array], relative: bool = False) -> Followed:
+    def problem(self, rows: Iterable[Array], width: int, relative: bool = False) -> Problem:
         """Errors count alike in all runs, unless they are `relative` to each run's size."""
+        problem = Problem.of(self.design, rows, (width,), Options(), self.workspace)
+        return problem if relative else replace(problem, sizes=np.full(len(problem), problem.sizes.mean()))
 
+    def fit(self, array_of: Callable[[int], Array], relative: bool = False) -> Followed:
         def mean_of(group: Array) -> Array:
             return np.asarray(np.mean([array_of(run) for run in group], axis=0))
 
         usual = np.mean([mean_of(self.groups[at]) for at in some_of(len(self.groups), USUAL_RUNS)], axis=0)
         usual *= not relative
         rows = (mean_of(group) - usual for group in self.groups)
-        problem = Problem.of(self.design, rows, (usual.size,), Options(), self.workspace)
+        problem = self.problem(rows, usual.size, relative)
         if problem.sizes.max() <= UNCHANGING * np.linalg.norm(usual):
             return Followed(Varying(usual, None), lambda _: usual)
-        if not relative:
-            problem = replace(problem, sizes=np.full(len(problem), problem.sizes.mean()))
         fitted, group_of = fit_linear(problem, amplitude_apart=False), self.group_of
         return Followed(
             Varying(usual, fitted.pipeline),

@@ -1,16 +1,20 @@
 """Errors at each held-out run's own points, which include those of morphing and resampling."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ..fields.variables import Variable
 from ..methods.fitted import HeldOut
 from ..methods.problem import reference_sizes
 from ..support import parallel
 from ..support.arrays import Array, some_of
 from ..trust.study import Study
 from .common import Common
+
+_DIRECTION = re.compile(r"[-_:. ]?([xyz]{1,2}|\d{1,2})$", re.IGNORECASE)
 
 RESAMPLED_RUNS = 12  # whose own values are carried there and back
 ABSENT = 0.01  # of its usual size: where a component is smaller, its error counts as 100% at most
@@ -19,7 +23,7 @@ NOISE = 0.5  # a component that loses more on that way is rounding error, such a
 
 class Judged(NamedTuple):
     held_out: HeldOut  # rows that miss the runs' by what was missed at their own points
-    errors: Array  # (runs,): the mean of
+    errors: Array  # (runs,): the mean over the quantities
     by_component: Array  # (runs, components)
     resampling_error: float
 
@@ -42,15 +46,31 @@ def judged(common: Common, study: Study, held_out: HeldOut) -> Judged:
             squares.append(sizes)
             yield row
 
-    def relative(sizes: list[Array]) -> Array:
-        misses, whole = np.transpose(sizes, (1, 2, 0))
+    def relative(sizes: list[Array], pooled: Array) -> Array:
+        misses, whole = np.sqrt(np.square(sizes) @ pooled).transpose(1, 2, 0)
         is_absent = whole < ABSENT * np.median(whole, axis=1, keepdims=True)
         whole = np.where(is_absent, np.maximum(whole, misses), whole)
         return np.column_stack([miss / reference_sizes(own) for miss, own in zip(misses, whole, strict=True)])
 
     table = study.problem.workspace.table(rows.shape, kept_rows()).array
     sample = some_of(len(numbers), RESAMPLED_RUNS).tolist()
-    lost = relative(list(parallel.streamed(lambda at: of_run(at, predicted=False)[1], sample))).mean(axis=0)
-    by_component, counts = relative(squares), (lost < NOISE) & np.any([own[1] for own in squares], axis=0)
+    pooled = _quantities(common.description.components, squares[0].shape[1])
+    lost = relative(list(parallel.streamed(lambda at: of_run(at, predicted=False)[1], sample)), pooled).mean(
+        axis=0
+    )
+    by_quantity, counts = (
+        relative(squares, pooled),
+        (lost < NOISE) & (np.any([own[1] for own in squares], axis=0) @ pooled > 0),
+    )
     counts |= not counts.any()
-    return Judged(table.__getitem__, by_component[:, counts].mean(axis=1), by_component, float(lost[counts].mean()))
+    by_component = relative(squares, np.eye(len(pooled)))
+    return Judged(
+        table.__getitem__, by_quantity[:, counts].mean(axis=1), by_component, float(lost[counts].mean())
+    )
+
+
+def _quantities(components: Sequence[Variable], count: int) -> Array:
+    """(components, quantities). Those of one vector or tensor, like SXX and SXY, are judged together."""
+    keys = [(_DIRECTION.sub("", one.name) or one.name, one.unit) for one in components]
+    keys = keys if len(keys) == count else [(str(at), "") for at in range(count)]
+    return np.array([[key == other for other in dict.fromkeys(keys)] for key in keys], float)

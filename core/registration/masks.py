@@ -31,12 +31,12 @@ class Masks:
     def filled(self, field: Array) -> Array:
         def fill(values: Array) -> Array:
             if not (hidden := np.isnan(values)).any() or hidden.all():
-                return np.nan_to_num(values)
+                return np.asarray(np.nan_to_num(values))
             count, values = min(NEIGHBOURS, int((~hidden).sum())), values.copy()
             distances, near = KDTree(self._sites[~hidden]).query(self._sites[hidden], k=range(1, count + 1))
             weights = 1 / np.maximum(distances, TINY**0.5) ** 2
             values[hidden] = (weights * values[~hidden][near]).sum(axis=1) / weights.sum(axis=1)
-            return values
+            return np.asarray(values)
 
         return self._by_layer(fill, field)
 

@@ -19,7 +19,10 @@ EVENNESS = 0.5  # 1 would spread the centres evenly in space, and 0 as densely a
 AFFINE = 1e-3  # the stiffness against stretching and turning as a whole, against that against bending
 FAR = np.geomspace(1, 1e-8, 11)  # the stiffness in each step from a rough start,
 NEAR = np.geomspace(1e-4, 1e-8, 3)  # and from a close one
-FACING = (0.3, 3.0)  # facing the other way counts as at most this share of the shape, or this many typical gaps
+FACING = (
+    0.3,
+    3.0,
+)  # facing the other way counts as at most this share of the shape, or this many typical gaps
 LARGE_GAP = 0.95  # the quantile that stands for the typical gap
 RESPONSIVE = 0.1  # a term that would close less than about this share of a gap is left out of a step
 STRAY = 0.25  # of their sizes: facets with a wider gap across them do not touch
@@ -66,8 +69,12 @@ class Morph:
 
     def by_bounds(self, other: Skin) -> Array:
         """The weights that stretch one bounding box onto the other."""
-        (low, high), (new_low, new_high) = ((one.min(axis=0), one.max(axis=0)) for one in (self.skin.points, other.points))
-        factors = np.divide(new_high - new_low, high - low, np.ones(len(low)), where=high - low > 1e-9 * self.size)
+        (low, high), (new_low, new_high) = (
+            (one.min(axis=0), one.max(axis=0)) for one in (self.skin.points, other.points)
+        )
+        factors = np.divide(
+            new_high - new_low, high - low, np.ones(len(low)), where=high - low > 1e-9 * self.size
+        )
         weights = np.zeros((len(self._stiffness), len(low)))
         weights[0] = new_low + factors * (self._middle - low) - self._middle
         weights[1 : 1 + len(low)] = np.diag((factors - 1) * self.size)
@@ -84,7 +91,11 @@ class Morph:
             weights = start + self._change(source, across, pulls * trust[:, None], weights - start, stiffness)
             facing = min(facing, FACING[1] * typical * (ROUGH if other.is_rough else 1))
         _, _, gaps, pulls, sizes = self._pairs(weights, theirs, 0 if other.is_rough else facing)
-        stray = norms(gaps) - sizes if other.is_rough else np.maximum(norms(gaps) - sizes, norms(pulls) - STRAY * sizes)
+        stray = (
+            norms(gaps) - sizes
+            if other.is_rough
+            else np.maximum(norms(gaps) - sizes, norms(pulls) - STRAY * sizes)
+        )
         return Match(weights, float(stray.max()) / self.size, float(np.sqrt(np.mean(pulls**2))))
 
     def gaps_at_rest(self, other: Skin) -> Array:
@@ -97,7 +108,10 @@ class Morph:
         checkpoint()
         ours = self.skin.at(self.skin.points + self._at_points @ weights)
         mine, others = (np.c_[one.centres, facing * one.facing] for one in (ours, theirs))
-        toward, back = (KDTree(known, balanced_tree=False).query(asked)[1] for known, asked in ((others, mine), (mine, others)))
+        toward, back = (
+            KDTree(known, balanced_tree=False).query(asked)[1]
+            for known, asked in ((others, mine), (mine, others))
+        )
         source, target = np.r_[np.arange(len(mine)), back], np.r_[toward, np.arange(len(others))]
         gaps = theirs.centres[target] - ours.centres[source]
         pulls = (theirs.across[target] @ gaps[..., None])[..., 0]
@@ -107,7 +121,9 @@ class Morph:
         """Least squares in the weights, with the pairs of each facet added up first."""
         free = self._reach > RESPONSIVE * stiffness * self._stiffness
         terms, count, dimension = self._at_facets[:, free], int(free.sum()), so_far.shape[1]
-        sums = sparse.csr_array((np.ones(len(source)), (source, np.arange(len(source)))), (len(terms), len(source)))
+        sums = sparse.csr_array(
+            (np.ones(len(source)), (source, np.arange(len(source)))), (len(terms), len(source))
+        )
         metrics = (sums @ across.reshape(len(source), -1)).reshape(-1, dimension, dimension)
         wanted = sums @ pulls + (metrics @ (self._at_facets @ so_far)[..., None])[..., 0]
         system = np.zeros((dimension, count, dimension, count))

@@ -1,17 +1,17 @@
 """Where a model's values lie for a query: its nodes, its times and its mask."""
 
-from dataclasses import dataclass
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
-from math import prod
 from itertools import pairwise
+from math import prod
 from typing import Literal
 
 import numpy as np
 
+from ..fields.places import Places, Sampler
 from ..pipeline.pipeline import Pipeline
 from ..support.arrays import BLOCK_VALUES, Array, blocks
-from ..fields.places import Places, Sampler
 from ..support.state import stored
 
 Compute = Callable[[Array, Array | None], Array]  # from rows of parameters and any cells to values
@@ -54,13 +54,17 @@ class Clock:
 
     def times(self, found: list[Array]) -> Array:
         start, pairs = found[0], zip(found[1:], self.parts[1:], strict=True)
-        *delays, gaps = (np.exp(np.clip(own, part.usual - HEADROOM, part.usual + HEADROOM)) for own, part in pairs)
+        *delays, gaps = (
+            np.exp(np.clip(own, part.usual - HEADROOM, part.usual + HEADROOM)) for own, part in pairs
+        )
         if self.fixed is not None:
             return np.asarray(np.clip(self.fixed, start, start + delays[-1]))
         for at in reversed(range(len(delays) - 1)):
             delays[at] = np.minimum(delays[at], LAST_SHARE * delays[at + 1])
         times = [start]
-        for (first, last), (low, high) in zip(pairwise((0, *self.marks)), pairwise((0, *delays)), strict=True):
+        for (first, last), (low, high) in zip(
+            pairwise((0, *self.marks)), pairwise((0, *delays)), strict=True
+        ):
             sums = np.cumsum(gaps[:, first:last], axis=1)
             times.append(start + low + (high - low) * sums / sums[:, -1:])
         return np.hstack(times)
@@ -84,13 +88,21 @@ class Placement:
     def moves(self) -> bool:
         return self.nodes is not None or self.clock is not None
 
-    def placed(self, compute: Compute, rows: Array, points: Array, sampler: Sampler, where: Places | Array | None, convex: bool) -> Array:
+    def placed(
+        self,
+        compute: Compute,
+        rows: Array,
+        points: Array,
+        sampler: Sampler,
+        where: Places | Array | None,
+        convex: bool,
+    ) -> Array:
         """What `compute` gives for these rows, at some places or cells or at all, and masked."""
         if not isinstance(where, Places):
             return _masked(compute(rows, where), self._levels(points, sampler.shape, where))
         parts = []
         for part in blocks(len(rows), BLOCK_VALUES if self.moves else prod(sampler.shape)):
-            nodes, times = (one and one(points[part])[0] for one in (self.nodes, self.clock))
+            nodes, times = (one(points[part])[0] if one else None for one in (self.nodes, self.clock))
             slack = self.node_slack, 0 if times is None else self.time_slack * np.ptp(times)
             sample = partial(sampler.values, places=where, coordinates=nodes, times=times, slack=slack)
             parts.append(sample(partial(compute, rows[part]), convex=convex))
@@ -101,7 +113,7 @@ class Placement:
     def _levels(self, points: Array, shape: tuple[int, ...], cells: Array | None) -> Array:
         assert self.level is not None
         levels = np.broadcast_to(self.level(points), (len(points), *shape))
-        return levels if cells is None else levels[:, *np.unravel_index(cells, shape)]
+        return levels if cells is None else np.moveaxis(levels, 0, -1)[np.unravel_index(cells, shape)].T
 
 
 def _masked(values: Array, levels: Array) -> Array:

@@ -20,7 +20,10 @@ from .fitting import Fitter, Followed
 from .morph import FAR, NEAR, Match, Morph
 from .skin import Skin
 
-ERRATIC = (0.3, 0.25)  # nodes that are missed by these shares of both their spacing and their motion do not correspond
+ERRATIC = (
+    0.3,
+    0.25,
+)  # nodes that are missed by these shares of both their spacing and their motion do not correspond
 AT_REST = 0.2  # of two facets: two meshes of one curved wall lie no farther apart,
 BY_CHANCE = 0.15  # and the parameters explain no more of their gaps than chance does and this share
 MISFIT = 0.02  # of the whole: a facet that stays farther from the other shape has no counterpart there
@@ -28,6 +31,7 @@ MOST_FOLDED = 0.01  # of the volume; a morph that folds more is given up
 SMOOTHINGS = 3  # rounds in which each run is matched again, from the trend of all
 RUNS_PER_TERM = 1.5  # of that trend; with fewer it would follow the jitter of matching
 SLACK = 4.0  # times the error of the predicted wall, within which a point may still be on the true one
+MOST_SLACK = 0.01  # of the whole, since nodes also err along the wall
 SAMPLED_RUNS = 16  # on which errors of the nodes are judged,
 SAMPLED_POINTS = 2000  # at this many of them
 GRID_POINTS = (4, 2**13, 2**20)  # a common grid has this many times a run's points, within these limits
@@ -54,7 +58,11 @@ def common_shape(runs: Sequence[Run], fitter: Fitter, report: Report) -> tuple[S
     first, sizes, alike, still = mesh_of(runs[0]), [], True, True
     for mesh in map(mesh_of, runs):
         sizes.append(len(mesh.coordinates))
-        alike = alike and sizes[-1] == sizes[0] and np.array_equal(np.asarray(mesh.cell_points), np.asarray(first.cell_points))
+        alike = (
+            alike
+            and sizes[-1] == sizes[0]
+            and np.array_equal(np.asarray(mesh.cell_points), np.asarray(first.cell_points))
+        )
         still = still and alike and np.array_equal(mesh.coordinates, first.coordinates)
     if still:
         return Shapes(first, "", is_shared=True), 0
@@ -82,9 +90,17 @@ def common_shape(runs: Sequence[Run], fitter: Fitter, report: Report) -> tuple[S
     if odd.any():
         return _on_a_grid(region, skins, np.flatnonzero(odd if 2 * odd.sum() <= len(odd) else ~odd)), chosen
     nodes = fitter.fit(nodes_of)
-    slack = SLACK * float(np.hypot(np.mean([match.gap for match in matches]), _error(nodes, nodes_of, len(runs))))
+    slack = SLACK * float(
+        np.hypot(np.mean([match.gap for match in matches]), _error(nodes, nodes_of, len(runs)))
+    )
     warnings = _folds(region, nodes, fitter.points)
-    return Shapes(reference, f"the mesh of run {chosen}, morphed", nodes, slack=slack, warnings=warnings), chosen
+    return Shapes(
+        reference,
+        f"the mesh of run {chosen}, morphed",
+        nodes,
+        slack=min(slack, MOST_SLACK * morph.size),
+        warnings=warnings,
+    ), chosen
 
 
 def _moving_nodes(runs: Sequence[Run], fitter: Fitter) -> Shapes | None:
@@ -102,7 +118,14 @@ def _moving_nodes(runs: Sequence[Run], fitter: Fitter) -> Shapes | None:
         return None
     mesh = replace(mesh_of(runs[0]), coordinates=usual)
     warnings = _folds(Region(mesh), nodes, fitter.points)
-    return Shapes(mesh, "one mesh, whose nodes move", nodes, True, slack=SLACK * error, warnings=warnings)
+    return Shapes(
+        mesh,
+        "one mesh, whose nodes move",
+        nodes,
+        True,
+        slack=min(SLACK * error, MOST_SLACK * float(np.ptp(usual, axis=0).max())),
+        warnings=warnings,
+    )
 
 
 def _error(nodes: Followed, nodes_of: Callable[[int], Array], count: int) -> float:
@@ -157,7 +180,10 @@ def _folded_share(region: Region, coordinates: Array) -> float:
     """Of the volume of the cells, which that of the moved ones would have if they were inside out."""
     if region.pieces is None or not region.has_cells:
         return 0.0
-    before, after = (places[region.pieces.simplices[:, 1:]] - places[region.pieces.simplices[:, :1]] for places in (region.coordinates, coordinates))
+    before, after = (
+        places[region.pieces.simplices[:, 1:]] - places[region.pieces.simplices[:, :1]]
+        for places in (region.coordinates, coordinates)
+    )
     if before.shape[1] < before.shape[2]:  # A surface may turn as it likes; only its neighbours could tell.
         return 0.0
     old, new = np.linalg.det(before), np.linalg.det(after)
@@ -179,8 +205,8 @@ def _folds(region: Region, nodes: Followed, points: Array) -> list[str]:
 
 def _on_a_grid(region: Region, skins: Sequence[Skin], odd: Array) -> Shapes:
     cause = (
-        f"The shape of run{'s' * (len(odd) > 1)} {listed(odd, MOST_NAMED_RUNS)} cannot be morphed into that of "
-        "the others, as when it has a hole or a part more"
+        f"The shape of run{'s' * (len(odd) > 1)} {listed(odd, MOST_NAMED_RUNS)} cannot be morphed into "
+        "that of the others, as when it has a hole or a part more"
     )
     low = np.min([skin.points.min(axis=0) for skin in skins], axis=0)
     high = np.max([skin.points.max(axis=0) for skin in skins], axis=0)

@@ -45,7 +45,10 @@ class Skin:
         if region.pieces:
             tables[-1] = _without_inner(region, tables[-1])
         used = np.unique(np.concatenate([table.ravel() for table in tables]))
-        self.points, self._tables = region.coordinates[used], [np.searchsorted(used, table) for table in tables]
+        self.points, self._tables = (
+            region.coordinates[used],
+            [np.searchsorted(used, table) for table in tables],
+        )
         self.corners = self._tables if self._cloud else [*self._tables[:-1], self._tables[-1][:, :-1]]
         self.facets = self.at(self.points)
 
@@ -69,7 +72,9 @@ class Skin:
             across, centres = np.eye(dimension) - along @ along.mT, places.mean(axis=1)
             behind = centres - points[table[:, -1]]
             normals = (across @ behind[..., None])[..., 0] if is_rim else _normals(edges)
-            facing = np.c_[normals / norms(normals)[:, None], np.full(len(table), is_rim * len(self._tables) > 1)]
+            facing = np.c_[
+                normals / norms(normals)[:, None], np.full(len(table), is_rim * len(self._tables) > 1)
+            ]
             sizes = np.ptp(places, axis=1).max(axis=1) if edges.shape[1] else norms(behind)
             parts.append((centres, across, facing, np.maximum(self._widening * sizes, TINY)))
         return Facets(*map(np.concatenate, zip(*parts, strict=True)))
@@ -116,5 +121,7 @@ def _oriented(points: Array, simplices: Array) -> Array:
     middles = np.column_stack([np.bincount(patches, column) for column in corners.mean(axis=1).T])
     outward = corners.mean(axis=1) - middles[patches] / np.bincount(patches)[patches, None]
     slanted = np.sqrt([2, 3, 5])[: points.shape[1]]  # which no flat surface is likely to contain
-    sides = np.where(is_closed, np.bincount(patches, np.einsum("fd,fd->f", normals, outward)), totals @ slanted)
+    sides = np.where(
+        is_closed, np.bincount(patches, np.einsum("fd,fd->f", normals, outward)), totals @ slanted
+    )
     return np.where(((front > back) != (sides[patches] < 0))[:, None], simplices[:, ::-1], simplices)

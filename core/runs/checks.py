@@ -145,7 +145,9 @@ def _numbers(values: Fields, name: str) -> Array:
         array = np.asarray(values)
     except ValueError:
         remedy = ", or give each as a Run with its own mesh or times" * (name == "fields")
-        raise InputError(f"The rows of {name} differ in length; give every run the same shape{remedy}.") from None
+        raise InputError(
+            f"The rows of {name} differ in length; give every run the same shape{remedy}."
+        ) from None
     if array.dtype.kind not in "biufc":
         raise InputError(f"The {name} are of type {array.dtype}; give numbers.")
     return array

@@ -14,7 +14,7 @@ ODD = 2.0  # a run has failed if its count of NaN, or of lone ones, passes the u
 
 
 def failed_beside_a_moving_mask(points: Array, values: Array, broken: Array) -> Array | None:
-    """Which runs have failed, if the others show a mask that moves. `broken` ones differ from the common mask."""
+    """Which runs have failed, if the others show a mask that moves. `broken` ones have more NaN."""
     if broken.sum() < max(FEWEST_RUNS, LEAST_SHARE * len(values)):
         return None
     counts, lone = np.transpose([(mask.sum(), _lone(mask)) for mask in map(np.isnan, values)])

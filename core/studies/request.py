@@ -131,7 +131,9 @@ def _distributions(card: Card, request: StatisticsRequest) -> dict[str, Distribu
 
 def _rows(card: Card, request: StatisticsRequest, uniform: Array) -> Array:
     distributions = _distributions(card, request)
-    named = zip(card.parameter_names, parameters_of(card.description), design_bounds(card), uniform.T, strict=True)
+    named = zip(
+        card.parameter_names, parameters_of(card.description), design_bounds(card), uniform.T, strict=True
+    )
     return np.column_stack(
         [_column(distributions.get(name), one, bounds, column) for name, one, bounds, column in named]
     )

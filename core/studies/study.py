@@ -2,17 +2,19 @@
 
 from collections.abc import Callable
 from functools import reduce
+from math import prod
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from ..card import placement_outputs
 from ..pipeline.constraints import Constrain
 from ..runs.box import Box
 from ..runs.layout import Layout
 from ..support import parallel
-from ..support.arrays import TINY, Array
+from ..support.arrays import TINY, Array, blocks
 from ..support.progress import Report, silent
 from ..surrogate import Surrogate
 from .moments import Sums, add_up, covariance
@@ -20,6 +22,7 @@ from .order import SampleStore, exceedance, quantiles
 from .request import StatisticsRequest, check_statistics, draw, probed_cells, quantile_levels
 from .spaces import Space, space_of
 
+BY_VALUE = ("mean", "std", "mean_error", "std_error", "quantiles", "sobol_first", "sobol_total", "exceedance")
 PILOT_SAMPLES = 1024  # that find the study's principal directions; fewer would miss faint ones
 HISTOGRAM_VALUES = 2**23  # that are predicted at a time for histograms
 STILL = 1e-9  # a cell whose deviation is below this share of the largest has no Sobol' indices,
@@ -60,10 +63,26 @@ def statistics(
                 space, store.all(), thresholds, lambda done: report("counting", 0.9 + 0.1 * done)
             )
             arrays["exceedance"] = layout.shaped(shares[None])[0]
+    arrays |= _placement(surrogate, rows[:PILOT_SAMPLES], arrays)
     if request.probes:
         arrays |= _histograms(surrogate, rows, probed_cells(card, request), request.bins)
     arrays |= {"outside_share": surrogate.outside(rows).mean(), "n_samples": np.array(len(rows))}
     return {name: np.asarray(array) for name, array in arrays.items()}
+
+
+def _placement(surrogate: Surrogate, rows: Array, arrays: dict[str, Array]) -> dict[str, Array]:
+    """Statistics follow each node, so they lie on the mean shape. A value that a mask may hide has none."""
+    card = surrogate.card
+    parts = [rows[part] for part in blocks(len(rows), 3 * prod(card.field_shape))]
+    found: dict[str, Array] = {
+        name: np.asarray(sum(getattr(surrogate, name)(part).sum(axis=0) for part in parts)) / len(rows)
+        for name in placement_outputs(card)
+    }
+    if "mask" not in card.varying:
+        return found
+    share = np.asarray(sum(np.isnan(surrogate.predict(part)).sum(axis=0) for part in parts)) / len(rows)
+    hidden = {name: np.where(share > 0, np.nan, arrays[name]) for name in BY_VALUE if name in arrays}
+    return found | hidden | {"masked_share": share}
 
 
 def _sampled(

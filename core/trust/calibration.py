@@ -39,7 +39,9 @@ def fit_error_bars(study: Study, domain: Domain, held_out: HeldOut) -> tuple[Err
         usual = np.maximum(problem.sizes, TINY) * np.median(errors / np.maximum(problem.sizes, TINY))
         errors = errors**OWN_ERROR * usual ** (1 - OWN_ERROR)
     size = fit_error_size(places, errors, queries)
-    bars, coverage = calibrate(metric, size, regions, residuals, spacing.importance, problem.design.unrelated_count)
+    bars, coverage = calibrate(
+        metric, size, regions, residuals, spacing.importance, problem.design.unrelated_count
+    )
     if parted and (regimes := problem.design.regimes):
         heights = np.sqrt(layout.by_cell(parted.squared_jump[None])[0])
         bars = replace(bars, jump=Jump(regimes.border, parted.width, heights))

@@ -21,6 +21,8 @@ ROUNDING = 1e-13  # fields that vary by less, against their size, are the same i
 # The card warns beyond these. Stricter ones would warn of useful models, and teach users to ignore it.
 POOR_ERROR = 0.1
 POOR_VARIATION_ERROR = 0.25
+MOSTLY = 0.5  # of the error: where resampling loses more, the fit is not to blame,
+COARSE_ERROR = 0.05  # and the card warns of the meshes from here on
 RUNS_PER_PARAMETER = 5
 FEW_DECIDE = 5.0  # a mean this many times the median rests on a few runs,
 NEGLIGIBLE_ERROR = 1e-9  # which does not matter below this
@@ -37,7 +39,13 @@ def component_errors(residuals: Residuals) -> Array:
 
 
 def summarise(
-    residuals: Residuals, errors: Array, by_component: Mapping[str, Array], runs: Array, importance: Array, scheme: str, coverage: float
+    residuals: Residuals,
+    errors: Array,
+    by_component: Mapping[str, Array],
+    runs: Array,
+    importance: Array,
+    scheme: str,
+    coverage: float,
 ) -> Validation:
     """`runs` are the runs' numbers in the dataset."""
     missed, varied = (
@@ -70,7 +78,13 @@ def worst(errors: Array) -> Array:
 def concerns(validation: Validation, points: Array) -> list[str]:
     """Plain warnings about a model of runs at these points."""
     found, dimension = [], points.shape[1]
-    if validation.mean_error > POOR_ERROR or validation.variation_error > POOR_VARIATION_ERROR:
+    if validation.mean_error * MOSTLY < (validation.resampling_error or 0):
+        if validation.mean_error > COARSE_ERROR:
+            found.append(
+                f"Held-out runs are off by {validation.mean_error:.1%}, mostly because values change when "
+                "they are carried between meshes or times; finer ones would help more than further runs."
+            )
+    elif validation.mean_error > POOR_ERROR or validation.variation_error > POOR_VARIATION_ERROR:
         found.append(
             f"The model is poor: held-out runs are off by {validation.mean_error:.1%} on average, which is "
             f"{validation.variation_error:.0%} of their variation; add runs, or check the worst runs."

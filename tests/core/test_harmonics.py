@@ -21,7 +21,9 @@ def smooth(points):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.parametrize("groups", [[], [Groups(np.arange(8).reshape(2, 4), 1.0), Groups(np.arange(2, 9)[None], 0.3)]])
+@pytest.mark.parametrize(
+    "groups", [[], [Groups(np.arange(8).reshape(2, 4), 1.0), Groups(np.arange(2, 9)[None], 0.3)]]
+)
 @pytest.mark.parametrize("kind", [Loss, Likelihood])
 def test_the_gradient_of_the_loss_matches_differences(family, groups, kind):
     loss = kind(family, POINTS, smooth(POINTS), np.linspace(1, 2, len(POINTS)), groups)

@@ -14,7 +14,7 @@ from app.formats.runs import read_runs
 from app.formats.workspace import Upload, Workspace
 from app.settings import Settings
 from core import InputError, Variable
-from core.fields import mesh_arrays
+from core.fields import RunFile, mesh_arrays, open_fields
 from tests.formats.files import CURVES, NAMES, PARAMETERS, table
 
 SETTINGS = Settings()
@@ -31,9 +31,10 @@ def read(sent, /, **options):
     with tempfile.TemporaryDirectory() as folder:
         uploads = _uploads(sent, Path(folder))
         runs = read_runs(Workspace.of(uploads, Path(folder), SETTINGS, Choices(**options)), uploads, None)
+        stored = open_fields(runs.fields_file)
         return SimpleNamespace(
             **vars(runs),
-            fields=np.load(runs.fields_file),
+            fields=list(stored) if isinstance(stored, RunFile) else np.array(stored),
             mesh=mesh_arrays(runs.description.mesh),
             component_axis=runs.description.component_axis,
         )

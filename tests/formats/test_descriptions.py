@@ -240,10 +240,11 @@ def test_a_run_in_another_unit_is_refused():
     assert_mentions(refusal(read, study), "run3.csv", "T is in °C", "K")
 
 
-def test_runs_at_other_times_get_a_warning():
+def test_runs_at_other_times_keep_those():
     study = {f"run{run}.npz": npz(u=CURVES[run], t=LINE * (1 + (run == 4))) for run in range(12)}
-    runs = read(study | {"parameters.csv": table(PARAMETERS, NAMES)})
-    assert_mentions(runs.warnings, "values of t differ between runs")
+    study["parameters.csv"] = table(PARAMETERS, NAMES)
+    assert [run.times[-1] for run in read(study).fields[3:6]] == [LINE[-1], 2 * LINE[-1], LINE[-1]]
+    assert_mentions(read(study, own_points=False).warnings, "values of t differ between runs")
 
 
 @pytest.mark.parametrize("rows", ["a (kN),c\n1,2\n", "a,c\nkN,m\n1,2\n"])

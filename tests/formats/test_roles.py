@@ -91,8 +91,8 @@ def test_names_of_rows_line_them_up():
 
 def test_ids_line_up_a_mesh_that_moves():
     runs = read(runs_of(["node", "x", "y"], lambda run: [NODES, *(PLACES * (1 + run)).T]))
-    assert_runs(runs, PARAMETERS, CURVES)
-    assert_mentions(runs.warnings, "points differ")
+    np.testing.assert_array_equal([run.values for run in runs.fields], CURVES)
+    np.testing.assert_array_equal(runs.fields[3].mesh.coordinates, PLACES * 4)
 
 
 def test_ids_tell_apart_nodes_at_one_place():
@@ -102,17 +102,22 @@ def test_ids_tell_apart_nodes_at_one_place():
     assert_runs(read(runs_of(["x"], lambda run: [twice], reordered=False)), PARAMETERS, CURVES)
 
 
-def test_moved_points_in_another_order_are_refused():
+def test_moved_points_in_another_order_cannot_be_compared_by_row():
     places = np.array(list(itertools.product(range(12), repeat=2)), float)
 
     def moved(run, order):
         return table(np.c_[places * [1 + run, 1], np.sin(run + places[:, 0])][order], ["x", "y", "u"])
 
     assert_mentions(
-        read(DOE | {f"run{run}.csv": moved(run, slice(None)) for run in range(12)}).warnings, "points differ"
+        read(
+            DOE | {f"run{run}.csv": moved(run, slice(None)) for run in range(12)}, own_points=False
+        ).warnings,
+        "points differ",
     )
     sent = {f"run{run}.csv": moved(run, np.random.default_rng(run).permutation(144)) for run in range(12)}
-    assert_mentions(refusal(read, DOE | sent), "another order", "node numbers")
+    assert_mentions(refusal(read, DOE | sent, own_points=False), "another order", "node numbers")
+    run = read(DOE | sent).fields[2]
+    np.testing.assert_allclose(run.values, np.sin(2 + run.mesh.coordinates[:, 0] / 3))
 
 
 def test_other_nodes_are_refused():

@@ -24,5 +24,12 @@ def frd_block(path, name, count):
     return np.array([[float(row[12 * at : 12 * at + 12]) for at in range(count)] for row in rows])
 
 
+def frd_nodes(path):
+    block = path.read_text().partition("    2C")[2].partition("\n -3")[0]
+    return np.array(
+        [[float(line[13 + 12 * at : 25 + 12 * at]) for at in range(3)] for line in block.splitlines()[1:]]
+    )
+
+
 def relative_error(values, truth):
     return np.linalg.norm(values - truth) / np.linalg.norm(truth)

@@ -3,9 +3,10 @@
 import shlex
 
 import numpy as np
+import pytest
 
 from tests.examples.tools import EXAMPLES, need
-from tests.solvers.outputs import foam_flow, frd_block, relative_error
+from tests.solvers.outputs import foam_flow, frd_block, frd_nodes, relative_error
 
 
 def script(solver, name):
@@ -54,3 +55,17 @@ def test_ngspice(shell, server, tmp_path):
     assert relative_error(field, np.transpose(voltages)) < 0.01
     s = 2j * np.pi * frequency.real
     assert relative_error(field[:, 1], 1 / (1 + s * 470 * 75e-9 + s**2 * 10e-3 * 75e-9)) < 0.01
+
+
+def test_gmsh_meshes_each_shape_afresh_for_calculix(shell, server, tmp_path):
+    need("gmsh", "ccx")
+    printed = shell(f"{script('gmsh', 'study.sh')}; {script('gmsh', 'solve.sh')} fresh 47 9.5", tmp_path)
+    assert "Warning" not in printed
+    results, card = tmp_path / "fresh" / "strip.frd", server.client.card("strip")
+    [stress], truth = (
+        server.client.predict("strip", [47, 9.5], points=frd_nodes(results)),
+        frd_block(results, "STRESS", 6),
+    )
+    assert "morphed" in card["settings"]["mesh"]
+    assert relative_error(stress, truth) < 0.05
+    assert stress[:, 0].max() == pytest.approx(truth[:, 0].max(), rel=0.04)

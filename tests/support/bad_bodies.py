@@ -4,7 +4,12 @@ _ROW = '"parameters": [1.5, 0.5]'
 _CALL = '"name": "MODEL", "outWrt": 0, "inWrt": 0'
 _INPUT = f'{_CALL}, "input": [[1.5, 0.5]]'
 _ROWS = ['{"parameters": @}', '{"parameters": [@]}', f'{{{_ROW}, "probes": @}}', f'{{{_ROW}, "probes": [@]}}']
-_ROWS += [f'{{{_ROW}, "output": @}}', f'{{{_ROW}, "slice": @}}']
+_ROWS += [
+    f'{{{_ROW}, "output": @}}',
+    f'{{{_ROW}, "slice": @}}',
+    f'{{{_ROW}, "points": @}}',
+    f'{{{_ROW}, "times": @}}',
+]
 _CONFIG = [f'{{{_INPUT}, "config": {{"probes": @}}}}']
 
 PLACES = {

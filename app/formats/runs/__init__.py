@@ -3,8 +3,6 @@
 import contextlib
 from collections.abc import Sequence
 
-import numpy as np
-
 from app.errors import InvalidInputError, ServiceError, UnsupportedFormatError
 from app.formats.contents import Contents
 from app.formats.limits import allow_time_for
@@ -12,7 +10,7 @@ from app.formats.names import last_part
 from app.formats.readers import read
 from app.formats.readers.assignments import read_assignments
 from app.formats.runs.arrays import runs_in_arrays
-from app.formats.runs.checked import CheckedRuns, checked
+from app.formats.runs.checked import CheckedRuns, checked, stored_fields
 from app.formats.runs.columns import fields_in_table, runs_in_table
 from app.formats.runs.found import Fields, Parameters
 from app.formats.runs.named_values import parameters_in_names
@@ -30,7 +28,7 @@ from app.formats.runs.study import Study, is_readable, read_extras, study_of, un
 from app.formats.tables.text import mentioning_encoding
 from app.formats.workspace import Upload, Workspace
 
-__all__ = ["CheckedRuns", "read_runs"]
+__all__ = ["CheckedRuns", "read_runs", "stored_fields"]
 
 
 def read_runs(workspace: Workspace, uploads: Sequence[Upload], earlier: CheckedRuns | None) -> CheckedRuns:
@@ -39,7 +37,7 @@ def read_runs(workspace: Workspace, uploads: Sequence[Upload], earlier: CheckedR
         allow_time_for(earlier.fields_file.stat().st_size)
         workspace.expected_names = earlier.parameter_names
         workspace.expected_words = [parameter.words for parameter in earlier.description.parameters]
-        workspace.expected_shape = np.load(earlier.fields_file, mmap_mode="r").shape[1:]
+        workspace.expected_shape = stored_fields(earlier).values.shape[1:]
     with mentioning_encoding(workspace):
         study = study_of(uploads, workspace)
         try:

@@ -30,6 +30,7 @@ from app.formats.runs.found import (
     as_components,
     runs_first,
 )
+from app.formats.runs.own_points import has_offsets, keys_of_long_arrays, runs_by_offsets
 from app.formats.runs.pairing import by_labels
 from app.formats.runs.parameters import from_arrays, keys_called, named_keys
 from app.formats.runs.shapes import fields_by_shape, parameters_by_shape
@@ -42,6 +43,16 @@ def runs_in_arrays(
 ) -> tuple[Parameters, Fields]:
     """Numbered arrays or groups (run1, run2...) may each be one run, or else be arrays like any other."""
     contents, scalars = _without_scalars(with_named_axes(contents, workspace), workspace)
+    if has_offsets(contents):
+        rest = contents.without(list(keys_of_long_arrays(contents).values()))
+        if not given and not (keys := named_keys(rest, workspace)):
+            raise InvalidInputError(
+                f"{contents.name} has offsets but no parameters; add an array of that name."
+            )
+        parameters = given or from_arrays(rest, keys, workspace)
+        return _with_scalars(parameters, scalars), runs_by_offsets(
+            contents.without([] if given else keys), parameters, workspace
+        )
     series = _series(contents)
     readings = [contents, _with_series_stacked(contents, series, workspace)] if series else [contents]
     if any(len(keys) > MOST_COMPONENTS for keys in series.values()):

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from app.formats.contents import Contents, Table
 from app.formats.names import axis_kind, is_axis_or_time, last_part, listed, plain
-from app.formats.runs.found import Fields, check_units
+from app.formats.runs.found import Fields, check_units, compare_by_position
 from app.formats.runs.stated import Stated, stated, stated_numbers, with_stated_units
 from app.formats.workspace import Workspace
 from core import Axis, Description, InputError, Variable
@@ -96,9 +96,10 @@ def check_axes(fields: Fields, earlier: Fields, place: str, workspace: Workspace
         if axis.values is None or other.values is None:
             continue
         if np.abs(axis.values - other.values).max() > _PRINTED * np.abs(other.values).max():
-            workspace.warn(
+            compare_by_position(
                 f"The values of {other.name or 'an axis'} differ between runs; fields are compared by "
-                "position, and described by the first run's values."
+                "position, and described by the first run's values.",
+                workspace,
             )
 
 

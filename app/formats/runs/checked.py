@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,13 +16,14 @@ from app.formats.names import listed, printable
 from app.formats.plan import PairedRow, Plan
 from app.formats.runs.description import description_of, with_description
 from app.formats.runs.found import Fields, Parameters, default_names
+from app.formats.runs.own_points import on_the_points_of, what_differs
 from app.formats.runs.parameter_roles import warn_of_lone_words, warn_of_results
 from app.formats.runs.parameters import arranged, one_table
-from app.formats.runs.parts import concatenate, like
+from app.formats.runs.parts import concatenate, following
 from app.formats.runs.stated import stated_units
 from app.formats.workspace import Workspace, copy_array, kept_dtype
 from core import Description, Variable
-from core.fields import check_codes, worded_rows
+from core.fields import RunFile, check_codes, open_fields, worded_rows
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class CheckedRuns:
     title: str
     parameters: NDArray[Any]
     parameter_names: list[str]
-    fields_file: Path  # a C-ordered .npy
+    fields_file: Path  # a C-ordered .npy, or a `RunFile`
     component_names: list[str] | None
     description: Description
     scalars: NDArray[Any] | None = None  # a column for each of the description's
@@ -46,30 +47,37 @@ def checked(
     uploaded = parameters = _as_stated(parameters, workspace)
     if parameters.lines and parameters.names and not (earlier or workspace.choices.parameters):
         warn_of_results(parameters, workspace)
-    blocks = [fields.values]
+    joined: list[NDArray[Any]] | Fields = fields if fields.own else [fields.values]
+    n_new, files = len(fields), list(fields.files)
     if earlier:
         title, parameters = earlier.title, _after(earlier, parameters)
-        old = Fields(_mapped(earlier.fields_file), "", earlier.component_names)
-        old = with_description(old, earlier.description)
-        blocks = [old.values, like(old, fields, "the upload", workspace)]
-        fields = _described_as(old, fields)
+        old = with_description(stored_fields(earlier), earlier.description)
+        joined = following(old, [(fields, "the upload")], workspace)
+        fields = (
+            replace(joined, source=fields.source, files=files)
+            if isinstance(joined, Fields)
+            else _described_as(old, fields)
+        )
     names, count = parameters.names or default_names(parameters.values.shape[1]), len(parameters.values)
     workspace.check_runs(count)
-    path, files = _in_one_file(blocks, workspace), list(fields.files)
-    first_new = count - len(fields.values)
+    path = fields.own.path if fields.own else _in_one_file(cast(list[NDArray[Any]], joined), workspace)
+    first_new = count - n_new
     try:
-        warnings = core.check_runs(parameters.values, _mapped(path), names)
+        warnings = core.check_runs(parameters.values, open_fields(path), names)
     except core.InputError:
-        if not (broken := core.broken_runs(parameters.values, _mapped(path))):
+        if not (broken := core.broken_runs(parameters.values, open_fields(path))):
             raise
-        _refuse_or_warn(
-            [run - first_new for run in broken if run >= first_new] or broken, uploaded, fields, workspace
-        )
+        own = [run - first_new for run in broken if run >= first_new] or broken
+        _refuse_or_warn(own, n_new, uploaded, fields, workspace)
         kept = np.delete(np.arange(count), broken)
         parameters, path = parameters.with_rows(kept.tolist()), _only_runs(path, kept, workspace)
         files = [files[run - first_new] for run in kept if run >= first_new] if files else []
-        warnings = core.check_runs(parameters.values, _mapped(path), names)
-    _check_variation(_mapped(path), fields.source)
+        warnings = core.check_runs(parameters.values, open_fields(path), names)
+    if isinstance(stored := open_fields(path), RunFile):
+        fields = on_the_points_of(stored, fields)
+        workspace.note(what_differs(stored))
+    else:
+        _check_variation(stored, fields.source)
     parameters = _without_unused_words(parameters)
     warn_of_lone_words(parameters, workspace)
     description = replace(description_of(fields, parameters.variables), scalars=tuple(parameters.scalars))
@@ -86,6 +94,14 @@ def checked(
         files,
         _with_rows(workspace.plan, parameters, names, files),
     )
+
+
+def stored_fields(runs: CheckedRuns) -> Fields:
+    """Without their description."""
+    stored = open_fields(runs.fields_file)
+    if isinstance(stored, RunFile):
+        return Fields(stored[0].values[np.newaxis], "the earlier runs", runs.component_names, own=stored)
+    return Fields(stored, "the earlier runs", runs.component_names)
 
 
 def _after(earlier: CheckedRuns, added: Parameters) -> Parameters:
@@ -147,7 +163,9 @@ def _understood(
         lines.append(f"The field is {known_text}.")
     if fields.mesh and (len(fields.mesh) > 1 or len(fields.coordinates) > 1):
         cells_text = f" and {len(fields.mesh['cell_types'])} cells" if "cell_types" in fields.mesh else ""
-        lines.append(f"The mesh has {len(fields.mesh['coordinates'])} points{cells_text}.")
+        lines.append(
+            f"The {'first ' * bool(fields.own)}mesh has {len(fields.mesh['coordinates'])} points{cells_text}."
+        )
     return [*lines, *dict.fromkeys(workspace.notes), *plan.in_words()]
 
 
@@ -204,11 +222,6 @@ def _in_words(description: Description) -> str:
     return f"{what or 'given'} over {where}" if where else what
 
 
-def _mapped(path: Path) -> NDArray[Any]:
-    array: NDArray[Any] = np.load(path, mmap_mode="r")
-    return array
-
-
 def _in_one_file(blocks: Sequence[NDArray[Any]], workspace: Workspace) -> Path:
     dtype = np.result_type(*(kept_dtype(block.dtype) for block in blocks))
     shape = (sum(map(len, blocks)), *blocks[0].shape[1:])
@@ -225,13 +238,14 @@ def _file_of(array: NDArray[Any], dtype: np.dtype[Any]) -> Path | None:
     """The .npy file that is this very array already, which saves copying it."""
     if not isinstance(array, np.memmap) or not array.filename or array.dtype != dtype:
         return None
-    stored = _mapped(Path(array.filename))
+    stored = np.load(array.filename, mmap_mode="r")
     same = (stored.shape, stored.strides, stored.dtype) == (array.shape, array.strides, dtype)
     return Path(array.filename) if same and stored.flags.c_contiguous else None
 
 
 def _only_runs(path: Path, kept: NDArray[Any], workspace: Workspace) -> Path:
-    source = _mapped(path)
+    if isinstance(source := open_fields(path), RunFile):
+        return RunFile.write(workspace.new_path(), map(source.__getitem__, kept.tolist())).path
     target = allocate_array(new_path := workspace.new_path(), (len(kept), *source.shape[1:]), source.dtype)
     for position, run in enumerate(kept):
         copy_array(source[run, ...], target[position, ...])
@@ -239,7 +253,7 @@ def _only_runs(path: Path, kept: NDArray[Any], workspace: Workspace) -> Path:
 
 
 def _refuse_or_warn(
-    broken: Sequence[int], parameters: Parameters, fields: Fields, workspace: Workspace
+    broken: Sequence[int], count: int, parameters: Parameters, fields: Fields, workspace: Workspace
 ) -> None:
     def place(run: int) -> str:
         bad_row = run < len(parameters.lines) and not np.isfinite(parameters.values[run]).all()
@@ -248,7 +262,7 @@ def _refuse_or_warn(
         return f"{run} ({fields.files[run]})" if run < len(fields.files) else str(run)
 
     runs = f"Run{'s' * (len(broken) > 1)} {listed(map(place, broken), 30)}"
-    if len(broken) >= len(fields.values):
+    if len(broken) >= count:
         raise InvalidInputError(
             "Every run holds NaN, infinite or missing values, and not in the same cells as a mask would; "
             "repair the runs, or make the same cells NaN in all of them."

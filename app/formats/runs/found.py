@@ -12,7 +12,7 @@ from app.formats.contents import Contents, with_unit
 from app.formats.names import last_part, listed, squeezed
 from app.formats.workspace import Workspace, copy_array
 from core import Axis, Variable
-from core.fields import code_of, spelled_alike
+from core.fields import RunFile, code_of, spelled_alike
 from core.fields.cells import MeshArrays
 
 MOST_PARAMETERS = 64  # as in core: a wider array is not taken for parameters
@@ -123,6 +123,33 @@ class Fields:
     coordinates: Sequence[Variable] = ()  # the columns of the mesh's coordinates
     on_cells: bool = False
     mesh_along: Sequence[int] = ()  # the axes that run over the mesh, where a file states them
+    own: RunFile | None = None  # runs with their own mesh or times; the rest then describes the first alone
+
+    def __len__(self) -> int:
+        return len(self.own or self.values)
+
+
+class OtherPointsError(InvalidInputError):
+    """A run's field does not fit the points or the times of another."""
+
+
+class MovedError(Exception):
+    """The runs have their own points or times, so they must be kept apart."""
+
+
+class NoPlacesError(Exception):
+    """Runs cannot be kept apart, since nothing says where their values lie."""
+
+
+def may_be_apart(workspace: Workspace) -> bool:
+    return not workspace.by_position and workspace.choices.own_points is not False
+
+
+def compare_by_position(warning: str, workspace: Workspace) -> None:
+    """For fields of one shape on other points, which is the last resort."""
+    if may_be_apart(workspace):
+        raise MovedError
+    workspace.warn(warning)
 
 
 def default_names(count: int) -> list[str]:

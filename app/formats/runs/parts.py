@@ -13,7 +13,16 @@ from app.formats.contents import Contents, Table
 from app.formats.names import listed, select
 from app.formats.runs.arrays import named_fields
 from app.formats.runs.axes import check_axes
-from app.formats.runs.found import MOST_COMPONENTS, Fields, Parameters, check_units
+from app.formats.runs.found import (
+    MOST_COMPONENTS,
+    Fields,
+    MovedError,
+    Parameters,
+    check_units,
+    compare_by_position,
+    may_be_apart,
+)
+from app.formats.runs.own_points import has_offsets, kept_apart, together_or_apart, with_components_in
 from app.formats.runs.parameter_roles import with_text_parameters
 from app.formats.runs.parameters import named_keys, stacked_rows
 from app.formats.runs.row_matching import Keys, in_order_of
@@ -29,6 +38,8 @@ def holds_whole_runs(contents: Contents, workspace: Workspace) -> bool:
             and not contents.arrays
             and _has_columns(contents.table, workspace)
         )
+    if has_offsets(contents):
+        return True
     if contents.mesh or contents.steps or not (keys := named_keys(contents, workspace)):
         return False
     shape = contents.arrays[keys[0]].shape
@@ -47,24 +58,52 @@ def one_after_another(
     parts: Sequence[tuple[Parameters, Fields]], places: Sequence[str], workspace: Workspace
 ) -> tuple[Parameters, Fields]:
     parameters, fields = stacked_rows([own for own, _ in parts], places), parts[0][1]
-    blocks = [like(fields, own, place, workspace) for (_, own), place in zip(parts, places, strict=True)]
     workspace.check_runs(count := len(parameters.values))
-    values = workspace.allocate((count, *blocks[0].shape[1:]), np.result_type(*blocks), "the fields")
-    concatenate(blocks, values)
-    files = [place for place, block in zip(places, blocks, strict=True) for _ in range(len(block))]
-    source = f"{fields.source}, and so on in {len(parts)} files"
-    return with_text_parameters(parameters, workspace), replace(
-        fields, values=values, source=source, files=files
+    joined = following(
+        fields, [(own, place) for (_, own), place in zip(parts[1:], places[1:], strict=True)], workspace
     )
+    if not isinstance(joined, Fields):
+        values = workspace.allocate((count, *joined[0].shape[1:]), np.result_type(*joined), "the fields")
+        concatenate(joined, values)
+        joined = replace(fields, values=values)
+    files = [place for place, (_, own) in zip(places, parts, strict=True) for _ in range(len(own))]
+    source = f"{fields.source}, and so on in {len(parts)} files"
+    return with_text_parameters(parameters, workspace), replace(joined, source=source, files=files)
 
 
-def like(earlier: Fields, fields: Fields, place: str, workspace: Workspace) -> NDArray[Any]:
+def following(
+    first: Fields, later: Sequence[tuple[Fields, str]], workspace: Workspace
+) -> list[NDArray[Any]] | Fields:
+    """The blocks of one array, or else all the runs kept apart. Each later part comes with its place."""
+
+    def together() -> list[NDArray[Any]]:
+        others = [own for own, _ in later if own.values.shape[1:] != first.values.shape[1:]]
+        if first.own or any(own.own for own, _ in later):
+            if workspace.by_position:
+                raise InvalidInputError("Only some of the runs have their own points.")
+            raise MovedError
+        if len(others) > 1 and may_be_apart(workspace):
+            raise MovedError
+        return [first.values, *(_like(first, own, place, workspace) for own, place in later)]
+
+    def apart() -> list[NDArray[Any]] | Fields:
+        def alike(own: Fields, place: str) -> Fields:
+            order = _component_order(first, own, place)
+            return own if order is None else with_components_in(order, own, workspace)
+
+        return kept_apart([first, *(alike(own, place) for own, place in later)], workspace)
+
+    return together_or_apart(together, apart, workspace)
+
+
+def _like(earlier: Fields, fields: Fields, place: str, workspace: Workspace) -> NDArray[Any]:
     """The values of `fields`, with their components in the order of the `earlier` ones."""
-    values, own, wanted = fields.values, fields.component_names, earlier.component_names
+    values = fields.values
     if values.shape[1:] != earlier.values.shape[1:]:
+        advice = ", or set own_points=true if each has its own" * may_be_apart(workspace)
         raise InvalidInputError(
             f"The fields of {place} have shape {values.shape[1:]}, and the earlier ones "
-            f"{earlier.values.shape[1:]}; send only runs on the same grid or mesh."
+            f"{earlier.values.shape[1:]}; send only runs on the same grid or mesh{advice}."
         )
     check_units(fields.coordinates, earlier.coordinates, place)
     points = [one.mesh["coordinates"] for one in (fields, earlier) if one.mesh]
@@ -75,9 +114,15 @@ def like(earlier: Fields, fields: Fields, place: str, workspace: Workspace) -> N
         values = _on_earlier_points(earlier, fields, place, workspace)
     else:
         check_axes(fields, earlier, place, workspace)
+    order = _component_order(earlier, fields, place)
+    return values if order is None else np.take(values, order, axis=(fields.component_axis or 0) + 1)
+
+
+def _component_order(earlier: Fields, fields: Fields, place: str) -> list[int] | None:
+    own, wanted = fields.component_names, earlier.component_names
     if not own or not wanted or own == wanted:
         check_units(fields.components, earlier.components, place)
-        return values
+        return None
     if sorted(own) != sorted(wanted) or fields.component_axis is None:
         raise InvalidInputError(
             f"The fields of {place} have the components {listed(own)}, and the earlier ones "
@@ -85,7 +130,7 @@ def like(earlier: Fields, fields: Fields, place: str, workspace: Workspace) -> N
         )
     order = [own.index(name) for name in wanted]
     check_units([fields.components[at] for at in order], earlier.components, place)
-    return np.take(values, order, axis=fields.component_axis + 1)
+    return order
 
 
 def _on_earlier_points(earlier: Fields, fields: Fields, place: str, workspace: Workspace) -> NDArray[Any]:
@@ -99,7 +144,9 @@ def _on_earlier_points(earlier: Fields, fields: Fields, place: str, workspace: W
             for run, field in enumerate(fields.values):
                 values[run], change = in_order_of(model, keys, field, place)
     if change == "moved":
-        workspace.warn("The new runs' points differ from the earlier ones; values are compared by position.")
+        compare_by_position(
+            "The new runs' points differ from the earlier ones; values are compared by position.", workspace
+        )
     return values
 
 

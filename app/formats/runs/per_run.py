@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,7 +15,15 @@ from app.formats.limits import allow_time_for
 from app.formats.names import axis_kind, listed
 from app.formats.runs.axes import check_axes
 from app.formats.runs.description import described
-from app.formats.runs.found import Fields, check_units
+from app.formats.runs.found import (
+    Fields,
+    MovedError,
+    OtherPointsError,
+    check_units,
+    compare_by_position,
+    may_be_apart,
+)
+from app.formats.runs.own_points import in_order_of_ids, in_run_order, kept_apart, together_or_apart
 from app.formats.runs.recipes import Recipe, recipe_for
 from app.formats.runs.row_matching import Keys, in_order_of
 from app.formats.runs.times import PRINTED, steps_of, time_choice
@@ -23,6 +31,7 @@ from app.formats.workspace import Workspace, copy_array, kept_dtype
 from core import Axis, Variable
 
 _SAMPLES = 3  # runs from which the plan is made: enough for one odd run to be outvoted
+_CUT_OFF_SHARE = 0.25  # if no more of the runs differ in size from the rest, they are taken for broken
 _MOST_FAULTS = 8  # that one message spells out
 _BROKEN = (InvalidInputError, UnsupportedFormatError)
 
@@ -50,6 +59,19 @@ def stacked_runs(runs: Sequence[Run], extras: Contents, workspace: Workspace) ->
     """The fields of the sound runs, and the positions of those among all."""
     workspace.check_runs(len(runs))
     model, whole = _model(runs, workspace)
+    fields, kept = together_or_apart(
+        lambda: _in_one_array(runs, model, whole, extras, workspace),
+        lambda: _each_apart(runs, model, extras, workspace),
+        workspace,
+    )
+    what = "the columns " * bool(model.contents.table) + listed(model.recipe.names, 6)
+    source = f"{what} in {model.contents.name}, and so on for {len(kept)} runs"
+    return replace(fields, source=source, files=[runs[number].name for number in kept]), kept
+
+
+def _in_one_array(
+    runs: Sequence[Run], model: _Model, whole: Contents, extras: Contents, workspace: Workspace
+) -> tuple[Fields, list[int]]:
     n_files = sum(run.load is not None for run in runs)
     is_history = len(model.times) > 1
     shape = (n_files, *[len(model.times)] * is_history, *model.fields.values.shape[1:])
@@ -68,19 +90,76 @@ def stacked_runs(runs: Sequence[Run], extras: Contents, workspace: Workspace) ->
             kept += [number] if run.load else []
         except _BROKEN as fault:
             faults[number] = fault
+            others = sum(isinstance(one, OtherPointsError) for one in faults.values())
+            if others > max(1, _CUT_OFF_SHARE * n_files) and may_be_apart(workspace):
+                raise MovedError from None
             if 2 * len(faults) > n_files:  # Then the study is not of the kind that was planned.
                 raise next(iter(faults.values())) from None
     _refuse_or_drop(runs, faults, workspace)
-    what = "the columns " * bool(model.contents.table) + listed(model.recipe.names, 6)
-    source = f"{what} in {model.contents.name}, and so on for {len(kept)} runs"
-    fields = replace(model.fields, source=source, files=[runs[number].name for number in kept])
-    values = values if len(kept) == n_files else values[: len(kept)]
-    first = model.contents.arrays.get(model.recipe.names[0])
+    return _described(
+        values if len(kept) == n_files else values[: len(kept)], model, whole, extras, workspace
+    ), kept
+
+
+def _described(
+    values: NDArray[Any], model: _Model, whole: Contents, extras: Contents, workspace: Workspace
+) -> Fields:
+    first, is_history = model.contents.arrays.get(model.recipe.names[0]), len(model.times) > 1
     dimensions = list(first.axis_names) if first and not is_history else []
-    fields = _over_time(fields, values, model, whole) if is_history else replace(fields, values=values)
+    fields = (
+        _over_time(model.fields, values, model, whole) if is_history else replace(model.fields, values=values)
+    )
     return described(
         fields, model.contents.without(model.recipe.names).joined_with(extras), dimensions, workspace
-    ), kept
+    )
+
+
+def _each_apart(
+    runs: Sequence[Run], model: _Model, extras: Contents, workspace: Workspace
+) -> tuple[Fields, list[int]]:
+    """Each run is its own model, which its earlier times must be like."""
+    kept: list[int] = []
+    faults: dict[int, ServiceError] = {}
+
+    def read(whole: Contents) -> Fields:
+        steps = _finished_steps(whole, model, workspace)
+        times, last = np.array([step.time for step in steps]), steps[-1].load()
+        if (len(steps) > 1) != (len(model.times) > 1):
+            raise InvalidInputError(
+                f"{whole.name} has {len(steps)} times, and {model.contents.name} {len(model.times)}; "
+                "set the option time to pick one."
+            )
+        own = _Model(model.recipe, last, *model.recipe.take(last), times, model.time_choice)
+        check_units(own.fields.components, model.fields.components, own.fields.source)
+        values = own.fields.values
+        if len(steps) > 1:
+            values = workspace.allocate(
+                (1, len(steps), *values.shape[1:]), kept_dtype(values.dtype), whole.name
+            )
+            for at, step in enumerate(steps):
+                allow_time_for(1)
+                copy_array(_like(own, step.load(), workspace), values[0, at, ...])
+        fields = in_run_order(_described(values, own, whole, extras, workspace))
+        return in_order_of_ids(fields, own.keys.ids) if own.keys else fields
+
+    def sound() -> Iterator[Fields]:
+        for number, run in enumerate(runs):
+            allow_time_for(1)
+            try:
+                if run.load:
+                    fields = read(run.load())
+                    kept.append(number)
+                    yield fields
+            except _BROKEN as fault:
+                faults[number] = fault
+        if 2 * len(faults) > len(faults) + len(kept):
+            raise next(iter(faults.values()))
+
+    fields = kept_apart(sound(), workspace)
+    _refuse_or_drop(runs, faults, workspace)
+    if len(model.times) > 1:
+        workspace.plan.times = "its history, at its own times"
+    return fields, kept
 
 
 def _model(runs: Sequence[Run], workspace: Workspace) -> tuple[_Model, Contents]:
@@ -122,26 +201,32 @@ def _size(contents: Contents) -> int:
     return sum(math.prod(stored.shape) for stored in contents.arrays.values())
 
 
-def _steps(contents: Contents, model: _Model, workspace: Workspace) -> list[Step]:
+def _finished_steps(contents: Contents, model: _Model, workspace: Workspace) -> list[Step]:
     steps = steps_of(contents, model.time_choice)
-    times = np.array([step.time for step in steps])
-    if times[-1] == 0 and model.times[-1] > 0:
+    if steps[-1].time == 0 and model.times[-1] > 0:
         raise InvalidInputError(f"{contents.name} has only its initial state; run the solver.")
+    if contents.ends_in_a_line and not model.contents.ends_in_a_line:
+        workspace.warn(
+            f"{contents.name} ends within a line, unlike other runs; check that it was not cut off."
+        )
+    return steps
+
+
+def _steps(contents: Contents, model: _Model, workspace: Workspace) -> list[Step]:
+    steps = _finished_steps(contents, model, workspace)
+    times = np.array([step.time for step in steps])
     if len(times) != len(model.times):
-        raise InvalidInputError(
+        raise OtherPointsError(
             f"{contents.name} has {len(times)} times up to {times[-1]:g}, and {model.contents.name} "
             f"{len(model.times)} up to {model.times[-1]:g}; every run needs the same times, unless the "
             "option time picks one."
         )
     are_counts = len(times) == 1 and (contents.steady or not (times[0] % 1 or model.times[0] % 1))
     if not are_counts and np.abs(times - model.times).max() > PRINTED * np.abs(model.times).max():
-        workspace.warn(
+        warning = (
             "The times differ between runs; fields are compared step by step. Check that none was cut off."
         )
-    if contents.ends_in_a_line and not model.contents.ends_in_a_line:
-        workspace.warn(
-            f"{contents.name} ends within a line, unlike other runs; check that it was not cut off."
-        )
+        compare_by_position(warning, workspace) if len(times) > 1 else workspace.warn(warning)
     return steps
 
 
@@ -153,7 +238,7 @@ def _like(model: _Model, contents: Contents, workspace: Workspace) -> NDArray[An
         remedy = ", unless the option time picks one time" * bool(
             contents.steady or any(axis_kind(Variable(axis.name)) == "count" for axis in run.axes)
         )
-        raise InvalidInputError(
+        raise OtherPointsError(
             f"The field in {run.source} has shape {values.shape}, and the one in {first.source} has "
             f"{first.values.shape[1:]}; every run needs the same grid or mesh{remedy}."
         )
@@ -165,9 +250,10 @@ def _like(model: _Model, contents: Contents, workspace: Workspace) -> NDArray[An
     if change == "reordered":
         workspace.note(f"Some runs list their rows in another order, and were sorted like {first.source}.")
     elif change and not (run.mesh and np.array_equal(run.mesh["coordinates"], first.mesh["coordinates"])):
-        workspace.warn(
+        compare_by_position(
             f"The points differ between runs; values are compared row by row, "
-            f"on the points of {first.source}."
+            f"on the points of {first.source}.",
+            workspace,
         )
         return values
     along = model.keys.along if model.keys and change != "moved" else None
@@ -199,9 +285,13 @@ def _refuse_or_drop(runs: Sequence[Run], faults: dict[int, ServiceError], worksp
         shown += f". So are {listed(more, 30)}"
     subject = f"{len(broken)} of the {len(runs)} runs {'is' if len(broken) == 1 else 'are'} missing or broken"
     if not workspace.choices.drop_broken:
+        is_other = may_be_apart(workspace) and any(
+            isinstance(one, OtherPointsError) for one in faults.values()
+        )
+        advice = " If they have their own mesh or times, set own_points=true." * is_other
         raise InvalidInputError(
             f"{subject}. {shown}. Repair such runs, or set the option drop_broken=true to drop them with "
-            "their parameter rows."
+            f"their parameter rows.{advice}"
         )
     workspace.warn(f"{subject}, and dropped with the parameters. {shown}.")
     workspace.plan.leave_out(

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from app.errors import InvalidInputError
+from app.formats.runs.found import OtherPointsError
 from core.fields.cells import MeshArrays, cell_centres
 
 # Two places are one if they differ by less than printing five digits would make them,
@@ -83,7 +84,7 @@ def in_order_of(model: Keys, run: Keys, values: NDArray[Any], name: str) -> tupl
             True,
         )
         if order is None and _is_scrambled(run, model):
-            raise InvalidInputError(
+            raise OtherPointsError(
                 f"The points of {name} are not those of the first run, and are in another order; export "
                 "node numbers too, or use one mesh."
             )

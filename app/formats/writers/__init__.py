@@ -49,14 +49,20 @@ class Writer:
     media_types: tuple[str, ...]
     suffix: str
     holds_names: bool = False
+    holds_several: bool = True
 
 
 WRITERS: dict[Format, Writer] = {
     "json": Writer(write_json, ("application/json", "application/*", "*/*"), ".json"),
-    "npy": Writer(write_npy, ("application/x-npy", "application/npy", "application/x-numpy"), ".npy"),
+    "npy": Writer(
+        write_npy,
+        ("application/x-npy", "application/npy", "application/x-numpy"),
+        ".npy",
+        holds_several=False,
+    ),
     "npz": Writer(write_npz, ("application/x-npz", "application/npz", "application/zip"), ".npz"),
-    "raw": Writer(write_raw, ("application/octet-stream",), ".bin"),
-    "csv": Writer(write_csv, ("text/csv",), ".csv"),
+    "raw": Writer(write_raw, ("application/octet-stream",), ".bin", holds_several=False),
+    "csv": Writer(write_csv, ("text/csv",), ".csv", holds_several=False),
     "mat": Writer(write_mat, ("application/x-matlab-data",), ".mat", holds_names=True),
     "hdf5": Writer(write_hdf5, ("application/x-hdf5", "application/x-hdf"), ".h5", holds_names=True),
     "vtu": Writer(write_vtu, ("model/vnd.vtu", "application/x-vtu"), ".vtu", holds_names=True),

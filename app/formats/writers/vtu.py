@@ -4,6 +4,7 @@ import base64
 import itertools
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import IO, Any
 from xml.etree.ElementTree import Element, ElementTree, SubElement
@@ -29,6 +30,14 @@ def write_vtu(reply: Reply) -> FileBody:
             "with an array named coordinates and leave out probes and slices, or use another format."
         )
     refuse_beyond(reply, _MOST_BYTES, "vtu")
+    if "coordinates" in reply.arrays:
+        shapes = whole(reply.arrays["coordinates"], np.dtype(float))
+        if (shapes != shapes[0]).any() and shapes.ndim > 2:
+            raise InputError(
+                "A VTU file has one shape, and these rows each have their own; ask for one row at a time."
+            )
+        if shapes.shape[-2:] == mesh.coordinates.shape:
+            mesh = replace(mesh, coordinates=shapes[0] if shapes.ndim > 2 else shapes)
     size = 4 * (reply.described_bytes() + reply.binary_bytes()) // 3  # in Base64, and perhaps under two names
     return FileBody(partial(_fill, reply, mesh, reply.field_shape), size, 2 * size)
 
@@ -75,7 +84,11 @@ def _layers(
     for name in reply.main_names():
         source = reply.arrays[name]
         leading = len(source.shape) - len(field_shape)
-        if leading < 0 or tuple(source.shape[leading:]) != tuple(field_shape):
+        if (
+            name in ("coordinates", "times")
+            or leading < 0
+            or tuple(source.shape[leading:]) != tuple(field_shape)
+        ):
             continue
         others = [axis for axis in range(len(source.shape)) if axis - leading not in axes]
         array = np.moveaxis(whole(source, reply.binary_dtype(source)), others, range(len(others)))
@@ -105,6 +118,8 @@ def _field_data(reply: Reply) -> Iterator[tuple[str, str, NDArray[Any]]]:
     for number, axis in enumerate(reply.description.axes):
         if axis.values is not None:
             yield axis.label if axis.name else f"axis_{number}", axis.unit, axis.values
+    if "times" in reply.arrays:
+        yield "times", "", whole(reply.arrays["times"], np.dtype(float)).ravel()
     if reply.parameters is not None:
         for parameter, values in zip(reply.description.parameters, reply.parameters.T, strict=True):
             yield parameter.label, parameter.unit, values

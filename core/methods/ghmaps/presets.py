@@ -60,7 +60,7 @@ def fit_ghmaps(matrix_shape: tuple[int, int], problem: Problem, to_beat: float) 
     fewest, most = min(embedding.parsimonious, dimension), min(dimension + 2, embedding.coordinates.shape[1])
     counts = [options.coordinates] if options.coordinates else sorted({fewest, min(fewest + 1, most), most})
     best, error = search.best_of([with_coordinates(count) for count in counts])
-    # Held out, a run's relatives would stay its neighbours and flatter an embedding that holds the parameters.
+    # Held out, a run's relatives would stay its neighbours, and flatter an embedding with parameters.
     if not options.coordinates and not problem.design.groups:
         unfolded = with_coordinates(fewest + dimension)._replace(coordinates=fewest, unfolded=True)
         best, error = search.best_of([unfolded], (best, error))

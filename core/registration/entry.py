@@ -1,0 +1,88 @@
+"""The way into training for runs with their own points or masks."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..errors import listed
+from ..fields.description import Description
+from ..fields.run import Run, RunFile, checked_run
+from ..fields.words import text_columns
+from ..methods.linear.plain import fit_baseline
+from ..options import Options
+from ..runs.box import Box
+from ..runs.checks import MOST_NAMED_RUNS, Runs, distinct_points, inspect
+from ..support.arrays import Array, norms
+from ..support.progress import Report
+from ..support.workspace import Workspace
+from ..trust.study import design_of
+from ..trust.suspects import suspect_runs
+from .common import Common, on_common_points, with_mask_filled
+from .fitting import Fitter
+
+ODD_EXTENT = 0.1  # e-folds: a run whose span or size is missed by less does no harm
+
+
+def brought_together(
+    runs: Runs,
+    own: Sequence[Run] | None,
+    description: Description,
+    options: Options,
+    space: Workspace,
+    report: Report,
+) -> tuple[Runs, Common]:
+    """The runs as one array. `own` are the runs as given, or None if only their mask moves."""
+    box = Box.around(runs.parameters, text_columns(runs.parameters, description.parameters))
+
+    def fitter_of(runs: Runs) -> Fitter:
+        return Fitter(design_of(runs, box, options)[0], runs.groups, space)
+
+    fitter, left_out, warnings = fitter_of(runs), list[int](), list(runs.warnings)
+    if own is None:
+        common = with_mask_filled(runs.fields, description, fitter)
+    else:
+        own = own if isinstance(own, RunFile) else list(map(checked_run, own))
+        if odd := _odd_extents(own, fitter):
+            remedy = (
+                "All runs were kept."
+                if options.keep_suspect_runs
+                else "They are left out; if they are sound, set keep_suspect_runs."
+            )
+            warnings.append(
+                f"These runs do not fit the others in their span of time or their size, as if cut off or in "
+                f"other units: {listed(odd, MOST_NAMED_RUNS)}. {remedy}"
+            )
+        if odd and not options.keep_suspect_runs:
+            # A copy of its nearest sound run stands in for each, so that all keep their numbers.
+            left_out, numbers, sound = odd, np.arange(len(own)), np.delete(np.arange(len(own)), odd)
+            numbers[odd] = sound[KDTree(fitter.points[sound]).query(fitter.points[odd])[1]]
+            own = own.picked(numbers) if isinstance(own, RunFile) else [own[number] for number in numbers]
+            fitter = fitter_of(
+                replace(
+                    runs,
+                    parameters=runs.parameters[numbers],
+                    groups=distinct_points(runs.parameters[numbers]),
+                )
+            )
+        common = on_common_points(own, description, fitter, report)
+    runs = inspect(runs.parameters, common.fields, runs.parameter_names)
+    groups = [group for group in runs.groups if group[0] not in left_out]
+    warnings = list(dict.fromkeys([*warnings, *common.warnings, *runs.warnings]))
+    return replace(runs, groups=groups, warnings=warnings), replace(common, left_out=left_out)
+
+
+def _odd_extents(runs: Sequence[Run], fitter: Fitter) -> list[int]:
+    def extents(run: Run) -> Array:
+        size = [np.linalg.norm(np.ptp(run.mesh.coordinates, axis=0))] if run.mesh else []
+        return np.log(
+            np.maximum(size + ([] if run.times is None else [np.ptp(run.times)]), np.finfo(float).tiny)
+        )
+
+    table = np.array([extents(runs[group[0]]) for group in fitter.groups])
+    if np.ptp(table, axis=0).max() < ODD_EXTENT:
+        return []
+    problem = fitter.problem(table - table.mean(axis=0), table.shape[1])
+    misses = norms(problem.once(fit_baseline).fit.held_out - problem.modes.coefficients)
+    return [int(run) for at in suspect_runs(problem) if misses[at] > ODD_EXTENT for run in fitter.groups[at]]
