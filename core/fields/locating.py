@@ -13,7 +13,7 @@ from ..support.arrays import TINY, Array, blocks, norms
 NEAREST_NODES = (1, 4, 32)
 SETTLED = (1e-9, 0.1)  # the search goes on while a point is outside by more than this share of a simplex
 PAIRS_PER_NODE = 400  # values that the simplices around a node take up, to size the blocks
-SINGULAR = 1e-14  # keeps a simplex without volume solvable
+SINGULAR = 1e-20  # keeps a simplex without volume solvable
 
 
 class Located(NamedTuple):
@@ -108,11 +108,20 @@ def _distances(corners: Array, points: Array, weights: Array) -> Array:
 
 
 def _barycentric(corners: Array, points: Array) -> Array:
-    edges = corners[:, 1:] - corners[:, :1]
-    products = edges @ edges.mT
-    products += (SINGULAR * np.einsum("pii->p", products) + TINY)[:, None, None] * np.eye(edges.shape[1])
-    rest = np.linalg.solve(products, edges @ (points - corners[:, 0])[..., None])[..., 0]
-    return np.column_stack([1 - rest.sum(axis=1), rest])
+    """By Gram and Schmidt on all simplices at once, which is several times quicker than a solver for each."""
+    columns = np.ascontiguousarray(corners.transpose(1, 2, 0))
+    count, rest = len(columns) - 1, [*(columns[1:] - columns[0]), points.T - columns[0]]
+    shares, floor = np.zeros((count, count + 1, len(points))), np.full(len(points), TINY)
+    for at in range(count):
+        square = np.einsum("dp,dp->p", rest[at], rest[at])
+        floor = np.maximum(floor, SINGULAR * square)
+        for later in range(at + 1, count + 1):
+            shares[at, later] = np.einsum("dp,dp->p", rest[at], rest[later]) / np.maximum(square, floor)
+            rest[later] = rest[later] - shares[at, later] * rest[at]
+    weights = shares[:, count]
+    for at in reversed(range(count - 1)):
+        weights[at] -= np.einsum("kp,kp->p", shares[at, at + 1 : count], weights[at + 1 :])
+    return np.vstack([1 - weights.sum(axis=0), weights]).T
 
 
 def _nearest(corners: Array, points: Array, weights: Array) -> Array:

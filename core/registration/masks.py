@@ -45,7 +45,7 @@ class Masks:
 
         def distance(hidden: Array) -> Array:
             if hidden.all() or not hidden.any():
-                return np.where(hidden, -self._reach, self._reach)
+                return np.asarray(np.where(hidden, -self._reach, self._reach))
             found = np.empty(len(hidden))
             for side, sign in ((hidden, -1), (~hidden, 1)):
                 if self._is_grid:
