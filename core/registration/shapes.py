@@ -85,7 +85,9 @@ def common_shape(runs: Sequence[Run], fitter: Fitter, report: Report) -> tuple[S
     def nodes_of(run: int) -> Array:
         return np.asarray(reference.coordinates + terms @ matches[run].weights)
 
-    folded = np.array(list(parallel.streamed(lambda run: _folded_share(region, nodes_of(run)), range(len(runs)))))
+    folded = np.array(
+        list(parallel.streamed(lambda run: _folded_share(region, nodes_of(run)), range(len(runs))))
+    )
     odd = np.array([match.misfit > MISFIT for match in matches]) | (folded > MOST_FOLDED)
     if odd.any():
         return _on_a_grid(region, skins, np.flatnonzero(odd if 2 * odd.sum() <= len(odd) else ~odd)), chosen
