@@ -12,6 +12,7 @@ from ..support.state import stored
 from .pipeline import Columns, Inputs, Step
 
 UNBOUNDED = 1e300  # the bound of a component that has none, since a stored model holds no infinity
+SCANT = 1e-6  # with less room than this, the main parts of a set are at their bounds
 
 
 @stored("sums", sets="D", weights="D", totals="G")
@@ -35,9 +36,9 @@ class Sums:
         lack[:, -1] = 0
         return np.asarray(lack[:, self.sets])
 
-    def portions(self, room: Array) -> Array:
+    def portions(self, room: Array, least: float = TINY) -> Array:
         """How far each value moves for each unit that its set lacks, in proportion to its room."""
-        return np.asarray(room / np.maximum((self._matrix @ room.T).T, TINY)[:, self.sets])
+        return np.asarray(room / np.maximum((self._matrix @ room.T).T, least)[:, self.sets])
 
 
 @stored("constrain")
@@ -57,7 +58,9 @@ class Constrain(Step):
             return self.clipped(inputs[0], columns)
         rows = self.clipped(inputs[0])
         below, above = self._room(rows)
-        rows += self.sums.lack(rows) * self.sums.portions(below * above)
+        # Errors go with a component's scale, so a trace must not make up for those of the main parts.
+        room = below * above * self.sums.weights / self._spans
+        rows += self.sums.lack(rows) * self.sums.portions(room, SCANT * self.sums.weights.max() ** 2)
         # That may have passed a bound. Moving toward the bounds cannot, and ends at the total.
         below, above = self._room(self.clipped(rows))
         lack = self.sums.lack(rows)
@@ -74,6 +77,12 @@ class Constrain(Step):
             if bound is not None:
                 limit(rows, bound if columns is None or len(bound) == 1 else bound[columns], out=rows)
         return rows
+
+    @cached_property
+    def _spans(self) -> Array:
+        """From bound to bound, or 1 without both."""
+        spans = np.ones(1) if self.low is None or self.high is None else self.high - self.low
+        return np.where((spans > 0) & (spans < UNBOUNDED / 2), spans, 1)
 
     def _room(self, rows: Array) -> Sequence[Array]:
         """Down to the lower bound, and up to the upper. Without a bound, all values have the same."""
