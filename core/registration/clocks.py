@@ -1,17 +1,18 @@
 """The times that all runs are carried to: common ones, scaled ones, or ones that follow the features."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import interpolate
 
 from ..card import Candidate
 from ..fields.places import on_axes
 from ..support import parallel
 from ..support.arrays import TINY, Array, norms, some_of
 from ..support.progress import Report
+from .curves import SAME_TIME, Curve
 from .fitting import Fitter
 from .placement import Clock
 
@@ -21,33 +22,11 @@ MOST_VALUES = 2**17  # and as far as a field stays this small
 EVEN_SHARE = 0.5  # of the nodes are spread evenly, and the others as the runs' own times are
 TRIAL_RUNS = 128  # on which the ways are compared
 ROUNDING = 1e-6  # gaps that agree to this share are the same in every run
-SAME_TIME = 1e-12  # of the span: the two values at an event are parted by this much
-STEEPNESS = 2.0  # the power of the slope that places a run's feature
-STRAYING = 0.1  # of the change within a step
+MOST_SWINGS = 12  # each has a fit of its own
+SEARCHED_COMPONENTS = 32  # for swings,
+TRIED_COMPONENTS = 2  # and those whose swings are then tried as marks
 SIMPLER = 1.1  # a way must beat a simpler one by this factor
 SLACK = 3.0  # times the error of the predicted ends, within which a time may still be within the true span
-
-
-class Curve(NamedTuple):
-    times: Array  # ascending
-    values: Array  # (times, sites, components), real
-
-    @classmethod
-    def of(cls, times: Array, values: Array) -> "Curve":
-        order = np.argsort(times, kind="stable")
-        times = np.asarray(times[order], float)
-        least = max(SAME_TIME * np.ptp(times), 4 * float(np.spacing(np.abs(times).max())), TINY)
-        floor = least * np.arange(len(times))
-        return cls(np.maximum.accumulate(times - floor) + floor, values[order])
-
-    def at(self, times: Array) -> Array:
-        """By a spline that may stray only so far from pieces that never overshoot. It holds its ends."""
-        times = np.clip(times, self.times[0], self.times[-1])
-        safe = interpolate.PchipInterpolator(self.times, self.values)(times)
-        smooth = interpolate.CubicSpline(self.times, self.values)(times)
-        steps = np.clip(np.searchsorted(self.times, times), 1, len(self.times) - 1)
-        room = STRAYING * np.abs(self.values[steps] - self.values[steps - 1])
-        return np.asarray(np.clip(smooth, safe - room, safe + room))
 
 
 class _Way(NamedTuple):
@@ -92,29 +71,67 @@ def common_times(curves: Sequence[Curve], width: int, fitter: Fitter, report: Re
 
 def _ways(curves: Sequence[Curve], count: int) -> list[_Way]:
     """The simplest first."""
-    sample = [curves[at].times for at in some_of(len(curves), TRIAL_RUNS)]
-    fixed = _like(np.concatenate([*sample, *(curve.times[[0, -1]] for curve in curves)]), count)
-    scaled = _like(np.concatenate([(times - times[0]) / np.ptp(times) for times in sample]), count)
+    sample = [curves[at] for at in some_of(len(curves), TRIAL_RUNS)]
+    ends = [curve.times[[0, -1]] for curve in curves]
+    fixed = _like(np.concatenate([curve.times for curve in sample] + ends), count)
     last = count - 1
 
     def around_the_feature(curve: Curve) -> Array:
-        lengths, middle = _lengths(curve), _feature(curve)
+        lengths, middle = curve.lengths(), curve.steepest()
         at = np.interp(middle, curve.times, lengths)
         steps = np.r_[np.linspace(0, at, last // 2, endpoint=False), np.linspace(at, 1, last // 2 + 1)]
         return np.asarray(np.interp(steps, lengths, curve.times))
 
     return [
         _Way("common", lambda curve: np.clip(fixed, *curve.times[[0, -1]]), (last,), fixed),
-        _Way(
-            "scaled to each run's span", lambda curve: curve.times[0] + np.ptp(curve.times) * scaled, (last,)
-        ),
+        _between_marks("scaled to each run's span", lambda curve: curve.times[[0, -1]], sample, count),
         _Way(
             "at equal steps along each curve",
-            lambda curve: np.interp(np.linspace(0, 1, count), _lengths(curve), curve.times),
+            lambda curve: np.interp(np.linspace(0, 1, count), curve.lengths(), curve.times),
             (last,),
         ),
         _Way("aligned to each run's steepest feature", around_the_feature, (last // 2, last)),
+        *(
+            _between_marks(
+                f"aligned to the rises and falls of component {component} ({swings} of them)",
+                partial(_swing_marks, component, swings),
+                sample,
+                count,
+            )
+            for component, swings in _shared_swings(curves)
+        ),
     ]
+
+
+def _between_marks(
+    name: str, marks_of: Callable[[Curve], Array], sample: Sequence[Curve], count: int
+) -> _Way:
+    """Time is scaled from each of a run's marks to the next."""
+    marks = np.array([marks_of(curve) for curve in sample])
+    usual = np.mean((marks - marks[:, :1]) / np.ptp(marks, axis=1, keepdims=True), axis=0)
+    shares = _like(
+        np.concatenate(
+            [np.interp(curve.times, own, usual) for curve, own in zip(sample, marks, strict=True)]
+        ),
+        count,
+    )
+    shares = np.union1d(usual, shares[np.abs(shares[:, None] - usual).min(axis=1) > ROUNDING])
+    places = tuple(np.searchsorted(shares, usual[1:]).tolist())
+    return _Way(name, lambda curve: np.interp(shares, usual, marks_of(curve)), places)
+
+
+def _swing_marks(component: int, count: int, curve: Curve) -> Array:
+    return np.asarray(np.r_[curve.times[0], curve.swings(component)[0][:count], curve.times[-1]])
+
+
+def _shared_swings(curves: Sequence[Curve]) -> list[tuple[int, int]]:
+    """The components whose swings are the most abrupt, and how many of those every run has."""
+    found = []
+    for component in some_of(curves[0].values.shape[2], SEARCHED_COMPONENTS).tolist():
+        rates = [curve.swings(component)[1] for curve in curves]
+        if count := min(MOST_SWINGS, *map(len, rates)):
+            found.append((-np.median([own[:count].sum() for own in rates]), component, count))
+    return [(component, count) for _, component, count in sorted(found)[:TRIED_COMPONENTS]]
 
 
 def _like(times: Array, count: int) -> Array:
@@ -123,25 +140,6 @@ def _like(times: Array, count: int) -> Array:
     ranks = np.r_[0, np.cumsum(repeats[1:] + repeats[:-1])]
     shares = EVEN_SHARE * (distinct - distinct[0]) / np.ptp(distinct) + (1 - EVEN_SHARE) * ranks / ranks[-1]
     return np.asarray(np.interp(np.linspace(0, 1, count), shares, distinct))
-
-
-def _changes(curve: Curve) -> Array:
-    """In each step, with every component on its own range."""
-    ranges = np.maximum(np.ptp(curve.values, axis=0).max(axis=0), TINY)
-    return np.asarray(norms(np.diff(curve.values, axis=0) / ranges) / np.sqrt(curve.values.shape[1]))
-
-
-def _lengths(curve: Curve) -> Array:
-    lengths = np.r_[0, np.cumsum(np.hypot(_changes(curve), np.diff(curve.times) / np.ptp(curve.times)))]
-    return np.asarray(lengths / lengths[-1])
-
-
-def _feature(curve: Curve) -> float:
-    """The middle of the change, of which steep parts count most."""
-    changes = _changes(curve)
-    slopes = changes / np.diff(curve.times)
-    weights = changes * (slopes / slopes.max()) ** STEEPNESS
-    return float(np.interp(0.5, np.r_[0, np.cumsum(weights)] / weights.sum(), curve.times))
 
 
 def _fitted(way: _Way, curves: Sequence[Curve], fitter: Fitter) -> Times:

@@ -23,7 +23,8 @@ from ..support import parallel
 from ..support.arrays import Array, some_of
 from ..support.progress import Report, within
 from ..support.workspace import Workspace
-from .clocks import Curve, Times, common_times
+from .clocks import Times, common_times
+from .curves import Curve
 from .fitting import Fitter
 from .masks import Masks
 from .placement import Placement

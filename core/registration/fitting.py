@@ -8,6 +8,7 @@ import numpy as np
 
 from ..harmonics.tuning import Design
 from ..methods.linear.plain import fit_linear
+from ..methods.linear.truncation import COMPRESSION
 from ..methods.problem import Problem
 from ..options import Options
 from ..support.arrays import Array, some_of
@@ -50,7 +51,9 @@ class Fitter:
         problem = Problem.of(self.design, rows, (width,), Options(), self.workspace)
         return problem if relative else replace(problem, sizes=np.full(len(problem), problem.sizes.mean()))
 
-    def fit(self, array_of: Callable[[int], Array], relative: bool = False) -> Followed:
+    def fit(
+        self, array_of: Callable[[int], Array], relative: bool = False, loss: float = COMPRESSION
+    ) -> Followed:
         def mean_of(group: Array) -> Array:
             return np.asarray(np.mean([array_of(run) for run in group], axis=0))
 
@@ -60,7 +63,7 @@ class Fitter:
         problem = self.problem(rows, usual.size, relative)
         if problem.sizes.max() <= UNCHANGING * np.linalg.norm(usual):
             return Followed(Varying(usual, None), lambda _: usual)
-        fitted, group_of = fit_linear(problem, amplitude_apart=False), self.group_of
+        fitted, group_of = fit_linear(problem, amplitude_apart=False, loss=loss), self.group_of
         return Followed(
             Varying(usual, fitted.pipeline),
             lambda run: usual + fitted.held_out(group_of[[run]]).reshape(usual.shape),

@@ -30,6 +30,7 @@ MISFIT = 0.02  # of the whole: a facet that stays farther from the other shape h
 MOST_FOLDED = 0.01  # of the volume; a morph that folds more is given up
 SMOOTHINGS = 3  # rounds in which each run is matched again, from the trend of all
 RUNS_PER_TERM = 1.5  # of that trend; with fewer it would follow the jitter of matching
+JITTER = 0.5  # of the error of morphed nodes may be dropped with their last modes, since it is mostly sliding
 SLACK = 4.0  # times the error of the predicted wall, within which a point may still be on the true one
 MOST_SLACK = 0.01  # of the whole, since nodes also err along the wall
 SAMPLED_RUNS = 16  # on which errors of the nodes are judged,
@@ -91,7 +92,7 @@ def common_shape(runs: Sequence[Run], fitter: Fitter, report: Report) -> tuple[S
     odd = np.array([match.misfit > MISFIT for match in matches]) | (folded > MOST_FOLDED)
     if odd.any():
         return _on_a_grid(region, skins, np.flatnonzero(odd if 2 * odd.sum() <= len(odd) else ~odd)), chosen
-    nodes = fitter.fit(nodes_of)
+    nodes = fitter.fit(nodes_of, loss=JITTER)
     slack = SLACK * float(
         np.hypot(np.mean([match.gap for match in matches]), _error(nodes, nodes_of, len(runs)))
     )

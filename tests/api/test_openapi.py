@@ -64,7 +64,9 @@ def test_the_replies_examples_fit_their_schemas(server):
 
 def test_replies_of_arrays_hold_exactly_the_documented_keys(server, model):
     schemas = server.http.get("/openapi.json").json()["components"]["schemas"]
-    path, outputs = f"/v1/models/{model}", list(get_args(Output))
+    # These need a mesh, times or a mask, and are tested with runs that have their own.
+    of_shapes = {"coordinates", "times", "masked_share"}
+    path, outputs = f"/v1/models/{model}", [name for name in get_args(Output) if name not in of_shapes]
     study = server.http.post(f"{path}/statistics", json={"n_samples": 64, "threshold": 1, "probes": [0]})
     replies = {
         "Prediction": server.http.post(
@@ -74,7 +76,7 @@ def test_replies_of_arrays_hold_exactly_the_documented_keys(server, model):
         "Statistics": server.http.get(f"/v1/jobs/{server.wait(study.json())['id']}/result"),
     }
     for name, reply in replies.items():
-        assert set(reply.json()) == set(schemas[name]["properties"])
+        assert set(reply.json()) == set(schemas[name]["properties"]) - of_shapes
 
 
 # A server of its own, because generated requests also train and delete.

@@ -76,6 +76,15 @@ def test_the_box_of_a_latin_hypercube_is_inside_unless_other_bounds_are_declared
         train(rows, rod(rows), bounds={"speed": (0, 1)})
 
 
+def test_suggestions_and_statistics_keep_to_declared_bounds():
+    rows = scatter(30)
+    model = train(rows, rows + 1, bounds={"p1": (0.6, 1.0)})
+    assert 0.6 <= model.suggest(8)[:, 1].min() < model.suggest(8)[:, 1].max() <= 1
+    assert core.statistics(model, core.StatisticsRequest(sobol=False))["mean"][1] == pytest.approx(
+        1.8, abs=1e-3
+    )
+
+
 TIES = {
     "p0 and p1": lambda rows: np.c_[rows[:, 0], np.exp(rows[:, 0]) / 3, rows[:, 2]],
     "p0, p1 and p2": lambda rows: rows / rows.sum(axis=1, keepdims=True),

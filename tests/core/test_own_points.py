@@ -146,6 +146,20 @@ def test_a_front_that_moves_is_aligned_and_the_end_is_predicted():
     assert np.isnan(model.predict(query, times=[4.8])).all()
 
 
+def test_each_edge_of_a_pulse_is_aligned():
+    def switched(times, start, width):
+        return np.tanh((times - start) / 0.01) - np.tanh((times - start - width) / 0.01)
+
+    def run(row, rng):
+        edges = np.cumsum(row)[:, None] + np.linspace(-0.06, 0.06, rng.integers(25, 35))
+        times = np.union1d(np.linspace(0, 6, rng.integers(40, 60)), edges)
+        return Run(switched(times, *row), times=times)
+
+    model, times = train(*study(PULSE_BOUNDS, run, 20)), np.linspace(0, 6, 3000)
+    assert model.card.settings["times"] == "aligned to the rises and falls of component 0 (2 of them)"
+    assert error(model.predict([1.7, 1.4], times=times)[0], switched(times, 1.7, 1.4)) < 0.005
+
+
 def test_curves_that_only_stop_at_other_times_keep_a_common_axis():
     def run(row, rng):
         times = np.linspace(0, rng.uniform(9.5, 10), rng.integers(150, 200))

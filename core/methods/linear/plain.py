@@ -13,7 +13,7 @@ from ...support.state import stored
 from ..amplitude import fit_amplitude
 from ..fitted import Fitted, Variant
 from ..problem import Problem, reference_sizes
-from .truncation import truncated_basis
+from .truncation import COMPRESSION, truncated_basis
 
 MANY_PARAMETERS = 5  # with this many, tuning a second fit is dear, so it is first tried with a given kernel,
 ROUGH_DIRECTIONS = 4.0  # and left out if it errs this many times more than the baseline
@@ -36,10 +36,10 @@ def fit_baseline(problem: Problem) -> Regression:
     return regress(problem.design, problem.modes.coefficients, problem.weights)
 
 
-def fit_linear(problem: Problem, amplitude_apart: bool = True, compress: bool = True) -> Fitted:
+def fit_linear(problem: Problem, amplitude_apart: bool = True, loss: float = COMPRESSION) -> Fitted:
     """Fit the coefficients as they are and with the `amplitude_apart`, and blend the two.
 
-    Modes that hold only noise are dropped. With `compress`, a large basis also gives up a share of the
+    Modes that hold only noise are dropped. A large basis also gives up the share `loss` of the
     model's error; that is wrong for rows whose error is not the one that counts.
     """
     values, weights, effort = problem.modes.coefficients, problem.weights, problem.design.effort
@@ -55,7 +55,7 @@ def fit_linear(problem: Problem, amplitude_apart: bool = True, compress: bool = 
         for (name, fit), share in zip(fits.items(), shares, strict=True)
     ]
     fit = blended(list(fits.values()), shares)
-    basis = truncated_basis(problem, fit.held_out, compress)
+    basis = truncated_basis(problem, fit.held_out, loss)
     fitted = Fitted.of(fit).then(Decode(basis)).scored(problem, "linear", rank=basis.count)
     return replace(fitted, variants=variants, warnings=capped(problem.options.rank, values.shape[1]))
 

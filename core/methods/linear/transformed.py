@@ -133,7 +133,7 @@ def plausible_transforms(problem: Problem) -> list[Transform]:
 
 def fit_transformed(problem: Problem, transform: Transform) -> Fitted:
     rows = (transform.apply(problem.rows[part]) for part in blocks(*problem.rows.shape))
-    inner = fit_linear(problem.with_rows(rows, problem.shape), amplitude_apart=False, compress=False)
+    inner = fit_linear(problem.with_rows(rows, problem.shape), amplitude_apart=False, loss=0)
     return inner.then(UndoTransform(transform)).scored(
         problem, f"linear, {transform.name}", transform=transform.name
     )

@@ -14,16 +14,16 @@ NOISE_FOLDS = 5  # with an SVD for each of this many folds
 NOISE_GAIN = 0.995  # dropping modes must bring the error down to this share, or it may be chance
 
 
-def truncated_basis(problem: Problem, held_out: Array, compress: bool) -> Basis:
+def truncated_basis(problem: Problem, held_out: Array, loss: float) -> Basis:
     """`held_out` (N, K) are the fit's coefficients for each run, without that run."""
     values, table = problem.modes
-    compress = compress and table.array.size > SMALL_BASIS
-    count, error = _useful_modes(values, held_out, problem.weights, COMPRESSION * compress)
+    loss *= table.array.size > SMALL_BASIS
+    count, error = _useful_modes(values, held_out, problem.weights, loss)
     count = min(problem.options.rank or count, values.shape[1])
-    if not compress:
+    if not loss:
         return DenseBasis(table.leading(count))
     sizes = norms((values[:, :count] / reference_sizes(problem.sizes)[:, None]).T) / np.sqrt(len(values))
-    return smallest_basis(table, sizes, problem.shape, COMPRESSION * error)
+    return smallest_basis(table, sizes, problem.shape, loss * error)
 
 
 def _useful_modes(values: Array, predicted: Array, weights: Array, loss: float) -> tuple[int, float]:
