@@ -92,6 +92,12 @@ def test_broken_runs_are_named_or_dropped():
     np.testing.assert_array_equal(runs.description.axes[0].values, TIMES[1])
 
 
+def test_a_run_with_a_missing_time_is_broken():
+    sent = files(curve, ".csv") | {"run3.csv": curve(3).replace(repr(TIMES[3][2].item()) + ",", ",")}
+    assert_mentions(refusal(read, sent), "run3.csv has a row whose place or time is missing")
+    assert len(read(sent, drop_broken=True).parameters) == 11
+
+
 def test_runs_that_do_not_say_where_their_values_lie_are_refused():
     assert_mentions(refusal(read, files(lambda run: npz(u=TIMES[run]), ".npz")), "no coordinates or times")
 

@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 from scipy.spatial import Delaunay
 
 from tests.support.server import QUICK
+from tests.support.shapes import PULSE_BOUNDS, pulse_run, rows_in
 from tests.web.browsing import choose, comes_to_show, drawn, open_model, plot, saved, set_query, traces
 
 AMPLITUDES = np.linspace(1, 3, 12)
@@ -99,3 +100,11 @@ def test_a_few_named_values_stand_by_their_names(page, server):
     explore(page, server, "forces", np.array([3.0, 0.5]), component_names=["lift", "<b>drag</b>"])
     comes_to_show(page, [6, 1], key="y", atol=1e-3)
     expect(plot(page).locator(".xtick text")).to_have_text(["lift", "<b>drag</b>"])
+
+
+def test_the_page_says_that_it_draws_on_the_mean_times(page, server):
+    rows, rng = rows_in(PULSE_BOUNDS, 12), np.random.default_rng(0)
+    dataset = server.client.upload(rows, [pulse_run(row, rng) for row in rows])
+    server.client.train("front", dataset["id"], **QUICK)
+    open_model(page, server, "front")
+    expect(page.get_by_text("pictures show the mean times")).to_be_visible()

@@ -131,6 +131,8 @@ def _each_apart(
             )
         own = _Model(model.recipe, last, *model.recipe.take(last), times, model.time_choice)
         check_units(own.fields.components, model.fields.components, own.fields.source)
+        if _has_gaps(own.fields) and not _has_gaps(model.fields):
+            raise InvalidInputError(f"{whole.name} has a row whose place or time is missing or not finite.")
         values = own.fields.values
         if len(steps) > 1:
             values = workspace.allocate(
@@ -160,6 +162,10 @@ def _each_apart(
     if len(model.times) > 1:
         workspace.plan.times = "its history, at its own times"
     return fields, kept
+
+
+def _has_gaps(fields: Fields) -> bool:
+    return not np.isfinite(fields.mesh.get("coordinates", 0)).all()
 
 
 def _model(runs: Sequence[Run], workspace: Workspace) -> tuple[_Model, Contents]:

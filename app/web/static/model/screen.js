@@ -49,6 +49,14 @@ function versionControls(card, view, { current, versions }, errors) {
   );
 }
 
+function meanPlaceNotes({ varying = [] }) {
+  const notes = {
+    coordinates: "The shape changes with the parameters, but pictures show the mean shape. Saved npz and vtu files have its own.",
+    times: "The times change with the parameters, but pictures show the mean times. A saved npz file has its own.",
+  };
+  return varying.flatMap((name) => notes[name] ?? []);
+}
+
 function tabs(reference, shown) {
   const tab = (view) =>
     el("a", { href: modelAddress(reference, view), ariaCurrent: view === shown ? "page" : null }, view);
@@ -71,7 +79,7 @@ export async function modelScreen(reference, wanted, left) {
   return stack(
     el("header", { className: "heading" }, title, versionControls(card, view, versions, errors)),
     errors.element,
-    warnings(card.warnings),
+    warnings([...card.warnings, ...meanPlaceNotes(card)]),
     tabs(model.reference, view),
     await VIEWS.get(view)(model, left),
   );
