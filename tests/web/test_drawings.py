@@ -108,3 +108,6 @@ def test_the_page_says_that_it_draws_on_the_mean_times(page, server):
     server.client.train("front", dataset["id"], **QUICK)
     open_model(page, server, "front")
     expect(page.get_by_text("pictures show the mean times")).to_be_visible()
+    set_query(page, p0=1.5)
+    expect(plot(page)).to_be_visible()
+    assert np.load(saved(page, "Save data"))["times"].shape[1] > 100

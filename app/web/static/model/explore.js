@@ -73,8 +73,12 @@ export function exploreView(model, left) {
   const contours = el("input", { type: "checkbox", onchange: redraw });
   const contoursBox = checkbox("Contours", contours);
   const part = picker(model, redraw);
-  // A mesh file holds the whole field.
-  const source = (format) => [predict, format === "vtu" ? { ...shown.body, slice: undefined } : shown.body];
+  const places = model.card.varying.filter((name) => name !== "mask");
+  function source(format) {
+    // A mesh file holds the whole field, and a table one array.
+    if (format === "vtu") return [predict, { ...shown.body, slice: undefined }];
+    return [predict, format === "csv" ? shown.body : { ...shown.body, output: [...shown.body.output, ...places] }];
+  }
   redraw();
 
   const saving = downloads(model, { source, plots: { field } });

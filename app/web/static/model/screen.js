@@ -49,10 +49,10 @@ function versionControls(card, view, { current, versions }, errors) {
   );
 }
 
-function meanPlaceNotes({ varying = [] }) {
+function meanPlaceNotes({ varying }) {
   const notes = {
-    coordinates: "The shape changes with the parameters, but pictures show the mean shape. Saved npz and vtu files have its own.",
-    times: "The times change with the parameters, but pictures show the mean times. A saved npz file has its own.",
+    coordinates: "The shape changes with the parameters, but pictures show the mean shape.",
+    times: "The times change with the parameters, but pictures show the mean times.",
   };
   return varying.flatMap((name) => notes[name] ?? []);
 }
