@@ -222,21 +222,24 @@ def _read_query(
             )
     selection = request.of(model)
     explained = isinstance(request, PredictRequest) and request.explain
-    outputs, writer, places = list[Output](request.output), WRITERS[format], selection.places
+    outputs, writer = list[Output](request.output), WRITERS[format]
+    # A model that lacks them refuses now, and not in a job.
     for name in {"coordinates", "times"}.intersection(outputs).difference(model.card.varying):
-        getattr(model.surrogate, name)(
-            pieces[0][:1]
-        )  # A model that lacks them refuses now, and not in a job.
-    if selection.cells is None and (
-        writer.holds_names or (writer.holds_several and "output" not in request.model_fields_set)
-    ):
-        has_points, is_curve = (
-            places is not None and places.points is not None,
-            _dimension(model) == 1 and "coordinates" not in model.card.varying,
-        )
-        given = {
-            "coordinates": has_points or (places is not None and is_curve),
-            "times": places is not None and (places.times is not None or is_curve),
-        }
-        outputs += [name for name in placement_outputs(model.card) if not given[name]]
+        getattr(model.surrogate, name)(pieces[0][:1])
+    if writer.holds_names or (writer.holds_several and "output" not in request.model_fields_set):
+        outputs += _places_to_send(model, selection)
     return Query(np.concatenate(pieces), selection, list(dict.fromkeys(outputs)), explained=explained)
+
+
+def _places_to_send(model: ServedModel, selection: Selection) -> list[Output]:
+    """Those of the coordinates and times that vary, and that the caller has not given."""
+    if selection.cells is not None:
+        return []
+    given = set()
+    if places := selection.places:
+        is_curve = _dimension(model) == 1 and "coordinates" not in model.card.varying
+        if is_curve or places.points is not None:
+            given.add("coordinates")
+        if is_curve or places.times is not None:
+            given.add("times")
+    return [name for name in placement_outputs(model.card) if name not in given]

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from ..stopping import checkpoint
-from ..support.arrays import TINY, Array, blocks, norms
+from ..support.arrays import TINY, Array, blocks, norms, sparse_rows
 
 # A point is sought around so many nearest nodes, in turn. Thin cells on a curved wall need the last.
 NEAREST_NODES = (1, 4, 32)
@@ -24,8 +24,7 @@ class Located(NamedTuple):
 
 def incidence(table: Array, n_points: int) -> sparse.csr_array:
     """Row i marks the points that row i of the table lists."""
-    ends = table.shape[1] * np.arange(len(table) + 1)
-    return sparse.csr_array((np.ones(table.size, bool), table.ravel(), ends), (len(table), n_points))
+    return sparse_rows(np.ones(table.shape, bool), table, n_points)
 
 
 def stars_of(simplices: Array, n_points: int) -> sparse.csr_array:

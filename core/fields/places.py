@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..errors import InputError, listed
-from ..support.arrays import TINY, Array
+from ..support.arrays import TINY, Array, sparse_rows
 from ..support.cache import Cache
 from .description import Axis, Description
 from .mesh import Mesh, is_real_and_finite
@@ -42,7 +42,7 @@ class Places:
         return cls(None if table is None else table.reshape(len(table), -1), moments, beyond)
 
 
-class Located(NamedTuple):
+class _Stencil(NamedTuple):
     """From the `cells` of a field, or all of it, to the values at some points."""
 
     cells: Array | None  # (sites, ...)
@@ -130,7 +130,7 @@ class Sampler:
 
     def _located(
         self, points: Array, along: tuple[int, ...], coordinates: Array | None, times: Array | None
-    ) -> Located:
+    ) -> _Stencil:
         grid = self._grid(points.shape[1])
 
         def locate() -> tuple[Array, ...]:
@@ -151,7 +151,7 @@ class Sampler:
         key = points.shape, blake2b(points.tobytes()).digest()
         cells, *parts, beyond = self.cache.get(key, locate) if is_fixed else locate()
         shape = len(points), len(cells) or prod(self.shape[axis] for axis in along)
-        return Located(cells if len(cells) else None, sparse.csr_array(tuple(parts), shape), beyond)
+        return _Stencil(cells if len(cells) else None, sparse.csr_array(tuple(parts), shape), beyond)
 
     def _cells(self, sites: Array, along: tuple[int, ...]) -> Array:
         strides = [prod(self.shape[axis + 1 :]) for axis in range(len(self.shape))]
@@ -249,8 +249,7 @@ def on_axes(axes: Sequence[Array], points: Array) -> Weights:
         )
         room = PRINTED * np.abs(values).max()
         beyond.append(np.maximum(values.min() - places, places - values.max()) - room)
-    starts = columns.shape[1] * np.arange(len(points) + 1)
-    matrix = sparse.csr_array((weights.ravel(), columns.ravel(), starts), (len(points), prod(map(len, axes))))
+    matrix = sparse_rows(weights, columns, prod(map(len, axes)))
     matrix.eliminate_zeros()
     return Weights(matrix, np.max(beyond, axis=0))
 

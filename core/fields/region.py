@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import Delaunay, KDTree, QhullError
 
-from ..support.arrays import TINY, Array, norms, some_of
+from ..support.arrays import TINY, Array, norms, some_of, sparse_rows
 from .cells import cell_centres
 from .elements import Pieces, pieces_of, simplex_mesh
 from .locating import Locator, incidence, stars_of
@@ -102,16 +102,11 @@ class Region:
 
     def _combined(self, sites: Array, weights: Array, steps: Array | None) -> sparse.csr_array:
         """Σ weight × (value + slope · step), over a few `sites` (P, k) for each point."""
-        ends = sites.shape[1] * np.arange(len(sites) + 1)
-
-        def table(entries: Array, columns: Array, width: int) -> sparse.csr_array:
-            return sparse.csr_array((entries.ravel(), columns.ravel(), ends), (len(sites), width), copy=True)
-
-        matrix = table(weights, sites, len(self.sites))
+        matrix = sparse_rows(weights, sites, len(self.sites))
         if steps is not None:
             used, among = np.unique(sites, return_inverse=True)
             for axis, slopes in enumerate(self._slopes(used)):
-                matrix = matrix + table(weights * steps[..., axis], among, len(used)) @ slopes
+                matrix = matrix + sparse_rows(weights * steps[..., axis], among, len(used)) @ slopes
         matrix.eliminate_zeros()
         return sparse.csr_array(matrix)
 

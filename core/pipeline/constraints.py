@@ -58,9 +58,8 @@ class Constrain(Step):
             return self.clipped(inputs[0], columns)
         rows = self.clipped(inputs[0])
         below, above = self._room(rows)
-        # Errors go with a component's scale, so a trace must not make up for those of the main parts.
-        room = below * above * self.sums.weights / self._spans
-        rows += self.sums.lack(rows) * self.sums.portions(room, SCANT * self.sums.weights.max() ** 2)
+        factors, least = self._sharing
+        rows += self.sums.lack(rows) * self.sums.portions(below * above * factors, least)
         # That may have passed a bound. Moving toward the bounds cannot, and ends at the total.
         below, above = self._room(self.clipped(rows))
         lack = self.sums.lack(rows)
@@ -79,10 +78,15 @@ class Constrain(Step):
         return rows
 
     @cached_property
-    def _spans(self) -> Array:
-        """From bound to bound, or 1 without both."""
+    def _sharing(self) -> tuple[Array, float]:
+        """A factor for each value's room, and the least room of a set.
+
+        Errors go with a component's scale, so a trace must not make up for those of the main parts.
+        """
+        assert self.sums is not None
         spans = np.ones(1) if self.low is None or self.high is None else self.high - self.low
-        return np.where((spans > 0) & (spans < UNBOUNDED / 2), spans, 1)
+        spans = np.where((spans > 0) & (spans < UNBOUNDED / 2), spans, 1)
+        return self.sums.weights / spans, SCANT * float(self.sums.weights.max()) ** 2
 
     def _room(self, rows: Array) -> Sequence[Array]:
         """Down to the lower bound, and up to the upper. Without a bound, all values have the same."""

@@ -4,7 +4,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import interpolate, signal
+import scipy  # its `signal` is slow to import, and loads on first use
+from scipy import interpolate
 
 from ..support.arrays import TINY, Array, norms
 
@@ -51,7 +52,7 @@ class Curve(NamedTuple):
         """When each rise or fall is halfway, which is better known than a peak; and how steep it is."""
         trace = self.values[:, :, component].mean(axis=1)
         trace = trace / max(np.ptp(trace), TINY)
-        turns = [signal.find_peaks(sign * trace, prominence=SWING)[0] for sign in (1, -1)]
+        turns = [scipy.signal.find_peaks(sign * trace, prominence=SWING)[0] for sign in (1, -1)]
         found = []
         for first, last in pairwise(np.unique(np.r_[0, *turns, len(trace) - 1])):
             if abs(change := trace[last] - trace[first]) >= SWING:
