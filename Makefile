@@ -2,24 +2,22 @@
 PYTHON ?= python3
 INSTALL = .venv/bin/python -m pip install --quiet --disable-pip-version-check --no-compile --editable
 UV = .venv/bin/uv --native-tls
-# These drive other programs: solvers, compilers, Octave and a browser.
-PROGRAM_TESTS = tests/solvers tests/examples tests/web
 QUICK_TESTS = tests/api tests/cli/test_client.py tests/cli/test_commands.py tests/compatibility tests/formats tests/store \
 	tests/surface tests/jobs/test_attempts.py tests/jobs/test_dask.py tests/core/test_geometry.py tests/core/test_harmonics.py \
 	tests/core/test_designs.py tests/core/test_statistics.py -k 'not demo and not generated_requests'
 # Tests start many processes, each of which would otherwise compile every library anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-programs lint test-lowest lock
+.PHONY: demo test test-slow lint test-lowest lock
 
 demo: .venv/installed
 	.venv/bin/ghmaps demo
 
 test: .venv/installed-test
-	.venv/bin/pytest --numprocesses 3 --dist loadfile $(addprefix --ignore ,$(PROGRAM_TESTS))
+	.venv/bin/pytest --numprocesses 3 --dist loadfile -m 'not slow'
 
-test-programs: .venv/installed-test
-	.venv/bin/pytest --numprocesses 3 --dist loadfile $(PROGRAM_TESTS)
+test-slow: .venv/installed-test
+	.venv/bin/pytest --numprocesses 3 --dist loadfile -m slow
 
 lint: .venv/installed-lint
 	.venv/bin/ruff check .

@@ -20,7 +20,10 @@ from tests.support.runs import PARAMETER_NAMES, base_set
 from tests.support.server import Server, eventually, metric
 from tests.support.watching import calling, peak_growth, status_bytes
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's limits and its /proc")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's limits and its /proc"),
+]
 
 BODY_BYTES = 3 * 2**20
 ROWS = np.random.default_rng(0).uniform([1, 0.3], [2, 0.7], (10_000, 2))

@@ -4,6 +4,7 @@ import sys
 from typing import get_args
 
 import jsonschema_rs
+import pytest
 from fastapi.routing import iter_route_contexts
 
 from app.api.application import create_app
@@ -80,6 +81,7 @@ def test_replies_of_arrays_hold_exactly_the_documented_keys(server, model):
 
 
 # A server of its own, because generated requests also train and delete.
+@pytest.mark.slow
 def test_generated_requests_get_documented_replies_and_no_500(tmp_path, small_runs):
     (tmp_path / "schemathesis.toml").write_text(SCHEMATHESIS_SETTINGS)
     checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"

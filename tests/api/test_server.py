@@ -12,6 +12,8 @@ import pytest
 
 from tests.support.server import Server, environment, eventually, metric
 
+pytestmark = pytest.mark.slow
+
 ROW = [1.5, 0.5]
 
 

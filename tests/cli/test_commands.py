@@ -108,6 +108,7 @@ def test_mistakes_are_readable_and_write_nothing(ghmaps, model, tmp_path, line, 
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_the_demo_predicts_unseen_fields(ghmaps, tmp_path):
     error = re.search(r"exact solution: mean (\S+),", ghmaps("demo").stdout)
     assert float(error[1]) < 1e-4

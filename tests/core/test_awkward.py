@@ -7,6 +7,8 @@ import core
 from tests.core.cases import ACCURATE, METHODS, QUERIES, TRUTH, base_model, error, errors, train
 from tests.support.runs import base_fields, base_set
 
+pytestmark = pytest.mark.slow
+
 PARAMETERS, FIELDS = base_set()
 X, T = np.linspace(0, 1, 40)[:, None], np.linspace(0, 1, 30)
 accurate = pytest.mark.parametrize("method", ACCURATE)

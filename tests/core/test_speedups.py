@@ -42,6 +42,7 @@ def test_the_cache_drops_its_oldest_entry_at_its_limit():
         {"local_bandwidth": 4},
     ],
 )
+@pytest.mark.slow
 def test_each_setting_of_ghmaps_works(options):
     model = train(*base_set(), "ghmaps", **options)
     assert error(model) < 1e-2

@@ -53,6 +53,7 @@ def test_the_cells_of_a_coarse_grid_are_inside():
     assert not model.outside(np.random.default_rng(0).random((200, 2))).any()
 
 
+@pytest.mark.slow
 def test_suggested_runs_beat_random_ones():
     queries, ratios = sampled(ripples, BOUNDS, 200, seed=99), []
     for seed in range(4):

@@ -14,6 +14,8 @@ from tests.examples.tools import EXAMPLES, need, need_libcurl, shell_commands
 from tests.support.runs import base_fields
 from tests.support.server import PATIENCE, Server, environment, free_port
 
+pytestmark = pytest.mark.slow
+
 ROWS = [[1.5, 0.4], [1.2345678901234567, 0.6]]
 STRICT = ["-Wall", "-Wextra", "-pedantic", "-Werror"]
 

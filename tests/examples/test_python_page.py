@@ -3,8 +3,11 @@
 import re
 
 import numpy as np
+import pytest
 
 from tests.examples.tools import ROOT
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_examples_run(tmp_path, monkeypatch):

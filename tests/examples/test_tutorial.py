@@ -7,9 +7,12 @@ import sysconfig
 from contextlib import suppress
 
 import numpy as np
+import pytest
 
 from tests.examples.tools import ROOT, need, need_libcurl, shell_commands
 from tests.support.server import PATIENCE, environment, free_port
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_tutorial_leads_from_files_to_a_solvers_call(tmp_path):

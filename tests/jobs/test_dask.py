@@ -17,6 +17,8 @@ from tests.store.contents import QUICK, ROWS, add_dataset, add_model, predict, s
 from tests.support.runs import PARAMETER_NAMES, base_set
 from tests.support.server import eventually, free_port
 
+pytestmark = pytest.mark.slow
+
 MANY_ROWS = np.random.default_rng(0).uniform([1, 0.3], [2, 0.7], (40_000, 2))
 
 

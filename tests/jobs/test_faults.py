@@ -1,6 +1,10 @@
 """A short run of the fault script."""
 
+import pytest
+
 from benchmarks.faults import survive_kills
+
+pytestmark = pytest.mark.slow
 
 
 def test_random_kills_under_load_lose_nothing(tmp_path):

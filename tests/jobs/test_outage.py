@@ -9,6 +9,8 @@ from tests.store.contents import add_model, predict, stored
 from tests.support.problems import assert_problem
 from tests.support.server import Server, eventually
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def catalog(postgresql):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import psutil
+import pytest
 
 from app.settings import Settings
 from app.store import Store
@@ -9,6 +10,8 @@ from tests.jobs.watching import have_ended, held_dataset, is_held, launcher_of, 
 from tests.store.contents import ROWS, stored, submit_training, surrogate, temporary_files
 from tests.support.problems import assert_problem
 from tests.support.server import QUICK, Server, eventually
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_job_outlives_its_process_its_launcher_and_a_shutdown(store):

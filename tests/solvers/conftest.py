@@ -1,4 +1,4 @@
-"""These tests run the real solvers. `make test-programs` runs them; `make test` does not."""
+"""These tests run the real solvers. `make test-slow` runs them; `make test` does not."""
 
 import os
 import subprocess

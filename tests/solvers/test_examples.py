@@ -8,6 +8,8 @@ import pytest
 from tests.examples.tools import EXAMPLES, need
 from tests.solvers.outputs import foam_flow, frd_block, frd_nodes, relative_error
 
+pytestmark = pytest.mark.slow
+
 
 def script(solver, name):
     return shlex.quote(str(EXAMPLES / solver / name))

@@ -11,6 +11,8 @@ from tests.examples.tools import EXAMPLES, need
 from tests.formats.reading import assert_mentions, read_folder, refusal
 from tests.solvers.outputs import foam_field, foam_flow
 
+pytestmark = pytest.mark.slow
+
 SPEEDS = [0.6, 1.0, 1.4]
 FUNCTIONS = """
 functions {

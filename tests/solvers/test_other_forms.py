@@ -8,6 +8,8 @@ from tests.formats.files import CURVES, PARAMETERS
 from tests.formats.reading import assert_mentions, assert_runs, numbered, read_folder, refusal
 from tests.formats.test_solver_meshes import cgns
 
+pytestmark = pytest.mark.slow
+
 NETLIST = """Charging
 V1 in 0 PWL(0 0 1n 1)
 R1 in out {ohms}

@@ -91,6 +91,7 @@ def test_an_import_keeps_to_the_limit_on_unpacked_bytes(open_store, origin):
     [lambda array: array * np.nan, lambda array: np.concatenate([array, array[..., :1]], -1)],
     ids=["nan", "longer"],
 )
+@pytest.mark.slow
 def test_no_damaged_array_gives_a_model_that_answers_wrongly(store, origin, tmp_path, damage):
     files, refused = members(origin[0]), 0
     arrays = {name: np.load(io.BytesIO(content)) for name, content in files.items() if name != "model.json"}

@@ -3,12 +3,15 @@
 import itertools
 
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 from scipy.spatial import Delaunay
 
 from tests.support.server import QUICK
 from tests.support.shapes import PULSE_BOUNDS, pulse_run, rows_in
 from tests.web.browsing import choose, comes_to_show, drawn, open_model, plot, saved, set_query, traces
+
+pytestmark = pytest.mark.slow
 
 AMPLITUDES = np.linspace(1, 3, 12)
 

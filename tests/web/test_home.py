@@ -20,6 +20,8 @@ from tests.web.browsing import (
     set_query,
 )
 
+pytestmark = pytest.mark.slow
+
 KEY = "the-key-of-the-page"
 
 

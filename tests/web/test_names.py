@@ -13,6 +13,8 @@ from tests.support.runs import base_set
 from tests.support.server import PATIENCE, QUICK
 from tests.web.browsing import as_npz, button, choose, drawn, open_model, pick_files, plot
 
+pytestmark = pytest.mark.slow
+
 NAMES = ["<img src=x onerror=alert(1)>", "it's \"$(touch made)\" \\ é <a href='#/'>%{x}</a>"]
 COMPONENTS = ["<b>u</b>", "<script>alert(2)</script>"]
 

@@ -4,6 +4,7 @@ import io
 import re
 
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 
 from tests.support.runs import base_set
@@ -20,6 +21,8 @@ from tests.web.browsing import (
     set_query,
     traces,
 )
+
+pytestmark = pytest.mark.slow
 
 QUERY = {"a": 1.5, "c": 0.5}
 
