@@ -22,7 +22,7 @@ def shell(server):
             env=variables,
             capture_output=True,
             text=True,
-            timeout=PATIENCE,
+            timeout=3 * PATIENCE,  # A whole study is solved, uploaded and trained.
         )
         assert ended.returncode == 0, ended.stdout[-2000:] + ended.stderr
         return ended.stderr
