@@ -5,36 +5,51 @@ from .errors import InputError
 from .examples import EXAMPLES, Example
 from .fields.description import Axis, Description
 from .fields.mesh import Mesh
+from .fields.quantity import Quantity
 from .fields.run import Run
 from .fields.variables import Variable
+from .opening import load
 from .options import Method, Options
+from .reporting.page import report
 from .runs.checks import broken_runs, check_runs
-from .studies.request import StatisticsRequest, check_statistics
-from .studies.study import statistics
-from .surrogate import Surrogate, load
+from .studies.calibration.request import CalibrationRequest
+from .studies.calibration.study import calibrate
+from .studies.evaluation.study import evaluate
+from .studies.optimization.problem import OptimizationRequest
+from .studies.optimization.study import optimize
+from .studies.statistics.request import StatisticsRequest, check_statistics
+from .studies.statistics.study import statistics
+from .surrogate import Surrogate
 from .training import check_options, train
 from .trust.planning import design
 
 __all__ = [
     "EXAMPLES",
     "Axis",
+    "CalibrationRequest",
     "Card",
     "Description",
     "Example",
     "InputError",
     "Mesh",
     "Method",
+    "OptimizationRequest",
     "Options",
+    "Quantity",
     "Run",
     "StatisticsRequest",
     "Surrogate",
     "Variable",
     "broken_runs",
+    "calibrate",
     "check_options",
     "check_runs",
     "check_statistics",
     "design",
+    "evaluate",
     "load",
+    "optimize",
+    "report",
     "statistics",
     "train",
 ]

@@ -1,12 +1,17 @@
 """The model card: what was trained, and how far it can be trusted."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from math import inf
 from typing import Any, Literal
 
 from pydantic import BaseModel, Field, model_validator
 
+from .errors import InputError
+from .fields.components import Components
 from .fields.description import Description
-from .fields.summary import DescriptionSummary, summary_of
+from .fields.quantity import Defined, Quantity
+from .fields.summary import DescriptionSummary, summary_of, variables_of
 from .fields.variables import Variable
 
 
@@ -24,6 +29,18 @@ class ComponentError(BaseModel):
     mean_error: float
 
 
+class ScalarError(BaseModel):
+    """The held-out errors of one result beside the field."""
+
+    name: str
+    n_runs: int = Field(description="How many runs have a value of it.")
+    mean_error: float = Field(description="`absolute_error` against its mean size.")
+    absolute_error: float = Field(description="The mean, in its own unit.")
+    variation_error: float = Field(description="Against its variation; 1 is no better than its mean.")
+    coverage: float
+    suspect_runs: list[int] = Field(description="Runs whose value of it was left out as faulty.")
+
+
 class Validation(BaseModel):
     """Relative L2 errors of runs that were each predicted by a fit without them."""
 
@@ -39,6 +56,7 @@ class Validation(BaseModel):
     coverage: float = Field(description="The share of held-out values that vary and lie within ±1.96 `std`.")
     worst_runs: list[RunError]
     components: list[ComponentError]
+    scalars: list[ScalarError] = []
     suspect_runs: list[int] = Field([], description="Runs that were left out as faulty, counted from 0.")
     resampling_error: float | None = Field(
         None,
@@ -102,6 +120,7 @@ class Card(BaseModel):
         [],
         description="What is predicted with the values, and differs from the description's from row to row.",
     )
+    quantities: Defined = Field({}, description="Those that were saved with it, by name.")
     warnings: list[str]
 
     @model_validator(mode="before")
@@ -117,6 +136,44 @@ class Card(BaseModel):
 def design_bounds(card: Card) -> list[tuple[float, float]]:
     """Each parameter's declared bounds, or else those of the runs."""
     return list(map(card.declared_bounds.get, card.parameter_names, card.bounds))
+
+
+def components_of(card: Card) -> Components:
+    """Those that training only guessed are known by their numbers."""
+    named = variables_of(card.description.components)
+    if card.component_axis is not None and len(named) != card.field_shape[card.component_axis]:
+        named = [Variable(one.name) for one in card.validation.components]
+    return Components(named, card.component_axis)
+
+
+def bounds_of(card: Card, component: int | None) -> tuple[float, float]:
+    """The least and the most that a component can be predicted as, or with None any of them."""
+    names = [one.name for one in card.validation.components]
+    name = names[component] if names and component is not None else None
+    own = {
+        one.kind: one.value
+        for one in card.constraints
+        if one.value is not None and (not one.components or name in one.components)
+    }
+    return own.get("minimum", -inf), own.get("maximum", inf)
+
+
+def parameter_labels(card: Card) -> list[str]:
+    return [one.label for one in variables_of(card.description.parameters)]
+
+
+def quantity_label(card: Card, name: str, quantity: Quantity | None = None) -> str:
+    """With its unit, where that is known: a quantity has its component's, unless it is an integral."""
+    quantity = quantity or card.quantities.get(name) or Quantity(scalar=name)
+    units = {one.unit for one in card.description.scalars if one.name == quantity.scalar}
+    if (
+        quantity.reduce not in (None, "integral")
+        and not quantity.probe
+        and (components := components_of(card)).variables
+    ):
+        with suppress(InputError):
+            units = {components.variables[at].unit for at in components.chosen(quantity.component)[0]}
+    return Variable(name, units.pop() if len(units) == 1 else "").label
 
 
 def placement_values(card: Card, output: str) -> int:

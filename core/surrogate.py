@@ -1,11 +1,9 @@
 """A trained model, as its users see it."""
 
 import json
-import zipfile
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from functools import partial
-from math import prod
+from collections.abc import Mapping, Sequence
+from copy import copy
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,54 +11,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .card import Card, design_bounds
+from .card import Card, bounds_of, components_of, design_bounds
 from .errors import InputError
-from .export.archive import blamed_on, read_archive, write_archive
+from .export.archive import write_archive
 from .export.upgrade import FORMAT, upgraded
 from .fields.description import Description, completed
 from .fields.named_arrays import from_arrays, to_arrays
 from .fields.places import Beyond, Places, Sampler
+from .fields.probes import select
+from .fields.quantity import Quantity
 from .fields.summary import summary_of
-from .fields.words import check_codes, coded_rows, text_columns
-from .harmonics.maps import Map
-from .pipeline.pipeline import Pipeline
+from .fields.words import check_codes, coded_rows
+from .parts import Parts, in_blocks
+from .quantities import Quantities, Wanted, known_quantities, resolved
 from .registration.placement import Compute, Placement
-from .runs.layout import Layout
-from .support.arrays import BLOCK_VALUES, Array, blocks, some_of
+from .support.arrays import Array
 from .support.cache import DEFAULT_BYTES, Cache
-from .support.state import check_shapes, from_state, replace_leaves, stored, to_state
-from .trust.domain import Domain
-from .trust.error_bars import ErrorBars
+from .support.state import from_state, to_state
 from .trust.planning import most_useful
 
 MOST_SUGGESTIONS = 1000  # each costs an update of a large matrix
-TRIED_RUNS = 16  # at which an opened file must predict; more would reach more local parts, and take longer
 MOVING_STEP = 1e-4  # of a parameter's range, for derivatives at a fixed place in a shape that moves
-BLOCK_ROWS = (16, 512)  # predicted at a time: fewer waste BLAS, and more make large kernel matrices
-
-
-@stored("diagnostics")
-@dataclass(frozen=True)
-class Diagnostics:
-    runs: Array
-    parameters: Array
-    errors: Array
-    worst_runs: Array
-    worst_fields: Array
-    worst_predictions: Array
-
-
-@stored("surrogate")
-@dataclass(frozen=True)
-class Parts:
-    card: str  # as JSON, without the description
-    layout: Layout
-    domain: Domain
-    pipeline: Pipeline
-    embedding: Map
-    error_bars: ErrorBars
-    diagnostics: Diagnostics
-    placement: Placement | None = None
+QUANTITY_BYTES = 2**28  # of cells and weights that a model remembers for the quantities that it was asked
 
 
 class Surrogate:
@@ -71,11 +43,15 @@ class Surrogate:
 
     At `points` (P, 1 to 3) and `times` the field is interpolated: an axis of the points comes first, in place
     of those that they lie in. A place off the shape or the span gets NaN, or with `beyond` the nearest value.
+    `components` are names, and keep only those along their axis.
+
+    `quantities` are definitions by name, or names of saved ones and of scalars; by default all of those.
     """
 
     def __init__(self, _parts: Parts, _description: Description, _cache: Cache) -> None:
         self._parts, self._cache = _parts, _cache
         self._layout, self._box = _parts.layout, _parts.domain.box
+        self._asked = Cache(QUANTITY_BYTES)
         self.description = completed(_description, len(self._box.low), self._layout.field_shape)
         self._placement, self._sampler = (
             _parts.placement or Placement(),
@@ -93,11 +69,12 @@ class Surrogate:
         points: ArrayLike | None = None,
         times: ArrayLike | None = None,
         beyond: Beyond = "nan",
+        components: Sequence[str] | None = None,
     ) -> Array:
         """The fields, (M, ...)."""
         places = Places.of(points, times, beyond)
-        fields = self._placed(self._fields, self._checked(parameters), cells, places)
-        return fields if places is None else self._within_bounds(fields, places)
+        fields = self._placed(self._parts.fields, self._checked(parameters), cells, places, components)
+        return fields if places is None else self._within_bounds(fields, places, components)
 
     def std(
         self,
@@ -107,10 +84,13 @@ class Surrogate:
         points: ArrayLike | None = None,
         times: ArrayLike | None = None,
         beyond: Beyond = "nan",
+        components: Sequence[str] | None = None,
     ) -> Array:
         """The error bar of each value. About 95% of true values lie within 1.96 of it."""
         places = Places.of(points, times, beyond)
-        return self._placed(self._bars, self._checked(parameters), cells, places, convex=True)
+        return self._placed(
+            self._parts.bars, self._checked(parameters), cells, places, components, convex=True
+        )
 
     def jacobian(
         self,
@@ -120,6 +100,7 @@ class Surrogate:
         points: ArrayLike | None = None,
         times: ArrayLike | None = None,
         beyond: Beyond = "nan",
+        components: Sequence[str] | None = None,
     ) -> Array:
         """The derivative of the fields in each parameter, (M, Q, ...); 0 for text, or a constant.
 
@@ -127,13 +108,15 @@ class Surrogate:
         """
         rows, places = self._checked(parameters), Places.of(points, times, beyond)
         if places is None or not self._placement.moves:
-            slopes = self._placed(self._slopes, rows, cells, places)
+            slopes = self._placed(self._parts.slopes, rows, cells, places, components)
             return slopes.reshape(*rows.shape, *slopes.shape[1:])
-        here, held = self._placed(self._fields, rows, cells, places), replace(places, beyond="nearest")
+        here = self._placed(self._parts.fields, rows, cells, places, components)
+        held = replace(places, beyond="nearest")
         steps = np.diag(MOVING_STEP * self._box.widths * self._box.varies)
         steps[:, self._box.text] = 0
         above, below = (
-            [self._placed(self._fields, rows + way * step, cells, held) for step in steps] for way in (1, -1)
+            [self._placed(self._parts.fields, rows + way * step, cells, held, components) for step in steps]
+            for way in (1, -1)
         )
         return np.stack(
             [
@@ -143,13 +126,37 @@ class Surrogate:
             axis=1,
         )
 
+    def scalars(self, parameters: ArrayLike) -> Array:
+        """The results beside the field, (M, S), in the order of `description.scalars`."""
+        if not self.description.scalars:
+            raise InputError("The model has no scalars; upload the runs with `scalars`, and train again.")
+        named = {one.label: Quantity(scalar=one.label) for one in self.description.scalars}
+        return self._bound(named).values(self._checked(parameters))
+
+    def quantities(self, parameters: ArrayLike, quantities: Wanted | None = None) -> Array:
+        """(M, K). One whose place a row's own shape lacks is NaN."""
+        return self._quantities(quantities).values(self._checked(parameters))
+
+    def quantity_std(self, parameters: ArrayLike, quantities: Wanted | None = None) -> Array:
+        """Their error bars, which allow for the cells erring together."""
+        return self._quantities(quantities).std(self._checked(parameters))
+
+    def quantity_jacobian(self, parameters: ArrayLike, quantities: Wanted | None = None) -> Array:
+        """Their derivatives in each parameter, (M, Q, K)."""
+        return self._quantities(quantities).jacobian(self._checked(parameters))
+
+    def with_quantities(self, quantities: Wanted) -> "Surrogate":
+        """The same model, with these saved under their names. It shares this one's arrays."""
+        self._bound(named := resolved(self.card, quantities))
+        return saving(self, self.card.quantities | named)
+
     def coordinates(self, parameters: ArrayLike) -> Array:
         """Where the points of the mesh lie, (M, points, 1 to 3). Those of a curve are its times."""
         unit, mesh, placement = self._points(parameters), self.description.mesh, self._placement
         if mesh is None:
             raise InputError("The model has no coordinates; train it on runs that have a mesh.")
         if placement.nodes:
-            return _in_blocks(placement.nodes, unit, mesh.coordinates.size)
+            return in_blocks(placement.nodes, unit, mesh.coordinates.size)
         if placement.clock and mesh.along == (0,):
             return self.times(parameters)[..., None]
         return np.repeat(np.asarray(mesh.coordinates, float)[None], len(unit), axis=0)
@@ -158,7 +165,7 @@ class Surrogate:
         """The values (M, T) of the axis that runs over time, frequency or the like."""
         unit, clock = self._points(parameters), self._placement.clock
         if clock:
-            return _in_blocks(clock, unit, self._layout.field_shape[0])
+            return in_blocks(clock, unit, self._layout.field_shape[0])
         return np.tile(np.asarray(self._sampler.clock(()).values), (len(unit), 1))
 
     def factors(self, parameters: ArrayLike) -> tuple[Array, Array, Array]:
@@ -175,7 +182,7 @@ class Surrogate:
 
     def diffusion_coordinates(self, parameters: ArrayLike) -> Array:
         """Each row's place in the Grassmannian diffusion map of the runs."""
-        return _in_blocks(self._parts.embedding, self._points(parameters), 1)
+        return in_blocks(self._parts.embedding, self._points(parameters), 1)
 
     def outside(self, parameters: ArrayLike) -> Array:
         """Whether each row lies beyond the limits, in a hole between the runs, or off a tie of theirs."""
@@ -201,12 +208,14 @@ class Surrogate:
         return self._cache.hits, self._cache.misses
 
     def cache_bytes(self) -> int:
-        """What that cache holds now, with the points that were located."""
-        return self._cache.bytes + self._sampler.cache.bytes
+        """What that cache holds now, with the points that were located and the weights of quantities."""
+        return self._cache.bytes + self._sampler.cache.bytes + self._asked.bytes
 
     def state(self) -> dict[str, Any]:
         """The model as dictionaries of arrays and scalars."""
-        return {"format": FORMAT, "parts": to_state(self._parts), "description": to_arrays(self.description)}
+        card = json.loads(self._parts.card) | self.card.model_dump(mode="json", include={"quantities"})
+        parts = replace(self._parts, card=json.dumps(card))
+        return {"format": FORMAT, "parts": to_state(parts), "description": to_arrays(self.description)}
 
     def save(self, file: str | PathLike[str]) -> None:
         """Write the file that `load` opens and a server imports. A failure leaves an older one whole."""
@@ -231,29 +240,15 @@ class Surrogate:
         except (AttributeError, LookupError, TypeError, ValueError) as error:
             raise InputError(f"The model is damaged, or from a later version: {error!r}.") from error
 
-    def _fields(self, rows: Array, cells: Array | None) -> Array:
-        predict = partial(self._parts.pipeline.predict, columns=self._layout.columns(cells))
-        return self._layout.to_fields(
-            _in_blocks(predict, self._box.to_unit(rows), self._layout.n_cells), cells
-        )
+    def _quantities(self, wanted: Wanted | None) -> Quantities:
+        if not (named := known_quantities(self.card) if wanted is None else resolved(self.card, wanted)):
+            raise InputError("The model has no saved quantities or scalars; define some in `quantities`.")
+        return self._bound(named)
 
-    def _bars(self, rows: Array, cells: Array | None) -> Array:
-        layout = self._layout
-        bars = self._parts.error_bars(self._box.to_unit(rows), self._parts.domain.distances(rows), cells)
-        bars *= layout.scale(layout.columns(cells))[:: 1 + layout.is_complex]
-        return layout.shaped(bars, cells)
-
-    def _slopes(self, rows: Array, cells: Array | None) -> Array:
-        """(M × Q, ...)."""
-        points, varies, columns = self._box.to_unit(rows), self._box.varies, self._layout.columns(cells)
-        derivatives = np.zeros((len(points), len(varies), self._width(cells)))
-        width = max(len(varies) * self._layout.n_cells, BLOCK_VALUES // BLOCK_ROWS[1])
-        for part in blocks(len(points), width):
-            slopes = self._parts.pipeline.differentiate(points[part], columns)[1]
-            slopes /= self._box.widths[varies, None, None]
-            derivatives[part, varies] = slopes.swapaxes(0, 1)
-        derivatives[:, self._box.text] = 0
-        return self._layout.to_fields(derivatives.reshape(-1, derivatives.shape[2]), cells, difference=True)
+    def _bound(self, named: Mapping[str, Quantity]) -> Quantities:
+        return self._asked.get(
+            tuple(named.items()), lambda: (Quantities(self._parts, self.card, self._sampler, named),)
+        )[0]
 
     def _placed(
         self,
@@ -261,43 +256,49 @@ class Surrogate:
         rows: Array,
         cells: ArrayLike | None,
         places: Places | None,
+        components: Sequence[str] | None,
         convex: bool = False,
     ) -> Array:
-        chosen = self._cells(cells)
-        if chosen is not None and places is not None:
-            raise InputError("Both `cells` and `points` or `times` are given; give only one of them.")
+        chosen, shape = self._cells(cells), None
+        if chosen is not None and (places or components is not None):
+            raise InputError("`cells` cannot go with `points`, `times` or `components`; give only one kind.")
+        if components is not None and places is None:
+            shape, chosen, *_ = select(self._layout.field_shape, components_of(self.card), names=components)
         if places is None and self._placement.level is None:
-            return compute(rows, chosen)
-        return self._placement.placed(
-            compute, rows, self._box.to_unit(rows), self._sampler, places or chosen, convex
-        )
+            values = compute(rows, chosen)
+        else:
+            points = self._box.to_unit(rows)
+            values = self._placement.placed(compute, rows, points, self._sampler, places or chosen, convex)
+        if places:
+            return self._of_components(values, places, components)
+        return values if shape is None else values.reshape(-1, *shape)
 
-    def _within_bounds(self, fields: Array, places: Places) -> Array:
-        """Between the centres of cells, values follow a slope, which may pass a bound."""
-        names, axis = (
-            [one.name for one in self.card.validation.components],
+    def _of_components(self, values: Array, places: Places, names: Sequence[str] | None) -> Array:
+        if names is None:
+            return values
+        members, axis = (
+            list(map(components_of(self.card).position, names)),
             self._sampler.axis_at(places, self.card.component_axis),
         )
-        for bound in self.card.constraints:
-            if bound.kind in ("minimum", "maximum"):
-                parts = [
-                    np.moveaxis(fields, axis + 1, 0)[names.index(name)]
-                    for name in bound.components
-                    if axis is not None
-                ]
-                for part in parts if bound.components else [fields]:
-                    np.clip(
-                        part,
-                        *((bound.value, None) if bound.kind == "minimum" else (None, bound.value)),
-                        out=part,
-                    )
+        return values if axis is None else np.take(values, members, axis + 1)
+
+    def _shape_at(self, places: Places, names: Sequence[str] | None) -> tuple[int, ...]:
+        return self._of_components(np.zeros((0, *self._sampler.shape_at(places))), places, names).shape[1:]
+
+    def _within_bounds(self, fields: Array, places: Places, names: Sequence[str] | None) -> Array:
+        """Between the centres of cells, values follow a slope, which may pass a bound."""
+        if not self.card.constraints:
+            return fields
+        axis, components = self._sampler.axis_at(places, self.card.component_axis), components_of(self.card)
+        if axis is None:
+            return np.clip(fields, *bounds_of(self.card, None), out=fields)
+        members = range(fields.shape[axis + 1]) if names is None else map(components.position, names)
+        for part, member in zip(np.moveaxis(fields, axis + 1, 0), members, strict=True):
+            np.clip(part, *bounds_of(self.card, member), out=part)
         return fields
 
     def _points(self, parameters: ArrayLike) -> Array:
         return self._box.to_unit(self._checked(parameters))
-
-    def _width(self, cells: Array | None) -> int:
-        return (self._layout.n_cells if cells is None else len(cells)) * (1 + self._layout.is_complex)
 
     def _checked(self, parameters: ArrayLike) -> Array:
         count = len(self._box.low)
@@ -332,61 +333,8 @@ class Surrogate:
         return chosen.astype(np.intp, copy=False)
 
 
-def try_out(model: Surrogate) -> None:
-    """Raise unless a model from an unknown source is finite, fits its card, and answers at its own runs."""
-    card, parts, layout, box = model.card, model._parts, model._layout, model._box
-    runs = some_of(len(parts.diagnostics.parameters), TRIED_RUNS)
-    check_shapes(state := to_state(parts))
-    replace_leaves(state | {"diagnostics": None}, np.ndarray | float, _refuse_unless_finite)
-    if (
-        tuple(card.field_shape) != layout.field_shape
-        or prod(card.matrix_shape) != layout.n_cells
-        or (card.dtype == "complex128") != layout.is_complex
-        or not np.array_equal(card.bounds, np.column_stack([box.low, box.high]))
-        or len(card.parameter_names) != len(box.low)
-        or list(box.text) != text_columns(parts.diagnostics.parameters, model.description.parameters)
-        or not np.isfinite(card.validation.mean_error)
-        or not np.array_equal(np.flatnonzero(np.isnan(parts.diagnostics.worst_fields[0])), layout.masked)
-    ):
-        raise ValueError("its card does not fit its arrays")
-    centre = box.from_unit(np.full((1, box.varies.sum()), 0.5))[0]
-    for row in (centre, *parts.diagnostics.parameters[runs]):
-        for values in (model._fields(row[None], None), model._bars(row[None], None)):
-            _refuse_unless_finite(np.delete(values.reshape(layout.n_cells), layout.masked))
-    _refuse_unless_finite(model.diffusion_coordinates(centre))
-    model.jacobian(centre, [0, layout.n_cells - 1])
-    model.outside(centre)
-    placement, mesh = model._placement, model.description.mesh
-    if card.varying != placement.varying or (
-        placement.nodes and (not mesh or placement.nodes.usual.shape != mesh.coordinates.shape)
-    ):
-        raise ValueError("its mesh does not fit its arrays")
-    if placement.moves:
-        _refuse_unless_finite(model.coordinates(centre))
-    if placement.clock:
-        _refuse_unless_finite(model.times(centre).reshape(layout.field_shape[0]))
-
-
-def _refuse_unless_finite(values: ArrayLike) -> None:
-    if np.asarray(values).dtype.kind in "fc" and not np.isfinite(values).all():
-        raise ValueError("it holds or predicts NaN or infinity")
-
-
-def load(file: str | PathLike[str]) -> Surrogate:
-    """Open a model that was saved or exported by this or any earlier release. Nothing is unpickled."""
-    with Path(file).open("rb") as content, blamed_on(str(file)), zipfile.ZipFile(content) as archive:
-        try_out(model := Surrogate.from_state(read_archive(archive)))
-        return model
-
-
-def _in_blocks(compute: Callable[[Array], Array], points: Array, width: int) -> Array:
-    """Bound what a computation holds beside its result."""
-    step = min(BLOCK_ROWS[1], max(BLOCK_ROWS[0], BLOCK_VALUES // width))
-    first = compute(points[:step])
-    if len(points) <= step:
-        return first
-    result = np.empty((len(points), *first.shape[1:]))
-    result[:step] = first
-    for start in range(step, len(points), step):
-        result[start : start + step] = compute(points[start : start + step])
-    return result
+def saving(model: Surrogate, quantities: Mapping[str, Quantity]) -> Surrogate:
+    """With just these saved, which are checked only when they are used."""
+    other = copy(model)
+    other.card = model.card.model_copy(update={"quantities": dict(quantities)})
+    return other

@@ -23,6 +23,7 @@ from .methods.ghmaps.overview import overview
 from .methods.linear.plain import fit_baseline
 from .methods.problem import Problem
 from .options import Method, Options
+from .parts import Diagnostics, Parts
 from .pipeline.pipeline import Pipeline
 from .reduction.tucker import unfoldings
 from .registration.common import Common
@@ -30,6 +31,7 @@ from .registration.entry import brought_together
 from .registration.judging import judged
 from .runs.checks import Fields, Runs, distinct_points, inspect, own_runs, paired, parameter_table
 from .runs.layout import Layout
+from .scalars import scalar_table, with_scalars
 from .selection.compression import compressed
 from .selection.estimators import MOST_FACTORED_RUNS
 from .selection.faults import is_tame
@@ -39,7 +41,7 @@ from .support.arrays import Array
 from .support.cache import Cache
 from .support.progress import Report, silent, within
 from .support.workspace import Workspace
-from .surrogate import Diagnostics, Parts, Surrogate
+from .surrogate import Surrogate
 from .trust import validation
 from .trust.calibration import fit_error_bars
 from .trust.domain import Domain
@@ -47,6 +49,7 @@ from .trust.invariants import find_invariants
 from .trust.study import Study, prepared
 
 TRIED_POINTS = 512  # at which each candidate is tried for wild predictions; more would find narrower spikes
+SCALAR_WORK = 0.2  # of the field's training that a scalar takes, roughly, for the progress
 SHOWN_VALUES = 600_000  # the worst runs are kept whole, as far as they fit in this many values,
 SHOWN_SHARE = 0.25  # and are no more than this share of the runs, so that the model stays smaller than they
 
@@ -88,6 +91,8 @@ def train(
     parameter_names: Sequence[str] | None = None,
     component_names: Sequence[str] | None = None,
     component_axis: int | None = None,
+    scalars: ArrayLike | None = None,
+    scalar_names: Sequence[str] | None = None,
     description: Description | None = None,
     dataset_name: str | None = None,
     progress: Report | None = None,
@@ -96,6 +101,7 @@ def train(
     """Train on parameters (N, Q) and fields (N, ...), which may be memory-mapped. A column may hold words.
 
     Where each run has its own mesh or times, `fields` is a list of `Run`; `description` is of the first.
+    `scalars` (N, S) are results beside the field, and may have NaN for gaps.
     Names may end in a unit, as in `load (N)`, and stand in for what `description` leaves out. `dataset_name`
     goes on the card. `progress` is told the stage and the fraction done. Large working arrays go under
     `scratch`, by default the system's temporary folder.
@@ -109,7 +115,14 @@ def train(
         points, fields = paired(parameters, fields)
         shape = fields.shape[1:]
     description = with_names(description, shape, parameter_names, component_names, component_axis)
-    description = completed(replace(description, scalars=()), points.shape[1], shape)
+    description = completed(
+        replace(description, scalars=description.scalars or tuple(map(Variable.parse, scalar_names or ()))),
+        points.shape[1],
+        shape,
+    )
+    table, named = scalar_table(scalars, description.scalars, len(points))
+    description, whole = replace(description, scalars=()), report
+    report = within(whole, 0, share := 1 / (1 + SCALAR_WORK * len(named)))
     if parameter_names is None:
         parameter_names = [parameter.name for parameter in description.parameters]
     runs = inspect(points, fields, parameter_names)
@@ -133,7 +146,21 @@ def train(
             description, _component_labels(study.layout, description, component_names), dataset_name, common
         )
         parts = _validated(study, outcome, labels, domain, declared, within(report, 0.8, 1.0))
-        return Surrogate.from_state(Surrogate(parts, description, Cache(0)).state())
+        model = Surrogate.from_state(Surrogate(parts, description, Cache(0)).state())
+    if not named:
+        return model
+
+    def fit(some: Array, values: Array) -> Parts:
+        own = Options(
+            **options.model_dump(include={"effort", "seed", "bounds", "keep_suspect_runs"}), align_signs=False
+        )
+        names, known = runs.parameter_names, Description(description.parameters)
+        return train(
+            points[some], values, "auto", own, parameter_names=names, description=known, scratch=scratch
+        )._parts
+
+    parts, named = with_scalars(model._parts, model.card, table, named, fit, within(whole, share, 1))
+    return Surrogate.from_state(Surrogate(parts, replace(description, scalars=named), Cache(0)).state())
 
 
 class _Labels(NamedTuple):
@@ -192,7 +219,7 @@ def _validated(
 
     report("calibrating the error bars", 0.6)
     own = judged(common, study, held_out) if common else None
-    error_bars, residuals, coverage = fit_error_bars(study, domain, own.held_out if own else held_out)
+    error_bars, residuals, misses, coverage = fit_error_bars(study, domain, own.held_out if own else held_out)
     errors = own.errors if own else validation.relative_errors(residuals)
     by_component = own.by_component if own else validation.component_errors(residuals)
     domain, steep = domain.without_steep_edges(errors, declared)
@@ -215,6 +242,10 @@ def _validated(
     relevance = np.zeros(len(box.low))
     relevance[box.varies] = validation.total_indices(baseline.fit.map, box)
     shapes = unfoldings(layout.field_shape)
+    signs = {}
+    if runs.factors is not None:
+        modes = np.flatnonzero(np.array(runs.factors.shape[1:]) > 1)
+        signs = {"signs": f"aligned along axis {modes[0]}" if len(modes) else "aligned"}
     card = Card(
         method=outcome.method,
         dataset_name=dataset_name,
@@ -231,7 +262,7 @@ def _validated(
         validation=figures,
         candidates=[*outcome.candidates, *(common.candidates if common else ())],
         relevance=dict(zip(runs.parameter_names, relevance.tolist(), strict=True)),
-        settings=fitted.settings | (common.settings if common else {}),
+        settings=fitted.settings | (common.settings if common else {}) | signs,
         varying=common.placement.varying if common else [],
         constraints=invariants.listing,
         warnings=[
@@ -254,6 +285,7 @@ def _validated(
         error_bars,
         diagnostics,
         common.placement if common else None,
+        misses,
     )
 
 

@@ -1,9 +1,11 @@
 """What a field is: its axes, components and mesh, with their names and units. The service shares these."""
 
+from .components import Components
 from .description import completed, with_names
 from .mesh import mesh_arrays
 from .named_arrays import from_arrays, to_arrays
 from .places import Beyond, Places, Sampler
+from .probes import Selection, select
 from .run import RunFile, checked_run, open_fields
 from .run_arrays import runs_from_arrays, runs_to_arrays
 from .selection import described_selection
@@ -13,10 +15,12 @@ from .words import MOST_WORDS, check_codes, code_of, coded_runs, spelled_alike, 
 __all__ = [
     "MOST_WORDS",
     "Beyond",
+    "Components",
     "DescriptionSummary",
     "Places",
     "RunFile",
     "Sampler",
+    "Selection",
     "by_full_names",
     "check_codes",
     "checked_run",
@@ -30,6 +34,7 @@ __all__ = [
     "parameters_of",
     "runs_from_arrays",
     "runs_to_arrays",
+    "select",
     "short_names",
     "spelled_alike",
     "summary_of",

@@ -131,3 +131,14 @@ def _placed_axes(
             floats = None if values is None else values.astype(np.float64, copy=False)
             placed.append(replace(axis, values=floats, along=fitting[0]))
     return tuple(sorted(placed, key=lambda axis: axis.along or 0))
+
+
+def placed_at(
+    description: Description, coordinates: Array | None = None, times: Array | None = None
+) -> Description:
+    """Of one field, whose mesh's points or first axis have these values."""
+    axes = [axis if axis.along or times is None else replace(axis, values=times) for axis in description.axes]
+    if (mesh := description.mesh) and coordinates is None and times is not None and mesh.along == (0,):
+        coordinates = times[:, None]
+    mesh = mesh if mesh is None or coordinates is None else replace(mesh, coordinates=coordinates)
+    return replace(description, axes=axes, mesh=mesh)

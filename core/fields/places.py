@@ -55,7 +55,14 @@ class Sampler:
 
     def __init__(self, description: Description, shape: tuple[int, ...]) -> None:
         self.description, self.shape, self.cache = description, shape, Cache(LOCATED_BYTES)
-        self._axes = [axis for axis in description.axes if axis.values is not None]
+        self.axes = [axis for axis in description.axes if axis.values is not None]
+
+    def listed(self, points: Array | None) -> Array | None:
+        """MATLAB's jsonencode writes a list of one point as that point."""
+        is_bare = (
+            points is not None and points.ndim == 1 and len(points) in self._widths and 1 not in self._widths
+        )
+        return points[None] if points is not None and is_bare else points
 
     def shape_at(self, places: Places) -> tuple[int, ...]:
         """It refuses places that the field cannot have."""
@@ -123,7 +130,7 @@ class Sampler:
         if places.times is not None:
             clock = self.clock(along)
             axis = 1 + (self.axis_at(places, clock.along) or 0)
-            matrix, beyond = on_axes([_values(clock, times)], places.times[:, None])
+            matrix, beyond = on_axes([axis_values(clock, times)], places.times[:, None])
             fields = _mixed(matrix, fields, axis, convex)
             _blank(fields, axis, beyond > slack[1], places)
         return fields
@@ -131,17 +138,14 @@ class Sampler:
     def _located(
         self, points: Array, along: tuple[int, ...], coordinates: Array | None, times: Array | None
     ) -> _Stencil:
-        grid = self._grid(points.shape[1])
+        grid = self.grid(points.shape[1])
 
         def locate() -> tuple[Array, ...]:
             if grid:
                 order = np.argsort([axis.along or 0 for axis in grid])
-                matrix, beyond = on_axes([_values(grid[at], times) for at in order], points[:, order])
+                matrix, beyond = on_axes([axis_values(grid[at], times) for at in order], points[:, order])
             else:
-                region, scales = self._region
-                region = region if coordinates is None else region.moved(coordinates)
-                missing = np.tile(region.sites.mean(axis=0)[points.shape[1] :], (len(points), 1))
-                matrix, beyond = region.weights(np.hstack([points / scales[: points.shape[1]], missing]))
+                matrix, beyond = self.on_mesh(points, coordinates)
             used, among = np.unique(matrix.indices, return_inverse=True)
             if len(used) > WHOLE_SHARE * matrix.shape[1]:
                 return np.zeros(0), matrix.data, matrix.indices, matrix.indptr, beyond
@@ -152,6 +156,21 @@ class Sampler:
         cells, *parts, beyond = self.cache.get(key, locate) if is_fixed else locate()
         shape = len(points), len(cells) or prod(self.shape[axis] for axis in along)
         return _Stencil(cells if len(cells) else None, sparse.csr_array(tuple(parts), shape), beyond)
+
+    def region(self, coordinates: Array | None = None) -> tuple[Region, Array]:
+        """That of the mesh, perhaps moved, and the unit of each of its coordinates."""
+        region, scales = self._region
+        return region if coordinates is None else region.moved(coordinates), scales
+
+    def on_mesh(self, points: Array, coordinates: Array | None) -> Weights:
+        region, scales = self.region(coordinates)
+        missing = np.tile(region.sites.mean(axis=0)[points.shape[1] :], (len(points), 1))
+        return region.weights(np.hstack([points / scales[: points.shape[1]], missing]))
+
+    @cached_property
+    def is_grid(self) -> bool:
+        """Whether the mesh only repeats some of the axes."""
+        return bool(self._widths and self.grid(self._widths[-1]))
 
     def _cells(self, sites: Array, along: tuple[int, ...]) -> Array:
         strides = [prod(self.shape[axis + 1 :]) for axis in range(len(self.shape))]
@@ -170,7 +189,7 @@ class Sampler:
         names = {variable.name for variable in mesh.variables}
         return [
             axis
-            for axis in self._axes
+            for axis in self.axes
             if axis.along in mesh.along
             and axis.name not in names
             and not any(np.array_equal(np.asarray(axis.values), own) for own in mesh.coordinates.T)
@@ -182,7 +201,7 @@ class Sampler:
         assert mesh is not None
         if not self._beside_the_mesh:
             return Region(mesh), np.ones(mesh.coordinates.shape[1])
-        sites = np.column_stack([sites_of(mesh), *(_values(axis) for axis in self._beside_the_mesh)])
+        sites = np.column_stack([sites_of(mesh), *(axis_values(axis) for axis in self._beside_the_mesh)])
         spacings = np.ptp(sites, axis=0) / [len(np.unique(column)) for column in sites.T]
         return Region(Mesh(sites / (scales := np.where(spacings, spacings, 1)))), scales
 
@@ -199,32 +218,33 @@ class Sampler:
             if own == width or (width == len(levels) and max(levels[own:]) <= 2)
         ]
 
-    def _grid(self, width: int) -> list[Axis]:
+    def grid(self, width: int, subject: str = "") -> list[Axis]:
         """The axes that points with so many coordinates lie on, or none if they lie on the mesh."""
-        mesh, by_name = self.description.mesh, {axis.name: axis for axis in self._axes}
+        mesh, by_name = self.description.mesh, {axis.name: axis for axis in self.axes}
         if mesh and width in self._widths:
             named = [by_name[variable.name] for variable in mesh.variables if variable.name in by_name]
             is_grid = len(named) == width == len(mesh.along) == self._widths[-1] and mesh.on == "points"
             return named if is_grid and {axis.along for axis in named} == set(mesh.along) else []
-        if len(self._axes) == len({axis.along for axis in self._axes}) == width and not self._beside_the_mesh:
-            return self._axes
-        names = [axis.name or "?" for axis in (self._beside_the_mesh if mesh else self._axes)]
+        if len(self.axes) == len({axis.along for axis in self.axes}) == width and not self._beside_the_mesh:
+            return self.axes
+        names = [axis.name or "?" for axis in (self._beside_the_mesh if mesh else self.axes)]
         names = [*(variable.name for variable in mesh.variables), *names] if mesh else names
         if not names:
             raise InputError(
                 "The model has no coordinates, so it cannot take `points`; use `probes`, or train on runs "
                 "that have a mesh or axes with values."
             )
-        raise InputError(f"The points have {width} coordinates each; give {len(names)}: {listed(names)}.")
+        subject = subject or f"The points have {width} coordinates each"
+        raise InputError(f"{subject}; give {len(names)}: {listed(names)}.")
 
     def _along(self, places: Places) -> tuple[int, ...]:
         if places.points is None:
             return ()
-        grid, mesh = self._grid(places.points.shape[1]), self.description.mesh
+        grid, mesh = self.grid(places.points.shape[1]), self.description.mesh
         return mesh.along if mesh and not grid else tuple(sorted(axis.along or 0 for axis in grid))
 
     def clock(self, taken: tuple[int, ...]) -> Axis:
-        mesh, free = self.description.mesh, [axis for axis in self._axes if axis.along not in taken]
+        mesh, free = self.description.mesh, [axis for axis in self.axes if axis.along not in taken]
         free = [axis for axis in free if not mesh or axis.along not in mesh.along] or free
         if len(free) != 1:
             raise InputError(
@@ -254,7 +274,7 @@ def on_axes(axes: Sequence[Array], points: Array) -> Weights:
     return Weights(matrix, np.max(beyond, axis=0))
 
 
-def _values(axis: Axis, times: Array | None = None) -> Array:
+def axis_values(axis: Axis, times: Array | None = None) -> Array:
     return np.asarray(axis.values if times is None or axis.along else times)
 
 

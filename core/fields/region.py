@@ -14,6 +14,7 @@ from ..support.arrays import TINY, Array, norms, some_of, sparse_rows
 from .cells import cell_centres
 from .elements import Pieces, pieces_of, simplex_mesh
 from .locating import Locator, incidence, stars_of
+from .measures import Corners, all_pieces, site_measures
 from .mesh import Mesh
 
 # A point counts as on the shape within this share of a cell's size, since cells cut across a curved wall,
@@ -51,6 +52,7 @@ class Region:
         self._stars = None if self.pieces is None else stars_of(self.pieces.simplices, len(self.coordinates))
 
     def _place(self, coordinates: Array) -> None:
+        self._points = coordinates
         self.sites = sites_of(replace(self._given, coordinates=coordinates))
         self.coordinates = coordinates if self.has_cells else self.sites
         self.mesh = replace(
@@ -84,6 +86,17 @@ class Region:
         if not self.has_cells:
             room = OF_A_SPACING * np.linalg.norm(places - np.roll(places, 1, axis=1), axis=2).min(axis=1)
         return Weights(matrix, found.distances - room)
+
+    def measures(self, box: Corners | None) -> Array | None:
+        """What each site stands for within the box. None for a cloud on a curve or a surface."""
+        given = self._given
+        if pieces := self.pieces if self.has_cells else self._polyhedra:
+            return site_measures(self._points, pieces, len(self.sites) if given.on == "cells" else None, box)
+        return None if self.pieces is None else site_measures(self.sites, self.pieces, None, box)
+
+    @cached_property
+    def _polyhedra(self) -> Pieces | None:
+        return all_pieces(self._given)
 
     def locator(self) -> Locator:
         assert self.pieces is not None

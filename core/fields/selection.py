@@ -7,20 +7,28 @@ from math import prod
 import numpy as np
 
 from ..support.arrays import Array
+from .components import Components
 from .description import Axis, Description
-from .places import Places, Sampler
+from .places import Sampler
+from .probes import Selection
 
 
 def described_selection(
     description: Description,
     shape: Sequence[int],
     varying: Collection[str],
-    places: Places | None,
-    cells: Array | None,
+    selection: Selection,
 ) -> Description:
-    """Of the field at these `places` or `cells`, if any. A cell has no one place along what is `varying`."""
+    """Of that part of a field of this shape. A cell has no one place along what is `varying`."""
+    part_shape, cells, places, names = selection
     if places:
-        return Sampler(description, tuple(shape)).described(places)
+        placed, every = (
+            Sampler(description, tuple(shape)).described(places),
+            Components(description.components),
+        )
+        if names is None or not every.variables:
+            return placed
+        return replace(placed, components=[every.variables[every.position(name)] for name in names])
     if cells is None:
         return description
     axes = [
@@ -29,7 +37,9 @@ def described_selection(
     ]
     mesh = description.mesh
     is_moved = "coordinates" in varying or ("times" in varying and mesh is not None and mesh.along == (0,))
-    return _described_part(replace(description, axes=axes, mesh=None if is_moved else mesh), shape, cells)
+    return _described_part(
+        replace(description, axes=axes, mesh=None if is_moved else mesh), shape, cells.reshape(part_shape)
+    )
 
 
 def _described_part(description: Description, shape: Sequence[int], cells: Array) -> Description:

@@ -56,7 +56,7 @@ class DescriptionSummary(BaseModel):
     components: list[Named] = Field(description="One without a `component_axis` is the whole field.")
     component_axis: int | None
     mesh: MeshSummary | None
-    scalars: list[Named] = Field([], description="A dataset's results beside the field, such as drag.")
+    scalars: list[Named] = Field([], description="Results beside the field, such as drag.")
 
 
 def summary_of(description: Description) -> DescriptionSummary:
@@ -96,6 +96,10 @@ def summary_of(description: Description) -> DescriptionSummary:
 
 def parameters_of(summary: DescriptionSummary) -> list[Variable]:
     return [Variable(one.name, one.unit, tuple(one.words)) for one in summary.parameters]
+
+
+def variables_of(named: Sequence[Named]) -> list[Variable]:
+    return [Variable(one.name, one.unit) for one in named]
 
 
 def short_names(parameter_names: Sequence[str], summary: DescriptionSummary) -> dict[str, str]:

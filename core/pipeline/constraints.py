@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from ..support.arrays import TINY, Array
 from ..support.state import stored
-from .pipeline import Columns, Inputs, Step
+from .pipeline import Columns, Inputs, Pipeline, Step
 
 UNBOUNDED = 1e300  # the bound of a component that has none, since a stored model holds no infinity
 SCANT = 1e-6  # with less room than this, the main parts of a set are at their bounds
@@ -70,6 +70,10 @@ class Constrain(Step):
         if self.sums:
             return super().derivatives(inputs, slopes, columns)
         return np.where(self.clipped(inputs[0].copy(), columns) == inputs[0], slopes[0], 0)
+
+    def projected(self, sources: Sequence[Pipeline], weights: Sequence[Array]) -> Pipeline | None:
+        """Right only as far as this step changes nothing, which the caller must check."""
+        return sources[0].projected(weights)
 
     def clipped(self, rows: Array, columns: Columns = None) -> Array:
         for bound, limit in ((self.low, np.maximum), (self.high, np.minimum)):

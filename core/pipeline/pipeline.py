@@ -45,6 +45,10 @@ class Step(ABC):
         """A bound on the rank of a row of the result, as a matrix of this shape."""
         return min(shape)
 
+    def projected(self, sources: Sequence["Pipeline"], weights: Sequence[Array]) -> "Pipeline | None":
+        """A pipeline for the products of the result with each of the weights, if the step is linear."""
+        return None
+
 
 @stored("pipeline")
 @dataclass(frozen=True)
@@ -71,3 +75,6 @@ class Pipeline:
 
     def rank(self, shape: tuple[int, int]) -> int:
         return self.step.rank(shape, [source.rank(shape) for source in self.sources])
+
+    def projected(self, weights: Sequence[Array]) -> "Pipeline | None":
+        return self.step.projected(self.sources, weights)

@@ -1,16 +1,16 @@
 """The steps that several methods share. A step that only one method has stands beside that method."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..harmonics.maps import Map
-from ..reduction.bases import Basis
+from ..reduction.bases import FEW_COLUMNS, Basis, DenseBasis
 from ..reduction.local_bases import LocalBases, LocalBasis
 from ..support.arrays import Array
 from ..support.state import stored
-from .pipeline import Columns, Inputs, Step
+from .pipeline import Columns, Inputs, Pipeline, Step
 
 
 @stored("regress")
@@ -48,6 +48,13 @@ class Decode(Step):
 
     def rank(self, shape: tuple[int, int], source_ranks: Sequence[int]) -> int:
         return min(shape) if self.local else self.basis.rank(shape)
+
+    def projected(self, sources: Sequence[Pipeline], weights: Sequence[Array]) -> Pipeline | None:
+        basis = DenseBasis(np.column_stack([self.basis.products(one) for one in weights]))
+        local = self.local and replace(
+            self.local, parts=tuple(part.projected(weights) for part in self.local.parts)
+        )
+        return Pipeline(Decode(basis, local), tuple(sources))
 
     def _expand(self, coefficients: Array, deciding: Array, columns: Columns) -> Array:
         """Each row of `coefficients`, in the basis that suits that row of `deciding`."""
@@ -93,6 +100,12 @@ class WeightedSum(_Blend):
     def rank(self, shape: tuple[int, int], source_ranks: Sequence[int]) -> int:
         return min(*shape, sum(source_ranks))
 
+    def projected(self, sources: Sequence[Pipeline], weights: Sequence[Array]) -> Pipeline | None:
+        return self.of([source.projected(weights) for source in sources])
+
+    def of(self, sources: Sequence[Pipeline | None]) -> Pipeline | None:
+        return Pipeline(self, tuple(filter(None, sources))) if all(sources) else None
+
 
 @stored("partition of unity")
 @dataclass(frozen=True)
@@ -105,3 +118,17 @@ class PartitionOfUnity(_Blend):
         first, second = inputs
         first += (self.shares if columns is None else self.shares[columns]) * (second - first)
         return first
+
+    def projected(self, sources: Sequence[Pipeline], weights: Sequence[Array]) -> Pipeline | None:
+        pairs = zip(sources, (1 - self.shares, self.shares), strict=True)
+        return WeightedSum((1, 1)).of(
+            [source.projected([one * shares for one in weights]) for source, shares in pairs]
+        )
+
+
+def is_narrow(pipeline: Pipeline, columns: Array) -> bool:
+    """Whether these columns are found without ever holding a whole row."""
+    if isinstance(step := pipeline.step, Decode):
+        return len(columns) <= FEW_COLUMNS or isinstance(step.basis, DenseBasis)
+    needed = step.needs(columns)
+    return needed is not None and all(is_narrow(source, needed) for source in pipeline.sources)

@@ -1,20 +1,20 @@
 """The global basis as it is served. One prediction is bound by memory traffic, so it is stored small."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from ..support import parallel
 from ..support.arrays import Array, blocks, count_for_loss
+from ..support.cache import Cache
 from ..support.state import stored
 from ..support.workspace import Table, array_of
 from .tucker import FINEST, SHORTEST_SHARED, Tucker, find_tucker, unfoldings
 
 FEW_COLUMNS = 64  # a selection up to this size gets a basis of its own, which is kept for the next call
-KEPT_SELECTIONS = 32  # of those are kept; a solver asks for the same few again and again
+SELECTION_BYTES = 2**22  # of those are kept; a solver asks for the same few again and again
 LARGEST_CORES = 2**25  # values; compressing a larger basis would hold too much memory
 ARITHMETIC_PER_READ = 16  # operations that cost as much as reading one number from memory
 WORTHWHILE = 0.7  # the Tucker form must cut the cost of a prediction to this share
@@ -33,6 +33,9 @@ class Basis(Protocol):
         """Stored in single precision, for a basis that is seldom used. Arithmetic stays in double."""
 
     def expand(self, coefficients: Array, columns: Array | None = None) -> Array: ...
+
+    def products(self, row: Array) -> Array:
+        """Of each mode with a row."""
 
     def rank(self, shape: tuple[int, int]) -> int: ...
 
@@ -57,6 +60,10 @@ class DenseBasis:
         modes = array_of(self.modes)
         rows: Array = coefficients @ (modes if columns is None else modes[:, columns])
         return rows
+
+    def products(self, row: Array) -> Array:
+        modes = array_of(self.modes)
+        return np.concatenate([modes[part] @ row for part in blocks(*modes.shape)])
 
     def rank(self, shape: tuple[int, int]) -> int:
         return min(shape)
@@ -84,9 +91,13 @@ class TuckerBasis:
 
     def expand(self, coefficients: Array, columns: Array | None = None) -> Array:
         if columns is not None and len(columns) <= FEW_COLUMNS:
-            rows: Array = coefficients @ self._restricted(tuple(columns.tolist()))
+            [modes] = self._restricted.get(columns.tobytes(), lambda: (self._expanded(self.cores, columns),))
+            rows: Array = coefficients @ modes
             return rows
         return self._expanded(coefficients @ self.cores, columns)
+
+    def products(self, row: Array) -> Array:
+        return np.asarray(self.cores @ self.tucker.project(row[None]).ravel()[self.entries])
 
     def rank(self, shape: tuple[int, int]) -> int:
         return min(self.tucker.core_shape if shape == self.tucker.shape else shape)
@@ -98,8 +109,8 @@ class TuckerBasis:
         return self.tucker.expand(whole.reshape(-1, height, width), columns)
 
     @cached_property
-    def _restricted(self) -> Callable[[tuple[int, ...]], Array]:
-        return lru_cache(KEPT_SELECTIONS)(lambda columns: self._expanded(self.cores, np.array(columns)))
+    def _restricted(self) -> Cache:
+        return Cache(SELECTION_BYTES)
 
 
 def _expansion_cost(tucker: Tucker) -> float:

@@ -3,7 +3,8 @@
 Within a part, most cells follow two or three modes, and only those near a moving feature need the rest.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +56,11 @@ class LocalBasis:
             found = self.cells[places] == columns
             rows[:, found] += others @ self.sparse[:, places[found]]
         return rows
+
+    def projected(self, weights: Sequence[Array]) -> "LocalBasis":
+        """With a column for the product of its rows with each of the weights."""
+        dense = np.column_stack([np.r_[self.dense @ one, self.sparse @ one[self.cells]] for one in weights])
+        return replace(self, dense=dense, cells=np.zeros(0, np.intp), sparse=np.zeros((0, 0)))
 
 
 @stored("local bases", centres="PK", parts="P")

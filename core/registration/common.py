@@ -31,6 +31,7 @@ from .placement import Placement
 from .shapes import Shapes, common_shape, mesh_of
 
 JUDGED_SITES = 20_000  # of each run; more would not change its error
+MEASURED_RUNS = 24  # whose size and span show how well those are predicted, for the error of an integral
 TRIAL_SITES = 64  # whose histories decide how the times are aligned
 
 
@@ -136,6 +137,15 @@ def on_common_points(runs: Sequence[Run], description: Description, fitter: Fitt
             times.clock if times else None,
             node_slack=shapes.slack if shapes else 0.0,
             time_slack=times.slack if times else 0.0,
+            size_error=_usual([carrier.size_ratio(at, runs[at]) for at in some_of(len(runs), MEASURED_RUNS)]),
+            span_error=_usual(
+                [
+                    np.ptp(times.held_out(at)) / np.ptp(np.asarray(runs[at].times))
+                    for at in some_of(len(runs), MEASURED_RUNS)
+                ]
+            )
+            if times
+            else 0.0,
         ),
         lambda number, field, held_out: carrier.back(number, runs[number], field, times, held_out),
         {name: one.way for name, one in (("mesh", shapes), ("times", times)) if one and one.way},
@@ -173,6 +183,17 @@ class _Carrier:
         values = np.asarray(run.values, complex if self._is_complex else float)
         return values.reshape(1 if run.times is None else len(values), -1, self._components)
 
+    def size_ratio(self, number: int, run: Run) -> float:
+        """Of the shape that is predicted without a run, to the run's own."""
+        if (
+            self._shapes is None
+            or self._shapes.is_grid
+            or (region := self._placed(number, held_out=True)) is None
+        ):
+            return 1.0
+        found, own = region.measures(None), Region(mesh_of(run)).measures(None)
+        return float(found.sum() / own.sum()) if found is not None and own is not None and own.any() else 1.0
+
     def forth(self, number: int, run: Run) -> tuple[Run, Array]:
         """Also which of the common sites lie off the run's shape."""
         values, hidden = np.ascontiguousarray(self._layers(run)).view(float), np.zeros(0, bool)
@@ -195,6 +216,10 @@ class _Carrier:
             nearest_times = np.ravel(KDTree(own).query(nodes[:, None])[1])
         misses = (found - truth)[nearest_times][:, nearest_sites].reshape(field.shape)
         return Compared(truth.reshape(-1, self._components), found.reshape(-1, self._components), misses)
+
+
+def _usual(ratios: Sequence[float]) -> float:
+    return float(np.sqrt(np.mean(np.square(np.subtract(ratios, 1)))))
 
 
 def _across(matrix: sparse.csr_array, layers: Array) -> Array:

@@ -1,11 +1,11 @@
 """Errors at each held-out run's own points, which include those of morphing and resampling."""
 
-import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ..fields.components import groups_of
 from ..fields.variables import Variable
 from ..methods.fitted import HeldOut
 from ..methods.problem import reference_sizes
@@ -13,8 +13,6 @@ from ..support import parallel
 from ..support.arrays import Array, some_of
 from ..trust.study import Study
 from .common import Common
-
-_DIRECTION = re.compile(r"[-_:. ]?([xyz]{1,2}|\d{1,2})$", re.IGNORECASE)
 
 RESAMPLED_RUNS = 12  # whose own values are carried there and back
 ABSENT = 0.01  # of its usual size: where a component is smaller, its error counts as 100% at most
@@ -46,31 +44,32 @@ def judged(common: Common, study: Study, held_out: HeldOut) -> Judged:
             squares.append(sizes)
             yield row
 
-    def relative(sizes: list[Array], pooled: Array) -> Array:
-        misses, whole = np.sqrt(np.square(sizes) @ pooled).transpose(1, 2, 0)
-        is_absent = whole < ABSENT * np.median(whole, axis=1, keepdims=True)
-        whole = np.where(is_absent, np.maximum(whole, misses), whole)
-        return np.column_stack([miss / reference_sizes(own) for miss, own in zip(misses, whole, strict=True)])
-
     table = study.problem.workspace.table(rows.shape, kept_rows()).array
     sample = some_of(len(numbers), RESAMPLED_RUNS).tolist()
-    pooled = _quantities(common.description.components, squares[0].shape[1])
-    lost = relative(list(parallel.streamed(lambda at: of_run(at, predicted=False)[1], sample)), pooled).mean(
-        axis=0
-    )
+    pooled = pooling(common.description.components, squares[0].shape[1])
+    lost = relative_by_pool(
+        list(parallel.streamed(lambda at: of_run(at, predicted=False)[1], sample)), pooled
+    ).mean(axis=0)
     by_quantity, counts = (
-        relative(squares, pooled),
+        relative_by_pool(squares, pooled),
         (lost < NOISE) & (np.any([own[1] for own in squares], axis=0) @ pooled > 0),
     )
     counts |= not counts.any()
-    by_component = relative(squares, np.eye(len(pooled)))
+    by_component = relative_by_pool(squares, np.eye(len(pooled)))
     return Judged(
         table.__getitem__, by_quantity[:, counts].mean(axis=1), by_component, float(lost[counts].mean())
     )
 
 
-def _quantities(components: Sequence[Variable], count: int) -> Array:
+def relative_by_pool(sizes: list[Array], pooled: Array, may_vanish: bool = True) -> Array:
+    """(runs, pools), from each run's norms (2, components) of what was missed and of the truth."""
+    misses, whole = np.sqrt(np.square(sizes) @ pooled).transpose(1, 2, 0)
+    is_absent = may_vanish & (whole < ABSENT * np.median(whole, axis=1, keepdims=True))
+    whole = np.where(is_absent, np.maximum(whole, misses), whole)
+    return np.column_stack([miss / reference_sizes(own) for miss, own in zip(misses, whole, strict=True)])
+
+
+def pooling(components: Sequence[Variable], count: int) -> Array:
     """(components, quantities). Those of one vector or tensor, like SXX and SXY, are judged together."""
-    keys = [(_DIRECTION.sub("", one.name) or one.name, one.unit) for one in components]
-    keys = keys if len(keys) == count else [(str(at), "") for at in range(count)]
-    return np.array([[key == other for other in dict.fromkeys(keys)] for key in keys], float)
+    groups = groups_of(components).values() if len(components) == count else np.arange(count)[:, None]
+    return np.array([[at in group for group in groups] for at in range(count)], float)

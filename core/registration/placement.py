@@ -78,6 +78,8 @@ class Placement:
     level: Varying | None = None  # negative within the mask; it broadcasts to the field
     node_slack: float = 0.0  # how far the true shape may lie from the predicted one,
     time_slack: float = 0.0  # and the true start or end, as a share of the span
+    size_error: float = 0.0  # the usual relative error of the shape's size,
+    span_error: float = 0.0  # and of the span of time
 
     @property
     def varying(self) -> list[Literal["coordinates", "times", "mask"]]:
@@ -99,16 +101,23 @@ class Placement:
     ) -> Array:
         """What `compute` gives for these rows, at some places or cells or at all, and masked."""
         if not isinstance(where, Places):
-            return _masked(compute(rows, where), self._levels(points, sampler.shape, where))
+            return self.masked(compute(rows, where), points, sampler.shape, where)
         parts = []
         for part in blocks(len(rows), BLOCK_VALUES if self.moves else prod(sampler.shape)):
-            nodes, times = (one(points[part])[0] if one else None for one in (self.nodes, self.clock))
-            slack = self.node_slack, 0 if times is None else self.time_slack * np.ptp(times)
+            nodes, times, slack = self.at(points[part])
             sample = partial(sampler.values, places=where, coordinates=nodes, times=times, slack=slack)
             parts.append(sample(partial(compute, rows[part]), convex=convex))
             if self.level and where.beyond == "nan":
                 _masked(parts[-1], sample(partial(self._levels, points[part], sampler.shape)))
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def at(self, point: Array) -> tuple[Array | None, Array | None, tuple[float, float]]:
+        """Those of the nodes and times that move, for one point (1, Q), and the slack of each."""
+        nodes, times = (one(point)[0] if one else None for one in (self.nodes, self.clock))
+        return nodes, times, (self.node_slack, 0 if times is None else self.time_slack * np.ptp(times))
+
+    def masked(self, values: Array, points: Array, shape: tuple[int, ...], cells: Array | None) -> Array:
+        return _masked(values, self._levels(points, shape, cells))
 
     def _levels(self, points: Array, shape: tuple[int, ...], cells: Array | None) -> Array:
         assert self.level is not None

@@ -1,1 +1,21 @@
-"""Statistics of whole fields under uncertain parameters, by quasi-Monte Carlo."""
+"""Questions to a model: statistics, tests, calibration and optimisation. The service shares these names."""
+
+from .calibration.columns import with_arrays
+from .calibration.measurements import check_calibration
+from .calibration.request import MOST_VALUES, numbers
+from .evaluation.runs import check_evaluation
+from .optimization.problem import check_optimization
+from .statistics.request import MOST_SAMPLES, sample_rows
+from .statistics.study import BY_VALUE
+
+__all__ = [
+    "BY_VALUE",
+    "MOST_SAMPLES",
+    "MOST_VALUES",
+    "check_calibration",
+    "check_evaluation",
+    "check_optimization",
+    "numbers",
+    "sample_rows",
+    "with_arrays",
+]

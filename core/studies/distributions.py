@@ -4,22 +4,19 @@ from typing import Annotated, Literal, Self
 
 import numpy as np
 import scipy  # its `stats` is slow to import, and loads on first use
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
+from scipy import special
 
+from ..fields.quantity import Number, Strict
 from ..fields.words import MOST_WORDS
 from ..support.arrays import Array
 
-_Number = Annotated[float, Field(ge=-1e150, le=1e150)]
 _Positive = Annotated[float, Field(gt=0, le=1e150)]
 
 
-class _Distribution(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-
-class _Bounded(_Distribution):
-    low: _Number
-    high: _Number
+class _Bounded(Strict):
+    low: Number
+    high: Number
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -38,20 +35,20 @@ class Uniform(_Bounded):
         return self._stretched(uniform)
 
 
-class Normal(_Distribution):
+class Normal(Strict):
     type: Literal["normal"]
-    mean: _Number
+    mean: Number
     std: _Positive
 
     def draw(self, uniform: Array) -> Array:
-        return self.mean + self.std * np.asarray(scipy.stats.norm.ppf(uniform))
+        return self.mean + self.std * np.asarray(special.ndtri(uniform))
 
 
 class TruncatedNormal(_Bounded):
     """`mean` and `std` are those of the normal distribution before it is cut."""
 
     type: Literal["truncated_normal"]
-    mean: _Number
+    mean: Number
     std: _Positive
 
     def draw(self, uniform: Array) -> Array:
@@ -59,7 +56,7 @@ class TruncatedNormal(_Bounded):
         return self.mean + self.std * np.asarray(scipy.stats.truncnorm.ppf(uniform, low, high))
 
 
-class Lognormal(_Distribution):
+class Lognormal(Strict):
     """`mu` and `sigma` are the mean and the standard deviation of the natural logarithm."""
 
     type: Literal["lognormal"]
@@ -67,12 +64,12 @@ class Lognormal(_Distribution):
     sigma: float = Field(gt=0, le=30)
 
     def draw(self, uniform: Array) -> Array:
-        return np.asarray(np.exp(self.mu + self.sigma * scipy.stats.norm.ppf(uniform)))
+        return np.asarray(np.exp(self.mu + self.sigma * special.ndtri(uniform)))
 
 
 class Triangular(_Bounded):
     type: Literal["triangular"]
-    mode: _Number
+    mode: Number
 
     @model_validator(mode="after")
     def _mode_inside(self) -> Self:
@@ -90,22 +87,22 @@ class Beta(_Bounded):
     type: Literal["beta"]
     alpha: float = Field(gt=0, le=1e6)
     beta: float = Field(gt=0, le=1e6)
-    low: _Number = 0.0
-    high: _Number = 1.0
+    low: Number = 0.0
+    high: Number = 1.0
 
     def draw(self, uniform: Array) -> Array:
         return self._stretched(np.asarray(scipy.stats.beta.ppf(uniform, self.alpha, self.beta)))
 
 
-class Fixed(_Distribution):
+class Fixed(Strict):
     type: Literal["fixed"]
-    value: _Number | str = Field(description="A word, for a text parameter.")
+    value: Number | str = Field(description="A word, for a text parameter.")
 
     def draw(self, uniform: Array) -> Array:
         return np.full_like(uniform, self.value)
 
 
-class Choice(_Distribution):
+class Choice(Strict):
     """The words of a text parameter, each as often as its weight says."""
 
     type: Literal["choice"]

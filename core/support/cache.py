@@ -3,27 +3,33 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from typing import Any
-
-from .arrays import Array
+from typing import Any, Protocol, TypeVar
 
 DEFAULT_BYTES = 2**29  # more spares `ghmaps` the rebuilding of tangent spaces, at the price of memory
 ENTRY_BYTES = 1024  # what Python spends on an entry beside its arrays
 
 
+class _Sized(Protocol):
+    @property
+    def nbytes(self) -> int: ...
+
+
+_Item = TypeVar("_Item", bound=_Sized)
+
+
 class Cache:
-    """Keeps the most recently used tuples of arrays. Two threads may each build the same one."""
+    """Keeps the most recently used tuples of arrays, or the like. Two threads may each build the same one."""
 
     def __init__(self, most_bytes: int = DEFAULT_BYTES) -> None:
         self.most_bytes = most_bytes
         self.bytes = self.hits = self.misses = 0
-        self._entries: OrderedDict[Hashable, tuple[Array, ...]] = OrderedDict()
+        self._entries: OrderedDict[Hashable, tuple[Any, ...]] = OrderedDict()
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Cache, (self.most_bytes,)
 
-    def get(self, key: Hashable, build: Callable[[], tuple[Array, ...]]) -> tuple[Array, ...]:
+    def get(self, key: Hashable, build: Callable[[], tuple[_Item, ...]]) -> tuple[_Item, ...]:
         with self._lock:
             if key in self._entries:
                 self.hits += 1
@@ -40,5 +46,5 @@ class Cache:
         return entry
 
 
-def _size(entry: tuple[Array, ...]) -> int:
+def _size(entry: tuple[_Sized, ...]) -> int:
     return ENTRY_BYTES + sum(array.nbytes for array in entry)

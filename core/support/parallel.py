@@ -9,6 +9,8 @@ from typing import TypeVar
 from joblib import Parallel, cpu_count, delayed
 from joblib.parallel import get_active_backend
 
+from ..spreading import spreader
+
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
@@ -26,6 +28,11 @@ def streamed(task: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterat
     queue, width = list(items), _thread_count()
     for start in range(0, len(queue), width):
         yield from _run(task, queue[start : start + width], require="sharedmem")
+
+
+def spread(task: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
+    """Like `streamed`, but wherever the caller of the library wants. So the task may be pickled."""
+    return (spreader.get() or streamed)(task, items)
 
 
 def _run(task: Callable[[_Item], _Result], items: list[_Item], **hint: str) -> list[_Result]:

@@ -6,10 +6,11 @@ import numpy as np
 
 from ..methods.fitted import HeldOut
 from ..methods.linear.plain import fit_baseline
-from ..support.arrays import TINY, Array
+from ..support.arrays import TINY, Array, some_of
 from .domain import Domain
 from .error_bars import ErrorBars, Regions, calibrate
 from .error_size import Metric, fit_error_size
+from .misses import SHOWN_CELLS, Misses, kept_runs
 from .regimes import Jump
 from .residuals import Residuals, measure
 from .study import Study
@@ -20,8 +21,10 @@ OWN_ERROR = (
 )
 
 
-def fit_error_bars(study: Study, domain: Domain, held_out: HeldOut) -> tuple[ErrorBars, Residuals, float]:
-    """Also the residuals that they rest on, and the share of those that they cover."""
+def fit_error_bars(
+    study: Study, domain: Domain, held_out: HeldOut
+) -> tuple[ErrorBars, Residuals, Misses, float]:
+    """Also the residuals that they rest on, those that the model keeps, and the share that they cover."""
     runs, layout, _, spacing, problem, _, parted = study
     metric, numbers = Metric(problem.once(fit_baseline).kernels[0]), runs.numbers
     places = metric(problem.design.points)
@@ -32,7 +35,8 @@ def fit_error_bars(study: Study, domain: Domain, held_out: HeldOut) -> tuple[Err
         is_merged = any(len(runs.groups[run]) > 1 for run in some)
         return layout.to_rows(runs.fields_of(numbers[some])) if is_merged else problem.rows[some]
 
-    residuals = measure(problem, layout, held_out, truth, regions(places) * spacing.importance[:, None])
+    kept = kept_runs(spacing.importance, problem.rows.shape[1])
+    residuals = measure(problem, layout, held_out, truth, regions(places) * spacing.importance[:, None], kept)
     errors, queries = residuals.sizes, None
     if spacing.relations:
         queries = metric(probes) if len(probes := domain.probes(PROBES)) else None
@@ -45,4 +49,19 @@ def fit_error_bars(study: Study, domain: Domain, held_out: HeldOut) -> tuple[Err
     if parted and (regimes := problem.design.regimes):
         heights = np.sqrt(layout.by_cell(parted.squared_jump[None])[0])
         bars = replace(bars, jump=Jump(regimes.border, parted.width, heights))
-    return bars, residuals, coverage
+    cells = residuals.sampled_cells[some_of(len(residuals.sampled_cells), SHOWN_CELLS)]
+    shares = regions(places)
+    counts, own = shares @ bars.counts, np.square(shares).sum(axis=1) * spacing.importance
+    misses = Misses(
+        runs.parameters[numbers[kept]],
+        residuals.shapes,
+        residuals.peaks,
+        (size.at_runs() / size(places) * np.sqrt(counts / (counts - own)))[kept],
+        ((bars.factor * size(places) / residuals.sizes) ** 2 * own / counts)[kept],
+        spacing.importance[kept]
+        if len(kept) == len(places)
+        else np.ones(len(kept)),  # Others were drawn by it.
+        cells,
+        np.array([truth(run)[0, layout.columns(cells)] for run in kept[:, None]]),
+    )
+    return bars, residuals, misses, coverage

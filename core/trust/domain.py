@@ -123,6 +123,16 @@ class Domain:
     def outside(self, parameters: Array) -> Array:
         return np.asarray(np.maximum(*self.distances(parameters)) > ROUNDING)
 
+    def strays(self, parameters: Array) -> Array:
+        """For a search within the limits: columns that are all below 0 for a row that is inside."""
+        points = self.box.to_unit(parameters)
+        between = (
+            [] if self.untested is None else [np.where((gap := self._between(points).max(axis=1)), gap, -1)]
+        )
+        return np.column_stack(
+            [self._depth(points), *between, *(self.ties.sides(points) if self.ties else ())]
+        )
+
     def reasons(self, parameters: Array, names: Sequence[str]) -> list[str]:
         """Why each row is outside; empty for one that is not."""
         points, varying = self.box.to_unit(parameters), np.array(names, object)[self.box.varies]

@@ -72,14 +72,16 @@ class ErrorBars:
     spread: Array  # (cells,): the runs' standard deviation
     jump: Jump | None = None
 
-    def __call__(self, points: Array, distances: Distances, cells: Array | None) -> Array:
-        """(M, cells), in the units of the rows."""
-        places, chosen = self.metric(points), slice(None) if cells is None else cells
+    def within(self, points: Array, cells: Array | None) -> Array:
+        """The squared bars (M, cells) that held-out runs give, in the units of the rows."""
+        places = self.metric(points)
         shares = self.regions(places)
         shares *= ((self.factor * self.size(places)) ** 2 / (shares @ self.counts))[:, None]
-        squares: Array = shares @ self.patterns[:, chosen]
-        # Held-out runs say nothing of remote points. There the bar grows to the field's spread, and on.
-        remoteness, novelty = distances
+        return np.asarray(shares @ self.patterns[:, slice(None) if cells is None else cells])
+
+    def add_beyond(self, squares: Array, points: Array, distances: Distances, cells: Array | None) -> None:
+        """Held-out runs say nothing of remote points. There the bar grows to the field's spread, and on."""
+        (remoteness, novelty), chosen = distances, slice(None) if cells is None else cells
         growth = GROWTH * remoteness**3 / (GROWTH_ONSET**2 + remoteness**2) + np.minimum(
             NOVELTY * novelty, GROWTH
         )
@@ -87,7 +89,6 @@ class ErrorBars:
             squares[row] += (growth[row] * self.spread[chosen]) ** 2
         if self.jump:
             squares += (self.jump.doubt(points) * self.jump.heights[chosen]) ** 2
-        return np.sqrt(squares, out=squares)
 
 
 def calibrate(

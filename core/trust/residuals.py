@@ -27,9 +27,13 @@ class Residuals(NamedTuple):
     sampled_cells: Array  # some of those that vary
     samples: Array  # (runs, sampled cells): the residuals' magnitudes
     spread: Array  # (cells,)
+    shapes: Array  # the residuals of the runs that are kept, each over its peak
+    peaks: Array
 
 
-def measure(problem: Problem, layout: Layout, held_out: HeldOut, truth: HeldOut, shares: Array) -> Residuals:
+def measure(
+    problem: Problem, layout: Layout, held_out: HeldOut, truth: HeldOut, shares: Array, kept: Array
+) -> Residuals:
     """`truth` gives the runs' rows. `shares` (runs, regions) say how much each run counts in each pattern."""
     unit = layout.scales.max()
     scale, offset = layout.scale() / unit, layout.offset() / unit
@@ -50,12 +54,16 @@ def measure(problem: Problem, layout: Layout, held_out: HeldOut, truth: HeldOut,
         residuals[:, blank] = 0  # which a bound may have moved
         squares, deviations = layout.by_cell(residuals**2), rows - mean
         sizes = np.maximum(np.sqrt(squares.sum(axis=1)), TINY)
+        own = residuals[np.isin(runs, kept)]
+        peaks = np.abs(own).max(axis=1, initial=TINY)
         return (
             by_component(residuals * scale),
             by_component(rows * scale + offset),
             by_component(deviations * scale),
             sizes,
             np.sqrt(squares[:, sampled]),
+            (own / peaks[:, None]).astype(np.float16),
+            peaks,
             (shares[part] / sizes[:, None] ** 2).T @ squares,
             layout.by_cell(np.einsum("ij,ij->j", deviations, deviations)[None])[0],
         )
@@ -63,12 +71,23 @@ def measure(problem: Problem, layout: Layout, held_out: HeldOut, truth: HeldOut,
     by_run: list[tuple[Array, ...]] = []
     patterns, spread = np.zeros((shares.shape[1], layout.n_cells)), np.zeros(layout.n_cells)
     for found in parallel.streamed(of_block, parts):
-        by_run.append(found[:5])
-        patterns += found[5]
-        spread += found[6]
-    errors, fields, variations, sizes, samples = (np.concatenate(part) for part in zip(*by_run, strict=True))
+        by_run.append(found[:-2])
+        patterns += found[-2]
+        spread += found[-1]
+    errors, fields, variations, sizes, samples, shapes, peaks = (
+        np.concatenate(part) for part in zip(*by_run, strict=True)
+    )
     return Residuals(
-        errors, fields, variations, sizes, patterns, sampled, samples, np.sqrt(spread / len(problem))
+        errors,
+        fields,
+        variations,
+        sizes,
+        patterns,
+        sampled,
+        samples,
+        np.sqrt(spread / len(problem)),
+        shapes,
+        peaks,
     )
 
 

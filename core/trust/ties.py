@@ -46,8 +46,12 @@ class Ties:
 
     def excess(self, points: Array) -> Array:
         """(M, K): by how much each point breaks each tie."""
+        return np.asarray(np.maximum(self.sides(points).max(axis=0), 0))
+
+    def sides(self, points: Array) -> Array:
+        """(2, M, K): how far each point is above each tie's band, and below it."""
         values = _terms(_features(points, self._warp), self.exponents) @ self.coefficients
-        return np.asarray(np.maximum(np.abs(values) - self.tolerances, 0))
+        return np.array([values - self.tolerances, -values - self.tolerances])
 
     def axes(self, tie: int) -> list[int]:
         used = self.exponents[self.coefficients[:, tie] != 0].any(axis=0)

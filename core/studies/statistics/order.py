@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..support import parallel
-from ..support.arrays import SMALL_BLOCK_VALUES, Array, blocks
+from ...support import parallel
+from ...support.arrays import SMALL_BLOCK_VALUES, Array, blocks
 from .spaces import Space
 
 IN_MEMORY_VALUES = 2**24  # more samples go to a file, which is slower but bounds the memory
@@ -14,7 +14,7 @@ TASK_VALUES = 2**23  # that one thread sorts between two reports of progress
 
 
 class SampleStore:
-    """All samples in single precision, in a file if they are many. Threads may fill different rows."""
+    """All samples in single precision, in a file if they are many."""
 
     def __init__(self, count: int, width: int, folder: Path) -> None:
         self._shape, self._path = (count, width), folder / "samples"

@@ -1,7 +1,7 @@
 """One study, from its request to its arrays."""
 
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from math import prod
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -9,24 +9,23 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..card import placement_outputs
-from ..pipeline.constraints import Constrain
-from ..runs.box import Box
-from ..runs.layout import Layout
-from ..support import parallel
-from ..support.arrays import TINY, Array, blocks
-from ..support.progress import Report, silent
-from ..surrogate import Surrogate
-from .moments import Sums, add_up, covariance
+from ...card import placement_outputs
+from ...pipeline.constraints import Constrain
+from ...runs.box import Box
+from ...runs.layout import Layout
+from ...support import parallel
+from ...support.arrays import TINY, Array, blocks
+from ...support.progress import Report, silent, within
+from ...surrogate import Surrogate
+from .moments import LEAST_WIDTH, STILL, Sums, add_up, covariance, histogram
+from .of_quantities import quantity_statistics
 from .order import SampleStore, exceedance, quantiles
-from .request import StatisticsRequest, check_statistics, draw, probed_cells, quantile_levels
+from .request import Replicates, StatisticsRequest, check_statistics, draw, probed_cells, quantile_levels
 from .spaces import Space, space_of
 
 BY_VALUE = ("mean", "std", "mean_error", "std_error", "quantiles", "sobol_first", "sobol_total", "exceedance")
 PILOT_SAMPLES = 1024  # that find the study's principal directions; fewer would miss faint ones
 HISTOGRAM_VALUES = 2**23  # that are predicted at a time for histograms
-STILL = 1e-9  # a cell whose deviation is below this share of the largest has no Sobol' indices,
-ROUNDING = 1e-9  # and one that varies by less than this share of its value gets a histogram this wide
 
 
 def statistics(
@@ -35,16 +34,34 @@ def statistics(
     progress: Report | None = None,
     scratch: str | Path | None = None,
 ) -> dict[str, Array]:
-    """The arrays of a study; docs/trust.md lists them. `progress` and `scratch` are as for `train`."""
+    """The arrays of a study; docs/statistics.md lists them. `progress` and `scratch` are as for `train`."""
     request, report = request or StatisticsRequest(), progress or silent
+    check_statistics(surrogate, request)
+    replicates, arrays = draw(surrogate.card, request), dict[str, Array]()
+    rows = np.vstack([first for first, _ in replicates])
+    share = 1.0 if not request.fields else 0.5 if request.quantities or request.limits else 0.0
+    with threadpool_limits(1):
+        if share:
+            arrays |= quantity_statistics(surrogate, request, replicates, within(report, 0, share))
+        if request.fields:
+            arrays = _of_fields(surrogate, request, replicates, within(report, share, 1), scratch) | arrays
+    arrays |= {"outside_share": surrogate.outside(rows).mean(), "n_samples": np.array(len(rows))}
+    return {name: np.asarray(array) for name, array in arrays.items()}
+
+
+def _of_fields(
+    surrogate: Surrogate,
+    request: StatisticsRequest,
+    replicates: Replicates,
+    report: Report,
+    scratch: str | Path | None,
+) -> dict[str, Array]:
     card, parts = surrogate.card, surrogate._parts
-    check_statistics(card, request)
     layout, box = parts.layout, parts.domain.box
     # Samples among the coefficients may pass a bound by rounding.
     bounded = parts.pipeline.step.clipped if isinstance(parts.pipeline.step, Constrain) else np.asarray
-    replicates, levels = draw(card, request), quantile_levels(card, request)
-    rows = np.vstack([first for first, _ in replicates])
-    with threadpool_limits(1), TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as folder:
+    levels, rows = quantile_levels(card, request), np.vstack([first for first, _ in replicates])
+    with TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as folder:
         space = space_of(parts.pipeline, box.to_unit(rows[:PILOT_SAMPLES]))
         ordered = len(levels) > 0 or request.threshold is not None
         store = SampleStore(len(rows) * ordered, space.width, Path(folder))
@@ -66,8 +83,7 @@ def statistics(
     arrays |= _placement(surrogate, rows[:PILOT_SAMPLES], arrays)
     if request.probes:
         arrays |= _histograms(surrogate, rows, probed_cells(card, request), request.bins)
-    arrays |= {"outside_share": surrogate.outside(rows).mean(), "n_samples": np.array(len(rows))}
-    return {name: np.asarray(array) for name, array in arrays.items()}
+    return arrays
 
 
 def _placement(surrogate: Surrogate, rows: Array, arrays: dict[str, Array]) -> dict[str, Array]:
@@ -86,27 +102,23 @@ def _placement(surrogate: Surrogate, rows: Array, arrays: dict[str, Array]) -> d
 
 
 def _sampled(
-    space: Space,
-    box: Box,
-    replicates: list[tuple[Array, Array | None]],
-    store: SampleStore | None,
-    report: Callable[[float], None],
+    space: Space, box: Box, replicates: Replicates, store: SampleStore | None, report: Callable[[float], None]
 ) -> list[Sums]:
-    starts = np.cumsum([0, *(len(first) for first, _ in replicates)])
-
-    def of_replicate(index: int) -> Sums:
-        def keep(at: int, block: Array) -> None:
-            if store:
-                store.put(starts[index] + at, block)
-
-        first, second = replicates[index]
-        return add_up(space, box.to_unit(first), None if second is None else box.to_unit(second), keep)
-
-    sums = []
-    for found in parallel.streamed(of_replicate, range(len(replicates))):
-        sums.append(found)
-        report(len(sums) / len(replicates))
-    return sums
+    owners, tasks = [], []
+    for number, (first, second) in enumerate(replicates):
+        for part in blocks(len(first), max(space.width, LEAST_WIDTH)):
+            owners.append(number)
+            tasks.append((box.to_unit(first[part]), None if second is None else box.to_unit(second[part])))
+    sums: dict[int, Sums] = {}
+    done, count = 0, sum(len(first) for first, _ in replicates)
+    for owner, (found, samples) in zip(
+        owners, parallel.spread(partial(add_up, space, store is not None), tasks), strict=True
+    ):
+        sums[owner] = sums[owner].plus(found) if owner in sums else found
+        if store and samples is not None:
+            store.put(done, samples)
+        report((done := done + found.size) / count)
+    return list(sums.values())
 
 
 def _moments(
@@ -174,9 +186,5 @@ def _histograms(surrogate: Surrogate, rows: Array, cells: Array, bins: int) -> d
     step = max(1, HISTOGRAM_VALUES // len(rows))
     for start in range(0, len(cells), step):
         for index, values in enumerate(surrogate.predict(rows, cells[start : start + step]).T, start):
-            if np.isfinite(values).all():  # a probe in the mask has no histogram
-                margin = ROUNDING * np.abs(values).max() * (np.ptp(values) < ROUNDING * np.abs(values).max())
-                counts[index], edges[index] = np.histogram(
-                    values, bins, (values.min() - margin, values.max() + margin)
-                )
+            counts[index], edges[index] = histogram(values, bins)
     return {"histogram_counts": counts, "histogram_edges": edges}

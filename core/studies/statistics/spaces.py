@@ -5,10 +5,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..pipeline.constraints import Constrain
-from ..pipeline.pipeline import Pipeline
-from ..pipeline.steps import Decode
-from ..support.arrays import Array, blocks, count_for_loss, norms
+from ...pipeline.constraints import Constrain
+from ...pipeline.pipeline import Pipeline
+from ...pipeline.steps import Decode
+from ...support.arrays import Array, blocks, count_for_loss, norms
 
 SPREAD_LOSS = 1e-4  # modes that together hold less than this share of a study's spread are left out
 PARALLEL = 2e-4  # values whose unit coefficients agree to this are multiples of each other

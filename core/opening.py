@@ -1,0 +1,75 @@
+"""Opening a model that nobody vouches for."""
+
+import zipfile
+from math import prod
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .export.archive import blamed_on, read_archive
+from .fields.words import text_columns
+from .parts import Parts
+from .support.arrays import Array, some_of
+from .support.state import check_shapes, replace_leaves, to_state
+from .surrogate import Surrogate
+
+TRIED_RUNS = 16  # at which an opened file must predict; more would reach more local parts, and take longer
+
+
+def try_out(model: Surrogate) -> None:
+    """Raise unless a model from an unknown source is finite, fits its card, and answers at its own runs."""
+    card, parts, layout, box = model.card, model._parts, model._layout, model._box
+    check_shapes(state := to_state(parts))
+    replace_leaves(state | {"diagnostics": None}, np.ndarray | float, _refuse_unless_finite)
+    if (
+        tuple(card.field_shape) != layout.field_shape
+        or prod(card.matrix_shape) != layout.n_cells
+        or (card.dtype == "complex128") != layout.is_complex
+        or not np.array_equal(card.bounds, np.column_stack([box.low, box.high]))
+        or len(card.parameter_names) != len(box.low)
+        or list(box.text) != text_columns(parts.diagnostics.parameters, model.description.parameters)
+        or not np.isfinite(card.validation.mean_error)
+        or not len(parts.scalars) == len(model.description.scalars) == len(card.validation.scalars)
+        or not np.array_equal(np.flatnonzero(np.isnan(parts.diagnostics.worst_fields[0])), layout.masked)
+    ):
+        raise ValueError("its card does not fit its arrays")
+    centre = box.from_unit(np.full((1, box.varies.sum()), 0.5))[0]
+    for own in (parts, *(scalar.parts for scalar in parts.scalars)):
+        _predict_at_its_runs(own, centre)
+    _refuse_unless_finite(model.diffusion_coordinates(centre))
+    model.jacobian(centre, [0, layout.n_cells - 1])
+    model.outside(centre)
+    placement, mesh = model._placement, model.description.mesh
+    if card.varying != placement.varying or (
+        placement.nodes and (not mesh or placement.nodes.usual.shape != mesh.coordinates.shape)
+    ):
+        raise ValueError("its mesh does not fit its arrays")
+    if placement.moves:
+        _refuse_unless_finite(model.coordinates(centre))
+    if placement.clock:
+        _refuse_unless_finite(model.times(centre).reshape(layout.field_shape[0]))
+
+
+def _predict_at_its_runs(parts: Parts, centre: Array) -> None:
+    runs, layout = parts.diagnostics.parameters, parts.layout
+    for row in (centre, *runs[some_of(len(runs), TRIED_RUNS)]):
+        for values in (parts.fields(row[None], None), parts.bars(row[None], None)):
+            _refuse_unless_finite(np.delete(values.reshape(layout.n_cells), layout.masked))
+    if parts.misses:
+        parts.missed(slice(1), None)
+        parts.held_out_sample()
+        parts.domain.outside(parts.misses.parameters)
+
+
+def _refuse_unless_finite(values: ArrayLike) -> None:
+    if np.asarray(values).dtype.kind in "fc" and not np.isfinite(values).all():
+        raise ValueError("it holds or predicts NaN or infinity")
+
+
+def load(file: str | PathLike[str]) -> Surrogate:
+    """Open a model that was saved or exported by this or any earlier release. Nothing is unpickled."""
+    with Path(file).open("rb") as content, blamed_on(str(file)), zipfile.ZipFile(content) as archive:
+        try_out(model := Surrogate.from_state(read_archive(archive)))
+        return model

@@ -1,0 +1,1 @@
+"""The parameters that explain a measurement: the best fit, and the posterior."""

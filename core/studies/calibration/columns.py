@@ -1,0 +1,152 @@
+"""Measurements as a table: columns of coordinates and times, beside those of components or quantities."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...card import components_of
+from ...errors import InputError, listed
+from ...fields.components import Components
+from ...fields.functional import CLOCK_NAMES
+from ...fields.places import Places
+from ...fields.variables import Variable
+from ...quantities import known_quantities, resolved
+from ...support.arrays import Array
+from ...surrogate import Surrogate
+from .request import MOST_VALUES, CalibrationRequest
+
+NOISE_NAMES = ("noise", "std", "sigma", "uncertainty", "error")  # alone, or after a name and an underscore
+
+
+class _Table:
+    """It keeps the columns that have not been taken."""
+
+    def __init__(self, columns: Mapping[str, Array]) -> None:
+        self.left = {Variable.parse(name): np.ravel(values) for name, values in columns.items()}
+        if len(lengths := set(map(len, self.left.values()))) != 1:
+            raise InputError("The columns of `measured` differ in length; leave null in the gaps.")
+        self.length = lengths.pop()
+
+    def take(self, names: Sequence[str], unit: str = "") -> Array | None:
+        for name in names:
+            if (at := Components(list(self.left)).find(name)) is not None:
+                if (own := list(self.left)[at]).unit and unit and own.unit != unit:
+                    raise InputError(
+                        f"`measured` has {own.label}, where the model has {unit}; give the same unit."
+                    )
+                return self.left.pop(own)
+        return None
+
+    def places(self, variables: Sequence[Variable]) -> list[Array]:
+        """The leading ones that it has."""
+        found = []
+        for one in variables:
+            others = CLOCK_NAMES[:3] if one.name.casefold() in CLOCK_NAMES[:3] else ()
+            if (column := self.take([one.name, *others], one.unit)) is None:
+                break
+            if not np.isfinite(column).all() or np.iscomplexobj(column):
+                raise InputError(
+                    f"Row {np.isnan(column).argmax()} of `measured` has no {one.name}; give each row its "
+                    "place."
+                )
+            found.append(column)
+        return found
+
+    def values(
+        self, variables: Sequence[Variable], expected: Sequence[Variable]
+    ) -> tuple[list[str], Array, Array | None]:
+        """The names of those that it has, their values (rows, names) and any noise."""
+        found = {
+            one.name: column for one in variables if (column := self.take([one.name], one.unit)) is not None
+        }
+        noises = [self.take([f"{name}_{word}" for word in NOISE_NAMES]) for name in found]
+        shared = self.take(NOISE_NAMES)
+        if not found and len(variables) <= 1 and len(self.left) == 1:
+            only = next(iter(self.left)).name
+            found, noises = (
+                {only: np.asarray(self.take([only], variables[0].unit if variables else ""))},
+                [None],
+            )
+        if self.left or not found:
+            odd = f"the column {listed(one.name for one in self.left)}" if self.left else "no values"
+            names = [one.name for one in (*expected, *variables)] + ["one of values"] * (not variables)
+            raise InputError(f"`measured` has {odd}; it takes {listed([*names, 'noise'], 40)}.")
+        filled = [own for own in (shared if own is None else own for own in noises) if own is not None]
+        if 0 < len(filled) < len(found):
+            raise InputError("`measured` has the noise of only some columns; give it for all, or for none.")
+        return list(found), np.column_stack(list(found.values())), np.column_stack(filled) if filled else None
+
+
+def with_arrays(model: Surrogate, request: CalibrationRequest) -> CalibrationRequest:
+    """The same request, with any table as the arrays and the places that it stands for."""
+    if not isinstance(request.measured, Mapping):
+        return request
+    table, sampler, components = _Table(request.measured), model._sampler, components_of(model.card)
+    named = resolved(model.card, request.quantities) if request.quantities else known_quantities(model.card)
+    mesh = None if sampler.is_grid else model.description.mesh
+    axes = [
+        Variable(axis.name, axis.unit)
+        for axis in sampler.axes
+        if not mesh or axis.name not in {one.name for one in mesh.variables}
+    ]
+    coordinates, others = table.places(mesh.variables) if mesh else [], table.places(axes)
+    update: dict[str, Any]
+    if request.quantities or (
+        not coordinates and not others and any(one.name in named for one in table.left)
+    ):
+        names, values, noise = table.values([Variable(name) for name in named], ())
+        if len(values) != 1:
+            raise InputError(f"`measured` has {len(values)} rows of quantities; give one.")
+        update = {"quantities": {name: named[name] for name in names}}
+    else:
+        names, values, noise = table.values(components.variables, [*(mesh.variables if mesh else ()), *axes])
+        has_clock = bool(mesh and others and any(axis.along not in mesh.along for axis in sampler.axes))
+        times, coordinates = (
+            (others[-1], coordinates + others[:-1]) if has_clock else (None, coordinates + others)
+        )
+        update, (values, noise) = _placed(model, request, coordinates, times, [values, noise])
+        update |= {"components": names} if components.axis is not None else {}
+    update |= {} if noise is None else {"noise": np.nan_to_num(noise, nan=-1)}
+    if twice := [key for key in update if key != "quantities" and getattr(request, key) is not None]:
+        raise InputError(
+            f"Both `{twice[0]}` and the columns of `measured` give the {twice[0]}; leave out one."
+        )
+    return request.model_copy(update=update | {"measured": values})
+
+
+def _placed(
+    model: Surrogate,
+    request: CalibrationRequest,
+    coordinates: list[Array],
+    times: Array | None,
+    tables: list[Any],
+) -> tuple[dict[str, Any], list[Any]]:
+    """The keys that say where the rows lie, and the tables (rows, components) in the shape of those."""
+    points = np.column_stack(coordinates) if coordinates else None
+    if times is None:
+        is_first = points is None and model.card.component_axis == 0
+        return {} if points is None else {"points": points}, [
+            one.T if is_first and one is not None else one for one in tables
+        ]
+    keys = np.column_stack([*coordinates, times])
+    # A place that is measured twice at one time counts as two places.
+    order = np.lexsort(keys.T)
+    firsts = np.r_[True, (np.diff(keys[order], axis=0) != 0).any(axis=1)]
+    keys[order, -1] = np.arange(len(keys)) - np.maximum.accumulate(np.arange(len(keys)) * firsts)
+    (places, down), (moments, across) = (
+        np.unique(keys, axis=0, return_inverse=True),
+        np.unique(times, return_inverse=True),
+    )
+    if len(places) * len(moments) > MOST_VALUES:
+        raise InputError(f"`measured` has more than {MOST_VALUES} pairs of a place and a time; give fewer.")
+    update = {"times": moments} | ({"points": places[:, :-1]} if coordinates else {})
+    where = Places.of(update.get("points", model._sampler.listed(request.points)), moments, "nan")
+    is_between = where is not None and model._sampler.axis_at(where, model.card.component_axis) == 1
+
+    def spread_out(table: Array) -> Array:
+        whole = np.full((len(places), len(moments), table.shape[1]), np.nan, table.dtype)
+        whole[down.ravel(), across] = table
+        return whole.swapaxes(1, 2) if is_between else whole
+
+    return update, [None if table is None else spread_out(table) for table in tables]

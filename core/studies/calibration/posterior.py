@@ -1,0 +1,75 @@
+"""The posterior over the free parameters, in coordinates in which their prior is simple."""
+
+import numpy as np
+from scipy import optimize, special
+
+from ...support.arrays import Array
+from ..distributions import Lognormal, Normal
+from ..inputs import Inputs, sobol_points
+from .likelihood import Likelihood
+from .measurements import Measurements
+
+FARTHEST = 8.0  # deviations from the mean of a normal prior, beyond which no digits are left
+STEP = 1e-6  # of differences; a smaller one would show the model's rounding
+POLISHING_STEPS = 50
+
+
+class Posterior:
+    """A place holds the normal score of a parameter whose prior has no ends, or else its quantile."""
+
+    def __init__(self, measurements: Measurements, inputs: Inputs, seed: int) -> None:
+        self._inputs, self._seed, self.evaluations = inputs, seed, 0
+        self.is_open = np.array([isinstance(one, Normal | Lognormal) for one in inputs.distributions])[
+            inputs.free
+        ]
+        self.dimension = len(self.is_open)
+        self._low, self._high = np.where(self.is_open, -FARTHEST, 0), np.where(self.is_open, FARTHEST, 1)
+        self.likelihood = Likelihood(measurements, self.rows(self.prior_sample(256)))
+
+    def prior_sample(self, count: int) -> Array:
+        uniform = sobol_points(count, self.dimension, self._seed)
+        return np.where(self.is_open, special.ndtri(uniform), uniform)
+
+    def rows(self, places: Array) -> Array:
+        return self._inputs.rows_of_free(np.where(self.is_open, special.ndtr(places), places))
+
+    def settle(self, places: Array) -> None:
+        self.likelihood.settle(self.rows(places))
+
+    def log_prior(self, places: Array) -> Array:
+        is_possible = ((places >= self._low) & (places <= self._high)).all(axis=1)
+        return np.where(is_possible, -np.square(places[:, self.is_open]).sum(axis=1) / 2, -np.inf)
+
+    def log_likelihood(self, places: Array) -> Array:
+        self.evaluations += len(places)
+        return self.likelihood(self.rows(places))
+
+    def log_density(self, places: Array, power: float = 1.0) -> Array:
+        logs = self.log_prior(places)
+        self.evaluations += int(np.count_nonzero(logs == -np.inf))
+        if (is_possible := logs > -np.inf).any():
+            logs[is_possible] += power * self.log_likelihood(places[is_possible])
+        return logs
+
+    def peak_near(self, place: Array) -> Array:
+        def residuals(places: Array) -> Array:
+            whitened = np.nan_to_num(self.likelihood.whitened(self.rows(places)))
+            return np.hstack([whitened, places[:, self.is_open]])
+
+        def residual(own: Array) -> Array:
+            return residuals(own[None]).ravel()
+
+        def slopes(own: Array) -> Array:
+            steps = np.where(own + STEP > self._high, -STEP, STEP)
+            here, *moved = residuals(np.vstack([own, own + np.diag(steps)]))
+            return np.asarray((np.array(moved) - here).T / steps)
+
+        found = optimize.least_squares(
+            residual,
+            place,
+            slopes,
+            (self._low, self._high),
+            max_nfev=POLISHING_STEPS,
+        )
+        both = np.array([place, found.x])
+        return np.asarray(both[self.log_density(both).argmax()])

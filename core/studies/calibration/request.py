@@ -1,0 +1,69 @@
+"""What a calibration asks for."""
+
+from numbers import Real
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field, PlainValidator, WithJsonSchema
+
+from ...fields.quantity import Asked, Name, OneOrMore, Strict
+from ...support.arrays import Array
+from ..distributions import Distribution
+
+MOST_VALUES = 2**20  # that are measured; each costs time at every step of the sampler
+MOST_EVALUATIONS = 10**7  # bounds the memory of the chains
+
+
+def numbers(value: Any) -> Array:
+    """Null is a gap."""
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind == "O" and all(isinstance(item, Real | None) for item in array.flat):
+            array = array.astype(float)
+    except (ValueError, OverflowError):
+        array = np.zeros(0)
+    if array.dtype.kind not in "iufc" or not array.size or np.isinf(array).any():
+        raise ValueError("give finite numbers, in lists of equal lengths")
+    return array.astype(np.result_type(array, float))
+
+
+def _numbers_or_columns(value: Any) -> Array | dict[str, Array]:
+    if hasattr(value, "keys") and len(value.keys()):  # also a data frame
+        return {str(name): numbers(value[name]) for name in value}
+    return numbers(value)
+
+
+Measured = Annotated[
+    Any, PlainValidator(_numbers_or_columns), WithJsonSchema({"type": ["number", "array", "object"]})
+]
+Numbers = Annotated[Any, PlainValidator(numbers), WithJsonSchema({"type": ["number", "array"]})]
+
+
+class CalibrationRequest(Strict):
+    """Measurements, and where they were taken. Without a place they are of the whole field."""
+
+    measured: Measured = Field(
+        description="Shaped like that part of one field, with null or NaN for gaps. Or else a table, as "
+        "columns "
+        "by the names of coordinates and components, or of quantities."
+    )
+    probes: Annotated[list[int | list[int | Name]], Field(min_length=1, fail_fast=True), OneOrMore] | None = (
+        None
+    )
+    slice: str | None = Field(None, max_length=1000)
+    points: Numbers | None = None
+    times: Numbers | None = None
+    components: Annotated[list[Name], Field(min_length=1, max_length=256), OneOrMore] | None = None
+    quantities: Asked | None = Field(None, description="What was measured, in place of values of the field.")
+    noise: Numbers | None = Field(
+        None,
+        description="The standard deviation of all measurements, or of each. By default it is estimated.",
+    )
+    distributions: dict[str, Distribution] = Field(
+        {}, description="The prior. A parameter without one is uniform over its bounds or words."
+    )
+    ess: int = Field(1000, ge=100, le=100_000, description="The effective sample size to reach.")
+    max_evaluations: int = Field(
+        10**6, ge=10**4, le=MOST_EVALUATIONS, description="It stops after about so many predictions."
+    )
+    seed: int = Field(0, ge=0, lt=2**32)

@@ -1,0 +1,119 @@
+"""One calibration, from its request to its arrays."""
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ...errors import listed
+from ...support.arrays import TINY, Array, some_of
+from ...support.progress import Report, silent
+from ...surrogate import Surrogate
+from .findings import UNDETERMINED, left_open, misfit_of, modes_of
+from .measurements import check_calibration
+from .posterior import Posterior
+from .request import CalibrationRequest
+from .sampling import MIXED, sample
+
+KEPT_SAMPLES = 4  # for each effective one that is asked for
+LINKED_SAMPLES = 512  # among which modes are sought
+LEVELS = (0.05, 0.95)  # of `interval`
+MUCH_OUTSIDE = 0.1  # a larger share of the samples outside is warned of
+AT_AN_END = 1e-4  # of a prior's range: a best fit this near to its end would go farther,
+NARROW = 0.2  # which matters for a parameter that keeps less than this share of its spread
+SPARE_VALUES = 4  # beyond one for each parameter that is determined, which an estimate of the noise needs
+
+
+def calibrate(
+    model: Surrogate, request: CalibrationRequest, progress: Report | None = None
+) -> dict[str, Array]:
+    """The arrays of a calibration; docs/calibrate.md lists them. Read its `warnings`."""
+    report = progress or silent
+    measurements, inputs = check_calibration(model, request)
+    with threadpool_limits(1):
+        posterior = Posterior(measurements, inputs, request.seed)
+        chains = sample(posterior, request.ess, request.max_evaluations, request.seed, report)
+        report("finding the modes", 0.9)
+        places, logs = chains.places.reshape(-1, posterior.dimension), chains.logs.ravel()
+        linked = some_of(len(places), LINKED_SAMPLES)
+        groups = [linked[group] for group in modes_of(posterior, places[linked], logs[linked])]
+        starts = [*(group[logs[group].argmax()] for group in groups), logs.argmax()]
+        peaks = np.array([posterior.peak_near(places[start]) for start in starts])
+    top = peaks[posterior.log_density(peaks).argmax()]
+    best, likelihood, free = posterior.rows(top[None]), posterior.likelihood, inputs.free
+    samples = posterior.rows(places[some_of(len(places), KEPT_SAMPLES * request.ess)])
+    names, counts = np.array(model.card.parameter_names), np.array(list(map(len, groups)))
+    is_text = np.isin(np.flatnonzero(free), model._box.text)
+    kept = _spread_kept(
+        posterior, [places[group] for group in groups] if len(groups) > 1 else [places], free, is_text
+    )
+    n_fitted = round(float(np.maximum(1 - kept**2, 0).sum()))
+    misfit, fault = misfit_of(likelihood, likelihood.whitened(best)[0], n_fitted, request.noise is None)
+    is_converged = chains.r_hat.max() <= MIXED[1] and chains.ess.min() >= request.ess / 2
+    outside, warnings = model.outside(samples).mean(), []
+    if fault:
+        warnings.append(
+            f"No parameters explain the measurements: {fault}. The intervals do not hold; check the units, "
+            "the places and the noise, or whether the simulation lacks something."
+        )
+    if not is_converged:
+        warnings.append(
+            f"The sampler has not converged (r_hat {chains.r_hat.max():.3g}, ess {chains.ess.min():.0f}); "
+            "raise max_evaluations, or fix some parameters."
+        )
+    if len(groups) > 1:
+        warnings.append(
+            f"{len(groups)} separate sets of parameters fit; see `modes`. A mean over them may fit nothing."
+        )
+    warnings += left_open(names[free].tolist(), kept, places[groups[0]])
+    if (
+        at_an_end := ~posterior.is_open & ~is_text & (np.minimum(top, 1 - top) < AT_AN_END) & (kept < NARROW)
+    ).any():
+        warnings.append(
+            f"The best fit has {listed(names[free][at_an_end])} at an end of the prior; the truth may lie "
+            "beyond."
+        )
+    if outside > MUCH_OUTSIDE:
+        warnings.append(
+            f"{outside:.0%} of the samples lie outside the training data, where the model guesses."
+        )
+    if request.noise is None and len(measurements.values) < n_fitted + SPARE_VALUES:
+        warnings.append(
+            f"{len(measurements.values)} values are too few to estimate their noise too; give `noise`."
+        )
+
+    def of_all(own: Array, otherwise: float) -> Array:
+        whole = np.full(len(free), otherwise)
+        whole[free] = own
+        return whole
+
+    return {
+        "parameter_names": names,
+        "samples": samples,
+        "best": best[0],
+        "interval": np.quantile(samples, LEVELS, axis=0, method="inverted_cdf"),
+        "r_hat": of_all(chains.r_hat, 1.0),
+        "ess": np.minimum(of_all(chains.ess, np.inf), len(samples)),
+        "converged": np.array(is_converged),
+        "spread_kept": of_all(kept, 0.0),
+        "undetermined": of_all(kept, 0.0) > UNDETERMINED,
+        "modes": posterior.rows(peaks[:-1]),
+        "mode_shares": counts / counts.sum(),
+        "misfit": np.array(misfit),
+        "explained": np.array(not fault),
+        "measured": measurements.whole,
+        "fitted": measurements.shaped(measurements.predict(best)[0]),
+        "fitted_std": measurements.shaped(likelihood.bars, is_size=True),
+        "noise": measurements.shaped(likelihood.noise, is_size=True),
+        "outside_share": np.array(outside),
+        "n_evaluations": np.array(posterior.evaluations),
+        "warnings": np.array(warnings, str),
+    }
+
+
+def _spread_kept(posterior: Posterior, modes: list[Array], free: Array, is_text: Array) -> Array:
+    """Within the modes, against the prior's. Places that stand for one word count as one."""
+
+    def variances(places: Array) -> Array:
+        return np.asarray(np.where(is_text, posterior.rows(places)[:, free], places).var(axis=0))
+
+    within = np.average(list(map(variances, modes)), axis=0, weights=list(map(len, modes)))
+    return np.asarray(np.sqrt(within / np.maximum(variances(posterior.prior_sample(LINKED_SAMPLES)), TINY)))

@@ -1,0 +1,1 @@
+"""A model against runs that it never saw."""

@@ -1,0 +1,196 @@
+"""Runs for a test, brought into the model's order of parameters, components and scalars."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...card import components_of
+from ...errors import InputError, listed
+from ...fields import checked_run, code_of, coded_runs
+from ...fields.components import Components
+from ...fields.description import Axis, Description
+from ...fields.functional import Geometry
+from ...fields.places import PRINTED, Places, Sampler
+from ...fields.region import sites_of
+from ...fields.run import Run, other_axes
+from ...fields.variables import Variable
+from ...runs.checks import Fields, own_runs, paired, parameter_table
+from ...support.arrays import Array
+from ...surrogate import Surrogate
+
+
+class TestRun(NamedTuple):
+    values: Array  # shaped as the model gives them at the `places`
+    places: Places | None
+    geometry: Geometry  # of those values
+
+
+class TestRuns:
+    """What has a name on both sides is matched by it. It refuses runs that are of another kind."""
+
+    def __init__(
+        self,
+        model: Surrogate,
+        parameters: ArrayLike,
+        fields: Fields,
+        scalars: ArrayLike | None,
+        given: Description,
+    ) -> None:
+        self._model, self._own, known = model, own_runs(fields), model.description
+        if not given.parameters:
+            self.rows = model._checked(parameters)
+        else:
+            parameters, given = coded_runs(parameters, None, given)
+            order = _order(known.parameters, given.parameters, "parameter")
+            self.rows = model._checked(
+                _recoded(parameter_table(parameters), given.parameters, order, known.parameters)
+            )
+        self._fields = paired(self.rows, np.zeros(len(self._own)) if self._own else fields)[1]
+        self._given, self._components = given, components_of(model.card)
+        named = len(given.components) > 1 and len(known.components) > 1
+        self._order = _order(known.components, given.components, "component") if named else None
+        if len(given.components) == len(known.components) == 1:
+            _order(
+                known.components, [replace(given.components[0], name=known.components[0].name)], "component"
+            )
+        self.scalars = _scalars(scalars, given.scalars, known.scalars, len(self.rows))
+        self._is_elsewhere = bool(self._own) or not _same_places(
+            known, given, self._fields.shape[1:] == model._layout.field_shape
+        )
+        self[0]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, number: int) -> TestRun:
+        model, axis = self._model, self._components.axis
+        if not self._is_elsewhere:
+            values, shape = np.asarray(self._fields[number]), model._layout.field_shape
+            run = TestRun(values, None, Geometry(model._sampler, self._components))
+        else:
+            run, shape = self._elsewhere(number)
+        if (run.values.shape != shape and (run.places is None or run.values.size != prod(shape))) or (
+            np.iscomplexobj(run.values) and not model._layout.is_complex
+        ):
+            kind = "complex " * np.iscomplexobj(run.values)
+            raise InputError(
+                f"The runs have {kind}fields of shape {list(run.values.shape)}, where the model gives "
+                f"{list(shape)}; test it on runs of its own kind."
+            )
+        values, axis = run.values.reshape(shape) * np.float64(1), run.geometry.components.axis
+        return run._replace(
+            values=values if self._order is None or axis is None else np.take(values, self._order, axis)
+        )
+
+    def _elsewhere(self, number: int) -> tuple[TestRun, tuple[int, ...]]:
+        """The model is asked at the run's own points and times."""
+        sampler = self._model._sampler
+        run = checked_run(self._own[number] if self._own else _as_run(self._fields[number], self._given))
+        places, values = Places(sites_of(run.mesh) if run.mesh else None, run.times, "nearest"), run.values
+        shape, described = sampler.shape_at(places), sampler.described(places)
+        if run.mesh:
+            values = values.reshape(*values.shape[: run.mesh.along[0]], -1, *other_axes(run))
+            values = np.moveaxis(values, run.mesh.along[0], 0)
+            described = replace(described, mesh=replace(run.mesh, along=(0,)))
+        # The components may stand before the times in the model, and never do in a run.
+        axis = sampler.axis_at(places, self._components.axis)
+        if axis is not None and other_axes(run) == (shape[axis],):
+            values = np.moveaxis(values, -1, axis)
+        geometry = Geometry(Sampler(described, shape), self._components._replace(axis=axis))
+        return TestRun(values, places, geometry), shape
+
+
+def check_evaluation(
+    model: Surrogate, parameters: ArrayLike, fields: Fields, description: Description
+) -> None:
+    TestRuns(model, parameters, fields, None, description)
+
+
+def _order(known: Sequence[Variable], given: Sequence[Variable], kind: str) -> list[int]:
+    """Where each of the model's stands among the given ones. Numbered names count as none."""
+    order = [Components(given).find(one.name) for one in known]
+    if len(known) == len(given) and any(
+        all(one.name == f"p{at}" for at, one in enumerate(own)) for own in (known, given)
+    ):
+        order = list(range(len(known)))
+    if None in order or len(known) != len(given):
+        names = [listed((one.name for one in own), 64) for own in (given, known)]
+        raise InputError(
+            f"The runs have the {kind}s {names[0]}, and the model has {names[1]}; give the same."
+        )
+    found = [at for at in order if at is not None]
+    for one, at in zip(known, found, strict=True):
+        if one.unit and given[at].unit and one.unit != given[at].unit:
+            raise InputError(
+                f"The runs have {given[at].label}, and the model has {one.label}; give the same unit."
+            )
+    return found
+
+
+def _recoded(table: Array, given: Sequence[Variable], order: list[int], known: Sequence[Variable]) -> Array:
+    if table.shape[1] != len(order):
+        raise InputError(
+            f"There are {len(order)} parameter names for {table.shape[1]} parameters; give one for each."
+        )
+    rows = table[:, order]
+    for column, (one, at) in enumerate(zip(known, order, strict=True)):
+        if given[at].words:
+            codes = [code_of(word, one.name, one.words) for word in given[at].words]
+            rows[:, column] = np.take(codes, rows[:, column].astype(int))
+    return rows
+
+
+def _scalars(
+    scalars: ArrayLike | None, given: Sequence[Variable], known: Sequence[Variable], count: int
+) -> Array:
+    """A column for each of the model's, with NaN for those that the runs lack."""
+    found = np.full((count, len(known)), np.nan)
+    if scalars is not None:
+        table, given = np.asarray(scalars, float), given or known
+        if table.size != count * len(given) or len(table) != count:
+            raise InputError(
+                f"The scalars have shape {table.shape}; give {len(given)} for each of {count} runs."
+            )
+        for column, one in enumerate(known):
+            if (at := Components(given).find(one.name)) is not None:
+                _order([one], [given[at]], "scalar")
+                found[:, column] = table.reshape(count, -1)[:, at]
+    return found
+
+
+def _same_places(known: Description, given: Description, same_shape: bool) -> bool:
+    """As far as both sides say where their values lie."""
+    pairs = [(known.mesh.coordinates, given.mesh.coordinates)] if known.mesh and given.mesh else []
+    pairs += [
+        (one.values, other.values)
+        for one in known.axes
+        for other in given.axes
+        if one.values is not None
+        and other.values is not None
+        and (one.name == other.name or (one.along == other.along and len(known.axes) == 1))
+    ]
+    return not pairs or (
+        same_shape
+        and all(
+            np.shape(a) == np.shape(b) and np.abs(a - b).max() <= PRINTED * np.abs(a).max() for a, b in pairs
+        )
+    )
+
+
+def _as_run(values: Array, given: Description) -> Run:
+    """A field on another mesh, or at other times, than the model's."""
+    mesh = given.mesh
+    clocks: list[Axis] = [
+        axis for axis in given.axes if axis.values is not None and (not mesh or axis.along not in mesh.along)
+    ]
+    if len(clocks) > 1:
+        raise InputError(
+            f"The runs have other values of {listed(axis.name for axis in clocks)} than the model; give the "
+            "same, or a mesh."
+        )
+    first = [*(axis.along or 0 for axis in clocks), *(mesh.along if mesh else ())]
+    return Run(np.moveaxis(values, first, range(len(first))), mesh, clocks[0].values if clocks else None)

@@ -1,0 +1,174 @@
+"""One test of a model, from its runs to the verdict."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+from threadpoolctl import threadpool_limits
+
+from ...card import components_of
+from ...errors import InputError
+from ...fields.description import Description
+from ...fields.quantity import Quantity
+from ...fields.variables import Variable
+from ...quantities import Wanted, functional_if_there, known_quantities, resolved, scalar_index
+from ...registration.judging import pooling, relative_by_pool
+from ...runs.checks import Fields
+from ...support import parallel
+from ...support.arrays import TINY, Array
+from ...support.progress import Report, silent, within
+from ...surrogate import Surrogate
+from ...trust.error_bars import Z
+from ...trust.residuals import VARIES
+from .runs import TestRun, TestRuns
+from .verdict import comparison, verdict_on
+
+SEEN = 1e-9  # of the box: a run this near to one of the training is that run
+ROUNDING = 1e-12  # of a field's largest value is no error
+
+
+class _Compared(NamedTuple):
+    sizes: Array  # (2, components): the norms of what was missed, and of the truth
+    covered: float
+    quantities: Array
+
+
+def evaluate(
+    model: Surrogate,
+    parameters: ArrayLike,
+    fields: Fields,
+    *,
+    scalars: ArrayLike | None = None,
+    parameter_names: Sequence[str] | None = None,
+    description: Description | None = None,
+    quantities: Wanted | None = None,
+    against: Surrogate | None = None,
+    progress: Report | None = None,
+) -> dict[str, Array]:
+    """The arrays of a test on runs as for `train`; docs/evaluate.md lists them. Read its `verdict` first.
+
+    Without names, columns are in the model's order. `against` is a second model to test.
+    """
+    report, given = progress or silent, description or Description()
+    if parameter_names is not None and not given.parameters:
+        given = replace(given, parameters=[Variable.parse(str(name)) for name in parameter_names])
+    named = known_quantities(model.card) if quantities is None else resolved(model.card, quantities)
+    with threadpool_limits(1):
+        share = 0.5 if against else 1.0
+        arrays = _tested(
+            model, TestRuns(model, parameters, fields, scalars, given), named, within(report, 0, share)
+        )
+        if against is None:
+            return arrays
+        shared = {name: one for name, one in named.items() if _has(against, name, one)}
+        other = _tested(
+            against, TestRuns(against, parameters, fields, scalars, given), shared, within(report, share, 1)
+        )
+    compared = (
+        "errors",
+        "outside",
+        "seen",
+        "mean_error",
+        "coverage",
+        "held",
+        "verdict",
+        "component_errors",
+        "quantity_names",
+        "quantity_errors",
+    )
+    return (
+        arrays
+        | {f"against_{key}": other[key] for key in compared if key in other}
+        | {"comparison": np.array(comparison(arrays, other))}
+    )
+
+
+def _has(model: Surrogate, name: str, quantity: Quantity) -> bool:
+    try:
+        model._bound({name: quantity})
+    except InputError:
+        return False
+    return True
+
+
+def _tested(
+    model: Surrogate, runs: TestRuns, named: Mapping[str, Quantity], report: Report
+) -> dict[str, Array]:
+    card, rows, found = model.card, runs.rows, list[_Compared]()
+    quantities = model._bound(named) if named else None
+    for one in parallel.streamed(lambda at: _compared(model, rows[at], runs[at], named), range(len(runs))):
+        found.append(one)
+        report("predicting the runs", len(found) / len(runs))
+    sizes, covered, actual = (np.array(part) for part in zip(*found, strict=True))
+    components = components_of(card).variables
+    # As the card does: runs with their own points count each quantity alike, and others each value.
+    is_pooled = card.validation.resampling_error is not None
+    pools = pooling(components, sizes.shape[2]) if is_pooled else np.ones((sizes.shape[2], 1))
+    counts = sizes[:, 1].any(axis=0) @ pools > 0
+    errors = relative_by_pool(list(sizes), pools, is_pooled)[:, counts | ~counts.any()].mean(axis=1)
+    trained = model._box.to_unit(model._parts.diagnostics.parameters)
+    outside, seen = model.outside(rows), KDTree(trained).query(model._box.to_unit(rows), p=np.inf)[0] <= SEEN
+    arrays = {"errors": errors, "outside": outside, "seen": np.asarray(seen), "run_coverage": covered}
+    arrays |= {"parameter_names": np.array(card.parameter_names), "parameters": rows}
+    if sizes.shape[2] > 1:
+        arrays["component_names"] = np.array([one.name for one in components])
+        arrays["component_errors"] = relative_by_pool(list(sizes), np.eye(sizes.shape[2]), is_pooled)
+    if quantities:
+        for column, quantity in enumerate(named.values()):
+            if quantity.scalar is not None:
+                actual[:, column] = runs.scalars[:, scalar_index(card, quantity.scalar)]
+        predicted = quantities.values(rows)
+        arrays |= {
+            "quantity_names": np.array(list(named)),
+            "quantities": predicted,
+            "quantity_actual": actual,
+        }
+        arrays |= {"quantity_errors": predicted - actual, "quantity_std": quantities.std(rows)}
+    return arrays | verdict_on(card, arrays)
+
+
+def _compared(model: Surrogate, row: Array, run: TestRun, named: Mapping[str, Quantity]) -> _Compared:
+    truth, where = run.values, vars(run.places) if run.places else {}
+    found, bars = (compute(row[None], **where)[0] for compute in (model.predict, model.std))
+    if model._placement.level and not run.places:  # The values count even where the mask is misplaced.
+        found, bars = (compute(row[None], None)[0] for compute in (model._parts.fields, model._parts.bars))
+    truth = _signed_like(found, truth, str(model.card.settings.get("signs", "")))
+    is_known = np.isfinite(truth) & np.isfinite(found)
+    if not is_known.any():
+        raise InputError("A run holds no values; repair or drop each such run.")
+    misses, known = (np.abs(np.where(is_known, part, 0)) for part in (found - truth, truth))
+    axis = run.geometry.components.axis
+    others = tuple(at for at in range(truth.ndim) if at != axis)
+    sizes = np.array([np.sqrt(np.square(part).sum(axis=others)).reshape(-1) for part in (misses, known)])
+    # Values that are the same in every run would be covered by any bar.
+    counts = is_known if run.places else is_known & _varies(model)
+    covered = (misses <= Z * bars + ROUNDING * known.max())[counts if counts.any() else is_known].mean()
+    values = np.full(len(named), np.nan)
+    for column, one in enumerate(named.values()):
+        if (
+            one.scalar is None
+            and not (one.probe and run.places)
+            and (functional := functional_if_there(one, run.geometry))
+        ):
+            flat = truth.reshape(1, -1)
+            values[column] = functional(flat if functional.cells is None else flat[:, functional.cells])[0]
+    return _Compared(sizes, float(covered), values)
+
+
+def _varies(model: Surrogate) -> Array:
+    spread = model._parts.error_bars.spread
+    return np.asarray(spread > VARIES * spread.max()).reshape(model._layout.field_shape)
+
+
+def _signed_like(found: Array, truth: Array, signs: str) -> Array:
+    """Mode shapes hold only up to a sign or a phase: of the field, or of each mode along an axis."""
+    if not signs:
+        return truth
+    axis = int(last) if (last := signs.split()[-1]).isdigit() else None
+    products = np.nansum(
+        found * truth.conj(), tuple(at for at in range(truth.ndim) if at != axis), keepdims=True
+    )
+    return np.asarray(truth * np.where(products, products / np.maximum(np.abs(products), TINY), 1))

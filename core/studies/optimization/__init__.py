@@ -1,0 +1,1 @@
+"""The best design, or the Pareto front, within what the model knows."""

@@ -1,0 +1,157 @@
+"""What an optimisation asks for, as functions on a box."""
+
+from typing import Annotated, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ...card import design_bounds
+from ...errors import InputError
+from ...fields import code_of, parameters_of
+from ...fields.quantity import Asked, Name, Number, OneOrMore, Strict
+from ...quantities import resolved
+from ...support.arrays import Array
+from ...surrogate import Surrogate
+from ..inputs import by_parameter, sobol_points
+from ..limits import Limits, is_outer, sides
+
+_Goals = Annotated[list[Name], Field(max_length=8, fail_fast=True), OneOrMore]
+
+
+class OptimizationRequest(Strict):
+    """One goal gives the best design, and several give their Pareto front."""
+
+    quantities: Asked | None = Field(None, description="Saved ones and scalars may be named without this.")
+    minimize: _Goals = Field([], description="The name of a quantity, or a list of them.")
+    maximize: _Goals = Field([], description="Likewise.")
+    constraints: Limits = Field({}, description="By quantity: what must hold.")
+    bounds: dict[str, tuple[Number, Number]] = Field(
+        {}, description="By parameter; by default those of the design."
+    )
+    fixed: dict[str, Number | str] = Field({}, description="By parameter: its number or word.")
+    allow_outside: bool = Field(False, description="Also search where the model cannot be trusted.")
+    n_samples: int = Field(
+        2048, ge=64, le=2**16, description="Designs that are tried before the best are refined."
+    )
+    n_front: int = Field(32, ge=2, le=256, description="At most so many designs of a Pareto front.")
+    seed: int = Field(0, ge=0, lt=2**32)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fixed_by_bounds(cls, values: object) -> object:
+        """A single value among the bounds fixes its parameter."""
+        if isinstance(values, dict) and isinstance(bounds := values.get("bounds"), dict):
+            single = {name: one for name, one in bounds.items() if isinstance(one, int | float | str)}
+            if single and isinstance(fixed := values.get("fixed", {}), dict):
+                ranges = {name: one for name, one in bounds.items() if name not in single or name in fixed}
+                return values | {"bounds": ranges, "fixed": single | fixed}
+        return values
+
+    @model_validator(mode="after")
+    def _has_goals(self) -> Self:
+        if not (goals := [*self.minimize, *self.maximize]) or len(set(goals)) < len(goals):
+            raise ValueError("give `minimize` or `maximize`, and name each goal once")
+        return self
+
+
+class Judged(NamedTuple):
+    """Of M designs. The goals are to be low, and the others at most 0."""
+
+    goals: Array
+    excesses: Array  # over each end of each constraint
+    strays: Array  # from where the model is trusted
+
+
+class Problem:
+    """A place is a design in the unit box of the search. It refuses a request that does not fit."""
+
+    def __init__(self, model: Surrogate, request: OptimizationRequest) -> None:
+        self._model, self._request, card = model, request, model.card
+        self.goal_names = [*request.minimize, *request.maximize]
+        for key in ("minimize", "maximize", "constraints"):
+            resolved(card, request.quantities, getattr(request, key), key)
+        self.quantities = model._bound(
+            resolved(card, request.quantities, [*self.goal_names, *request.constraints])
+        )
+        self._signs = np.repeat([1, -1], [len(request.minimize), len(request.maximize)])
+        if outer := [name for name, limit in request.constraints.items() if is_outer(limit)]:
+            raise InputError(
+                f"`constraints.{outer[0]}` has `above` higher than `below`, so it cannot hold; swap them."
+            )
+        self.warnings: list[str] = []
+        self._low, self._high = self._bounds()
+        # Words, and the only two values that runs have, are tried in turn and not refined.
+        self._steps = np.zeros(len(card.bounds))
+        self._steps[list(model._box.text)] = 1
+        if (untested := model._parts.domain.untested) is not None and not request.allow_outside:
+            self._steps[model._box.varies] += (untested[1] > 0) * model._box.widths[model._box.varies]
+        self.is_smooth = (self._high > self._low) & (self._steps == 0)
+
+    def rows(self, places: Array) -> Array:
+        return np.asarray(np.clip(self._low + places * (self._high - self._low), self._low, self._high))
+
+    def first_places(self) -> Array:
+        """They fill the box. The runs are among them, since only those may lie on a tie."""
+        box, widths = self._model._box, self._high - self._low
+        rows = self.rows(uniform := sobol_points(self._request.n_samples, len(widths), self._request.seed))
+        for column in np.flatnonzero(self._steps):
+            levels = np.linspace(
+                box.low[column], box.high[column], round(box.widths[column] / self._steps[column]) + 1
+            )
+            if len(levels := levels[(levels >= self._low[column]) & (levels <= self._high[column])]):
+                rows[:, column] = levels[(uniform[:, column] * len(levels)).astype(int)]
+        runs = np.clip(self._model._parts.diagnostics.parameters[: len(rows)], self._low, self._high)
+        return np.unique((np.vstack([rows, runs]) - self._low) / np.where(widths, widths, 1), axis=0)
+
+    def judge(self, places: Array) -> Judged:
+        rows = self.designs(places)
+        values = dict(zip(self.quantities.names, self.quantities.values(rows).T, strict=True))
+        excesses = [
+            -side for name, limit in self._request.constraints.items() for side in sides(limit, values[name])
+        ]
+        return Judged(
+            np.column_stack([values[name] for name in self.goal_names]) * self._signs,
+            np.reshape(excesses, (-1, len(rows))).T,
+            np.zeros((len(rows), 0))
+            if self._request.allow_outside
+            else self._model._parts.domain.strays(rows),
+        )
+
+    def designs(self, places: Array) -> Array:
+        rows, text = self.rows(places), list(self._model._box.text)
+        rows[:, text] = rows[:, text].round()
+        return rows
+
+    def _bounds(self) -> Array:
+        card, request = self._model.card, self._request
+        bounds, parameters = np.array(design_bounds(card)), parameters_of(card.description)
+        ranges, fixed = (by_parameter(card, getattr(request, key), key) for key in ("bounds", "fixed"))
+        for column in sorted({*ranges, *fixed}):
+            name, words, key = (
+                parameters[column].name,
+                parameters[column].words,
+                "fixed" if column in fixed else "bounds",
+            )
+            if column in ranges and (column in fixed or words or ranges[column][0] > ranges[column][1]):
+                raise InputError(
+                    f"`bounds.{name}` must be a low and a high number, of a parameter that takes numbers and "
+                    "is not fixed."
+                )
+            if isinstance(fixed.get(column), str) and not words:
+                raise InputError(f"`fixed.{name}` is a word, but the parameter takes numbers.")
+            bounds[column] = (
+                code_of(fixed[column], name, words) if words else fixed.get(column, ranges.get(column))
+            )
+            (low, high), (least, most) = bounds[column], card.limits[column]
+            if request.allow_outside or least <= low <= high <= most:
+                continue
+            known = f"the model's limits of {least:g} to {most:g}"
+            if high < least or low > most:
+                raise InputError(f"`{key}.{name}` lies beyond {known}; change it, or set allow_outside.")
+            bounds[column] = max(low, least), min(high, most)
+            self.warnings.append(f"The bounds of {name} were cut to {known}; allow_outside goes beyond them.")
+        return bounds.T
+
+
+def check_optimization(model: Surrogate, request: OptimizationRequest) -> None:
+    Problem(model, request)

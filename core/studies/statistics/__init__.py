@@ -1,0 +1,1 @@
+"""Statistics of fields and quantities under uncertain parameters, by quasi-Monte Carlo."""

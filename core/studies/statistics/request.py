@@ -1,0 +1,122 @@
+"""What a study asks for, and the parameter rows that follow from it."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from ...card import Card, components_of
+from ...errors import InputError
+from ...fields import check_codes, parameters_of, select, with_words
+from ...fields.quantity import Asked, Name, Strict
+from ...quantities import resolved
+from ...support.arrays import Array
+from ...surrogate import Surrogate
+from ..distributions import Distribution
+from ..inputs import Inputs, sobol_points
+from ..limits import Limits
+
+MOST_SAMPLES = 2**20  # bounds the time and the disk of one study
+REPLICATES = 8  # stretches of one sequence; their scatter gives a cautious sampling error
+DEFAULT_QUANTILES = [0.05, 0.5, 0.95]  # the median, and a band of 90%
+
+Replicates = list[tuple[Array, Array | None]]
+
+
+class StatisticsRequest(Strict):
+    """A study of the field and of quantities under uncertain parameters. Every key may be left out."""
+
+    distributions: dict[str, Distribution] = Field(
+        {}, description="By parameter name. A parameter without one is uniform over its bounds or words."
+    )
+    samples: list[list[float | str]] | None = Field(
+        None,
+        min_length=2,
+        max_length=MOST_SAMPLES,
+        fail_fast=True,
+        description="Your own rows, in place of distributions.",
+    )
+    n_samples: int = Field(8192, ge=2 * REPLICATES, le=MOST_SAMPLES, description="Best a power of two.")
+    quantiles: list[Annotated[float, Field(ge=0, le=1)]] | None = Field(
+        None,
+        max_length=101,
+        description="Their levels; by default 0.05, 0.5 and 0.95, and none for complex fields.",
+    )
+    sobol: bool | None = Field(
+        None, description="Whether to compute Sobol' indices; by default yes, except for your own `samples`."
+    )
+    seed: int = Field(0, ge=0, lt=2**32)
+    threshold: float | None = Field(
+        None, description="Gives `exceedance`: the probability of a value above it."
+    )
+    probes: list[int | list[int | Name]] = Field(
+        [],
+        max_length=256,
+        fail_fast=True,
+        description="Cells for histograms, each as indices or as one flat index in C order.",
+    )
+    bins: int = Field(32, ge=1, le=1000, description="Of each histogram.")
+    quantities: Asked | None = Field(None, description="Whose statistics are wanted too.")
+    limits: Limits = Field(
+        {}, description="By quantity. Each gives the probability of being `above` or `below`."
+    )
+    fields: bool = Field(True, description="False leaves out the statistics of the field, which saves time.")
+
+
+def check_statistics(card: Card | Surrogate, request: StatisticsRequest) -> None:
+    """Refuse a study that does not fit this model. Its card alone cannot tell whether it has a quantity."""
+    model, card = (None, card) if isinstance(card, Card) else (card, card.card)
+    Inputs(card, request.distributions)
+    if (named := resolved(card, request.quantities, request.limits, "limits")) and model:
+        model._bound(named)
+    if not request.fields and (not named or request.probes or request.threshold is not None):
+        raise InputError("`fields` is false, so give `quantities`, and no `probes` or `threshold`.")
+    if request.samples is not None:
+        if request.distributions:
+            raise InputError("The study has both samples and distributions; give one of them.")
+        if request.sobol:
+            raise InputError(
+                "Sobol' indices need independent distributions, not samples; omit one of the two."
+            )
+        sample_rows(card, request)
+    is_ordered = (request.quantiles and not named) or request.probes or request.threshold is not None
+    if card.dtype == "complex128" and is_ordered:
+        raise InputError("Complex values have no order; omit quantiles, threshold and probes for this model.")
+    probed_cells(card, request)
+
+
+def sample_rows(card: Card, request: StatisticsRequest) -> Array:
+    """The request's own `samples`, with any words as numbers."""
+    samples, parameters = [] if request.samples is None else request.samples, parameters_of(card.description)
+    for index, row in enumerate(samples):
+        if len(row) != len(parameters):
+            raise InputError(f"Row {index} of samples has {len(row)} numbers; give {len(parameters)}.")
+    rows, found = with_words(samples, parameters)
+    if found != parameters or not np.isfinite(rows).all():
+        raise InputError("The samples hold text where the model takes numbers; give finite numbers there.")
+    check_codes(rows, parameters)
+    return rows
+
+
+def probed_cells(card: Card, request: StatisticsRequest) -> Array:
+    return np.asarray(select(card.field_shape, components_of(card), request.probes).cells)
+
+
+def quantile_levels(card: Card, request: StatisticsRequest) -> Array:
+    levels = DEFAULT_QUANTILES if request.quantiles is None else request.quantiles
+    return np.array(levels if card.dtype == "float64" else [])
+
+
+def draw(card: Card, request: StatisticsRequest) -> Replicates:
+    """The rows, in replicates. For Sobol' indices, each comes with a second set of rows."""
+    if request.samples is not None:
+        rows = np.random.default_rng(request.seed).permutation(sample_rows(card, request))
+        return [(part, None) for part in np.array_split(rows, min(REPLICATES, len(rows)))]
+    inputs, uniform = (
+        Inputs(card, request.distributions),
+        sobol_points(request.n_samples, 2 * len(card.bounds), request.seed),
+    )
+    first, second = (np.array_split(inputs.rows(half), REPLICATES) for half in np.hsplit(uniform, 2))
+    return [
+        (rows, None if request.sobol is False else others) for rows, others in zip(first, second, strict=True)
+    ]

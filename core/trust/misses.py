@@ -1,0 +1,60 @@
+"""How held-out runs were missed, value by value and with signs. It shows how the cells err together."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ..support.arrays import TINY, Array
+from ..support.state import stored
+from .error_bars import AIM, Z
+
+KEPT_RUNS = (32, 256)  # fewer give a noisy error bar; more add little
+KEPT_VALUES = 2**22  # between those counts, this bounds the model's size
+LEAST_SHARE = 0.01  # of a bound or a bar is kept, since half precision cannot show a closer cancelling
+SHOWN_CELLS = 24  # whose true values are kept, for a plot of predicted against actual
+
+
+@stored("misses", parameters="NQ", shapes="ND", peaks="N", gains="N", leaks="N", importance="N", actual="NV")
+@dataclass(frozen=True)
+class Misses:
+    """Of some of the runs, in the units of the rows."""
+
+    parameters: Array
+    shapes: Array  # prediction less truth, over its peak, in half precision
+    peaks: Array
+    gains: Array  # how much wider each run's error bar is without that run,
+    leaks: Array  # and the share of the run's own squared miss that its square holds
+    importance: Array
+    cells: Array
+    actual: Array  # the runs' own values in those cells
+
+    def rows(self, runs: slice | Array, columns: Array | None) -> Array:
+        shapes = self.shapes[runs] if columns is None else self.shapes[runs][:, columns]
+        return np.asarray(shapes * self.peaks[runs, None])
+
+    def bars_without(self, runs: slice | Array, bars: Array, missed: Array) -> Array:
+        """The bars (runs, values) that these runs would have had if they had been new."""
+        others = bars**2 - self.leaks[runs, None] * np.abs(missed) ** 2
+        return np.asarray(self.gains[runs, None] * np.sqrt(np.maximum(others, LEAST_SHARE**2 * bars**2)))
+
+    def factor(self, errors: Array, bounds: Array) -> float:
+        """The share of its bound that makes a quantity's error bar, given both for each of these runs."""
+        is_known = np.isfinite(errors + bounds) & (bounds > 0)
+        if is_known.sum() < 2:
+            return 1.0
+        ratios, weights = (
+            np.abs(errors[is_known]) / np.maximum(bounds[is_known], TINY),
+            self.importance[is_known],
+        )
+        count = weights.sum() ** 2 / np.square(weights).sum()
+        caution = float(special.stdtrit(max(count - 1, 2), float(special.ndtr(Z)))) / Z  # as of Student's t
+        level = min(1, AIM * (1 + 1 / count))
+        ratio = float(np.quantile(ratios, level, weights=weights, method="inverted_cdf"))
+        return max(caution * ratio / Z, LEAST_SHARE)
+
+
+def kept_runs(importance: Array, width: int) -> Array:
+    count = min(len(importance), int(np.clip(KEPT_VALUES // width, *KEPT_RUNS)))
+    chosen = np.random.default_rng(0).choice(len(importance), count, False, importance / importance.sum())
+    return np.sort(chosen)
