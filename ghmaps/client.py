@@ -30,6 +30,7 @@ _RESTART_SECONDS = 60
 Record = dict[str, Any]
 Arrays = dict[str, NDArray[Any]]
 Rows = ArrayLike | Mapping[str, float | str] | Sequence[Mapping[str, float | str]]
+Quantities = Mapping[str, Any] | Sequence[str]
 Progress = Callable[[str, float], object]
 
 
@@ -83,6 +84,7 @@ class Client:
         fields: "ArrayLike | Sequence[Run] | Paths | None" = None,
         parameter_names: Sequence[str] | None = None,
         *,
+        scalars: Mapping[str, ArrayLike] | None = None,
         name: str | None = None,
         add_to: str | None = None,
         description: "Description | None" = None,
@@ -92,7 +94,8 @@ class Client:
         """Store runs, and return the dataset's record. Read its `understood` and `warnings` once.
 
         `upload(parameters, fields)` takes arrays (N, Q) and (N, ...), which a `description` may describe.
-        The fields may also be a list of `Run`, each with its own mesh or times.
+        The fields may also be a list of `Run`, each with its own mesh or times. `scalars` are results
+        beside them, by name, like `{"drag (N)": drag}`.
         `upload("study/")` takes a file, a folder, a pattern or a list of them. `upload("doe.csv", "runs/")`
         says which are the parameters. `options` are those of an upload, like `{"fields": "u,v"}`, or
         `{"dry_run": True}` to see the `plan` and store nothing. Only the files that it needs are sent.
@@ -100,7 +103,11 @@ class Client:
         route = f"/v1/datasets/{quote(add_to, safe='')}/runs" if add_to else "/v1/datasets"
         chosen = {"name": name, **(options or {})}
         if first := as_paths(parameters):
-            if description is not None or (fields is not None and not (second := as_paths(fields))):
+            if (
+                description is not None
+                or scalars
+                or (fields is not None and not (second := as_paths(fields)))
+            ):
                 raise TypeError(
                     "Files cannot be mixed with arrays or a description; use `options` for names."
                 )
@@ -124,6 +131,10 @@ class Client:
             arrays = {"parameters": parameters} | _long_arrays(fields, description)
         elif description is not None:
             arrays |= _description_arrays(description, arrays, parameter_names)
+        if scalars:
+            arrays.pop("scalar_units", None)
+            table = np.column_stack([np.asarray(values, float) for values in scalars.values()])
+            arrays |= {"scalars": table, "scalar_names": np.array(list(scalars), str)}
         if parameter_names is not None:
             arrays["parameter_names"] = np.array(parameter_names, str)
         with tempfile.TemporaryFile() as archive:
@@ -162,9 +173,12 @@ class Client:
         points: ArrayLike | None = None,
         times: ArrayLike | None = None,
         beyond: str | None = None,
+        components: Sequence[str] | None = None,
     ) -> NDArray[Any]:
         """One field a row, (M, ...). Warns with `OutsideWarning` of rows beyond the training data."""
-        body = {"parameters": parameters, "probes": probes, "slice": slice} | _places(points, times, beyond)
+        body = {"parameters": parameters, "probes": probes, "slice": slice} | _given(
+            points=points, times=times, beyond=beyond, components=components
+        )
         reply = self._post(model, "predict", body, format="raw")
         if outside := int(reply.headers["Ghmaps-Outside"]):
             message = f"{outside} of the rows lie outside the training data of {model}."
@@ -183,18 +197,76 @@ class Client:
         points: ArrayLike | None = None,
         times: ArrayLike | None = None,
         beyond: str | None = None,
+        components: Sequence[str] | None = None,
+        quantities: Quantities | None = None,
     ) -> Arrays:
-        """The arrays of the named outputs ("fields", "std", "jacobian", ...), and `outside`."""
-        body = {"parameters": parameters, "output": output or ["fields"], "probes": probes, "slice": slice}
-        return _arrays(self._post(model, "predict", body | _places(points, times, beyond), format="npz"))
+        """The arrays of the named outputs ("fields", "std", "jacobian", ...), and `outside`.
 
-    def batch(self, model: str, parameters: Rows, *, progress: Progress | None = None) -> Arrays:
-        """`fields` and `outside` of many rows, computed as a job."""
-        return self._result(self._post(model, "batches", {"parameters": parameters}), progress)
+        With `quantities` and no names, they are "quantities" and "quantity_std".
+        """
+        output = output or (("fields",) if quantities is None else ("quantities", "quantity_std"))
+        body = {"parameters": parameters, "output": output, "probes": probes, "slice": slice}
+        body |= _given(quantities=quantities)
+        return arrays_in(
+            self._post(
+                model,
+                "predict",
+                body | _given(points=points, times=times, beyond=beyond, components=components),
+                format="npz",
+            )
+        )
+
+    def save_quantity(self, model: str, name: str, quantity: Any) -> None:
+        """Keep a quantity, like `{"reduce": "max"}`, for all versions of a model. None deletes it."""
+        path = model_path(model, "quantities", quote(name, safe="").replace(".", "%2E"))
+        if quantity is None:
+            self.request("DELETE", path)
+        else:
+            self.request("PUT", path, content=json.dumps(quantity, default=_plain))
+
+    def batch(
+        self, model: str, parameters: Rows, *, progress: Progress | None = None, **request: Any
+    ) -> Arrays:
+        """`fields` and `outside` of many rows, computed as a job. Keywords are further keys."""
+        return self._result(self._post(model, "batches", {"parameters": parameters, **request}), progress)
 
     def statistics(self, model: str, *, progress: Progress | None = None, **request: Any) -> Arrays:
-        """Statistics of the field under uncertain parameters. Keywords are the keys of the request."""
+        """Statistics of the field and of quantities. Keywords are the keys of the request."""
         return self._result(self._post(model, "statistics", request), progress)
+
+    def evaluate(
+        self, model: str, dataset: str, *, progress: Progress | None = None, **request: Any
+    ) -> Arrays:
+        """Test a model on runs that it never saw. Keywords, like `against`, are the keys of the request."""
+        return self._result(self._post(model, "evaluate", {"dataset": dataset, **request}), progress)
+
+    def calibrate(
+        self, model: str, measured: Any, *, progress: Progress | None = None, **request: Any
+    ) -> Arrays:
+        """The parameters that explain an array, columns by name, or a file. Keywords are further keys."""
+        if not isinstance(measured, str | os.PathLike):
+            if hasattr(measured, "keys"):
+                measured = {name: measured[name] for name in measured}
+            elif np.iscomplexobj(measured):
+                measured = np.stack([np.real(measured), np.imag(measured)], axis=-1)
+            return self._result(self._post(model, "calibrate", {"measured": measured, **request}), progress)
+        with Path(measured).open("rb") as content:
+            form = {
+                "files": {"file": (Path(measured).name, content)},
+                "data": {"request": json.dumps(request, default=_plain)},
+            }
+            return self._result(self.request("POST", model_path(model, "calibrate"), **form), progress)
+
+    def optimize(self, model: str, *, progress: Progress | None = None, **request: Any) -> Arrays:
+        """The best designs, or a Pareto front. Keywords, like `minimize`, are the keys of the request."""
+        return self._result(self._post(model, "optimize", request), progress)
+
+    def report(self, model: str, file: str | os.PathLike[str] | None = None) -> str:
+        """The report as HTML, which is also written to any `file`."""
+        reply = self.request("GET", model_path(model, "report"))
+        if file is not None:
+            Path(file).write_bytes(reply.content)
+        return reply.text
 
     def suggest(self, model: str, n: int) -> NDArray[Any]:
         """The (n, Q) runs most worth simulating next: floats, or objects if a parameter is text."""
@@ -254,20 +326,16 @@ class Client:
 
     def _result(self, accepted: httpx.Response, progress: Progress | None) -> Arrays:
         job = self.wait(accepted.json()["id"], progress=progress)
-        return _arrays(self.request("GET", f"/v1/jobs/{job['id']}/result", params={"format": "npz"}))
+        return arrays_in(self.request("GET", f"/v1/jobs/{job['id']}/result", params={"format": "npz"}))
 
 
 def model_path(model: str, *action: str) -> str:
     return "/".join(["/v1/models", quote(model, safe="@"), *action])
 
 
-def _places(points: ArrayLike | None, times: ArrayLike | None, beyond: str | None) -> Record:
-    """Only those that are given, since a server of an earlier release knows none of them."""
-    return {
-        name: value
-        for name, value in (("points", points), ("times", times), ("beyond", beyond))
-        if value is not None
-    }
+def _given(**keys: Any) -> Record:
+    """Only those that are not None, since a server of an earlier release knows none of them."""
+    return {name: value for name, value in keys.items() if value is not None}
 
 
 def _parts(paths: Sequence[str], part: str) -> dict[Path, str]:
@@ -313,15 +381,19 @@ def _plain(value: Any) -> Any:
     """What JSON can hold of an array, a table or a mapping."""
     if isinstance(value, Mapping):
         return dict(value)
+    if hasattr(value, "model_dump"):
+        return value.model_dump(mode="json")
     if hasattr(value, "columns") and all(isinstance(name, str) for name in value.columns):
         return [dict(zip(value.columns, row, strict=True)) for row in np.asarray(value).tolist()]
     array = np.asarray(value)
-    if array.dtype.kind not in "biufU" and not set(map(type, array.flat)) <= {str, float, int}:
+    if array.dtype.kind not in "biufU" and not all(
+        isinstance(one, str | float | int | None) for one in array.flat
+    ):
         raise TypeError(f"Cannot send {type(value).__name__} of {array.dtype}; pass real numbers.")
     return array.tolist()
 
 
-def _arrays(reply: httpx.Response) -> Arrays:
+def arrays_in(reply: httpx.Response) -> Arrays:
     return dict(np.load(io.BytesIO(reply.content)))
 
 

@@ -1,5 +1,6 @@
 import pytest
 
+from tests.support import sheet
 from tests.support.runs import PARAMETER_NAMES, base_set
 from tests.support.server import Server
 
@@ -15,3 +16,14 @@ def server(tmp_path_factory):
 def model(server):
     """The name of a model of base set B on `server`. Tests leave it as it is."""
     return server.train("base", *base_set(), PARAMETER_NAMES)["name"]
+
+
+@pytest.fixture(scope="session")
+def sheet_model(server):
+    """The name of a model of the sheet, with its mesh and its scalars."""
+    rows, fields = sheet.runs()
+    runs = server.client.upload(
+        rows, fields, sheet.NAMES, description=sheet.DESCRIPTION, scalars=sheet.scalars(rows)
+    )
+    options = {"effort": "low", "bounds": dict(zip("ab", sheet.BOUNDS, strict=True))}
+    return server.client.train("sheet", runs["id"], "linear", options)["name"]

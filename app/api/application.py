@@ -8,7 +8,18 @@ from fastapi import FastAPI
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
-from app.api import datasets, examples, jobs, metrics, models, predict, studies, transfer, umbridge
+from app.api import (
+    datasets,
+    examples,
+    jobs,
+    metrics,
+    models,
+    predict,
+    quantities,
+    studies,
+    transfer,
+    umbridge,
+)
 from app.api.bodies import Bodies
 from app.api.gateway import Gateway
 from app.api.openapi import DESCRIPTION, complete_openapi
@@ -55,7 +66,18 @@ def create_app(settings: Settings) -> FastAPI:
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
     # Routes are tried in order, so the ones that solvers call in their loops come first.
-    for module in (predict, umbridge, datasets, models, transfer, studies, jobs, examples, metrics):
+    for module in (
+        predict,
+        umbridge,
+        datasets,
+        models,
+        quantities,
+        transfer,
+        studies,
+        jobs,
+        examples,
+        metrics,
+    ):
         app.router.routes += module.router.routes  # `include_router` would add a level to each look-up.
     add_reference(app)
     add_page(app)

@@ -25,13 +25,27 @@ class Prediction(_FromModel):
     jacobian: list[Any] = _array("(rows, parameters, the field's shape)")
     coordinates: list[Any] = _array("Where the mesh's points lie: (rows, points, 1 to 3).")
     times: list[Any] = _array("The values of the axis of time or frequency: (rows, times).")
+    scalars: list[Any] = _array("(rows, scalars), in the order of the card's `description.scalars`.")
+    quantity_names: list[str] = _array("In the order of the arrays of quantities.")
+    quantities: list[Any] = _array("(rows, quantities)")
+    quantity_std: list[Any] = _array("Their error bars.")
+    quantity_jacobian: list[Any] = _array("(rows, parameters, quantities)")
     diffusion_coordinates: list[Any] = _array("(rows, coordinates)")
     u: list[Any] = _array("From `factors`: `u @ diag(s) @ v.T` is the field as a matrix.")
     s: list[Any] = _array("From `factors`, descending.")
     v: list[Any] = _array("From `factors`.")
 
 
-class Statistics(_FromModel):
+class _Study(_FromModel):
+    warnings: list[str] = _array("In words. Read them.")
+    parameter_names: list[str] = _array("In the order of the arrays. Those hold a word as its position.")
+
+
+class _OfQuantities(_Study):
+    quantity_names: list[str] = _array("In the order of the arrays of quantities.")
+
+
+class Statistics(_OfQuantities):
     """The field under uncertain parameters. Arrays have the field's shape, unless they say otherwise."""
 
     mean: Any = _array("The mean.")
@@ -53,6 +67,85 @@ class Statistics(_FromModel):
     histogram_edges: list[Any] = _array("(probes, bins + 1)")
     outside_share: float = Field(0, description="The share of samples beyond the training data.")
     n_samples: int = Field(0, description="How many samples were drawn.")
+    quantity_mean: list[Any] = _array("(quantities)")
+    quantity_std: list[Any] = _array("Their standard deviations.")
+    quantity_mean_error: list[Any] = _array("The sampling error of `quantity_mean`.")
+    quantity_model_error: list[Any] = _array("The usual size of each one's error bar.")
+    quantity_quantiles: list[Any] = _array("(levels, quantities)")
+    quantity_sobol_first: list[Any] = _array("(parameters, quantities)")
+    quantity_sobol_total: list[Any] = _array("(parameters, quantities)")
+    quantity_sobol_error: list[Any] = _array("The sampling error of those.")
+    quantity_histogram_counts: list[Any] = _array("(quantities, bins)")
+    quantity_histogram_edges: list[Any] = _array("(quantities, bins + 1)")
+    limit_names: list[str] = _array("Each limit in words, in the order of the request.")
+    limit_quantities: list[int] = _array("Which of the quantities each is on.")
+    limit_ends: list[Any] = _array("(limits, 2): its `above` and its `below`.")
+    limit_probability: list[float] = _array("(limits)")
+    limit_sampling_error: list[float] = _array("Its standard error from sampling.")
+    limit_model_error: list[float] = _array("Its standard error from the model's own error.")
+    limit_model_range: list[Any] = _array("(limits, 2): where the model's error leaves it, with 95% chance.")
+    limit_outside_share: list[float] = _array("The share of it that lies beyond the training data.")
+
+
+class Evaluation(_OfQuantities):
+    """A model against test runs. With `against`, the other model's figures follow under `against_...`."""
+
+    verdict: str = Field(description="Whether the card held, in a sentence.")
+    held: bool
+    mean_error: float = Field(description="Of the runs that are inside, and were not trained on.")
+    card_error: float = Field(description="What the card says of that.")
+    coverage: float = Field(description="The share of those runs' values within ±1.96 `std`.")
+    errors: list[float] = _array("The relative error of each run.")
+    run_coverage: list[float] = _array("(runs)")
+    outside: list[bool] = _array("(runs)")
+    seen: list[bool] = _array("For each run: was the model trained on it?")
+    parameters: list[Any] = _array("(runs, parameters)")
+    component_names: list[str] = _array("In the order of `component_errors`.")
+    component_errors: list[Any] = _array("(runs, components), each against its own size.")
+    quantities: list[Any] = _array("As predicted: (runs, quantities).")
+    quantity_actual: list[Any] = _array("As the runs have them.")
+    quantity_errors: list[Any] = _array("Predicted less actual.")
+    quantity_std: list[Any] = _array("The error bars.")
+    quantity_mean_error: list[Any] = _array("(quantities), in their own units.")
+    quantity_coverage: list[Any] = _array("(quantities)")
+    comparison: str = Field("", description="With `against`: which model is better, in a sentence.")
+    against_errors: list[float] = _array("The other model's `errors`.")
+
+
+class Calibration(_Study):
+    """The parameters that explain some measurements."""
+
+    samples: list[Any] = _array("Of the posterior: (samples, parameters).")
+    best: list[float] = _array("The best fit.")
+    interval: list[Any] = _array("(2, parameters): each lies between these with 90% chance.")
+    r_hat: list[float] = _array("(parameters); near 1 once the sampler's walkers agree.")
+    ess: list[float] = _array("The effective sample size of each parameter.")
+    converged: bool
+    spread_kept: list[float] = _array("The share of its prior's spread that each parameter keeps.")
+    undetermined: list[bool] = _array("For each parameter: do the measurements say little of it?")
+    modes: list[Any] = _array("(modes, parameters): the best fit of each separate solution.")
+    mode_shares: list[float] = _array("Their shares of the posterior.")
+    explained: bool = Field(description="False if no parameters fit the measurements.")
+    misfit: float = Field(description="χ² for each degree of freedom; about 1 for a good fit.")
+    measured: Any = _array("As they were understood.")
+    fitted: Any = _array("What the best fit predicts for them.")
+    fitted_std: Any = _array("The model's error there.")
+    noise: Any = _array("As given, or as estimated.")
+    outside_share: float = Field(description="The share of samples beyond the training data.")
+    n_evaluations: int
+
+
+class Optimization(_OfQuantities):
+    """The best designs, best first, or a Pareto front in the order of its first goal."""
+
+    feasible: bool = Field(description="If false, the arrays of designs have no rows.")
+    goal_names: list[str] = _array("Those to minimise, then those to maximise.")
+    parameters: list[Any] = _array("(designs, parameters)")
+    quantities: list[Any] = _array("(designs, quantities)")
+    quantity_std: list[Any] = _array("Their error bars.")
+    outside: list[bool] = _array("(designs)")
+    closest_parameters: list[float] = _array("If none is feasible: the design that misses by least.")
+    closest_quantities: list[Any] = _array("Its quantities.")
 
 
 class Diagnostics(_FromModel):

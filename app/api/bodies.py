@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from fastapi import Request
 from fastapi.exceptions import RequestValidationError
-from pydantic import BaseModel, BeforeValidator, TypeAdapter, ValidationError
+from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from app.api.sending import departure_of
 from app.errors import InvalidInputError, QueueFullError, TooLargeError
@@ -21,9 +21,6 @@ _Result = TypeVar("_Result")
 _MESSAGE_BYTES = 8 * 2**20
 _SMALL_BYTES = 2**18
 _LARGEST_BODIES_HELD = 4
-
-# For list fields: MATLAB's jsonencode writes a list of one as its only item.
-OneOrMore = BeforeValidator(lambda value: [value] if isinstance(value, str | int | float) else value)
 
 
 class Bodies:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from app.api.access import require
-from app.api.array_schemas import Prediction, Statistics
+from app.api.array_schemas import Calibration, Evaluation, Optimization, Prediction, Statistics
 from app.api.replies import ReplyDep, Wanted, array_route, model_details, respond, row_range
 from app.api.routing import CallerDep, StoreDep, make_router, needs, predictor_of
 from app.errors import InvalidInputError
@@ -69,7 +69,9 @@ def delete_job(id: JobId, store: StoreDep, caller: CallerDep) -> None:
     store.jobs.delete(id)
 
 
-@router.get("/v1/jobs/{id}/result", **array_route(Prediction | Statistics))
+@router.get(
+    "/v1/jobs/{id}/result", **array_route(Prediction | Statistics | Evaluation | Calibration | Optimization)
+)
 async def show_result(
     id: JobId,
     request: Request,
@@ -78,9 +80,11 @@ async def show_result(
     start: Annotated[int, Query(ge=0, description="The first row of a batch to send.")] = 0,
     stop: Annotated[int | None, Query(ge=1, description="The row of a batch to stop before.")] = None,
 ) -> Response:
-    """The arrays of a batch or of statistics. The job's `result` lists their names and shapes."""
+    """The arrays of a batch or a study. The job's `result` lists their names and shapes."""
     job, arrays = await to_thread.run_sync(lambda: (store.jobs.get(id), store.jobs.result(id)))
     about = {"model": job.model, "version": job.version}
+    if job.kind == "batch" and wanted.format == "json" and job.result and "quantity_names" in job.result:
+        about["quantity_names"] = job.result["quantity_names"]
     details: dict[str, Any] = {"about": about, "field_shape": _field_shape(arrays)}
     if WRITERS[wanted.format].holds_names:
         details["description"] = await to_thread.run_sync(store.jobs.description, job)
@@ -102,7 +106,8 @@ async def show_result(
         return await to_thread.run_sync(partial(respond, wanted, row_range(arrays, start, stop), **details))
     if start or stop:
         raise InvalidInputError("Only a batch has rows; leave out `start` and `stop`.")
-    outside = round(float(arrays["outside_share"] * arrays["n_samples"]))
+    count = arrays.get("n_samples", len(arrays.get("samples", ())))
+    outside = round(float(arrays["outside_share"] * count)) if count else None
     return await to_thread.run_sync(partial(respond, wanted, arrays, outside, **details))
 
 

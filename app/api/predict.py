@@ -4,7 +4,7 @@ import codecs
 from collections.abc import Mapping
 from functools import partial
 from itertools import chain
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, get_args
 
 import numpy as np
 from anyio import to_thread
@@ -12,7 +12,7 @@ from fastapi import Request, Response
 from pydantic import BaseModel, ConfigDict, Field, SkipValidation, StrictInt, TypeAdapter, WithJsonSchema
 
 from app.api.array_schemas import Prediction
-from app.api.bodies import OneOrMore, parsed, read_body, validated, validated_pieces
+from app.api.bodies import parsed, read_body, validated, validated_pieces
 from app.api.replies import array_route, model_details, respond, wanted_by
 from app.api.routing import (
     BINARY,
@@ -31,16 +31,22 @@ from app.api.uploads import received_parameter_rows
 from app.errors import InvalidInputError, TooLargeError
 from app.formats.choices import FileChoices
 from app.formats.writers import WRITERS, Format
-from app.predictor import Output, Query, Selection, ServedModel, read_places, read_rows, select, select_places
+from app.outputs import Asked, BatchOutput, Output, QuantityOutput
+from app.predictor import Query, ServedModel, read_places, read_rows, select_places
 from app.settings import Settings
 from app.store import Job
+from app.threads import LARGE_QUERIES, run_for
+from core import Quantity
 from core.card import placement_outputs
-from core.fields import Beyond
+from core.fields import Beyond, Selection, select
+from core.fields import quantity as definitions
+from core.fields.quantity import Name, OneOrMore
+from core.quantities import known_quantities, resolved
 
 router = make_router("Predictions")
 
 MOST_PROBES = 100_000
-_Probes = list[StrictInt | Annotated[list[StrictInt], Field(fail_fast=True)]]
+_Probes = list[StrictInt | Annotated[list[StrictInt | Name], Field(fail_fast=True)]]
 _PROBES: TypeAdapter[_Probes] = TypeAdapter(Annotated[_Probes, Field(min_length=1, fail_fast=True)])
 _VALUE = {"type": ["number", "string"]}  # A text parameter takes words.
 _ROW = {
@@ -60,11 +66,11 @@ _MODEL_IN_PATH = {
 }
 
 _OUTPUT_HELP = (
-    "The arrays to compute. By default the fields, and where they lie if that differs from row to row."
+    "The arrays to compute. By default any `quantities`, or else the fields, and where they lie if that "
+    "differs from row to row."
 )
 _NUMBERS = {"type": "array", "items": {"type": "number"}}
-
-_BatchOutput = Literal["fields", "diffusion_coordinates", "std", "jacobian", "coordinates", "times"]
+_OF_QUANTITIES = frozenset(get_args(QuantityOutput))
 
 
 class Part(BaseModel):
@@ -74,17 +80,26 @@ class Part(BaseModel):
         Annotated[_Probes, Field(min_length=1, max_length=MOST_PROBES), SkipValidation] | None, OneOrMore
     ] = Field(
         None,
-        description="Points, each as indices or as one flat index in C order. They replace the field's axes.",
+        description="Points, each as indices or as one flat index in C order. They replace the field's axes. "
+        "A component's index may be its name, here and in `slice`.",
     )
     slice: str | None = Field(
         None, max_length=1000, description="As in NumPy, like `7, 0:100:2`. An index drops its axis."
     )
+    components: (
+        Annotated[list[Name], Field(min_length=1, max_length=256, fail_fast=True), OneOrMore] | None
+    ) = Field(None, description="Names. Only these are kept along their axis.")
+    quantities: definitions.Asked | None = Field(
+        None, description="Numbers to send: definitions by name, or names of saved ones and of scalars."
+    )
 
     def of(self, model: ServedModel) -> Selection:
         pieces = validated_pieces(_PROBES, self.probes, "probes", MOST_PROBES)
-        return select(
-            model.card.field_shape, None if self.probes is None else chain.from_iterable(pieces), self.slice
-        )
+        probes = None if self.probes is None else chain.from_iterable(pieces)
+        return select(model.card.field_shape, model.components, probes, self.slice, self.components)
+
+    def named(self, model: ServedModel) -> dict[str, Quantity]:
+        return resolved(model.card, self.quantities)
 
 
 class _RowsRequest(Part):
@@ -121,7 +136,7 @@ class _RowsRequest(Part):
             return super().of(model)
         if self.probes is not None or self.slice is not None:
             raise InvalidInputError("`points` and `times` cannot go with `probes` or `slice`; send one kind.")
-        return select_places(model.sampler, places)
+        return select_places(model.sampler, places, model.components, self.components)
 
 
 def _dimension(model: ServedModel) -> int:
@@ -137,7 +152,7 @@ class PredictRequest(_RowsRequest):
 
 
 class BatchRequest(_RowsRequest):
-    output: Annotated[list[_BatchOutput], OneOrMore] = Field(
+    output: Annotated[list[BatchOutput], OneOrMore] = Field(
         ["fields"], min_length=1, fail_fast=True, description=_OUTPUT_HELP
     )
 
@@ -166,17 +181,25 @@ async def predict(request: Request) -> Response:
         body,
         partial(_read_query, PredictRequest, model, request.app.state.store.settings, wanted.format),
     )
-    if wanted.format == "vtu" and query.selection.cells is not None:
-        raise InvalidInputError("The vtu format holds whole fields; leave out `probes` and `slice`.")
+    if (
+        wanted.format == "vtu"
+        and query.asked.selection.cells is not None
+        and not query.asked.selection.components
+    ):
+        raise InvalidInputError(
+            "The vtu format holds whole fields; leave out `probes`, `slice` and `components`."
+        )
     if query.explained and wanted.format != "json":
         raise InvalidInputError(
             f"The {wanted.format} format holds no text; ask for JSON, or leave out `explain`."
         )
 
     def reply(arrays: Mapping[str, Any]) -> Response:
-        details = model_details(model, wanted, query.selection)
+        details = model_details(model, wanted, query.asked.selection)
+        if query.asked.quantities and wanted.format == "json":
+            details["about"] = model.about | {"quantity_names": list(query.asked.quantities)}
         if query.explained:
-            details["about"] = model.about | {"reasons": model.surrogate.reasons(query.rows)}
+            details["about"] = details["about"] | {"reasons": model.surrogate.reasons(query.rows)}
         return respond(wanted, arrays, parameters=query.rows, **details)
 
     return await model.run(query, reply, departure_of(request.receive))
@@ -193,11 +216,11 @@ async def start_batch(request: Request, model: ModelDep, store: StoreDep, caller
         query = await parsed(request, body, partial(_read_query, BatchRequest, model, store.settings, "json"))
     else:
         rows = await received_parameter_rows(request, store, model.card, body=body)
-        query = Query(rows, Part().of(model), ["fields", *placement_outputs(model.card)])
-    submit = partial(store.jobs.submit_batch, **vars(query.selection))
-    return await to_thread.run_sync(
-        partial(submit, model.version, query.rows, outputs=query.outputs, caller=caller)
-    )
+        query = Query(rows, Asked(Part().of(model), ["fields", *placement_outputs(model.card)]))
+    if query.asked.quantities:  # One that the model lacks is refused now, and not in the job.
+        check = partial(model.surrogate.with_quantities, query.asked.quantities)
+        await run_for(departure_of(request.receive), LARGE_QUERIES, check)
+    return await to_thread.run_sync(store.jobs.submit_batch, model.version, query.rows, query.asked, caller)
 
 
 def _read_query(
@@ -223,17 +246,27 @@ def _read_query(
     selection = request.of(model)
     explained = isinstance(request, PredictRequest) and request.explain
     outputs, writer = list[Output](request.output), WRITERS[format]
+    quantities, is_default = request.named(model), "output" not in request.model_fields_set
+    is_part = any(
+        getattr(request, key) is not None for key in ("probes", "slice", "components", "points", "times")
+    )
+    if quantities:
+        outputs = [*outputs, "quantities"] if is_part or not is_default else ["quantities"]
+    elif _OF_QUANTITIES.intersection(outputs) and not (quantities := known_quantities(model.card)):
+        raise InvalidInputError("The model has no saved quantities or scalars; define some in `quantities`.")
     # A model that lacks them refuses now, and not in a job.
-    for name in {"coordinates", "times"}.intersection(outputs).difference(model.card.varying):
+    for name in {"coordinates", "times", "scalars"}.intersection(outputs).difference(model.card.varying):
         getattr(model.surrogate, name)(pieces[0][:1])
-    if writer.holds_names or (writer.holds_several and "output" not in request.model_fields_set):
+    is_placed = not {"fields", "std", "jacobian"}.isdisjoint(outputs) or not quantities
+    if is_placed and (writer.holds_names or (writer.holds_several and is_default)):
         outputs += _places_to_send(model, selection)
-    return Query(np.concatenate(pieces), selection, list(dict.fromkeys(outputs)), explained=explained)
+    asked = Asked(selection, list(dict.fromkeys(outputs)), quantities)
+    return Query(np.concatenate(pieces), asked, explained=explained)
 
 
 def _places_to_send(model: ServedModel, selection: Selection) -> list[Output]:
     """Those of the coordinates and times that vary, and that the caller has not given."""
-    if selection.cells is not None:
+    if selection.cells is not None and selection.components is None:
         return []
     given = set()
     if places := selection.places:

@@ -27,8 +27,8 @@ from app.formats.writers import (
     accepted_format,
     write,
 )
-from app.predictor import Selection, ServedModel
-from core.fields import described_selection
+from app.predictor import ServedModel
+from core.fields import Selection, described_selection
 
 _BUFFERED_BYTES = 4 * 2**20
 _HEADERS = {
@@ -114,11 +114,8 @@ def model_details(model: ServedModel, wanted: Wanted, selection: Selection | Non
     if not WRITERS[wanted.format].holds_names:
         return details
     if selection and (selection.places or selection.cells is not None):
-        cells = None if selection.cells is None else selection.cells.reshape(selection.shape)
         return details | {
-            "description": described_selection(
-                description, card.field_shape, card.varying, selection.places, cells
-            )
+            "description": described_selection(description, card.field_shape, card.varying, selection)
         }
     names = [component.name for component in card.validation.components]
     return details | {

@@ -1,27 +1,55 @@
-"""Uncertainty quantification: statistics of the field, and where to simulate next."""
+"""Questions to a model: statistics, a test, a calibration, an optimisation, the next runs, and the report."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 from anyio import to_thread
 from fastapi import Request
+from fastapi.responses import HTMLResponse
 from pydantic import BaseModel, ConfigDict, Field
 
 import core
 from app.api.bodies import parsed, read_body, validated
-from app.api.routing import CallerDep, ModelDep, StoreDep, documented_body, make_router, needs
+from app.api.routing import (
+    BINARY,
+    MODEL_HELP,
+    CallerDep,
+    ModelDep,
+    StoreDep,
+    documented_body,
+    documented_query,
+    make_router,
+    needs,
+    predictor_of,
+)
 from app.api.sending import departure_of
+from app.api.uploads import received_measurements
 from app.errors import InvalidInputError
-from app.formats.large_json import Large
+from app.formats.choices import FileChoices
+from app.formats.large_json import Large, pieces_of
 from app.predictor import read_rows
 from app.store import Job
-from app.threads import PLANNING, run_for
+from app.threads import LARGE_QUERIES, PLANNING, run_for
+from core import studies
 from core.fields import worded_rows
+from core.fields.quantity import Asked, Strict
+from core.quantities import known_quantities, resolved
+from core.reporting.page import report_page
+from core.stopping import checkpoint
 
 router = make_router("Studies")
 
-_MOST_SAMPLES = core.StatisticsRequest.model_json_schema()["properties"]["n_samples"]["maximum"]
+_REPORTED_VERSIONS = 20
+_MOST_PROBE_INDICES = 400_000
+_PEAK = {"peak": {"reduce": "max"}}
+_CALIBRATION_EXAMPLE = {
+    "measured": [1.2, None, 0.8],
+    "probes": [[20, 150], [150, 20], [280, 200]],
+    "noise": 0.01,
+}
+_OPTIMIZATION_EXAMPLE = {"quantities": _PEAK, "minimize": "peak", "bounds": {"radius": [0.4, 0.6]}}
 _STATISTICS_EXAMPLE = {
     "distributions": {"radius": {"type": "uniform", "low": 0.3, "high": 0.6}},
     "n_samples": 8192,
@@ -44,16 +72,110 @@ class Suggestions(BaseModel):
     )
 
 
-@router.post(
-    "/v1/models/{model}/statistics",
-    status_code=202,
-    openapi_extra=documented_body(core.StatisticsRequest, examples=[_STATISTICS_EXAMPLE]) | needs("predict"),
-)
+class EvaluationRequest(Strict):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"dataset": "test-runs", "quantities": _PEAK}]})  # type: ignore[dict-item]
+
+    dataset: str = Field(max_length=200, pattern=r"^[^\x00]*$", description="Runs that training never saw.")
+    quantities: Asked | None = Field(None, description="By default the saved ones, and the scalars.")
+    against: str | None = Field(None, max_length=200, description=f"A model to compare with. {MODEL_HELP}")
+
+
+def _study_route(name: str, request: type[BaseModel], example: dict[str, Any]) -> dict[str, Any]:
+    extra = documented_body(request, examples=[example]) | needs("predict")
+    return {"path": f"/v1/models/{{model}}/{name}", "status_code": 202, "openapi_extra": extra}
+
+
+def _calibration_route() -> dict[str, Any]:
+    route = _study_route("calibrate", core.CalibrationRequest, _CALIBRATION_EXAMPLE)
+    form = {"file": BINARY, "request": {"type": "string", "description": "The other keys, as JSON."}}
+    route["openapi_extra"]["requestBody"]["content"]["multipart/form-data"] = {
+        "schema": {"type": "object", "properties": form}
+    }
+    route["openapi_extra"]["parameters"] = documented_query(FileChoices)
+    return route
+
+
+@router.post(**_study_route("statistics", core.StatisticsRequest, _STATISTICS_EXAMPLE))
 async def start_statistics(request: Request, model: ModelDep, store: StoreDep, caller: CallerDep) -> Job:
-    """Start a job that computes the field's mean, spread, quantiles and Sobol' indices."""
+    """Start a job for the spread and Sobol' indices of the field and quantities, and limits' chances."""
     body = await read_body(request, bulky=True)  # It may hold a million `samples`.
-    study = await parsed(request, body, partial(_read_study, model.card))
-    return await to_thread.run_sync(store.jobs.submit_statistics, model.version, study, caller)
+    study = await parsed(request, body, partial(_read_statistics, model.card))
+
+    def submit() -> Job:
+        core.check_statistics(model.surrogate, study)
+        rows = {} if study.samples is None else {"samples": studies.sample_rows(model.card, study)}
+        return store.jobs.submit_study(
+            model.version, study.model_copy(update=rows), model.card.quantities, caller
+        )
+
+    return await _checking(request, submit)
+
+
+@router.post("/v1/models/{model}/evaluate", status_code=202, openapi_extra=needs("predict"))
+async def start_evaluation(
+    model: ModelDep, wanted: EvaluationRequest, request: Request, store: StoreDep, caller: CallerDep
+) -> Job:
+    """Start a job that tests the model, or compares two, on a dataset, and says whether the card held."""
+    other = None if wanted.against is None else await predictor_of(request).model(wanted.against)
+
+    def submit() -> Job:
+        dataset = store.datasets.get(wanted.dataset)
+        runs, description = (
+            store.datasets.arrays(dataset.id, checksums=False),
+            store.datasets.description(dataset),
+        )
+        for key, one in (("dataset", model), ("against", other)):
+            try:
+                if one:
+                    studies.check_evaluation(one.surrogate, *runs, description)
+            except core.InputError as error:
+                raise InvalidInputError(f"`{key}`: {error}") from None
+        if named := resolved(model.card, wanted.quantities) or known_quantities(model.card):
+            model.surrogate.with_quantities(named)
+        return store.jobs.submit_evaluation(
+            model.version, dataset, named, other.version if other else None, caller
+        )
+
+    return await _checking(request, submit)
+
+
+@router.post(**_calibration_route())
+async def start_calibration(request: Request, model: ModelDep, store: StoreDep, caller: CallerDep) -> Job:
+    """Start a job that finds the parameters that explain measurements, in JSON or in a `file`."""
+    found: dict[str, Any] = {}
+    if request.headers.get("content-type", "").lower().startswith("multipart/"):
+        found, text = await received_measurements(request, store)
+        body = text.encode(errors="replace")
+    else:
+        body = await read_body(request, bulky=True)
+    study = await parsed(request, body, partial(_read_calibration, found))
+
+    def submit() -> Job:
+        studies.check_calibration(model.surrogate, plain := studies.with_arrays(model.surrogate, study))
+        return store.jobs.submit_study(model.version, plain, model.card.quantities, caller)
+
+    return await _checking(request, submit)
+
+
+@router.post(**_study_route("optimize", core.OptimizationRequest, _OPTIMIZATION_EXAMPLE))
+async def start_optimization(request: Request, model: ModelDep, store: StoreDep, caller: CallerDep) -> Job:
+    """Start a job that finds the best design under constraints, or a Pareto front."""
+    study = await parsed(request, await read_body(request), partial(validated, core.OptimizationRequest))
+
+    def submit() -> Job:
+        studies.check_optimization(model.surrogate, study)
+        return store.jobs.submit_study(model.version, study, model.card.quantities, caller)
+
+    return await _checking(request, submit)
+
+
+@router.get("/v1/models/{model}/report", response_class=HTMLResponse)
+async def show_report(model: ModelDep, request: Request, store: StoreDep) -> HTMLResponse:
+    """One HTML file for a reviewer, which works offline and prints well."""
+    versions = (await to_thread.run_sync(store.models.versions, model.version.name))[-_REPORTED_VERSIONS:]
+    listed = [dict(version) | {"reference": version.reference} for version in versions]
+    write = partial(report_page, model.surrogate, model.version.reference, listed)
+    return HTMLResponse(await run_for(departure_of(request.receive), PLANNING, write))
 
 
 @router.post("/v1/models/{model}/suggest", openapi_extra=needs("predict"))
@@ -65,15 +187,55 @@ async def suggest(model: ModelDep, wanted: SuggestRequest, request: Request) -> 
     return Suggestions(parameter_names=model.card.parameter_names, parameters=worded_rows(rows, words))
 
 
-def _read_study(card: core.Card, values: dict[str, Any]) -> core.StatisticsRequest:
+async def _checking(request: Request, submit: Callable[[], Job]) -> Job:
+    """In a thread, since a check may have to measure a large mesh."""
+    return await run_for(departure_of(request.receive), LARGE_QUERIES, submit)
+
+
+def _read_calibration(found: dict[str, Any], values: dict[str, Any]) -> core.CalibrationRequest:
+    """`found` are the keys that a file gave."""
+    if twice := sorted(found.keys() & values.keys()):
+        raise InvalidInputError(f"Both the file and the request give `{twice[0]}`; leave it out of one.")
+    for key in values.keys() & {"measured", "noise", "points", "times", "probes"}:
+        if isinstance(columns := values[key], dict):
+            values[key] = {name: _whole(column, key) for name, column in columns.items()}
+        elif isinstance(columns, Large):
+            whole = _whole(columns, key)
+            values[key] = whole.tolist() if key == "probes" and whole.size <= _MOST_PROBE_INDICES else whole
+    return validated(core.CalibrationRequest, values | found)
+
+
+def _whole(value: Any, key: str) -> Any:
+    """A large list of numbers or gaps as an array, read piece by piece."""
+    if not isinstance(value, Large):
+        return value
+    parts, count = [], 0
+    try:
+        for piece in pieces_of(value):
+            checkpoint()
+            parts.append(
+                _whole(piece[0], key)[None]
+                if value.is_list and piece and isinstance(piece[0], Large)
+                else studies.numbers(piece)
+            )
+            if (count := count + parts[-1].size) > 4 * studies.MOST_VALUES:
+                raise ValueError(f"a calibration takes at most {studies.MOST_VALUES} values")
+        return np.concatenate(parts)
+    except ValueError as error:
+        raise InvalidInputError(
+            f"`{key}` is not valid ({error!s:.100}); correct it as /docs describes."
+        ) from None
+
+
+def _read_statistics(card: core.Card, values: dict[str, Any]) -> core.StatisticsRequest:
     if not isinstance(samples := values.get("samples"), Large):
         return validated(core.StatisticsRequest, values)
     study, pieces = validated(core.StatisticsRequest, values | {"samples": None}), []
     try:
         for rows in read_rows(samples, card):
             pieces.append(rows)
-            if sum(map(len, pieces)) > _MOST_SAMPLES:
-                raise core.InputError(f"There are too many; give at most {_MOST_SAMPLES} rows.")
+            if sum(map(len, pieces)) > studies.MOST_SAMPLES:
+                raise core.InputError(f"There are too many; give at most {studies.MOST_SAMPLES} rows.")
     except core.InputError as error:
         raise InvalidInputError(f"`samples`: {error}") from None
     return study.model_copy(update={"samples": np.concatenate(pieces)})

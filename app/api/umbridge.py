@@ -23,6 +23,7 @@ from app.api.problems import describe_faults
 from app.api.routing import documented_body, make_router, needs, predictor_of
 from app.api.sending import departure_of
 from app.errors import DamagedError, InvalidInputError, NotFoundError, TooLargeError
+from app.outputs import Asked
 from app.predictor import Query, ServedModel, read_rows
 from core import InputError
 
@@ -99,9 +100,13 @@ def input_sizes(model: ServedModel, message: messages.Configured) -> Response:
 
 @_route("/OutputSizes", messages.Configured, messages.OutputSizes)
 def output_sizes(model: ServedModel, message: messages.Configured) -> _Work:
-    """One output vector: the field, or the part of it that `config` selects."""
-    query = Query(np.array(model.card.bounds).T[:1], message.part.of(model), counted=False)
-    return _Work(query, lambda arrays: _reply(outputSizes=[_vectors(arrays["fields"], message).shape[1]]))
+    """One output vector: the field, or the part of it or the quantities that `config` selects."""
+    asked = _asked(model, message, "fields")
+
+    def finish(arrays: dict[str, Any]) -> Response:
+        return _reply(outputSizes=[len(asked.quantities) or _vectors(arrays["fields"], message).shape[1]])
+
+    return _Work(Query(np.array(model.card.bounds).T[:1], asked, counted=False), finish)
 
 
 @_route("/Evaluate", messages.Evaluate, messages.Outputs)
@@ -137,15 +142,25 @@ def _work(
     reduce: Callable[[_Vectors], _Vectors],
 ) -> _Work:
     def finish(arrays: dict[str, Any]) -> Response:
-        vectors = _vectors(arrays[output] if output == "fields" else arrays[output][0], message)
+        array = arrays[asked.outputs[0]]
+        vectors = _vectors(array if output == "fields" else array[0], message)
         response = _reply(output=reduce(vectors))
         # The body may hold no further keys.
         response.headers["Ghmaps-Version"] = str(model.version.version)
         response.headers["Ghmaps-Outside"] = str(int(arrays["outside"][0]))
         return response
 
-    [rows] = read_rows(message.input, model.card)
-    return _Work(Query(rows, message.part.of(model), [output]), finish)
+    [rows], asked = read_rows(message.input, model.card), _asked(model, message, output)
+    return _Work(Query(rows, asked), finish)
+
+
+def _asked(model: ServedModel, message: messages.Configured, output: Literal["fields", "jacobian"]) -> Asked:
+    part = message.part
+    if not (quantities := part.named(model)):
+        return Asked(part.of(model), [output])
+    if (part.probes, part.slice, part.components) != (None, None, None):
+        raise InvalidInputError("There is only one output vector; give `quantities`, or a part of the field.")
+    return Asked(part.of(model), ["quantities" if output == "fields" else "quantity_jacobian"], quantities)
 
 
 def _vectors(fields: NDArray[Any], message: messages.Configured) -> _Vectors:
@@ -153,6 +168,8 @@ def _vectors(fields: NDArray[Any], message: messages.Configured) -> _Vectors:
     flat = fields.reshape(len(fields), -1)
     masked = np.isnan(flat[0])
     if masked.any():
+        if message.part.quantities:
+            raise InvalidInputError(f"The shape lacks the place of quantity {masked.argmax()} at this input.")
         if message.part.probes:
             raise InvalidInputError(
                 f"Probe {masked.argmax()} lies in the mask; choose a point that has values."

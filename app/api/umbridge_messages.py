@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field, SkipValidation, TypeAdapter
 
-from app.api.bodies import OneOrMore
 from app.api.predict import Part
+from core.fields.quantity import OneOrMore
 
 ErrorType = Literal["InvalidInput", "ModelNotFound", "UnsupportedFeature"]
 
@@ -20,7 +20,9 @@ class Named(BaseModel):
 
 class Configured(Named):
     config: Part | None = Field(
-        None, description="`probes` or `slice`, as for predict. Other keys are ignored."
+        None,
+        description="`probes`, `slice`, `components` or `quantities`, as for predict. Other keys are "
+        "ignored.",
     )
 
     @property

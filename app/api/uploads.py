@@ -19,6 +19,7 @@ from app.errors import InvalidInputError, TooLargeError
 from app.formats.batch import parameter_rows
 from app.formats.choices import Choices, FileChoices
 from app.formats.isolation import run_isolated
+from app.formats.measurements import measured_in
 from app.formats.multipart import MultipartReceiver, file_name
 from app.formats.workspace import Upload, Workspace
 from app.store import Store
@@ -67,6 +68,15 @@ async def received_parameter_rows(
         return await read_apart(
             request, parameter_rows, workspace, _only(uploads), card.parameter_names, variables
         )
+
+
+async def received_measurements(request: Request, store: Store) -> tuple[dict[str, Any], str]:
+    """What a form's file says of a calibration, and the form's `request`, which is JSON."""
+    async with scratch_folder(store) as folder:
+        uploads, options = await receive(request, store, folder)
+        choices = Choices(**validated(FileChoices, options).model_dump())
+        workspace = Workspace.of(uploads, folder, store.settings, choices)
+        return await read_apart(request, measured_in, workspace, _only(uploads)), options.get("request", "")
 
 
 async def receive(request: Request, store: Store, folder: Path) -> tuple[list[Upload], dict[str, str]]:

@@ -8,10 +8,11 @@ from typing import Annotated
 
 import typer
 
-from app.cli import keys, listing, models, queries, store
+from app.cli import keys, listing, models, queries, store, studies
 from app.cli.common import console, messages
 from app.cli.demo import demo
 from app.cli.design import design
+from app.cli.plot import plot
 from app.cli.serve import serve
 from app.cli.upload import upload
 from app.errors import ServiceError
@@ -43,11 +44,14 @@ command: Callable[..., None]
 for command in (demo, serve, design, upload, models.train):
     commands.command(rich_help_panel="Start")(command)
 # A row such as -0.5,2 is an argument, not an option.
-commands.command(rich_help_panel="Ask a model", context_settings={"ignore_unknown_options": True})(
-    queries.predict
-)
-for command in (queries.batch, queries.statistics, queries.suggest):
+for command in (queries.predict, plot):
+    commands.command(rich_help_panel="Ask a model", context_settings={"ignore_unknown_options": True})(
+        command
+    )
+for command in (queries.batch, studies.quantities, studies.statistics, studies.calibrate, studies.optimize):
     commands.command(rich_help_panel="Ask a model")(command)
+for command in (studies.evaluate, studies.report, queries.suggest):
+    commands.command(rich_help_panel="Judge and improve it")(command)
 for command in (listing.models, listing.datasets, listing.jobs, listing.cancel, listing.delete, models.use):
     commands.command(rich_help_panel="Manage")(command)
 commands.command("export", rich_help_panel="Manage")(models.export_model)

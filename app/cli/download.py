@@ -2,11 +2,19 @@
 
 import sys
 from pathlib import Path
+from typing import Annotated
 
 import httpx
 import typer
 
-from app.cli.common import messages, progress_bar
+from app.cli.common import job_progress, messages, progress_bar
+from ghmaps.client import Client, Record
+
+Out = Annotated[
+    Path | None,
+    typer.Option("--out", "-o", dir_okay=False, help="The file to write; its ending picks the format."),
+]
+Format = Annotated[str | None, typer.Option(help="json, npy, npz, raw, csv, mat, hdf5 or vtu.")]
 
 _FORMATS = {".bin": "raw", ".h5": "hdf5"} | {
     f".{name}": name for name in ("json", "npy", "npz", "raw", "csv", "mat", "hdf5", "vtu")
@@ -38,3 +46,20 @@ def download(reply: httpx.Response, out: Path | None) -> None:
     finally:
         partial.unlink(missing_ok=True)
     messages.print(f"Wrote {out}.")
+
+
+def finished(client: Client, accepted: httpx.Response) -> Record:
+    """The job that was accepted, once it has succeeded."""
+    with job_progress() as progress:
+        return client.wait(accepted.json()["id"], progress=progress)
+
+
+def save(reply: httpx.Response, out: Path | None) -> None:
+    """As `download`, for arrays that may lie outside."""
+    download(reply, out)
+    warn_outside(int(reply.headers.get("Ghmaps-Outside", 0)))
+
+
+def warn_outside(count: int) -> None:
+    if count:
+        messages.print(f"Warning: {count} of the rows lie outside the training data.", style="yellow")

@@ -113,6 +113,13 @@ def print_card(card: Record) -> None:
         for name, shown, bounds, one in ranges
     )
     print_table(["parameter", "low", "high", "relevance"], rows)
+    for scalar in errors.get("scalars", ()):
+        console.print(
+            f"Scalar {scalar['name']}: mean error {scalar['absolute_error']:.2e}, relative "
+            f"{scalar['mean_error']:.2e}"
+        )
+    if saved := card.get("quantities"):
+        console.print(f"Saved quantities: {', '.join(saved)}")
     if constraints := card.get("constraints"):
         console.print(f"Every prediction keeps: {'; '.join(map(_constraint_text, constraints))}")
     for warning in card["warnings"]:

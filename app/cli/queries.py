@@ -4,7 +4,6 @@ import json
 from pathlib import Path
 from typing import Annotated, Any
 
-import httpx
 import numpy as np
 import typer
 
@@ -17,21 +16,18 @@ from app.cli.common import (
     connect,
     console,
     described_parameters,
-    job_progress,
     messages,
     print_table,
     shape_text,
     write_rows,
 )
-from app.cli.download import download, format_for
-from ghmaps.client import Arrays, Client, Record, model_path
+from app.cli.download import Format, Out, finished, format_for, save, warn_outside
+from app.cli.notation import Components, Quantities, number_or_word, numbers_from, probe_from, quantities_from
+from app.cli.summaries import with_bar
+from ghmaps.client import Arrays, Record, model_path
 
-Out = Annotated[
-    Path | None,
-    typer.Option("--out", "-o", dir_okay=False, help="The file to write; its ending picks the format."),
-]
-Format = Annotated[str | None, typer.Option(help="json, npy, npz, raw, csv, mat, hdf5 or vtu.")]
 _REASONS_SHOWN = 5
+_HOLD_SEVERAL = ("json", "npz", "mat", "hdf5")
 _FILE_HELP = "A table of parameter rows. Columns are matched by name."
 
 
@@ -44,8 +40,8 @@ def predict(
     output: Annotated[
         list[str] | None,
         typer.Option(
-            help="fields (the default), std, jacobian, coordinates, times, factors or diffusion_coordinates. "
-            "Repeatable."
+            help="fields (the default), std, jacobian, scalars, quantity_std, coordinates, times, factors or "
+            "diffusion_coordinates. Repeatable."
         ),
     ] = None,
     probe: Annotated[list[str] | None, typer.Option(help="Only this point, like 10,20. Repeatable.")] = None,
@@ -55,29 +51,40 @@ def predict(
     beyond: Annotated[
         str | None, typer.Option(help="What a place off the shape gets: nan or nearest.")
     ] = None,
+    component: Components = None,
+    quantity: Quantities = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON on a terminal too.")] = False,
     out: Out = None,
     format: Format = None,
     url: Url = DEFAULT_URL,
     key: Key = None,
 ) -> None:
-    """Predict fields. Without --out, a terminal gets a summary and a pipe gets JSON."""
+    """Predict fields or quantities. Without --out, a terminal gets a summary and a pipe gets JSON."""
     if bool(rows) == bool(file):
         raise typer.BadParameter("Give either rows, like 1.2,0.4, or --file.")
     query = {"format": format_for(out, format)}
-    outputs, probes = output or ["fields"], [_probe(text) for text in probe] if probe else None
+    probes = list(map(probe_from, probe)) if probe else None
+    if quantity and not output and query["format"] in _HOLD_SEVERAL:
+        output = [
+            "quantities",
+            "quantity_std",
+            *["fields"] * bool(probe or slice or point or time or component),
+        ]
     given: Record = {
-        "points": [list(map(_number_or_word, text.split(","))) for text in point or ()],
+        "points": list(map(numbers_from, point or ())),
         "times": time,
         "beyond": beyond,
+        "components": component,
+        "quantities": quantities_from(quantity),
     }
     places: Record = {name: value for name, value in given.items() if value}
     with connect(url, key) as client:
         card = client.card(model)
-        parameters = _read_file(file, card) if file else _read_rows(rows or [], card)
-        if console.is_terminal and not (out or format):
-            arrays = client.outputs(model, parameters, *outputs, probes=probes, slice=slice, **places)
+        parameters = _read_file(file, card) if file else read_rows(rows or [], card)
+        if console.is_terminal and not (out or format or as_json):
+            arrays = client.outputs(model, parameters, *output or (), probes=probes, slice=slice, **places)
             outside = [row for row, flag in enumerate(arrays["outside"]) if flag][:_REASONS_SHOWN]
-            _print_summary(arrays)
+            _print_summary(arrays, list(given["quantities"]), card)
             if outside and "limits" in card:  # A server of an earlier release gives no reasons.
                 asked = {"parameters": [parameters[row] for row in outside], "probes": [0], "explain": True}
                 reasons = client.request("POST", model_path(model, "predict"), json=asked).json()["reasons"]
@@ -90,44 +97,36 @@ def predict(
             | ({"output": output} if output else {})
         )
         with client.stream("POST", model_path(model, "predict"), content=body, params=query) as reply:
-            _save(reply, out)
+            save(reply, out)
 
 
 def batch(
     model: Model,
     file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, help=_FILE_HELP)],
+    quantity: Quantities = None,
     out: Out = None,
     format: Format = None,
     url: Url = DEFAULT_URL,
     key: Key = None,
 ) -> None:
-    """Predict many rows as a job, and save the fields."""
+    """Predict many rows as a job, and save the fields, or else the quantities."""
     format = format_for(out, format)
     with connect(url, key) as client, file.open("rb") as content:
-        accepted = client.request("POST", model_path(model, "batches"), files={"file": (file.name, content)})
-        _save_result(client, accepted, out, format)
-
-
-def statistics(
-    model: Model,
-    request: Annotated[
-        Path | None,
-        typer.Option(
-            exists=True, dir_okay=False, help="A JSON file of distributions, quantiles and the like."
-        ),
-    ] = None,
-    out: Out = None,
-    format: Format = None,
-    url: Url = DEFAULT_URL,
-    key: Key = None,
-) -> None:
-    """Compute the field's statistics under uncertain parameters, uniform over the bounds by default."""
-    format = format_for(out, format)
-    with connect(url, key) as client:
-        body = request.read_bytes() if request else b"{}"
-        _save_result(
-            client, client.request("POST", model_path(model, "statistics"), content=body), out, format
-        )
+        if quantity:
+            outputs = ["quantities", *["quantity_std"] * (format in _HOLD_SEVERAL)]
+            body = {
+                "parameters": _read_file(file, client.card(model)),
+                "quantities": quantities_from(quantity),
+                "output": outputs,
+            }
+            accepted = client.request("POST", model_path(model, "batches"), content=json.dumps(body))
+        else:
+            accepted = client.request(
+                "POST", model_path(model, "batches"), files={"file": (file.name, content)}
+            )
+        path = f"/v1/jobs/{finished(client, accepted)['id']}/result"
+        with client.stream("GET", path, params={"format": format}) as reply:
+            save(reply, out)
 
 
 def suggest(
@@ -153,7 +152,7 @@ def _read_file(file: Path, card: Record) -> Any:
     return read_parameter_rows(file, card["parameter_names"], variables).tolist()
 
 
-def _read_rows(texts: list[str], card: Record) -> list[Any]:
+def read_rows(texts: list[str], card: Record) -> list[Any]:
     rows: list[Any] = []
     words = {  # by name and by place; a word may look like a number
         key: one.get("words", ())
@@ -163,7 +162,7 @@ def _read_rows(texts: list[str], card: Record) -> list[Any]:
     for text in texts:
         cells = [cell.rpartition("=") for cell in text.split(",")]
         values = [
-            value if value in words.get(name.strip() or at, ()) else _number_or_word(value)
+            value if value in words.get(name.strip() or at, ()) else number_or_word(value)
             for at, (name, _, value) in enumerate(cells)
         ]
         if any(isinstance(value, str) and value[:1] in ("", "-") for value in values):
@@ -175,41 +174,21 @@ def _read_rows(texts: list[str], card: Record) -> list[Any]:
     return rows
 
 
-def _number_or_word(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text.strip()
-
-
-def _probe(text: str) -> Any:
-    try:
-        return [int(index) for index in text.split(",")] if "," in text else int(text)
-    except ValueError:
-        raise typer.BadParameter(
-            f"Cannot read the probe {text!r}; write whole numbers, like 10,20."
-        ) from None
-
-
-def _save_result(client: Client, accepted: httpx.Response, out: Path | None, format: str) -> None:
-    with job_progress() as progress:
-        job = client.wait(accepted.json()["id"], progress=progress)
-    with client.stream("GET", f"/v1/jobs/{job['id']}/result", params={"format": format}) as reply:
-        _save(reply, out)
-
-
-def _save(reply: httpx.Response, out: Path | None) -> None:
-    download(reply, out)
-    _warn_outside(int(reply.headers.get("Ghmaps-Outside", 0)))
-
-
-def _warn_outside(count: int) -> None:
-    if count:
-        messages.print(f"Warning: {count} of the rows lie outside the training data.", style="yellow")
-
-
-def _print_summary(arrays: Arrays) -> None:
+def _print_summary(arrays: Arrays, names: list[str], card: Record) -> None:
     outside = arrays.pop("outside")
+    scalars = [one["name"] for one in card.get("description", {}).get("scalars", ())]
+    known = names or list(dict.fromkeys([*scalars, *card.get("quantities", ())]))
+    for key, header in (("quantities", known), ("scalars", scalars)):
+        if key in arrays:
+            cells = arrays.pop(key).tolist()
+            if key == "quantities" and "quantity_std" in arrays:
+                cells = [
+                    list(map(with_bar, *pair)) for pair in zip(cells, arrays.pop("quantity_std"), strict=True)
+                ]
+            print_table(
+                ["row", *header, "outside"],
+                ([at, *own, "yes" if outside[at] else "no"] for at, own in enumerate(cells)),
+            )
     rows = []
     for name, array in arrays.items():
         for number, values in enumerate(np.abs(array) if np.iscomplexobj(array) else array):
@@ -218,6 +197,7 @@ def _print_summary(arrays: Arrays) -> None:
             rows.append(
                 [label, number, shape_text(values.shape), *extent, "yes" if outside[number] else "no"]
             )
-    print_table(["array", "row", "shape", "min", "mean", "max", "outside"], rows)
-    messages.print("Add --out FILE to save the values.")
-    _warn_outside(int(outside.sum()))
+    if rows:
+        print_table(["array", "row", "shape", "min", "mean", "max", "outside"], rows)
+        messages.print("Add --out FILE to save the values.")
+    warn_outside(int(outside.sum()))

@@ -20,7 +20,12 @@ from core.stopping import checkpoint
 
 _Result = TypeVar("_Result")
 
-READER_MODULES = ["app.formats.batch", "app.formats.isolation", "app.formats.runs"]
+READER_MODULES = [
+    "app.formats.batch",
+    "app.formats.isolation",
+    "app.formats.measurements",
+    "app.formats.runs",
+]
 _WATCH_SECONDS = 0.1
 
 

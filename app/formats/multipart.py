@@ -88,7 +88,7 @@ class MultipartReceiver:
             name = file_name(details.get(b"filename", b"").decode(errors="replace")) or part
             self._uploads.append(Upload(self._folder / f"part-{self._parts}", name, part))
             self._file = self._uploads[-1].path.open("wb")
-        elif part in Choices.model_fields and b"filename" not in details:
+        elif part in (*Choices.model_fields, "request") and b"filename" not in details:
             self._option = part
         else:
             raise InvalidInputError(

@@ -1,7 +1,7 @@
 """Background work. The runner takes jobs from the catalog, and each runs in a process of its own.
 
 In the server:  runner (claims and sweeps) -> attempt (one job's lease and limits).
-Outside it:     process -> work (train, batch, statistics) -> threads, or Dask's workers.
+Outside it:     process -> work (train, batch, studies) -> threads, or Dask's workers.
 """
 
 from app.jobs.process import job_modules

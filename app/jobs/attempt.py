@@ -46,8 +46,9 @@ class Attempt:
 
     def _order(self, folder: Path) -> Order:
         job, request, path = self._lease.job, self._lease.request, self._store.folder.path
-        source = path("datasets", job.dataset) if job.dataset else path("models", request["model_id"])
-        return Order(job, request, self._store.settings, source, path("inputs", job.id), folder)
+        dataset = path("datasets", job.dataset) if job.dataset else None
+        source = dataset if dataset and job.kind == "train" else path("models", request["model_id"])
+        return Order(job, request, self._store.settings, source, dataset, path("inputs", job.id), folder)
 
     def _watch(self, process: Child) -> Ending | None:
         """How the job ended; None if it was cancelled or taken over, or the server is stopping."""

@@ -2,27 +2,31 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
 import joblib
 from distributed import Client, KilledWorker
 from distributed.comm.core import CommClosedError
 from threadpoolctl import threadpool_limits
 
 from app.errors import UnavailableError
+from app.jobs.kept import kept
 from app.jobs.pool import MOST_CHUNKS, Pool, PoolLostError, Report
+from app.store.records import new_id
+from core.spreading import spread_by
 
 _CONNECT_SECONDS = 5
 _MOST_TASKS = 128  # under way at once, for one job
 
 
 @contextmanager
-def dask_pool(address: str, store: Path, report: Report) -> Iterator[Pool]:
+def dask_pool(address: str, store: Path, scratch: Path, report: Report) -> Iterator[Pool]:
     """Wait for the cluster, for as long as it takes: a batch system may start its workers hours later."""
     warnings.filterwarnings("ignore", "Sending large graph")  # The price of scattering nothing.
     report("waiting for the Dask scheduler", 0)
@@ -32,8 +36,9 @@ def dask_pool(address: str, store: Path, report: Report) -> Iterator[Pool]:
         client.wait_for_workers(1)
         _check_shared(client, store)
         workers = _Workers(client)
-        with joblib.parallel_config(backend=workers):
-            yield Pool(workers.start, MOST_CHUNKS)
+        pool = Pool(workers.start, MOST_CHUNKS)
+        with joblib.parallel_config(backend=workers), spread_by(partial(_spread, pool, scratch.resolve())):
+            yield pool
     except KilledWorker as error:
         raise PoolLostError(
             "one of its tasks kept killing Dask workers, perhaps for lack of memory"
@@ -42,6 +47,17 @@ def dask_pool(address: str, store: Path, report: Report) -> Iterator[Pool]:
         if isinstance(error, CancelledError | CommClosedError) or client.status != "running":
             raise PoolLostError("the Dask scheduler was lost") from error
         raise
+
+
+def _spread(pool: Pool, scratch: Path, task: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+    """The task holds a model, so it goes through the store once, and not through the scheduler each time."""
+    with (path := scratch / new_id()).open("wb") as file:
+        cloudpickle.dump(task, file)
+    return pool.stream(partial(_stored_task, path), items)
+
+
+def _stored_task(path: Path, item: Any) -> Any:
+    return kept(path, lambda: cloudpickle.loads(path.read_bytes()))(item)
 
 
 def _connect(address: str) -> Client:

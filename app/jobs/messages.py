@@ -16,6 +16,7 @@ class Order:
     request: dict[str, Any]
     settings: Settings
     source: Path  # the dataset's folder for a training, or else the model's
+    dataset: Path | None
     inputs: Path
     folder: Path
 

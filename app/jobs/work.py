@@ -1,10 +1,8 @@
-"""What a job's process does: train, predict a batch or compute statistics, and say how that ended."""
+"""What a job's process does: train, predict a batch or run a study, and say how that ended."""
 
 import logging
 from contextlib import AbstractContextManager
 from typing import Any
-
-import numpy as np
 
 import core
 from app.disk import explaining_full_disk
@@ -12,13 +10,11 @@ from app.errors import ServiceError
 from app.jobs.batch import predict_batch
 from app.jobs.messages import Ending, Failed, Interrupted, Order, Succeeded
 from app.jobs.pool import Pool, PoolLostError, Report, local_pool
-from app.store.datasets import read_runs
-from app.store.descriptions import read_description, write_description
-from app.store.files import seal, verify
-from app.store.jobs import read_statistics_request
-from app.store.model_files import read_model, write_model
-
-_SUMMARIES = ("n_samples", "outside_share", "sobol_first_aggregate", "sobol_total_aggregate", "sobol_error")
+from app.jobs.studies import run_study
+from app.store.datasets import read_runs, read_scalars
+from app.store.descriptions import read_description
+from app.store.files import verify
+from app.store.model_files import write_model
 
 _log = logging.getLogger("ghmaps.jobs")
 
@@ -33,7 +29,7 @@ def carry_out(order: Order, report: Report) -> Ending:
             verify(order.inputs, f"The input of job {order.job.id}")
             if order.job.kind == "batch":
                 return Succeeded(predict_batch(order, report, pool))
-            return Succeeded(_compute_statistics(order, report))
+            return Succeeded(run_study(order, report))
     except PoolLostError as error:
         return Interrupted(str(error))
     except (ServiceError, core.InputError) as error:
@@ -48,12 +44,14 @@ def carry_out(order: Order, report: Report) -> Ending:
 
 
 def _pool(order: Order, report: Report) -> AbstractContextManager[Pool]:
-    # Statistics have no tasks to hand out, so they need not wait for a cluster.
-    if order.settings.dask_scheduler is None or order.job.kind == "statistics":
+    # The other studies have no tasks to hand out, so they need not wait for a cluster.
+    if order.settings.dask_scheduler is None or order.job.kind not in ("train", "batch", "statistics"):
         return local_pool()
     from app.jobs.cluster import dask_pool  # Dask is an extra.
 
-    return dask_pool(order.settings.dask_scheduler, order.settings.store.expanduser().resolve(), report)
+    return dask_pool(
+        order.settings.dask_scheduler, order.settings.store.expanduser().resolve(), order.scratch, report
+    )
 
 
 def _train(order: Order, report: Report) -> dict[str, Any]:
@@ -64,6 +62,7 @@ def _train(order: Order, report: Report) -> dict[str, Any]:
         order.request["method"],
         core.Options(**order.request["options"]),
         **order.request["names"],
+        scalars=read_scalars(order.source),
         description=read_description(order.source),
         dataset_name=order.request.get("dataset_name"),
         progress=report,
@@ -72,18 +71,3 @@ def _train(order: Order, report: Report) -> dict[str, Any]:
     report("saving the model", 1)
     write_model(order.output, order.job.model, surrogate)
     return surrogate.card.model_dump()
-
-
-def _compute_statistics(order: Order, report: Report) -> dict[str, Any]:
-    request = read_statistics_request(order.inputs)
-    model = read_model(order.source, order.model_reference, order.settings.tangent_cache_bytes)
-    arrays = core.statistics(model, request, progress=report, scratch=order.scratch)
-    report("saving the result", 1)
-    for name, array in arrays.items():
-        np.save(order.output / f"{name}.npy", array, allow_pickle=False)
-    write_description(order.output, model.description)
-    seal(order.output, checksums=False)
-    return {
-        "arrays": {name: list(np.shape(array)) for name, array in arrays.items()},
-        **{name: arrays[name].tolist() for name in _SUMMARIES if name in arrays},
-    }

@@ -10,6 +10,9 @@ from app.predictor.counters import MODEL_HITS, MODEL_MISSES
 from app.predictor.model import ServedModel
 from app.store import Store
 from app.store.models import Directory
+from core import Quantity
+
+_NONE_SAVED: dict[str, Quantity] = {}
 
 
 class Predictor:
@@ -22,7 +25,12 @@ class Predictor:
 
     async def model(self, reference: str) -> ServedModel:
         """The model that a name or `name@3` stands for; in an outage of the catalog, last stood for."""
-        id = (await self.directory()).id_of(reference)
+        directory = await self.directory()
+        model = await self._loaded_model(directory.id_of(reference), reference)
+        model.save(directory.quantities.get(model.version.name, _NONE_SAVED))
+        return model
+
+    async def _loaded_model(self, id: str, reference: str) -> ServedModel:
         if id not in self._loaded:
             self._store.catalog.database.refuse_if_silent()
             async with self._loading:

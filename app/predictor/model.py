@@ -1,28 +1,26 @@
 """One loaded model, and the arrays that a query gets from it."""
 
-import math
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from app.formats.writers import Rows
+from app.outputs import Asked, Output
 from app.predictor import counters
-from app.predictor.selection import Selection
 from app.store import ModelVersion
 from app.threads import LARGE_QUERIES, SMALL_QUERIES, Departure, run_for
-from core import Surrogate
-from core.card import placement_values
+from core import Quantity, Surrogate
+from core.card import components_of
 from core.fields import Sampler
 from core.stopping import StoppedError, stopping_when
-
-Output = Literal["fields", "factors", "diffusion_coordinates", "std", "jacobian", "coordinates", "times"]
+from core.surrogate import saving
 
 _Result = TypeVar("_Result")
 _Array = NDArray[Any]
@@ -33,14 +31,14 @@ _INLINE_VALUES = 2**18
 _INLINE_SECONDS = 0.02
 # Beyond this many values, an array is computed chunk by chunk while it is sent.
 _CHUNK_VALUES = 2**21
+_MOST_KINDS = 1024  # of query whose speed is remembered
 _OBJECT_BYTES = 2**16  # what Python spends on a model beside its arrays
 
 
 @dataclass(frozen=True)
 class Query:
     rows: NDArray[np.float64]
-    selection: Selection
-    outputs: Sequence[Output] = ("fields",)
+    asked: Asked
     counted: bool = True  # in the metrics
     explained: bool = False  # whether the reply says why rows are outside
 
@@ -51,12 +49,20 @@ class ServedModel:
         self.card = surrogate.card
         self.surrogate = surrogate
         self.sampler = Sampler(surrogate.description, tuple(self.card.field_shape))
+        self.components = components_of(self.card)
+        self._saved: Mapping[str, Quantity] | None = None
         self.about = {"model": version.name, "version": version.version}
         self.has_tangents = any(c.share > 0 and c.method in ("ghmaps", "paper") for c in self.card.candidates)
         self._rows, self._outside_rows = counters.row_counters(version.name)
         self._counted = (0, 0)
         self._counting = threading.Lock()
-        self._quick: dict[frozenset[str], bool] = {}
+        self._quick: dict[frozenset[Hashable], bool] = {}
+
+    def save(self, quantities: Mapping[str, Quantity]) -> None:
+        """Take those of its name, which may have changed since the last request."""
+        if quantities is not self._saved:
+            self._saved, self.surrogate = quantities, saving(self.surrogate, quantities)
+            self.card = self.surrogate.card
 
     def held_bytes(self) -> int:
         return self.version.size_bytes + self.surrogate.cache_bytes() + _OBJECT_BYTES
@@ -81,8 +87,13 @@ class ServedModel:
                 self._quick[kind] = time.thread_time() - started < _INLINE_SECONDS
             return result
 
-        kind = frozenset([*query.outputs, *["places"] * bool(query.selection.places)])
-        values = len(query.rows) * sum(self._row_values(output, query) for output in query.outputs)
+        asked = query.asked
+        kind = frozenset(
+            [*asked.outputs, *["places"] * bool(asked.selection.places), *asked.quantities.items()]
+        )
+        values = len(query.rows) * sum(asked.row_values(self.card, output) for output in asked.outputs)
+        if len(self._quick) > _MOST_KINDS:
+            self._quick.clear()
         small = len(query.rows) <= _INLINE_ROWS and values <= _INLINE_VALUES and "factors" not in kind
         if small and self._quick.get(kind):
             deadline = time.monotonic() + 2 * _INLINE_SECONDS
@@ -92,40 +103,14 @@ class ServedModel:
 
     def _arrays(self, query: Query) -> dict[str, _Array | Rows]:
         arrays: dict[str, _Array | Rows] = {}
-        for output in query.outputs:
-            step = max(1, _CHUNK_VALUES // self._row_values(output, query))
-            compute = partial(self._compute, output, query.selection)
+        for output in query.asked.outputs:
+            step = max(1, _CHUNK_VALUES // query.asked.row_values(self.card, output))
+            compute = partial(self._compute, query.asked, output)
             arrays |= compute(query.rows) if len(query.rows) <= step else _lazily(compute, query.rows, step)
         return arrays
 
-    def _row_values(self, output: Output, query: Query) -> int:
-        if output == "diffusion_coordinates":
-            return 32
-        if output in ("coordinates", "times"):
-            return placement_values(self.card, output)
-        values = math.prod(self.card.field_shape if output == "factors" else query.selection.shape)
-        return values * query.rows.shape[1] if output == "jacobian" else values
-
-    def _compute(self, output: Output, selection: Selection, rows: _Array) -> dict[str, _Array]:
-        surrogate, cells, shape = self.surrogate, selection.cells, (len(rows), *selection.shape)
-        where = vars(selection.places) if selection.places else {}
-        match output:
-            case "coordinates" | "times":
-                arrays: dict[str, _Array] = {output: getattr(surrogate, output)(rows)}
-            case "fields":
-                arrays = {"fields": surrogate.predict(rows, cells, **where).reshape(shape)}
-            case "std":
-                arrays = {"std": surrogate.std(rows, cells, **where).reshape(shape)}
-            case "jacobian":
-                arrays = {
-                    "jacobian": surrogate.jacobian(rows, cells, **where).reshape(
-                        *rows.shape, *selection.shape
-                    )
-                }
-            case "diffusion_coordinates":
-                arrays = {"diffusion_coordinates": surrogate.diffusion_coordinates(rows)}
-            case "factors":
-                arrays = dict(zip("usv", surrogate.factors(rows), strict=True))
+    def _compute(self, asked: Asked, output: Output, rows: _Array) -> dict[str, _Array]:
+        arrays = asked.compute(self.surrogate, output, rows)
         if self.has_tangents:
             self._count_tangent_lookups()
         return arrays

@@ -38,6 +38,16 @@ def read_runs(folder: Path) -> tuple[NDArray[Any], NDArray[Any] | RunFile]:
     )
 
 
+def read_scalars(folder: Path) -> NDArray[Any] | None:
+    """The results beside the field, (N, S), if it has any."""
+    return np.load(folder / _SCALARS) if (folder / _SCALARS).exists() else None
+
+
+def read_description_of(folder: Path, record: Mapping[str, Any]) -> Description:
+    """With the names in the dataset's record, which is all that one of format 1 has."""
+    return _completed(read_description(folder), record)
+
+
 def check_dataset_name(name: str) -> None:
     check_name(name, "dataset")
     if is_id(name):
@@ -128,12 +138,10 @@ class Datasets:
         return read_runs(self._verified_folder(self.get(reference), checksums=checksums))
 
     def scalars(self, dataset: Dataset) -> NDArray[Any] | None:
-        """The results beside the field, (N, S), if it has any."""
-        path = self._verified_folder(dataset, checksums=False) / _SCALARS
-        return np.load(path) if dataset.description.scalars else None
+        return read_scalars(self._verified_folder(dataset, checksums=False))
 
     def description(self, dataset: Dataset) -> Description:
-        return _completed(read_description(self._verified_folder(dataset, checksums=False)), dict(dataset))
+        return read_description_of(self._verified_folder(dataset, checksums=False), dict(dataset))
 
     def delete(self, reference: str) -> None:
         """Models that were trained on it are untouched."""

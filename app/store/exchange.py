@@ -16,7 +16,7 @@ from app.settings import Settings
 from app.store.model_files import write_model
 from app.store.records import new_id
 from core.export import INDEX, blamed_on, read_archive
-from core.surrogate import try_out
+from core.opening import try_out
 
 
 def unpack_model(file: Path, scratch: Path, folder: Path, name: str, settings: Settings) -> dict[str, Any]:

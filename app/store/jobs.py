@@ -3,7 +3,6 @@
 import math
 import threading
 import time
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, get_args
 
@@ -20,16 +19,19 @@ from app.errors import (
     QueueFullError,
     TooLargeError,
 )
+from app.outputs import Asked
 from app.settings import Settings
 from app.store.catalog import Catalog, Change
 from app.store.datasets import Datasets, no_dataset, read_runs
 from app.store.descriptions import read_description
 from app.store.files import Arrays, seal, verify
+from app.store.job_inputs import QUANTITIES, write_batch, write_request
 from app.store.models import check_model_name, no_model
 from app.store.records import (
     ANYONE,
     UNFINISHED,
     Caller,
+    Dataset,
     Job,
     JobKind,
     JobState,
@@ -40,12 +42,11 @@ from app.store.records import (
 )
 from app.store.schema import datasets, jobs, models
 from app.store.space import Space
-from core.card import placement_values
-from core.fields import Places, parameters_of, with_words
+from core.fields import Selection
 
-BATCH_ROWS, BATCH_CELLS, BATCH_PLACES = "parameters.npy", "cells.npy", "places.npz"
-_STATISTICS_REQUEST, _SAMPLES = "request.json", "samples.npy"
-_BATCH_OUTPUTS = ("fields", "std", "jacobian", "diffusion_coordinates", "coordinates", "times")
+Study = core.StatisticsRequest | core.CalibrationRequest | core.OptimizationRequest
+
+_NAMES = {"parameter_names", "component_names", "component_axis"}
 
 
 def finish(change: Change, id: str, state: JobState, **values: Any) -> None:
@@ -53,13 +54,6 @@ def finish(change: Change, id: str, state: JobState, **values: Any) -> None:
     change.review("inputs", id)
     ending = {"state": state, "stage": state, "finished": time.time(), "lease": None}
     change.sql.execute(jobs.update().where(jobs.c.id == id).values(**ending, **values))
-
-
-def read_statistics_request(inputs: Path) -> core.StatisticsRequest:
-    request = core.StatisticsRequest.model_validate_json((inputs / _STATISTICS_REQUEST).read_bytes())
-    if (inputs / _SAMPLES).exists():
-        return request.model_copy(update={"samples": np.load(inputs / _SAMPLES)})
-    return request
 
 
 class Jobs:
@@ -85,7 +79,7 @@ class Jobs:
             request = {
                 "method": method,
                 "options": options.model_dump(exclude_unset=True),
-                "names": dataset.model_dump(include={"parameter_names", "component_names", "component_axis"}),
+                "names": dataset.model_dump(include=_NAMES),
                 "dataset_name": dataset.name,
             }
             job = self._enqueue(change, "train", request, caller, 0, model=name, dataset=dataset.id)
@@ -93,44 +87,57 @@ class Jobs:
         return job
 
     def submit_batch(
-        self,
-        version: ModelVersion,
-        parameters: NDArray[Any],
-        *,
-        outputs: Sequence[str] = ("fields",),
-        cells: NDArray[Any] | None = None,
-        places: Places | None = None,
-        shape: Sequence[int] | None = None,
-        caller: Caller = ANYONE,
+        self, version: ModelVersion, rows: NDArray[Any], asked: Asked | None = None, caller: Caller = ANYONE
     ) -> Job:
-        """Predict many rows. `cells` selects flat indices of the field, which are then given `shape`."""
-        if shape is None:
-            shape = version.card.field_shape if cells is None else cells.shape
-        self._check_batch(len(parameters), outputs)
-        size = len(parameters) * _row_bytes(version.card, outputs, math.prod(shape))
+        """By default the whole fields."""
+        asked = asked or Asked(Selection(tuple(version.card.field_shape)))
+        if not len(rows):
+            raise InvalidInputError("The batch has no rows; give at least one row of parameters.")
+        if len(rows) > self._settings.max_batch_rows:
+            raise TooLargeError(
+                f"The batch has {len(rows)} rows, and the limit is {self._settings.max_batch_rows} "
+                "(GHMAPS_MAX_BATCH_ROWS); split it."
+            )
         with self._catalog.folder.scratch() as folder:
-            np.save(folder / BATCH_ROWS, np.ascontiguousarray(parameters, dtype=float))
-            if cells is not None:
-                np.save(folder / BATCH_CELLS, cells, allow_pickle=False)
-            if places:
-                given = {name: np.asarray(value) for name, value in vars(places).items() if value is not None}
-                np.savez(folder / BATCH_PLACES, allow_pickle=False, **given)
-            request = {"outputs": list(dict.fromkeys(outputs)), "shape": [int(size) for size in shape]}
+            request, size = write_batch(folder, rows, asked), len(rows) * asked.row_bytes(version.card)
             return self._submit_for_model("batch", version, request, folder, caller, size)
 
-    def submit_statistics(
-        self, version: ModelVersion, request: core.StatisticsRequest, caller: Caller = ANYONE
+    def submit_study(
+        self,
+        version: ModelVersion,
+        request: Study,
+        saved: dict[str, core.Quantity] | None = None,
+        caller: Caller = ANYONE,
     ) -> Job:
-        core.check_statistics(version.card, request)
+        """Of a request that has been checked. It may name the `saved` quantities, as they are now."""
+        kind, values = _foreseen(version.card, request)
         with self._catalog.folder.scratch() as folder:
-            text = request.model_dump_json(exclude_unset=True, exclude={"samples"})
-            (folder / _STATISTICS_REQUEST).write_text(text)
-            if request.samples is not None:
-                np.save(
-                    folder / _SAMPLES, with_words(request.samples, parameters_of(version.card.description))[0]
-                )
-            size = _statistics_bytes(version.card, request)
-            return self._submit_for_model("statistics", version, {}, folder, caller, size)
+            write_request(folder, request)
+            record = {"saved": QUANTITIES.dump_python(saved or {}, mode="json")}
+            return self._submit_for_model(kind, version, record, folder, caller, 8 * values)
+
+    def submit_evaluation(
+        self,
+        version: ModelVersion,
+        dataset: Dataset,
+        quantities: dict[str, core.Quantity],
+        against: ModelVersion | None,
+        caller: Caller = ANYONE,
+    ) -> Job:
+        record = {
+            "names": dataset.model_dump(include={*_NAMES, "field_shape"}),
+            "quantities": QUANTITIES.dump_python(quantities, mode="json"),
+            "against": against and {"id": against.id, "reference": against.reference},
+        }
+        columns = (
+            10
+            + len(dataset.parameter_names)
+            + 2 * len(version.card.validation.components)
+            + 5 * len(quantities)
+        )
+        with self._catalog.folder.scratch() as folder:
+            size = 8 * dataset.n_samples * columns
+            return self._submit_for_model("evaluate", version, record, folder, caller, size, dataset.id)
 
     def get(self, id: str) -> Job:
         return Job.model_validate(self._row(id))
@@ -202,19 +209,6 @@ class Jobs:
             )
         return rows[0]
 
-    def _check_batch(self, rows: int, outputs: Sequence[str]) -> None:
-        if not outputs or not set(outputs) <= set(_BATCH_OUTPUTS):
-            raise InvalidInputError(
-                f"A batch's `output` can hold {', '.join(_BATCH_OUTPUTS)}; choose from these."
-            )
-        if rows == 0:
-            raise InvalidInputError("The batch has no rows; give at least one row of parameters.")
-        if rows > self._settings.max_batch_rows:
-            raise TooLargeError(
-                f"The batch has {rows} rows, and the limit is {self._settings.max_batch_rows} "
-                "(GHMAPS_MAX_BATCH_ROWS); split it."
-            )
-
     def _submit_for_model(
         self,
         kind: JobKind,
@@ -223,15 +217,25 @@ class Jobs:
         inputs: Path,
         caller: Caller,
         size: int,
+        dataset: str | None = None,
     ) -> Job:
         seal(inputs)
         with self._catalog.change() as change:
             if not change.sql.scalar(sa.select(sa.exists().where(models.c.id == version.id))):
                 raise no_model(version.reference)
+            if dataset and not change.sql.scalar(sa.select(sa.exists().where(datasets.c.id == dataset))):
+                raise no_dataset(dataset)
             self._space.check_result(size, caller)
             request = {"model_id": version.id, **request}
             job = self._enqueue(
-                change, kind, request, caller, size, model=version.name, version=version.version
+                change,
+                kind,
+                request,
+                caller,
+                size,
+                model=version.name,
+                version=version.version,
+                dataset=dataset,
             )
             change.place(inputs, "inputs", job.id)
         self.changed.set()
@@ -274,14 +278,15 @@ class Jobs:
         return [Job.model_validate(row) for row in rows]
 
 
-def _row_bytes(card: core.Card, outputs: Sequence[str], values: int) -> int:
-    size = np.dtype(card.dtype).itemsize
-    value_bytes = {"fields": size, "std": 8, "jacobian": size * len(card.parameter_names)}
-    placed = sum(8 * placement_values(card, name) for name in {"coordinates", "times"}.intersection(outputs))
-    return placed + values * sum(value_bytes.get(output, 0) for output in set(outputs))
-
-
-def _statistics_bytes(card: core.Card, request: core.StatisticsRequest) -> int:
-    """At most: two moments, their errors, exceedance, quantiles, and two Sobol' indices a parameter."""
-    fields = 5 + max(3, len(request.quantiles or ())) + 2 * len(card.parameter_names)
-    return fields * math.prod(card.field_shape) * np.dtype(card.dtype).itemsize
+def _foreseen(card: core.Card, request: Study) -> tuple[JobKind, int]:
+    """The kind of job, and about how many real numbers its result has at most."""
+    count = len(card.parameter_names)
+    if isinstance(request, core.CalibrationRequest):
+        return "calibrate", 4 * request.ess * count + 6 * request.measured.size
+    named = len(request.quantities or ())
+    if isinstance(request, core.OptimizationRequest):
+        return "optimize", request.n_front * (count + 2 * (named + len(request.constraints) + 8))
+    # Two moments, their errors, exceedance, quantiles, and two Sobol' indices a parameter.
+    each = 5 + max(3, len(request.quantiles or ())) + 2 * count
+    values = request.fields * math.prod(card.field_shape) * np.dtype(card.dtype).itemsize // 8
+    return "statistics", each * values + (each + 2 * request.bins) * (named + len(request.limits))

@@ -135,16 +135,20 @@ class Leases:
             connection.execute(jobs.update().where(lease.held).values(values))
 
     def _next(self, connection: sa.Connection) -> str | None:
-        # Each kind has slots of its own, so that a batch never waits behind a long training.
+        # Trainings, batches and studies each have slots of their own, so that none waits behind another kind.
         running = sa.select(jobs.c.kind).where(jobs.c.state == "running", jobs.c.lease_server == self._server)
-        busy = Counter(connection.scalars(running))
-        free = [kind for kind in get_args(JobKind) if busy[kind] < self._settings.job_slots]
+        busy = Counter(map(_slot_of, connection.scalars(running)))
+        free = [kind for kind in get_args(JobKind) if busy[_slot_of(kind)] < self._settings.job_slots]
         waiting = sa.select(jobs.c.id, jobs.c.owner).where(jobs.c.state == "queued", jobs.c.kind.in_(free))
         if not (oldest_first := connection.execute(waiting.order_by(jobs.c.created)).all()):
             return None
         starts = sa.select(jobs.c.owner, sa.func.max(jobs.c.started).label("last")).group_by(jobs.c.owner)
         last_turn = {row.owner: row.last for row in connection.execute(starts)}
         return str(min(oldest_first, key=lambda job: last_turn.get(job.owner) or 0).id)
+
+
+def _slot_of(kind: str) -> str:
+    return kind if kind in ("train", "batch") else "study"
 
 
 def _holds(change: Change, lease: Lease) -> bool:

@@ -10,16 +10,19 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from app.errors import DamagedError, NotFoundError
+from app.errors import DamagedError, InvalidInputError, NotFoundError
 from app.settings import Settings
 from app.store import exchange
 from app.store.catalog import Catalog, Change
 from app.store.files import folder_bytes
+from app.store.job_inputs import QUANTITIES
 from app.store.model_files import read_model
 from app.store.records import NAME, ModelVersion, check_name, new_id, quoted
 from app.store.remembered import Remembered
 from app.store.schema import jobs, models, names
-from core import Surrogate
+from core import Quantity, Surrogate
+from core.fields.quantity import MOST_QUANTITIES
+from core.surrogate import saving
 
 _REFERENCE = re.compile(rf"({NAME})(?:@([1-9][0-9]{{0,8}}))?")
 _IS_CURRENT = models.c.version == names.c.current_version
@@ -46,6 +49,8 @@ def publish(change: Change, folder: Path, name: str, card: dict[str, Any], datas
     version: int = (last or 0) + 1
     statement = names.insert() if last is None else names.update().where(names.c.name == name)
     change.sql.execute(statement.values(name=name, last_version=version, current_version=version))
+    if own := card.get("quantities"):
+        _save(change, name, _saved(change, name) | QUANTITIES.validate_python(own))
     id = new_id()
     row = {"card": card, "dataset": dataset, "size_bytes": folder_bytes(folder), "created": time.time()}
     change.sql.execute(models.insert().values(id=id, name=name, version=version, **row))
@@ -54,11 +59,26 @@ def publish(change: Change, folder: Path, name: str, card: dict[str, Any], datas
     return version
 
 
+def _saved(change: Change, name: str) -> dict[str, Quantity]:
+    return QUANTITIES.validate_python(
+        change.sql.scalar(sa.select(names.c.quantities).where(names.c.name == name)) or {}
+    )
+
+
+def _save(change: Change, name: str, quantities: dict[str, Quantity]) -> None:
+    if len(quantities) > MOST_QUANTITIES:
+        raise InvalidInputError(f"A model keeps at most {MOST_QUANTITIES} quantities; delete some.")
+    change.topics.add("models")
+    plain = QUANTITIES.dump_python(quantities, mode="json") or None
+    change.sql.execute(names.update().where(names.c.name == name).values(quantities=plain))
+
+
 @dataclass(frozen=True)
 class Directory:
-    """The id of the version that each `name` and `name@3` stands for."""
+    """The id of the version that each `name` and `name@3` stands for, and each name's saved quantities."""
 
     ids: dict[str, str]
+    quantities: dict[str, dict[str, Quantity]]
 
     def id_of(self, reference: str) -> str:
         if reference not in self.ids:
@@ -104,9 +124,9 @@ class Models:
             doomed = self.versions(name) if number is None else [self.resolve(reference)]
             change.topics.add("models")
             for version in doomed:
-                change.refuse_if_used(
-                    f"Model {version.reference}", jobs.c.model == name, jobs.c.version == version.version
-                )
+                # A job's request has the id of the version that it uses, and of any that it compares.
+                is_named = jobs.c.request.cast(sa.Text).contains(f'id": "{version.id}"')
+                change.refuse_if_used(f"Model {version.reference}", is_named)
                 change.review("models", version.id)
                 change.sql.execute(models.delete().where(models.c.id == version.id))
             if any(version.current for version in doomed):
@@ -114,9 +134,23 @@ class Models:
                     sa.select(sa.func.max(models.c.version)).where(models.c.name == name)
                 )
                 change.sql.execute(names.update().where(names.c.name == name).values(current_version=newest))
+                if newest is None:
+                    _save(change, name, {})
+
+    def save_quantity(self, model: str, name: str, quantity: Quantity | None) -> dict[str, Quantity]:
+        """None deletes it. It returns all that the model then has."""
+        with self._catalog.change() as change:
+            self.resolve(model)
+            saved = _saved(change, model)
+            if quantity is not None:
+                saved[name] = quantity
+            elif saved.pop(name, None) is None:
+                raise NotFoundError(f"Model {model} has no saved quantity {quoted(name)}; see its card.")
+            _save(change, model, saved)
+        return saved
 
     def export(self, version: ModelVersion, file: Path) -> None:
-        self.load(version).save(file)
+        saving(self.load(version), self.directory.get().quantities.get(version.name, {})).save(file)
 
     def import_(self, name: str, file: Path, run: Callable[..., dict[str, Any]] = call) -> ModelVersion:
         """Publish an exported model as the next version of `name`. `run` calls the function that opens it."""
@@ -133,7 +167,11 @@ class Models:
         )
         rows = self._catalog.rows(query)
         current = {row.name: row.id for row in rows if row.current}
-        return Directory(current | {f"{row.name}@{row.version}": row.id for row in rows})
+        saved = self._catalog.rows(sa.select(names).where(names.c.quantities.is_not(None)))
+        return Directory(
+            current | {f"{row.name}@{row.version}": row.id for row in rows},
+            {row.name: QUANTITIES.validate_python(row.quantities) for row in saved},
+        )
 
     def _select(self, reference: str, *conditions: sa.ColumnElement[bool]) -> list[ModelVersion]:
         rows = self._catalog.rows(_VERSIONS.where(*conditions))

@@ -13,7 +13,7 @@ from core import Card
 from core.fields import DescriptionSummary
 
 Scope = Literal["predict", "write", "admin"]
-JobKind = Literal["train", "batch", "statistics"]
+JobKind = Literal["train", "batch", "statistics", "evaluate", "calibrate", "optimize"]
 JobState = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 UNFINISHED: tuple[JobState, ...] = ("queued", "running")
 NAME = r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}"
@@ -108,12 +108,12 @@ class Job(_Record):
     progress: float = Field(description="From 0 to 1.")
     result: dict[str, Any] | None = Field(
         description="Once it has succeeded: `model`, `version`, the shapes of any `arrays` and, of "
-        "statistics, the values that are not fields."
+        "a study, those that are small."
     )
     error: str | None = Field(description="Why it failed.")
     model: str = Field(description="The name of the model that it trains or uses.")
     version: int | None = Field(description="The version that it uses, or has published.")
-    dataset: str | None = Field(description="The dataset that it trains on.")
+    dataset: str | None = Field(description="The dataset that it trains on, or tests a model on.")
     owner: str | None = Field(description="The id of the key that submitted it, if any.")
     attempts: int = Field(description="How often it has been started.")
     created: datetime

@@ -5,7 +5,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-REVISION = "0003"
+REVISION = "0004"
 
 
 class _Json(sa.TypeDecorator[Any]):
@@ -44,6 +44,7 @@ names = sa.Table(
     sa.Column("name", sa.Text, primary_key=True),
     sa.Column("last_version", sa.Integer, nullable=False),
     sa.Column("current_version", sa.Integer),
+    sa.Column("quantities", _Json),  # those that are saved, by their names
 )
 
 models = sa.Table(

@@ -9,7 +9,7 @@ from fastapi.routing import iter_route_contexts
 
 from app.api.application import create_app
 from app.api.reply_examples import REPLY_EXAMPLES
-from app.predictor import Output
+from app.outputs import Output
 from app.settings import Settings
 from tests.support.server import Server
 

@@ -128,7 +128,7 @@ def _write(folder):
         waiting = {
             "batch": store.jobs.submit_batch(model, np.array(ROWS)).id,
             "train": store.jobs.submit_training("later", model.dataset, "linear", core.Options(seed=1)).id,
-            "statistics": store.jobs.submit_statistics(model, core.StatisticsRequest(n_samples=64)).id,
+            "statistics": store.jobs.submit_study(model, core.StatisticsRequest(n_samples=64)).id,
         }
         held = set().union(*(parts_in(store.models.load(model).state()) for model in store.models.list()))
         if missing := state._PARTS.keys() - held:

@@ -16,7 +16,8 @@ from app.children import Launcher
 from app.errors import ExpiredError
 from app.jobs.attempt import Attempt
 from app.jobs.pool import Pool
-from core.fields import mesh_arrays
+from app.outputs import Asked
+from core.fields import Selection, mesh_arrays
 from tests.jobs.watching import have_ended, held_dataset, is_held, launcher_of
 from tests.store.contents import (
     GEOMETRY,
@@ -77,7 +78,7 @@ def test_a_training_publishes_what_core_trains(store, run):
 def test_a_batch_of_several_chunks_equals_the_models_own_answers(store, run):
     model, cells = add_model(store), np.array([3, 7, 11, 39])
     outputs = ["fields", "std", "jacobian", "diffusion_coordinates"]
-    store.jobs.submit_batch(model, MANY_ROWS, outputs=outputs, cells=cells, shape=(2, 2))
+    store.jobs.submit_batch(model, MANY_ROWS, Asked(Selection((2, 2), cells), outputs))
     job = run(store)
     expected = {
         "fields": surrogate().predict(MANY_ROWS, cells).reshape(-1, 2, 2),
@@ -106,7 +107,7 @@ def test_chunks_are_computed_no_faster_than_they_are_written():
 
 def test_statistics_are_cores_and_their_summary_is_in_the_job(store, run):
     request = core.StatisticsRequest(n_samples=64, sobol=True, quantiles=[0.5])
-    store.jobs.submit_statistics(add_model(store), request)
+    store.jobs.submit_study(add_model(store), request)
     job, expected = run(store), core.statistics(surrogate(), request)
     arrays = store.jobs.result(job.id)
     assert arrays.keys() == expected.keys()

@@ -20,6 +20,7 @@ from tests.support.server import eventually, free_port
 pytestmark = pytest.mark.slow
 
 MANY_ROWS = np.random.default_rng(0).uniform([1, 0.3], [2, 0.7], (40_000, 2))
+PEAK = {"peak": {"reduce": "max"}}
 
 
 class Cluster:
@@ -85,6 +86,17 @@ def test_one_training_spreads_over_the_workers_and_equals_the_local_one(cluster,
     np.testing.assert_array_equal(predict(served, "spread"), local.predict(ROWS))
 
 
+@pytest.mark.parametrize("fields", [True, False])
+def test_statistics_spread_over_the_workers_and_equal_the_local_ones(cluster, served, fields):
+    asked = {} if fields else {"quantities": PEAK, "limits": {"peak": {"above": 1.96}}, "fields": False}
+    request, before = core.StatisticsRequest(n_samples=256, **asked), cluster.tasks_done()
+    job = reaches(served, served.jobs.submit_study(served.models.resolve("m"), request), state="succeeded")
+    assert (cluster.tasks_done() > before).all()
+    for name, array in core.statistics(surrogate(), request).items():
+        if array.dtype.kind == "f":
+            np.testing.assert_allclose(served.jobs.result(job.id)[name], array, atol=1e-6, err_msg=name)
+
+
 def start_batch(cluster, store):
     """A batch that both workers have begun on."""
     before = cluster.tasks_done()
@@ -120,14 +132,13 @@ def test_a_batch_spreads_and_loses_nothing_with_its_workers(cluster, served):
     cluster.client.wait_for_workers(2)
 
 
-def test_a_batch_waits_for_a_lost_scheduler_and_statistics_go_on(cluster, served):
+def test_a_batch_waits_for_a_lost_scheduler_and_an_optimisation_goes_on(cluster, served):
     job = start_batch(cluster, served)
     cluster.kill("scheduler")
     reaches(served, job, stage="waiting for the Dask scheduler", attempts=2)
-    request = core.StatisticsRequest(n_samples=64)
-    study = served.jobs.submit_statistics(served.models.resolve("m"), request)
-    mean = served.jobs.result(reaches(served, study, state="succeeded").id)["mean"]
-    np.testing.assert_allclose(mean, core.statistics(surrogate(), request)["mean"], atol=1e-12)
+    request = core.OptimizationRequest(quantities=PEAK, maximize="peak", n_samples=64)
+    study = served.jobs.submit_study(served.models.resolve("m"), request)
+    assert reaches(served, study, state="succeeded").result["feasible"]
     cluster.close()
     cluster.start()
     assert_whole(served, reaches(served, job, state="succeeded"))

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import core
-from app.errors import ConflictError, DiskFullError, InvalidInputError, QueueFullError, TooLargeError
+from app.errors import ConflictError, DiskFullError, QueueFullError, TooLargeError
+from app.outputs import Asked
 from app.store import leases
+from core.fields import Selection
 from tests.store.contents import ROWS, add_dataset, add_model, finish_training, stored, submit_training
 
 
@@ -28,10 +30,8 @@ def test_impossible_jobs_are_refused_before_they_are_queued(open_store):
         store.jobs.submit_training("m", model.dataset, "ghmaps", core.Options(neighbours=20))
     with pytest.raises(TooLargeError, match="GHMAPS_MAX_BATCH_ROWS"):
         store.jobs.submit_batch(model, np.ones((4, 2)))
-    with pytest.raises(InvalidInputError, match="output"):
-        store.jobs.submit_batch(model, ROWS, outputs=["factors"])
     with pytest.raises(DiskFullError, match="needs"):
-        store.jobs.submit_batch(model, ROWS, shape=[2**60])
+        store.jobs.submit_batch(model, ROWS, Asked(Selection((2**60,))))
     assert store.jobs.list("queued") == []
 
 

@@ -9,6 +9,8 @@ _ROWS += [
     f'{{{_ROW}, "slice": @}}',
     f'{{{_ROW}, "points": @}}',
     f'{{{_ROW}, "times": @}}',
+    f'{{{_ROW}, "quantities": @}}',
+    f'{{{_ROW}, "components": @}}',
 ]
 _CONFIG = [f'{{{_INPUT}, "config": {{"probes": @}}}}']
 
@@ -16,10 +18,18 @@ PLACES = {
     "POST /v1/models/MODEL/predict": _ROWS,
     "POST /v1/models/MODEL/batches": _ROWS,
     "POST /v1/models/MODEL/statistics": [
-        *(f'{{"{key}": @}}' for key in ("samples", "quantiles", "probes", "distributions")),
+        *(f'{{"{key}": @}}' for key in ("samples", "quantiles", "probes", "distributions", "limits")),
         '{"samples": [@, [1, 2]]}',
         '{"distributions": {"a": @}}',
     ],
+    "POST /v1/models/MODEL/calibrate": [
+        '{"measured": @}',
+        '{"measured": {"x": @}}',
+        *(f'{{"measured": 1, "{key}": @}}' for key in ("probes", "points", "noise")),
+    ],
+    "POST /v1/models/MODEL/optimize": ['{"minimize": @}', '{"minimize": "q", "bounds": @}'],
+    "POST /v1/models/MODEL/evaluate": ['{"dataset": "none", "quantities": @}'],
+    "PUT /v1/models/MODEL/quantities/q": ['{"reduce": "at", "point": @}'],
     "POST /v1/models/MODEL/suggest": ['{"n": @}', "@"],
     "POST /v1/models/MODEL/train": ['{"dataset": "none", "options": @}'],
     "PUT /v1/models/MODEL/current": ['{"version": @}'],

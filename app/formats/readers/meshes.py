@@ -11,11 +11,6 @@ from app.formats.names import listed, printable
 from app.formats.workspace import Workspace
 from core.fields import cells
 
-POLYHEDRON, CONVEX_POINTS = (
-    42,
-    41,
-)  # The faces of polyhedra are not kept, so they become the hulls of their points.
-
 _DIMENSIONS = np.full(256, 3)  # of VTK's types of cell
 _DIMENSIONS[[0, 1, 2]], _DIMENSIONS[[3, 4, 21, 35, 68]] = 0, 1
 _DIMENSIONS[[5, 6, 7, 8, 9, 22, 23, 28, 30, 34, 36, 69, 70]] = 2

@@ -17,9 +17,10 @@ import numpy as np
 
 from app.errors import UnsupportedFormatError
 from app.formats.contents import Contents, Step
-from app.formats.readers.meshes import CONVEX_POINTS, POLYHEDRON, add_data, of_parts, of_pieces
+from app.formats.readers.meshes import add_data, of_parts, of_pieces
 from app.formats.workspace import Upload, Workspace
 from core.fields import cells
+from core.fields.cells import CONVEX_POINTS, POLYHEDRON
 
 
 def optional_module(module: str, name: str, extra: str = "solvers") -> Any:

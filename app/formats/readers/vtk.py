@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from app.formats.contents import Contents
 from app.formats.names import printable
-from app.formats.readers.meshes import CONVEX_POINTS, POLYHEDRON, add_data
+from app.formats.readers.meshes import add_data
 from app.formats.tables.text import read_text
 from app.formats.workspace import Upload, Workspace
 from core.fields import cells
+from core.fields.cells import CONVEX_POINTS, POLYHEDRON
 
 _TYPES = {
     **{"char": "i1", "signed_char": "i1", "unsigned_char": "u1", "short": "i2", "unsigned_short": "u2"},

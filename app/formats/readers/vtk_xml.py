@@ -14,12 +14,13 @@ from numpy.typing import NDArray
 from app.errors import UnsupportedFormatError
 from app.formats.contents import Contents
 from app.formats.names import printable
-from app.formats.readers.meshes import CONVEX_POINTS, POLYHEDRON, add_data, joined
+from app.formats.readers.meshes import add_data, joined
 from app.formats.readers.toolkit import read_with
 from app.formats.readers.vtk import mesh_of, text_numbers
 from app.formats.tables.text import read_text
 from app.formats.workspace import Upload, Workspace
 from core.fields import cells
+from core.fields.cells import CONVEX_POINTS, POLYHEDRON
 
 _APPENDED = re.compile(rb"(<AppendedData[^>]*>)\s*_")
 _INFLATERS: dict[str, Callable[[], Any]] = {

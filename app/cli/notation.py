@@ -1,0 +1,118 @@
+"""Quantities, limits and values by name, as they are typed on a command line."""
+
+import json
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ghmaps.client import Record
+
+QUANTITY_HELP = (
+    "A saved name, or NAME=REDUCE[:COMPONENT][@PLACE], like peak=max:T, tip=at:uy@1,0 or "
+    "inlet=mean@0,0..0,1; or NAME=JSON. Repeatable."
+)
+Quantities = Annotated[list[str] | None, typer.Option("--quantity", "-q", help=QUANTITY_HELP)]
+Components = Annotated[list[str] | None, typer.Option("--component", help="Only this component. Repeatable.")]
+Seed = Annotated[int | None, typer.Option(min=0, help="Another seed gives other samples.")]
+RequestFile = Annotated[
+    Path | None,
+    typer.Option(
+        "--request", exists=True, dir_okay=False, help="A JSON file of further keys, like distributions."
+    ),
+]
+
+_DEFINITION = re.compile(r"(\w+)(?::([^@]+))?(?:@(.+))?")
+_LIMIT = re.compile(r"(.+?)\s*([<>])=?\s*([^<>]+)")
+
+
+def request_from(file: Path | None, **flags: Any) -> Record:
+    """The file's keys, with those of the flags that are given added, or in their place."""
+    try:
+        request = json.loads(file.read_bytes()) if file else {}
+    except ValueError as error:
+        raise typer.BadParameter(f"{file} is not JSON ({error}).") from None
+    if not isinstance(request, dict):
+        raise typer.BadParameter(f'{file} holds no JSON object; write one, like {{"seed": 1}}.')
+    for key, value in flags.items():
+        if isinstance(value, dict) and isinstance(earlier := request.get(key), dict | list):
+            value = (earlier if isinstance(earlier, dict) else dict.fromkeys(map(str, earlier))) | value
+        if value not in (None, [], {}):
+            request[key] = value
+    return request
+
+
+def quantities_from(texts: Iterable[str] | None) -> Record:
+    named: Record = {}
+    for text in texts or ():
+        name, equals, definition = (part.strip() for part in text.partition("="))
+        if name in named:
+            raise typer.BadParameter(f"The quantity {name} is given twice; give each its own name.")
+        named[name] = _quantity(definition) if equals else None
+    return named
+
+
+def limits_from(texts: Iterable[str] | None) -> Record:
+    limits: Record = {}
+    for text in texts or ():
+        if not (match := _LIMIT.fullmatch(text.strip())):
+            raise typer.BadParameter(
+                f"Cannot read {text!r}; write it in quotes, like 'peak>250' or 'mass<3'."
+            )
+        own, side = limits.setdefault(match[1], {}), "above" if match[2] == ">" else "below"
+        if side in own:
+            raise typer.BadParameter(
+                f"{match[1]} has two limits on one side; define it again under another name."
+            )
+        own[side] = number_or_word(match[3])
+    return limits
+
+
+def values_from(texts: Iterable[str] | None, example: str) -> dict[str, str]:
+    pairs = [text.rpartition("=") for text in texts or ()]
+    if not all(name for name, _, _ in pairs) or len({name for name, _, _ in pairs}) < len(pairs):
+        raise typer.BadParameter(f"Write each parameter once, like {example}.")
+    return {name.strip(): value for name, _, value in pairs}
+
+
+def numbers_from(text: str, mark: str = ",") -> list[float | str]:
+    return list(map(number_or_word, text.split(mark)))
+
+
+def probe_from(text: str) -> Any:
+    """Words are the names of components."""
+    indices = [
+        int(index) if re.fullmatch(r"\s*[-+]?\d+\s*", index) else index.strip() for index in text.split(",")
+    ]
+    if not any(isinstance(index, int) for index in indices) and isinstance(
+        number_or_word(text.split(",")[0]), float
+    ):
+        raise typer.BadParameter(f"Cannot read the probe {text!r}; write whole numbers, like 10,20.")
+    return indices[0] if len(indices) == 1 and isinstance(indices[0], int) else indices
+
+
+def number_or_word(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text.strip()
+
+
+def _quantity(text: str) -> Any:
+    if text.startswith("{"):
+        try:
+            return json.loads(text)
+        except ValueError as error:
+            raise typer.BadParameter(f"The quantity {text!r} is not JSON ({error}).") from None
+    if not (match := _DEFINITION.fullmatch(text)):
+        raise typer.BadParameter(f"Cannot read the quantity {text!r}. {QUANTITY_HELP}")
+    reduce, component, place = match.groups()
+    if reduce == "scalar":
+        return {"scalar": component}
+    quantity: Record = {"reduce": reduce, "component": component}
+    if place and ".." in place:
+        low, _, high = place.partition("..")
+        return quantity | {"region": {"low": numbers_from(low), "high": numbers_from(high)}}
+    return quantity | ({"point": numbers_from(place)} if place else {})

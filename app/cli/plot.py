@@ -1,0 +1,204 @@
+"""`ghmaps plot`: a field, a sweep of one parameter, or a job's result, as a labelled picture."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+from urllib.parse import quote
+
+import numpy as np
+import typer
+
+from app.cli.common import DEFAULT_URL, Key, Url, connect, messages
+from app.cli.notation import Components, Quantities, quantities_from
+from app.cli.queries import read_rows
+from ghmaps.client import Arrays, Client, Record, arrays_in, model_path
+
+if TYPE_CHECKING:
+    from core import Card, Description
+
+_Drawing = tuple[Callable[[Any], None], str]  # and its title
+
+_SWEEP_ROWS = 101
+
+
+def plot(
+    model: Annotated[str | None, typer.Argument(help="A name, or name@3.")] = None,
+    row: Annotated[
+        str | None, typer.Argument(help="Like 1.2,0.4 or a=1.2. Others are at their middle.")
+    ] = None,
+    out: Annotated[
+        Path, typer.Option("--out", "-o", dir_okay=False, help="A .png, .svg or .pdf file.")
+    ] = Path("plot.png"),
+    component: Components = None,
+    time: Annotated[float | None, typer.Option(help="Of a history; by default its end.")] = None,
+    sweep: Annotated[str | None, typer.Option(help="Draw quantities along this parameter.")] = None,
+    quantity: Quantities = None,
+    job: Annotated[str | None, typer.Option(help="Draw the result of this study.")] = None,
+    url: Url = DEFAULT_URL,
+    key: Key = None,
+) -> None:
+    """Draw a field, a sweep of one parameter, or the result of a study."""
+    from core import pictures
+
+    if (format := out.suffix.lower()[1:]) not in pictures.FORMATS:
+        raise typer.BadParameter(f"{out.name} names no picture; end it in .{', .'.join(pictures.FORMATS)}.")
+    if not (model or job) or (job and (row or sweep)) or (quantity and not sweep):
+        raise typer.BadParameter("Give a model and a row; or a model, --sweep and --quantity; or --job.")
+    with connect(url, key) as client:
+        if job:
+            draw, title = _result(client, job, component or [])
+        elif sweep:
+            draw, title = _sweep(client, client.card(model or ""), row, sweep, quantities_from(quantity))
+        else:
+            draw, title = _field(client, client.card(model or ""), row, component or [], time)
+    out.write_bytes(pictures.drawn(draw, format, title))
+    messages.print(f"Wrote {out}.")
+
+
+def _field(
+    client: Client, record: Record, text: str | None, names: list[str], time: float | None
+) -> _Drawing:
+    from core import Card, pictures
+    from core.card import components_of
+
+    card, row, model = Card.model_validate(record), _row(record, text), _reference(record)
+    moving = [name for name in card.varying if name == "coordinates" or (name == "times" and time is None)]
+    arrays = client.outputs(model, [row], "fields", "std", *moving, times=None if time is None else [time])
+    if np.isnan(arrays["fields"]).all():
+        raise typer.BadParameter("The field has no values there; choose a --time within its span.")
+    description = _description(client, model, card, {name: arrays[name][0] for name in moving}, time)
+    when = f", at {time:g}" if time is not None else ""
+    draw = partial(
+        pictures.draw_field,
+        description=description,
+        components=components_of(card),
+        layers={"": arrays["fields"][0]},
+        names=names,
+        std=arrays["std"][0],
+    )
+    return draw, f"{model}: {_row_text(card, row)}{when}" + " (outside the training data)" * bool(
+        arrays["outside"][0]
+    )
+
+
+def _sweep(client: Client, record: Record, text: str | None, parameter: str, quantities: Record) -> _Drawing:
+    from core import Card, Quantity, pictures
+    from core.card import design_bounds, parameter_labels, quantity_label
+    from core.quantities import known_quantities
+
+    card, row, model = Card.model_validate(record), _row(record, text), _reference(record)
+    column = _column(record, parameter)
+    words, name = card.description.parameters[column].words, card.parameter_names[column]
+    places = words or np.linspace(*design_bounds(card)[column], _SWEEP_ROWS).tolist()
+    quantities = quantities or dict.fromkeys(known_quantities(card))
+    if not quantities:
+        raise typer.BadParameter("The model has no saved quantities; add one, like --quantity peak=max.")
+    arrays = client.outputs(model, [row | {name: place} for place in places], quantities=quantities)
+    labels = [quantity_label(card, name, one and Quantity(**one)) for name, one in quantities.items()]
+    draw = partial(
+        pictures.draw_sweep,
+        parameter=parameter_labels(card)[column],
+        places=places,
+        names=labels,
+        arrays=arrays,
+    )
+    others = _row_text(card, {key: value for key, value in row.items() if key != name})
+    return draw, f"{model}: {others}" if others else model
+
+
+def _result(client: Client, id: str, names: list[str]) -> _Drawing:
+    from core import Card, pictures
+    from core.card import components_of
+
+    path = f"/v1/jobs/{quote(id, safe='')}"
+    job = client.request("GET", path).json()
+    if job["kind"] in ("train", "batch"):
+        raise typer.BadParameter(f"Job {id} is no study; draw a field of its model, or write its report.")
+    client.wait(id)
+    model, listed = f"{job['model']}@{job['version']}", client.request("GET", path).json()["result"]["arrays"]
+    card, of_fields = (
+        Card.model_validate(client.card(model)),
+        job["kind"] == "statistics" and "quantity_names" not in listed,
+    )
+    wanted = (
+        [name for name in listed if name in ("mean", "std", "coordinates", "times")]
+        if of_fields
+        else list(listed)
+    )
+    arrays = arrays_in(client.request("GET", f"{path}/result", params={"format": "npz", "array": wanted}))
+    if not of_fields:
+        return partial(
+            pictures.draw_result, kind=job["kind"], card=card, arrays=arrays
+        ), f"{model}: {job['kind']}"
+    layers = {"mean": arrays.pop("mean"), "standard deviation": arrays.pop("std")}
+    description = _description(client, model, card, arrays, None)
+    return partial(
+        pictures.draw_field,
+        description=description,
+        components=components_of(card),
+        layers=layers,
+        names=names,
+    ), f"{model}: statistics"
+
+
+def _description(
+    client: Client, model: str, card: "Card", moved: Arrays, time: float | None
+) -> "Description":
+    from core import Axis, Description, Mesh
+    from core.fields.description import placed_at
+    from core.fields.summary import variables_of
+
+    about, mesh = card.description, None
+    axes = [
+        Axis(one.name, one.unit, None if one.values is None else np.array(one.values), one.along)
+        for one in about.axes
+    ]
+    if about.mesh and (time is None or any(axis.along not in about.mesh.along for axis in axes)):
+        arrays: Record = arrays_in(
+            client.request("GET", model_path(model, "geometry"), params={"format": "npz"})
+        )
+        mesh = Mesh(
+            **arrays,
+            variables=tuple(variables_of(about.mesh.coordinates)),
+            on=about.mesh.on,
+            along=tuple(about.mesh.along),
+        )
+    return placed_at(Description(axes=axes, mesh=mesh), **moved)
+
+
+def _reference(record: Record) -> str:
+    return f"{record['name']}@{record['version']}"
+
+
+def _column(record: Record, name: str) -> int:
+    for names in (record["parameter_names"], [one["name"] for one in record["description"]["parameters"]]):
+        if name in names:
+            return int(names.index(name))
+    raise typer.BadParameter(
+        f"There is no parameter {name!r}; choose from {', '.join(record['parameter_names'])}."
+    )
+
+
+def _row(record: Record, text: str | None) -> Record:
+    names, described = record["parameter_names"], record["description"]["parameters"]
+    given = read_rows([text], record)[0] if text else {}
+    if isinstance(given, list):
+        if len(given) != len(names):
+            raise typer.BadParameter(
+                f"Give a value for each of {', '.join(names)}, or name those that you give."
+            )
+        return dict(zip(names, given, strict=True))
+    middle = [
+        (one["words"] or [sum(ends) / 2])[0] for one, ends in zip(described, record["bounds"], strict=True)
+    ]
+    return dict(zip(names, middle, strict=True)) | {
+        names[_column(record, name)]: value for name, value in given.items()
+    }
+
+
+def _row_text(card: "Card", row: Record) -> str:
+    pairs = ((card.description.parameters[card.parameter_names.index(name)], row[name]) for name in row)
+    return ", ".join(
+        f"{one.name} = {value:{'' if one.words else '.4g'}} {one.unit}".strip() for one, value in pairs
+    )

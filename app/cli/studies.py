@@ -1,0 +1,290 @@
+"""Commands that put a question to a model, and print a short answer."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import httpx
+import typer
+
+from app.cli import summaries
+from app.cli.common import (
+    DEFAULT_URL,
+    Key,
+    Model,
+    Url,
+    connect,
+    console,
+    described_parameters,
+    messages,
+    print_table,
+    write_rows,
+)
+from app.cli.download import Format, Out, download, finished, format_for, save
+from app.cli.notation import (
+    QUANTITY_HELP,
+    Components,
+    Quantities,
+    RequestFile,
+    Seed,
+    limits_from,
+    number_or_word,
+    numbers_from,
+    probe_from,
+    quantities_from,
+    request_from,
+    values_from,
+)
+from ghmaps.client import Arrays, Client, Record, arrays_in, model_path
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print the whole result as JSON.")]
+Fixed = Annotated[
+    list[str] | None, typer.Option("--fix", help="A parameter's value, like load=2. Repeatable.")
+]
+
+_UNSHOWN = ("quantiles", "sobol_first", "sobol_total", "mean_error", "std_error", "exceedance", "samples")
+
+
+def statistics(
+    model: Model,
+    quantity: Quantities = None,
+    limit: Annotated[
+        list[str] | None, typer.Option(help="Its probability is wanted, like 'peak>250'. Repeatable.")
+    ] = None,
+    fix: Fixed = None,
+    request: RequestFile = None,
+    as_json: AsJson = False,
+    out: Out = None,
+    format: Format = None,
+    url: Url = DEFAULT_URL,
+    key: Key = None,
+) -> None:
+    """Statistics of the field or of quantities. Parameters are uniform over their bounds by default.
+
+    Without quantities or --out, a pipe gets the field's arrays as JSON.
+    """
+    with connect(url, key) as client:
+        card = client.card(model)
+        body = request_from(
+            request,
+            quantities=quantities_from(quantity),
+            limits=limits_from(limit),
+            distributions=_fixing(card, fix),
+        )
+        has_quantities = bool(body.get("quantities") or body.get("limits"))
+        if has_quantities and not (out or body.keys() & {"probes", "threshold"}):
+            body.setdefault("fields", False)
+        as_json = as_json or not (has_quantities or out or console.is_terminal)
+        _answer(client, card, "statistics", body, summaries.print_statistics, as_json, out, format)
+
+
+def evaluate(
+    model: Model,
+    dataset: Annotated[str, typer.Argument(help="Runs that training never saw: a dataset's name or id.")],
+    against: Annotated[str | None, typer.Option(help="A model to compare with, like heat@1.")] = None,
+    quantity: Quantities = None,
+    as_json: AsJson = False,
+    out: Out = None,
+    format: Format = None,
+    url: Url = DEFAULT_URL,
+    key: Key = None,
+) -> None:
+    """Test a model on your own runs, and say whether its card held."""
+    body = request_from(None, dataset=dataset, against=against, quantities=quantities_from(quantity))
+    with connect(url, key) as client:
+        _answer(
+            client, client.card(model), "evaluate", body, summaries.print_evaluation, as_json, out, format
+        )
+
+
+def calibrate(
+    model: Model,
+    file: Annotated[
+        Path | None,
+        typer.Argument(
+            exists=True, dir_okay=False, help="A table of coordinates and measured components, or an array."
+        ),
+    ] = None,
+    measured: Annotated[str | None, typer.Option(help="Values in place of a file, like 1.2,nan,0.8.")] = None,
+    probe: Annotated[
+        list[str] | None, typer.Option(help="Where each was measured, like 10,20. Repeatable.")
+    ] = None,
+    point: Annotated[
+        list[str] | None, typer.Option(help="The same in coordinates, like 0.2,1.5. Repeatable.")
+    ] = None,
+    component: Components = None,
+    quantity: Quantities = None,
+    noise: Annotated[
+        float | None, typer.Option(help="Their standard deviation. By default it is estimated.")
+    ] = None,
+    fix: Fixed = None,
+    seed: Seed = None,
+    request: RequestFile = None,
+    as_json: AsJson = False,
+    out: Out = None,
+    format: Format = None,
+    url: Url = DEFAULT_URL,
+    key: Key = None,
+) -> None:
+    """Find the parameters that explain measurements, and how sure they are."""
+    with connect(url, key) as client:
+        card = client.card(model)
+        body = request_from(
+            request,
+            measured=measured and numbers_from(measured),
+            probes=list(map(probe_from, probe or ())),
+            points=list(map(numbers_from, point or ())),
+            components=component,
+            quantities=quantities_from(quantity),
+            noise=noise,
+            distributions=_fixing(card, fix),
+            seed=seed,
+        )
+        _answer(client, card, "calibrate", body, summaries.print_calibration, as_json, out, format, file)
+
+
+def optimize(
+    model: Model,
+    minimize: Annotated[
+        list[str] | None, typer.Option(help="A quantity. Several goals give a Pareto front.")
+    ] = None,
+    maximize: Annotated[list[str] | None, typer.Option(help="Likewise.")] = None,
+    quantity: Quantities = None,
+    constraint: Annotated[
+        list[str] | None, typer.Option(help="What must hold, like 'mass<3'. Repeatable.")
+    ] = None,
+    bound: Annotated[
+        list[str] | None, typer.Option(help="A parameter's range, like load=1:2. Repeatable.")
+    ] = None,
+    fix: Fixed = None,
+    allow_outside: Annotated[
+        bool, typer.Option("--allow-outside", help="Also search where there are no runs.")
+    ] = False,
+    confirm: Annotated[
+        Path | None, typer.Option(dir_okay=False, help="Write the run that would confirm it, as CSV.")
+    ] = None,
+    seed: Seed = None,
+    request: RequestFile = None,
+    as_json: AsJson = False,
+    out: Out = None,
+    format: Format = None,
+    url: Url = DEFAULT_URL,
+    key: Key = None,
+) -> None:
+    """Find the best design under constraints, or a Pareto front."""
+    lowered, raised = quantities_from(minimize), quantities_from(maximize)
+    with connect(url, key) as client:
+        card = client.card(model)
+        body = request_from(
+            request,
+            minimize=list(lowered),
+            maximize=list(raised),
+            quantities=quantities_from(quantity)
+            | {name: one for name, one in (lowered | raised).items() if one},
+            constraints=limits_from(constraint),
+            bounds={name: numbers_from(text, ":") for name, text in values_from(bound, "load=1:2").items()},
+            fixed={name: one["value"] for name, one in _fixing(card, fix).items()},
+            allow_outside=allow_outside or None,
+            seed=seed,
+        )
+        arrays = _answer(client, card, "optimize", body, summaries.print_optimization, as_json, out, format)
+    rows = [
+        summaries.worded(card, row)
+        for row in arrays["parameters"][: None if len(arrays["goal_names"]) > 1 else 1]
+    ]
+    if rows and confirm:
+        write_rows(card["parameter_names"], rows, confirm)
+        messages.print(f"Wrote {confirm}.")
+    elif len(rows) == 1 and not (as_json or (format and not out)):
+        console.print("To confirm it, simulate:")
+        write_rows(card["parameter_names"], rows, None)
+
+
+def quantities(
+    model: Model,
+    definitions: Annotated[
+        list[str] | None, typer.Argument(help=QUANTITY_HELP.removeprefix("A saved name, or "))
+    ] = None,
+    delete: Annotated[list[str] | None, typer.Option(help="Forget this one. Repeatable.")] = None,
+    url: Url = DEFAULT_URL,
+    key: Key = None,
+) -> None:
+    """Save quantities with a model, for all of its versions, and list them."""
+    if None in (defined := quantities_from(definitions)).values():
+        raise typer.BadParameter("Give each quantity a definition, like peak=max:T.")
+    with connect(url, key) as client:
+        for name, one in (dict.fromkeys(delete or ()) | defined).items():
+            client.save_quantity(model, name, one)
+        saved = client.card(model)["quantities"]
+    print_table(
+        ["quantity", "definition"],
+        ([name, json.dumps(one, ensure_ascii=False)] for name, one in saved.items()),
+    )
+
+
+def report(
+    model: Model,
+    file: Annotated[Path | None, typer.Argument(dir_okay=False, help="By default NAME-VERSION.html.")] = None,
+    out: Annotated[Path | None, typer.Option("--out", "-o", dir_okay=False, help="The same.")] = None,
+    url: Url = DEFAULT_URL,
+    key: Key = None,
+) -> None:
+    """Write one HTML file for a reviewer: the data, the verdict, the worst runs and the sensitivities."""
+    with connect(url, key) as client:
+        card = client.card(model)
+        with client.stream("GET", model_path(_reference(card), "report")) as reply:
+            download(reply, file or out or Path(Path(f"{card['name']}-{card['version']}.html").name))
+
+
+def _reference(card: Record) -> str:
+    return f"{card['name']}@{card['version']}"
+
+
+def _fixing(card: Record, texts: list[str] | None) -> Record:
+    """As distributions. A word may look like a number."""
+    words = {one["name"]: one.get("words", ()) for one in described_parameters(card)}
+    return {
+        name: {"type": "fixed", "value": value if value in words.get(name, ()) else number_or_word(value)}
+        for name, value in values_from(texts, "load=2").items()
+    }
+
+
+def _answer(
+    client: Client,
+    card: Record,
+    kind: str,
+    body: Record,
+    summarise: Callable[[Record, Arrays], None],
+    as_json: bool,
+    out: Path | None,
+    format: str | None,
+    file: Path | None = None,
+) -> Arrays:
+    """Run the job, save or print all of its result if that is wanted, and print the summary otherwise."""
+    is_whole, format = as_json or bool(format and not out), format_for(out, format)
+    job = finished(client, _submit(client, model_path(_reference(card), kind), json.dumps(body), file))
+    path = f"/v1/jobs/{job['id']}/result"
+    if out or is_whole:
+        with client.stream("GET", path, params={"format": format}) as reply:
+            save(reply, out) if kind == "statistics" else download(reply, out)
+    if as_json and out:
+        with client.stream("GET", path) as reply:
+            download(reply, None)
+    shown = [name for name in job["result"]["arrays"] if name not in _UNSHOWN]
+    arrays = arrays_in(client.request("GET", path, params={"format": "npz", "array": shown}))
+    if not is_whole:
+        summarise(card, arrays)
+    summaries.print_warnings(arrays)
+    if not (is_whole or out):
+        messages.print(
+            f"Add --json or --out FILE for the rest. `ghmaps plot --job {job['id']} -o FILE.png` draws it."
+        )
+    return arrays
+
+
+def _submit(client: Client, path: str, body: str, file: Path | None) -> httpx.Response:
+    if file is None:
+        return client.request("POST", path, content=body)
+    with file.open("rb") as content:
+        return client.request("POST", path, files={"file": (file.name, content)}, data={"request": body})

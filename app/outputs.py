@@ -1,0 +1,70 @@
+"""The arrays that a prediction or a batch can hold, and how each follows from a model."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from core import Card, Quantity, Surrogate
+from core.card import placement_values
+from core.fields import Selection
+
+QuantityOutput = Literal["quantities", "quantity_std", "quantity_jacobian"]
+BatchOutput = Literal[
+    "fields", "diffusion_coordinates", "std", "jacobian", "coordinates", "times", "scalars", QuantityOutput
+]
+Output = Literal[BatchOutput, "factors"]
+
+_MOST_DIFFUSION_COORDINATES = 32
+
+
+@dataclass(frozen=True)
+class Asked:
+    """What is wanted of each row."""
+
+    selection: Selection
+    outputs: Sequence[Output] = ("fields",)
+    quantities: Mapping[str, Quantity] = field(default_factory=dict)
+
+    def compute(self, model: Surrogate, output: Output, rows: NDArray[Any]) -> dict[str, NDArray[Any]]:
+        shape, cells, places, components = self.selection
+        where: dict[str, Any] = vars(places) | {"components": components} if places else {}
+        match output:
+            case "fields":
+                array = model.predict(rows, cells, **where).reshape(len(rows), *shape)
+            case "std":
+                array = model.std(rows, cells, **where).reshape(len(rows), *shape)
+            case "jacobian":
+                array = model.jacobian(rows, cells, **where).reshape(*rows.shape, *shape)
+            case "quantities" | "quantity_std" | "quantity_jacobian":
+                array = getattr(model, output)(rows, self.quantities)
+            case "factors":
+                return dict(zip("usv", model.factors(rows), strict=True))
+            case _:
+                array = getattr(model, output)(rows)
+        return {output: array}
+
+    def row_values(self, card: Card, output: Output) -> int:
+        """At most how many numbers one row of it has."""
+        match output:
+            case "diffusion_coordinates":
+                return _MOST_DIFFUSION_COORDINATES
+            case "coordinates" | "times":
+                return placement_values(card, output)
+            case "scalars":
+                count = len(card.description.scalars)
+            case "quantities" | "quantity_std" | "quantity_jacobian":
+                count = len(self.quantities)
+            case _:
+                count = math.prod(card.field_shape if output == "factors" else self.selection.shape)
+        return max(1, count) * (len(card.parameter_names) if output.endswith("jacobian") else 1)
+
+    def row_bytes(self, card: Card) -> int:
+        size = np.dtype(card.dtype).itemsize
+        return sum(
+            self.row_values(card, one) * (size if one in ("fields", "jacobian") else 8)
+            for one in self.outputs
+        )

@@ -1,0 +1,60 @@
+"""What a batch or a study is asked, as the files of its job."""
+
+import json
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, TypeAdapter
+
+from app.outputs import Asked
+from core import Quantity
+from core.fields import Places, Selection
+
+_Request = TypeVar("_Request", bound=BaseModel)
+
+BATCH_ROWS = "parameters.npy"
+_CELLS, _PLACES, _REQUEST = "cells.npy", "places.npz", "request.json"
+QUANTITIES: TypeAdapter[dict[str, Quantity]] = TypeAdapter(dict[str, Quantity])
+
+
+def write_batch(folder: Path, rows: Any, asked: Asked) -> dict[str, Any]:
+    """It returns the rest, which goes in the job's record."""
+    shape, cells, places, components = asked.selection
+    np.save(folder / BATCH_ROWS, np.ascontiguousarray(rows, dtype=float))
+    if cells is not None:
+        np.save(folder / _CELLS, cells, allow_pickle=False)
+    if places:
+        given = {name: np.asarray(value) for name, value in vars(places).items() if value is not None}
+        np.savez(folder / _PLACES, allow_pickle=False, **given)
+    return {
+        "outputs": list(asked.outputs),
+        "shape": list(map(int, shape)),
+        "components": components,
+        "quantities": QUANTITIES.dump_python(dict(asked.quantities), mode="json"),
+    }
+
+
+def read_batch(folder: Path, record: dict[str, Any]) -> Asked:
+    cells, places = np.load(folder / _CELLS) if (folder / _CELLS).exists() else None, None
+    if (folder / _PLACES).exists():
+        with np.load(folder / _PLACES) as arrays:
+            places = Places(arrays.get("points"), arrays.get("times"), arrays["beyond"].item())
+    selection = Selection(tuple(record["shape"]), cells, places, record.get("components"))
+    return Asked(selection, record["outputs"], QUANTITIES.validate_python(record.get("quantities", {})))
+
+
+def write_request(folder: Path, request: BaseModel) -> None:
+    """Each array gets a file of its own."""
+    arrays = {key: value for key, value in request if isinstance(value, np.ndarray)}
+    (folder / _REQUEST).write_text(request.model_dump_json(exclude_unset=True, exclude=set(arrays)), "utf-8")
+    for key, array in arrays.items():
+        np.save(folder / f"{key}.npy", array, allow_pickle=False)
+
+
+def read_request(folder: Path, kind: type[_Request]) -> _Request:
+    arrays = {path.stem: np.load(path) for path in folder.glob("*.npy")}
+    samples = {key: arrays.pop(key) for key in arrays.keys() & {"samples"}}  # They would become lists.
+    return kind.model_validate(json.loads((folder / _REQUEST).read_bytes()) | arrays).model_copy(
+        update=samples
+    )

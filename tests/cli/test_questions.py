@@ -1,0 +1,90 @@
+"""From a question on the command line to its answer and its picture."""
+
+import json
+import re
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+from tests.support import sheet
+
+pytestmark = pytest.mark.slow
+
+
+def words_in(picture):
+    return " ".join(ElementTree.parse(picture).getroot().itertext())
+
+
+def drawn(ghmaps, ended, tmp_path):
+    """By the command that the answer offers."""
+    ghmaps(re.search(r"`ghmaps (plot --job \w+)", ended.stderr)[1] + " -o result.svg")
+    return words_in(tmp_path / "result.svg")
+
+
+def test_quantities_in_predict_and_batch(ghmaps, sheet_model, tmp_path):
+    asked = "-q peak=max:ux -q tip=at:uy@1,0.5 -q right=mean:ux@1,0..2,1 -q lift"
+    reply = json.loads(ghmaps(f"predict {sheet_model} 1.5,1 {asked}").stdout)
+    np.testing.assert_allclose(reply["quantities"], [[3, 0.5, 2.25, 0]], atol=1e-3)
+    (tmp_path / "rows.csv").write_text("b,a\n1,1.5\n")
+    ghmaps(f"batch {sheet_model} rows.csv {asked} --out found.csv")
+    np.testing.assert_allclose(
+        np.loadtxt(tmp_path / "found.csv", delimiter=","), reply["quantities"][0], atol=1e-9
+    )
+
+
+def test_statistics_are_short_and_a_pipe_still_gets_the_fields(ghmaps, sheet_model, tmp_path):
+    ended = ghmaps(f"statistics {sheet_model} -q peak=max:ux --limit peak>3.5 --fix b=1")
+    assert len(ended.stdout) < 600
+    assert "Probability of peak above 3.5: 0.25 " in ended.stdout
+    assert "peak above 3.5: probability 0.25" in drawn(ghmaps, ended, tmp_path)
+    assert np.shape(json.loads(ghmaps(f"statistics {sheet_model}").stdout)["mean"]) == (154, 3)
+
+
+def test_evaluate(ghmaps, server, sheet_model, tmp_path):
+    server.client.upload(*sheet.runs(10, seed=1), sheet.NAMES, name="sheet-test")
+    ended = ghmaps(f"evaluate {sheet_model} sheet-test -q peak=max:ux --against {sheet_model}@1")
+    assert ended.stdout.startswith("The card held")
+    assert "relative error" in drawn(ghmaps, ended, tmp_path)
+
+
+def test_calibrate(ghmaps, sheet_model, tmp_path):
+    (tmp_path / "gauges.csv").write_text("x,y,ux,uy,noise\n0.5,0.5,0.85,,0.001\n1.5,0.2,2.55,0.18,0.001\n")
+    ended = ghmaps(f"calibrate {sheet_model} gauges.csv")
+    assert float(re.search(r"a \(N\) +(\S+)", ended.stdout)[1]) == pytest.approx(1.7, abs=1e-3)
+    assert "90% interval" in drawn(ghmaps, ended, tmp_path)
+    typed = ghmaps(
+        f"calibrate {sheet_model} --measured 3.4,nan --probe 1,ux --probe 2,uy --noise 0.01 --json"
+    )
+    assert json.loads(typed.stdout)["undetermined"] == [False, True]
+
+
+def test_optimize_writes_the_run_that_confirms_it(ghmaps, sheet_model, tmp_path):
+    ghmaps(
+        f"optimize {sheet_model} --minimize hot=mean:T --constraint lift>0.7 --fix b=0.5 --confirm run.csv"
+    )
+    assert (tmp_path / "run.csv").read_text().startswith("a (N),b\n")
+    np.testing.assert_allclose(
+        np.loadtxt(tmp_path / "run.csv", delimiter=",", skiprows=1), [1.45, 0.5], atol=1e-3
+    )
+    assert "Pareto front" in drawn(
+        ghmaps, ghmaps(f"optimize {sheet_model} --minimize drag --maximize lift"), tmp_path
+    )
+    assert (
+        "no feasible design" in ghmaps(f"optimize {sheet_model} --minimize drag --constraint lift>9").stdout
+    )
+
+
+def test_saved_quantities_pictures_and_the_report(ghmaps, sheet_model, tmp_path):
+    ghmaps(f"export {sheet_model} file")
+    ghmaps("import drawn file")
+    assert '"reduce": "max"' in ghmaps("quantities drawn peak=max:ux").stdout
+    ghmaps("plot drawn a=9 --component T -o field.svg")
+    for words in ("T (K)", "x (m)", "a = 9 N, b = 1", "outside the training data"):
+        assert words in words_in(tmp_path / "field.svg")
+    ghmaps("plot drawn --sweep a -o sweep.svg")
+    assert {"peak (m)", "drag (N)", "a (N)"} <= set(
+        re.findall(r"\w+ \(\w\)", words_in(tmp_path / "sweep.svg"))
+    )
+    ghmaps("report drawn")
+    assert "peak" in (tmp_path / "drawn-1.html").read_text("utf-8")
