@@ -201,7 +201,7 @@ def _read_calibration(found: dict[str, Any], values: dict[str, Any]) -> core.Cal
             values[key] = {name: _whole(column, key) for name, column in columns.items()}
         elif isinstance(columns, Large):
             whole = _whole(columns, key)
-            values[key] = whole.tolist() if key == "probes" and whole.size <= _MOST_PROBE_INDICES else whole
+            values[key] = whole.tolist() if key == "probes" else whole
     return validated(core.CalibrationRequest, values | found)
 
 
@@ -209,7 +209,7 @@ def _whole(value: Any, key: str) -> Any:
     """A large list of numbers or gaps as an array, read piece by piece."""
     if not isinstance(value, Large):
         return value
-    parts, count = [], 0
+    parts, count, most = [], 0, _MOST_PROBE_INDICES if key == "probes" else studies.MOST_VALUES
     try:
         for piece in pieces_of(value):
             checkpoint()
@@ -218,8 +218,8 @@ def _whole(value: Any, key: str) -> Any:
                 if value.is_list and piece and isinstance(piece[0], Large)
                 else studies.numbers(piece)
             )
-            if (count := count + parts[-1].size) > 4 * studies.MOST_VALUES:
-                raise ValueError(f"a calibration takes at most {studies.MOST_VALUES} values")
+            if (count := count + parts[-1].size) > most:
+                raise ValueError(f"a calibration takes at most {most} numbers here")
         return np.concatenate(parts)
     except ValueError as error:
         raise InvalidInputError(

@@ -1,6 +1,7 @@
 """The length, area or volume that each value of a field stands for, in all of its shape or within a box."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import combinations, product
 from math import factorial
 
@@ -44,10 +45,16 @@ def line_pieces(values: Array) -> Pieces:
     return Pieces(np.column_stack([order[:-1], order[1:]]), np.arange(len(values) - 1))
 
 
-def site_measures(coordinates: Array, pieces: Pieces, n_cells: int | None, box: Corners | None) -> Array:
-    """Weights for the points, or for so many cells, that integrate any linear field over the box exactly."""
+def site_measures(
+    coordinates: Array, pieces: Pieces, n_cells: int | None, box: Corners | None, at_rest: Array | None = None
+) -> Array:
+    """Weights for the points, or for so many cells, that integrate any linear field over the box exactly.
+
+    A cell that is inside out against its shape `at_rest` counts negative, so that a fold adds nothing.
+    """
+    within = partial(_within, coordinates, at_rest, pieces, n_cells)
     if box is None:
-        return _within(coordinates, pieces, n_cells, None)
+        return within(None)
     least, most = coordinates.min(axis=0), coordinates.max(axis=0)
     is_flat, slab = most - least <= SLAB * (most - least).max(), SLAB * (most - least)
     room = np.where(is_flat, slab.max(), slab)
@@ -58,14 +65,11 @@ def site_measures(coordinates: Array, pieces: Pieces, n_cells: int | None, box: 
     if pieces.simplices.shape[1] <= np.count_nonzero(
         ~is_flat
     ):  # A curve or a surface may lie in the section.
-        return _within(coordinates, pieces, n_cells, (low - room, high + room))
+        return within((low - room, high + room))
     low, high, thin = low - is_flat * room, high + is_flat * room, is_thin * slab
     # At a wall, only one side of the section is in the shape.
     sides = product(*([0, 1] if flag else [0] for flag in is_thin))
-    tries = [
-        _within(coordinates, pieces, n_cells, (low - thin * up, high + thin * (1 - np.array(up))))
-        for up in sides
-    ]
+    tries = [within((low - thin * up, high + thin * (1 - np.array(up)))) for up in sides]
     return np.asarray(max(tries, key=np.sum) / slab[is_thin].prod())
 
 
@@ -75,22 +79,28 @@ def is_within(places: Array, box: Corners) -> Array:
     return np.asarray(((places >= box[0] - room) & (places <= box[1] + room)).all(axis=1))
 
 
-def _within(coordinates: Array, pieces: Pieces, n_cells: int | None, box: Corners | None) -> Array:
+def _within(
+    coordinates: Array, at_rest: Array | None, pieces: Pieces, n_cells: int | None, box: Corners | None
+) -> Array:
     weights, corners = np.zeros(n_cells or len(coordinates)), pieces.simplices.shape[1]
     for part in blocks(len(pieces.owners), PIECE_VALUES):
         checkpoint()
         places = coordinates[pieces.simplices[part]]
         shares = np.full((len(places), corners), 1 / corners) if box is None else _shares(places, box)
-        shares *= _sizes(places)[:, None]
+        sizes = _sizes(places)
+        shares *= (
+            np.abs(sizes) if at_rest is None else sizes * np.sign(_sizes(at_rest[pieces.simplices[part]]))
+        )[:, None]
         sites = np.repeat(pieces.owners[part], corners) if n_cells else pieces.simplices[part].ravel()
         weights += np.bincount(sites, shares.ravel(), len(weights))
     return weights
 
 
 def _sizes(places: Array) -> Array:
+    """With a sign, for simplices that fill their space."""
     edges = places[:, 1:] - places[:, :1]
     if edges.shape[1] == edges.shape[2]:
-        return np.asarray(np.abs(np.linalg.det(edges)) / factorial(edges.shape[1]))
+        return np.asarray(np.linalg.det(edges) / factorial(edges.shape[1]))
     return np.asarray(np.sqrt(np.abs(np.linalg.det(edges @ edges.mT))) / factorial(edges.shape[1]))
 
 

@@ -37,6 +37,8 @@ class Box(Strict):
 class Quantity(Strict):
     """The field reduced to one number, or else one of the model's scalars."""
 
+    model_config = ConfigDict(json_schema_extra={"examples": [{"reduce": "max"}]})
+
     reduce: Reduce | None = Field(
         None, description="`mean`, `rms` and `integral` are weighted by length, area or volume."
     )

@@ -42,7 +42,7 @@ class Region:
 
     def __init__(self, mesh: Mesh) -> None:
         self._given, self.mesh, self.pieces = mesh, mesh, pieces_of(mesh)
-        self.has_cells = self.pieces is not None
+        self.has_cells, self._is_at_rest = self.pieces is not None, True
         self._place(np.asarray(mesh.coordinates, float))
         if not self.has_cells and (simplices := _filling(self.sites)) is not None:
             self.mesh, self.pieces = (
@@ -63,6 +63,7 @@ class Region:
         """With the points of the mesh that it was made of in other places."""
         other = copy(self)
         other._place(coordinates)
+        other._is_at_rest = False
         return other
 
     def weights(self, points: Array, curved: bool = False) -> Weights:
@@ -91,7 +92,10 @@ class Region:
         """What each site stands for within the box. None for a cloud on a curve or a surface."""
         given = self._given
         if pieces := self.pieces if self.has_cells else self._polyhedra:
-            return site_measures(self._points, pieces, len(self.sites) if given.on == "cells" else None, box)
+            at_rest = None if self._is_at_rest else np.asarray(given.coordinates, float)
+            return site_measures(
+                self._points, pieces, len(self.sites) if given.on == "cells" else None, box, at_rest
+            )
         return None if self.pieces is None else site_measures(self.sites, self.pieces, None, box)
 
     @cached_property

@@ -27,7 +27,8 @@ ERRATIC = (
 AT_REST = 0.2  # of two facets: two meshes of one curved wall lie no farther apart,
 BY_CHANCE = 0.15  # and the parameters explain no more of their gaps than chance does and this share
 MISFIT = 0.02  # of the whole: a facet that stays farther from the other shape has no counterpart there
-MOST_FOLDED = 0.01  # of the volume; a morph that folds more is given up
+MOST_FOLDED = 0.01  # of the volume; a morph that folds more is given up,
+FOLDED_RUNS = 0.1  # if it does so in more than this share of the runs. A few cost less than a grid would
 SMOOTHINGS = 3  # rounds in which each run is matched again, from the trend of all
 RUNS_PER_TERM = 1.5  # of that trend; with fewer it would follow the jitter of matching
 JITTER = 0.5  # of the error of morphed nodes may be dropped with their last modes, since it is mostly sliding
@@ -89,7 +90,8 @@ def common_shape(runs: Sequence[Run], fitter: Fitter, report: Report) -> tuple[S
     folded = np.array(
         list(parallel.streamed(lambda run: _folded_share(region, nodes_of(run)), range(len(runs))))
     )
-    odd = np.array([match.misfit > MISFIT for match in matches]) | (folded > MOST_FOLDED)
+    odd = np.array([match.misfit > MISFIT for match in matches])
+    odd |= (folded > MOST_FOLDED) & (np.mean(folded > MOST_FOLDED) > FOLDED_RUNS)
     if odd.any():
         return _on_a_grid(region, skins, np.flatnonzero(odd if 2 * odd.sum() <= len(odd) else ~odd)), chosen
     nodes = fitter.fit(nodes_of, loss=JITTER)

@@ -50,6 +50,12 @@ class Skin:
             [np.searchsorted(used, table) for table in tables],
         )
         self.corners = self._tables if self._cloud else [*self._tables[:-1], self._tables[-1][:, :-1]]
+        self._sides = None
+        if not self._cloud and len(self._tables) == 1 and dimension > 1:
+            # A wall keeps its side even where a morph has crushed the cells behind it.
+            places = self.points[self._tables[0]]
+            normals = _normals(places[:, 1:-1] - places[:, :1])
+            self._sides = np.sign(np.einsum("fd,fd->f", normals, places[:, 0] - places[:, -1]))[:, None]
         self.facets = self.at(self.points)
 
     def means(self, values: Array) -> Array:
@@ -71,7 +77,10 @@ class Skin:
             along = np.linalg.qr(edges.mT)[0]
             across, centres = np.eye(dimension) - along @ along.mT, places.mean(axis=1)
             behind = centres - points[table[:, -1]]
-            normals = (across @ behind[..., None])[..., 0] if is_rim else _normals(edges)
+            if self._sides is not None:
+                normals = self._sides * _normals(edges)
+            else:
+                normals = (across @ behind[..., None])[..., 0] if is_rim else _normals(edges)
             facing = np.c_[
                 normals / norms(normals)[:, None], np.full(len(table), is_rim * len(self._tables) > 1)
             ]

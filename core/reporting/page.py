@@ -97,6 +97,10 @@ def _pictures(model: Surrogate) -> dict[str, str]:
     actual, predicted = diagnostics.worst_fields[0], diagnostics.worst_predictions[0]
     row = diagnostics.parameters[np.flatnonzero(diagnostics.runs == diagnostics.worst_runs[0])[:1]]
     moved = {name: getattr(model, name)(row)[0] for name in ("coordinates", "times") if name in card.varying}
+    if "mask" in card.varying:
+        actual, predicted = (
+            np.where(np.isnan(model.predict(row)[0]), np.nan, one) for one in (actual, predicted)
+        )
     layers = {"actual": actual, "predicted": predicted, "predicted − actual": predicted - actual}
     names = [one.name for one in components.variables[:3]]
     worst = partial(pictures.draw_field, names=names)

@@ -60,7 +60,7 @@ def reply_files(server):
 
 def test_the_bad_bodies_cover_every_route_that_reads_json(tight):
     documented = {
-        f"{method.upper()} {re.sub('{.*}', 'cones' if 'examples' in path else 'MODEL', path)}"
+        f"{method.upper()} {re.sub('{.*?}', 'cones' if 'examples' in path else 'MODEL', path, count=1)}"
         for path, operations in tight.http.get("/openapi.json").json()["paths"].items()
         for method, operation in operations.items()
         if "application/json" in operation.get("requestBody", {}).get("content", {})
@@ -103,7 +103,7 @@ def test_a_fault_in_a_large_body_is_named_by_its_place(tight):
         422,
         "`samples`: Row 9000, column 1",
     )
-    query = {"parameters": [1.5, 0.5], "probes": [[3, 4]] * 9000 + [[3, "4"]]}
+    query = {"parameters": [1.5, 0.5], "probes": [[3, 4]] * 9000 + [[3, 4.5]]}
     assert_problem(tight.http.post("/v1/models/m/predict", json=query), 422, "probes[9000]")
 
 

@@ -34,7 +34,7 @@ parameters = { "path.model" = "none" }
 
 def test_every_route_is_documented_with_an_example_of_its_body(server):
     document = server.http.get("/openapi.json").json()
-    served = {route.path for route in iter_route_contexts(create_app(Settings()).routes)}
+    served = {route.path.replace(":path", "") for route in iter_route_contexts(create_app(Settings()).routes)}
     assert {path for path in served if path.startswith("/v1/")} < set(document["paths"])
     for path, operations in document["paths"].items():
         for operation in operations.values():
@@ -63,12 +63,15 @@ def test_the_replies_examples_fit_their_schemas(server):
         jsonschema_rs.validate({"$ref": f"#/components/schemas/{name}", "components": components}, example)
 
 
-def test_replies_of_arrays_hold_exactly_the_documented_keys(server, model):
+def test_replies_of_arrays_hold_exactly_the_documented_keys(server, sheet_model):
     schemas = server.http.get("/openapi.json").json()["components"]["schemas"]
     # These need a mesh, times or a mask, and are tested with runs that have their own.
     of_shapes = {"coordinates", "times", "masked_share"}
-    path, outputs = f"/v1/models/{model}", [name for name in get_args(Output) if name not in of_shapes]
-    study = server.http.post(f"{path}/statistics", json={"n_samples": 64, "threshold": 1, "probes": [0]})
+    path, outputs = f"/v1/models/{sheet_model}", [name for name in get_args(Output) if name not in of_shapes]
+    study = server.http.post(
+        f"{path}/statistics",
+        json={"n_samples": 64, "threshold": 1, "probes": [0], "limits": {"lift": {"above": 0}}},
+    )
     replies = {
         "Prediction": server.http.post(
             f"{path}/predict", json={"parameters": [1, 1], "output": outputs, "explain": True}

@@ -123,6 +123,16 @@ def test_shapes_in_three_dimensions(counts, way, tolerance):
     assert error(model.predict(QUERY)[0], np.cos(nodes @ [1, 0.5, 1]) + 2) < tolerance
 
 
+@pytest.mark.slow
+def test_a_large_hole_that_comes_near_a_wall_is_still_morphed():
+    rows, rng = np.vstack([rows_in([(0.7, 1.3), (0.15, 0.3)], 23), [0.55, 0.42]]), np.random.default_rng(0)
+    meshes = [plate_run(row, rng).mesh for row in rows]
+    model = train(rows, [Run(np.ones(len(mesh.coordinates)), mesh) for mesh in meshes])
+    assert "morphed" in model.card.settings["mesh"]
+    area = model.quantities(rows[-1], {"area": {"reduce": "integral"}})
+    assert area[0, 0] == pytest.approx(2.4 - np.pi * 0.42**2, rel=0.01)
+
+
 def test_a_hole_more_is_named_and_put_on_a_grid():
     def run(row, rng):
         points, triangles = plate([(row[0], 0, row[1]), *[(0.3, 0, 0.12)] * int(row[1] > 0.28)], rng)

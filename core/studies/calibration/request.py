@@ -24,7 +24,7 @@ def numbers(value: Any) -> Array:
         array = np.zeros(0)
     if array.dtype.kind not in "iufc" or not array.size or np.isinf(array).any():
         raise ValueError("give finite numbers, in lists of equal lengths")
-    return array.astype(np.result_type(array, float))
+    return array.astype(np.result_type(array, float), copy=False)
 
 
 def _numbers_or_columns(value: Any) -> Array | dict[str, Array]:

@@ -38,7 +38,10 @@ def optimize(
     margins = {
         name: margin(limit, values[:, names.index(name)]) for name, limit in request.constraints.items()
     }
-    warnings, stray = problem.warnings, search.found.strays[chosen[0]].max(initial=-np.inf)
+    warnings, stray = (
+        problem.warnings,
+        search.found.strays[chosen if is_front else chosen[0]].max(initial=-np.inf),
+    )
     if not is_feasible:
         missed = [
             f"{labels[name]} (it has {values[0, names.index(name)]:.4g})"
@@ -69,7 +72,7 @@ def optimize(
                 "The result lies outside the training data, where the model guesses; simulate it."
             )
         elif stray > -HELD_BACK and not model._parts.domain.ties:
-            warnings.append("A better design may lie where there are no runs; add runs near this one.")
+            warnings.append("A better design may lie where there are no runs; add runs near the result.")
     count = len(rows) * is_feasible
     arrays = {
         "parameter_names": np.array(model.card.parameter_names),
