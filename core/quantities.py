@@ -23,6 +23,8 @@ from .registration.placement import Placement
 from .support.arrays import BLOCK_VALUES, Array, blocks, some_of
 
 ROUNDING = 1e-8  # of its value is the least error bar, since kernel weights are large and cancel
+VALUE_BYTES = 24  # for the index and the weights of each value that a quantity takes
+MOST_BYTES, MOST_FIELDS = 2**29, 16  # of those in one request; this many whole fields are always allowed
 CHECKED_ROWS = 32  # between the runs, at which a projection must agree with the whole field,
 AGREEMENT = (1e-9, 0.25)  # to this share of its value, or this share of its error bar
 
@@ -60,7 +62,7 @@ def known_quantities(card: Card) -> dict[str, Quantity]:
 
 
 @contextmanager
-def blamed_on_quantity(name: str) -> Iterator[None]:
+def _blamed_on(name: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
@@ -77,17 +79,21 @@ class Quantities:
         self._scalars: dict[int, int] = {}  # by column: which of the model's
         self._usual: dict[int, Functional | None] = {}  # by column: on the usual shape, if it is there
         for column, (name, quantity) in enumerate(named.items()):
-            with blamed_on_quantity(name):
+            with _blamed_on(name):
                 if quantity.scalar is None:
                     self._usual[column] = self._on_the_usual_shape(quantity)
                 else:
                     self._scalars[column] = scalar_index(card, quantity.scalar)
+            if self.nbytes > max(MOST_BYTES, MOST_FIELDS * VALUE_BYTES * parts.layout.n_cells):
+                raise InputError(
+                    f"These `quantities` are too many for so large a field; ask for {column} at a time."
+                )
         self._limits = np.array([_limits(card, quantity) for quantity in self.definitions]).T
 
     @property
     def nbytes(self) -> int:
         """Roughly, once it has been used."""
-        return sum(24 * (one.size if one else 0) for one in self._usual.values())
+        return sum(VALUE_BYTES * (one.size if one else 0) for one in self._usual.values())
 
     def values(self, rows: Array) -> Array:
         values = np.empty((len(rows), len(self.names)))
@@ -139,6 +145,20 @@ class Quantities:
             slopes[:, column] = slope(partial(self._moved, rows, step)) / step[column]
         return slopes
 
+    def of_run(self, row: Array, field: Array, geometry: Geometry | None) -> Array:
+        """(K,), of a simulated field: on a geometry of its own, or else on the model's. Scalars are NaN."""
+        columns, values = list(self._usual), np.full(len(self.names), np.nan)
+        if geometry:
+            own = (self.definitions[column] for column in columns)
+            functionals = [None if one.probe else functional_if_there(one, geometry) for one in own]
+        else:
+            functionals = self._placed(row, columns) if self._placement.moves else list(self._usual.values())
+        for column, (one, rows) in zip(
+            columns, _shared_out(field.reshape(1, -1), functionals, None), strict=True
+        ):
+            values[column] = one(rows)[0] if one else np.nan
+        return values
+
     def _moved(self, rows: Array, step: Array, distance: float) -> Array:
         return self.values(rows + distance * step)
 
@@ -146,7 +166,9 @@ class Quantities:
         try:
             functional = functional_of(quantity, self._geometry)
         except OffTheShapeError:
-            if self._placement.moves:
+            runs = self._parts.diagnostics.parameters
+            tried = runs[some_of(len(runs), CHECKED_ROWS * self._placement.moves)]
+            if any(functional_if_there(quantity, self._geometry_at(row)) for row in tried):
                 return None
             raise
         if self._parts.layout.masked.size:
@@ -231,9 +253,12 @@ class Quantities:
             found = [compute(part, usual, cells) for part in blocks(len(rows), width)]
         return np.concatenate([np.column_stack(block) for block in found])
 
-    def _placed(self, row: Array, columns: list[int]) -> list[Functional | None]:
+    def _geometry_at(self, row: Array) -> Geometry:
         nodes, times, slack = self._placement.at(self._parts.domain.box.to_unit(row[None]))
-        geometry = self._geometry._replace(coordinates=nodes, times=times, slack=slack)
+        return self._geometry._replace(coordinates=nodes, times=times, slack=slack)
+
+    def _placed(self, row: Array, columns: list[int]) -> list[Functional | None]:
+        geometry = self._geometry_at(row)
         return [functional_if_there(self.definitions[column], geometry) for column in columns]
 
     @cached_property
@@ -243,7 +268,8 @@ class Quantities:
         linear = {
             at: one for at, one in self._usual.items() if one and one.is_linear and one.size > FEW_COLUMNS
         }
-        if not linear or layout.is_complex or self._placement.varying:
+        is_large = VALUE_BYTES * len(linear) * layout.n_cells > MOST_BYTES and len(linear) > MOST_FIELDS
+        if not linear or is_large or layout.is_complex or self._placement.varying:
             return [], None, np.zeros(0)
         pipelines = [self._projected(one) for one in linear.values()]
         if (pipeline := parts.pipeline.projected([weights for weights, _ in pipelines])) is None:
@@ -271,7 +297,7 @@ class Quantities:
 
 
 def functional_if_there(quantity: Quantity, geometry: Geometry) -> Functional | None:
-    with suppress(OffTheShapeError):
+    with suppress(InputError):
         return functional_of(quantity, geometry)
     return None
 

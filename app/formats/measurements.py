@@ -48,6 +48,7 @@ def _of_table(table: Table) -> Any:
         if table.header
         else [at for at in range(len(table.names)) if at not in table.words]
     )
+    columns = [column for column in columns if not (table.header and table.is_empty(column))]
     values, labels = np.array(table.numbers(columns)), [table.variable(column).label for column in columns]
     if not all(labels):
         return values

@@ -9,6 +9,7 @@ from scipy import special
 import ghmaps
 from ghmaps import Axis, Description, InputError
 from tests.support import sheet
+from tests.support.runs import base_fields, base_set
 
 TIMES = np.linspace(0, 3, 12)
 BOUNDS = [(1, 2), (0.3, 1.5)]
@@ -66,6 +67,15 @@ def test_90_percent_intervals_hold_the_truth(n_runs, noise):
     assert 0.78 <= np.mean(hits) <= (0.98 if n_runs > 7 else 1)
 
 
+@pytest.mark.slow
+def test_many_exact_probes_do_not_average_away_the_models_error():
+    model, hits = ghmaps.train(*base_set(12), "linear", sheet.QUICK), []
+    for truth in np.random.default_rng(1).uniform([1.2, 0.4], [1.8, 0.6], (8, 2)):
+        low, high = calibrate(model, base_fields([truth])[0, ::2], slice="::2", noise=0, ess=100)["interval"]
+        hits.append((low <= truth) & (truth <= high))
+    assert np.mean(hits) >= 0.75
+
+
 def test_two_modes_and_a_parameter_without_effect_are_reported():
     model = sheet.trained(lambda a, b: decay(1 + (a - 0.5) ** 2, 0.5) + 1e-6 * b, [(0, 1), (0, 1)])
     found = calibrate(model, noisy(decay(1.09, 0.5), 0.002), noise=0.002)
@@ -117,12 +127,14 @@ def test_a_table_of_places_and_times_with_a_repeat():
     def history(size, rate):
         return decay(size, rate)[:, None] * (1 + sheet.POINTS[:, 0])
 
-    description = Description(axes=[Axis("time", "s", TIMES, 0)], mesh=sheet.DESCRIPTION.mesh)
+    description = Description(
+        axes=[Axis("t", "s", TIMES, 0)], components=[ghmaps.Variable("T")], mesh=sheet.DESCRIPTION.mesh
+    )
     x, time = np.array([0.5, 0.5, 1.5, 1.5, 1.5]), TIMES[[0, 4, 4, 8, 8]]
     table = {
         "x": x,
         "y": np.full(5, 0.5),
-        "t": time,
+        "time": time,
         "T": 1.3 * np.exp(-0.6 * time) * (1 + x),
         "std": [1e-3] * 5,
     }

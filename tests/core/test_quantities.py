@@ -177,6 +177,8 @@ def test_an_integral_follows_a_span_that_moves():
     found, bars = (one([[1.5, 1.5], [2.7, 1.5]], named) for one in (model.quantities, model.quantity_std))
     times = np.linspace(0, 4, 4000)
     assert found[0, 0] == pytest.approx(trapezoid(shapes.pulse(times, 1.5, 1.5), times), rel=0.01)
+    with pytest.raises(InputError, match="no value at 60"):
+        model.quantities([1.5, 1.5], {"never": {"reduce": "at", "time": 60}})
     assert np.isnan([found[0, 1], bars[0, 1]]).all()
     assert found[1, 1] == pytest.approx(shapes.pulse(6, 2.7, 1.5), rel=0.01)
 

@@ -22,7 +22,8 @@ NOISE_NAMES = ("noise", "std", "sigma", "uncertainty", "error")  # alone, or aft
 class _Table:
     """It keeps the columns that have not been taken."""
 
-    def __init__(self, columns: Mapping[str, Array]) -> None:
+    def __init__(self, columns: Mapping[str, Array], components: Sequence[Variable]) -> None:
+        self._components = {one.name for one in components}
         self.left = {Variable.parse(name): np.ravel(values) for name, values in columns.items()}
         if len(lengths := set(map(len, self.left.values()))) != 1:
             raise InputError("The columns of `measured` differ in length; leave null in the gaps.")
@@ -30,8 +31,10 @@ class _Table:
 
     def take(self, names: Sequence[str], unit: str = "") -> Array | None:
         for name in names:
-            if (at := Components(list(self.left)).find(name)) is not None:
-                if (own := list(self.left)[at]).unit and unit and own.unit != unit:
+            # The temperature T is not the time t.
+            free = [one for one in self.left if one.name == name or one.name not in self._components]
+            if (at := Components(free).find(name)) is not None:
+                if (own := free[at]).unit and unit and own.unit != unit:
                     raise InputError(
                         f"`measured` has {own.label}, where the model has {unit}; give the same unit."
                     )
@@ -82,7 +85,8 @@ def with_arrays(model: Surrogate, request: CalibrationRequest) -> CalibrationReq
     """The same request, with any table as the arrays and the places that it stands for."""
     if not isinstance(request.measured, Mapping):
         return request
-    table, sampler, components = _Table(request.measured), model._sampler, components_of(model.card)
+    sampler, components = model._sampler, components_of(model.card)
+    table = _Table(request.measured, components.variables)
     named = resolved(model.card, request.quantities) if request.quantities else known_quantities(model.card)
     mesh = None if sampler.is_grid else model.description.mesh
     axes = [

@@ -1,6 +1,8 @@
 """How likely the measurements are: normal errors of the instrument, and correlated ones of the model.
 
 The covariance is noise² + D ((1 − λ) C + λ I) D, with the model's error bars D and their correlation C.
+Held-out runs are too few to show all of C, and a fit would lean on the patterns that they happen to lack. So
+the part of the errors that looks like a change of the parameters is counted once more.
 An unknown noise is summed out over a grid, with a prior that is flat in its logarithm.
 """
 
@@ -10,10 +12,10 @@ from scipy import special
 from ...support.arrays import TINY, Array, blocks, some_of
 from .measurements import Measurements
 
-UNCORRELATED = 0.2  # λ. The held-out runs are too few to rule out any pattern of errors
+UNCORRELATED = 0.5  # λ; less gives narrower intervals, which hold the truth too seldom
 NOISE_LEVELS = np.geomspace(1e-6, 30, 200)  # against how much the parameters move the measured values
 ROUNDING = 1e-8  # of each value, below which the model's own arithmetic is noise
-SETTLING_ROWS = 32  # at which the model's error bars are taken,
+SETTLING_ROWS = 48  # at which the model's error bars are taken,
 USUAL_BAR = 0.75  # at this quantile, since a few of the rows may lie far outside
 FEWEST_OF_A_KIND = 6  # values from which a component gets a noise of its own
 
@@ -21,7 +23,8 @@ FEWEST_OF_A_KIND = 6  # values from which a component gets a noise of its own
 class Likelihood:
     """The model's error is that near the rows at which it was last settled, and the same for all rows."""
 
-    def __init__(self, measurements: Measurements, prior_rows: Array) -> None:
+    def __init__(self, measurements: Measurements, prior_rows: Array, n_free: int) -> None:
+        self._n_free = n_free
         self._measurements, self._misses = measurements, measurements.misses()
         self.kinds = np.unique(measurements.kinds(), return_inverse=True)[1]
         predicted = measurements.predict(prior_rows[: 2 * SETTLING_ROWS])
@@ -38,9 +41,10 @@ class Likelihood:
     def settle(self, rows: Array) -> None:
         rows = rows[some_of(len(rows), SETTLING_ROWS)]
         self.bars = np.quantile(np.nan_to_num(self._measurements.bars(rows)), USUAL_BAR, axis=0)
+        residuals = np.nan_to_num(self._measurements.predict(rows) - self._measurements.values)
+        self._changes = residuals - residuals.mean(axis=0)
         self._factorise()
         if len(self._levels) > 1:
-            residuals = np.nan_to_num(self._measurements.predict(rows) - self._measurements.values)
             if self.kinds.any() and np.bincount(self.kinds).min() >= FEWEST_OF_A_KIND:
                 shares = np.sqrt(self._by_kind(np.median(residuals**2, axis=0))) / self.spread
                 shares = np.maximum(shares, NOISE_LEVELS[0])
@@ -73,7 +77,18 @@ class Likelihood:
         share = UNCORRELATED if len(self._misses) else 1.0
         own = share * self.bars**2 + self._floor**2
         self._scales = np.sqrt(self.noise**2 + own)
-        shapes = np.sqrt(1 - share) * self._misses * (self.bars / self._scales)
+        bars, ways = (
+            self.bars / self._scales,
+            np.linalg.svd(self._changes / self._scales, full_matrices=False)[2],
+        )
+        ways, misses = ways[: self._n_free], self._misses * bars
+        # Where it is not known how the errors correlate, all may look like such a change.
+        along = (
+            np.linalg.qr(misses @ ways.T, "r")
+            if len(misses)
+            else np.eye(len(ways)) * np.sqrt(bars @ bars / len(ways))
+        )
+        shapes = np.vstack([np.sqrt(1 - share) * misses, np.sqrt(1 - len(ways) / len(bars)) * along @ ways])
         _, sizes, self._patterns = np.linalg.svd(shapes, full_matrices=False)
         self._squares = sizes**2
         self._white = self._levels**2 * np.mean((self._unit / self._scales) ** 2) + np.mean(

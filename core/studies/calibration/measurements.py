@@ -71,12 +71,10 @@ class Measurements:
         return np.asarray(bars / np.sqrt(1 + self._is_complex))
 
     def misses(self) -> Array:
-        """Rows whose products, summed, are the correlation between the model's errors; no rows for none."""
+        """Rows whose products, summed, are the correlation between the model's errors. There may be none."""
         parts, count = self._model._parts, len(self.values)
-        if self._quantities:
+        if self._quantities or parts.misses is None:
             return np.zeros((0, count))
-        if parts.misses is None:
-            return np.full((1, count), 1.0)
         runs, found = some_of(len(parts.misses.peaks), max(2, MISSED_VALUES // prod(self.shape))), []
         for part in blocks(len(runs), parts.layout.n_cells):
             rows = parts.misses.parameters[runs[part]]

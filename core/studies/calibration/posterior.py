@@ -24,7 +24,7 @@ class Posterior:
         ]
         self.dimension = len(self.is_open)
         self._low, self._high = np.where(self.is_open, -FARTHEST, 0), np.where(self.is_open, FARTHEST, 1)
-        self.likelihood = Likelihood(measurements, self.rows(self.prior_sample(256)))
+        self.likelihood = Likelihood(measurements, self.rows(self.prior_sample(256)), self.dimension)
 
     def prior_sample(self, count: int) -> Array:
         uniform = sobol_points(count, self.dimension, self._seed)

@@ -14,7 +14,7 @@ from ...errors import InputError
 from ...fields.description import Description
 from ...fields.quantity import Quantity
 from ...fields.variables import Variable
-from ...quantities import Wanted, functional_if_there, known_quantities, resolved, scalar_index
+from ...quantities import Quantities, Wanted, known_quantities, resolved, scalar_index
 from ...registration.judging import pooling, relative_by_pool
 from ...runs.checks import Fields
 from ...support import parallel
@@ -99,7 +99,9 @@ def _tested(
 ) -> dict[str, Array]:
     card, rows, found = model.card, runs.rows, list[_Compared]()
     quantities = model._bound(named) if named else None
-    for one in parallel.streamed(lambda at: _compared(model, rows[at], runs[at], named), range(len(runs))):
+    for one in parallel.streamed(
+        lambda at: _compared(model, rows[at], runs[at], quantities), range(len(runs))
+    ):
         found.append(one)
         report("predicting the runs", len(found) / len(runs))
     sizes, covered, actual = (np.array(part) for part in zip(*found, strict=True))
@@ -130,7 +132,7 @@ def _tested(
     return arrays | verdict_on(card, arrays)
 
 
-def _compared(model: Surrogate, row: Array, run: TestRun, named: Mapping[str, Quantity]) -> _Compared:
+def _compared(model: Surrogate, row: Array, run: TestRun, quantities: Quantities | None) -> _Compared:
     truth, where = run.values, vars(run.places) if run.places else {}
     found, bars = (compute(row[None], **where)[0] for compute in (model.predict, model.std))
     if model._placement.level and not run.places:  # The values count even where the mask is misplaced.
@@ -146,15 +148,9 @@ def _compared(model: Surrogate, row: Array, run: TestRun, named: Mapping[str, Qu
     # Values that are the same in every run would be covered by any bar.
     counts = is_known if run.places else is_known & _varies(model)
     covered = (misses <= Z * bars + ROUNDING * known.max())[counts if counts.any() else is_known].mean()
-    values = np.full(len(named), np.nan)
-    for column, one in enumerate(named.values()):
-        if (
-            one.scalar is None
-            and not (one.probe and run.places)
-            and (functional := functional_if_there(one, run.geometry))
-        ):
-            flat = truth.reshape(1, -1)
-            values[column] = functional(flat if functional.cells is None else flat[:, functional.cells])[0]
+    values = (
+        quantities.of_run(row, truth, run.geometry if run.places else None) if quantities else np.zeros(0)
+    )
     return _Compared(sizes, float(covered), values)
 
 

@@ -18,12 +18,8 @@ STEP = 1e-5  # of central differences; a smaller one would show the model's roun
 ROOM = 1e-7  # of a quantity's spread is left before a constraint, so that rounding cannot break it
 ITERATIONS = 60
 PRECISION = 1e-10  # of a goal's spread
-RETREATS = np.r_[
-    0, np.geomspace(1e-6, 0.5, 20)
-]  # shares of the way back to the start, for a result just past a constraint
-OTHER_GOALS = (
-    1e-4  # count this much, so that no design on a front is better in one goal and equal in the rest
-)
+RETREATS = np.r_[0, np.geomspace(1e-6, 0.5, 20)]  # toward the start, for an end just past a constraint
+OTHER_GOALS = 1e-4  # count this much, so that none is left worse than it need be
 WILD = 1e6  # spreads, in place of NaN
 
 

@@ -1,0 +1,1 @@
+"""A regular package, since the benchmarks' `smithers` installs one of this name that would hide ours."""
