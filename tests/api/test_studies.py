@@ -126,6 +126,7 @@ def test_calibrate_from_a_file_and_from_a_large_body(server, sheet_model, tmp_pa
     np.testing.assert_allclose(found["best"], [1.7, 0.9], atol=1e-3)
 
 
+@pytest.mark.slow
 def test_optimize_and_an_infeasible_problem(server, sheet_model):
     request = {"quantities": {"hot": {"reduce": "mean", "component": "T"}}, "minimize": "hot"}
     found = server.client.optimize(sheet_model, **request)
@@ -137,6 +138,7 @@ def test_optimize_and_an_infeasible_problem(server, sheet_model):
         assert server.http.get(f"/v1/jobs/{job['id']}/result?format={format}").status_code == 200
 
 
+@pytest.mark.slow
 def test_a_calibration_reports_progress_and_can_be_cancelled(server, sheet_model):
     body = {"measured": [3.4], "probes": [3], "noise": 0.1, "ess": 10**5, "max_evaluations": 10**7}
     job = server.http.post(f"/v1/models/{sheet_model}/calibrate", json=body).json()
@@ -176,6 +178,7 @@ def test_bad_requests_are_refused_before_a_job_is_queued(server, sheet_model, sm
     assert server.http.get("/v1/jobs").json()["jobs"][0]["id"] == before
 
 
+@pytest.mark.slow
 def test_the_report_lists_the_versions(server, sheet_model, wave):
     assert f"{sheet_model}@1, current" in server.client.report(sheet_model)
     assert server.http.get(f"/v1/models/{wave}/report").headers["content-type"].startswith("text/html")

@@ -9,6 +9,7 @@ import ghmaps as library
 from tests.support.runs import base_fields, base_set
 
 
+@pytest.mark.slow
 def test_a_models_life(ghmaps, server, model):
     dataset = server.client.card(model)["dataset"]
     assert dataset in ghmaps("datasets").stdout

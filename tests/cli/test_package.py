@@ -122,6 +122,7 @@ def test_upload_names_what_is_missing(server, study):
             server.client.upload(*mixed)
 
 
+@pytest.mark.slow
 def test_commands_that_call_a_server_need_nothing_that_windows_lacks(server, study, tmp_path):
     def command(*arguments, status=0):
         code = f"{WINDOWS}\nfrom app.cli import main\nmain()"

@@ -94,6 +94,7 @@ def test_a_product_of_two_parameters_is_one_ridge():
     assert "only a combination of p0 with p1" in " ".join(found["warnings"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0.005, None])
 def test_a_misfit_that_no_parameters_explain_is_reported(noise):
     times = np.linspace(0, 3, 40)
@@ -123,6 +124,7 @@ def test_points_a_table_and_quantities_all_find_the_truth():
         np.testing.assert_allclose(found["best"], truth, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_table_of_places_and_times_with_a_repeat():
     def history(size, rate):
         return decay(size, rate)[:, None] * (1 + sheet.POINTS[:, 0])

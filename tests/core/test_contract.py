@@ -79,12 +79,14 @@ def test_its_state_is_plain_and_predicts_the_same(method):
     )
 
 
+@pytest.mark.slow
 def test_the_same_runs_give_the_same_model(method):
     np.testing.assert_array_equal(
         train(*base_set(), method).predict(QUERIES), base_model(method).predict(QUERIES)
     )
 
 
+@pytest.mark.slow
 def test_the_error_falls_as_runs_are_added(method):
     few, more = (train(*base_set(count), method) for count in (10, 20))
     assert error(few) > error(base_model(method))

@@ -199,6 +199,7 @@ def test_a_candidate_that_is_wild_between_the_runs_is_dropped(monkeypatch):
     assert errors(model.predict(QUERIES), rod(QUERIES)).mean() < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(16))
 def test_any_design_and_field_trains_and_stays_tame(seed):
     random = np.random.default_rng(seed)

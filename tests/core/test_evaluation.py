@@ -57,6 +57,7 @@ def test_columns_are_matched_by_name_and_another_mesh_is_interpolated():
     np.testing.assert_allclose(found["quantity_actual"][:, 0], ROWS[:, 0] * points[:, 0].max())
 
 
+@pytest.mark.slow
 def test_runs_with_their_own_times():
     random, rows = np.random.default_rng(0), shapes.rows_in(shapes.PULSE_BOUNDS, 34)
     runs = [shapes.pulse_run(row, random) for row in rows]

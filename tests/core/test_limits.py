@@ -50,6 +50,7 @@ def test_probabilities_down_to_one_in_a_million(exact):
     assert (found["limit_model_error"] < 0.02 * exact).all()
 
 
+@pytest.mark.slow
 def test_a_corner_of_a_uniform_box_and_a_limit_that_is_never_passed():
     limits = {"corner": {"above": 49}, "never": {"above": 51}, "always": {"above": -99, "below": 99}}
     found = study(wide(), quantities=dict.fromkeys(limits, SUM), limits=limits, sobol=False, n_samples=1024)

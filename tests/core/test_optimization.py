@@ -88,6 +88,7 @@ def test_it_stays_out_of_a_hole_unless_allowed():
     assert bold["outside"][0]
 
 
+@pytest.mark.slow
 def test_it_stays_on_a_tie_and_picks_a_word():
     shares = np.random.default_rng(0).dirichlet(np.ones(3), 60)
     rows = [[*own, ["steel", "brass"][at % 2]] for at, own in enumerate(shares)]

@@ -105,6 +105,7 @@ def block(counts, row):
     return Run(np.cos(points @ [1, 0.5, 1]) + 2, Mesh(points, **cells.grid_cells(counts)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("counts", "way", "tolerance"),
     [

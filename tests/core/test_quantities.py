@@ -170,6 +170,7 @@ def test_the_bar_of_a_mean_follows_how_the_cells_err_together(noise):
     assert far > abs(model.predict([[4, 0.5]]).mean() - base_fields([[4, 0.5]]).mean()) / 2
 
 
+@pytest.mark.slow
 def test_an_integral_follows_a_span_that_moves():
     random, rows = np.random.default_rng(0), shapes.rows_in(shapes.PULSE_BOUNDS, 24)
     model = ghmaps.train(rows, [shapes.pulse_run(row, random) for row in rows], "linear", sheet.QUICK)
@@ -225,6 +226,7 @@ def test_scalars_are_fitted_on_their_own_scale():
     assert errors[0] / 10 < model.card.validation.scalars[0].mean_error < 10 * errors[0]
 
 
+@pytest.mark.slow
 def test_a_scalar_may_have_gaps_and_faults_and_one_without_values_is_named():
     rows, fields = sheet.runs(40)
     drag = sheet.scalars(rows)["drag (N)"] * np.where(np.arange(40) == 7, 1000, 1)

@@ -117,6 +117,7 @@ def damaged(content, random):
     return bytes(data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FORMATS)
 def test_damaged_bytes_never_give_a_server_error(server, name):
     random, sound = np.random.default_rng(1), FORMATS[name](PARAMETERS[:3], CURVES[:3])

@@ -127,6 +127,7 @@ def test_a_result_expires_and_its_job_stays(open_store, run):
     assert store.jobs.get(job.id).state == "succeeded"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("setting", "value"), [("job_seconds", 0.2), ("job_memory_bytes", "1MB")])
 def test_a_job_past_a_limit_fails_alone_with_the_reason(store, open_store, run, setting, value):
     with held_dataset(store) as dataset:
