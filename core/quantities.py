@@ -88,7 +88,8 @@ class Quantities:
                 raise InputError(
                     f"These `quantities` are too many for so large a field; ask for {column} at a time."
                 )
-        self._limits = np.array([_limits(card, quantity) for quantity in self.definitions]).T
+        limits = np.array([_limits(card, quantity) for quantity in self.definitions]).T
+        self._limits = tuple(limits) if np.isfinite(limits).any() else None
 
     @property
     def nbytes(self) -> int:
@@ -96,17 +97,23 @@ class Quantities:
         return sum(VALUE_BYTES * (one.size if one else 0) for one in self._usual.values())
 
     def values(self, rows: Array) -> Array:
+        columns, pipeline, offsets = self._projection
         values = np.empty((len(rows), len(self.names)))
+        if pipeline:
+            predict = partial(pipeline.predict, columns=np.arange(len(columns)))
+            projected = in_blocks(predict, self._parts.domain.box.to_unit(rows), 1) + offsets
+            values[:, slice(None) if len(columns) == len(self.names) else columns] = projected
         for column, at in self._scalars.items():
             scalar = self._parts.scalars[at]
             values[:, column] = scalar.parts.fields(rows, None).ravel() - scalar.shift
-        columns, pipeline, offsets = self._projection
-        if pipeline:
-            predict = partial(pipeline.predict, columns=np.arange(len(columns)))
-            values[:, columns] = in_blocks(predict, self._parts.domain.box.to_unit(rows), 1) + offsets
-        if others := [column for column in self._usual if column not in columns]:
+        if len(columns) < len(self._usual):
+            others = [column for column in self._usual if column not in columns]
             values[:, others] = self._from_fields(rows, others)
-        return np.asarray(np.minimum(np.maximum(values, self._limits[0]), self._limits[1]))
+        return (
+            values
+            if self._limits is None
+            else np.minimum(np.maximum(values, self._limits[0]), self._limits[1])
+        )
 
     def std(self, rows: Array) -> Array:
         return np.asarray(np.hypot(self._bars(rows), self._relative_errors * self.values(rows)))

@@ -241,6 +241,8 @@ class Surrogate:
             raise InputError(f"The model is damaged, or from a later version: {error!r}.") from error
 
     def _quantities(self, wanted: Wanted | None) -> Quantities:
+        if isinstance(wanted, dict) and wanted and all(isinstance(one, Quantity) for one in wanted.values()):
+            return self._bound(wanted)  # A solver asks for these in its loop, so they are not read again.
         if not (named := known_quantities(self.card) if wanted is None else resolved(self.card, wanted)):
             raise InputError("The model has no saved quantities or scalars; define some in `quantities`.")
         return self._bound(named)

@@ -110,7 +110,11 @@ def with_arrays(model: Surrogate, request: CalibrationRequest) -> CalibrationReq
             (others[-1], coordinates + others[:-1]) if has_clock else (None, coordinates + others)
         )
         update, (values, noise) = _placed(model, request, coordinates, times, [values, noise])
-        update |= {"components": names} if components.axis is not None and not (request.probes or request.slice) else {}
+        update |= (
+            {"components": names}
+            if components.axis is not None and not (request.probes or request.slice)
+            else {}
+        )
     update |= {} if noise is None else {"noise": np.nan_to_num(noise, nan=-1)}
     if twice := [key for key in update if key != "quantities" and getattr(request, key) is not None]:
         raise InputError(
