@@ -71,7 +71,7 @@ def quantities() -> None:
 def sizes() -> None:
     header("Values", "An integral over a box", "A probe", "Ratio", "The field")
     integral = ghmaps.Quantity(reduce="integral", region={"low": [-0.9, 0.05], "high": [0.7, 1]})
-    for side in (100, 300, 1000):
+    for side in (100, 300, 600):
         ours, probe, field = costs(cylinder_model(100, side), integral)
         row(
             f"{side * side:,}",
@@ -111,43 +111,23 @@ def limits(seeds: int = 20) -> None:
             )
 
 
-def measured(truth: np.ndarray, noise: float, seed: int, probes: np.ndarray = PROBES) -> np.ndarray:
-    return cylinder(*truth, 300).ravel()[probes] + noise * np.random.default_rng(seed).normal(
-        size=len(probes)
-    )
+def measured(truth: np.ndarray, noise: float, seed: int) -> np.ndarray:
+    errors = noise * np.random.default_rng(seed).normal(size=len(PROBES))
+    return cylinder(*truth, 300).ravel()[PROBES] + errors
 
 
 def intervals(trials: int = 60) -> None:
-    header("Runs", "Probes", "Noise", "Given", "90% intervals that hold the truth", "Called a misfit")
-    many = np.random.default_rng(1).choice(300 * 300, 500, replace=False)
-    for runs, probes, noise, is_given in [
-        (100, PROBES, NOISE, True),
-        (100, PROBES, NOISE, False),
-        (12, PROBES, 1e-3, True),
-        (12, many, 1e-3, True),
-    ]:
+    header("Runs", "Noise", "Given", "90% intervals that hold the truth", "Called a misfit")
+    for runs, noise, is_given in [(100, NOISE, True), (100, NOISE, False), (12, 1e-3, True)]:
         model, hits, misfits = cylinder_model(runs), [], []
-        for seed, truth in enumerate(
-            np.random.default_rng(2).uniform(*np.transpose(model.card.bounds), (trials, 2))
-        ):
-            request = ghmaps.CalibrationRequest(
-                measured=measured(truth, noise, seed, probes),
-                probes=probes.tolist(),
-                noise=noise if is_given else None,
-                ess=200,
-                seed=seed,
-            )
+        keys = {"probes": PROBES.tolist(), "noise": noise if is_given else None, "ess": 200}
+        truths = np.random.default_rng(2).uniform(*np.transpose(model.card.bounds), (trials, 2))
+        for seed, truth in enumerate(truths):
+            request = ghmaps.CalibrationRequest(measured=measured(truth, noise, seed), seed=seed, **keys)
             found = ghmaps.calibrate(model, request)
             hits.append((found["interval"][0] <= truth) & (truth <= found["interval"][1]))
             misfits.append(not found["explained"])
-        row(
-            runs,
-            len(probes),
-            noise,
-            "yes" if is_given else "no",
-            f"{np.mean(hits):.0%}",
-            f"{np.mean(misfits):.0%}",
-        )
+        row(runs, noise, "yes" if is_given else "no", f"{np.mean(hits):.0%}", f"{np.mean(misfits):.0%}")
 
 
 def timed(way) -> tuple[float, dict]:

@@ -206,15 +206,10 @@ class Client:
         """
         output = output or (("fields",) if quantities is None else ("quantities", "quantity_std"))
         body = {"parameters": parameters, "output": output, "probes": probes, "slice": slice}
-        body |= _given(quantities=quantities)
-        return arrays_in(
-            self._post(
-                model,
-                "predict",
-                body | _given(points=points, times=times, beyond=beyond, components=components),
-                format="npz",
-            )
+        body |= _given(
+            points=points, times=times, beyond=beyond, components=components, quantities=quantities
         )
+        return arrays_in(self._post(model, "predict", body, format="npz"))
 
     def save_quantity(self, model: str, name: str, quantity: Any) -> None:
         """Keep a quantity, like `{"reduce": "max"}`, for all versions of a model. None deletes it."""

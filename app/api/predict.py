@@ -181,21 +181,16 @@ async def predict(request: Request) -> Response:
         body,
         partial(_read_query, PredictRequest, model, request.app.state.store.settings, wanted.format),
     )
-    if (
-        wanted.format == "vtu"
-        and query.asked.selection.cells is not None
-        and not query.asked.selection.components
-    ):
-        raise InvalidInputError(
-            "The vtu format holds whole fields; leave out `probes`, `slice` and `components`."
-        )
+    selection = query.asked.selection
+    if wanted.format == "vtu" and selection.cells is not None and not selection.components:
+        raise InvalidInputError("The vtu format holds whole fields; leave out `probes` and `slice`.")
     if query.explained and wanted.format != "json":
         raise InvalidInputError(
             f"The {wanted.format} format holds no text; ask for JSON, or leave out `explain`."
         )
 
     def reply(arrays: Mapping[str, Any]) -> Response:
-        details = model_details(model, wanted, query.asked.selection)
+        details = model_details(model, wanted, selection)
         if query.asked.quantities and wanted.format == "json":
             details["about"] = model.about | {"quantity_names": list(query.asked.quantities)}
         if query.explained:
