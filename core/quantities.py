@@ -214,15 +214,15 @@ class Quantities:
                 for each in (truth, truth + missed, misses.bars_without(part, bars, missed))
             )
             return [
-                one(own) - one(true) + 1j * one.bound(own, bar) if one else own
+                np.column_stack([one(own) - one(true), one.bound(own, bar)] if one else [own, own])
                 for (one, true), (_, own), (_, bar) in zip(*shared, strict=True)
             ]
 
-        pairs = self._by_block(misses.parameters, columns, of_block).T
+        pairs = self._by_block(misses.parameters, columns, of_block).T.reshape(len(columns), 2, -1)
         # One value keeps the error bar that the field has there.
         return np.array(
             [
-                1.0 if self.definitions[column].reduce == "at" else misses.factor(own.real, own.imag)
+                1.0 if self.definitions[column].reduce == "at" else misses.factor(*own)
                 for column, own in zip(columns, pairs, strict=True)
             ]
         )

@@ -89,7 +89,6 @@ def _concerns(figures: ScalarError) -> list[str]:
     if figures.suspect_runs:
         found.append(
             f"The scalar {figures.name} is fitted without run {listed(figures.suspect_runs)}, where it does "
-            "not "
-            "fit the others; if it is sound, set keep_suspect_runs."
+            "not fit the others; if it is sound, set keep_suspect_runs."
         )
     return found

@@ -284,9 +284,6 @@ class Surrogate:
         )
         return values if axis is None else np.take(values, members, axis + 1)
 
-    def _shape_at(self, places: Places, names: Sequence[str] | None) -> tuple[int, ...]:
-        return self._of_components(np.zeros((0, *self._sampler.shape_at(places))), places, names).shape[1:]
-
     def _within_bounds(self, fields: Array, places: Places, names: Sequence[str] | None) -> Array:
         """Between the centres of cells, values follow a slope, which may pass a bound."""
         if not self.card.constraints:

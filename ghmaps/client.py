@@ -239,18 +239,13 @@ class Client:
         self, model: str, measured: Any, *, progress: Progress | None = None, **request: Any
     ) -> Arrays:
         """The parameters that explain an array, columns by name, or a file. Keywords are further keys."""
-        if not isinstance(measured, str | os.PathLike):
-            if hasattr(measured, "keys"):
-                measured = {name: measured[name] for name in measured}
-            elif np.iscomplexobj(measured):
-                measured = np.stack([np.real(measured), np.imag(measured)], axis=-1)
-            return self._result(self._post(model, "calibrate", {"measured": measured, **request}), progress)
-        with Path(measured).open("rb") as content:
-            form = {
-                "files": {"file": (Path(measured).name, content)},
-                "data": {"request": json.dumps(request, default=_plain)},
-            }
-            return self._result(self.request("POST", model_path(model, "calibrate"), **form), progress)
+        if isinstance(measured, str | os.PathLike):
+            return self._result(self._post(model, "calibrate", request, Path(measured)), progress)
+        if hasattr(measured, "keys"):
+            measured = {name: measured[name] for name in measured}
+        elif np.iscomplexobj(measured):
+            measured = np.stack([np.real(measured), np.imag(measured)], axis=-1)
+        return self._result(self._post(model, "calibrate", {"measured": measured, **request}), progress)
 
     def optimize(self, model: str, *, progress: Progress | None = None, **request: Any) -> Arrays:
         """The best designs, or a Pareto front. Keywords, like `minimize`, are the keys of the request."""
@@ -313,11 +308,16 @@ class Client:
                 f"No answer from {where} ({error}); check the URL, and that `ghmaps serve` runs there."
             ) from error
 
-    def _post(self, model: str, action: str, body: Mapping[str, Any], **query: str) -> httpx.Response:
+    def _post(
+        self, model: str, action: str, body: Mapping[str, Any], file: Path | None = None, **query: str
+    ) -> httpx.Response:
         # NaN is sent on purpose: the server's refusal names the row and the column.
-        content = json.dumps(body, default=_plain)
-        headers = {"Content-Type": "application/json"}
-        return self.request("POST", model_path(model, action), content=content, params=query, headers=headers)
+        content, path = json.dumps(body, default=_plain), model_path(model, action)
+        if file is None:
+            headers = {"Content-Type": "application/json"}
+            return self.request("POST", path, content=content, params=query, headers=headers)
+        with file.open("rb") as opened:
+            return self.request("POST", path, files={"file": (file.name, opened)}, data={"request": content})
 
     def _result(self, accepted: httpx.Response, progress: Progress | None) -> Arrays:
         job = self.wait(accepted.json()["id"], progress=progress)

@@ -125,14 +125,7 @@ class _RowsRequest(Part):
     )
 
     def of(self, model: ServedModel) -> Selection:
-        points = self.points
-        if (
-            isinstance(points, list)
-            and 1 < len(points) == _dimension(model)
-            and not isinstance(points[0], list)
-        ):
-            points = [points]  # MATLAB's jsonencode writes a list of one as its only item.
-        if (places := read_places(points, self.times, self.beyond)) is None:
+        if (places := read_places(model.sampler, self.points, self.times, self.beyond)) is None:
             return super().of(model)
         if self.probes is not None or self.slice is not None:
             raise InvalidInputError("`points` and `times` cannot go with `probes` or `slice`; send one kind.")

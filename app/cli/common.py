@@ -23,6 +23,7 @@ from ghmaps.client import DEFAULT_URL as DEFAULT_URL
 Url = Annotated[str, typer.Option(envvar="GHMAPS_URL", help="The server's address.")]
 Key = Annotated[str | None, typer.Option(envvar="GHMAPS_API_KEY", help="A key, if the server asks for one.")]
 Model = Annotated[str, typer.Argument(help="A name, or name@3 for one version.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print all of it as JSON, for scripts.")]
 TableOut = Annotated[
     Path | None, typer.Option("--out", "-o", dir_okay=False, help="Write the CSV here, not to the screen.")
 ]
@@ -136,6 +137,11 @@ def described_parameters(record: client.Record) -> list[client.Record]:
     """A server of an earlier release sends no description."""
     described = record.get("description", {}).get("parameters")
     return described or [{"name": name, "unit": ""} for name in record["parameter_names"]]
+
+
+def reference_of(card: client.Record) -> str:
+    """The very version, whatever is trained meanwhile."""
+    return f"{card['name']}@{card['version']}"
 
 
 def shape_text(shape: Sequence[int]) -> str:

@@ -9,6 +9,7 @@ import typer
 
 from app.cli.common import (
     DEFAULT_URL,
+    AsJson,
     Key,
     Url,
     connect,
@@ -22,8 +23,6 @@ from app.cli.common import (
     shape_text,
 )
 from ghmaps.client import Record, model_path
-
-AsJson = Annotated[bool, typer.Option("--json", help="Print the server's JSON, for scripts.")]
 
 
 class Kind(StrEnum):

@@ -9,7 +9,7 @@ from urllib.parse import quote
 import numpy as np
 import typer
 
-from app.cli.common import DEFAULT_URL, Key, Url, connect, messages
+from app.cli.common import DEFAULT_URL, Key, Url, connect, messages, reference_of
 from app.cli.notation import Components, Quantities, quantities_from
 from app.cli.queries import read_rows
 from ghmaps.client import Arrays, Client, Record, arrays_in, model_path
@@ -62,7 +62,7 @@ def _field(
     from core import Card, pictures
     from core.card import components_of
 
-    card, row, model = Card.model_validate(record), _row(record, text), _reference(record)
+    card, row, model = Card.model_validate(record), _row(record, text), reference_of(record)
     moving = [name for name in card.varying if name == "coordinates" or (name == "times" and time is None)]
     arrays = client.outputs(model, [row], "fields", "std", *moving, times=None if time is None else [time])
     if np.isnan(arrays["fields"]).all():
@@ -87,7 +87,7 @@ def _sweep(client: Client, record: Record, text: str | None, parameter: str, qua
     from core.card import design_bounds, parameter_labels, quantity_label
     from core.quantities import known_quantities
 
-    card, row, model = Card.model_validate(record), _row(record, text), _reference(record)
+    card, row, model = Card.model_validate(record), _row(record, text), reference_of(record)
     column = _column(record, parameter)
     words, name = card.description.parameters[column].words, card.parameter_names[column]
     places = words or np.linspace(*design_bounds(card)[column], _SWEEP_ROWS).tolist()
@@ -165,10 +165,6 @@ def _description(
             along=tuple(about.mesh.along),
         )
     return placed_at(Description(axes=axes, mesh=mesh), **moved)
-
-
-def _reference(record: Record) -> str:
-    return f"{record['name']}@{record['version']}"
 
 
 def _column(record: Record, name: str) -> int:

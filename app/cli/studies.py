@@ -5,12 +5,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
-import httpx
 import typer
 
 from app.cli import summaries
 from app.cli.common import (
     DEFAULT_URL,
+    AsJson,
     Key,
     Model,
     Url,
@@ -19,6 +19,7 @@ from app.cli.common import (
     described_parameters,
     messages,
     print_table,
+    reference_of,
     write_rows,
 )
 from app.cli.download import Format, Out, download, finished, format_for, save
@@ -38,7 +39,6 @@ from app.cli.notation import (
 )
 from ghmaps.client import Arrays, Client, Record, arrays_in, model_path
 
-AsJson = Annotated[bool, typer.Option("--json", help="Print the whole result as JSON.")]
 Fixed = Annotated[
     list[str] | None, typer.Option("--fix", help="A parameter's value, like load=2. Repeatable.")
 ]
@@ -233,12 +233,8 @@ def report(
     """Write one HTML file for a reviewer: the data, the verdict, the worst runs and the sensitivities."""
     with connect(url, key) as client:
         card = client.card(model)
-        with client.stream("GET", model_path(_reference(card), "report")) as reply:
+        with client.stream("GET", model_path(reference_of(card), "report")) as reply:
             download(reply, file or out or Path(Path(f"{card['name']}-{card['version']}.html").name))
-
-
-def _reference(card: Record) -> str:
-    return f"{card['name']}@{card['version']}"
 
 
 def _fixing(card: Record, texts: list[str] | None) -> Record:
@@ -263,7 +259,7 @@ def _answer(
 ) -> Arrays:
     """Run the job, save or print all of its result if that is wanted, and print the summary otherwise."""
     is_whole, format = as_json or bool(format and not out), format_for(out, format)
-    job = finished(client, _submit(client, model_path(_reference(card), kind), json.dumps(body), file))
+    job = finished(client, client._post(reference_of(card), kind, body, file))
     path = f"/v1/jobs/{job['id']}/result"
     if out or is_whole:
         with client.stream("GET", path, params={"format": format}) as reply:
@@ -281,10 +277,3 @@ def _answer(
             f"Add --json or --out FILE for the rest. `ghmaps plot --job {job['id']} -o FILE.png` draws it."
         )
     return arrays
-
-
-def _submit(client: Client, path: str, body: str, file: Path | None) -> httpx.Response:
-    if file is None:
-        return client.request("POST", path, content=body)
-    with file.open("rb") as content:
-        return client.request("POST", path, files={"file": (file.name, content)}, data={"request": body})

@@ -13,6 +13,7 @@ import core
 from app.jobs.kept import kept
 from app.jobs.messages import Order
 from app.jobs.pool import Pool, Report
+from app.outputs import Asked
 from app.store.descriptions import write_description
 from app.store.files import Arrays, seal
 from app.store.job_inputs import BATCH_ROWS, read_batch
@@ -34,10 +35,13 @@ class _Chunks:
     record: dict[str, Any]
 
     def __call__(self, chunk: slice) -> Arrays:
-        surrogate, asked = self.surrogate(), read_batch(self.inputs, self.record)
+        surrogate, asked = self.surrogate(), self.asked()
         rows = np.array(np.load(self.inputs / BATCH_ROWS, mmap_mode="r")[chunk])
         arrays: Arrays = {name: asked.compute(surrogate, name, rows)[name] for name in asked.outputs}
         return {**arrays, "outside": surrogate.outside(rows)}
+
+    def asked(self) -> Asked:
+        return kept(self.inputs, partial(read_batch, self.inputs, self.record))
 
     def surrogate(self) -> core.Surrogate:
         return kept(self.model, partial(read_model, self.model, self.reference, self.cache_bytes))
@@ -47,7 +51,7 @@ def predict_batch(order: Order, report: Report, pool: Pool) -> dict[str, Any]:
     task = _Chunks(
         order.source, order.model_reference, order.settings.tangent_cache_bytes, order.inputs, order.request
     )
-    model, asked = task.surrogate(), read_batch(order.inputs, order.request)
+    model, asked = task.surrogate(), task.asked()
     n_rows, card = len(np.load(order.inputs / BATCH_ROWS, mmap_mode="r")), model.card
     step = min(
         max(1, _CHUNK_VALUES // sum(asked.row_values(card, name) for name in asked.outputs)), _CHUNK_ROWS

@@ -17,9 +17,9 @@ from core.stopping import checkpoint
 MOST_VALUES = 2**23  # that places may ask of one row, unless the field itself has more
 
 
-def read_places(points: Any, times: Any, beyond: Beyond) -> Places | None:
+def read_places(sampler: Sampler, points: Any, times: Any, beyond: Beyond) -> Places | None:
     """From JSON, of which large lists are read piece by piece."""
-    return Places.of(_numbers(points), _numbers(times), beyond)
+    return Places.of(sampler.listed(_numbers(points)), _numbers(times), beyond)
 
 
 def select_places(
@@ -28,10 +28,7 @@ def select_places(
     shape, most = sampler.shape_at(places), max(MOST_VALUES, math.prod(sampler.shape))
     if max(math.prod(shape), math.prod(sampler.shape_at(replace(places, times=None)))) > most:
         raise InputError(f"These places have more than {most} values for each row; ask for fewer at a time.")
-    if names is not None:
-        count, axis = len(list(map(components.position, names))), sampler.axis_at(places, components.axis)
-        shape = tuple(count if at == axis else length for at, length in enumerate(shape))
-    return Selection(shape, places=places, components=names)
+    return Selection(sampler.shape_with(places, components, names), places=places, components=names)
 
 
 def _numbers(value: Any) -> NDArray[Any] | None:

@@ -14,6 +14,7 @@ from scipy import sparse
 from ..errors import InputError, listed
 from ..support.arrays import TINY, Array, sparse_rows
 from ..support.cache import Cache
+from .components import Components
 from .description import Axis, Description
 from .mesh import Mesh, is_real_and_finite
 from .region import Region, Weights, sites_of
@@ -72,6 +73,16 @@ class Sampler:
             lengths[self.clock(along).along or 0] = len(places.times)
         rest = tuple(length for axis, length in lengths.items() if axis not in along)
         return rest if places.points is None else (len(places.points), *rest)
+
+    def shape_with(
+        self, places: Places, components: Components, names: Sequence[str] | None
+    ) -> tuple[int, ...]:
+        """The same, with only the components of these names."""
+        shape = self.shape_at(places)
+        if names is None:
+            return shape
+        count, axis = len(list(map(components.position, names))), self.axis_at(places, components.axis)
+        return tuple(count if at == axis else length for at, length in enumerate(shape))
 
     def axis_at(self, places: Places, axis: int | None) -> int | None:
         """Where an axis of the field goes; None for one that the points replace."""

@@ -91,6 +91,11 @@ class ErrorBars:
             squares += (self.jump.doubt(points) * self.jump.heights[chosen]) ** 2
 
 
+def caution(count: float) -> float:
+    """How much wider a band must be that is known from only so many runs, as by Student's t."""
+    return float(special.stdtrit(max(count - 1, 2), float(special.ndtr(Z)))) / Z
+
+
 def calibrate(
     metric: Metric,
     size: ErrorSize,
@@ -126,14 +131,13 @@ def calibrate(
             for half, other in (halves, halves[::-1])
         ]
     )
-    caution = float(special.stdtrit(max(independent - 1, 2), float(special.ndtr(Z)))) / Z  # as of Student's t
     bars_model = ErrorBars(
         metric,
         size,
         regions,
         patterns.astype(np.float32),
         counts,
-        caution * factor_of(slice(None)),
+        caution(independent) * factor_of(slice(None)),
         residuals.spread,
     )
     return bars_model, float(coverage)

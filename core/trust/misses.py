@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from ..support.arrays import TINY, Array
 from ..support.state import stored
-from .error_bars import AIM, Z
+from .error_bars import AIM, Z, caution
 
 KEPT_RUNS = (32, 256)  # fewer give a noisy error bar; more add little
 KEPT_VALUES = 2**22  # between those counts, this bounds the model's size
@@ -48,10 +47,9 @@ class Misses:
             self.importance[is_known],
         )
         count = weights.sum() ** 2 / np.square(weights).sum()
-        caution = float(special.stdtrit(max(count - 1, 2), float(special.ndtr(Z)))) / Z  # as of Student's t
         level = min(1, AIM * (1 + 1 / count))
         ratio = float(np.quantile(ratios, level, weights=weights, method="inverted_cdf"))
-        return max(caution * ratio / Z, LEAST_SHARE)
+        return max(caution(count) * ratio / Z, LEAST_SHARE)
 
 
 def kept_runs(importance: Array, width: int) -> Array:

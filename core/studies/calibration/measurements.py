@@ -47,7 +47,7 @@ class Measurements:
         if self._quantities:
             self.shape = (len(self._quantities.names),)
         elif self._places:
-            self.shape = model._shape_at(self._places, self._names)
+            self.shape = model._sampler.shape_with(self._places, components_of(model.card), self._names)
         if prod(self.shape) > MOST_VALUES:
             raise InputError(f"`measured` may have {MOST_VALUES} values; take some `probes`, or a `slice`.")
         self._is_complex = card.dtype == "complex128" and not self._quantities

@@ -7,6 +7,7 @@ from ...errors import listed
 from ...support.arrays import TINY, Array, some_of
 from ...support.progress import Report, silent
 from ...surrogate import Surrogate
+from ..inputs import MUCH_OUTSIDE
 from .findings import UNDETERMINED, left_open, misfit_of, modes_of
 from .measurements import check_calibration
 from .posterior import Posterior
@@ -16,7 +17,6 @@ from .sampling import MIXED, sample
 KEPT_SAMPLES = 4  # for each effective one that is asked for
 LINKED_SAMPLES = 512  # among which modes are sought
 LEVELS = (0.05, 0.95)  # of `interval`
-MUCH_OUTSIDE = 0.1  # a larger share of the samples outside is warned of
 AT_AN_END = 1e-4  # of a prior's range: a best fit this near to its end would go farther,
 NARROW = 0.2  # which matters for a parameter that keeps less than this share of its spread
 SPARE_VALUES = 4  # beyond one for each parameter that is determined, which an estimate of the noise needs

@@ -13,7 +13,7 @@ from ...support.arrays import TINY, Array, some_of
 from ...support.progress import Report, within
 from ...surrogate import Surrogate
 from ...trust.error_bars import Z
-from ..inputs import Inputs
+from ..inputs import MUCH_OUTSIDE, Inputs
 from ..limits import Limit, limit_labels, margin
 from .moments import STILL, histogram
 from .rare import Sample, tail_sample
@@ -23,7 +23,6 @@ ENOUGH_HITS = 64  # with fewer samples past a limit, its probability is found by
 ROUGH = 0.04  # and so it is if they leave a larger relative error
 LEVEL_SAMPLES = (1024, 16384)  # the least and the most for each level of one replicate of that
 BAR_SAMPLES = 256  # at which the error bars are found, since each may cost several fields
-MUCH_OUTSIDE = 0.1  # of the samples, or of a probability: more rests on extrapolation, and is warned of
 UNSURE = 3.0  # a probability is warned of if the model's error could make it this many times larger
 
 
