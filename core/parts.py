@@ -1,23 +1,28 @@
 """All that a model stores, and its values at rows of parameters that have been checked."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
+from .compiled.library import left_to_numpy
+from .compiled.program import Compiled
+from .fields.places import WHOLE_SHARE
 from .harmonics.maps import Map
-from .pipeline.pipeline import Pipeline
-from .pipeline.steps import is_narrow
+from .pipeline.pipeline import Columns, Pipeline
 from .registration.placement import Placement
+from .runs.box import Box
 from .runs.layout import Layout
-from .support.arrays import BLOCK_VALUES, Array, blocks
+from .support.arrays import Array, contiguous
+from .support.cache import Cache
 from .support.state import stored
 from .trust.domain import Domain
 from .trust.error_bars import ErrorBars
 from .trust.misses import Misses
 
-BLOCK_ROWS = (16, 512)  # predicted at a time: fewer waste BLAS, and more make large kernel matrices
+SELECTION_BYTES = 2**28  # of programs for parts of the field, which a solver asks for again and again
+PROGRAM_BYTES = 2**17  # what Python spends on one beside its tables
 
 
 @stored("diagnostics")
@@ -40,6 +45,11 @@ class Scalar:
     shift: float  # that was added, so that no run lies near zero
 
 
+class _Selection(NamedTuple):
+    compiled: Compiled
+    nbytes: int
+
+
 @stored("surrogate")
 @dataclass(frozen=True)
 class Parts:
@@ -55,13 +65,35 @@ class Parts:
     placement: Placement | None = None
     misses: Misses | None = None  # Models of format 1 have none.
     scalars: tuple[Scalar, ...] = ()
+    # Kernel weights cancel, so a sum in another order differs from the eighth digit on.
+    keeps_its_digits: bool = False  # A model of format 1 gives the fields that its release gave.
 
     def fields(self, rows: Array, cells: Array | None) -> Array:
-        columns, width = self.layout.columns(cells), self.layout.n_cells
-        if columns is not None and len(rows) > BLOCK_ROWS[0] and is_narrow(self.pipeline, columns):
-            width = len(columns)
-        predict = partial(self.pipeline.predict, columns=columns)
-        return self.layout.to_fields(in_blocks(predict, self.domain.box.to_unit(rows), width), cells)
+        if self.keeps_its_digits:
+            with left_to_numpy():
+                return self.layout.as_fields(self.compiled(cells)(rows), cells)
+        return self.layout.as_fields(self.compiled(cells)(rows), cells)
+
+    def compiled(self, cells: Array | None) -> Compiled:
+        """From rows of parameters to real values in the user's units, without the mask."""
+        if cells is None:
+            return self._whole
+        return self.selections.get(cells.tobytes(), partial(self._selection, cells))[0].compiled
+
+    @cached_property
+    def selections(self) -> Cache:
+        return Cache(SELECTION_BYTES)
+
+    @cached_property
+    def _whole(self) -> Compiled:
+        return Compiled(partial(_values, self.domain.box, self.pipeline, self.layout, None))
+
+    def _selection(self, cells: Array) -> tuple[_Selection]:
+        columns, count = self.layout.columns(cells.copy()), len(self.domain.box.low)
+        compiled = Compiled(partial(_values, self.domain.box, self.pipeline, self.layout, columns))
+        shared = self._whole.graph(count).tables
+        own = [table for address, table in compiled.graph(count).tables.items() if address not in shared]
+        return (_Selection(compiled, cells.nbytes + PROGRAM_BYTES + sum(table.nbytes for table in own)),)
 
     def bars(self, rows: Array, cells: Array | None, within: bool = True, beyond: bool = True) -> Array:
         """The error bars, or only their part from `within` the runs, or that from `beyond` them."""
@@ -76,16 +108,8 @@ class Parts:
 
     def slopes(self, rows: Array, cells: Array | None) -> Array:
         """(M × Q, ...)."""
-        layout, box = self.layout, self.domain.box
-        points, varies, columns = box.to_unit(rows), box.varies, layout.columns(cells)
-        values = (layout.n_cells if cells is None else len(cells)) * (1 + layout.is_complex)
-        derivatives = np.zeros((len(points), len(varies), values))
-        for part in blocks(len(points), max(len(varies) * layout.n_cells, BLOCK_VALUES // BLOCK_ROWS[1])):
-            slopes = self.pipeline.differentiate(points[part], columns)[1]
-            slopes /= box.widths[varies, None, None]
-            derivatives[part, varies] = slopes.swapaxes(0, 1)
-        derivatives[:, box.text] = 0
-        return layout.to_fields(derivatives.reshape(-1, values), cells, difference=True)
+        slopes = self.compiled(cells).slopes(rows, self.domain.box.steps)
+        return self.layout.as_fields(slopes.reshape(rows.size, -1), cells)
 
     def missed(self, runs: slice | Array, cells: Array | None) -> Array:
         """Prediction less truth, for some of the runs in `misses`."""
@@ -100,14 +124,7 @@ class Parts:
         return actual, actual + self.missed(slice(None), self.misses.cells)
 
 
-def in_blocks(compute: Callable[[Array], Array], points: Array, width: int) -> Array:
-    """Bound what a computation holds beside its result."""
-    step = min(BLOCK_ROWS[1], max(BLOCK_ROWS[0], BLOCK_VALUES // width))
-    first = compute(points[:step])
-    if len(points) <= step:
-        return first
-    result = np.empty((len(points), *first.shape[1:]))
-    result[:step] = first
-    for start in range(step, len(points), step):
-        result[start : start + step] = compute(points[start : start + step])
-    return result
+def _values(box: Box, pipeline: Pipeline, layout: Layout, columns: Columns, rows: Array) -> Array:
+    if columns is None or len(columns) <= WHOLE_SHARE * layout.n_cells:
+        return layout.unscaled(pipeline.predict(box.to_unit(rows), columns), columns)
+    return layout.unscaled(contiguous(pipeline.predict(box.to_unit(rows))[:, columns]), columns)

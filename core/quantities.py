@@ -15,14 +15,14 @@ from .fields.functional import Functional, Geometry, OffTheShapeError, functiona
 from .fields.places import WHOLE_SHARE, Sampler
 from .fields.quantity import Asked, Quantity
 from .fields.summary import variables_of
-from .parts import BLOCK_ROWS, Parts, in_blocks
-from .pipeline.differences import slope
+from .parts import Parts
 from .pipeline.pipeline import Pipeline
-from .reduction.bases import FEW_COLUMNS
 from .registration.placement import Placement
-from .support.arrays import BLOCK_VALUES, Array, blocks, some_of
+from .support.arrays import BLOCK_ROWS, BLOCK_VALUES, Array, blocks, in_blocks, some_of
+from .support.differences import slope
 
 ROUNDING = 1e-8  # of its value is the least error bar, since kernel weights are large and cancel
+FEW_COLUMNS = 64  # a quantity of no more values than this is found from those values
 VALUE_BYTES = 24  # for the index and the weights of each value that a quantity takes
 MOST_BYTES, MOST_FIELDS = 2**29, 16  # of those in one request; this many whole fields are always allowed
 CHECKED_ROWS = 32  # between the runs, at which a projection must agree with the whole field,

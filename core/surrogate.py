@@ -22,10 +22,10 @@ from .fields.probes import select
 from .fields.quantity import Quantity
 from .fields.summary import summary_of
 from .fields.words import check_codes, coded_rows
-from .parts import Parts, in_blocks
+from .parts import Parts
 from .quantities import Quantities, Wanted, known_quantities, resolved
 from .registration.placement import Compute, Placement
-from .support.arrays import Array
+from .support.arrays import Array, in_blocks
 from .support.cache import DEFAULT_BYTES, Cache
 from .support.state import from_state, to_state
 from .trust.planning import most_useful
@@ -112,8 +112,7 @@ class Surrogate:
             return slopes.reshape(*rows.shape, *slopes.shape[1:])
         here = self._placed(self._parts.fields, rows, cells, places, components)
         held = replace(places, beyond="nearest")
-        steps = np.diag(MOVING_STEP * self._box.widths * self._box.varies)
-        steps[:, self._box.text] = 0
+        steps = np.diag(MOVING_STEP * self._box.steps)
         above, below = (
             [self._placed(self._parts.fields, rows + way * step, cells, held, components) for step in steps]
             for way in (1, -1)
@@ -209,7 +208,9 @@ class Surrogate:
 
     def cache_bytes(self) -> int:
         """What that cache holds now, with the points that were located and the weights of quantities."""
-        return self._cache.bytes + self._sampler.cache.bytes + self._asked.bytes
+        return sum(
+            one.bytes for one in (self._cache, self._sampler.cache, self._asked, self._parts.selections)
+        )
 
     def state(self) -> dict[str, Any]:
         """The model as dictionaries of arrays and scalars."""

@@ -33,6 +33,7 @@ def surrogate_state(kept: Mapping[str, Any]) -> Mapping[str, Any]:
 def _from_format_1(state: Mapping[str, Any]) -> State:
     parts = _rewritten(state["parts"])
     parts["pipeline"] = parts.pop("model")
+    parts["keeps_its_digits"] = True
     description = to_arrays(description_by_names(json.loads(parts["card"])))
     return {"format": FORMAT, "parts": parts, "description": description}
 

@@ -6,18 +6,12 @@ stacks of points on leading axes, and none forms an n × n matrix.
 
 import numpy as np
 
+from ..compiled.operations import polar as polar
 from ..support.arrays import Array
 
 SERIES_TERMS = 9  # cos and sinc of angles up to 1 rad, to rounding
 MEAN_TOLERANCE = 1e-10  # radians; the search for a Karcher mean ends at a smaller step,
 MEAN_STEPS = 50  # or after this many, which only subspaces near right angles need
-
-
-def polar(matrices: Array) -> Array:
-    """The nearest matrices with orthonormal columns."""
-    left, _, right = np.linalg.svd(matrices, full_matrices=False)
-    nearest: Array = left @ right
-    return nearest
 
 
 def rotation_onto(point: Array, target: Array) -> Array:

@@ -5,8 +5,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
+from ..compiled.operations import squared_distances
 from ..support.arrays import Array, row_products
 from ..support.state import stored
 
@@ -100,14 +100,12 @@ class Kernel:
 
     def features(self, points: Array) -> Features:
         warped = self.warp(points)
-        factors = np.ones((len(points), points.shape[1] + 1))
-        factors[:, 1:] = 2 * points - 1
-        factors *= self._roots
+        factors = np.hstack([np.ones((len(points), 1)), 2 * points - 1]) * self._roots
         limited = np.minimum(np.maximum(warped, ENVELOPE_REACH[0]), ENVELOPE_REACH[1])
         factors *= np.exp(((limited - 0.5) * self.envelope).sum(axis=1))[:, None]
         return Features(row_products(warped, self.metric), factors)
 
     def between(self, some: Features, others: Features) -> Array:
-        values = profile(self.family, cdist(some.places, others.places, "sqeuclidean"))
+        values = profile(self.family, squared_distances(some.places, others.places))
         values *= row_products(some.factors, others.factors.T)
         return values

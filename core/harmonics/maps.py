@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ..compiled.operations import either
 from ..support.arrays import Array
 from ..support.state import stored
 
@@ -56,23 +57,13 @@ class Split:
     def share_above(self, points: Array) -> Array:
         offsets = points[:, self.axis] - self.threshold
         if not self.fade:
-            return (offsets > 0).astype(float)
+            return np.multiply(offsets > 0, 1.0)
         ramp = np.clip(0.5 + offsets / (2 * self.fade), 0, 1)
         share: Array = ramp * ramp * (3 - 2 * ramp)
         return share
 
     def __call__(self, points: Array) -> Array:
-        share = self.share_above(points)
-        if not share.any():
-            return self.below(points)
-        if (share == 1).all():
-            return self.above(points)
-        low, high = share < 1, share > 0
-        below = self.below(points[low])
-        rows = np.zeros((len(points), below.shape[1]))
-        rows[low] = (1 - share[low, None]) * below
-        rows[high] += share[high, None] * self.above(points[high])
-        return rows
+        return either(self.share_above(points)[:, None], points, self.below, self.above)
 
 
 @stored("two regimes")
@@ -85,11 +76,7 @@ class TwoRegimes:
     above: Map
 
     def __call__(self, points: Array) -> Array:
-        above = self.border(points)[:, 0] > 0
-        if above.all() or not above.any():
-            return (self.above if above[0] else self.below)(points)
-        rows = np.vstack([self.below(points[~above]), self.above(points[above])])
-        return rows[np.argsort(np.argsort(above, kind="stable"))]
+        return either((self.border(points) > 0) * 1.0, points, self.below, self.above)
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from ..support.arrays import TINY, Array
+from ..compiled.operations import added_at
+from ..support.arrays import TINY, Array, contiguous
 from ..support.state import stored
 from .pipeline import Columns, Inputs, Pipeline, Step
 
@@ -24,21 +25,17 @@ class Sums:
     weights: Array
     totals: Array
 
-    @cached_property
-    def _matrix(self) -> csr_array:
-        return csr_array(
-            (self.weights, (self.sets, np.arange(len(self.sets)))), (len(self.totals) + 1, len(self.sets))
-        )
-
     def lack(self, rows: Array) -> Array:
         """(M, D): what the set of each value lacks."""
-        lack = np.append(self.totals, 0) - (self._matrix @ rows.T).T
-        lack[:, -1] = 0
-        return np.asarray(lack[:, self.sets])
+        lack = (np.append(self.totals, 0) - self._summed(rows)) * np.append(np.ones(len(self.totals)), 0)
+        return cast(Array, lack[:, self.sets])
 
     def portions(self, room: Array, least: float = TINY) -> Array:
         """How far each value moves for each unit that its set lacks, in proportion to its room."""
-        return np.asarray(room / np.maximum((self._matrix @ room.T).T, least)[:, self.sets])
+        return cast(Array, room / np.maximum(self._summed(room), least)[:, self.sets])
+
+    def _summed(self, rows: Array) -> Array:
+        return added_at(np.zeros((len(rows), len(self.totals) + 1)), self.sets, rows * self.weights)
 
 
 @stored("constrain")
@@ -51,25 +48,37 @@ class Constrain(Step):
     sums: Sums | None = None
 
     def needs(self, columns: Array) -> Columns:
-        return None if self.sums else columns
+        if not self.sums:
+            return columns
+        is_needed = np.isin(self.sums.sets, self.sums.sets[columns]) & (
+            self.sums.sets < len(self.sums.totals)
+        )
+        return np.union1d(np.flatnonzero(is_needed), columns)
 
     def values(self, inputs: Inputs, columns: Columns = None) -> Array:
         if not self.sums:
             return self.clipped(inputs[0], columns)
-        rows = self.clipped(inputs[0])
-        below, above = self._room(rows)
-        factors, least = self._sharing
-        rows += self.sums.lack(rows) * self.sums.portions(below * above * factors, least)
+        if columns is None:
+            return self._summing(inputs[0], self._sharing[1])
+        needed = np.asarray(self.needs(columns))
+        used, sets = np.unique(self.sums.sets[needed], return_inverse=True)
+        sums = Sums(sets, self.sums.weights[needed], self.sums.totals[used[used < len(self.sums.totals)]])
+        low, high = (
+            bound if bound is None or len(bound) == 1 else bound[needed] for bound in (self.low, self.high)
+        )
+        return contiguous(
+            Constrain(low, high, sums)._summing(inputs[0], self._sharing[1])[:, needed.searchsorted(columns)]
+        )
+
+    def _summing(self, rows: Array, least: float) -> Array:
+        assert self.sums is not None
+        below, above = self._room(self.clipped(rows))
+        rows += self.sums.lack(rows) * self.sums.portions(below * above * self._sharing[0], least)
         # That may have passed a bound. Moving toward the bounds cannot, and ends at the total.
         below, above = self._room(self.clipped(rows))
         lack = self.sums.lack(rows)
         rows += lack * self.sums.portions(np.where(lack < 0, below, above))
-        return self.clipped(rows)[:, slice(None) if columns is None else columns]
-
-    def derivatives(self, inputs: Inputs, slopes: Inputs, columns: Columns = None) -> Array:
-        if self.sums:
-            return super().derivatives(inputs, slopes, columns)
-        return np.where(self.clipped(inputs[0].copy(), columns) == inputs[0], slopes[0], 0)
+        return self.clipped(rows)
 
     def projected(self, sources: Sequence[Pipeline], weights: Sequence[Array]) -> Pipeline | None:
         """Right only as far as this step changes nothing, which the caller must check."""
@@ -96,7 +105,7 @@ class Constrain(Step):
         """Down to the lower bound, and up to the upper. Without a bound, all values have the same."""
         pairs = ((self.low, 1), (self.high, -1))
         return [
-            np.ones_like(rows)
+            np.ones(rows.shape)
             if bound is None
             else np.where(np.abs(bound) < UNBOUNDED, sign * (rows - bound), 1)
             for bound, sign in pairs

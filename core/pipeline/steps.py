@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from ..compiled.program import Compiled
 from ..harmonics.maps import Map
-from ..reduction.bases import FEW_COLUMNS, Basis, DenseBasis
-from ..reduction.local_bases import LocalBases, LocalBasis
+from ..reduction.bases import Basis, DenseBasis
+from ..reduction.local_bases import LocalBases
 from ..support.arrays import Array
 from ..support.state import stored
 from .pipeline import Columns, Inputs, Pipeline, Step
@@ -21,8 +23,12 @@ class Regress(Step):
     map: Map
 
     def values(self, inputs: Inputs, columns: Columns = None) -> Array:
-        rows = self.map(inputs[0])
+        rows = self._compiled(inputs[0])
         return rows if columns is None else rows[:, columns]
+
+    @cached_property
+    def _compiled(self) -> Compiled:
+        return Compiled(self.map)
 
 
 @stored("decode")
@@ -38,13 +44,9 @@ class Decode(Step):
         return coefficients[..., : self.basis.count]
 
     def values(self, inputs: Inputs, columns: Columns = None) -> Array:
-        coefficients = self.kept(inputs[0])
-        return self._expand(coefficients, coefficients, columns)
-
-    def derivatives(self, inputs: Inputs, slopes: Inputs, columns: Columns = None) -> Array:
-        coefficients, changes = self.kept(inputs[0]), self.kept(slopes[0])
-        rows = self._expand(np.vstack(list(changes)), np.tile(coefficients, (len(changes), 1)), columns)
-        return rows.reshape(len(changes), len(coefficients), -1)
+        if self.local is None:
+            return self.basis.expand(self.kept(inputs[0]), columns)
+        return self.local.expand(self.kept(inputs[0]), columns, self.basis)
 
     def rank(self, shape: tuple[int, int], source_ranks: Sequence[int]) -> int:
         return min(shape) if self.local else self.basis.rank(shape)
@@ -56,39 +58,16 @@ class Decode(Step):
         )
         return Pipeline(Decode(basis, local), tuple(sources))
 
-    def _expand(self, coefficients: Array, deciding: Array, columns: Columns) -> Array:
-        """Each row of `coefficients`, in the basis that suits that row of `deciding`."""
-        if self.local is None:
-            return self.basis.expand(coefficients, columns)
-        bases: tuple[LocalBasis | Basis, ...] = (*self.local.parts, self.basis)
-        chosen = self.local.choose(deciding)
-        if (chosen == chosen[0]).all():
-            rows: Array = bases[chosen[0]].expand(coefficients, columns)
-            return rows
-        rows = np.empty(
-            (len(chosen), self.local.parts[0].dense.shape[1] if columns is None else len(columns))
-        )
-        for index in np.unique(chosen):
-            rows[chosen == index] = bases[index].expand(coefficients[chosen == index], columns)
-        return rows
-
-
-class _Blend(Step):
-    """Linear in its inputs and column by column, so that slopes blend just as values do."""
-
-    def needs(self, columns: Array) -> Columns:
-        return columns
-
-    def derivatives(self, inputs: Inputs, slopes: Inputs, columns: Columns = None) -> Array:
-        return self.values(slopes, columns)
-
 
 @stored("weighted sum")
 @dataclass(frozen=True)
-class WeightedSum(_Blend):
+class WeightedSum(Step):
     """Σ shareₖ × rowsₖ, over several models of the whole field."""
 
     shares: tuple[float, ...]
+
+    def needs(self, columns: Array) -> Columns:
+        return columns
 
     def values(self, inputs: Inputs, columns: Columns = None) -> Array:
         total = inputs[0]
@@ -109,10 +88,13 @@ class WeightedSum(_Blend):
 
 @stored("partition of unity")
 @dataclass(frozen=True)
-class PartitionOfUnity(_Blend):
+class PartitionOfUnity(Step):
     """(1 − share) × first + share × second, with a share for each column."""
 
     shares: Array
+
+    def needs(self, columns: Array) -> Columns:
+        return columns
 
     def values(self, inputs: Inputs, columns: Columns = None) -> Array:
         first, second = inputs
@@ -124,11 +106,3 @@ class PartitionOfUnity(_Blend):
         return WeightedSum((1, 1)).of(
             [source.projected([one * shares for one in weights]) for source, shares in pairs]
         )
-
-
-def is_narrow(pipeline: Pipeline, columns: Array) -> bool:
-    """Whether these columns are found without ever holding a whole row."""
-    if isinstance(step := pipeline.step, Decode):
-        return len(columns) <= FEW_COLUMNS or isinstance(step.basis, DenseBasis)
-    needed = step.needs(columns)
-    return needed is not None and all(is_narrow(source, needed) for source in pipeline.sources)

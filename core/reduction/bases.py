@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import prod
 from typing import Protocol
 
 import numpy as np
 
+from ..compiled.operations import added_at
 from ..support import parallel
 from ..support.arrays import Array, blocks, count_for_loss
 from ..support.cache import Cache
@@ -13,8 +15,7 @@ from ..support.state import stored
 from ..support.workspace import Table, array_of
 from .tucker import FINEST, SHORTEST_SHARED, Tucker, find_tucker, unfoldings
 
-FEW_COLUMNS = 64  # a selection up to this size gets a basis of its own, which is kept for the next call
-SELECTION_BYTES = 2**22  # of those are kept; a solver asks for the same few again and again
+SELECTION_BYTES = 2**24  # of the modes at chosen columns are kept, since NumPy is asked for them at each call
 LARGEST_CORES = 2**25  # values; compressing a larger basis would hold too much memory
 ARITHMETIC_PER_READ = 16  # operations that cost as much as reading one number from memory
 WORTHWHILE = 0.7  # the Tucker form must cut the cost of a prediction to this share
@@ -32,7 +33,8 @@ class Basis(Protocol):
     def rounded(self) -> "Basis":
         """Stored in single precision, for a basis that is seldom used. Arithmetic stays in double."""
 
-    def expand(self, coefficients: Array, columns: Array | None = None) -> Array: ...
+    def expand(self, coefficients: Array, columns: Array | None = None, seldom: bool = False) -> Array:
+        """For columns that are `seldom` wanted, nothing is prepared."""
 
     def products(self, row: Array) -> Array:
         """Of each mode with a row."""
@@ -56,7 +58,7 @@ class DenseBasis:
     def rounded(self) -> Basis:
         return self if self.cost > LARGEST_CORES else DenseBasis(array_of(self.modes).astype(np.float32))
 
-    def expand(self, coefficients: Array, columns: Array | None = None) -> Array:
+    def expand(self, coefficients: Array, columns: Array | None = None, seldom: bool = False) -> Array:
         modes = array_of(self.modes)
         rows: Array = coefficients @ (modes if columns is None else modes[:, columns])
         return rows
@@ -89,12 +91,16 @@ class TuckerBasis:
     def rounded(self) -> Basis:
         return replace(self, cores=self.cores.astype(np.float32))
 
-    def expand(self, coefficients: Array, columns: Array | None = None) -> Array:
-        if columns is not None and len(columns) <= FEW_COLUMNS:
-            [modes] = self._restricted.get(columns.tobytes(), lambda: (self._expanded(self.cores, columns),))
-            rows: Array = coefficients @ modes
-            return rows
-        return self._expanded(coefficients @ self.cores, columns)
+    def expand(self, coefficients: Array, columns: Array | None = None, seldom: bool = False) -> Array:
+        if columns is None or seldom or len(columns) * self.count > self.cost:
+            return self._expanded(coefficients @ self.cores, columns)
+
+        def restricted() -> tuple[Array]:
+            parts = blocks(self.count, prod(self.tucker.shape))
+            return (np.vstack([self._expanded(self.cores[part], columns) for part in parts]),)
+
+        rows: Array = coefficients @ self._restricted.get(columns.tobytes(), restricted)[0]
+        return rows
 
     def products(self, row: Array) -> Array:
         return np.asarray(self.cores @ self.tucker.project(row[None]).ravel()[self.entries])
@@ -104,8 +110,7 @@ class TuckerBasis:
 
     def _expanded(self, cores: Array, columns: Array | None) -> Array:
         height, width = self.tucker.core_shape
-        whole = np.zeros((len(cores), height * width))
-        whole[:, self.entries] = cores
+        whole = added_at(np.zeros((len(cores), height * width)), self.entries, cores)
         return self.tucker.expand(whole.reshape(-1, height, width), columns)
 
     @cached_property

@@ -5,14 +5,18 @@ Within a part, most cells follow two or three modes, and only those near a movin
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ..compiled.operations import added_at, branched, either
+from ..compiled.program import Compiled
 from ..support import parallel
 from ..support.arrays import Array, blocks, norms, row_products, some_of, tail_norms
 from ..support.state import stored
+from .bases import Basis
 
 PARTS = 8  # more make each basis smaller, and the model larger
 CLUSTERING_STEPS = 20  # of k-means; the parts need only be roughly right
@@ -38,7 +42,8 @@ class LocalBasis:
     sparse: Array
     loss: float
 
-    def suits(self, units: Array) -> Array:
+    def suits(self, coefficients: Array) -> Array:
+        units = coefficients / norms(coefficients)[:, None]
         local = row_products(units, self.span.T)
         usual = norms(local / self.sizes) < UNUSUAL * np.sqrt(len(self.sizes))
         suits: Array = usual & (norms(units - local @ self.span) < UNUSUAL * self.loss)
@@ -46,16 +51,14 @@ class LocalBasis:
 
     def expand(self, coefficients: Array, columns: Array | None) -> Array:
         local = (row_products(coefficients, self.span.T) / self.sizes) @ self.rotation
-        leading, others = local[:, : len(self.dense)], local[:, len(self.dense) :]
+        leading = local[:, : len(self.dense)]
         rows: Array = leading @ (self.dense if columns is None else self.dense[:, columns])
-        if columns is None:
-            for row, addition in zip(rows, others @ self.sparse, strict=True):
-                row[self.cells] += addition
-        elif len(self.cells):
-            places = np.minimum(np.searchsorted(self.cells, columns), len(self.cells) - 1)
-            found = self.cells[places] == columns
-            rows[:, found] += others @ self.sparse[:, places[found]]
-        return rows
+        cells, sparse = self.cells, self.sparse
+        if columns is not None and len(cells):
+            places = np.minimum(np.searchsorted(cells, columns), len(cells) - 1)
+            found = np.flatnonzero(cells[places] == columns)
+            cells, sparse = found, sparse[:, places[found]]
+        return added_at(rows, cells, local[:, len(self.dense) :] @ sparse) if sparse.size else rows
 
     def projected(self, weights: Sequence[Array]) -> "LocalBasis":
         """With a column for the product of its rows with each of the weights."""
@@ -69,14 +72,17 @@ class LocalBases:
     centres: Array  # unit vectors of coefficients
     parts: tuple[LocalBasis, ...]
 
-    def choose(self, coefficients: Array) -> Array:
-        """The part for each row of coefficients, or −1 where none suits it."""
-        units = coefficients / norms(coefficients)[:, None]
-        chosen: Array = row_products(units, self.centres.T).argmax(axis=1)
-        for index in set(chosen.tolist()):
-            members = np.flatnonzero(chosen == index)
-            chosen[members[~self.parts[index].suits(units[members])]] = -1
-        return chosen
+    def expand(self, coefficients: Array, columns: Array | None, basis: Basis) -> Array:
+        """In the nearest part if that suits them, and else in the global `basis`."""
+        whole = Compiled(partial(basis.expand, columns=columns, seldom=True))
+
+        def in_part(part: LocalBasis, own: Array) -> Array:
+            return either(part.suits(own)[:, None] * 1.0, own, whole, partial(part.expand, columns=columns))
+
+        nearness = row_products(coefficients, self.centres.T)
+        is_nearest = (nearness >= nearness.max(axis=1)[:, None]) * 1.0
+        shares = is_nearest / is_nearest.sum(axis=1)[:, None]
+        return branched(shares, coefficients, [partial(in_part, part) for part in self.parts])
 
 
 class _Plan(NamedTuple):

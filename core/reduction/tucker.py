@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from ..support import parallel
-from ..support.arrays import Array, blocks, count_for_loss
+from ..support.arrays import Array, blocks, contiguous, count_for_loss
 from ..support.state import stored
 
 SHORTEST_SHARED = 9  # a shorter side has too little to save
@@ -49,7 +49,7 @@ class Tucker:
         down, across, places = self._crossing(columns)
         block = _side(self.right, _side(self.left, cores, down).mT, across).mT
         picked: Array = block.reshape(len(cores), -1)[:, places]
-        return np.ascontiguousarray(picked)
+        return contiguous(picked)
 
     def product(self, left: Array, right: Array, columns: Array | None = None) -> Array:
         """The same as `expand(left @ right.T)`, which is cheaper in this order for thin factors."""
@@ -57,7 +57,7 @@ class Tucker:
         rows: Array = (_side(self.left, left, down) @ _side(self.right, right, across).mT).reshape(
             len(left), -1
         )
-        return rows if places is None else np.ascontiguousarray(rows[:, places])
+        return rows if places is None else contiguous(rows[:, places])
 
     def _crossing(self, columns: Array) -> tuple[Array, Array, Array]:
         """The rows and columns of the matrix that hold these values, and the values' places in that block."""

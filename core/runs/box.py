@@ -39,6 +39,11 @@ class Box:
         """The range of each parameter; for a constant one, its size."""
         return np.where(self.varies, self.high - self.low, np.where(self.high, np.abs(self.high), 1))
 
+    @cached_property
+    def steps(self) -> Array:
+        """The widths, with 0 for a parameter that has no derivative: text, or a constant."""
+        return np.where(self.varies & ~np.isin(np.arange(len(self.low)), self.text), self.widths, 0)
+
     def to_unit(self, parameters: Array) -> Array:
         with np.errstate(over="ignore"):
             unit = ((parameters - self.low) / self.widths)[:, self.varies]

@@ -88,11 +88,17 @@ class Layout:
 
     def to_fields(self, rows: Array, cells: Array | None = None, *, difference: bool = False) -> Array:
         """Undo `to_rows` in place. A difference of two rows has no offset."""
-        columns = self.columns(cells)
+        return self.as_fields(self.unscaled(rows, self.columns(cells), difference), cells)
+
+    def unscaled(self, rows: Array, columns: Array | None, difference: bool = False) -> Array:
+        """In the user's units, in place."""
         if self._is_scaled:
             rows *= self.scale(columns)
         if self._is_offset and not difference:
             rows += self.offset(columns)
+        return rows
+
+    def as_fields(self, rows: Array, cells: Array | None) -> Array:
         return self.shaped(rows.view(np.complex128) if self.is_complex else rows, cells)
 
     def shaped(self, by_cell: Array, cells: Array | None = None) -> Array:

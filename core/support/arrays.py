@@ -1,6 +1,6 @@
 """Array types and the few helpers that every part of core uses."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from math import prod
 from typing import Any, TypeAlias
 
@@ -12,6 +12,7 @@ Array: TypeAlias = NDArray[Any]
 
 BLOCK_VALUES = 2**21  # 16 MB of float64: large enough for BLAS, small enough to hold several
 SMALL_BLOCK_VALUES = 2**20  # for work that holds many copies of a block, or shares blocks among threads
+BLOCK_ROWS = (16, 512)  # predicted at a time: fewer waste BLAS, and more make large kernel matrices
 TINY = 1e-150  # a safe divisor whose square does not underflow
 
 
@@ -28,6 +29,19 @@ def blocks(count: int, width: int, values: int = BLOCK_VALUES) -> Iterator[slice
     return (slice(start, min(start + step, count)) for start in range(0, count, step))
 
 
+def in_blocks(compute: Callable[[Array], Array], points: Array, width: int) -> Array:
+    """Bound what a computation holds beside its result."""
+    step = min(BLOCK_ROWS[1], max(BLOCK_ROWS[0], BLOCK_VALUES // width))
+    first = compute(points[:step])
+    if len(points) <= step:
+        return first
+    result = np.empty((len(points), *first.shape[1:]))
+    result[:step] = first
+    for start in range(step, len(points), step):
+        result[start : start + step] = compute(points[start : start + step])
+    return result
+
+
 def some_of(count: int, most: int, seed: int = 0) -> Array:
     """All indices below `count`, or a seeded choice of `most` of them, in order."""
     if count <= most:
@@ -41,12 +55,17 @@ def indices_by_label(labels: Array) -> list[Array]:
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
 
 
+def contiguous(array: Array) -> Array:
+    """In C order. It leaves a stand-in for an array as it is."""
+    return np.ascontiguousarray(array) if isinstance(array, np.ndarray) else array
+
+
 def row_products(rows: Array, matrix: Array) -> Array:
     """`rows @ matrix`, with each row summed in the same order whatever the batch.
 
     Kernel weights are huge and cancel, so the order of a sum shows in the eighth digit.
     """
-    product: Array = np.matmul(np.ascontiguousarray(rows)[:, None, :], matrix)[:, 0]
+    product: Array = np.matmul(contiguous(rows)[:, None, :], matrix)[:, 0]
     return product
 
 

@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from joblib import Parallel, cpu_count, delayed
 from joblib.parallel import get_active_backend
+from threadpoolctl import ThreadpoolController
 
 from ..spreading import spreader
 
@@ -30,6 +31,12 @@ def streamed(task: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterat
         yield from _run(task, queue[start : start + width], require="sharedmem")
 
 
+def like_blas(task: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
+    """Like `streamed`, unless the caller has held BLAS to one thread."""
+    is_held = all(library.num_threads == 1 for library in _blas().lib_controllers)
+    return map(task, items) if is_held else streamed(task, items)
+
+
 def spread(task: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
     """Like `streamed`, but wherever the caller of the library wants. So the task may be pickled."""
     return (spreader.get() or streamed)(task, items)
@@ -44,6 +51,11 @@ def _run(task: Callable[[_Item], _Result], items: list[_Item], **hint: str) -> l
         with ThreadPoolExecutor(_thread_count()) as pool:
             return list(pool.map(partial(_alone, task), items))
     return list(Parallel(n_jobs=-1, batch_size=1)(delayed(_alone)(task, item) for item in items))
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
 
 
 @cache

@@ -6,6 +6,7 @@ few of the parameters.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -48,8 +49,16 @@ class MultiplyFrames(Step):
         *matrices, size = inputs
         left, core, right = (rows.reshape(len(rows), -1, self.grams.shape[1]) for rows in matrices)
         # Weighted, or the errors of faint columns would turn the strong ones.
-        left, right = polar(left @ self.grams[0]), polar(right @ self.grams[1])
-        return self.tucker.product(left @ (core * size[:, :, None]), right, columns)
+        (left_sizes, right_sizes), (left_axes, right_axes) = self._principal
+        left, right = polar(left @ (left_axes * left_sizes)), polar(right @ (right_axes * right_sizes))
+        return self.tucker.product(
+            left @ (left_axes.T @ (core * size[:, :, None]) @ right_axes), right, columns
+        )
+
+    @cached_property
+    def _principal(self) -> tuple[Array, Array]:
+        """Along the axes of a weight, the columns are nearly orthogonal already, so `polar` ends soon."""
+        return np.linalg.eigh(self.grams)
 
     def rank(self, shape: tuple[int, int], source_ranks: Sequence[int]) -> int:
         return self.grams.shape[1] if shape == self.tucker.shape else min(shape)

@@ -17,6 +17,7 @@ import numpy as np
 from scipy import linalg
 from scipy.spatial import KDTree
 
+from ...compiled.operations import foreign
 from ...geometry import grassmann
 from ...geometry.diffusion import diffusion_coordinates, parsimonious_order
 from ...geometry.kernels import composed_kernel
@@ -39,6 +40,7 @@ SMALLEST_EIGENVALUE = 1e-13  # of the largest; below this a harmonic is rounding
 FOLDS = 10  # truncated harmonics have no closed form for leaving out one run, so runs are held out in folds,
 FOLD_RUNS = 1000  # each predicted from at most this many others, since each fold costs an eigendecomposition
 COMPUTED_COORDINATES = 12  # among which the parsimonious ones are sought; later ones are mostly noise
+SLOPE_STEP = 1e-6  # of the embedding's extent, for central differences that are right to eight digits
 
 
 # Algorithm 1: geometric harmonics
@@ -194,16 +196,11 @@ class Lift(Step):
     def values(self, inputs: Inputs, columns: Columns = None, without: Array | None = None) -> Array:
         """`without` names, for each query, a run that may not be its neighbour."""
         places, scales = inputs
-        groups = defaultdict(list)
-        for query, runs in enumerate(self._neighbours(places, without)):
-            groups[runs[0], *sorted(runs[1:])].append(query)
-        if len(groups) == 1:
-            return self._interpolate(next(iter(groups)), places, scales, columns)
-        rows = np.empty((len(places), np.prod(self.tucker.shape) if columns is None else len(columns)))
-        for neighbours, queries in groups.items():
-            checkpoint()
-            rows[queries] = self._interpolate(neighbours, places[queries], scales[queries], columns)
-        return rows
+        (height, width), rank = self.tucker.core_shape, self.singular_values.shape[1]
+        both = foreign(partial(self._frames, without=without), places, (height + width) * rank).reshape(
+            len(places), -1, rank
+        )
+        return self.tucker.product(both[:, :height] * scales[:, None, :], both[:, height:], columns)
 
     def rank(self, shape: tuple[int, int], source_ranks: Sequence[int]) -> int:
         return self.singular_values.shape[1] if shape == self.tucker.shape else min(shape)
@@ -233,10 +230,24 @@ class Lift(Step):
         flat = (part.reshape(len(runs), -1) for part in (left_tangents, right_tangents, cores))
         return left, right, *flat, centres, self.local.solver(centres)
 
-    def _interpolate(
-        self, neighbours: tuple[int, ...], places: Array, scales: Array, columns: Columns
-    ) -> Array:
-        """Lines 9 and 10, and the result."""
+    def _frames(self, lanes: Array, without: Array | None) -> Array:
+        """U* above V*, flat, for ξ* in the first lane. Their derivatives keep each query's neighbours."""
+        groups = defaultdict(list)
+        for query, runs in enumerate(self._neighbours(lanes[:, 0], without)):
+            groups[runs[0], *sorted(runs[1:])].append(query)
+        here, count = lanes[:, :1], lanes.shape[1] - 1
+        steps = SLOPE_STEP * self._extent / np.maximum(np.abs(lanes[:, 1:]).max(axis=2, keepdims=True), TINY)
+        places = np.hstack([here, here + steps * lanes[:, 1:], here - steps * lanes[:, 1:]])
+        frames = np.empty((*places.shape[:2], self.left[0].size + self.right[0].size))
+        for neighbours, queries in groups.items():
+            checkpoint()
+            found = self._interpolate(neighbours, places[queries].reshape(-1, places.shape[2]))
+            frames[queries] = found.reshape(len(queries), places.shape[1], -1)
+        frames[:, 1 : 1 + count] = (frames[:, 1 : 1 + count] - frames[:, 1 + count :]) / (2 * steps)
+        return frames[:, : 1 + count]
+
+    def _interpolate(self, neighbours: tuple[int, ...], places: Array) -> Array:
+        """Lines 9 and 10."""
         left, right, left_tangents, right_tangents, cores, centres, solver = self.cache.get(
             neighbours, partial(self._tangent_spaces, neighbours)
         )
@@ -248,7 +259,11 @@ class Lift(Step):
         if self.with_cores:
             rank = left.shape[2]
             left = left @ (weights @ cores).reshape(-1, rank, rank)
-        return self.tucker.product(left * scales[:, None, :], right, columns)
+        return np.hstack([left, right])
+
+    @cached_property
+    def _extent(self) -> float:
+        return float(np.ptp(self.coordinates, axis=0).max()) or 1.0
 
     @cached_property
     def _tree(self) -> KDTree:

@@ -10,13 +10,13 @@ import numpy as np
 
 from ...pipeline.pipeline import Columns, Inputs, Step
 from ...support import parallel
-from ...support.arrays import SMALL_BLOCK_VALUES, TINY, Array, blocks, norms, some_of
+from ...support.arrays import SMALL_BLOCK_VALUES, TINY, Array, blocks, contiguous, norms, some_of
 from ...support.state import stored
 from ..fitted import Fitted
 from ..problem import Problem, reference_sizes
-from .nodes import LEAST_SENSITIVITY, NODE_RULES, least_gaps, node_count, spread_out
+from .nodes import LEAST_SENSITIVITY, NODE_RULES, least_gaps, node_count
 from .plain import fit_linear
-from .resampling import resample
+from .resampling import resample, to_grid
 
 SHORTEST_LINE = 24  # a shorter axis needs few modes wherever its features lie
 ROUGHEST = 0.5  # neighbours that differ by more, against the line's spread, are not neighbours in space
@@ -25,7 +25,6 @@ ROUGHNESS_RUNS = 4
 RESAMPLING_RUNS = 8
 SENSITIVITY_RUNS = 32
 OVERSHOOT = 0.25  # leaves room for a peak between two nodes
-CACHED_VALUES = 2**14  # lines are resampled in blocks that stay in the processor's cache
 
 
 @stored("move nodes")
@@ -51,10 +50,10 @@ class MoveNodes(Step):
     def values(self, inputs: Inputs, columns: Columns = None) -> Array:
         if columns is not None:
             lines, line_of, places = self._locate(columns)
-            return np.ascontiguousarray(self._resampled(inputs, lines)[:, line_of, places])
+            return contiguous(self._resampled(inputs, lines)[:, line_of, places])
         across = self.shape[: self.axis] + self.shape[self.axis + 1 :]
         fields = self._resampled(inputs, slice(None)).reshape(len(inputs[0]), *across, -1)
-        return np.ascontiguousarray(np.moveaxis(fields, -1, self.axis + 1)).reshape(len(fields), -1)
+        return contiguous(np.moveaxis(fields, -1, self.axis + 1)).reshape(len(fields), -1)
 
     def _locate(self, columns: Array) -> tuple[Array, Array, Array]:
         """The lines that hold these columns, each column's line among them, and its place on that line."""
@@ -64,19 +63,9 @@ class MoveNodes(Step):
 
     def _resampled(self, inputs: Inputs, chosen: Array | slice) -> Array:
         values, displacements = inputs
-        usual, places = self.usual_nodes[chosen], np.arange(self.shape[self.axis], dtype=float)
+        usual = self.usual_nodes[chosen]
         nodes = usual + displacements.reshape(-1, *usual.shape) / self.sensitivity[chosen]
-        nodes = spread_out(nodes, self.least_gaps[chosen]).reshape(-1, usual.shape[1])
-        values = values.reshape(nodes.shape)
-        lines = np.empty((len(nodes), len(places)))
-        for part in blocks(*nodes.shape, CACHED_VALUES):
-            lines[part] = resample(
-                nodes[part], values[part], np.clip(places, nodes[part, :1], nodes[part, -1:])
-            )
-        if self.overshoot is not None:  # Through nodes that were pushed together, a polynomial swings wildly.
-            low, high = values.min(axis=1, keepdims=True), values.max(axis=1, keepdims=True)
-            room = self.overshoot * (high - low)
-            np.minimum(np.maximum(lines, low - room, out=lines), high + room, out=lines)
+        lines = to_grid(nodes, values, self.least_gaps[chosen], self.shape[self.axis], self.overshoot)
         return lines.reshape(len(displacements), len(usual), -1)
 
 

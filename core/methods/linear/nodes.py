@@ -71,13 +71,6 @@ def least_gaps(narrowest: Array) -> Array:
     return LEAST_GAP * np.insert(narrowest, 0, 0, axis=-1)
 
 
-def spread_out(nodes: Array, gaps: Array) -> Array:
-    """Predicted nodes may crowd or cross; this keeps each gap at its least."""
-    floor = np.cumsum(gaps, axis=-1)
-    spread: Array = np.maximum.accumulate(nodes - floor, axis=-1) + floor
-    return spread
-
-
 def _steepness(slopes: Array, power: float) -> Array:
     """A power of the squared slope, scaled so that an average line sums to 1."""
     steepness: Array = (

@@ -5,18 +5,19 @@ from math import prod
 
 import numpy as np
 
+from ...compiled.operations import as_product
 from ...harmonics.regression import regress
 from ...pipeline.pipeline import Columns, Inputs, Step
 from ...support import parallel
-from ...support.arrays import SMALL_BLOCK_VALUES, TINY, Array, blocks, norms, some_of
+from ...support.arrays import SMALL_BLOCK_VALUES, TINY, Array, blocks, contiguous, norms, some_of
 from ...support.state import stored
 from ..fitted import Fitted
 from ..problem import Problem, reference_sizes
-from .nodes import LEAST_SENSITIVITY, NODE_RULES, least_gaps, node_count, spread_out
+from .nodes import LEAST_SENSITIVITY, NODE_RULES, least_gaps, node_count
 from .plain import fit_linear
-from .resampling import resampling_matrices
+from .resampling import resample_together, spread_out
 
-LONGEST_AXIS = 1024  # each prediction builds a dense matrix for each axis
+LONGEST_AXIS = 1024  # the nodes along an axis are fitted one by one
 # The runs on which each of these is judged. More would cost time, and seldom change the answer.
 RESAMPLING_RUNS = 4
 SENSITIVITY_RUNS = 8
@@ -31,10 +32,9 @@ class Stretch:
     sensitivity: Array
     least_gaps: Array
 
-    def undo(self, fields: Array, weighted_nodes: Array, length: int) -> Array:
+    def undo(self, fields: Array, weighted_nodes: Array, places: Array, axis: int) -> Array:
         nodes = spread_out(weighted_nodes / self.sensitivity, self.least_gaps)
-        places = np.clip(np.arange(length), nodes[:, :1], nodes[:, -1:])
-        return _along(resampling_matrices(nodes, places), fields, self.axis)
+        return _along(nodes, fields, np.clip(places, nodes[:, :1], nodes[:, -1:]), axis)
 
 
 @stored("unstretch")
@@ -50,11 +50,31 @@ class Unstretch(Step):
 
     def values(self, inputs: Inputs, columns: Columns = None) -> Array:
         values, *nodes = inputs
-        fields = values.reshape(-1, *_refined(self.shape, [stretch.axis for stretch in self.stretches]))
-        for stretch, along in zip(self.stretches, nodes, strict=True):
-            fields = stretch.undo(fields, along, self.shape[stretch.axis])
-        rows = fields.reshape(len(values), -1)
-        return rows if columns is None else np.ascontiguousarray(rows[:, columns])
+        shape = _refined(self.shape, axes := [stretch.axis for stretch in self.stretches])
+        places, chosen = self._crossing(columns)
+        if axes == [0, 1] and (factors := as_product(values, shape)):  # Thin factors are quicker to resample.
+            left, right = (
+                stretch.undo(factor, along, own, 0)
+                for stretch, factor, along, own in zip(
+                    self.stretches, (factors[0], factors[1].mT), nodes, places, strict=True
+                )
+            )
+            fields = left @ right.mT
+        else:
+            fields = values.reshape(-1, *shape)
+            for stretch, along in zip(self.stretches, nodes, strict=True):
+                fields = stretch.undo(fields, along, places[stretch.axis], stretch.axis)
+        return contiguous(fields.reshape(len(values), -1)[:, chosen])
+
+    def _crossing(self, columns: Columns) -> tuple[list[Array], Array | slice]:
+        """The places along each axis that hold these columns, and where they lie in that block."""
+        places = [np.arange(length) for length in self.shape]
+        if columns is None:
+            return places, slice(None)
+        indices = list(np.unravel_index(columns, self.shape))
+        for axis in (stretch.axis for stretch in self.stretches):
+            places[axis], indices[axis] = np.unique(indices[axis], return_inverse=True)
+        return places, np.ravel_multi_index(indices, list(map(len, places)))
 
 
 def resampling_error(problem: Problem, axes: list[int], rule: str) -> float:
@@ -65,7 +85,7 @@ def resampling_error(problem: Problem, axes: list[int], rule: str) -> float:
     back = _stretched(truth, axes, nodes)
     for axis, along in zip(axes, nodes, strict=True):
         places = np.tile(np.arange(problem.shape[axis], dtype=float), (len(runs), 1))
-        back = _along(resampling_matrices(along, places), back, axis)
+        back = _along(along, back, places, axis)
     return float(np.mean(norms(back - truth) / reference_sizes(problem.sizes)[runs]))
 
 
@@ -110,16 +130,12 @@ def _nodes(fields: Array, axis: int, rule: str) -> Array:
 def _stretched(fields: Array, axes: list[int], nodes: list[Array]) -> Array:
     for axis, along in zip(axes, nodes, strict=True):
         cells = np.tile(np.arange(fields.shape[axis + 1], dtype=float), (len(fields), 1))
-        fields = _along(resampling_matrices(cells, along), fields, axis)
+        fields = _along(cells, fields, along, axis)
     return fields
 
 
-def _along(matrices: Array, fields: Array, axis: int) -> Array:
-    """Apply each field's own matrix to one of its axes."""
-    before, length, after = fields.shape[: axis + 1], fields.shape[axis + 1], fields.shape[axis + 2 :]
-    if not after:
-        product = fields.reshape(len(fields), -1, length) @ matrices.mT
-    else:
-        product = matrices[:, None] @ fields.reshape(len(fields), -1, length, prod(after))
-    changed: Array = product.reshape(*before, -1, *after)
-    return changed
+def _along(nodes: Array, fields: Array, places: Array, axis: int) -> Array:
+    """Take one axis of each field from its own nodes to its own places."""
+    lines = np.moveaxis(fields, axis + 1, 1)
+    found = resample_together(nodes, lines.reshape(*nodes.shape, -1), places)
+    return np.moveaxis(found.reshape(len(fields), -1, *lines.shape[2:]), 1, axis + 1)

@@ -34,9 +34,6 @@ class Transform(Protocol):
 
     def undo(self, values: Array) -> Array: ...
 
-    def undo_slope(self, values: Array) -> Array:
-        """The derivative of `undo`."""
-
 
 @stored("logarithm")
 @dataclass(frozen=True)
@@ -57,10 +54,6 @@ class Logarithm:
     def undo(self, values: Array) -> Array:
         undone: Array = self.floor * np.sinh(self._limited(values))
         return undone
-
-    def undo_slope(self, values: Array) -> Array:
-        limited = self._limited(values)
-        return np.where(limited == values, self.floor * np.cosh(limited), 0)
 
     def _limited(self, values: Array) -> Array:
         limit = np.arcsinh(self.peak / self.floor) + HEADROOM
@@ -91,11 +84,6 @@ class Logit:
         undone: Array = self.low + (self.high - self.low) * shares
         return undone
 
-    def undo_slope(self, values: Array) -> Array:
-        height = (self.high - self.low) * (1 + 2 * self.margin)
-        slope: Array = height * special.expit(values) * special.expit(-values)
-        return slope
-
 
 @stored("undo transform")
 @dataclass(frozen=True)
@@ -107,10 +95,6 @@ class UndoTransform(Step):
 
     def values(self, inputs: Inputs, columns: Columns = None) -> Array:
         return self.transform.undo(inputs[0])
-
-    def derivatives(self, inputs: Inputs, slopes: Inputs, columns: Columns = None) -> Array:
-        derivatives: Array = self.transform.undo_slope(inputs[0]) * slopes[0]
-        return derivatives
 
 
 def plausible_transforms(problem: Problem) -> list[Transform]:

@@ -1,8 +1,8 @@
-"""Derivatives by differences, for a step that has no closed form for them."""
+"""Derivatives by differences, where the exact ones cannot be had."""
 
 from collections.abc import Callable
 
-from ..support.arrays import Array, norms
+from .arrays import Array, norms
 
 STEP = 1e-4  # kernel weights are large and cancel, so a smaller step would show their rounding
 JUMP = 10.0  # a side that bends this many times more than the other holds a jump,

@@ -1,0 +1,81 @@
+static void run(const struct program *program, ptrdiff_t queries, ptrdiff_t lanes, const double *first,
+                const double *second, double *result, double *scratch);
+
+static void rearrange(const struct task *t)
+{
+    const ptrdiff_t width = t->is->result.width, first_width = t->is->first.width, second_width = t->is->second.width;
+    const int32_t *places = t->is->table;
+    FOR(row, t->queries * t->lanes) {
+        const double *first = t->first + row * first_width, *second = t->second + row * second_width;
+        double *result = t->result + row * width;
+        if (t->is->kind == TAKE) FOR(i, width) result[i] = first[places[i]];
+        else copy(result, first, first_width);
+        if (t->is->kind == JOIN) copy(result + first_width, second, second_width);
+        if (t->is->kind == ADD_AT) FOR(i, second_width) result[places[i]] += second[i];
+    }
+}
+
+/* Each program gets only the queries that have a share in it. */
+static void branch(const struct task *t)
+{
+    const struct program *const *programs = t->is->table;
+    const ptrdiff_t count = t->is->second.width, lanes = t->lanes, width = t->is->result.width;
+    const ptrdiff_t given = lanes * t->is->first.width, found = lanes * width;
+    double *inputs = t->work, *results = inputs + t->queries * given;
+    FOR(at, LARGER(count, 1)) {
+        ptrdiff_t whole = 0;
+        FOR(query, t->queries) whole += !count || t->second[query * lanes * count + at] == 1;
+        if (whole == t->queries) {
+            run(programs[at], t->queries, lanes, t->first, t->first, t->result, t->work);
+            return;
+        }
+    }
+    memset(t->result, 0, (size_t)(t->queries * found) * sizeof(double));
+    FOR(at, count) {
+        ptrdiff_t members = 0;
+        FOR(query, t->queries)
+            if (t->second[query * lanes * count + at] != 0) copy(inputs + members++ * given, t->first + query * given, given);
+        if (members) run(programs[at], members, lanes, inputs, inputs, results, results + t->queries * found);
+        members = 0;
+        FOR(query, t->queries) {
+            const double *shares = t->second + query * lanes * count + at, *own = results + members * found;
+            if (*shares == 0) continue;
+            members++;
+            FOR(lane, lanes) {
+                const double share = *shares, change = lane ? shares[lane * count] : 0;
+                double *result = t->result + query * found + lane * width;
+                INDEPENDENT FOR(i, width) result[i] += share * own[lane * width + i] + change * own[i];
+            }
+        }
+    }
+}
+
+static void run(const struct program *program, ptrdiff_t queries, ptrdiff_t lanes, const double *first,
+                const double *second, double *result, double *scratch)
+{
+#define REGISTER(operand) ((operand).offset == OUTPUT ? result : scratch + (operand).offset * queries * lanes)
+#define SOURCE(operand) \
+    ((operand).constant ? (const double *)(operand).constant \
+     : (operand).offset == FIRST_INPUT ? first : (operand).offset == SECOND_INPUT ? second : REGISTER(operand))
+    FOR(at, program->length) {
+        const struct instruction *is = program->instructions + at;
+        const struct task task = {
+            is, queries, lanes, SOURCE(is->first), SOURCE(is->second), REGISTER(is->result),
+            scratch + program->own * queries * lanes,
+        };
+        switch (is->kind) {
+        case TAKE: case JOIN: case ADD_AT: rearrange(&task); break;
+        case PRODUCT: product(&task); break;
+        case DISTANCES: distances(&task); break;
+        case LARGEST: largest(&task, 0); break;
+        case RUNNING_LARGEST: largest(&task, 1); break;
+        case LAST_BELOW: last_below(&task); break;
+        case GATHER: gather(&task); break;
+        case POLAR: polar(&task); break;
+        case BRANCH: branch(&task); break;
+        case TO_GRID: to_grid(&task); break;
+        case FOREIGN: (*(foreign *const *)is->table)(queries, lanes, task.first, task.result); break;
+        default: elementwise(&task);
+        }
+    }
+}

@@ -1,0 +1,82 @@
+/* A small machine that runs a recorded computation on rows of numbers. It is C99, and allocates nothing.
+ *
+ * Each query has one or more lanes. The first holds the values, and each other one their derivative in some
+ * direction. A register holds `width` numbers for each lane of each query, in that order.
+ */
+#include <math.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#if defined(__clang__)
+#define INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
+#elif defined(__GNUC__)
+#define INDEPENDENT _Pragma("GCC ivdep")
+#else
+#define INDEPENDENT
+#endif
+#define FOR(i, count) for (ptrdiff_t i = 0; i < (count); i++)
+#define LARGER(a, b) ((a) > (b) ? (a) : (b))
+#define SMALLER(a, b) ((a) < (b) ? (a) : (b))
+
+enum kind {
+    ADD, SUBTRACT, MULTIPLY, DIVIDE, MAXIMUM, MINIMUM, GREATER, EXP, LOG1P, SQRT, /* a width of 1 is repeated */
+    TAKE,            /* first[table] */
+    JOIN,            /* first, then second */
+    ADD_AT,          /* first, with second added at the places in table */
+    PRODUCT,         /* of matrices; sizes: count, height, inner, width */
+    DISTANCES,       /* squared, from first to each column of table */
+    LARGEST,         /* of each line; sizes: lines, length */
+    RUNNING_LARGEST, /* along each line */
+    LAST_BELOW,      /* for each of second, the last of its line in first that is no larger */
+    GATHER,          /* the items that second names, of its line in first; sizes: lines, items, item's width */
+    POLAR,           /* the nearest matrix with orthonormal columns; sizes: height, width */
+    BRANCH,          /* the programs in table of first, weighted by second if there is one */
+    TO_GRID,         /* from nodes in first and values in second; sizes: lines, nodes, length, is it limited */
+    FOREIGN          /* the function that table points to, of first */
+};
+
+enum { OUTPUT = -1, FIRST_INPUT = -2, SECOND_INPUT = -3 }; /* in place of an offset */
+
+struct operand {
+    const void *constant; /* or else it is a register */
+    ptrdiff_t is_single;  /* in precision */
+    ptrdiff_t offset, width;
+};
+
+struct instruction {
+    ptrdiff_t kind;
+    struct operand result, first, second;
+    ptrdiff_t sizes[4];
+    const void *table;
+};
+
+struct program {
+    ptrdiff_t length;
+    const struct instruction *instructions;
+    ptrdiff_t first_width, second_width, width;
+    ptrdiff_t own, scratch; /* numbers for each lane of each query: in registers, and in all */
+    ptrdiff_t together;     /* queries that are best run at once */
+};
+
+typedef void foreign(ptrdiff_t queries, ptrdiff_t lanes, const double *first, double *result);
+
+/* One instruction at work. */
+struct task {
+    const struct instruction *is;
+    ptrdiff_t queries, lanes;
+    const double *first, *second;
+    double *result, *work;
+};
+
+/* A whole number from 0 to `last`, whatever the value is. */
+static ptrdiff_t index_within(double value, ptrdiff_t last)
+{
+    return (ptrdiff_t)(value > 0 ? SMALLER(value, (double)last) : 0);
+}
+
+static void copy(double *to, const double *from, ptrdiff_t count)
+{
+    if (count < 4) FOR(i, count) to[i] = from[i];
+    else if (to != from) memcpy(to, from, (size_t)count * sizeof *to);
+}

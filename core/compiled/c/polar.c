@@ -1,0 +1,81 @@
+enum { MOST_SWEEPS = 40 };
+
+static double inner_product(const double *one, const double *other, ptrdiff_t count)
+{
+    const struct matrix column = {other, 0, count, 1};
+    double sum;
+    multiply(1, one, column, &sum, 0);
+    return sum;
+}
+
+static void rotate(double *one, double *other, ptrdiff_t count, double cosine, double sine)
+{
+    INDEPENDENT FOR(i, count) {
+        const double a = one[i], b = other[i];
+        one[i] = cosine * a - sine * b;
+        other[i] = sine * a + cosine * b;
+    }
+}
+
+static void transpose(double *to, const double *from, ptrdiff_t height, ptrdiff_t width)
+{
+    FOR(i, height) FOR(j, width) to[j * height + i] = from[i * width + j];
+}
+
+/* One-sided Jacobi: the rows of `left` are turned until they are orthogonal, and then made of length 1.
+ * So a matrix that was left' becomes left' diag(sizes) right, and faint columns keep their digits. */
+static void decompose(double *left, double *sizes, double *right, ptrdiff_t height, ptrdiff_t width)
+{
+    int is_turning = 1;
+    FOR(i, width) FOR(j, width) right[i * width + j] = i == j;
+    for (int sweep = 0; is_turning && sweep < MOST_SWEEPS; sweep++) {
+        is_turning = 0;
+        FOR(i, width) sizes[i] = inner_product(left + i * height, left + i * height, height);
+        FOR(gap, width - 1) FOR(i, width - 1 - gap) {
+            const ptrdiff_t j = i + gap + 1;
+            const double overlap = inner_product(left + i * height, left + j * height, height);
+            const double half = (sizes[j] - sizes[i]) / 2, both = sizes[i] * sizes[j];
+            if (overlap * overlap > 1e-30 * both) {
+                const double tangent = overlap / (half + copysign(sqrt(half * half + overlap * overlap), half));
+                const double cosine = 1 / sqrt(1 + tangent * tangent);
+                rotate(left + i * height, left + j * height, height, cosine, cosine * tangent);
+                rotate(right + i * width, right + j * width, width, cosine, cosine * tangent);
+                sizes[i] -= tangent * overlap;
+                sizes[j] += tangent * overlap;
+                is_turning |= overlap * overlap > 1e-18 * both; /* The next sweep would square it. */
+            }
+        }
+    }
+    FOR(i, width) {
+        sizes[i] = LARGER(sqrt(inner_product(left + i * height, left + i * height, height)), 1e-150);
+        FOR(k, height) left[i * height + k] /= sizes[i];
+    }
+}
+
+/* With B = W S V' and M = W' dB V, the polar factor W V' changes by (W A + (dB V - W M) / S) V',
+ * where A_ij = (M_ij - M_ji) / (S_i + S_j). */
+static void polar(const struct task *t)
+{
+    const ptrdiff_t height = t->is->sizes[0], width = t->is->sizes[1], size = height * width;
+    double *rows = t->work, *w = rows + size, *turned = w + size, *vt = turned + size, *v = vt + width * width;
+    double *m = v + width * width, *mixing = m + width * width, *sizes = mixing + width * width;
+    const struct matrix by_vt = {vt, 0, width, width}, by_v = {v, 0, width, width};
+    const struct matrix by_turned = {turned, 0, height, width}, by_mixing = {mixing, 0, width, width};
+    FOR(query, t->queries) {
+        const ptrdiff_t row = query * t->lanes;
+        transpose(rows, t->first + row * size, height, width);
+        decompose(rows, sizes, vt, height, width);
+        transpose(w, rows, width, height);
+        transpose(v, vt, width, width);
+        multiply(height, w, by_vt, t->result + row * size, 0);
+        for (ptrdiff_t lane = 1; lane < t->lanes; lane++) {
+            multiply(height, t->first + (row + lane) * size, by_v, turned, 0);
+            multiply(width, rows, by_turned, m, 0);
+            FOR(i, width) FOR(j, width)
+                mixing[i * width + j] = (m[i * width + j] - m[j * width + i]) / (sizes[i] + sizes[j]) - m[i * width + j] / sizes[j];
+            FOR(i, height) FOR(j, width) turned[i * width + j] /= sizes[j];
+            multiply(height, w, by_mixing, turned, 1);
+            multiply(height, turned, by_vt, t->result + (row + lane) * size, 0);
+        }
+    }
+}

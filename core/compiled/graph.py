@@ -1,0 +1,96 @@
+"""A computation for one query. Each node is a flat row of numbers; c/machine.h says what its kind does."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+from ..support.arrays import Array
+
+ELEMENTWISE = (
+    "add",
+    "subtract",
+    "multiply",
+    "divide",
+    "maximum",
+    "minimum",
+    "greater",
+    "exp",
+    "log1p",
+    "sqrt",
+)
+KINDS = (
+    *ELEMENTWISE,
+    *("take", "join", "add_at", "product", "distances", "largest", "running_largest", "last_below", "gather"),
+    *("polar", "branch", "to_grid", "foreign"),
+)  # in the machine's order
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    kind: str  # one of KINDS, "input" or "constant"
+    width: int
+    sources: tuple["Node", ...] = ()
+    sizes: tuple[int, ...] = ()
+    table: Array | None = None  # a constant's values, or the numbers or indices that the kind needs
+    branches: tuple["Graph", ...] = ()
+    expansion: Callable[[], "Graph"] | None = None  # the same in simpler kinds
+    foreign: Callable[[Array], Array] | None = None  # from (M, lanes, K) to (M, lanes, width), in Python
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    inputs: tuple[Node, ...]
+    result: Node
+
+    @cached_property
+    def nodes(self) -> list[Node]:
+        """Those that the result needs, each after its sources."""
+        ordered: dict[Node, None] = {}
+        waiting = [self.result]
+        while waiting:
+            if missing := [source for source in waiting[-1].sources if source not in ordered]:
+                waiting += reversed(missing)
+            else:
+                ordered[waiting.pop()] = None
+        return list(ordered)
+
+    @cached_property
+    def tables(self) -> dict[int, Array]:
+        """By address, with those of its branches."""
+        found = {node.table.ctypes.data: node.table for node in self.nodes if node.table is not None}
+        for node in self.nodes:
+            for branch in node.branches:
+                found |= branch.tables
+        return found
+
+    @cached_property
+    def widest(self) -> int:
+        return max(node.width for node in self.nodes if node.sources)
+
+    @cached_property
+    def reading(self) -> int:
+        """How many constant numbers a query reads."""
+        own = sum(node.width for node in self.nodes if node.kind == "constant")
+        return own + sum(max(one.reading for one in node.branches) for node in self.nodes if node.branches)
+
+    @cached_property
+    def cost(self) -> int:
+        """About how many multiplications a query takes."""
+        return sum(map(_cost, self.nodes))
+
+
+def _cost(node: Node) -> int:
+    match node.kind:
+        case "input" | "constant":
+            return 0
+        case "branch":
+            return max(branch.cost for branch in node.branches)
+        case "product":
+            return node.width * node.sizes[2]
+        case "distances":
+            return 2 * node.width * node.sources[0].width
+        case "polar":
+            return 50 * node.width * node.sizes[1]
+        case "to_grid" | "foreign":
+            return 100 * node.width
+    return (20 if node.kind in ("exp", "log1p", "sqrt") else 4) * max(node.width, node.sources[0].width)

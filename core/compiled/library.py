@@ -1,0 +1,99 @@
+"""Builds the machine with the C compiler at hand, once, and loads it. Without a compiler there is none.
+
+`python -m core.compiled.library` builds it for every kind of processor, as for an image that has no compiler.
+"""
+
+import ctypes
+import os
+import platform
+import shlex
+import subprocess
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+from uuid import uuid4
+
+import numpy as np
+
+MACHINE = ("machine.h", "elementwise.c", "products.c", "lines.c", "polar.c", "machine.c")
+_SOURCES = (*MACHINE, "library.c")
+_FLAGS = ("-O3", "-std=gnu99", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=fast", "-fPIC")
+# The widest first: the flags for each kind of x86 processor, and the names by which NumPy reports it.
+_PROCESSORS = {
+    ("-mavx512f", "-mavx2", "-mfma"): {"X86_V4", "AVX512F"},
+    ("-mavx2", "-mfma"): {"X86_V3", "AVX2"},
+}
+_BUILD_SECONDS = 120
+
+_is_wanted = ContextVar("is_wanted", default=True)
+
+
+def source(names: Sequence[str] = MACHINE) -> str:
+    """The files make one unit, in this order."""
+    return "\n".join((Path(__file__).with_name("c") / name).read_text("utf-8") for name in names)
+
+
+def loaded() -> ctypes.CDLL | None:
+    return _loaded() if _is_wanted.get() else None
+
+
+@contextmanager
+def left_to_numpy() -> Iterator[None]:
+    token = _is_wanted.set(False)
+    try:
+        yield
+    finally:
+        _is_wanted.reset(token)
+
+
+def compiler() -> list[str]:
+    return shlex.split(os.environ.get("CC") or "cc")
+
+
+def build(code: str, target: Path, flags: Sequence[str] = ("-O2", "-fPIC")) -> None:
+    """A shared library, whole or not at all. It raises OSError or SubprocessError."""
+    partial = target.with_name(f"{uuid4().hex}.part")
+    command = [*compiler(), *flags, "-shared", "-x", "c", "-", "-o", str(partial), "-lm"]
+    try:
+        subprocess.run(command, input=code.encode(), capture_output=True, check=True, timeout=_BUILD_SECONDS)
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+@cache
+def _loaded() -> ctypes.CDLL | None:
+    known = np.show_config(mode="dicts").get("SIMD Extensions", {})
+    features = {*known.get("baseline", ()), *known.get("found", ())}
+    flags = next((flags for flags, names in _PROCESSORS.items() if names & features), ())
+    for folder in _folders() if os.name == "posix" else ():
+        with suppress(OSError, subprocess.SubprocessError):
+            machine = ctypes.CDLL(str(_built(folder, flags)))
+            machine.ghmaps_run.argtypes = [ctypes.c_void_p, *[ctypes.c_ssize_t] * 2, *[ctypes.c_void_p] * 3]
+            return machine
+    return None
+
+
+def _folders() -> Iterator[Path]:
+    yield Path(__file__).with_name("__pycache__")
+    with suppress(RuntimeError):  # The user may have no home.
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ghmaps"
+
+
+def _built(folder: Path, flags: Sequence[str]) -> Path:
+    code, flags = source(_SOURCES), (*_FLAGS, *flags)
+    key = sha256(repr((code, flags, platform.system(), platform.machine())).encode()).hexdigest()
+    if not (path := folder / f"machine-{key[:16]}.so").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        if not os.access(folder, os.W_OK):
+            raise PermissionError(folder)
+        build(code, path, flags)
+    return path
+
+
+if __name__ == "__main__":
+    for own in [(), *(_PROCESSORS if platform.machine() == "x86_64" else ())]:
+        print(_built(next(_folders()), own))

@@ -1,0 +1,180 @@
+"""A function of rows, run by the machine where that can be done, and by NumPy where not."""
+
+import ctypes
+from collections.abc import Callable
+from functools import partial
+from threading import get_ident
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ..stopping import checkpoint
+from ..support import parallel
+from ..support.arrays import Array, blocks, in_blocks
+from ..support.differences import slope
+from . import library
+from .graph import KINDS, Graph, Node
+from .tape import tape_of
+from .tracing import is_traced, recorded, traced
+
+PIECE_COST = 2**27  # multiplications between two looks at whether to stop; each piece may go to a thread
+CACHED_VALUES = 2**15  # queries go through the machine together while they need no more than this,
+MOST_TOGETHER = 48  # or, up to so many, while that spares more reading of large tables than it adds
+TILE_ROWS = 4  # that the machine multiplies at once
+
+_Callback = ctypes.CFUNCTYPE(None, *[ctypes.c_ssize_t] * 2, *[ctypes.POINTER(ctypes.c_double)] * 2)
+_failures: dict[int, BaseException] = {}  # by thread; an error cannot pass through the machine
+
+
+class Program:
+    """It keeps alive all that the machine points to."""
+
+    def __init__(self, graph: Graph, machine: ctypes.CDLL) -> None:
+        tape, self._width, self._machine = tape_of(graph), graph.result.width, machine
+        self._kept: list[object] = [graph.result]
+        self._widths, self._cost = [one.width for one in graph.inputs], graph.cost
+        words = [self._words(node, offsets) for node, offsets in tape.instructions]
+        footprint = tape.scratch + self._width
+        together = min(MOST_TOGETHER, max(1, max(CACHED_VALUES, 2 * graph.reading) // footprint))
+        self._together = together if together < TILE_ROWS else together - together % TILE_ROWS
+        sizes = [self._widths[0], self._widths[-1], self._width, tape.own, tape.scratch, self._together]
+        self.address = self._held([len(words), self._held(words), *sizes])  # as `struct program`
+
+    def __call__(self, *inputs: Array, lanes: int = 1) -> Array:
+        """Rows (M, lanes × width). Lanes after the first are derivatives of the first, in and out."""
+        count, cost = len(inputs[0]), lanes * self._cost
+        if [one.size for one in inputs] != [count * lanes * width for width in self._widths]:
+            raise ValueError(f"rows of shape {inputs[0].shape} do not fit the program")
+        checkpoint()
+        result = np.empty((count, lanes * self._width))
+        if count == 1 or count * cost <= PIECE_COST:
+            self._run(lanes, result, *inputs)
+            return result
+        pieces = blocks(count, 1, max(PIECE_COST // cost, min(self._together, count // 2)))
+        for _ in parallel.like_blas(
+            lambda part: self._run(lanes, result[part], *(one[part] for one in inputs)), pieces
+        ):
+            checkpoint()
+        return result
+
+    def _run(self, lanes: int, result: Array, first: Array, second: Array | None = None) -> None:
+        if len(result):
+            pointers = _pointer(first), None if second is None else _pointer(second), _pointer(result)
+            if self._machine.ghmaps_run(self.address, len(result), lanes, *pointers):
+                raise MemoryError
+            if _failures and (failure := _failures.pop(get_ident(), None)):
+                raise failure
+
+    def _words(self, node: Node, offsets: tuple[int, ...]) -> list[int]:
+        """As `struct instruction`."""
+        words = [KINDS.index(node.kind)]
+        for one, offset in zip((node, *node.sources), offsets, strict=True):
+            table = one.table if one.kind == "constant" else None
+            words += [0, 0] if table is None else [table.ctypes.data, table.dtype == np.float32]
+            words += [offset, one.width]
+        words += [0] * 4 * (2 - len(node.sources)) + [*node.sizes, 0, 0, 0, 0][:4]
+        if node.foreign:
+            self._kept.append(callback := _Callback(partial(_call_back, node)))
+            return [*words, self._held([ctypes.cast(callback, ctypes.c_void_p).value or 0])]
+        if not node.branches:
+            return [*words, 0 if node.table is None else node.table.ctypes.data]
+        self._kept += (programs := [program_of(branch, self._machine) for branch in node.branches])
+        return [*words, self._held([program.address for program in programs])]
+
+    def _held(self, words: list[int] | list[list[int]]) -> int:
+        self._kept.append(array := np.array(words, np.intp))
+        return array.ctypes.data
+
+
+_PROGRAMS: WeakKeyDictionary[Graph, Program] = WeakKeyDictionary()
+
+
+def program_of(graph: Graph, machine: ctypes.CDLL) -> Program:
+    if (program := _PROGRAMS.get(graph)) is None:
+        program = _PROGRAMS[graph] = Program(graph, machine)
+    return program
+
+
+class Compiled:
+    """A function from rows (M, K) to rows, in which each row is a query of its own.
+
+    It is recorded when it is first called. Called while another is recorded, it is one instruction of that.
+    """
+
+    def __init__(self, function: Callable[[Array], Array]) -> None:
+        self.function = function
+        self._graph: Graph | None = None
+        self._program: Program | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Compiled, (self.function,)
+
+    def __call__(self, rows: Array) -> Array:
+        if not isinstance(rows, np.ndarray):
+            graph = self.graph(rows.shape[1])
+            return recorded("branch", (1, graph.result.width), rows, branches=(graph,))
+        if program := self._compiled(rows.shape[1]):
+            return program(rows)
+        return in_blocks(self.function, rows, self.graph(rows.shape[1]).widest)
+
+    def graph(self, width: int) -> Graph:
+        if self._graph is None:
+            self._graph = traced(self.function, (1, width))
+        if self._graph.inputs[0].width != width:
+            raise ValueError(f"rows of {width} values do not fit the graph")
+        return self._graph
+
+    def slopes(self, rows: Array, steps: Array) -> Array:
+        """(M, K, width): the derivative in each column whose step is not 0, and else 0.
+
+        It is exact. Only without the machine is it found by differences, over a small share of the steps.
+        """
+        if (program := self._compiled(count := rows.shape[1])) is None:
+            slopes = np.zeros((*rows.shape, self.graph(count).result.width))
+            for column in np.flatnonzero(steps):
+                slopes[:, column] = slope(partial(self._moved, rows, np.diag(steps)[column])) / steps[column]
+            return slopes
+        lanes = np.empty((len(rows), 1 + count, count))
+        lanes[:, 0], lanes[:, 1:] = rows, np.diag(steps != 0)
+        return program(lanes, lanes=1 + count).reshape(len(rows), 1 + count, -1)[:, 1:]
+
+    def _moved(self, rows: Array, step: Array, distance: float) -> Array:
+        return self(rows + distance * step)
+
+    def _compiled(self, width: int) -> Program | None:
+        if (machine := library.loaded()) is None:
+            return None
+        self._program = self._program or program_of(self.graph(width), machine)
+        return self._program
+
+
+def fused(kind: str, function: Callable[..., Array], width: int, *inputs: Array, **details: Any) -> Array:
+    """`function` of rows, for which the machine has a quicker way in one instruction."""
+    shapes = [(1, one.shape[1]) for one in inputs]
+
+    def record(*sources: Array) -> Array:
+        return recorded(kind, (1, width), *sources, expansion=partial(traced, function, *shapes), **details)
+
+    if is_traced(*inputs):
+        return record(*inputs)
+    machine = library.loaded()
+    return function(*inputs) if machine is None else Program(traced(record, *shapes), machine)(*inputs)
+
+
+def _call_back(node: Node, count: int, lanes: int, given: Any, found: Any) -> None:
+    result = np.ctypeslib.as_array(found, (count, lanes, node.width))
+    result[:] = 0
+    try:
+        if node.foreign and get_ident() not in _failures:
+            result[:] = node.foreign(
+                np.ctypeslib.as_array(given, (count, lanes, node.sources[0].width)).copy()
+            )
+    except BaseException as error:
+        _failures[get_ident()] = error
+
+
+def _pointer(rows: Array) -> Any:
+    """It keeps the numbers alive."""
+    rows = np.ascontiguousarray(rows, np.float64)
+    return ctypes.byref(ctypes.c_char.from_buffer(rows if rows.flags.writeable else rows.copy()))

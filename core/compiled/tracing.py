@@ -1,0 +1,197 @@
+"""A stand-in for the array of one query, which records what NumPy is asked to do with it.
+
+Every size is checked here, as NumPy would check it, since the machine trusts the graph.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from math import prod
+from typing import Any, cast
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+from ..support.arrays import Array
+from .graph import ELEMENTWISE, Graph, Node
+
+
+class UntraceableError(TypeError):
+    """The code needs the numbers themselves, or a part of NumPy that is not recorded."""
+
+
+class Traced(NDArrayOperatorsMixin):
+    """An operation in place changes it alone, and none of its views."""
+
+    def __init__(self, node: Node, shape: Sequence[int]) -> None:
+        if prod(shape) != node.width or not node.width:
+            raise ValueError(f"{node.width} values do not have shape {shape}")
+        self.node, self.shape = node, tuple(shape)
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __array__(self, *_: Any, **__: Any) -> Array:
+        raise UntraceableError
+
+    def __bool__(self) -> bool:
+        raise UntraceableError
+
+    def __getitem__(self, key: Any) -> "Traced":
+        return self._rearranged(lambda places: places[key])
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        result: Any
+        name, [target] = ufunc.__name__, options.pop("out", [None])
+        if name == "maximum" and method == "accumulate" and options == {"axis": -1}:
+            result = recorded("running_largest", self.shape, self, sizes=self._lines(-1))
+        elif method != "__call__" or options or not (name in ELEMENTWISE or name in _UFUNCS):
+            raise UntraceableError(name)
+        else:
+            result = _UFUNCS[name](*inputs) if name in _UFUNCS else _elementwise(name, *inputs)
+        if isinstance(target, Traced):
+            target.node = result.node
+            return target
+        return result
+
+    def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        if function is np.moveaxis:
+            return self._rearranged(lambda places: np.moveaxis(places, *arguments[1:]))
+        if function not in _FUNCTIONS:
+            raise UntraceableError(function.__name__)
+        return _FUNCTIONS[function](*arguments, **options)
+
+    @property
+    def mT(self) -> "Traced":
+        return self._rearranged(lambda places: places.mT)
+
+    def reshape(self, *shape: Any) -> "Traced":
+        return Traced(self.node, np.empty(self.shape, []).reshape(*shape).shape)
+
+    def copy(self) -> "Traced":
+        return Traced(self.node, self.shape)
+
+    def sum(self, axis: int) -> Any:
+        return cast(Array, self._last(axis)) @ np.ones(self.shape[axis])
+
+    def max(self, axis: int) -> Any:
+        return recorded("largest", self._last(axis).shape[:-1], self._last(axis), sizes=self._lines(axis))
+
+    def min(self, axis: int) -> Any:
+        return -(-self).max(axis)
+
+    def _last(self, axis: int) -> "Traced":
+        return self._rearranged(lambda places: np.moveaxis(places, axis, -1))
+
+    def _lines(self, axis: int) -> tuple[int, int]:
+        return self.node.width // self.shape[axis], self.shape[axis]
+
+    def _rearranged(self, rearrange: Callable[[Array], Array]) -> "Traced":
+        """Whatever it does to the values' places is done to the values."""
+        node = self.node
+        places, source = (node.table, node.sources[0]) if node.kind == "take" else (None, node)
+        found = rearrange(
+            (np.arange(node.width, dtype=np.int32) if places is None else places).reshape(self.shape)
+        )
+        if found.size == source.width and (found.ravel() == np.arange(found.size)).all():
+            return Traced(source, found.shape)
+        return Traced(Node("take", found.size, (source,), table=np.ravel(found)), found.shape)
+
+
+def is_traced(*arrays: object) -> bool:
+    return any(isinstance(array, Traced) for array in arrays)
+
+
+def traced(function: Callable[..., Array], *shapes: Sequence[int]) -> Graph:
+    """What a function does with arrays of these shapes, which are those for one query."""
+    inputs = tuple(Node("input", prod(shape)) for shape in shapes)
+    result = _computed(node_of(function(*map(Traced, inputs, shapes))))
+    if result.kind == "input":
+        result = Node("take", result.width, (result,), table=np.arange(result.width, dtype=np.int32))
+    return Graph(inputs, result)
+
+
+def recorded(kind: str, shape: Sequence[int], *sources: Any, **details: Any) -> Array:
+    """The result of one more node."""
+    node = Node(kind, prod(shape), tuple(_computed(node_of(one)) for one in sources), **details)
+    return cast(Array, Traced(node, shape))
+
+
+def node_of(value: Any, kinds: Sequence[type] = ()) -> Node:
+    """A constant is in double precision, unless it is of one of the `kinds`."""
+    if isinstance(value, Traced):
+        return value.node
+    kind = np.result_type(value)
+    table = np.require(value, kind if kind in kinds else np.float64, "CA")
+    return Node("constant", table.size, table=table)
+
+
+def _computed(node: Node) -> Node:
+    """Only arithmetic can read a constant where it lies."""
+    return Node("add", node.width, (node, node_of(0.0))) if node.kind == "constant" else node
+
+
+def _shape(value: Any) -> tuple[int, ...]:
+    return value.shape if isinstance(value, Traced) else np.shape(value)
+
+
+def _broadcast(value: Any, shape: tuple[int, ...]) -> Any:
+    if prod(_shape(value)) == prod(shape):
+        return value
+    if isinstance(value, Traced):
+        return value._rearranged(lambda places: np.broadcast_to(places, shape))
+    return np.broadcast_to(value, shape)
+
+
+def _elementwise(kind: str, *values: Any) -> Traced:
+    shape = np.broadcast_shapes(*map(_shape, values))
+    sources = tuple(node_of(one if prod(_shape(one)) == 1 else _broadcast(one, shape)) for one in values)
+    return Traced(Node(kind, prod(shape), sources), shape)
+
+
+def _product(left: Any, right: Any) -> Any:
+    if len(_shape(right)) == 1:
+        return _product(left, right[:, None])[..., 0]
+    (*own, height, inner), (*other, rows, width) = _shape(left), _shape(right)
+    if inner != rows:
+        raise ValueError(f"shapes {_shape(left)} and {_shape(right)} have no product")
+    stack = np.broadcast_shapes(own, other)
+    sizes = (1, prod(stack) * height) if prod(other) == 1 else (prod(stack), height)
+    if prod(other) > 1:
+        right = _broadcast(right, (*stack, inner, width))
+    sources = node_of(_broadcast(left, (*stack, height, inner))), node_of(right, [np.float32])
+    return Traced(
+        Node("product", prod(sizes) * width, sources, (*sizes, inner, width)), (*stack, height, width)
+    )
+
+
+def _side_by_side(parts: Sequence[Any]) -> Any:
+    def joined(one: Any, other: Any) -> Any:
+        return recorded("join", (1, prod(_shape(one)) + prod(_shape(other))), one, other)
+
+    if any(len(_shape(part)) != 2 or len(part) != 1 for part in parts):
+        raise UntraceableError("hstack")
+    return reduce(joined, [part for part in parts if prod(_shape(part))])
+
+
+def _row_by_row(rule: str, one: Any, other: Any) -> Any:
+    if rule != "ij,ij->i":
+        raise UntraceableError(rule)
+    return (one * other).sum(axis=1)
+
+
+_UFUNCS: dict[str, Callable[..., Any]] = {
+    "matmul": _product,
+    "negative": lambda x: x * -1.0,
+    "absolute": lambda x: np.maximum(x, -x),
+    "less": lambda x, y: np.greater(y, x),
+    "greater_equal": lambda x, y: 1.0 - np.greater(y, x),
+    "bitwise_and": np.multiply,
+    "sinh": lambda x: 0.5 * ((grown := np.exp(x)) - 1 / grown),
+    "expit": lambda x: 1 / (1 + np.exp(-x)),
+}
+_FUNCTIONS: dict[Any, Callable[..., Any]] = {
+    np.clip: lambda x, low, high: np.minimum(np.maximum(x, low), high),
+    np.where: lambda condition, x, y: condition * x + (1.0 - condition) * y,  # for finite numbers
+    np.hstack: _side_by_side,
+    np.einsum: _row_by_row,
+}
