@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import replace
+from math import isfinite
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -72,6 +73,8 @@ class Surrogate:
         components: Sequence[str] | None = None,
     ) -> Array:
         """The fields, (M, ...)."""
+        if points is times is components is self._placement.level is None and beyond == "nan":
+            return self._parts.fields(self._checked(parameters), self._cells(cells))  # the usual call
         places = Places.of(points, times, beyond)
         fields = self._placed(self._parts.fields, self._checked(parameters), cells, places, components)
         return fields if places is None else self._within_bounds(fields, places, components)
@@ -317,7 +320,7 @@ class Surrogate:
             raise InputError(
                 f"The parameters have shape {rows.shape}; give one or more rows of {count} numbers."
             )
-        if not np.isfinite(rows).all():
+        if not isfinite(np.vdot(rows, rows)) and not np.isfinite(rows).all():  # The first is quicker.
             row, column = np.argwhere(~np.isfinite(rows))[0]
             raise InputError(f"Row {row}, column {column} is {rows[row, column]}; give a finite number.")
         if self._box.text:
@@ -328,9 +331,11 @@ class Surrogate:
         if cells is None:
             return None
         chosen, count = np.asarray(cells).ravel(), self._layout.n_cells
-        if chosen.dtype.kind not in "iu" or not chosen.size or chosen.min() < 0 or chosen.max() >= count:
-            raise InputError(f"The cells must be one or more whole numbers from 0 to {count - 1}.")
-        return chosen.astype(np.intp, copy=False)
+        if chosen.dtype.kind in "iu" and chosen.size:
+            chosen = chosen.astype(np.intp, copy=False)
+            if chosen[chosen.argmin()] >= 0 and chosen[chosen.argmax()] < count:
+                return chosen
+        raise InputError(f"The cells must be one or more whole numbers from 0 to {count - 1}.")
 
 
 def saving(model: Surrogate, quantities: Mapping[str, Quantity]) -> Surrogate:

@@ -19,13 +19,23 @@ from uuid import uuid4
 import numpy as np
 
 MACHINE = ("machine.h", "elementwise.c", "products.c", "lines.c", "polar.c", "machine.c")
-_SOURCES = (*MACHINE, "library.c")
-_FLAGS = ("-O3", "-std=gnu99", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=fast", "-fPIC")
+_SOURCES = (*MACHINE, "library.c", "loss.c", "descent.c")
+_FLAGS = (
+    "-O2",
+    "-ftree-vectorize",
+    "-std=gnu99",
+    "-fno-math-errno",
+    "-fno-trapping-math",
+    "-ffp-contract=fast",
+    "-fPIC",
+)
 # The widest first: the flags for each kind of x86 processor, and the names by which NumPy reports it.
 _PROCESSORS = {
     ("-mavx512f", "-mavx2", "-mfma"): {"X86_V4", "AVX512F"},
     ("-mavx2", "-mfma"): {"X86_V3", "AVX2"},
 }
+_TYPES = {"p": ctypes.c_void_p, "n": ctypes.c_ssize_t, "d": ctypes.c_double}
+_ENTRIES = {"ghmaps_run": "pnnppp", "ghmaps_losses": "pnnppp", "ghmaps_descend": "pnppndpp"}
 _BUILD_SECONDS = 120
 
 _is_wanted = ContextVar("is_wanted", default=True)
@@ -72,7 +82,8 @@ def _loaded() -> ctypes.CDLL | None:
     for folder in _folders() if os.name == "posix" else ():
         with suppress(OSError, subprocess.SubprocessError):
             machine = ctypes.CDLL(str(_built(folder, flags)))
-            machine.ghmaps_run.argtypes = [ctypes.c_void_p, *[ctypes.c_ssize_t] * 2, *[ctypes.c_void_p] * 3]
+            for name, letters in _ENTRIES.items():
+                getattr(machine, name).argtypes = [_TYPES[letter] for letter in letters]
             return machine
     return None
 

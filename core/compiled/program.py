@@ -22,7 +22,9 @@ PIECE_COST = 2**27  # multiplications between two looks at whether to stop; each
 CACHED_VALUES = 2**15  # queries go through the machine together while they need no more than this,
 MOST_TOGETHER = 48  # or, up to so many, while that spares more reading of large tables than it adds
 TILE_ROWS = 4  # that the machine multiplies at once
+COPIED_VALUES = 2**10
 
+_DOUBLE, _byref, _within = np.dtype(float), ctypes.byref, ctypes.c_char.from_buffer
 _Callback = ctypes.CFUNCTYPE(None, *[ctypes.c_ssize_t] * 2, *[ctypes.POINTER(ctypes.c_double)] * 2)
 _failures: dict[int, BaseException] = {}  # by thread; an error cannot pass through the machine
 
@@ -44,9 +46,9 @@ class Program:
     def __call__(self, *inputs: Array, lanes: int = 1) -> Array:
         """Rows (M, lanes × width). Lanes after the first are derivatives of the first, in and out."""
         count, cost = len(inputs[0]), lanes * self._cost
-        if [one.size for one in inputs] != [count * lanes * width for width in self._widths]:
-            raise ValueError(f"rows of shape {inputs[0].shape} do not fit the program")
-        checkpoint()
+        for rows, width in zip(inputs, self._widths, strict=True):
+            if rows.size != count * lanes * width:
+                raise ValueError(f"rows of shape {rows.shape} do not fit the program")
         result = np.empty((count, lanes * self._width))
         if count == 1 or count * cost <= PIECE_COST:
             self._run(lanes, result, *inputs)
@@ -59,9 +61,10 @@ class Program:
         return result
 
     def _run(self, lanes: int, result: Array, first: Array, second: Array | None = None) -> None:
-        if len(result):
-            pointers = _pointer(first), None if second is None else _pointer(second), _pointer(result)
-            if self._machine.ghmaps_run(self.address, len(result), lanes, *pointers):
+        checkpoint()
+        if count := len(result):
+            others, found = None if second is None else _pointer(second), _byref(_within(result))
+            if self._machine.ghmaps_run(self.address, count, lanes, _pointer(first), others, found):
                 raise MemoryError
             if _failures and (failure := _failures.pop(get_ident(), None)):
                 raise failure
@@ -175,6 +178,7 @@ def _call_back(node: Node, count: int, lanes: int, given: Any, found: Any) -> No
 
 
 def _pointer(rows: Array) -> Any:
-    """It keeps the numbers alive."""
-    rows = np.ascontiguousarray(rows, np.float64)
-    return ctypes.byref(ctypes.c_char.from_buffer(rows if rows.flags.writeable else rows.copy()))
+    """It keeps the numbers alive. For a few, a copy is quicker to make than an address is to find."""
+    if rows.size <= COPIED_VALUES and rows.dtype is _DOUBLE:
+        return rows.tobytes()
+    return np.require(rows, _DOUBLE, "CA").ctypes

@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 from .graph import ELEMENTWISE, Graph, Node
 
 OUTPUT, FIRST_INPUT = -1, -2  # in place of an offset; the second input is the next lower
-TABLES_OF_A_LINE = 19  # that `to_grid` works in
+TABLES_OF_A_LINE = 20  # that `to_grid` works in
 
 
 class Instruction(NamedTuple):

@@ -14,6 +14,8 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from ..support.arrays import Array
 from .graph import ELEMENTWISE, Graph, Node
 
+FEW_VALUES = 32  # more are multiplied by a constant's inverse, which is quicker than dividing
+
 
 class UntraceableError(TypeError):
     """The code needs the numbers themselves, or a part of NumPy that is not recorded."""
@@ -143,6 +145,8 @@ def _broadcast(value: Any, shape: tuple[int, ...]) -> Any:
 
 
 def _elementwise(kind: str, *values: Any) -> Traced:
+    if kind == "divide" and not is_traced(values[1]) and values[0].node.width > FEW_VALUES:
+        return _elementwise("multiply", values[0], 1 / np.asarray(values[1], float))
     shape = np.broadcast_shapes(*map(_shape, values))
     sources = tuple(node_of(one if prod(_shape(one)) == 1 else _broadcast(one, shape)) for one in values)
     return Traced(Node(kind, prod(shape), sources), shape)

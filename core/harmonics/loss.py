@@ -38,9 +38,6 @@ class Loss:
         ridge = float(np.exp(settings[4 * count]))
         return Kernel(self.family, warps, np.exp(-lengths)[:, None] * shear, np.exp(linear), envelope, ridge)
 
-    def value(self, settings: Array) -> float:
-        return self(settings, gradient=False)[0]
-
     def __call__(self, settings: Array, gradient: bool = True) -> tuple[float, Array]:
         kernel, size = self.kernel(settings), len(self.points)
         places, factors = kernel.features(self.points)

@@ -4,10 +4,10 @@ With few or noisy runs, the many settings of `tuning` fit the leave-one-out erro
 """
 
 import numpy as np
-from scipy import optimize
 
 from ..support import parallel
 from ..support.arrays import Array, sketch
+from .descent import Landscape, Priors
 from .kernel import Kernel
 from .loss import Likelihood
 from .tuning import IDLE, LOG_RIDGES, STEPS_PER_PARAMETER, TUNING_COLUMNS, Design
@@ -43,21 +43,11 @@ def probable_kernels(design: Design, values: Array, weights: Array, families: in
 
     def descend(family: str) -> tuple[float, Kernel]:
         likelihood = Likelihood(family, design.points[runs], narrow, weights[runs])
-
-        def loss(shifts: Array) -> tuple[float, Array]:
-            value, slopes = likelihood(means + deviations * shifts)
-            return observations * value + shifts @ shifts / 2, observations * slopes * deviations + shifts
-
-        starts = (np.r_[np.full(count, length), np.zeros(3 * count), ridge] for length, ridge in STARTS)
-        found = optimize.minimize(
-            loss,
-            min(starts, key=lambda shifts: loss(shifts)[0]),
-            method="L-BFGS-B",
-            jac=True,
-            bounds=bounds,
-            options={"maxfun": design.effort.steps + STEPS_PER_PARAMETER * count, "ftol": LEAST_GAIN},
-        )
-        return float(found.fun), likelihood.kernel(means + deviations * found.x)
+        landscape = Landscape(likelihood, Priors(means, deviations, observations))
+        starts = [np.r_[np.full(count, length), np.zeros(3 * count), ridge] for length, ridge in STARTS]
+        steps = design.effort.steps + STEPS_PER_PARAMETER * count
+        value, shifts = landscape.descend(landscape.lowest(starts), bounds, steps, LEAST_GAIN)
+        return value, likelihood.kernel(means + deviations * shifts)
 
     return [
         kernel for _, kernel in sorted(parallel.each(descend, FAMILIES[:families]), key=lambda one: one[0])

@@ -5,11 +5,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from ..support import parallel
 from ..support.arrays import Array, sketch, some_of
 from ..support.effort import Effort
+from .descent import Landscape
 from .holdout import Groups, Relation, weighted_count
 from .kernel import FAMILIES, Kernel
 from .loss import Loss
@@ -38,10 +38,7 @@ FAINT_LENGTH = 6.0  # a parameter with a longer log length may only be fitting c
 IDLE_ALLOWANCE = 0.3  # so it is switched off even if the loss rises by this much,
 STILL_DISTINCT = 0.9  # unless fewer than this share of the runs would stay distinct without it
 
-STEEPEST_RISE = 3  # a cliff in the loss would throw the line search back; this lets it halve its step
-LEAST_GAIN = 1e-5  # each evaluation is a factorisation, so L-BFGS stops at this relative gain,
-LINE_STEPS = 8  # gives up a line after this many,
-MEMORY = 30  # and remembers this many steps
+LEAST_GAIN = 1e-5  # each evaluation is a factorisation, so a descent stops at this relative gain
 
 
 @dataclass(frozen=True)
@@ -90,7 +87,7 @@ class Design:
 class _Trial(NamedTuple):
     value: float
     settings: Array
-    loss: Loss
+    landscape: Landscape
 
 
 def tune(design: Design, values: Array, weights: Array) -> list[Kernel]:
@@ -101,23 +98,23 @@ def tune(design: Design, values: Array, weights: Array) -> list[Kernel]:
         return [blind.kernel(_start(*UNTUNED, 0 * design.log_warps, ()))]
     narrow = sketch(values[runs] - values[runs].mean(axis=0), TUNING_COLUMNS)
     groups = design.subset(runs).groups
-    losses = [
-        Loss(family, design.points[runs], narrow, weights[runs], groups)
+    landscapes = [
+        Landscape(Loss(family, design.points[runs], narrow, weights[runs], groups))
         for family in FAMILIES[: design.effort.families]
     ]
     steps = design.effort.steps + STEPS_PER_PARAMETER * design.points.shape[1]
 
-    def begin(loss: Loss) -> _Trial:
-        grid = [
-            _start(length, ridge, warps, design.idle)
-            for length, ridge in STARTS
-            for warps in np.unique([0 * design.log_warps, design.log_warps], axis=0)
-        ]
-        return _descend(design, loss, min(grid, key=loss.value), int(FIRST_DESCENT * steps), envelope=False)
+    all_warps = [0 * design.log_warps, design.log_warps][: 1 + design.log_warps.any()]
+    grid = [_start(length, ridge, warps, design.idle) for length, ridge in STARTS for warps in all_warps]
 
-    trials = sorted(parallel.each(begin, losses), key=lambda trial: trial.value)
+    def begin(landscape: Landscape) -> _Trial:
+        return _descend(design, landscape, landscape.lowest(grid), int(FIRST_DESCENT * steps), envelope=False)
+
+    trials = sorted(parallel.each(begin, landscapes), key=lambda trial: trial.value)
     trials = parallel.each(lambda trial: _finish(design, trial, steps), trials[: design.effort.finished])
-    return [trial.loss.kernel(trial.settings) for trial in sorted(trials, key=lambda trial: trial.value)]
+    return [
+        trial.landscape.loss.kernel(trial.settings) for trial in sorted(trials, key=lambda trial: trial.value)
+    ]
 
 
 def idle_parameters(kernel: Kernel) -> tuple[int, ...]:
@@ -137,39 +134,41 @@ def _start(length: float, ridge: float, warps: Array, idle: tuple[int, ...]) -> 
 
 def _finish(design: Design, trial: _Trial, steps: int) -> _Trial:
     """Descend further, with the envelope and the shears where there are runs enough to settle them."""
-    runs, count = trial.loss.points.shape
+    runs, count = trial.landscape.loss.points.shape
     shears = count * (count - 1) // 2
     envelope = runs >= RUNS_PER_SETTING * len(trial.settings)
     sheared = runs >= 2 * RUNS_PER_SETTING * (len(trial.settings) + shears)
     start = np.r_[_without_idle(trial).settings, np.zeros(shears * sheared)]
-    finished = _descend(design, trial.loss, start, steps, envelope)
+    finished = _descend(design, trial.landscape, start, steps, envelope)
     pruned = _without_idle(finished)
     return (
         finished
         if pruned is finished
-        else _descend(design, trial.loss, pruned.settings, steps // 2, envelope)
+        else _descend(design, trial.landscape, pruned.settings, steps // 2, envelope)
     )
 
 
 def _without_idle(trial: _Trial) -> _Trial:
     """Switch off each parameter that the fit does better without. A descent only creeps toward that."""
-    count = trial.loss.points.shape[1]
+    count = trial.landscape.loss.points.shape[1]
     for axis in np.argsort(-trial.settings[:count])[:-1]:
         settings = trial.settings.copy()
         settings[axis : 4 * count : count] = IDLE
         # Runs that then coincide would give each other away.
-        remaining = trial.loss.points[:, settings[:count] != IDLE[0]]
-        blind = not trial.loss.groups and len(np.unique(remaining, axis=0)) < STILL_DISTINCT * len(remaining)
+        remaining = trial.landscape.loss.points[:, settings[:count] != IDLE[0]]
+        blind = not trial.landscape.loss.groups and len(np.unique(remaining, axis=0)) < STILL_DISTINCT * len(
+            remaining
+        )
         if trial.settings[axis] == IDLE[0] or blind:
             continue
-        value = trial.loss.value(settings)
+        value = float(trial.landscape.values([settings])[0])
         if value < trial.value + (IDLE_ALLOWANCE if trial.settings[axis] > FAINT_LENGTH else 0):
-            trial = _Trial(value, settings, trial.loss)
+            trial = _Trial(value, settings, trial.landscape)
     return trial
 
 
-def _descend(design: Design, loss: Loss, start: Array, steps: int, envelope: bool) -> _Trial:
-    count, rate = loss.points.shape[1], STEEPEST_ENVELOPE * envelope
+def _descend(design: Design, landscape: Landscape, start: Array, steps: int, envelope: bool) -> _Trial:
+    count, rate = landscape.loss.points.shape[1], STEEPEST_ENVELOPE * envelope
     warps = [(min(warp, 0) - FREE_WARP, max(warp, 0) + FREE_WARP) for warp in design.log_warps]
     limits = [[LOG_LENGTHS] * count, warps, [LOG_LINEAR] * count, [(-rate, rate)] * count]
     bounds = [
@@ -178,21 +177,4 @@ def _descend(design: Design, loss: Loss, start: Array, steps: int, envelope: boo
         for length, limit in zip(start[:count], by_parameter, strict=True)
     ]
     bounds += [LOG_RIDGES] + [SHEARS] * (len(start) - len(bounds) - 1)
-    best = _Trial(np.inf, start, loss)
-
-    def tracked(settings: Array) -> tuple[float, Array]:
-        nonlocal best
-        value, slopes = loss(settings)
-        if value < best.value:
-            best = _Trial(value, settings.copy(), loss)
-        return min(value, best.value + STEEPEST_RISE), slopes
-
-    optimize.minimize(
-        tracked,
-        start,
-        method="L-BFGS-B",
-        jac=True,
-        bounds=bounds,
-        options={"maxfun": steps, "ftol": LEAST_GAIN, "maxls": LINE_STEPS, "maxcor": MEMORY},
-    )
-    return best
+    return _Trial(*landscape.descend(start, bounds, steps, LEAST_GAIN), landscape)

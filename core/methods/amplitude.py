@@ -18,6 +18,7 @@ from ..support.state import stored
 from .problem import Problem, is_empty, reference_sizes
 
 HEADROOM = 5.0  # e-folds by which a prediction may pass the runs' range
+NARROW = 1.5  # sizes within this factor are so like their logarithms that only they are fitted
 SIGN_RUNS = 500  # the direction that decides each run's sign is found from this many runs,
 SIGN_MODES = 64  # and this many modes; more would cost time and give the same signs
 SIGN_NEIGHBOURS = 4  # of each run are compared with it,
@@ -58,7 +59,7 @@ def fit_amplitude(problem: Problem) -> Amplitude:
     divisors = problem.sizes[nearest]
     divisors = divisors * _signs(points, problem.modes.coefficients[nearest] / divisors[:, None])
     sizes = np.where(empty, 0, divisors)[:, None]
-    fitters = [_plain, _logarithmic] if sizes.min() > 0 else [_plain]
+    fitters = [_plain, _logarithmic] if sizes.max() > NARROW * sizes.min() > 0 else [_plain]
     fits = parallel.each(lambda fitter: fitter(problem, sizes), fitters)
     return Amplitude(blended(fits, shares_of(fits, sizes, problem.weights)), nearest, divisors)
 

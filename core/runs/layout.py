@@ -37,7 +37,7 @@ class Layout:
     offsets: Array
     scales: Array
 
-    @property
+    @cached_property
     def n_cells(self) -> int:
         return prod(self.field_shape)
 

@@ -1,13 +1,16 @@
-"""Local bases for the final model, where its global basis is large enough to slow each prediction."""
+"""The final model, made quick: without coefficients that nothing reads, and with local bases if it is large."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from ..harmonics.extension import Extension
+from ..harmonics.maps import Blend, Constant, Map, Split, TwoRegimes
 from ..methods.linear import truncation
+from ..methods.linear.plain import Scaled
 from ..methods.problem import Problem
 from ..pipeline.pipeline import Pipeline
-from ..pipeline.steps import Decode
+from ..pipeline.steps import Decode, Regress
 from ..reduction.local_bases import SAMPLED_CELLS, find_local_bases
 
 SAMPLES = 2048  # points whose coefficients the local bases are fitted to; with fewer, more queries miss them
@@ -17,8 +20,10 @@ SINGLE_PRECISION_LOSS = 1e-6  # where this much may be lost, the global basis is
 
 
 def compressed(problem: Problem, pipeline: Pipeline, typical_error: float) -> Pipeline:
-    decode = pipeline.step
-    if not isinstance(decode, Decode) or problem.options.rank:
+    if problem.options.rank:
+        return pipeline
+    pipeline = _trimmed(pipeline)
+    if not isinstance(decode := pipeline.step, Decode):
         return pipeline
     basis, loss = decode.basis, truncation.COMPRESSION * typical_error
     if basis.cost <= truncation.SMALL_BASIS or problem.rows.shape[1] < SAMPLED_CELLS:
@@ -32,3 +37,26 @@ def compressed(problem: Problem, pipeline: Pipeline, typical_error: float) -> Pi
     if local is None:
         return pipeline
     return replace(pipeline, step=Decode(basis.rounded() if loss > SINGLE_PRECISION_LOSS else basis, local))
+
+
+def _trimmed(pipeline: Pipeline) -> Pipeline:
+    match pipeline:
+        case Pipeline(Decode(basis), (Pipeline(Regress(whole)),)):
+            return replace(pipeline, sources=(Pipeline(Regress(_leading(whole, basis.count))),))
+    return replace(pipeline, sources=tuple(map(_trimmed, pipeline.sources)))
+
+
+def _leading(whole: Map, count: int) -> Map:
+    """Its first columns. Those that go change a direction's length only by half their square."""
+    match whole:
+        case Extension():
+            return replace(whole, weights=whole.weights[:, :count].copy(), mean=whole.mean[:count])
+        case Constant():
+            return Constant(whole.row[:count])
+        case Blend():
+            return replace(whole, parts=tuple(_leading(part, count) for part in whole.parts))
+        case Split() | TwoRegimes():
+            return replace(whole, below=_leading(whole.below, count), above=_leading(whole.above, count))
+        case Scaled():
+            return replace(whole, direction=_leading(whole.direction, count))
+    raise TypeError(f"{type(whole).__name__} gives no coefficients")

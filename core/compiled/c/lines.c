@@ -42,20 +42,38 @@ static void gather(const struct task *t)
     }
 }
 
+#if defined(__GNUC__)
+typedef int32_t position __attribute__((may_alias)); /* They are kept among doubles. */
+#else
+typedef int32_t position;
+#endif
+
 /* The tables of one line. Row k of `differences` has the divided differences of order k. */
 struct line {
     ptrdiff_t count, length;
-    double *nodes, *differences, *inverse_gaps, *starts, *places;
+    double *nodes, *differences, *inverse_gaps, *places;
+    position *starts;
 };
 
 /* Nodes are kept apart by their least gaps, whose running sums are the `floors`. */
 static void prepare(struct line *line, const double *nodes, const double *values, const double *floors, int has_slopes)
 {
     const ptrdiff_t count = line->count, length = line->length;
-    double *x = line->nodes, *starts = line->starts, most = nodes[0] - floors[0], start = 0;
-    FOR(j, count) {
-        most = LARGER(most, nodes[j] - floors[j]);
-        x[j] = most + floors[j];
+    double *x = line->nodes, *places = line->places, most = nodes[0] - floors[0];
+    position *starts = line->starts, *marks = starts + length + 1, start = 0;
+    INDEPENDENT FOR(j, count) x[j] = nodes[j] - floors[j];
+    FOR(j, count) x[j] = most = LARGER(x[j], most);
+    INDEPENDENT FOR(j, count) { /* Each node marks the first place that is no lower, which spares a search. */
+        const double left = (double)length - (x[j] += floors[j]), within = left > 0 ? left : 0;
+        marks[j] = (position)length - (position)SMALLER(within, (double)length);
+    }
+    memset(starts, 0, (size_t)(length + 1) * sizeof *starts);
+    for (position j = STENCIL / 2; j < count; j++) starts[marks[j]] = j - (STENCIL / 2 - 1);
+    FOR(i, length) starts[i] = start = LARGER(start, starts[i]);
+    INDEPENDENT for (position i = 0; i < (position)length; i++) {
+        const double above = LARGER((double)i, x[0]);
+        starts[i] = SMALLER(starts[i], (position)count - STENCIL);
+        places[i] = SMALLER(above, x[count - 1]);
     }
     copy(line->differences, values, count);
     for (ptrdiff_t order = 1; order < STENCIL; order++) {
@@ -64,22 +82,17 @@ static void prepare(struct line *line, const double *nodes, const double *values
         INDEPENDENT FOR(j, count - order) own[j] = (lower[j + 1] - lower[j]) / (x[j + order] - x[j]);
         if (has_slopes) INDEPENDENT FOR(j, count - order) inverse[j] = 1 / (x[j + order] - x[j]);
     }
-    /* Each node marks the first place that is no lower, which spares a search. */
-    memset(starts, 0, (size_t)(length + 1) * sizeof(double));
-    for (ptrdiff_t j = STENCIL / 2; j < count; j++)
-        starts[length - index_within((double)length - x[j], length)] = (double)(SMALLER(j - (STENCIL / 2 - 1), count - STENCIL));
-    FOR(i, length) starts[i] = start = LARGER(start, starts[i]);
-    FOR(i, length) line->places[i] = SMALLER(LARGER((double)(int)i, x[0]), x[count - 1]);
 }
 
 static void interpolate(const struct line *line, double *result)
 {
-    const ptrdiff_t count = line->count;
-    FOR(i, line->length) {
-        const ptrdiff_t start = (ptrdiff_t)line->starts[i];
-        const double *x = line->nodes + start, *differences = line->differences + start, place = line->places[i];
-        double value = differences[(STENCIL - 1) * count];
-        WHOLE for (int k = STENCIL - 2; k >= 0; k--) value = value * (place - x[k]) + differences[k * count];
+    const ptrdiff_t count = line->count, length = line->length;
+    const double *x = line->nodes, *differences = line->differences, *places = line->places;
+    const position *starts = line->starts;
+    INDEPENDENT FOR(i, length) {
+        double value = differences[(STENCIL - 1) * count + starts[i]];
+        WHOLE for (int k = STENCIL - 2; k >= 0; k--)
+            value = value * (places[i] - (x + k)[starts[i]]) + (differences + k * count)[starts[i]];
         result[i] = value;
     }
 }
@@ -101,7 +114,7 @@ static void interpolate_slopes(const struct line *line, const double *nodes, con
             changes[order * count + j] = (lower[j + 1] - lower[j] - own[j] * (moves[j + order] - moves[j])) * inverse[j];
     }
     FOR(i, line->length) {
-        const ptrdiff_t start = (ptrdiff_t)line->starts[i];
+        const ptrdiff_t start = line->starts[i];
         const double *x = line->nodes + start, *differences = line->differences + start, place = line->places[i];
         const double shift = place == (double)i ? 0 : moves[place > (double)i ? 0 : count - 1];
         double value = differences[(STENCIL - 1) * count], slope = changes[(STENCIL - 1) * count + start];
@@ -118,13 +131,15 @@ static void limit(const struct task *t, const double *values, double overshoot, 
 {
     const ptrdiff_t count = t->is->sizes[1], length = t->is->sizes[2];
     const ptrdiff_t stride = t->is->second.width, result_stride = t->is->result.width;
-    double lows[4], highs[4], low, high, room;
+    enum { APART = 16 };
+    double lows[APART], highs[APART], low = values[0], high = values[0], room;
     ptrdiff_t j = 0, lowest = 0, highest = 0, passing = 0;
-    FOR(k, 4) lows[k] = highs[k] = values[0];
-    for (; j + 4 <= count; j += 4) FOR(k, 4) lows[k] = SMALLER(lows[k], values[j + k]), highs[k] = LARGER(highs[k], values[j + k]);
-    for (; j < count; j++) lows[0] = SMALLER(lows[0], values[j]), highs[0] = LARGER(highs[0], values[j]);
-    low = SMALLER(SMALLER(lows[0], lows[1]), SMALLER(lows[2], lows[3]));
-    high = LARGER(LARGER(highs[0], highs[1]), LARGER(highs[2], highs[3]));
+    FOR(k, APART) lows[k] = highs[k] = low;
+    for (; j < count; j += APART) {
+        const ptrdiff_t left = SMALLER(APART, count - j);
+        INDEPENDENT FOR(k, left) lows[k] = SMALLER(lows[k], values[j + k]), highs[k] = LARGER(highs[k], values[j + k]);
+    }
+    FOR(k, APART) low = SMALLER(low, lows[k]), high = LARGER(high, highs[k]);
     room = overshoot * (high - low);
     FOR(i, length) passing += (result[i] < low - room) | (result[i] > high + room);
     if (!passing) return;
@@ -145,7 +160,7 @@ static void to_grid(const struct task *t)
     const ptrdiff_t lines = t->is->sizes[0], count = t->is->sizes[1], length = t->is->sizes[2];
     const double *table = t->is->table;
     double *after = t->work + 2 * STENCIL * count;
-    struct line line = {count, length, t->work, t->work + count, t->work + (STENCIL + 1) * count, after, after + length + 1};
+    struct line line = {count, length, t->work, t->work + count, t->work + (STENCIL + 1) * count, after, (position *)(after + length)};
     FOR(query, t->queries) FOR(at, lines) {
         const ptrdiff_t row = query * t->lanes * lines + at;
         const double *nodes = t->first + row * count, *values = t->second + row * count, *floors = table + at * count;
@@ -153,7 +168,7 @@ static void to_grid(const struct task *t)
         interpolate(&line, t->result + row * length);
         for (ptrdiff_t lane = 1; lane < t->lanes; lane++)
             interpolate_slopes(&line, nodes, floors, nodes + lane * lines * count, values + lane * lines * count,
-                               line.places + length, t->result + (row + lane * lines) * length);
+                               after + 2 * length + count, t->result + (row + lane * lines) * length);
         if (t->is->sizes[3]) limit(t, values, table[lines * count], t->result + row * length);
     }
 }

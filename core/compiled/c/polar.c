@@ -1,13 +1,5 @@
 enum { MOST_SWEEPS = 40 };
 
-static double inner_product(const double *one, const double *other, ptrdiff_t count)
-{
-    const struct matrix column = {other, 0, count, 1};
-    double sum;
-    multiply(1, one, column, &sum, 0);
-    return sum;
-}
-
 static void rotate(double *one, double *other, ptrdiff_t count, double cosine, double sine)
 {
     INDEPENDENT FOR(i, count) {
@@ -59,23 +51,21 @@ static void polar(const struct task *t)
     const ptrdiff_t height = t->is->sizes[0], width = t->is->sizes[1], size = height * width;
     double *rows = t->work, *w = rows + size, *turned = w + size, *vt = turned + size, *v = vt + width * width;
     double *m = v + width * width, *mixing = m + width * width, *sizes = mixing + width * width;
-    const struct matrix by_vt = {vt, 0, width, width}, by_v = {v, 0, width, width};
-    const struct matrix by_turned = {turned, 0, height, width}, by_mixing = {mixing, 0, width, width};
     FOR(query, t->queries) {
         const ptrdiff_t row = query * t->lanes;
         transpose(rows, t->first + row * size, height, width);
         decompose(rows, sizes, vt, height, width);
         transpose(w, rows, width, height);
         transpose(v, vt, width, width);
-        multiply(height, w, by_vt, t->result + row * size, 0);
+        multiply(dense(height, width, width, w, vt, t->result + row * size, 0));
         for (ptrdiff_t lane = 1; lane < t->lanes; lane++) {
-            multiply(height, t->first + (row + lane) * size, by_v, turned, 0);
-            multiply(width, rows, by_turned, m, 0);
+            multiply(dense(height, width, width, t->first + (row + lane) * size, v, turned, 0));
+            multiply(dense(width, height, width, rows, turned, m, 0));
             FOR(i, width) FOR(j, width)
                 mixing[i * width + j] = (m[i * width + j] - m[j * width + i]) / (sizes[i] + sizes[j]) - m[i * width + j] / sizes[j];
             FOR(i, height) FOR(j, width) turned[i * width + j] /= sizes[j];
-            multiply(height, w, by_mixing, turned, 1);
-            multiply(height, turned, by_vt, t->result + (row + lane) * size, 0);
+            multiply(dense(height, width, width, w, mixing, turned, 1));
+            multiply(dense(height, width, width, turned, vt, t->result + (row + lane) * size, 0));
         }
     }
 }

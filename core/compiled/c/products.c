@@ -12,7 +12,7 @@ typedef double pack __attribute__((vector_size(8 * PACKED), aligned(8), may_alia
 typedef float single_pack __attribute__((vector_size(4 * PACKED), aligned(4), may_alias));
 #define WIDENED(singles) __builtin_convertvector(*(const single_pack *)(singles), pack)
 #define UNROLLED static inline __attribute__((always_inline))
-#define WHOLE _Pragma("GCC unroll 8")
+#define WHOLE _Pragma("GCC unroll 16")
 #else
 #define PACKED 1
 typedef double pack;
@@ -22,126 +22,186 @@ typedef double pack;
 #endif
 
 enum {
-    TILE_ROWS = 4,    /* and TILE_PACKS across: as many sums as the processor has registers for */
+    TILE_ROWS = 4,  /* and TILE_PACKS across: as many sums as the processor has registers for */
     TILE_PACKS = 3,
-    DEPTH = 16,       /* rows of the matrix that are read side by side; more lose the prefetcher */
-    PANEL = 1 << 14   /* results that are finished before the next, so that they stay in the cache */
+    DEPTH = 16,     /* rows of a large matrix that are read side by side; more lose the prefetcher */
+    PANEL = 1 << 12 /* numbers of a matrix that stay in the nearest cache while all rows pass over them */
 };
 
-struct matrix {
-    const void *numbers;
-    ptrdiff_t is_single, height, width;
+/* result (rows, width) = left (rows, inner) @ right (inner, width). A stride leads from one row to the next. */
+struct product {
+    ptrdiff_t rows, inner, width;
+    const double *left;
+    ptrdiff_t left_stride;
+    const void *right;
+    ptrdiff_t right_stride;
+    double *result;
+    ptrdiff_t result_stride;
+    int adds, is_single; /* to the result; the right one's precision */
 };
 
-/* `rows` by `packs` results, from the matrix's rows `start` to `stop`. */
-UNROLLED void tile(int rows, int packs, int is_single, const double *left, const struct matrix *right,
-                   ptrdiff_t column, ptrdiff_t start, ptrdiff_t stop, double *result, int adds)
+/* `rows` by `packs` results. */
+UNROLLED void tile(int rows, int packs, int is_single, const struct product *p, ptrdiff_t column)
 {
-    const ptrdiff_t inner = right->height, width = right->width;
     const pack zero = {0};
-    pack sums[TILE_ROWS][2 * TILE_PACKS];
-    WHOLE FOR(i, rows) WHOLE FOR(j, packs) sums[i][j] = adds ? *(pack *)(result + i * width + column + j * PACKED) : zero;
-    for (ptrdiff_t k = start; k < stop; k++) {
-        pack read[2 * TILE_PACKS];
-        WHOLE FOR(j, packs) {
-            const ptrdiff_t at = k * width + column + j * PACKED;
-            read[j] = is_single ? WIDENED((const float *)right->numbers + at)
-                                : *(const pack *)((const double *)right->numbers + at);
-        }
-        WHOLE FOR(i, rows) WHOLE FOR(j, packs) sums[i][j] += left[i * inner + k] * read[j];
+    const double *left = p->left;
+    const ptrdiff_t left_stride = p->left_stride, right_stride = p->right_stride, result_stride = p->result_stride;
+    const char *right = (const char *)p->right + column * (is_single ? 4 : 8);
+    double *result = p->result + column;
+    pack sums[TILE_ROWS][2 * TILE_PACKS], read[2 * TILE_PACKS];
+    WHOLE FOR(i, rows) WHOLE FOR(j, packs) sums[i][j] = p->adds ? ((pack *)(result + i * result_stride))[j] : zero;
+    for (const double *end = left + p->inner; left < end; left++, right += right_stride * (is_single ? 4 : 8)) {
+        WHOLE FOR(j, packs) read[j] = is_single ? WIDENED((const float *)right + j * PACKED) : ((const pack *)right)[j];
+        WHOLE FOR(i, rows) WHOLE FOR(j, packs) sums[i][j] += left[i * left_stride] * read[j];
     }
-    WHOLE FOR(i, rows) WHOLE FOR(j, packs) *(pack *)(result + i * width + column + j * PACKED) = sums[i][j];
+    WHOLE FOR(i, rows) WHOLE FOR(j, packs) ((pack *)(result + i * result_stride))[j] = sums[i][j];
 }
 
-UNROLLED void strip(int rows, int is_single, const double *left, const struct matrix *right, ptrdiff_t column,
-                    ptrdiff_t end, ptrdiff_t start, ptrdiff_t stop, double *result, int adds)
+UNROLLED void strip(int rows, int is_single, const struct product *p)
 {
-    const int packs = rows > 2 ? TILE_PACKS : 2 * TILE_PACKS / rows;
-    for (; column + packs * PACKED <= end; column += packs * PACKED)
-        tile(rows, packs, is_single, left, right, column, start, stop, result, adds);
-    for (; column + 2 * PACKED <= end; column += 2 * PACKED)
-        tile(rows, 2, is_single, left, right, column, start, stop, result, adds);
-    if (column < end) tile(rows, 1, is_single, left, right, column, start, stop, result, adds);
+    const int packs = rows > 1 ? TILE_PACKS : 2 * TILE_PACKS;
+    ptrdiff_t column = 0;
+    for (; column + packs * PACKED <= p->width; column += packs * PACKED) tile(rows, packs, is_single, p, column);
+    for (; column + 2 * PACKED <= p->width; column += 2 * PACKED) tile(rows, 2, is_single, p, column);
+    if (column < p->width) tile(rows, 1, is_single, p, column);
 }
 
-/* The columns that fill no pack. */
-static void last_columns(ptrdiff_t rows, const double *left, const struct matrix *right, double *result, int adds)
+/* Its width is a whole number of packs. */
+static void panel(struct product p)
 {
-    enum { SUMS = 8, PIECE = 256 };
-    const ptrdiff_t inner = right->height, width = right->width;
+    while (p.rows) {
+        const ptrdiff_t rows = SMALLER(p.rows, TILE_ROWS);
+#define STRIP(rows) case rows: if (p.is_single) strip(rows, 1, &p); else strip(rows, 0, &p); break
+        switch (rows) { STRIP(1); STRIP(2); STRIP(3); STRIP(4); }
+        p.rows -= rows;
+        p.left += rows * p.left_stride;
+        p.result += rows * p.result_stride;
+    }
+}
+
+static double inner_product(const double *one, const double *other, ptrdiff_t count)
+{
+    pack even = {0}, odd = {0};
+    double total = 0;
+    ptrdiff_t k = 0;
+    if (count >= 2 * PACKED) {
+        for (; k + 2 * PACKED <= count; k += 2 * PACKED) {
+            even += *(const pack *)(one + k) * *(const pack *)(other + k);
+            odd += *(const pack *)(one + k + PACKED) * *(const pack *)(other + k + PACKED);
+        }
+        even += odd;
+        WHOLE FOR(i, PACKED) total += ((const double *)&even)[i];
+    }
+    WHOLE FOR(i, 2 * PACKED - 1) if (k + i < count) total += one[k + i] * other[k + i];
+    return total;
+}
+
+/* A column that fills no pack. */
+static void lone_column(const struct product *p, ptrdiff_t column)
+{
+    enum { PIECE = 256 };
     double room[PIECE];
-    for (ptrdiff_t column = width - width % PACKED; column < width; column++) {
-        for (ptrdiff_t start = 0; start < inner; start += PIECE) {
-            const ptrdiff_t count = SMALLER(inner - start, PIECE), first = start * width + column;
-            const double *along = room;
-            if (right->is_single) FOR(k, count) room[k] = ((const float *)right->numbers)[first + k * width];
-            else if (width > 1) FOR(k, count) room[k] = ((const double *)right->numbers)[first + k * width];
-            else along = (const double *)right->numbers + start;
-            FOR(row, rows) {
-                const double *own = left + row * inner + start;
-                double total = adds || start ? result[row * width + column] : 0;
-                ptrdiff_t k = 0;
-                if (count >= SUMS * PACKED / 4) {
-                    pack one = {0}, other = {0};
-                    for (; k + 2 * PACKED <= count; k += 2 * PACKED) {
-                        one += *(const pack *)(own + k) * *(const pack *)(along + k);
-                        other += *(const pack *)(own + k + PACKED) * *(const pack *)(along + k + PACKED);
-                    }
-                    one += other;
-                    FOR(i, PACKED) total += ((const double *)&one)[i];
-                }
-                for (; k < count; k++) total += own[k] * along[k];
-                result[row * width + column] = total;
-            }
+    for (ptrdiff_t start = 0; start < p->inner; start += PIECE) {
+        const ptrdiff_t count = SMALLER(p->inner - start, PIECE), stride = p->right_stride, first = start * stride + column;
+        const double *along = room;
+        if (p->is_single) FOR(k, count) room[k] = ((const float *)p->right)[first + k * stride];
+        else if (stride > 1) FOR(k, count) room[k] = ((const double *)p->right)[first + k * stride];
+        else along = (const double *)p->right + first;
+        FOR(row, p->rows) {
+            double *result = p->result + row * p->result_stride + column;
+            *result = (p->adds || start ? *result : 0) + inner_product(p->left + row * p->left_stride + start, along, count);
         }
     }
 }
 
-/* result = left @ right, or that added to it. */
-static void multiply(ptrdiff_t rows, const double *left, struct matrix right, double *result, int adds)
+static void in_panels(struct product p, ptrdiff_t packed)
 {
-    const ptrdiff_t inner = right.height, width = right.width, packed = width - width % PACKED;
-    const ptrdiff_t step = 2 * TILE_PACKS * PACKED, panel = step * LARGER(4, PANEL / 4 / step / SMALLER(rows, 16));
-    const ptrdiff_t depth = inner * width <= PANEL / 4 ? inner : DEPTH;
-    for (ptrdiff_t column = 0; column < packed; column += panel) {
-        for (ptrdiff_t start = 0; start < inner; start += depth) {
-            const ptrdiff_t end = SMALLER(column + panel, packed), stop = SMALLER(start + depth, inner);
-            for (ptrdiff_t row = 0; row < rows; row += TILE_ROWS) {
-#define STRIP(count, is_single) \
-    strip(count, is_single, left + row * inner, &right, column, end, start, stop, result + row * width, adds || start)
-#define ROWS(count) if (right.is_single) STRIP(count, 1); else STRIP(count, 0); break
-                switch (rows - row) {
-                case 1: ROWS(1);
-                case 2: ROWS(2);
-                case 3: ROWS(3);
-                default: ROWS(TILE_ROWS);
-                }
-            }
+    const ptrdiff_t step = 2 * TILE_PACKS * PACKED;
+    const int is_streamed = p.rows <= TILE_ROWS;
+    const ptrdiff_t depth = is_streamed ? DEPTH : LARGER(2 * DEPTH, SMALLER(p.inner, PANEL / SMALLER(p.width, 4 * step)));
+    const ptrdiff_t across = step * LARGER(1, (is_streamed ? 4 : 1) * PANEL / SMALLER(depth, p.inner) / step);
+    for (ptrdiff_t column = 0; column < packed; column += across) {
+        for (ptrdiff_t start = 0; start < p.inner; start += depth) {
+            struct product part = p;
+            part.inner = SMALLER(depth, p.inner - start);
+            part.width = SMALLER(across, packed - column);
+            part.left += start;
+            part.right = (const char *)p.right + (start * p.right_stride + column) * (p.is_single ? 4 : 8);
+            part.result += column;
+            part.adds |= start > 0;
+            panel(part);
         }
     }
-    last_columns(rows, left, &right, result, adds);
+}
+
+static void multiply(struct product p)
+{
+    const ptrdiff_t packed = p.width - p.width % PACKED;
+    for (ptrdiff_t column = packed; column < p.width; column++) lone_column(&p, column);
+    p.width = packed;
+    if (p.inner * packed > PANEL) in_panels(p, packed);
+    else panel(p);
+}
+
+/* Of matrices whose rows follow one another. */
+static struct product dense(ptrdiff_t rows, ptrdiff_t inner, ptrdiff_t width, const double *left, const void *right,
+                            double *result, int adds)
+{
+    const struct product p = {rows, inner, width, left, inner, right, width, result, width, adds, 0};
+    return p;
 }
 
 static void product(const struct task *t)
 {
     const struct operand *first = &t->is->first, *second = &t->is->second;
     const ptrdiff_t count = t->is->sizes[0], height = t->is->sizes[1], inner = t->is->sizes[2], width = t->is->sizes[3];
-    struct matrix right = {t->second, second->is_single, inner, width};
+    struct product p = dense(height, inner, width, t->first, t->second, t->result, 0);
+    p.is_single = (int)second->is_single;
     if (second->constant && count == 1) {
-        multiply(t->queries * t->lanes * height, t->first, right, t->result, 0);
+        p.rows *= t->queries * t->lanes;
+        multiply(p);
         return;
     }
     FOR(query, t->queries) FOR(lane, t->lanes) FOR(i, count) {
-        const ptrdiff_t row = query * t->lanes, left_size = height * inner, right_size = inner * width;
-        const double *left = t->first + ((first->constant ? 0 : row * count) + i) * left_size;
-        double *result = t->result + ((row + lane) * count + i) * height * width;
-        const ptrdiff_t at = ((second->constant ? 0 : row * count) + i) * right_size;
-        const int left_moves = !lane || !first->constant;
-        right.numbers = second->is_single ? (const void *)((const float *)(const void *)t->second + at) : t->second + at;
-        if (left_moves) multiply(height, left + lane * first->width, right, result, 0);
+        const ptrdiff_t row = query * t->lanes, at = ((second->constant ? 0 : row * count) + i) * inner * width;
+        const double *left = t->first + ((first->constant ? 0 : row * count) + i) * height * inner;
+        p.result = t->result + ((row + lane) * count + i) * height * width;
+        p.adds = 0;
+        if (!lane || !first->constant) {
+            p.left = left + lane * first->width;
+            p.right = (const char *)t->second + at * (p.is_single ? 4 : 8);
+            multiply(p);
+            p.adds = 1;
+        }
         if (lane && !second->constant) {
-            right.numbers = t->second + at + lane * second->width;
-            multiply(height, left, right, result, left_moves);
+            p.left = left;
+            p.right = t->second + at + lane * second->width;
+            multiply(p);
+        }
+    }
+}
+
+/* From a point to each of `count` centres. A stride leads from one axis to the next. */
+static void squares_from(const double *point, ptrdiff_t point_stride, const double *centres, ptrdiff_t stride,
+                         ptrdiff_t axes, ptrdiff_t count, double *squares)
+{
+#define SQUARES(packs)                                                                            \
+    for (; n + packs * PACKED <= count; n += packs * PACKED) {                                    \
+        pack sums[packs] = {0};                                                                   \
+        FOR(axis, axes) WHOLE FOR(j, packs) {                                                     \
+            const pack gap = point[axis * point_stride] - ((const pack *)(centres + axis * stride + n))[j]; \
+            sums[j] += gap * gap;                                                                 \
+        }                                                                                         \
+        WHOLE FOR(j, packs) ((pack *)(squares + n))[j] = sums[j];                                 \
+    }
+    ptrdiff_t n = 0;
+    SQUARES(6)
+    SQUARES(1)
+    for (; n < count; n++) {
+        squares[n] = 0;
+        FOR(axis, axes) {
+            const double gap = point[axis * point_stride] - centres[axis * stride + n];
+            squares[n] += gap * gap;
         }
     }
 }
@@ -150,25 +210,11 @@ static void distances(const struct task *t)
 {
     const ptrdiff_t axes = t->is->first.width, count = t->is->result.width;
     const double *centres = t->is->table;
-    const struct matrix matrix = {centres, 0, axes, count};
     FOR(query, t->queries) {
         const double *point = t->first + query * t->lanes * axes;
         double *squares = t->result + query * t->lanes * count;
-        ptrdiff_t n = 0;
-        for (; n + 4 * PACKED <= count; n += 4 * PACKED) {
-            pack sums[4] = {0};
-            FOR(axis, axes) WHOLE FOR(j, 4) {
-                const pack gap = point[axis] - *(const pack *)(centres + axis * count + n + j * PACKED);
-                sums[j] += gap * gap;
-            }
-            WHOLE FOR(j, 4) *(pack *)(squares + n + j * PACKED) = sums[j];
-        }
-        for (; n < count; n++) {
-            double sum = 0;
-            FOR(axis, axes) sum += (point[axis] - centres[axis * count + n]) * (point[axis] - centres[axis * count + n]);
-            squares[n] = sum;
-        }
-        if (t->lanes > 1) multiply(t->lanes - 1, point + axes, matrix, squares + count, 0);
+        squares_from(point, 1, centres, count, axes, count, squares);
+        if (t->lanes > 1) multiply(dense(t->lanes - 1, axes, count, point + axes, centres, squares + count, 0));
         for (ptrdiff_t lane = 1; lane < t->lanes; lane++) {
             double along = 0, *slopes = squares + lane * count;
             FOR(axis, axes) along += point[axis] * point[lane * axes + axis];

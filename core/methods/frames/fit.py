@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ...geometry.grassmann import polar
+from ...harmonics.blending import typical_error
 from ...harmonics.regression import regress
 from ...pipeline.pipeline import Columns, Inputs, Step
 from ...pipeline.steps import Decode
@@ -19,10 +20,11 @@ from ...reduction.pod import find_modes
 from ...reduction.svd import Factors, capped
 from ...reduction.tucker import Tucker
 from ...support import parallel
-from ...support.arrays import Array
+from ...support.arrays import Array, norms
 from ...support.state import stored
 from ..amplitude import direction_factors, fit_amplitude
 from ..fitted import Fitted, best_shares, mixed
+from ..linear.truncation import COMPRESSION, count_within
 from ..problem import Problem
 from .procrustes import ALIGNMENTS, Alignment, aligning_rotations, subspace_distances
 
@@ -119,6 +121,7 @@ def _fit_matrices(problem: Problem, matrices: Array, gram: Array) -> Fitted:
     importance = np.linalg.cholesky(gram)  # weighted by it, columns err as much as they make the field err
     rows = (matrices @ importance).reshape(len(matrices), -1)
     coefficients, modes = find_modes(rows, np.ones(len(rows)), problem.workspace)
-    basis = modes.array.reshape(-1, *matrices.shape[1:]) @ np.linalg.inv(importance)
     fit = regress(problem.design, coefficients, problem.visible).fit
+    count = count_within(fit.held_out, COMPRESSION * typical_error(norms(fit.held_out - coefficients)))
+    basis = modes.array[:count].reshape(-1, *matrices.shape[1:]) @ np.linalg.inv(importance)
     return Fitted.of(fit).then(Decode(DenseBasis(basis.reshape(len(basis), -1))))

@@ -15,7 +15,7 @@ from ...support.state import stored
 from ..fitted import Fitted
 from ..problem import Problem, reference_sizes
 from .nodes import LEAST_SENSITIVITY, NODE_RULES, least_gaps, node_count
-from .plain import fit_linear
+from .plain import fit_linear, fit_nodes
 from .resampling import resample, to_grid
 
 SHORTEST_LINE = 24  # a shorter axis needs few modes wherever its features lie
@@ -105,8 +105,7 @@ def fit_aligned(problem: Problem, axis: int, rule: str, amplitude_apart: bool = 
     gaps = np.min([np.diff(nodes[part]).min(axis=0) for part in parts], axis=0)
     # A displacement counts by the error that it causes, so against the size of the values and not its own.
     moved = problem.with_rows(((nodes[part] - usual) * sensitivity for part in parts), shape)
-    moved = replace(moved, sizes=problem.sizes, options=problem.options.model_copy(update={"rank": None}))
-    node_fit = fit_linear(moved, amplitude_apart=False)
+    node_fit = fit_nodes(replace(moved, sizes=problem.sizes))
     value_fit = fit_linear(problem.with_rows((values[part] for part in parts), shape), amplitude_apart)
     step = MoveNodes(problem.shape, axis, usual, sensitivity, least_gaps(gaps), OVERSHOOT)
     return value_fit.then(step, node_fit).scored(

@@ -60,6 +60,12 @@ def fit_linear(problem: Problem, amplitude_apart: bool = True, loss: float = COM
     return replace(fitted, variants=variants, warnings=capped(problem.options.rank, values.shape[1]))
 
 
+def fit_nodes(problem: Problem) -> Fitted:
+    """For rows that say where values lie, to which the option `rank` does not apply."""
+    options = problem.options.model_copy(update={"rank": None})
+    return fit_linear(replace(problem, options=options), amplitude_apart=False)
+
+
 def variation(problem: Problem) -> float:
     """The mean relative error of always answering the mean field."""
     values = problem.modes.coefficients

@@ -6,7 +6,6 @@ from math import prod
 import numpy as np
 
 from ...compiled.operations import as_product
-from ...harmonics.regression import regress
 from ...pipeline.pipeline import Columns, Inputs, Step
 from ...support import parallel
 from ...support.arrays import SMALL_BLOCK_VALUES, TINY, Array, blocks, contiguous, norms, some_of
@@ -14,7 +13,7 @@ from ...support.state import stored
 from ..fitted import Fitted
 from ..problem import Problem, reference_sizes
 from .nodes import LEAST_SENSITIVITY, NODE_RULES, least_gaps, node_count
-from .plain import fit_linear
+from .plain import fit_linear, fit_nodes
 from .resampling import resample_together, spread_out
 
 LONGEST_AXIS = 1024  # the nodes along an axis are fitted one by one
@@ -104,7 +103,7 @@ def fit_stretched(problem: Problem, axes: list[int], rule: str, amplitude_apart:
         slopes = np.array([_mean_slopes(row.reshape(shape), axis) for row in inner.rows[sample]])
         sensitivity = np.sqrt((slopes / np.diff(along[sample])).mean(axis=0))
         sensitivity = np.r_[sensitivity, sensitivity[-1]] / max(sensitivity.max(), TINY) + LEAST_SENSITIVITY
-        node_fits.append(Fitted.of(regress(problem.design, along * sensitivity, problem.visible).fit))
+        node_fits.append(fit_nodes(problem.with_rows([along * sensitivity], sensitivity.shape)))
         stretches.append(Stretch(axis, sensitivity, least_gaps(np.diff(along).min(axis=0))))
     fitted = value_fit.then(Unstretch(problem.shape, tuple(stretches)), *node_fits)
     return fitted.scored(problem, stretched_name(rule), stretched_to=rule)

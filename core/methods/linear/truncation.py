@@ -7,8 +7,9 @@ from ...reduction.bases import Basis, DenseBasis, smallest_basis
 from ...support.arrays import TINY, Array, norms, some_of, tail_norms
 from ..problem import Problem, reference_sizes
 
-SMALL_BASIS = 2**19  # values; a basis this small is quick anyway, and is not compressed
-COMPRESSION = 0.12  # each step that makes a larger one smaller may lose this share of the model's error
+TINY_BASIS = 2**12  # values; a basis this small keeps every mode that is no noise,
+SMALL_BASIS = 2**19  # and one this small is quick anyway, and is not compressed further
+COMPRESSION = 0.12  # each step that makes a basis smaller may lose this share of the model's error
 NOISE_RUNS = 300  # on which noisy modes are sought,
 NOISE_FOLDS = 5  # with an SVD for each of this many folds
 NOISE_GAIN = 0.995  # dropping modes must bring the error down to this share, or it may be chance
@@ -17,10 +18,10 @@ NOISE_GAIN = 0.995  # dropping modes must bring the error down to this share, or
 def truncated_basis(problem: Problem, held_out: Array, loss: float) -> Basis:
     """`held_out` (N, K) are the fit's coefficients for each run, without that run."""
     values, table = problem.modes
-    loss *= table.array.size > SMALL_BASIS
+    loss *= table.array.size > min(TINY_BASIS, SMALL_BASIS)
     count, error = _useful_modes(values, held_out, problem.weights, loss)
     count = min(problem.options.rank or count, values.shape[1])
-    if not loss:
+    if not loss or table.array.size <= SMALL_BASIS:
         return DenseBasis(table.leading(count))
     sizes = norms((values[:, :count] / reference_sizes(problem.sizes)[:, None]).T) / np.sqrt(len(values))
     return smallest_basis(table, sizes, problem.shape, loss * error)
@@ -32,8 +33,12 @@ def _useful_modes(values: Array, predicted: Array, weights: Array, loss: float) 
     values, predicted = (part[visible] * weights[visible, None] for part in (values, predicted))
     count = _modes_above_noise(values, predicted)
     error = typical_error(np.hypot(norms(predicted[:, :count] - values[:, :count]), norms(values[:, count:])))
-    dropped = tail_norms(predicted[:, :count] ** 2).mean(axis=0)
-    return max(1, int(np.argmax(dropped <= max(loss * error, TINY)))), error
+    return count_within(predicted[:, :count], loss * error), error
+
+
+def count_within(coefficients: Array, allowed: float) -> int:
+    """How many modes to keep, so that the mean norm of the others is no more than is `allowed`."""
+    return max(1, int(np.argmax(tail_norms(coefficients**2).mean(axis=0) <= max(allowed, TINY))))
 
 
 def _modes_above_noise(values: Array, predicted: Array) -> int:

@@ -1,0 +1,104 @@
+"""Going down a loss: in the machine, where threads need not wait for Python's lock, or else with SciPy."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from ..compiled import library
+from ..support.arrays import Array
+from .kernel import FAMILIES
+from .loss import Likelihood, Loss
+
+STEEPEST_RISE = 3  # a cliff in the loss would throw the line search back; this lets it halve its step
+LINE_STEPS = 8  # after which L-BFGS gives up a line, since each is a factorisation
+MEMORY = 30  # steps that it remembers
+
+
+class Priors(NamedTuple):
+    """Normal ones, of the settings. With them, a place counts deviations from their means."""
+
+    means: Array
+    deviations: Array
+    observations: float  # that the loss counts for
+
+
+class Landscape:
+    """A loss over places, which are its settings unless it has priors."""
+
+    def __init__(self, loss: Loss, priors: Priors | None = None) -> None:
+        self.loss, self._priors = loss, priors
+        sets = [runs for group in loss.groups for runs in group.runs]
+        self._arrays = [
+            *(np.ascontiguousarray(array, float) for array in (loss.points, loss.values, loss.weights)),
+            np.cumsum([0, *map(len, sets)], dtype=np.intp),
+            np.concatenate([np.zeros(0), *sets]).astype(np.intp),
+            np.concatenate([np.zeros(0), *(group.shares.ravel() for group in loss.groups)]),
+            *(np.array(part, float) for part in priors or ()),
+        ]
+
+    def values(self, places: Sequence[Array], slopes: Array | None = None) -> Array:
+        """It fills in any `slopes`, which have the shape of the places."""
+        table, values = np.array(places, float), np.empty(len(places))
+        if (machine := library.loaded()) is None:
+            for at, place in enumerate(table):
+                values[at], own = self._in_numpy(place, slopes is not None)
+                if slopes is not None:
+                    slopes[at] = own
+        elif machine.ghmaps_losses(
+            self._struct(),
+            *table.shape[::-1],
+            table.ctypes,
+            values.ctypes,
+            None if slopes is None else slopes.ctypes,
+        ):
+            raise MemoryError
+        return values
+
+    def lowest(self, places: Sequence[Array]) -> Array:
+        return places[int(self.values(places).argmin())]
+
+    def descend(
+        self, start: Array, bounds: Sequence[Sequence[float]], steps: int, least_gain: float
+    ) -> tuple[float, Array]:
+        """The lowest value and its place, after about so many evaluations or a step with less relative gain."""
+        if machine := library.loaded():
+            (low, high), place, value = np.array(bounds, float).T.copy(), np.array(start, float), np.zeros(1)
+            limits = low.ctypes, high.ctypes, steps, least_gain
+            if machine.ghmaps_descend(self._struct(), len(place), *limits, place.ctypes, value.ctypes):
+                raise MemoryError
+            return float(value[0]), place
+        best = np.inf, start
+
+        def tracked(place: Array) -> tuple[float, Array]:
+            nonlocal best
+            value, slopes = self._in_numpy(place, True)
+            best = (value, place.copy()) if value < best[0] else best
+            return min(
+                value, best[0] + STEEPEST_RISE * (self._priors.observations if self._priors else 1)
+            ), slopes
+
+        options = {"maxfun": steps, "ftol": least_gain, "maxls": LINE_STEPS, "maxcor": MEMORY}
+        optimize.minimize(tracked, start, method="L-BFGS-B", jac=True, bounds=bounds, options=options)
+        return best
+
+    def _in_numpy(self, place: Array, gradient: bool) -> tuple[float, Array]:
+        if self._priors is None:
+            return self.loss(place, gradient)
+        means, deviations, observations = self._priors
+        value, slopes = self.loss(means + deviations * place, gradient)
+        return observations * value + place @ place / 2, observations * slopes * deviations + place
+
+    def _struct(self) -> bytes:
+        """As `struct loss`."""
+        loss, sets = self.loss, len(self._arrays[3]) - 1
+        sizes = [
+            FAMILIES.index(loss.family),
+            isinstance(loss, Likelihood),
+            *loss.points.shape,
+            loss.values.shape[1],
+        ]
+        return np.array(
+            [*sizes, sets, *(array.ctypes.data for array in self._arrays), 0, 0, 0], np.intp
+        ).tobytes()
