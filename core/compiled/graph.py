@@ -20,7 +20,18 @@ ELEMENTWISE = (
 )
 KINDS = (
     *ELEMENTWISE,
-    *("take", "join", "add_at", "product", "distances", "largest", "running_largest", "last_below", "gather"),
+    *(
+        "take",
+        "join",
+        "add_at",
+        "product",
+        "distances",
+        "kernel",
+        "largest",
+        "running_largest",
+        "last_below",
+        "gather",
+    ),
     *("polar", "branch", "to_grid", "foreign"),
 )  # in the machine's order
 
@@ -87,8 +98,8 @@ def _cost(node: Node) -> int:
             return max(branch.cost for branch in node.branches)
         case "product":
             return node.width * node.sizes[2]
-        case "distances":
-            return 2 * node.width * node.sources[0].width
+        case "distances" | "kernel":
+            return node.width * (3 * node.sources[0].width + 30)
         case "polar":
             return 50 * node.width * node.sizes[1]
         case "to_grid" | "foreign":

@@ -70,6 +70,8 @@ def _work(node: Node) -> int:
         case "branch":
             packed = (node.sources[0].width + node.width) * (len(node.sources) > 1)
             return packed + max(tape_of(branch).scratch for branch in node.branches)
+        case "kernel":
+            return 3 * node.width
         case "polar":
             return 3 * node.width + 4 * node.sizes[1] ** 2 + node.sizes[1]
         case "to_grid":

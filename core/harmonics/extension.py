@@ -8,14 +8,14 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import lapack
 
-from ..support.arrays import Array, blocks, row_products
+from ..support.arrays import SMALL_BLOCK_VALUES, Array, blocks, row_products
 from ..support.state import stored
 from .holdout import Groups
 from .kernel import Features, Kernel
 from .maps import Fit
 
 RIDGE_GROWTH = 4  # a ridge that is too small grows by this factor; more would overshoot and cost digits
-CACHED_VALUES = 2**16  # a kernel matrix is built in blocks that stay in the processor's cache
+WHOLE_TRIANGLE = 128  # rows; LAPACK inverts no larger one, since SciPy holds Python's lock meanwhile
 
 
 @stored("extension", centres="NQ", weights="NK", mean="K")
@@ -57,11 +57,12 @@ def extend(kernel: Kernel, points: Array, values: Array, groups: Sequence[Groups
 def _extend(kernel: Kernel, points: Array, values: Array, groups: Sequence[Groups]) -> Fit:
     matrix = kernel_matrix(kernel, points)
     matrix.flat[:: len(points) + 1] *= 1 + kernel.ridge
-    factor = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+    factor = np.linalg.cholesky(matrix, upper=True).T
+    del matrix
     toward_mean = linalg.cho_solve((factor, True), np.ones(len(points)), check_finite=False)
     mean = toward_mean @ values / toward_mean.sum()
     weights = linalg.cho_solve((factor, True), values - mean, check_finite=False)
-    inverse, _ = lapack.dtrtri(factor, lower=1, overwrite_c=1)
+    inverse = _invert_in_place(factor)
     diagonal = np.einsum("ij,ij->j", inverse, inverse) - toward_mean**2 / toward_mean.sum()
     if not (toward_mean.sum() > 0 and diagonal.min() > 0):
         raise linalg.LinAlgError("lost to rounding")
@@ -76,9 +77,19 @@ def _extend(kernel: Kernel, points: Array, values: Array, groups: Sequence[Group
     return Fit(extension, held_out)
 
 
+def _invert_in_place(lower: Array) -> Array:
+    """Row by row of blocks: [[A, 0], [B, C]]⁻¹ has −C⁻¹ B A⁻¹ in the place of B."""
+    for rows in blocks(len(lower), 1, WHOLE_TRIANGLE):
+        lower[rows, rows] = lapack.dtrtri(lower[rows, rows], lower=1)[0]
+        scaled = -lower[rows, rows] @ lower[rows, : rows.start]
+        for part in blocks(rows.start, 1, 2 * WHOLE_TRIANGLE):
+            lower[rows, part] = scaled[:, part.start :] @ lower[part.start : rows.start, part]
+    return lower
+
+
 def kernel_matrix(kernel: Kernel, points: Array) -> Array:
     features = kernel.features(points)
     matrix = np.empty((len(points), len(points)))
-    for rows in blocks(len(points), len(points), CACHED_VALUES):
+    for rows in blocks(len(points), len(points), SMALL_BLOCK_VALUES):
         matrix[rows] = kernel.between(Features(features.places[rows], features.factors[rows]), features)
     return matrix

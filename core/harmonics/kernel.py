@@ -7,10 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled.operations import squared_distances
+from ..compiled.program import fused
+from ..compiled.tracing import is_traced
 from ..support.arrays import Array, row_products
 from ..support.state import stored
 
 FAMILIES = ("gaussian", "matern52", "matern32", "rational")  # low effort tries only the first ones
+FEW_PAIRS = 2**14  # take NumPy less time than it takes to set up the machine
 LARGEST_EXPONENT = 200  # exp(−x) is capped here, as denormal numbers are slow
 WEAKEST_WARP = 1e-7  # stands in for no warp, whose formula is 0 / 0
 POLE_MARGIN = 0.05  # a warp turns straight this near its pole; nearer would explode just past the bounds
@@ -106,6 +109,18 @@ class Kernel:
         return Features(row_products(warped, self.metric), factors)
 
     def between(self, some: Features, others: Features) -> Array:
-        values = profile(self.family, squared_distances(some.places, others.places))
-        values *= row_products(some.factors, others.factors.T)
-        return values
+        def in_numpy(places: Array, factors: Array) -> Array:
+            values = profile(self.family, squared_distances(places, others.places))
+            values *= row_products(factors, others.factors.T)
+            return values
+
+        if not is_traced(some.places) and len(some.places) * len(others.places) < FEW_PAIRS:
+            return in_numpy(*some)
+        table, family = (
+            np.vstack([others.places.T, others.factors.T], dtype=float),
+            FAMILIES.index(self.family),
+        )
+        table = np.ascontiguousarray(
+            table.reshape(some.places.shape[1] + some.factors.shape[1], len(others.places))
+        )
+        return fused("kernel", in_numpy, len(others.places), *some, sizes=(family,), table=table)

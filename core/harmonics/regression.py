@@ -94,24 +94,23 @@ def refit(design: Design, kernels: list[Kernel], values: Array, weights: Array, 
     """Fit with kernels that are already tuned, blending them where that validates better."""
     if len(values) > (LARGEST_PATCH if patch else LARGEST_WHOLE):
         return _in_patches(design, kernels, values, weights)
-    if len(values) > 2 * design.effort.tuning_runs:
-        narrow = sketch(values, TUNING_COLUMNS)
-        kernels = parallel.each(lambda kernel: _shortened(kernel, design, narrow, weights), kernels)
-    fits = parallel.each(lambda kernel: extend(kernel, design.points, values, design.groups), kernels)
+    tries = SHORTENINGS if len(values) > 2 * design.effort.tuning_runs else 1
+    fits = parallel.each(lambda kernel: _shortened(kernel, design, values, weights, tries), kernels)
     return blended(fits, shares_of(fits, values, weights))
 
 
-def _shortened(kernel: Kernel, design: Design, values: Array, weights: Array) -> Kernel:
+def _shortened(kernel: Kernel, design: Design, values: Array, weights: Array, tries: int) -> Fit:
     """A kernel tuned on a sample may be too wide for the detail that all the runs can resolve."""
-    error = np.inf
-    best = kernel
-    for _ in range(SHORTENINGS):
-        tried = mean_error(extend(kernel, design.points, values, design.groups).held_out, values, weights)
-        if not tried < SHORTENING_GAIN * error:
+    narrow = sketch(values, TUNING_COLUMNS) if tries > 1 else values
+    best = extend(kernel, design.points, narrow, design.groups)
+    for _ in range(tries - 1):
+        shorter = replace(kernel, metric=SHORTENING * kernel.metric)
+        tried = extend(shorter, design.points, narrow, design.groups)
+        errors = [mean_error(fit.held_out, narrow, weights) for fit in (tried, best)]
+        if not errors[0] < SHORTENING_GAIN * errors[1]:
             break
-        best, error = kernel, tried
-        kernel = replace(kernel, metric=SHORTENING * kernel.metric)
-    return best
+        best, kernel = tried, shorter
+    return best if narrow is values else extend(kernel, design.points, values, design.groups)
 
 
 def _in_patches(design: Design, kernels: list[Kernel], values: Array, weights: Array) -> Fit:

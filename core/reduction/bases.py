@@ -119,8 +119,8 @@ class TuckerBasis:
 
 
 def _expansion_cost(tucker: Tucker) -> float:
-    height, width = tucker.core_shape
-    return tucker.shape[0] * width * (height + tucker.shape[1]) / ARITHMETIC_PER_READ
+    (rows, across), (height, width) = tucker.shape, tucker.core_shape
+    return min(rows * width * (height + across), height * across * (width + rows)) / ARITHMETIC_PER_READ
 
 
 def smallest_basis(modes: Table, sizes: Array, shape: tuple[int, ...], loss: float) -> Basis:

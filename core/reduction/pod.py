@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from ..support import parallel
 from ..support.arrays import TINY, Array, blocks, norms, some_of
@@ -44,13 +43,13 @@ def find_modes(rows: Array, weights: Array, workspace: Workspace) -> Modes:
     floor = SVD_FLOOR * np.sqrt(len(sample)) * (weights[sample] * np.abs(along[sample])).max()
     most = max(BASIS_COEFFICIENTS // count, FEWEST_MODES)
     if len(sample) * width * min(len(sample), width) <= DIRECT_WORK or width <= len(sample):
-        vectors, values, _ = linalg.svd(across(slice(None)).T, full_matrices=False, check_finite=False)
+        vectors, values, _ = np.linalg.svd(across(slice(None)).T, full_matrices=False)
         kept = min(int((values > max(floor, SVD_FLOOR * values[0])).sum()), width - 1, most)
         basis = Table(np.vstack([mean, vectors[:, :kept].T]))
     else:
         strips = list(blocks(width, len(sample)))
         gram = sum(parallel.streamed(lambda strip: _gram(across(strip)), strips), np.zeros((1, 1)))
-        squares, vectors = (part[..., ::-1] for part in linalg.eigh(gram, driver="evd"))
+        squares, vectors = (part[..., ::-1] for part in np.linalg.eigh(gram))
         kept = min(int((squares > max(floor**2, GRAM_FLOOR**2 * squares[0])).sum()), most)
         mixing = np.ascontiguousarray((vectors[:, :kept] / np.sqrt(squares[:kept])).T)
         columns = parallel.streamed(lambda strip: np.vstack([mean[strip], mixing @ across(strip)]), strips)

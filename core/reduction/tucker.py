@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from math import prod
 
 import numpy as np
-from scipy import linalg
 
 from ..support import parallel
 from ..support.arrays import Array, blocks, contiguous, count_for_loss
@@ -41,10 +40,14 @@ class Tucker:
     def expand(self, cores: Array, columns: Array | None = None) -> Array:
         """The rows of a stack of cores, or only these columns of them."""
         if columns is None:
-            if self.left is not None:
+            (height, width), (rows, across) = self.shape, self.core_shape
+            is_left_first = height * across * (rows + width) < rows * width * (across + height)
+            if self.left is not None and is_left_first:
                 cores = self.left @ cores
             if self.right is not None:
-                cores = cores.reshape(-1, cores.shape[2]) @ self.right.T
+                cores = (cores.reshape(-1, across) @ self.right.T).reshape(len(cores), -1, width)
+            if self.left is not None and not is_left_first:
+                cores = self.left @ cores
             return cores.reshape(-1, prod(self.shape))
         down, across, places = self._crossing(columns)
         block = _side(self.right, _side(self.left, cores, down).mT, across).mT
@@ -87,7 +90,7 @@ def find_tucker(rows: Array, weights: Array, shape: tuple[int, int], loss: float
             return product
 
         total = sum(parallel.streamed(gram, blocks(*rows.shape)), np.zeros((length, length)))
-        squares, vectors = (part[..., ::-1] for part in linalg.eigh(total, driver="evd"))
+        squares, vectors = (part[..., ::-1] for part in np.linalg.eigh(total))
         kept = count_for_loss(np.where(squares > ROUNDING * squares[0], squares, 0), max(loss, FINEST))
         return np.ascontiguousarray(vectors[:, :kept]) if kept < WORTHWHILE * length else None
 

@@ -4,8 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from ..methods.fitted import HeldOut
+from ..methods.fitted import Fitted, HeldOut
 from ..methods.problem import Problem
+from ..support import parallel
 from ..support.arrays import Array
 from ..support.progress import Report
 from .faults import guarded
@@ -37,15 +38,20 @@ def unseen_predictions(problem: Problem, outcome: Outcome, report: Report) -> tu
         return outcome.fitted.held_out, scheme
     folds = min(problem.design.effort.folds if count < enough else FEWEST_FOLDS, sets_count)
     fold_of = np.random.default_rng(problem.options.seed).permutation(sets_count)[labels] % folds
-    refits = []
-    for fold in range(folds):
-        report("validating", fold / folds)
+
+    def refit(fold: int) -> Fitted:
         blind = problem.hiding(np.flatnonzero(fold_of == fold))
         try:
             fits = [guarded(one.name, partial(one.fit, blind, to_beat)) for one, to_beat in outcome.winners]
         except ScreenedOut:
             fits = [outcome.fitted]
-        refits.append(best_blend(blind, fits)[0])
+        return best_blend(blind, fits)[0]
+
+    refits: list[Fitted] = []
+    report("validating", 0)
+    for one in parallel.streamed(refit, range(folds)):
+        refits.append(one)
+        report("validating", len(refits) / folds)
 
     def held_out(runs: Array) -> Array:
         rows = np.empty((len(runs), problem.rows.shape[1]))

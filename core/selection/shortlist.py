@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ..card import Candidate
 from ..methods.linear.plain import variation
 from ..methods.problem import Problem
+from ..support import parallel
 from ..support.progress import Report
 from .estimators import Estimator
 from .faults import guarded
@@ -39,19 +40,21 @@ def shortlist(
         ]
     passed: list[Screened] = []
     dropped: list[Candidate] = []
-    for index, estimator in enumerate(alternatives):
-        report(f"trying {estimator.name}", index / len(alternatives))
+
+    def screen(estimator: Estimator) -> Screened | Candidate:
         try:
             if estimator.after and estimator.after not in [other.estimator.name for other in passed]:
                 raise ScreenedOut("Not tried: frames, which starts from the same factors, was dropped.")
             tried = Screened(estimator, guarded(estimator.name, partial(estimator.screen, to_beat)))
         except ScreenedOut as reason:
-            dropped.append(dropped_for(estimator, str(reason)))
-            continue
-        if tried.ratio <= effort.tolerance * estimator.margin:
-            passed.append(tried)
-        else:
-            dropped.append(tried.dropped())
+            return dropped_for(estimator, str(reason))
+        return tried if tried.ratio <= effort.tolerance * estimator.margin else tried.dropped()
+
+    report("trying other methods", 0)
+    for waits in (False, True):
+        for found in parallel.streamed(screen, [one for one in alternatives if bool(one.after) == waits]):
+            passed.append(found) if isinstance(found, Screened) else dropped.append(found)
+            report("trying other methods", (len(passed) + len(dropped)) / len(alternatives))
     passed.sort(key=lambda tried: tried.ratio)
     kept = [
         tried

@@ -1,6 +1,7 @@
 """Independent tasks on threads, or on whatever joblib back end the caller has configured."""
 
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
@@ -21,14 +22,30 @@ _thread = threading.local()
 
 def each(task: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
     """`task` of every item, in order. Within a task, further tasks run one after another."""
-    return _run(task, list(items), prefer="threads")
+    if len(items := list(items)) < 2 or getattr(_thread, "busy", False):
+        return [task(item) for item in items]
+    backend, _ = get_active_backend(prefer="threads")
+    if getattr(backend, "uses_threads", False):
+        # joblib polls for results every 10 ms, which is longer than many of these tasks take.
+        with ThreadPoolExecutor(_thread_count()) as pool:
+            return list(pool.map(partial(_alone, task), items))
+    return list(Parallel(n_jobs=-1, batch_size=1)(delayed(_alone)(task, item) for item in items))
 
 
 def streamed(task: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
     """Like `each` for large results: a few at a time, and always in this process."""
     queue, width = list(items), _thread_count()
-    for start in range(0, len(queue), width):
-        yield from _run(task, queue[start : start + width], require="sharedmem")
+    if len(queue) < 2 or width < 2 or getattr(_thread, "busy", False):
+        yield from map(task, queue)
+        return
+    with ThreadPoolExecutor(width) as pool:
+        running = deque(pool.submit(_alone, task, item) for item in queue[:width])
+        for item in queue[width:]:
+            running[0].exception()  # waits
+            running.append(pool.submit(_alone, task, item))
+            yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
 
 
 def like_blas(task: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
@@ -40,17 +57,6 @@ def like_blas(task: Callable[[_Item], _Result], items: Iterable[_Item]) -> Itera
 def spread(task: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
     """Like `streamed`, but wherever the caller of the library wants. So the task may be pickled."""
     return (spreader.get() or streamed)(task, items)
-
-
-def _run(task: Callable[[_Item], _Result], items: list[_Item], **hint: str) -> list[_Result]:
-    if len(items) < 2 or getattr(_thread, "busy", False):
-        return [task(item) for item in items]
-    backend, _ = get_active_backend(**hint)
-    if getattr(backend, "uses_threads", False):
-        # joblib polls for results every 10 ms, which is longer than many of these tasks take.
-        with ThreadPoolExecutor(_thread_count()) as pool:
-            return list(pool.map(partial(_alone, task), items))
-    return list(Parallel(n_jobs=-1, batch_size=1)(delayed(_alone)(task, item) for item in items))
 
 
 @cache

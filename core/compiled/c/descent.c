@@ -15,7 +15,7 @@ static double among_the_free(const struct descent *d, const double *one, const d
 }
 
 /* By the two-loop recursion, for the settings that no bound holds. */
-static void find_direction(struct descent *d)
+static void find_direction(struct descent *d, double first_reach)
 {
     const ptrdiff_t count = d->count, kept = SMALLER(d->pairs, MEMORY);
     double shares[MEMORY], curvatures[MEMORY], scale = 0;
@@ -35,7 +35,7 @@ static void find_direction(struct descent *d)
         shares[age] = among_the_free(d, step, d->direction) / curvatures[age];
         add_multiple(d->direction, -shares[age], change, count);
     }
-    FOR(i, count) d->direction[i] *= scale ? scale : 1 / LARGER(1, sqrt(among_the_free(d, d->slopes, d->slopes)));
+    FOR(i, count) d->direction[i] *= scale ? scale : 1 / LARGER(1, sqrt(among_the_free(d, d->slopes, d->slopes)) / first_reach);
     for (ptrdiff_t age = kept - 1; age >= 0; age--) {
         const double *step = d->steps + (d->pairs - 1 - age) % MEMORY * count, *change = step + MEMORY * count;
         if (curvatures[age])
@@ -60,7 +60,7 @@ int ghmaps_descend(const struct loss *loss, ptrdiff_t count, const double *low, 
     *value = loss_at(&b, place, d.slopes);
     while (evaluations > 0) {
         double length = 1, short_of = 0, beyond = INFINITY, lowest = *value, gain;
-        find_direction(&d);
+        find_direction(&d, loss->means ? INFINITY : 1); /* Against priors, a long first step finds lower valleys. */
         FOR(attempt, LINE_STEPS) {
             double found, promised = 0, left = 0;
             FOR(i, count) tried[i] = SMALLER(LARGER(place[i] + length * d.direction[i], low[i]), high[i]);

@@ -95,11 +95,16 @@ static void elementwise_with_slopes(const struct task *t)
     }
 }
 
-static void elementwise(const struct task *t)
+static void elementwise(struct task task)
 {
+    const struct task *t = &task;
     const struct operand *first = &t->is->first, *second = &t->is->second;
     const ptrdiff_t width = t->is->result.width;
     const ptrdiff_t x_stride = first->constant ? 0 : first->width, y_stride = second->constant ? 0 : second->width;
+    if (t->is->kind <= SUBTRACT ? x_stride && y_stride : t->is->kind == MULTIPLY && !x_stride != !y_stride) {
+        task.queries *= task.lanes; /* It is linear, so derivatives go as values do. */
+        task.lanes = 1;
+    }
     if (t->lanes > 1) {
         elementwise_with_slopes(t);
     } else if ((x_stride || y_stride) && (x_stride == width || (!x_stride && first->width == 1))

@@ -1,7 +1,6 @@
 /* The losses of core/harmonics/loss.py, which explains them. Rows are padded to whole packs, and of a
  * symmetric matrix only one triangle is computed. Points lie in the unit box. */
 
-enum family { GAUSSIAN, MATERN52, MATERN32, RATIONAL };
 enum { BAND = 16 }; /* rows of a triangle that are multiplied at a time */
 
 struct loss {
@@ -86,25 +85,6 @@ static void find_features(struct bench *b)
     FOR(axis, axes) {
         const double root = exp(settings[2 * axes + axis] / 2);
         INDEPENDENT FOR(run, n) b->factors[(axis + 1) * n + run] = root * sizes[run] * (2 * b->points[axis * n + run] - 1);
-    }
-}
-
-/* From squared distances in `steepness` to the kernel, its profile, and its derivative in them. */
-static void apply_profile(ptrdiff_t family, ptrdiff_t count, const double *scale, double *kernel, double *shape,
-                          double *steepness)
-{
-#define PROFILE(setup, value, slope)                                \
-    INDEPENDENT FOR(i, count) {                                     \
-        const double s = steepness[i], setup;                       \
-        kernel[i] = scale[i] * (shape[i] = value);                  \
-        steepness[i] = scale[i] * (slope);                          \
-    } break
-#define REACH(order) r = sqrt(SMALLER(order * s, 40000.0)), e = exponential(-r)
-    switch (family) {
-    case GAUSSIAN: PROFILE(e = exponential(LARGER(-0.5 * s, -200.0)), e, -0.5 * e);
-    case MATERN52: PROFILE(REACH(5), (1 + r * (1 + r * (1.0 / 3))) * e, (1 + r) * e * (-1 / 1.2));
-    case MATERN32: PROFILE(REACH(3), (1 + r) * e, -1.5 * e);
-    default: PROFILE(e = 1 / sqrt(1 + s), e, -0.5 * e * e * e);
     }
 }
 

@@ -67,6 +67,7 @@ static void run(const struct program *program, ptrdiff_t queries, ptrdiff_t lane
         case TAKE: case JOIN: case ADD_AT: rearrange(&task); break;
         case PRODUCT: product(&task); break;
         case DISTANCES: distances(&task); break;
+        case KERNEL: kernel(&task); break;
         case LARGEST: largest(&task, 0); break;
         case RUNNING_LARGEST: largest(&task, 1); break;
         case LAST_BELOW: last_below(&task); break;
@@ -75,7 +76,7 @@ static void run(const struct program *program, ptrdiff_t queries, ptrdiff_t lane
         case BRANCH: branch(&task); break;
         case TO_GRID: to_grid(&task); break;
         case FOREIGN: (*(foreign *const *)is->table)(queries, lanes, task.first, task.result); break;
-        default: elementwise(&task);
+        default: elementwise(task);
         }
     }
 }

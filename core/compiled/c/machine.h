@@ -25,7 +25,8 @@ enum kind {
     JOIN,            /* first, then second */
     ADD_AT,          /* first, with second added at the places in table */
     PRODUCT,         /* of matrices; sizes: count, height, inner, width */
-    DISTANCES,       /* squared, from first to each column of table */
+    DISTANCES,       /* squared, from first to each column of table; no derivatives */
+    KERNEL,          /* between centres and the place in first, with factors in second; sizes: family */
     LARGEST,         /* of each line; sizes: lines, length */
     RUNNING_LARGEST, /* along each line */
     LAST_BELOW,      /* for each of second, the last of its line in first that is no larger */
