@@ -28,6 +28,7 @@ class Asked:
     selection: Selection
     outputs: Sequence[Output] = ("fields",)
     quantities: Mapping[str, Quantity] = field(default_factory=dict)
+    tolerance: float | None = None  # of the factors
 
     def compute(self, model: Surrogate, output: Output, rows: NDArray[Any]) -> dict[str, NDArray[Any]]:
         shape, cells, places, components = self.selection
@@ -42,7 +43,7 @@ class Asked:
             case "quantities" | "quantity_std" | "quantity_jacobian":
                 array = getattr(model, output)(rows, self.quantities)
             case "factors":
-                return dict(zip("usv", model.factors(rows), strict=True))
+                return dict(zip("usv", model.factors(rows, self.tolerance), strict=True))
             case _:
                 array = getattr(model, output)(rows)
         return {output: array}

@@ -21,7 +21,9 @@ from .trust.domain import Domain
 from .trust.error_bars import ErrorBars
 from .trust.misses import Misses
 
-SELECTION_BYTES = 2**28  # of programs for parts of the field, which a solver asks for again and again
+SELECTION_BYTES = (
+    2**28
+)  # of programs for parts of the field, and of bases for factors, are kept for the next call
 PROGRAM_BYTES = 2**17  # what Python spends on one beside its tables
 
 
@@ -73,6 +75,13 @@ class Parts:
             with left_to_numpy():
                 return self.layout.as_fields(self.compiled(cells)(rows), cells)
         return self.layout.as_fields(self.compiled(cells)(rows), cells)
+
+    def masked_fields(self, rows: Array, cells: Array | None) -> Array:
+        """Also with a mask that moves."""
+        fields = self.fields(rows, cells)
+        if not (self.placement and self.placement.level):
+            return fields
+        return self.placement.masked(fields, self.domain.box.to_unit(rows), self.layout.field_shape, cells)
 
     def compiled(self, cells: Array | None) -> Compiled:
         """From rows of parameters to real values in the user's units, without the mask."""

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from .card import Card, bounds_of, components_of
+from .compiled.program import Compiled
 from .errors import InputError, listed
 from .fields.components import Components
 from .fields.functional import Functional, Geometry, OffTheShapeError, functional_of
@@ -18,11 +19,13 @@ from .fields.summary import variables_of
 from .parts import Parts
 from .pipeline.pipeline import Pipeline
 from .registration.placement import Placement
-from .support.arrays import BLOCK_ROWS, BLOCK_VALUES, Array, blocks, in_blocks, some_of
-from .support.differences import slope
+from .runs.box import Box
+from .support.arrays import BLOCK_ROWS, BLOCK_VALUES, Array, blocks, some_of
+from .support.differences import slopes_by_differences
 
 ROUNDING = 1e-8  # of its value is the least error bar, since kernel weights are large and cancel
 FEW_COLUMNS = 64  # a quantity of no more values than this is found from those values
+SLOPE_STEP = 1e-6  # of a parameter's range; a linear quantity needs no small one, but a maximum does
 VALUE_BYTES = 24  # for the index and the weights of each value that a quantity takes
 MOST_BYTES, MOST_FIELDS = 2**29, 16  # of those in one request; this many whole fields are always allowed
 CHECKED_ROWS = 32  # between the runs, at which a projection must agree with the whole field,
@@ -97,12 +100,10 @@ class Quantities:
         return sum(VALUE_BYTES * (one.size if one else 0) for one in self._usual.values())
 
     def values(self, rows: Array) -> Array:
-        columns, pipeline, offsets = self._projection
+        columns, projection = self._projection
         values = np.empty((len(rows), len(self.names)))
-        if pipeline:
-            predict = partial(pipeline.predict, columns=np.arange(len(columns)))
-            projected = in_blocks(predict, self._parts.domain.box.to_unit(rows), 1) + offsets
-            values[:, slice(None) if len(columns) == len(self.names) else columns] = projected
+        if projection:
+            values[:, slice(None) if len(columns) == len(self.names) else columns] = projection(rows)
         for column, at in self._scalars.items():
             scalar = self._parts.scalars[at]
             values[:, column] = scalar.parts.fields(rows, None).ravel() - scalar.shift
@@ -145,12 +146,34 @@ class Quantities:
 
     def jacobian(self, rows: Array) -> Array:
         """(M, Q, K); 0 for text, or a constant."""
-        box = self._parts.domain.box
+        steps, (columns, projection) = self._parts.domain.box.steps, self._projection
         slopes = np.zeros((*rows.shape, len(self.names)))
-        for column in np.setdiff1d(np.flatnonzero(box.varies), box.text):
-            step = box.widths * (np.arange(len(box.widths)) == column)
-            slopes[:, column] = slope(partial(self._moved, rows, step)) / step[column]
+        if projection:
+            slopes[..., columns] = projection.slopes(rows, steps)
+        for column, at in self._scalars.items():
+            slopes[..., column] = self._parts.scalars[at].parts.slopes(rows, None).reshape(rows.shape)
+        if others := [column for column in self._usual if column not in columns]:
+            slopes[..., others] = self._slopes_from_fields(rows, others)
         return slopes
+
+    def _slopes_from_fields(self, rows: Array, columns: list[int]) -> Array:
+        """Each quantity is followed along the field's own derivative, unless the shape moves as well."""
+        steps = self._parts.domain.box.steps
+        if self._placement.varying:
+            return slopes_by_differences(partial(self._from_fields, columns=columns), rows, steps)
+
+        def of_block(part: slice, functionals: list[Functional | None], cells: Array | None) -> list[Array]:
+            fields, found = self._fields(rows[part], cells), []
+            changes = self._parts.slopes(rows[part], cells).reshape(len(fields), len(steps), -1)
+            for step, change in zip(SLOPE_STEP * steps, changes.swapaxes(0, 1), strict=True):
+                ends = (_shared_out(fields + way * step * change, functionals, cells) for way in (1, -1))
+                pairs = zip(*ends, strict=True)
+                found += [
+                    (one(up) - one(down)) / (2 * step or 1) if one else up for (one, up), (_, down) in pairs
+                ]
+            return found
+
+        return self._by_block(rows, columns, of_block, len(steps)).reshape(*rows.shape, -1)
 
     def of_run(self, row: Array, field: Array, geometry: Geometry | None) -> Array:
         """(K,), of a simulated field: on a geometry of its own, or else on the model's. Scalars are NaN."""
@@ -165,9 +188,6 @@ class Quantities:
         ):
             values[column] = one(rows)[0] if one else np.nan
         return values
-
-    def _moved(self, rows: Array, step: Array, distance: float) -> Array:
-        return self.values(rows + distance * step)
 
     def _on_the_usual_shape(self, quantity: Quantity) -> Functional | None:
         try:
@@ -228,11 +248,7 @@ class Quantities:
         )
 
     def _fields(self, rows: Array, cells: Array | None) -> Array:
-        fields = self._parts.fields(rows, cells)
-        if self._placement.level:
-            points = self._parts.domain.box.to_unit(rows)
-            fields = self._placement.masked(fields, points, self._parts.layout.field_shape, cells)
-        return fields.reshape(len(rows), -1)
+        return self._parts.masked_fields(rows, cells).reshape(len(rows), -1)
 
     def _with_bars(
         self, rows: Array, cells: Array | None, within: bool = True, beyond: bool = True
@@ -246,6 +262,7 @@ class Quantities:
         rows: Array,
         columns: list[int],
         compute: Callable[[slice, list[Functional | None], Array | None], list[Array]],
+        copies: int = 1,
     ) -> Array:
         """`compute` gives a column for each functional, from these cells of some rows that share a shape."""
         usual, size = [self._usual[column] for column in columns], self._parts.layout.n_cells
@@ -257,7 +274,7 @@ class Quantities:
             is_few = sum(one.size if one else size for one in usual) < WHOLE_SHARE * size
             cells = np.concatenate([np.asarray(one.cells) for one in usual if one]) if is_few else None
             width = max(size if cells is None else len(cells), BLOCK_VALUES // BLOCK_ROWS[1])
-            found = [compute(part, usual, cells) for part in blocks(len(rows), width)]
+            found = [compute(part, usual, cells) for part in blocks(len(rows), copies * width)]
         return np.concatenate([np.column_stack(block) for block in found])
 
     def _geometry_at(self, row: Array) -> Geometry:
@@ -269,30 +286,33 @@ class Quantities:
         return [functional_if_there(self.definitions[column], geometry) for column in columns]
 
     @cached_property
-    def _projection(self) -> tuple[list[int], Pipeline | None, Array]:
-        """The columns that follow from a few coefficients, without the field; their pipeline and offsets."""
+    def _projection(self) -> tuple[list[int], Compiled | None]:
+        """The columns that follow from a few coefficients, without the field, and their values."""
         parts, layout = self._parts, self._parts.layout
         linear = {
             at: one for at, one in self._usual.items() if one and one.is_linear and one.size > FEW_COLUMNS
         }
         is_large = VALUE_BYTES * len(linear) * layout.n_cells > MOST_BYTES and len(linear) > MOST_FIELDS
         if not linear or is_large or layout.is_complex or self._placement.varying:
-            return [], None, np.zeros(0)
+            return [], None
         pipelines = [self._projected(one) for one in linear.values()]
         if (pipeline := parts.pipeline.projected([weights for weights, _ in pipelines])) is None:
-            return [], None, np.zeros(0)
+            return [], None
         # A bound that cuts values off is not linear, so see whether that matters.
         runs, columns = parts.diagnostics.parameters, list(linear)
         rows = (runs + np.roll(runs, 1, axis=0))[some_of(len(runs), CHECKED_ROWS)] / 2
         offsets, whole = np.array([offset for _, offset in pipelines]), self._from_fields(rows, columns)
-        gaps = np.abs(pipeline.predict(parts.domain.box.to_unit(rows)) + offsets - whole)
+        gaps = np.abs(_from_coefficients(parts.domain.box, pipeline, offsets, rows) - whole)
         agrees = (gaps <= AGREEMENT[0] * np.abs(whole).max(axis=0)).all(axis=0)
         if not agrees.all() and parts.misses:
             agrees |= (gaps <= AGREEMENT[1] * self._bars(rows)[:, columns]).all(axis=0)
         kept = [pipelines[at][0] for at in np.flatnonzero(agrees)]
         if not agrees.all():
             pipeline = parts.pipeline.projected(kept) if kept else None
-        return np.array(columns)[agrees].tolist(), pipeline, offsets[agrees]
+        compiled = pipeline and Compiled(
+            partial(_from_coefficients, parts.domain.box, pipeline, offsets[agrees])
+        )
+        return np.array(columns)[agrees].tolist(), compiled
 
     def _projected(self, functional: Functional) -> tuple[Array, float]:
         """The weights of a row, and what the layout's offsets add."""
@@ -301,6 +321,11 @@ class Quantities:
         weights[layout.masked] = 0
         weights /= weights.sum() if functional.reduce == "mean" else 1
         return weights * layout.scale(), float((weights * layout.offset()).sum())
+
+
+def _from_coefficients(box: Box, pipeline: Pipeline, offsets: Array, rows: Array) -> Array:
+    values: Array = pipeline.predict(box.to_unit(rows), np.arange(len(offsets))) + offsets
+    return values
 
 
 def functional_if_there(quantity: Quantity, geometry: Geometry) -> Functional | None:

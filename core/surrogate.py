@@ -16,6 +16,7 @@ from .card import Card, bounds_of, components_of, design_bounds
 from .errors import InputError
 from .export.archive import write_archive
 from .export.upgrade import FORMAT, upgraded
+from .factors import factors_of
 from .fields.description import Description, completed
 from .fields.named_arrays import from_arrays, to_arrays
 from .fields.places import Beyond, Places, Sampler
@@ -73,8 +74,8 @@ class Surrogate:
         components: Sequence[str] | None = None,
     ) -> Array:
         """The fields, (M, ...)."""
-        if points is times is components is self._placement.level is None and beyond == "nan":
-            return self._parts.fields(self._checked(parameters), self._cells(cells))  # the usual call
+        if points is None and times is None and components is None and beyond == "nan":
+            return self._parts.masked_fields(self._checked(parameters), self._cells(cells))
         places = Places.of(points, times, beyond)
         fields = self._placed(self._parts.fields, self._checked(parameters), cells, places, components)
         return fields if places is None else self._within_bounds(fields, places, components)
@@ -170,17 +171,16 @@ class Surrogate:
             return in_blocks(clock, unit, self._layout.field_shape[0])
         return np.tile(np.asarray(self._sampler.clock(()).values), (len(unit), 1))
 
-    def factors(self, parameters: ArrayLike) -> tuple[Array, Array, Array]:
-        """`u`, `s` and `v`, for which `u @ diag(s) @ v.T` is each field as a matrix, with 0 in any mask."""
-        shape = self.card.matrix_shape
-        rank = (
-            self._parts.pipeline.rank(shape)
-            if self._layout.keeps_rank and not self._placement.level
-            else min(shape)
-        )
-        matrices = np.nan_to_num(self.predict(parameters), copy=False).reshape(-1, *shape)
-        left, values, right = np.linalg.svd(matrices, full_matrices=False)
-        return left[..., :rank].copy(), values[:, :rank].copy(), right[:, :rank].mT.copy()
+    def factors(self, parameters: ArrayLike, tolerance: float | None = None) -> tuple[Array, Array, Array]:
+        """`u`, `s` and `v`, for which `u @ diag(s) @ v.T` is each field as a matrix, with 0 in any mask.
+
+        With a `tolerance` they hold only the columns that bring it within this share of the field's norm.
+        A row that needs fewer than another has zeros in the rest.
+        """
+        if tolerance is not None and not 0 <= tolerance < 1:
+            raise InputError(f"`tolerance` is {tolerance}; give a share of the field's norm, like 1e-4.")
+        u, s, v = factors_of(self._parts, self._checked(parameters), self.card.matrix_shape, tolerance)
+        return u, s, v
 
     def diffusion_coordinates(self, parameters: ArrayLike) -> Array:
         """Each row's place in the Grassmannian diffusion map of the runs."""

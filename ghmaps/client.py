@@ -199,15 +199,22 @@ class Client:
         beyond: str | None = None,
         components: Sequence[str] | None = None,
         quantities: Quantities | None = None,
+        tolerance: float | None = None,
     ) -> Arrays:
         """The arrays of the named outputs ("fields", "std", "jacobian", ...), and `outside`.
 
-        With `quantities` and no names, they are "quantities" and "quantity_std".
+        With `quantities` and no names, they are "quantities" and "quantity_std". With a `tolerance`,
+        "factors" has only its leading columns.
         """
         output = output or (("fields",) if quantities is None else ("quantities", "quantity_std"))
         body = {"parameters": parameters, "output": output, "probes": probes, "slice": slice}
         body |= _given(
-            points=points, times=times, beyond=beyond, components=components, quantities=quantities
+            points=points,
+            times=times,
+            beyond=beyond,
+            components=components,
+            quantities=quantities,
+            tolerance=tolerance,
         )
         return arrays_in(self._post(model, "predict", body, format="npz"))
 

@@ -1,6 +1,7 @@
 """Puts the routers, the store, the predictor and the job runner together."""
 
 import asyncio
+import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, closing, suppress
 
@@ -34,6 +35,7 @@ from app.predictor import Predictor
 from app.settings import Settings
 from app.store import Store
 from app.web import add_page
+from core.compiled import library
 
 _TIDY_SECONDS = 1
 
@@ -43,6 +45,10 @@ def create_app(settings: Settings) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        if library.loaded() is None:  # It is built now, so that no request or job waits for the compiler.
+            logging.getLogger("ghmaps").warning(
+                "No C compiler was found, so predictions and training are slower; install cc, and restart."
+            )
         with (
             closing(Launcher([*job_modules(settings), *READER_MODULES])) as launcher,
             Store(settings) as store,

@@ -139,6 +139,13 @@ def _dimension(model: ServedModel) -> int:
 
 class PredictRequest(_RowsRequest):
     explain: bool = Field(False, description="Add `reasons` to a JSON reply: why each row is outside.")
+    tolerance: float | None = Field(
+        None,
+        ge=0,
+        lt=1,
+        strict=True,
+        description="For `factors`: send only the columns that give the field to this share of its norm.",
+    )
     output: Annotated[list[Output], OneOrMore] = Field(
         ["fields"], min_length=1, fail_fast=True, description=_OUTPUT_HELP
     )
@@ -248,7 +255,10 @@ def _read_query(
     is_placed = not {"fields", "std", "jacobian"}.isdisjoint(outputs) or not quantities
     if is_placed and (writer.holds_names or (writer.holds_several and is_default)):
         outputs += _places_to_send(model, selection)
-    asked = Asked(selection, list(dict.fromkeys(outputs)), quantities)
+    tolerance = request.tolerance if isinstance(request, PredictRequest) else None
+    if tolerance is not None and "factors" not in outputs:
+        raise InvalidInputError('`tolerance` is for factors; add `"output": ["factors"]`, or leave it out.')
+    asked = Asked(selection, list(dict.fromkeys(outputs)), quantities, tolerance)
     return Query(np.concatenate(pieces), asked, explained=explained)
 
 

@@ -53,6 +53,9 @@ def predict(
     ] = None,
     component: Components = None,
     quantity: Quantities = None,
+    tolerance: Annotated[
+        float | None, typer.Option(help="Of factors: only the columns that this relative error needs.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON on a terminal too.")] = False,
     out: Out = None,
     format: Format = None,
@@ -78,6 +81,7 @@ def predict(
         "quantities": quantities_from(quantity),
     }
     places: Record = {name: value for name, value in given.items() if value}
+    places |= {} if tolerance is None else {"tolerance": tolerance}
     with connect(url, key) as client:
         card = client.card(model)
         parameters = _read_file(file, card) if file else read_rows(rows or [], card)

@@ -18,6 +18,7 @@ from app.store import ModelVersion
 from app.threads import LARGE_QUERIES, SMALL_QUERIES, Departure, run_for
 from core import Quantity, Surrogate
 from core.card import components_of
+from core.factors import Svd
 from core.fields import Sampler
 from core.stopping import StoppedError, stopping_when
 from core.surrogate import saving
@@ -31,6 +32,7 @@ _INLINE_VALUES = 2**18
 _INLINE_SECONDS = 0.02
 # Beyond this many values, an array is computed chunk by chunk while it is sent.
 _CHUNK_VALUES = 2**21
+_HELD_FACTORS = 2**23  # values; more are computed a second time, while they are sent
 _MOST_KINDS = 1024  # of query whose speed is remembered
 _OBJECT_BYTES = 2**16  # what Python spends on a model beside its arrays
 
@@ -106,7 +108,10 @@ class ServedModel:
         for output in query.asked.outputs:
             step = max(1, _CHUNK_VALUES // query.asked.row_values(self.card, output))
             compute = partial(self._compute, query.asked, output)
-            arrays |= compute(query.rows) if len(query.rows) <= step else _lazily(compute, query.rows, step)
+            in_chunks = (
+                _thin_factors if output == "factors" and query.asked.tolerance is not None else _lazily
+            )
+            arrays |= compute(query.rows) if len(query.rows) <= step else in_chunks(compute, query.rows, step)
         return arrays
 
     def _compute(self, asked: Asked, output: Output, rows: _Array) -> dict[str, _Array]:
@@ -122,7 +127,9 @@ class ServedModel:
             counters.TANGENT_MISSES.inc(self._counted[1] - old_misses)
 
 
-def _lazily(compute: Callable[[_Array], dict[str, _Array]], rows: _Array, step: int) -> dict[str, Rows]:
+def _lazily(
+    compute: Callable[[_Array], dict[str, _Array]], rows: _Array, step: int
+) -> Mapping[str, _Array | Rows]:
     """The arrays of `compute(rows)`, none of which is ever whole in memory. One row tells their shapes."""
 
     def chunks(name: str) -> Iterator[_Array]:
@@ -133,3 +140,17 @@ def _lazily(compute: Callable[[_Array], dict[str, _Array]], rows: _Array, step: 
         name: Rows((len(rows), *first.shape[1:]), first.dtype, partial(chunks, name))
         for name, first in compute(rows[:1]).items()
     }
+
+
+def _thin_factors(
+    compute: Callable[[_Array], dict[str, _Array]], rows: _Array, step: int
+) -> Mapping[str, _Array | Rows]:
+    """How many columns they have is known only after the last row."""
+    held, values, count = [], 0, 0
+    for start in range(0, len(rows), step):
+        chunk = Svd(**compute(rows[start : start + step]))
+        values, count = values + chunk.u.size + chunk.v.size, max(count, chunk.s.shape[1])
+        held += [chunk] * (values <= _HELD_FACTORS)
+    if len(rows) * (chunk.u.shape[1] + chunk.v.shape[1]) * count > _HELD_FACTORS:
+        return _lazily(lambda some: Svd(**compute(some)).with_columns(count)._asdict(), rows, step)
+    return Svd(*map(np.concatenate, zip(*(one.with_columns(count) for one in held), strict=True)))._asdict()

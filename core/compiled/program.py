@@ -12,7 +12,7 @@ import numpy as np
 from ..stopping import checkpoint
 from ..support import parallel
 from ..support.arrays import Array, blocks, in_blocks
-from ..support.differences import slope
+from ..support.differences import slopes_by_differences
 from . import library
 from .graph import KINDS, Graph, Node
 from .tape import tape_of
@@ -134,16 +134,10 @@ class Compiled:
         It is exact. Only without the machine is it found by differences, over a small share of the steps.
         """
         if (program := self._compiled(count := rows.shape[1])) is None:
-            slopes = np.zeros((*rows.shape, self.graph(count).result.width))
-            for column in np.flatnonzero(steps):
-                slopes[:, column] = slope(partial(self._moved, rows, np.diag(steps)[column])) / steps[column]
-            return slopes
+            return slopes_by_differences(self, rows, steps)
         lanes = np.empty((len(rows), 1 + count, count))
         lanes[:, 0], lanes[:, 1:] = rows, np.diag(steps != 0)
         return program(lanes, lanes=1 + count).reshape(len(rows), 1 + count, -1)[:, 1:]
-
-    def _moved(self, rows: Array, step: Array, distance: float) -> Array:
-        return self(rows + distance * step)
 
     def _compiled(self, width: int) -> Program | None:
         if (machine := library.loaded()) is None:

@@ -62,7 +62,7 @@ class Landscape:
     def descend(
         self, start: Array, bounds: Sequence[Sequence[float]], steps: int, least_gain: float
     ) -> tuple[float, Array]:
-        """The lowest value and its place, after about so many evaluations or a step with less relative gain."""
+        """The lowest value and its place, after about so many evaluations, or a step that gains less."""
         if machine := library.loaded():
             (low, high), place, value = np.array(bounds, float).T.copy(), np.array(start, float), np.zeros(1)
             limits = low.ctypes, high.ctypes, steps, least_gain

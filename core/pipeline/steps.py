@@ -101,6 +101,12 @@ class PartitionOfUnity(Step):
         first += (self.shares if columns is None else self.shares[columns]) * (second - first)
         return first
 
+    def rank(self, shape: tuple[int, int], source_ranks: Sequence[int]) -> int:
+        """Shares that go by row, or by column, raise no rank."""
+        shares = self.shares.reshape(shape)
+        is_by_line = (shares == shares[:1]).all() or (shares == shares[:, :1]).all()
+        return min(*shape, sum(source_ranks)) if is_by_line else min(shape)
+
     def projected(self, sources: Sequence[Pipeline], weights: Sequence[Array]) -> Pipeline | None:
         pairs = zip(sources, (1 - self.shares, self.shares), strict=True)
         return WeightedSum((1, 1)).of(

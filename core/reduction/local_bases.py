@@ -50,7 +50,14 @@ class LocalBasis:
         return suits
 
     def expand(self, coefficients: Array, columns: Array | None) -> Array:
-        local = (row_products(coefficients, self.span.T) / self.sizes) @ self.rotation
+        return self.from_rotated(self.rotated(coefficients), columns)
+
+    def rotated(self, coefficients: Array) -> Array:
+        """The coefficients of its own modes."""
+        local: Array = (row_products(coefficients, self.span.T) / self.sizes) @ self.rotation
+        return local
+
+    def from_rotated(self, local: Array, columns: Array | None) -> Array:
         leading = local[:, : len(self.dense)]
         rows: Array = leading @ (self.dense if columns is None else self.dense[:, columns])
         cells, sparse = self.cells, self.sparse

@@ -1,4 +1,4 @@
-"""The final model, made quick: without coefficients that nothing reads, and with local bases if it is large."""
+"""The final model made quick: without coefficients that nothing reads, and with local bases if large."""
 
 from dataclasses import replace
 

@@ -1,6 +1,8 @@
 """Two fits blended cell by cell: alignment helps where a shock moves, and does harm at an edge that stays."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
@@ -13,6 +15,7 @@ from ..support.arrays import SMALL_BLOCK_VALUES, TINY, Array, blocks
 
 SMOOTHING = 1.0  # cells; a shock passes each cell in only a few runs, but more would blur an edge
 SMOOTHING_RADIUS = 2  # cells at which that Gaussian is cut off
+LOW_RANK = 0.2  # of the shorter side
 SHORTEST_SMOOTHED = 9  # a shorter axis is likely to hold components, which are no neighbours
 
 
@@ -44,16 +47,35 @@ def blend_by_cell(problem: Problem, first: Fitted, second: Fitted) -> tuple[Fitt
         parallel.streamed(lambda part: evidence(compared[part])[2].sum(axis=1), parts), np.zeros((2, 1))
     )
 
+    pooled = _pooling(totals, first, second)
+
     def held_out(runs: Array) -> Array:
         """A held-out run also has no say in the shares."""
         rows, step, own = evidence(runs)
-        rows += _shares(totals[:, None] - own) * step
+        rows += _shares(pooled(totals[:, None] - own)) * step
         return rows
 
-    shares = _shares(totals)
+    shares = _shares(pooled(totals))
     pipeline = first.then(PartitionOfUnity(shares), second).pipeline
     overall = float(shares @ totals[1] / max(totals[1].sum(), TINY))
     return replace(first, pipeline=pipeline, held_out=held_out, error=score(problem, held_out)), overall
+
+
+def _pooling(totals: Array, *fits: Fitted) -> Callable[[Array], Array]:
+    """Fits of low rank keep it if each row, or each column, has one share. So their factors stay thin."""
+    shape = next((fit.matrix_shape for fit in fits if fit.matrix_shape), None)
+    if shape is None or sum(fit.pipeline.rank(shape) for fit in fits) > LOW_RANK * min(shape):
+        return lambda sums: sums
+
+    def along(axis: int, sums: Array) -> Array:
+        matrices = sums.reshape(*sums.shape[:-1], *shape)
+        return np.broadcast_to(matrices.sum(axis=axis, keepdims=True), matrices.shape).reshape(sums.shape)
+
+    def gain(axis: int) -> float:
+        shares = _shares(along(axis, totals))
+        return float(shares @ (2 * totals[0] - shares * totals[1]))
+
+    return partial(along, max((-2, -1), key=gain))
 
 
 def _shares(sums: Array) -> Array:

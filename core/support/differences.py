@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from .arrays import Array, norms
 
 STEP = 1e-4  # kernel weights are large and cancel, so a smaller step would show their rounding
@@ -9,7 +11,16 @@ JUMP = 10.0  # a side that bends this many times more than the other holds a jum
 SLIGHTEST_JUMP = 1e-4  # unless the bend is below this share of the change across the point
 
 
-def slope(moved: Callable[[float], Array]) -> Array:
+def slopes_by_differences(function: Callable[[Array], Array], rows: Array, ranges: Array) -> Array:
+    """(M, Q, K): the derivative of its rows in each column of `rows` that has a range, and else 0."""
+
+    def along(step: Array) -> Array:
+        return _slope(lambda distance: function(rows + distance * step)) / (step.sum() or 1)
+
+    return np.stack([along(step) for step in np.diag(ranges)], axis=1)
+
+
+def _slope(moved: Callable[[float], Array]) -> Array:
     """The derivative at 0 of rows (M, K) that depend on one distance in the unit box.
 
     It is of fourth order. A model may jump, where its neighbours change or at a break, and there the side

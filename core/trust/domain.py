@@ -3,11 +3,15 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from ..compiled import library
+from ..compiled.operations import squared_distances
+from ..compiled.program import Compiled
+from ..compiled.tracing import is_traced
 from ..errors import listed
 from ..harmonics.holdout import FEW_LEVELS, Spacing
 from ..harmonics.kernel import Warp
@@ -25,6 +29,7 @@ STEEP = 10.0  # times the mean error of the inner runs: an outermost run that er
 ON_A_FACE = 3  # runs that share an outermost value, and more than other values have, were put at a limit
 EVEN = 1.01  # levels whose gaps agree to this factor were laid from limit to limit
 ROUNDING = 1e-9  # of the box's width; a query this far beyond a limit is on it
+FEW_RUNS = 2048  # the distance to each is then found sooner than a tree finds the nearest
 ON_A_LEVEL = 0.01  # of the gap between a parameter's only two values
 
 
@@ -121,7 +126,16 @@ class Domain:
         return Distances(remoteness, novelty)
 
     def outside(self, parameters: Array) -> Array:
-        return np.asarray(np.maximum(*self.distances(parameters)) > ROUNDING)
+        is_quick = len(self.points) <= FEW_RUNS and library.loaded()
+        return (self.flag if is_quick else self._flag)(parameters)[:, 0] > 0
+
+    @cached_property
+    def flag(self) -> Compiled:
+        """From rows of parameters to (M, 1): 1 for a row that is outside, and else 0."""
+        return Compiled(replace(self)._flag)  # of a copy, so that nothing refers to itself
+
+    def _flag(self, parameters: Array) -> Array:
+        return cast(Array, (np.maximum(*self.distances(parameters)) > ROUNDING)[:, None] * 1.0)
 
     def strays(self, parameters: Array) -> Array:
         """For a search within the limits: columns that are all below 0 for a row that is inside."""
@@ -165,14 +179,17 @@ class Domain:
         low, high = self.bounds
         with np.errstate(over="ignore"):
             beyond = np.maximum(low - parameters, parameters - high) / self.box.widths
-        return np.asarray(np.minimum(np.maximum(beyond, 0), FARTHEST))
+        return np.clip(beyond, 0, FARTHEST)
 
     def _depth(self, points: Array) -> Array:
-        return np.asarray(self._tree.query(self._warp(points) if self._warp else points)[0] - self.reach)
+        places = self._warp(points) if self._warp else points
+        if is_traced(places):
+            return cast(Array, np.sqrt(squared_distances(places, self.points).min(axis=1)) - self.reach)
+        return np.asarray(self._tree.query(places)[0] - self.reach)
 
     def _between(self, points: Array) -> Array:
         low, high = np.zeros((2, 1)) if self.untested is None else self.untested
-        return np.asarray(np.maximum(np.minimum(points - low, high - points), 0))
+        return cast(Array, np.maximum(np.minimum(points - low, high - points), 0))
 
 
 def _limits(box: Box, column: int, spacing: Spacing, axis: int) -> Array:

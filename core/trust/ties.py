@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import comb
+from typing import cast
 
 import numpy as np
 from scipy import linalg
@@ -46,12 +47,12 @@ class Ties:
 
     def excess(self, points: Array) -> Array:
         """(M, K): by how much each point breaks each tie."""
-        return np.asarray(np.maximum(self.sides(points).max(axis=0), 0))
+        return cast(Array, np.maximum(np.maximum(*self.sides(points)), 0))
 
-    def sides(self, points: Array) -> Array:
-        """(2, M, K): how far each point is above each tie's band, and below it."""
+    def sides(self, points: Array) -> tuple[Array, Array]:
+        """(M, K): how far each point is above each tie's band, and below it."""
         values = _terms(_features(points, self._warp), self.exponents) @ self.coefficients
-        return np.array([values - self.tolerances, -values - self.tolerances])
+        return values - self.tolerances, -values - self.tolerances
 
     def axes(self, tie: int) -> list[int]:
         used = self.exponents[self.coefficients[:, tie] != 0].any(axis=0)
@@ -88,15 +89,15 @@ def find_ties(points: Array, log_warps: Array, spacing: Spacing) -> Ties | None:
 
 
 def _features(points: Array, warp: Warp) -> Array:
-    return np.asarray(2 * np.hstack([points, warp(points)]) - 1)
+    return 2 * np.hstack([points, warp(points)]) - 1
 
 
 def _terms(features: Array, exponents: Array) -> Array:
-    terms = np.ones((len(features), len(exponents)))
-    for feature in np.flatnonzero(exponents.any(axis=0)):
-        terms *= np.vander(features[:, feature], exponents[:, feature].max() + 1, True)[
-            :, exponents[:, feature]
-        ]
+    """Each term takes one factor at a time: a feature, or 1 once it has them all."""
+    factors, ends = np.hstack([features, np.ones((len(features), 1))]), np.cumsum(exponents, axis=1)
+    terms = factors[:, (ends <= 0).sum(axis=1)]
+    for taken in range(1, min(int(ends.max()), max(DEGREES.values()))):
+        terms = terms * factors[:, (ends <= taken).sum(axis=1)]
     return terms
 
 

@@ -7,7 +7,10 @@ static void largest(const struct task *t, int is_running)
         const double *values = t->first + (query * t->lanes * lines + line) * length;
         double *result = t->result + query * t->lanes * width + line * (is_running ? length : 1), most = values[0];
         ptrdiff_t best = 0;
-        FOR(i, length) {
+        if (t->lanes == 1 && !is_running) {
+            FOR(i, length) most = LARGER(values[i], most);
+            *result = most;
+        } else FOR(i, length) {
             best = values[i] >= most ? i : best;
             most = LARGER(most, values[i]);
             if (is_running || i == length - 1)

@@ -223,12 +223,19 @@ class Lift(Step):
         left, right = (
             grassmann.karcher_mean(bases) if self.karcher else bases[0].copy() for bases in (lefts, rights)
         )
-        left_tangents, left_rotations = grassmann.log_and_rotation(left, lefts)
-        right_tangents, right_rotations = grassmann.log_and_rotation(right, rights)
+        left_tangents, left_rotations = self._logarithms(left, lefts)
+        right_tangents, right_rotations = self._logarithms(right, rights)
         # exp(log U) is U times a rotation, so the singular values become a full core.
         cores = left_rotations.mT @ (self.singular_values[runs][:, :, None] * right_rotations)
         flat = (part.reshape(len(runs), -1) for part in (left_tangents, right_tangents, cores))
         return left, right, *flat, centres, self.local.solver(centres)
+
+    def _logarithms(self, reference: Array, bases: Array) -> tuple[Array, Array]:
+        """The nearest run, as the reference, needs no SVD."""
+        tangents, rotations = np.zeros(bases.shape), np.tile(np.eye(bases.shape[2]), (len(bases), 1, 1))
+        others = slice(0 if self.karcher else 1, None)
+        tangents[others], rotations[others] = grassmann.log_and_rotation(reference, bases[others])
+        return tangents, rotations
 
     def _frames(self, lanes: Array, without: Array | None) -> Array:
         """U* above V*, flat, for ξ* in the first lane. Their derivatives keep each query's neighbours."""
