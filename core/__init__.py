@@ -10,6 +10,7 @@ from .fields.run import Run
 from .fields.variables import Variable
 from .opening import load
 from .options import Method, Options
+from .portable.writing import export_model
 from .reporting.page import report
 from .runs.checks import broken_runs, check_runs
 from .studies.calibration.request import CalibrationRequest
@@ -47,6 +48,7 @@ __all__ = [
     "check_statistics",
     "design",
     "evaluate",
+    "export_model",
     "load",
     "optimize",
     "report",

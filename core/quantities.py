@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from .card import Card, bounds_of, components_of
 from .compiled.program import Compiled
+from .compiled.tracing import UntraceableError
 from .errors import InputError, listed
 from .fields.components import Components
 from .fields.functional import Functional, Geometry, OffTheShapeError, functional_of
@@ -91,8 +92,8 @@ class Quantities:
                 raise InputError(
                     f"These `quantities` are too many for so large a field; ask for {column} at a time."
                 )
-        limits = np.array([_limits(card, quantity) for quantity in self.definitions]).T
-        self._limits = tuple(limits) if np.isfinite(limits).any() else None
+        self.limits = np.array([_limits(card, quantity) for quantity in self.definitions]).T
+        self._is_limited = bool(np.isfinite(self.limits).any())
 
     @property
     def nbytes(self) -> int:
@@ -110,10 +111,28 @@ class Quantities:
         if len(columns) < len(self._usual):
             others = [column for column in self._usual if column not in columns]
             values[:, others] = self._from_fields(rows, others)
-        return (
-            values
-            if self._limits is None
-            else np.minimum(np.maximum(values, self._limits[0]), self._limits[1])
+        return np.minimum(np.maximum(values, self.limits[0]), self.limits[1]) if self._is_limited else values
+
+    def recorded(self, rows: Array) -> Array:
+        """`values` for a stand-in, which only real values on one shape without a mask allow."""
+        parts, (columns, projection) = self._parts, self._projection
+        projected = projection(rows) if projection else np.zeros(0)
+        found = {column: projected[:, at] for at, column in enumerate(columns)}
+        for column, at in self._scalars.items():
+            found[column] = parts.scalars[at].parts.compiled(None)(rows)[:, 0] - parts.scalars[at].shift
+        fields = cache(lambda: parts.compiled(None)(rows))
+        for column, one in self._usual.items():
+            moves = self._placement.level or (
+                self._placement.moves and self.definitions[column].needs_a_shape
+            )
+            if column not in found and (
+                one is None or moves or parts.layout.is_complex or parts.layout.masked.size
+            ):
+                raise UntraceableError(self.names[column])
+            if one and column not in found:
+                found[column] = one(fields() if one.cells is None else parts.compiled(one.cells)(rows))
+        return np.clip(
+            np.hstack([found[column][:, None] for column in sorted(found)]), *np.nan_to_num(self.limits)
         )
 
     def std(self, rows: Array) -> Array:

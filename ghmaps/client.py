@@ -7,7 +7,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -265,6 +265,17 @@ class Client:
             Path(file).write_bytes(reply.content)
         return reply.text
 
+    def export(self, model: str, file: str | os.PathLike[str], **request: Any) -> None:
+        """By the file's ending. Keywords choose the `quantities` or `probes` of a .c or .fmu, and `fmi`."""
+        with self._exported(model, Path(file), request) as reply:
+            partial_file = Path(f"{Path(file)}.part")
+            try:
+                with partial_file.open("wb") as content:
+                    content.writelines(reply.iter_bytes())
+                partial_file.replace(file)
+            finally:
+                partial_file.unlink(missing_ok=True)
+
     def suggest(self, model: str, n: int) -> NDArray[Any]:
         """The (n, Q) runs most worth simulating next: floats, or objects if a parameter is text."""
         rows = self._post(model, "suggest", {"n": n}).json()["parameters"]
@@ -325,6 +336,15 @@ class Client:
             return self.request("POST", path, content=content, params=query, headers=headers)
         with file.open("rb") as opened:
             return self.request("POST", path, files={"file": (file.name, opened)}, data={"request": content})
+
+    def _exported(self, model: str, file: Path, request: Record) -> AbstractContextManager[httpx.Response]:
+        """Any other ending is a model for another server."""
+        kind = ending if (ending := file.suffix.lower()[1:]) in ("onnx", "c", "fmu") else "ghmaps"
+        content = json.dumps(request, default=_plain) if request else None
+        method = "POST" if request else "GET"
+        return self.stream(
+            method, model_path(model, "export"), params={"as": kind}, content=content, timeout=None
+        )
 
     def _result(self, accepted: httpx.Response, progress: Progress | None) -> Arrays:
         job = self.wait(accepted.json()["id"], progress=progress)

@@ -1,19 +1,32 @@
-"""Moving a model to another server, as one file that holds no pickle."""
+"""A model as one file: for another server, or for a program that calls none."""
 
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from fastapi import Depends, Request, Response
+from anyio import to_thread
+from fastapi import Depends, Query, Request, Response
 from fastapi.responses import FileResponse
 
+from app.api.bodies import parsed, read_body, validated
 from app.api.models import ModelCard
-from app.api.routing import BINARY, ModelName, ModelReference, StoreDep, make_router, needs
+from app.api.routing import (
+    BINARY,
+    ModelName,
+    ModelReference,
+    StoreDep,
+    documented_body,
+    make_router,
+    needs,
+    predictor_of,
+)
 from app.api.sending import departure_of
 from app.api.uploads import isolated, received_file
-from app.store import check_model_name
-from app.threads import READING, run_for
+from app.store import Store, check_model_name
+from app.threads import PLANNING, READING, run_for
+from core.portable.request import ExportRequest, Kind
+from core.portable.writing import write_export
 
 router = make_router("Models")
 
@@ -25,17 +38,53 @@ def _scratch_until_sent(store: StoreDep) -> Iterator[Path]:
         yield folder
 
 
-@router.get(
-    "/v1/models/{model}/export", response_class=Response, responses={200: _FILE}, openapi_extra=needs("write")
-)
-def export_model(
-    model: ModelReference, store: StoreDep, folder: Annotated[Path, Depends(_scratch_until_sent)]
+_Scratch = Annotated[Path, Depends(_scratch_until_sent)]
+_Kind = Annotated[
+    Kind,
+    Query(
+        alias="as",
+        description="`ghmaps` for another server, `onnx` for the whole field, `c` or `fmu` for some outputs.",
+    ),
+]
+_EXPORT: dict[str, Any] = {"response_class": Response, "responses": {200: _FILE}}
+
+
+@router.get("/v1/models/{model}/export", **_EXPORT, openapi_extra=needs("write"))
+async def export_model(
+    model: ModelReference, request: Request, store: StoreDep, folder: _Scratch, kind: _Kind = "ghmaps"
 ) -> Response:
-    """One version as a zip of JSON and `.npy` files."""
-    version = store.models.resolve(model)
-    store.models.export(version, folder / "model")
-    name = f"{version.name}-{version.version}.ghmaps"
-    return FileResponse(folder / "model", media_type="application/octet-stream", filename=name)
+    """One version as one file. A C file or an FMU gives the saved quantities and the scalars."""
+    return await _exported(model, request, store, folder, kind, ExportRequest())
+
+
+@router.post(
+    "/v1/models/{model}/export", **_EXPORT, openapi_extra=needs("write") | documented_body(ExportRequest)
+)
+async def export_outputs(
+    model: ModelReference, request: Request, store: StoreDep, folder: _Scratch, kind: _Kind = "c"
+) -> Response:
+    """Chosen outputs of one version, as a C file or an FMU."""
+    await predictor_of(request).model(model)
+    wanted = await parsed(request, await read_body(request), partial(validated, ExportRequest))
+    return await _exported(model, request, store, folder, kind, wanted)
+
+
+async def _exported(
+    model: str, request: Request, store: Store, folder: Path, kind: Kind, wanted: ExportRequest
+) -> Response:
+    file = folder / "model"
+    if kind == "ghmaps" and not (wanted.quantities or wanted.probes):  # It needs no model in memory.
+        version = await to_thread.run_sync(store.models.resolve, model)
+        await to_thread.run_sync(store.models.export, version, file)
+    else:
+        version = (served := await predictor_of(request).model(model)).version
+        write = partial(
+            write_export, served.surrogate, kind, wanted, f"{version.name}-{version.version}", file
+        )
+        await run_for(departure_of(request.receive), PLANNING, write)
+    return FileResponse(
+        file, media_type="application/octet-stream", filename=f"{version.name}-{version.version}.{kind}"
+    )
 
 
 @router.post(

@@ -9,6 +9,7 @@ import typer
 from app.cli.common import DEFAULT_URL, Key, Model, Url, connect, console, job_progress
 from app.cli.download import download
 from app.cli.listing import print_card
+from app.cli.notation import Quantities, probe_from, quantities_from, request_from
 from ghmaps.client import model_path
 
 Name = Annotated[str, typer.Argument(help="The model's name. A name that exists gets a new version.")]
@@ -50,12 +51,23 @@ def use(
 
 def export_model(
     model: Model,
-    file: Annotated[Path, typer.Argument(dir_okay=False, help="The file to write.")],
+    file: Annotated[Path, typer.Argument(dir_okay=False, help="Its ending says what it is for.")],
+    quantity: Quantities = None,
+    probe: Annotated[list[str] | None, typer.Option(help="An output, like 10,20. Repeatable.")] = None,
+    fmi: Annotated[
+        int | None, typer.Option(help="An FMU's version of the standard: 2 (default) or 3.")
+    ] = None,
     url: Url = DEFAULT_URL,
     key: Key = None,
 ) -> None:
-    """Save a model as one file that another server can import."""
-    with connect(url, key) as client, client.stream("GET", model_path(model, "export")) as reply:
+    """Save a model as one file.
+
+    A .onnx holds the whole field, and a .c or .fmu some quantities or probes. Any other is for `ghmaps import`.
+    """
+    body = request_from(
+        None, quantities=quantities_from(quantity), probes=list(map(probe_from, probe or ())), fmi=fmi
+    )
+    with connect(url, key) as client, client._exported(model, file, body) as reply:
         download(reply, file)
 
 

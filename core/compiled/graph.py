@@ -75,6 +75,11 @@ class Graph:
         return found
 
     @cached_property
+    def is_foreign(self) -> bool:
+        """Whether some of it runs only in Python."""
+        return any(node.foreign or any(one.is_foreign for one in node.branches) for node in self.nodes)
+
+    @cached_property
     def widest(self) -> int:
         return max(node.width for node in self.nodes if node.sources)
 

@@ -20,7 +20,7 @@ import numpy as np
 
 MACHINE = ("machine.h", "elementwise.c", "products.c", "kernels.c", "lines.c", "polar.c", "machine.c")
 _SOURCES = (*MACHINE, "library.c", "loss.c", "descent.c")
-_FLAGS = (
+PORTABLE_FLAGS = (
     "-O2",
     "-ftree-vectorize",
     "-std=gnu99",
@@ -63,7 +63,7 @@ def compiler() -> list[str]:
     return shlex.split(os.environ.get("CC") or "cc")
 
 
-def build(code: str, target: Path, flags: Sequence[str] = ("-O2", "-fPIC")) -> None:
+def build(code: str, target: Path, flags: Sequence[str]) -> None:
     """A shared library, whole or not at all. It raises OSError or SubprocessError."""
     partial = target.with_name(f"{uuid4().hex}.part")
     command = [*compiler(), *flags, "-shared", "-x", "c", "-", "-o", str(partial), "-lm"]
@@ -95,7 +95,7 @@ def _folders() -> Iterator[Path]:
 
 
 def _built(folder: Path, flags: Sequence[str]) -> Path:
-    code, flags = source(_SOURCES), (*_FLAGS, *flags)
+    code, flags = source(_SOURCES), (*PORTABLE_FLAGS, *flags)
     key = sha256(repr((code, flags, platform.system(), platform.machine())).encode()).hexdigest()
     if not (path := folder / f"machine-{key[:16]}.so").exists():
         folder.mkdir(parents=True, exist_ok=True)

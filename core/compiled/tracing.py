@@ -177,6 +177,15 @@ def _side_by_side(parts: Sequence[Any]) -> Any:
     return reduce(joined, [part for part in parts if prod(_shape(part))])
 
 
+def _running_sums(row: Any, axis: int) -> Any:
+    """Each step doubles how far back it has added."""
+    if (len(row), axis) != (1, 1):
+        raise UntraceableError("cumsum")
+    for power in range((row.shape[1] - 1).bit_length()):
+        row = row + _side_by_side([np.zeros((1, 2**power)), row[:, : -(2**power)]])
+    return row
+
+
 def _row_by_row(rule: str, one: Any, other: Any) -> Any:
     if rule != "ij,ij->i":
         raise UntraceableError(rule)
@@ -190,6 +199,7 @@ _UFUNCS: dict[str, Callable[..., Any]] = {
     "less": lambda x, y: np.greater(y, x),
     "greater_equal": lambda x, y: 1.0 - np.greater(y, x),
     "bitwise_and": np.multiply,
+    "square": lambda x: x * x,
     "sinh": lambda x: 0.5 * ((grown := np.exp(x)) - 1 / grown),
     "expit": lambda x: 1 / (1 + np.exp(-x)),
 }
@@ -197,5 +207,6 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.clip: lambda x, low, high: np.minimum(np.maximum(x, low), high),
     np.where: lambda condition, x, y: condition * x + (1.0 - condition) * y,  # for finite numbers
     np.hstack: _side_by_side,
+    np.cumsum: _running_sums,
     np.einsum: _row_by_row,
 }

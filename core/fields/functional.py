@@ -4,10 +4,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from math import prod
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, cast
 
 import numpy as np
 
+from ..compiled.tracing import is_traced
 from ..errors import InputError, listed
 from ..support.arrays import TINY, Array
 from .components import Components
@@ -83,24 +84,26 @@ class Functional:
         for axis, factor in enumerate(self.factors, 1):
             if factor.role == "interpolate":
                 weights = np.abs(factor.weights) if convex else factor.weights
-                values = np.expand_dims(np.tensordot(values, weights, (axis, 0)), axis)
-        values = np.abs(values) if np.iscomplexobj(values) else values
+                values = np.moveaxis(np.moveaxis(values, axis, -1) @ weights[:, None], -1, axis)
+        values = np.abs(values) if not is_traced(values) and np.iscomplexobj(values) else values
         for axis, factor in enumerate(self.factors, 1):
             if factor.role == "magnitude":
                 values = np.sqrt(np.square(values).sum(axis=axis))
         return values.reshape(len(rows), -1)
 
     def _reduced(self, values: Array) -> Array:
+        if self.reduce in ("max", "min", "at") and is_traced(values):  # which hold no NaN
+            return cast(Array, values.min(axis=1) if self.reduce == "min" else values.max(axis=1))
         if self.reduce in ("max", "min", "at"):
             return np.asarray((np.fmin if self.reduce == "min" else np.fmax).reduce(values, axis=1))
         values, measures = np.square(values) if self.reduce == "rms" else values, self._measures
         sums, total = values @ measures, measures.sum()
-        if np.isnan(sums).any():
+        if not is_traced(sums) and np.isnan(sums).any():
             is_known = ~np.isnan(values)
             total = is_known @ measures
             sums = np.where(total > 0, np.where(is_known, values, 0) @ measures, np.nan)
         sums = sums if self.reduce == "integral" else sums / np.maximum(total, TINY)
-        return np.asarray(np.sqrt(sums) if self.reduce == "rms" else sums)
+        return cast(Array, np.sqrt(sums) if self.reduce == "rms" else sums)
 
 
 class Geometry(NamedTuple):

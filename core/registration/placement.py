@@ -58,7 +58,7 @@ class Clock:
             np.exp(np.clip(own, part.usual - HEADROOM, part.usual + HEADROOM)) for own, part in pairs
         )
         if self.fixed is not None:
-            return np.asarray(np.clip(self.fixed, start, start + delays[-1]))
+            return np.clip(self.fixed, start, start + delays[-1])
         for at in reversed(range(len(delays) - 1)):
             delays[at] = np.minimum(delays[at], LAST_SHARE * delays[at + 1])
         times = [start]

@@ -1,0 +1,104 @@
+"""Some outputs of a model as one C99 file: the machine, and their graph as its tables."""
+
+import json
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ..card import Card
+from ..compiled import library
+from ..compiled.graph import Graph, Node
+from ..compiled.tape import tape_of
+from ..support.arrays import Array
+from .outputs import Outputs
+
+STACK_VALUES = 2**14  # of scratch space; more could overflow a thread's stack, so they are static
+_TYPES = {"float64": "double", "float32": "float", "int32": "int32_t"}
+
+
+def c_source(card: Card, outputs: Outputs, title: str) -> str:
+    import jinja2  # It is loaded only for an export or a report.
+
+    environment = jinja2.Environment(
+        undefined=jinja2.StrictUndefined, trim_blocks=True, keep_trailing_newline=True
+    )
+    environment.filters["quoted"] = _quoted
+    tables, scratch = _Tables(), tape_of(outputs.graph).scratch
+    program = tables.program(outputs.graph)
+    return environment.from_string(Path(__file__).with_name("model.c.jinja").read_text("utf-8")).render(
+        title=title,
+        parameters=list(zip(card.description.parameters, card.limits, strict=True)),
+        outputs=list(zip(outputs.variables, accuracies(outputs), strict=True)),
+        is_fitted=outputs.differences is not None,
+        machine=library.source(),
+        tables="\n".join(tables.lines),
+        program=program,
+        scratch=scratch,
+        is_static=scratch > STACK_VALUES,
+    )
+
+
+def accuracies(outputs: Outputs) -> Iterator[str]:
+    for at, bar in enumerate(outputs.bars):
+        own = f"The full model's error bar is about {bar:.2g}."
+        if outputs.differences is None:
+            yield own
+        else:
+            usual, most = outputs.differences[:, at]
+            yield f"It differs from the full model by {usual:.2g} (root mean square), at most {most:.2g}. {own}"
+
+
+def _quoted(text: str) -> str:
+    """As JSON, in ASCII, with nothing that could end a comment or make a trigraph."""
+    return json.dumps(text).replace("*", r"\u002a").replace("?", r"\u003f")
+
+
+class _Tables:
+    """Definitions in C. Each method writes what it needs, once, and returns the name."""
+
+    def __init__(self) -> None:
+        self.lines: list[str] = []
+        self._names: dict[object, str] = {}
+
+    def program(self, graph: Graph) -> str:
+        if graph not in self._names:
+            tape = tape_of(graph)
+            steps = self._define(
+                "struct instruction", [self._instruction(*one) for one in tape.instructions], "\n    "
+            )
+            given, width = graph.inputs[0].width, graph.result.width
+            fields = (
+                f"{len(tape.instructions)}, {steps}, {given}, {given}, {width}, {tape.own}, {tape.scratch}, 1"
+            )
+            self._names[graph] = self._define("struct program", [f"{{{fields}}}"])
+        return self._names[graph]
+
+    def _instruction(self, node: Node, offsets: tuple[int, ...]) -> str:
+        operands = [*map(self._operand, (node, *node.sources), offsets), "{0, 0, 0, 0}"][:3]
+        table = "0" if node.table is None else self._array(node.table)
+        if node.branches:
+            table = self._define("struct program *const", list(map(self.program, node.branches)))
+        sizes = ", ".join(str(int(size)) for size in (*node.sizes, 0, 0, 0, 0)[:4])
+        return f"{{{node.kind.upper()}, {', '.join(operands)}, {{{sizes}}}, {table}}}"
+
+    def _operand(self, node: Node, offset: int) -> str:
+        if node.kind != "constant" or node.table is None:
+            return f"{{0, 0, {offset}, {node.width}}}"
+        return f"{{{self._array(node.table)}, {int(node.table.dtype == np.float32)}, 0, {node.width}}}"
+
+    def _array(self, table: Array) -> str:
+        if (key := (table.dtype.name, table.tobytes())) not in self._names:
+            numbers = np.nan_to_num(table.ravel())
+            texts = (
+                [f"{one!s}f" for one in numbers] if table.dtype == np.float32 else map(repr, numbers.tolist())
+            )
+            lines = textwrap.wrap(", ".join(texts), 110, break_on_hyphens=False)
+            self._names[key] = self._define(_TYPES[table.dtype.name], ["\n    ".join(lines)])
+        return self._names[key]
+
+    def _define(self, kind: str, items: list[str], gap: str = " ") -> str:
+        name = f"table_{len(self.lines)}"
+        self.lines.append(f"static const {kind} {name}[] = {{\n    {f',{gap}'.join(items)}\n}};")
+        return name

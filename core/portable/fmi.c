@@ -1,0 +1,191 @@
+/* The Functional Mock-up Interface, for model exchange and co-simulation, of a model that has no state.
+ * Before it come FMI (2 or 3), TOKEN, STARTS and the model. It spells out the standard's plain types, so it
+ * needs none of its headers. Value references count the parameters, the outputs, `outside` and the time. */
+#include <stdbool.h>
+#include <stdlib.h>
+
+#define PASTED(one, other) one##other
+#define JOINED(one, other) PASTED(one, other)
+#if FMI == 2 && defined(FMI2_FUNCTION_PREFIX)
+#define NAMED(name) JOINED(FMI2_FUNCTION_PREFIX, fmi2##name)
+#elif FMI == 3 && defined(FMI3_FUNCTION_PREFIX)
+#define NAMED(name) JOINED(FMI3_FUNCTION_PREFIX, fmi3##name)
+#else
+#define NAMED(name) JOINED(JOINED(fmi, FMI), name)
+#endif
+#if defined(_WIN32) || defined(__CYGWIN__)
+#define EXPORTED __declspec(dllexport)
+#else
+#define EXPORTED
+#endif
+
+enum { FMI_OK = 0, FMI_DISCARD = 2, FMI_ERROR = 3 };
+enum { OUTSIDE = PARAMETERS + OUTPUTS, TIME, VARIABLES };
+
+struct instance {
+    double values[VARIABLES];
+    bool is_current;
+};
+
+/* These read none of their further arguments. */
+#define ANSWERS(name, status) EXPORTED int NAMED(name)(void *instance) { (void)instance; return status; }
+#define NOTHING_TO_DO(name) ANSWERS(name, FMI_OK)
+#define UNSUPPORTED(name) ANSWERS(name, FMI_ERROR)
+#define NO_VARIABLES(type)                                                                \
+    EXPORTED int NAMED(Get##type)(void *instance, const unsigned *references, size_t count) \
+    { (void)instance, (void)references; return count ? FMI_ERROR : FMI_OK; }              \
+    EXPORTED int NAMED(Set##type)(void *instance, const unsigned *references, size_t count) \
+    { (void)instance, (void)references; return count ? FMI_ERROR : FMI_OK; }
+
+EXPORTED int NAMED(Reset)(struct instance *instance)
+{
+    const struct instance start = {{STARTS}, false};
+    *instance = start;
+    return FMI_OK;
+}
+
+static struct instance *instantiated(const char *token)
+{
+    struct instance *instance = token && !strcmp(token, TOKEN) ? malloc(sizeof *instance) : NULL;
+    if (instance) NAMED(Reset)(instance);
+    return instance;
+}
+
+static int get_values(struct instance *instance, const unsigned *references, size_t count, double *values)
+{
+    if (!instance->is_current) instance->values[OUTSIDE] = GHMAPS_PREDICT(instance->values, instance->values + PARAMETERS);
+    instance->is_current = true;
+    for (size_t i = 0; i < count; i++) {
+        if (references[i] >= VARIABLES) return FMI_ERROR;
+        values[i] = instance->values[references[i]];
+    }
+    return FMI_OK;
+}
+
+static int set_values(struct instance *instance, const unsigned *references, size_t count, const double *values)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (references[i] >= PARAMETERS) return FMI_ERROR;
+        instance->is_current &= instance->values[references[i]] == values[i];
+        instance->values[references[i]] = values[i];
+    }
+    return FMI_OK;
+}
+
+EXPORTED const char *NAMED(GetVersion)(void) { return FMI == 2 ? "2.0" : "3.0"; }
+EXPORTED void NAMED(FreeInstance)(void *instance) { free(instance); }
+EXPORTED int NAMED(SetTime)(struct instance *instance, double time)
+{
+    instance->values[TIME] = time;
+    return FMI_OK;
+}
+
+NOTHING_TO_DO(SetDebugLogging) NOTHING_TO_DO(ExitInitializationMode) NOTHING_TO_DO(Terminate)
+NOTHING_TO_DO(EnterEventMode) NOTHING_TO_DO(EnterContinuousTimeMode) NOTHING_TO_DO(SetContinuousStates)
+NOTHING_TO_DO(GetEventIndicators) NOTHING_TO_DO(GetContinuousStates) NOTHING_TO_DO(GetNominalsOfContinuousStates)
+UNSUPPORTED(GetDirectionalDerivative)
+NO_VARIABLES(Boolean) NO_VARIABLES(String)
+
+#if FMI == 2
+
+EXPORTED const char *NAMED(GetTypesPlatform)(void) { return "default"; }
+
+EXPORTED void *NAMED(Instantiate)(const char *name, int type, const char *token)
+{
+    (void)name, (void)type;
+    return instantiated(token);
+}
+
+EXPORTED int NAMED(GetReal)(struct instance *instance, const unsigned *references, size_t count, double *values)
+{
+    return get_values(instance, references, count, values);
+}
+
+EXPORTED int NAMED(SetReal)(struct instance *instance, const unsigned *references, size_t count, const double *values)
+{
+    return set_values(instance, references, count, values);
+}
+
+EXPORTED int NAMED(NewDiscreteStates)(void *instance, int *events)
+{
+    (void)instance;
+    FOR(i, 5) events[i] = 0;
+    return FMI_OK;
+}
+
+EXPORTED int NAMED(CompletedIntegratorStep)(void *instance, int is_final, int *has_event, int *has_ended)
+{
+    (void)instance, (void)is_final;
+    *has_event = *has_ended = 0;
+    return FMI_OK;
+}
+
+NOTHING_TO_DO(SetupExperiment) NOTHING_TO_DO(EnterInitializationMode) NOTHING_TO_DO(GetDerivatives) NOTHING_TO_DO(DoStep)
+ANSWERS(GetStatus, FMI_DISCARD) ANSWERS(GetRealStatus, FMI_DISCARD) ANSWERS(GetIntegerStatus, FMI_DISCARD)
+ANSWERS(GetBooleanStatus, FMI_DISCARD) ANSWERS(GetStringStatus, FMI_DISCARD)
+UNSUPPORTED(GetFMUstate) UNSUPPORTED(SetFMUstate) UNSUPPORTED(FreeFMUstate) UNSUPPORTED(SerializedFMUstateSize)
+UNSUPPORTED(SerializeFMUstate) UNSUPPORTED(DeSerializeFMUstate) UNSUPPORTED(SetRealInputDerivatives)
+UNSUPPORTED(GetRealOutputDerivatives) UNSUPPORTED(CancelStep)
+NO_VARIABLES(Integer)
+
+#else
+
+#define INSTANTIATE(kind, instance) \
+    EXPORTED void *NAMED(Instantiate##kind)(const char *name, const char *token) { (void)name, (void)token; return instance; }
+INSTANTIATE(ModelExchange, instantiated(token)) INSTANTIATE(CoSimulation, instantiated(token))
+INSTANTIATE(ScheduledExecution, NULL)
+
+EXPORTED int NAMED(EnterInitializationMode)(struct instance *instance, bool has_tolerance, double tolerance, double start)
+{
+    (void)has_tolerance, (void)tolerance;
+    return NAMED(SetTime)(instance, start);
+}
+
+EXPORTED int NAMED(GetFloat64)(struct instance *instance, const unsigned *references, size_t count, double *values, size_t room)
+{
+    return room == count ? get_values(instance, references, count, values) : FMI_ERROR;
+}
+
+EXPORTED int NAMED(SetFloat64)(struct instance *instance, const unsigned *references, size_t count, const double *values, size_t given)
+{
+    return given == count ? set_values(instance, references, count, values) : FMI_ERROR;
+}
+
+EXPORTED int NAMED(DoStep)(struct instance *instance, double time, double step, bool is_final, bool *has_event,
+                           bool *has_ended, bool *is_early, double *reached)
+{
+    (void)is_final;
+    *has_event = *has_ended = *is_early = false;
+    return NAMED(SetTime)(instance, *reached = time + step);
+}
+
+EXPORTED int NAMED(UpdateDiscreteStates)(void *instance, bool *goes_on, bool *has_ended, bool *has_new_nominals,
+                                         bool *has_new_states, bool *has_next, double *next)
+{
+    (void)instance;
+    *goes_on = *has_ended = *has_new_nominals = *has_new_states = *has_next = false;
+    *next = 0;
+    return FMI_OK;
+}
+
+EXPORTED int NAMED(CompletedIntegratorStep)(void *instance, bool is_final, bool *has_event, bool *has_ended)
+{
+    (void)instance, (void)is_final;
+    *has_event = *has_ended = false;
+    return FMI_OK;
+}
+
+#define NONE_OF(name) EXPORTED int NAMED(GetNumberOf##name)(void *instance, size_t *count) { (void)instance; *count = 0; return FMI_OK; }
+NONE_OF(EventIndicators) NONE_OF(ContinuousStates)
+NOTHING_TO_DO(GetContinuousStateDerivatives) NOTHING_TO_DO(EnterStepMode)
+UNSUPPORTED(GetNumberOfVariableDependencies) UNSUPPORTED(GetVariableDependencies) UNSUPPORTED(GetFMUState)
+UNSUPPORTED(SetFMUState) UNSUPPORTED(FreeFMUState) UNSUPPORTED(SerializedFMUStateSize) UNSUPPORTED(SerializeFMUState)
+UNSUPPORTED(DeserializeFMUState) UNSUPPORTED(GetAdjointDerivative) UNSUPPORTED(EnterConfigurationMode)
+UNSUPPORTED(ExitConfigurationMode) UNSUPPORTED(GetIntervalDecimal) UNSUPPORTED(GetIntervalFraction)
+UNSUPPORTED(GetShiftDecimal) UNSUPPORTED(GetShiftFraction) UNSUPPORTED(SetIntervalDecimal)
+UNSUPPORTED(SetIntervalFraction) UNSUPPORTED(SetShiftDecimal) UNSUPPORTED(SetShiftFraction)
+UNSUPPORTED(EvaluateDiscreteStates) UNSUPPORTED(GetOutputDerivatives) UNSUPPORTED(ActivateModelPartition)
+NO_VARIABLES(Float32) NO_VARIABLES(Int8) NO_VARIABLES(UInt8) NO_VARIABLES(Int16) NO_VARIABLES(UInt16)
+NO_VARIABLES(Int32) NO_VARIABLES(UInt32) NO_VARIABLES(Int64) NO_VARIABLES(UInt64) NO_VARIABLES(Binary) NO_VARIABLES(Clock)
+
+#endif

@@ -1,0 +1,180 @@
+"""A few outputs of a model as a graph that is small enough for a C file: the model itself, or a fit to it."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..card import bounds_of, components_of, quantity_label
+from ..compiled.graph import Graph
+from ..compiled.tracing import UntraceableError, traced
+from ..errors import InputError, listed
+from ..fields.probes import select
+from ..fields.variables import Variable
+from ..harmonics.extension import extend
+from ..harmonics.tuning import Design, tune
+from ..quantities import known_quantities, resolved
+from ..runs.box import Box
+from ..stopping import checkpoint
+from ..support.arrays import TINY, Array, norms, some_of
+from ..support.effort import EFFORTS
+from ..surrogate import Surrogate
+from .request import ExportRequest
+
+QUICK_COST = 40_000  # multiplications; a model that takes no more is exported as it is
+MOST_VALUES = 2**21  # in the tables of a slower one, which is exported if no fit comes close enough
+CENTRES = (200, 400, 800)  # of the fits that are tried in turn; each adds to the time of a call
+SAMPLES = (2400, 800)  # among which they are chosen, and on which a fit is then measured
+CLOSE = (0.3, 1e-6)  # a fit may differ by this share of the model's own error bar, or of the output's size
+BAR_SAMPLES = 32
+
+Function = Callable[[Array], Array]
+
+
+class Outputs(NamedTuple):
+    """The graph gives them, and then `outside`. Each figure is by output, over the inside of the domain."""
+
+    variables: list[Variable]
+    graph: Graph
+    bars: Array  # the root mean square of the full model's own error bar
+    differences: Array | None  # (2, K): from the full model, as root mean square and at most
+
+
+class _Asked(NamedTuple):
+    variables: list[Variable]
+    values: Function
+    bars: Function
+    exact: Function  # the values again, where they can be recorded
+    limits: Array  # (2, K)
+
+
+def chosen_outputs(model: Surrogate, request: ExportRequest) -> Outputs:
+    asked, rows = _asked(model, request), _samples(model)
+    bars = np.sqrt(np.mean(_known(asked, asked.bars(rows[:BAR_SAMPLES])) ** 2, axis=0))
+
+    def with_flag(function: Function, own: Array) -> Array:
+        return np.hstack([function(own), model._parts.domain.flag(own)])
+
+    def graph_of(function: Function) -> Graph:
+        return traced(partial(with_flag, function), (1, rows.shape[1]))
+
+    exact: Graph | None
+    try:
+        exact = graph_of(asked.exact)
+    except UntraceableError:
+        exact = None
+    if exact and (exact.is_foreign or sum(table.size for table in exact.tables.values()) > MOST_VALUES):
+        exact = None
+    if exact and exact.cost <= QUICK_COST:
+        return Outputs(asked.variables, exact, bars, None)
+    values = _known(asked, asked.values(rows))
+    allowed = np.maximum(CLOSE[0] * bars, CLOSE[1] * np.abs(values).max(axis=0)) + TINY
+    fit, differences = _fitted(model, rows, values, asked.limits, allowed)
+    if exact and (differences[0] > allowed).any():
+        return Outputs(asked.variables, exact, bars, None)
+    return Outputs(asked.variables, graph_of(fit), bars, differences)
+
+
+def _asked(model: Surrogate, request: ExportRequest) -> _Asked:
+    card, parts = model.card, list[_Asked]()
+    named = (
+        resolved(card, request.quantities) if request.quantities or request.probes else known_quantities(card)
+    )
+    if named:
+        own = model._bound(named)
+        units = (Variable.parse(quantity_label(card, "x", one)).unit for one in named.values())
+        parts.append(_Asked(list(map(Variable, named, units)), own.values, own.std, own.recorded, own.limits))
+    if request.probes:
+        parts.append(_probes(model, request))
+    if not parts:
+        raise InputError("The model has no saved quantities or scalars; give `quantities` or `probes`.")
+
+    def joined(functions: tuple[Function, ...]) -> Function:
+        return lambda rows: np.hstack([function(rows) for function in functions])
+
+    variables, values, bars, exact, limits = zip(*parts, strict=True)
+    return _Asked(
+        [one for own in variables for one in own], *map(joined, (values, bars, exact)), np.hstack(limits)
+    )
+
+
+def _probes(model: Surrogate, request: ExportRequest) -> _Asked:
+    """A complex value is two outputs."""
+    parts, components = model._parts, components_of(model.card)
+    cells = np.asarray(select(model.card.field_shape, components, request.probes).cells)
+    endings = ["_real", "_imag"] if parts.layout.is_complex else [""]
+    members = parts.layout.components[:: len(endings)][cells] if components.axis is not None else 0 * cells
+    units = [components.variables[at].unit if components.variables else "" for at in members]
+
+    def exact(rows: Array) -> Array:
+        if model._placement.level:
+            raise UntraceableError("a mask that moves")
+        return parts.compiled(cells)(rows)
+
+    return _Asked(
+        [Variable(f"probe_{at}{ending}", unit) for at, unit in enumerate(units) for ending in endings],
+        lambda rows: parts.masked_fields(rows, cells).view(float),
+        lambda rows: np.repeat(model.std(rows, cells), len(endings), axis=1),
+        exact,
+        np.array([bounds_of(model.card, int(at)) for at in members for _ in endings]).T,
+    )
+
+
+def _known(asked: _Asked, values: Array) -> Array:
+    if lacking := [
+        one.name for one, own in zip(asked.variables, values.T, strict=True) if np.isnan(own).any()
+    ]:
+        raise InputError(
+            f"For some parameters {listed(lacking)} lies off the shape, outside the span of time or in the "
+            "mask; choose a place that always has a value."
+        )
+    return values
+
+
+def _samples(model: Surrogate) -> Array:
+    """Rows inside the domain, in no order. Where runs lie on a tie, only rows between them are inside."""
+    domain, random, count = model._parts.domain, np.random.default_rng(0), sum(SAMPLES)
+    runs = domain.box.to_unit(model._parts.diagnostics.parameters)
+    low, high = domain.box.to_unit(domain.bounds)
+    spread = domain.probes(2 * count)
+    if domain.untested is None and not domain.box.text:  # A fit errs most on the faces, where few would fall.
+        spread = np.clip(low + (spread - low) * 1.1 - 0.05 * (high - low), low, high)
+    starts = runs[random.integers(len(runs), size=count)]
+    near = np.asarray(KDTree(runs).query(starts, k=range(1, min(len(runs), 2 + runs.shape[1]) + 1))[1])
+    between = starts + random.random((count, 1)) * (
+        runs[near[np.arange(count), random.integers(near.shape[1], size=count)]] - starts
+    )
+    rows = domain.box.from_unit(np.vstack([spread, between]))
+    rows = rows[~domain.outside(rows)]
+    rows = np.unique(rows[:count] if len(rows) > len(runs) else model._parts.diagnostics.parameters, axis=0)
+    return random.permutation(rows)
+
+
+def _fitted(
+    model: Surrogate, rows: Array, values: Array, limits: Array, allowed: Array
+) -> tuple[Function, Array]:
+    """One kernel, on more and more centres until it is close enough. Half of those added are its worst."""
+    box, tested = Box.around(rows), max(1, len(rows) * SAMPLES[1] // sum(SAMPLES))
+    points, scaled = box.training_points(rows[tested:]), values[tested:] / allowed
+    chosen, found = np.arange(min(CENTRES[0], len(points))), []
+    for more in np.diff(CENTRES, append=CENTRES[-1]):
+        checkpoint()
+        design = Design(points[chosen], box.log_warps(), EFFORTS["normal"], 0)
+        kernels = tune(design, scaled[chosen], np.ones(len(chosen)))
+        fits = (extend(kernel, design.points, scaled[chosen]).map for kernel in kernels)
+        fit = min(fits, key=lambda one: float(np.linalg.norm(one(points) - scaled)))
+        function = partial(_from_fit, box, fit, allowed, limits)
+        gaps = np.abs(function(rows[:tested]) - values[:tested])
+        found.append((function, np.array([np.sqrt(np.mean(gaps**2, axis=0)), gaps.max(axis=0)])))
+        if (found[-1][1][0] <= allowed).all():
+            break
+        worst = np.argsort(-norms(fit(points) - scaled))[:more]
+        chosen = np.union1d(chosen, worst[some_of(len(worst), more // 2)])
+        chosen = np.union1d(chosen, np.setdiff1d(np.arange(len(points)), chosen)[: more // 2])
+    return min(found, key=lambda one: float((one[1][0] / allowed).max()))
+
+
+def _from_fit(box: Box, fit: Function, scales: Array, limits: Array, rows: Array) -> Array:
+    return np.clip(fit(box.to_unit(rows)) * scales, *np.nan_to_num(limits))

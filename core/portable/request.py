@@ -1,0 +1,34 @@
+"""Which form a model is exported in, and with which outputs."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import ConfigDict, Field, StrictInt
+
+from ..errors import InputError, listed
+from ..fields.quantity import MOST_QUANTITIES, Asked, Name, OneOrMore, Strict
+
+Kind = Literal["ghmaps", "onnx", "c", "fmu"]
+
+_Probe = StrictInt | Annotated[list[StrictInt | Name], Field(max_length=32)]
+
+
+class ExportRequest(Strict):
+    """The outputs of a C file or an FMU. By default they are the saved quantities and the scalars."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{"quantities": {"peak": {"reduce": "max"}}}]})
+
+    quantities: Asked | None = Field(None, description="Definitions by name, or names of saved ones.")
+    probes: Annotated[list[_Probe], Field(min_length=1, max_length=MOST_QUANTITIES), OneOrMore] | None = (
+        Field(None, description="Values of the field, as for predict. They follow any quantities.")
+    )
+    fmi: Literal[2, 3] = Field(2, description="The version of the standard that an FMU follows.")
+
+
+def kind_of(file: str | PathLike[str]) -> Any:
+    if (kind := Path(file).suffix.lower()[1:]) not in get_args(Kind):
+        raise InputError(
+            f"{Path(file).name} names no export; end it in {listed(f'.{one}' for one in get_args(Kind))}."
+        )
+    return kind

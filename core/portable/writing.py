@@ -1,0 +1,53 @@
+"""From a model to a file of any kind."""
+
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from ..errors import InputError
+from ..fields.probes import Probe
+from ..quantities import Wanted
+from ..surrogate import Surrogate
+from .c_source import c_source
+from .fmu import write_fmu
+from .outputs import chosen_outputs
+from .request import ExportRequest, Kind, kind_of
+
+
+def export_model(
+    model: Surrogate,
+    file: str | PathLike[str],
+    *,
+    quantities: Wanted | None = None,
+    probes: Sequence[Probe] | None = None,
+    fmi: int = 2,
+) -> None:
+    """By the file's ending: `.onnx` holds the whole field, and `.c` and `.fmu` the quantities and probes."""
+    try:
+        request = ExportRequest.model_validate({"quantities": quantities, "probes": probes, "fmi": fmi})
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise InputError(f"`{'.'.join(map(str, fault['loc'][:2]))}`: {fault['msg']}.") from None
+    partial_file = Path(f"{Path(file)}.part")
+    try:
+        write_export(model, kind_of(file), request, Path(file).stem, partial_file)
+        partial_file.replace(file)
+    finally:
+        partial_file.unlink(missing_ok=True)
+
+
+def write_export(model: Surrogate, kind: Kind, request: ExportRequest, title: str, file: Path) -> None:
+    if kind in ("ghmaps", "onnx") and (request.quantities or request.probes):
+        raise InputError(f"The {kind} export holds the whole field; leave out `quantities` and `probes`.")
+    if kind == "ghmaps":
+        model.save(file)
+    elif kind == "onnx":
+        from .onnx_model import onnx_model  # Its library is slow to import.
+
+        file.write_bytes(onnx_model(model, title))
+    elif kind == "c":
+        file.write_text(c_source(model.card, chosen_outputs(model, request), title), "ascii")
+    else:
+        write_fmu(model.card, chosen_outputs(model, request), title, request.fmi, file)
