@@ -1,4 +1,7 @@
 FROM python:3.11-slim AS build
+# The image has no compiler, so the compiled kernels are built here.
+# hadolint ignore=DL3008
+RUN apt-get update && apt-get install --yes --no-install-recommends gcc libc6-dev && rm -rf /var/lib/apt/lists/*
 WORKDIR /source
 COPY requirements.lock ./
 RUN python -m venv --without-pip /opt/ghmaps \
@@ -9,7 +12,8 @@ COPY ghmaps ghmaps
 COPY app app
 # The package is this folder, which has no version to pin.
 # hadolint ignore=DL3013
-RUN pip --python /opt/ghmaps install --no-cache-dir --no-deps .
+RUN pip --python /opt/ghmaps install --no-cache-dir --no-deps . \
+    && /opt/ghmaps/bin/python -P -m core.compiled
 
 FROM python:3.11-slim
 RUN useradd --uid 10001 --create-home ghmaps \

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache, cached_property, partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
@@ -131,9 +131,8 @@ class Quantities:
                 raise UntraceableError(self.names[column])
             if one and column not in found:
                 found[column] = one(fields() if one.cells is None else parts.compiled(one.cells)(rows))
-        return np.clip(
-            np.hstack([found[column][:, None] for column in sorted(found)]), *np.nan_to_num(self.limits)
-        )
+        values = np.hstack([found[column][:, None] for column in sorted(found)])
+        return cast(Array, np.clip(values, *np.nan_to_num(self.limits)))
 
     def std(self, rows: Array) -> Array:
         return np.asarray(np.hypot(self._bars(rows), self._relative_errors * self.values(rows)))
@@ -328,10 +327,10 @@ class Quantities:
         kept = [pipelines[at][0] for at in np.flatnonzero(agrees)]
         if not agrees.all():
             pipeline = parts.pipeline.projected(kept) if kept else None
-        compiled = pipeline and Compiled(
-            partial(_from_coefficients, parts.domain.box, pipeline, offsets[agrees])
-        )
-        return np.array(columns)[agrees].tolist(), compiled
+        if pipeline is None:
+            return [], None
+        project = partial(_from_coefficients, parts.domain.box, pipeline, offsets[agrees])
+        return np.array(columns)[agrees].tolist(), Compiled(project)
 
     def _projected(self, functional: Functional) -> tuple[Array, float]:
         """The weights of a row, and what the layout's offsets add."""

@@ -62,7 +62,7 @@ def export_model(
 ) -> None:
     """Save a model as one file.
 
-    A .onnx holds the whole field, and a .c or .fmu some quantities or probes. Any other is for `ghmaps import`.
+    A .onnx holds the whole field, and a .c or .fmu some quantities or probes. Any other is for `import`.
     """
     body = request_from(
         None, quantities=quantities_from(quantity), probes=list(map(probe_from, probe or ())), fmi=fmi

@@ -1,7 +1,4 @@
-"""Builds the machine with the C compiler at hand, once, and loads it. Without a compiler there is none.
-
-`python -m core.compiled.library` builds it for every kind of processor, as for an image that has no compiler.
-"""
+"""Builds the machine with the C compiler at hand, once, and loads it. Without a compiler there is none."""
 
 import ctypes
 import os
@@ -105,6 +102,8 @@ def _built(folder: Path, flags: Sequence[str]) -> Path:
     return path
 
 
-if __name__ == "__main__":
-    for own in [(), *(_PROCESSORS if platform.machine() == "x86_64" else ())]:
-        print(_built(next(_folders()), own))
+def build_for_every_processor() -> list[Path]:
+    return [
+        _built(next(_folders()), own)
+        for own in [(), *(_PROCESSORS if platform.machine() == "x86_64" else ())]
+    ]

@@ -45,9 +45,9 @@ def gathered(values: Array, indices: Array) -> Array:
     lines, count, *rest = values.shape
     if not is_traced(values, indices):
         starts = count * np.arange(lines).reshape(-1, *[1] * (indices.ndim - 1))
-        return values.reshape(-1, *rest).take(indices + starts, axis=0)
-    shape = (lines, *indices.shape[1:], *rest)
-    return recorded("gather", shape, values, indices.reshape(lines, -1), sizes=(lines, count, prod(rest)))
+        return np.asarray(values.reshape(-1, *rest).take(indices + starts, axis=0))
+    shape, indices = (lines, *indices.shape[1:], *rest), indices.reshape(lines, *indices.shape[1:])
+    return recorded("gather", shape, values, indices, sizes=(lines, count, prod(rest)))
 
 
 def branched(shares: Array, rows: Array, branches: Sequence[Callable[[Array], Array]]) -> Array:

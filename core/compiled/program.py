@@ -63,7 +63,7 @@ class Program:
     def _run(self, lanes: int, result: Array, first: Array, second: Array | None = None) -> None:
         checkpoint()
         if count := len(result):
-            others, found = None if second is None else _pointer(second), _byref(_within(result))
+            others, found = None if second is None else _pointer(second), _byref(_within(result.data))
             if self._machine.ghmaps_run(self.address, count, lanes, _pointer(first), others, found):
                 raise MemoryError
             if _failures and (failure := _failures.pop(get_ident(), None)):
@@ -175,4 +175,4 @@ def _pointer(rows: Array) -> Any:
     """It keeps the numbers alive. For a few, a copy is quicker to make than an address is to find."""
     if rows.size <= COPIED_VALUES and rows.dtype is _DOUBLE:
         return rows.tobytes()
-    return np.require(rows, _DOUBLE, "CA").ctypes
+    return np.require(rows, _DOUBLE, ["C", "A"]).ctypes

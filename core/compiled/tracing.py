@@ -25,7 +25,7 @@ class Traced(NDArrayOperatorsMixin):
     """An operation in place changes it alone, and none of its views."""
 
     def __init__(self, node: Node, shape: Sequence[int]) -> None:
-        if prod(shape) != node.width or not node.width:
+        if prod(shape) != node.width or not 0 < node.width < 2**31:
             raise ValueError(f"{node.width} values do not have shape {shape}")
         self.node, self.shape = node, tuple(shape)
 
@@ -123,7 +123,7 @@ def node_of(value: Any, kinds: Sequence[type] = ()) -> Node:
     if isinstance(value, Traced):
         return value.node
     kind = np.result_type(value)
-    table = np.require(value, kind if kind in kinds else np.float64, "CA")
+    table = np.require(value, kind if kind in kinds else np.float64, ["C", "A"])
     return Node("constant", table.size, table=table)
 
 

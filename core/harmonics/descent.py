@@ -1,7 +1,7 @@
 """Going down a loss: in the machine, where threads need not wait for Python's lock, or else with SciPy."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -60,7 +60,7 @@ class Landscape:
         return places[int(self.values(places).argmin())]
 
     def descend(
-        self, start: Array, bounds: Sequence[Sequence[float]], steps: int, least_gain: float
+        self, start: Array, bounds: Sequence[tuple[float, float]], steps: int, least_gain: float
     ) -> tuple[float, Array]:
         """The lowest value and its place, after about so many evaluations, or a step that gains less."""
         if machine := library.loaded():
@@ -79,7 +79,7 @@ class Landscape:
                 value, best[0] + STEEPEST_RISE * (self._priors.observations if self._priors else 1)
             ), slopes
 
-        options = {"maxfun": steps, "ftol": least_gain, "maxls": LINE_STEPS, "maxcor": MEMORY}
+        options: Any = {"maxfun": steps, "ftol": least_gain, "maxls": LINE_STEPS, "maxcor": MEMORY}
         optimize.minimize(tracked, start, method="L-BFGS-B", jac=True, bounds=bounds, options=options)
         return best
 

@@ -11,6 +11,7 @@ from ..card import Card
 from ..compiled import library
 from ..compiled.graph import Graph, Node
 from ..compiled.tape import tape_of
+from ..fields.summary import parameters_of
 from ..support.arrays import Array
 from .outputs import Outputs
 
@@ -29,7 +30,7 @@ def c_source(card: Card, outputs: Outputs, title: str) -> str:
     program = tables.program(outputs.graph)
     return environment.from_string(Path(__file__).with_name("model.c.jinja").read_text("utf-8")).render(
         title=title,
-        parameters=list(zip(card.description.parameters, card.limits, strict=True)),
+        parameters=list(zip(parameters_of(card.description), card.limits, strict=True)),
         outputs=list(zip(outputs.variables, accuracies(outputs), strict=True)),
         is_fitted=outputs.differences is not None,
         machine=library.source(),
@@ -47,7 +48,7 @@ def accuracies(outputs: Outputs) -> Iterator[str]:
             yield own
         else:
             usual, most = outputs.differences[:, at]
-            yield f"It differs from the full model by {usual:.2g} (root mean square), at most {most:.2g}. {own}"
+            yield f"It differs from the full model by {usual:.2g} (RMS), at most {most:.2g}. {own}"
 
 
 def _quoted(text: str) -> str:

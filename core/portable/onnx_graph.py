@@ -87,7 +87,7 @@ class Writer:
                 return self._sum([self.add("Mul", gap, gap) for gap in gaps])
             case "largest":
                 return self.add(
-                    "ReduceMax", self.shaped(*sources, *sizes), np.array([2], np.int64), keepdims=0
+                    "ReduceMax", self.shaped(sources[0], *sizes), np.array([2], np.int64), keepdims=0
                 )
             case "gather":
                 places = self.add(
@@ -145,7 +145,8 @@ def _running_largest(lines: Array) -> Array:
 
 def _last_below(nodes: Array, places: Array) -> Array:
     """By bisection."""
-    low, left = np.zeros(places.shape), nodes.shape[1]
+    low: Array = np.zeros(places.shape)
+    left = nodes.shape[1]
     while half := left // 2:
         low, left = low + half * (places >= gathered(nodes, low + half)), left - half
     return low

@@ -41,8 +41,8 @@ def onnx_model(model: Surrogate, title: str) -> bytes:
         is_masked = np.isin(np.arange(prod(shape)), np.asarray(layout.columns(layout.masked)))
         fields = writer.add("Where", is_masked[None], [[np.nan]], fields)
     if placement.level:
-        places = np.arange(placement.level.usual.size).reshape(placement.level.usual.shape)
-        places = np.repeat(np.broadcast_to(places, layout.field_shape).ravel(), 1 + layout.is_complex)
+        own = np.arange(placement.level.usual.size).reshape(placement.level.usual.shape)
+        places = np.repeat(np.broadcast_to(own, layout.field_shape).ravel(), 1 + layout.is_complex)
         levels = writer.add("Gather", computed(partial(of_points, placement.level)), places, axis=1)
         fields = writer.add("Where", writer.add("Less", levels, [[0.0]]), [[np.nan]], fields)
     give("fields", fields, shape)
@@ -79,9 +79,10 @@ def _check(model: Surrogate) -> None:
     parts, count = model._parts, len(model.card.bounds)
     graphs = [own.compiled(None).graph(count) for own in (parts, *(one.parts for one in parts.scalars))]
     if any(graph.is_foreign for graph in graphs):
+        method = "paper" if model.card.method == "paper" else "ghmaps"
         raise InputError(
-            f"The method {'paper' if model.card.method == 'paper' else 'ghmaps'} takes SVDs among each query's "
-            "neighbours, which ONNX cannot; train with the method frames or linear, or export as c or fmu."
+            f"The method {method} takes SVDs among each query's neighbours, which ONNX cannot; train with "
+            "the method frames or linear, or export some outputs as c or fmu."
         )
     if sum(table.nbytes for graph in graphs for table in graph.tables.values()) > MOST_BYTES:
         raise InputError(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -95,9 +95,8 @@ def _asked(model: Surrogate, request: ExportRequest) -> _Asked:
         return lambda rows: np.hstack([function(rows) for function in functions])
 
     variables, values, bars, exact, limits = zip(*parts, strict=True)
-    return _Asked(
-        [one for own in variables for one in own], *map(joined, (values, bars, exact)), np.hstack(limits)
-    )
+    every = [one for own in variables for one in own]
+    return _Asked(every, joined(values), joined(bars), joined(exact), np.hstack(limits))
 
 
 def _probes(model: Surrogate, request: ExportRequest) -> _Asked:
@@ -159,7 +158,7 @@ def _fitted(
     box, tested = Box.around(rows), max(1, len(rows) * SAMPLES[1] // sum(SAMPLES))
     points, scaled = box.training_points(rows[tested:]), values[tested:] / allowed
     chosen, found = np.arange(min(CENTRES[0], len(points))), []
-    for more in np.diff(CENTRES, append=CENTRES[-1]):
+    for more in np.diff(CENTRES, append=CENTRES[-1]).tolist():
         checkpoint()
         design = Design(points[chosen], box.log_warps(), EFFORTS["normal"], 0)
         kernels = tune(design, scaled[chosen], np.ones(len(chosen)))
@@ -177,4 +176,4 @@ def _fitted(
 
 
 def _from_fit(box: Box, fit: Function, scales: Array, limits: Array, rows: Array) -> Array:
-    return np.clip(fit(box.to_unit(rows)) * scales, *np.nan_to_num(limits))
+    return cast(Array, np.clip(fit(box.to_unit(rows)) * scales, *np.nan_to_num(limits)))

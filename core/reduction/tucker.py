@@ -40,12 +40,12 @@ class Tucker:
     def expand(self, cores: Array, columns: Array | None = None) -> Array:
         """The rows of a stack of cores, or only these columns of them."""
         if columns is None:
-            (height, width), (rows, across) = self.shape, self.core_shape
-            is_left_first = height * across * (rows + width) < rows * width * (across + height)
+            (height, width), (short, narrow) = self.shape, self.core_shape
+            is_left_first = height * narrow * (short + width) < short * width * (narrow + height)
             if self.left is not None and is_left_first:
                 cores = self.left @ cores
             if self.right is not None:
-                cores = (cores.reshape(-1, across) @ self.right.T).reshape(len(cores), -1, width)
+                cores = (cores.reshape(-1, narrow) @ self.right.T).reshape(len(cores), -1, width)
             if self.left is not None and not is_left_first:
                 cores = self.left @ cores
             return cores.reshape(-1, prod(self.shape))

@@ -179,7 +179,7 @@ class Domain:
         low, high = self.bounds
         with np.errstate(over="ignore"):
             beyond = np.maximum(low - parameters, parameters - high) / self.box.widths
-        return np.clip(beyond, 0, FARTHEST)
+        return cast(Array, np.clip(beyond, 0, FARTHEST))
 
     def _depth(self, points: Array) -> Array:
         places = self._warp(points) if self._warp else points

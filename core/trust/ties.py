@@ -47,7 +47,7 @@ class Ties:
 
     def excess(self, points: Array) -> Array:
         """(M, K): by how much each point breaks each tie."""
-        return cast(Array, np.maximum(np.maximum(*self.sides(points)), 0))
+        return np.maximum(np.maximum(*self.sides(points)), 0)
 
     def sides(self, points: Array) -> tuple[Array, Array]:
         """(M, K): how far each point is above each tie's band, and below it."""
@@ -89,7 +89,7 @@ def find_ties(points: Array, log_warps: Array, spacing: Spacing) -> Ties | None:
 
 
 def _features(points: Array, warp: Warp) -> Array:
-    return 2 * np.hstack([points, warp(points)]) - 1
+    return cast(Array, 2 * np.hstack([points, warp(points)]) - 1)
 
 
 def _terms(features: Array, exponents: Array) -> Array:

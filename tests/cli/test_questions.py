@@ -2,6 +2,7 @@
 
 import json
 import re
+import zipfile
 from xml.etree import ElementTree
 
 import numpy as np
@@ -88,3 +89,14 @@ def test_saved_quantities_pictures_and_the_report(ghmaps, sheet_model, tmp_path)
     )
     ghmaps("report drawn")
     assert "peak" in (tmp_path / "drawn-1.html").read_text("utf-8")
+
+
+def test_export_goes_by_the_files_ending(ghmaps, sheet_model, tmp_path):
+    for line in ("s.onnx", "s.c --quantity top=max:T --probe 3,ux", "s.fmu --fmi 3", "s.zip"):
+        ghmaps(f"export {sheet_model} {line}")
+    assert re.search(r'0  "top \(K\)".*\n +1  "probe_0 \(m\)"', (tmp_path / "s.c").read_text())
+    assert "sources/buildDescription.xml" in zipfile.ZipFile(tmp_path / "s.fmu").namelist()
+    assert b"MatMul" in (tmp_path / "s.onnx").read_bytes()
+    ghmaps("import exported-again s.zip")
+    thin = json.loads(ghmaps(f"predict {sheet_model} 1.5,1 --output factors --tolerance 0.1").stdout)
+    assert np.shape(thin["s"]) == (1, 1)

@@ -1,10 +1,14 @@
 """What the tests of core share: an error measure, queries, and models that are trained once."""
 
+import tempfile
+import zipfile
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 
 import core
+from tests.compatibility.generate import STORES
 from tests.support.runs import base_fields, base_set
 
 ACCURATE = ["linear", "frames", "ghmaps"]
@@ -37,3 +41,17 @@ def sampled(simulate, bounds, count, seed=0, margin=0.0):
     low, high = np.transpose(bounds)
     rows = low + (high - low) * np.random.default_rng(seed).uniform(margin, 1 - margin, (count, len(low)))
     return rows, np.array([simulate(*row) for row in rows])
+
+
+@cache
+def released_models():
+    """By name. Between them they have every kind of step, and need no training."""
+    with zipfile.ZipFile(STORES / "1.0.0-2c32fc0.zip") as archive, tempfile.TemporaryDirectory() as folder:
+        files = (archive.extract(name, folder) for name in archive.namelist() if name.endswith(".ghmaps"))
+        return {Path(file).stem: core.load(file) for file in files}
+
+
+def rows_around(model, count=12):
+    """Some lie outside."""
+    low, high = np.transpose(model.card.bounds)
+    return low + (high - low) * np.random.default_rng(2).uniform(-0.1, 1.1, (count, len(low)))

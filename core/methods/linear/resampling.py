@@ -1,5 +1,7 @@
 """Values along L lines, taken from their nodes (L, n) to other places by piecewise polynomials."""
 
+from typing import cast
+
 import numpy as np
 
 from ...compiled.operations import gathered, last_below
@@ -77,7 +79,7 @@ def spread_out(nodes: Array, gaps: Array) -> Array:
 
 
 def _stencil_starts(nodes: Array, places: Array) -> Array:
-    return np.clip(last_below(nodes, places) - (STENCIL // 2 - 1), 0, nodes.shape[1] - STENCIL)
+    return cast(Array, np.clip(last_below(nodes, places) - (STENCIL // 2 - 1), 0, nodes.shape[1] - STENCIL))
 
 
 def place_among(nodes: Array, places: Array) -> Array:

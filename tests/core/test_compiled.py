@@ -1,0 +1,188 @@
+"""The machine gives what NumPy gives, and derivatives that differences confirm."""
+
+import gc
+import os
+import subprocess
+import sys
+import weakref
+
+import numpy as np
+import pytest
+from scipy import interpolate, linalg, special
+
+import core
+from core.compiled import library, operations
+from core.compiled.program import Compiled
+from core.harmonics.descent import Landscape, Priors
+from core.harmonics.holdout import Groups
+from core.harmonics.kernel import FAMILIES
+from core.harmonics.loss import Likelihood, Loss
+from core.methods.linear.resampling import to_grid
+from core.stopping import StoppedError, stopping_when
+from tests.core.cases import QUERIES, TRUTH, base_model, error, released_models, rows_around, train
+from tests.support.runs import base_set
+
+pytestmark = pytest.mark.skipif(library.loaded() is None, reason="There is no C compiler")
+
+MATRIX = np.random.default_rng(0).standard_normal((6, 7))
+FUNCTIONS = {
+    "arithmetic": lambda x: np.sinh(x) / (2 + x * x) - np.log1p(np.abs(x)) * special.expit(3 * x[:, :1]),
+    "bounds": lambda x: np.where(x > 0.2, np.clip(x, x[:, :1], 0.7), np.sqrt(2 + x)),
+    "products": lambda x: (MATRIX.T @ x.reshape(-1, 6, 2) @ x[:, :4].reshape(-1, 2, 2)).reshape(len(x), -1),
+    "single": lambda x: (x.reshape(-1, 2, 6) @ MATRIX.astype(np.float32)).mT.reshape(len(x), -1),
+    "lines": lambda x: np.hstack(
+        [np.maximum.accumulate(x, axis=-1), x.reshape(-1, 3, 4).min(axis=1), np.cumsum(x, axis=1)]
+    ),
+    "scatter": lambda x: operations.added_at(2 * x, np.array([3, 0, 3]), x[:, :3] * x[:, 3:6]),
+    "polar": lambda x: operations.polar(x.reshape(-1, 4, 3) * [1, 1e-3, 1e-6]).reshape(len(x), -1),
+    "branches": lambda x: operations.either(np.clip(0.5 + x[:, :1], 0, 1), x, np.exp, lambda own: own * own),
+}
+
+
+def differences(function, rows, step=1e-6):
+    return (
+        np.stack([function(rows + one) - function(rows - one) for one in step * np.eye(rows.shape[1])], 1)
+        / 2
+        / step
+    )
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_each_operation_and_its_derivative(name):
+    function, rows = FUNCTIONS[name], np.random.default_rng(1).uniform(-1, 1, (70, 12))
+    compiled = Compiled(function)
+    np.testing.assert_allclose(compiled(rows), function(rows), 1e-9, 1e-9 if name == "polar" else 1e-14)
+    np.testing.assert_array_equal(compiled(rows), np.vstack([compiled(row[None]) for row in rows]))
+    np.testing.assert_allclose(
+        compiled.slopes(rows, np.ones(12)),
+        differences(function, rows),
+        1e-3,
+        1e-3 if name == "polar" else 1e-7,
+    )
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_products_of_any_size(seed):
+    random = np.random.default_rng(seed)
+    count, inner, width = (int(2 ** random.uniform(0, most)) for most in (7, 9.5, 11))
+    rows, matrix = random.standard_normal((count, inner)), random.standard_normal((inner, width))
+    matrix = matrix.astype(np.float32 if seed % 2 else float)
+    np.testing.assert_allclose(Compiled(lambda own: own @ matrix)(rows), rows @ matrix, atol=1e-11)
+
+
+def test_the_exponential_is_right_to_rounding():
+    rows = np.linspace(-700, 700, 100_001)[None]
+    np.testing.assert_allclose(Compiled(np.exp)(rows), np.exp(rows), 5e-16)
+
+
+def test_the_polar_factor_is_scipys():
+    matrix = np.random.default_rng(0).standard_normal((40, 9))
+    found = Compiled(lambda rows: operations.polar(rows.reshape(-1, 40, 9)).reshape(len(rows), -1))(
+        matrix.reshape(1, -1)
+    )
+    np.testing.assert_allclose(found.reshape(40, 9), linalg.polar(matrix)[0], atol=1e-13)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_lines_come_back_to_the_grid(seed):
+    random, gaps = np.random.default_rng(seed), np.full((3, 31), 0.1)
+    nodes = np.linspace(-1, 20, 31) + random.uniform(-0.2, 0.2, gaps.shape)
+    quintic = interpolate.BarycentricInterpolator(np.linspace(-1, 20, 6), random.random(6))
+    found = to_grid(nodes.reshape(1, -1), quintic(nodes).reshape(1, -1), gaps, 20, None)
+    np.testing.assert_allclose(found.reshape(3, 20), np.tile(quintic(np.arange(20)), (3, 1)), atol=1e-10)
+
+    # Nodes that cross and end short of the grid, and values that overshoot.
+    rows = np.append(np.tile(np.linspace(2, 17, 31), 3), np.zeros(93)) + random.standard_normal((2, 186))
+    compiled = Compiled(lambda own: to_grid(own[:, :93], own[:, 93:], gaps, 20, 0.05))
+    found, slopes = compiled(rows), compiled.slopes(rows, np.ones(186))
+    with library.left_to_numpy():
+        np.testing.assert_allclose(found, compiled(rows), atol=1e-9)
+        np.testing.assert_allclose(slopes, differences(compiled, rows, 1e-7), 1e-4, 1e-4)
+
+
+def test_every_kind_of_model_agrees_with_numpy():
+    for name, model in released_models().items():
+        rows, cells = rows_around(model), np.array([5, 1, 5]) % model._layout.n_cells
+        whole, part = model._parts.compiled(None), model._parts.compiled(cells)
+        found, slopes = whole(rows), whole.slopes(rows, model._box.steps)
+        with library.left_to_numpy():
+            expected, by_differences = whole(rows), whole.slopes(rows, model._box.steps)
+            outside = model.outside(rows)
+        size, columns = np.abs(expected).max(), model._layout.columns(cells)
+        np.testing.assert_allclose(found, expected, atol=1e-6 * size, err_msg=name)
+        np.testing.assert_allclose(part(rows), found[:, columns], atol=1e-10 * size, err_msg=name)
+        assert np.isclose(slopes, by_differences, 0, 1e-3 * np.abs(slopes).max()).mean() > 0.99, name
+        assert model.outside(rows).tolist() == outside.tolist(), name
+
+
+def test_the_jacobian_is_exact():
+    """A difference would lose half of the digits that this fit has."""
+    rows, x = core.design([(1, 2), (0, 1)], 60), np.linspace(0, 1, 7)
+    model = train(rows, rows[:, :1] * x + rows[:, 1:] * x**2, minimum="off")
+    slopes = model.jacobian([[1.3, 0.4], [1.3 + 1e-9, 0.4]])
+    np.testing.assert_allclose(slopes[0], [x, x**2], atol=1e-5)
+    np.testing.assert_allclose(slopes[0], slopes[1], atol=1e-7)
+
+
+@pytest.mark.parametrize("kind", [Loss, Likelihood])
+@pytest.mark.parametrize(("family", "count"), list(zip(FAMILIES, (7, 16, 33, 70), strict=True)))
+def test_the_losses_agree_with_numpy(kind, family, count):
+    random = np.random.default_rng(count)
+    points = random.random((count, 3))
+    values = np.sin(3 * points @ random.standard_normal((3, count // 6)))
+    sets = [
+        random.permutation(count)[: count // size * size].reshape(-1, size) for size in (2, 3 + count // 4)
+    ]
+    groups = [Groups(runs, random.random((len(runs), 1, 1)) / 2) for runs in sets]
+    loss = kind(family, points, values - values.mean(axis=0), random.random(count), groups * (kind is Loss))
+    settings = np.r_[random.standard_normal(12) / 2 - 0.5, -6, 0.2, -0.1, 0.3]
+    for priors in (None, Priors(settings / 2, random.random(16), 20)):
+        landscape, slopes = Landscape(loss, priors), np.zeros((2, 1, 16))
+        value, lowest = (
+            landscape.values([settings], slopes[0]),
+            landscape.descend(settings, [(-6, 2)] * 16, 300, 1e-9),
+        )
+        with library.left_to_numpy():
+            np.testing.assert_allclose(value, landscape.values([settings], slopes[1]), 1e-8)
+            assert lowest[0] == pytest.approx(landscape.values([lowest[1]])[0], 1e-6, 1e-6)
+            further = landscape.descend(lowest[1], [(-6, 2)] * 16, 20, 1e-9)[0]
+        np.testing.assert_allclose(slopes[0], slopes[1], atol=1e-6 * np.abs(slopes).max())
+        assert lowest[0] - further < 0.05 * (value[0] - further)
+
+
+def test_without_a_compiler_numpy_trains_and_predicts(tmp_path):
+    script = (
+        "from pathlib import Path; from core.compiled import library;"
+        f"library._folders = lambda: [Path({str(tmp_path)!r})]; assert library.loaded() is None;"
+        "from tests.core.cases import *; model = base_model('frames');"
+        "print(error(model), np.isfinite(model.jacobian(QUERIES[0])).all(), model.outside([9, 9])[0])"
+    )
+    ended = subprocess.run(
+        [sys.executable, "-c", script],
+        env=os.environ | {"CC": "no-such-compiler"},
+        capture_output=True,
+        text=True,
+    )
+    found, *flags = ended.stdout.split() or [ended.stderr]
+    assert (float(found) < 1e-3, flags) == (True, ["True", "True"])
+
+
+def test_an_error_in_python_passes_through_the_machine():
+    model, looks = base_model("ghmaps"), iter([False])
+    model.predict(QUERIES[0])
+    with pytest.raises(StoppedError), stopping_when(lambda: next(looks, True)):
+        model.predict(QUERIES)
+    assert error(model, QUERIES, TRUTH) < 1e-2
+
+
+def test_a_model_frees_its_arrays_as_soon_as_it_is_dropped():
+    state = train(*base_set(12)).state()
+    gc.disable()
+    try:
+        model = core.Surrogate.from_state(state)
+        model.predict(QUERIES), model.predict(QUERIES, [3]), model.outside(QUERIES)
+        parts = [weakref.ref(one) for one in (model._parts, model._parts.domain, model._parts.pipeline)]
+        del model
+        assert [one() for one in parts] == [None] * 3
+    finally:
+        gc.enable()

@@ -1,0 +1,168 @@
+"""C and Fortran compilers and FMPy give the server's numbers."""
+
+import ctypes
+import re
+import shutil
+import subprocess
+import zipfile
+
+import fmpy
+import numpy as np
+import pytest
+from fmpy.validation import validate_fmu
+
+import ghmaps
+from core.portable import outputs
+from tests.core.cases import base_model, released_models, rows_around
+from tests.portable.test_onnx import outputs_of
+from tests.support import sheet
+
+pytestmark = pytest.mark.skipif(not shutil.which("cc"), reason="There is no C compiler")
+
+ROWS = np.array([[1.23, 0.77], [1.81, 1.31], [3, 1]])
+ASKED = {
+    "peak": {"reduce": "max", "component": "T"},
+    "mean": {"reduce": "mean", "component": "ux"},
+    "lift": None,
+}
+STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror"]
+AWKWARD = ['a */ int x; /* "<&??/', "time", "é\x01\n\\"]
+
+
+def called(file, rows, count):
+    """The outputs, and then `outside`."""
+    library = file.with_suffix(".so")
+    subprocess.run(["cc", *STRICT, "-shared", "-fPIC", file, "-o", library, "-lm"], check=True)
+    assert "alloc" not in subprocess.run(["nm", "-Du", library], capture_output=True, text=True).stdout
+    predict, found = ctypes.CDLL(library).ghmaps_predict, np.zeros((len(rows), count + 1))
+    for row, own in zip(np.array(rows, float), found, strict=True):
+        own[-1] = predict(row.ctypes, own.ctypes)
+    return found
+
+
+def simulated(file, names, row, kind):
+    return fmpy.simulate_fmu(
+        file, start_values=dict(zip(names, row, strict=True)), fmi_type=kind, output_interval=0.5
+    )[-1]
+
+
+def expected(server, model):
+    arrays = server.client.outputs(model, ROWS, "quantities", "fields", quantities=ASKED, probes=[[7, "uy"]])
+    return np.column_stack([arrays[name] for name in ("quantities", "fields", "outside")])
+
+
+def test_c_gives_the_servers_numbers(server, sheet_model, tmp_path):
+    server.client.export(sheet_model, file := tmp_path / "sheet.c", quantities=ASKED, probes=[[7, "uy"]])
+    np.testing.assert_allclose(called(file, ROWS, 4), expected(server, sheet_model), 1e-6)
+    np.testing.assert_array_equal(called(file, [[np.nan, 1]], 4), [[*[np.nan] * 4, 1]])
+    assert '"peak (K)"' in file.read_text()
+
+
+@pytest.mark.skipif(not shutil.which("gfortran"), reason="gfortran is not installed")
+def test_fortran_calls_it_by_the_module_in_its_comment(tmp_path):
+    ghmaps.export_model(sheet.model(), tmp_path / "sheet.c")
+    module = re.search(r"^module .*?^end module", (tmp_path / "sheet.c").read_text(), re.M | re.S)[0]
+    (tmp_path / "main.f90").write_text(
+        f"{module}\nprogram main\nuse ghmaps_model\nreal(c_double) :: found(ghmaps_outputs)\n"
+        "integer :: flag\nflag = ghmaps_predict([1.23d0, 0.77d0], found)\nprint *, found, flag\nend program\n"
+    )
+    subprocess.run(["gfortran", "main.f90", "sheet.c", "-o", "main"], cwd=tmp_path, check=True)
+    printed = subprocess.run([tmp_path / "main"], capture_output=True, text=True).stdout
+    np.testing.assert_allclose(
+        np.array(printed.split(), float), [*sheet.model().scalars(ROWS[0])[0], 0], 1e-6
+    )
+
+
+@pytest.mark.slow
+def test_every_kind_of_step_can_be_written_out(tmp_path, monkeypatch):
+    monkeypatch.setattr(outputs, "QUICK_COST", np.inf)
+    for name, model in released_models().items():
+        if model.card.method not in ("ghmaps", "paper"):
+            rows, cell = rows_around(model), model._layout.n_cells // 2
+            values = np.column_stack([model.predict(rows, [cell]).view(float), model.outside(rows)])
+            ghmaps.export_model(model, file := tmp_path / f"{name}.c", probes=[cell])
+            size = np.nanmax(np.abs(model.predict(rows)))
+            np.testing.assert_allclose(
+                called(file, rows, values.shape[1] - 1), values, atol=1e-6 * size, err_msg=name
+            )
+
+
+def test_a_smaller_model_states_an_error_that_holds(tmp_path):
+    model, asked = base_model("ghmaps"), {"rms": {"reduce": "rms"}, "peak": {"reduce": "max"}}
+    ghmaps.export_model(model, file := tmp_path / "small.c", quantities=asked)
+    stated = np.array(re.findall(r"by (\S+) \(RMS\), at most (\S+)\. ", file.read_text()), float)
+    rows = ghmaps.design(model.card.bounds, 300, seed=5)
+    found, inside = called(file, rows, 2), ~model.outside(rows)
+    np.testing.assert_array_equal(found[:, 2], ~inside)
+    gaps = np.sqrt(np.mean((found[:, :2] - model.quantities(rows, asked))[inside] ** 2, axis=0))
+    assert (gaps < 2 * stated[:, 0]).all()
+    assert (stated[:, 0] < 1e-3).all()
+
+
+@pytest.mark.parametrize("fmi", [2, 3])
+def test_fmpy_validates_and_simulates(fmi, server, sheet_model, tmp_path):
+    server.client.export(
+        sheet_model, file := tmp_path / "sheet.fmu", quantities=ASKED, probes=[[7, "uy"]], fmi=fmi
+    )
+    assert validate_fmu(file) == []
+    description, names = fmpy.read_model_description(file), server.client.card(sheet_model)["parameter_names"]
+    first, _, peak, *_ = description.modelVariables
+    assert (description.fmiVersion, first.name, first.unit, peak.name, peak.unit) == (
+        f"{fmi}.0",
+        names[0],
+        "N",
+        "peak",
+        "K",
+    )
+    assert [float(first.min), float(first.max)] == server.client.card(sheet_model)["limits"][0]
+    for kind in ("CoSimulation", "ModelExchange"):
+        found = [simulated(file, names, row, kind)[[*ASKED, "probe_0", "outside"]].tolist() for row in ROWS]
+        np.testing.assert_allclose(found, expected(server, sheet_model), 1e-6)
+    ramp = np.array([(0, *ROWS[0]), (1, *ROWS[1])], [(name, float) for name in ("time", *names)])
+    ends = fmpy.simulate_fmu(file, input=ramp, output_interval=0.25, fmi_type="ModelExchange")["mean"][
+        [0, -1]
+    ]
+    np.testing.assert_allclose(ends, expected(server, sheet_model)[:2, 1], 1e-6)
+
+
+def test_without_a_compiler_an_fmu_holds_its_source(tmp_path, monkeypatch):
+    monkeypatch.setenv("CC", "no-such-compiler")
+    ghmaps.export_model(sheet.model(), file := tmp_path / "sheet.fmu", fmi=3)
+    assert (validate_fmu(file), fmpy.supported_platforms(file)) == ([], ["c-code"])
+    source = zipfile.ZipFile(file).extract("sources/model.c", tmp_path)
+    subprocess.run(["cc", *STRICT, "-DFMI3_FUNCTION_PREFIX=my_", "-c", source], cwd=tmp_path, check=True)
+    assert (
+        " T my_fmi3DoStep"
+        in subprocess.run(["nm", tmp_path / "model.o"], capture_output=True, text=True).stdout
+    )
+
+
+def test_names_stay_text(tmp_path):
+    rows = [[word, load] for word in ("*/ oak", "<steel>") for load in np.linspace(1, 2, 8)]
+    fields = np.array([[load, load * len(word)] for word, load in rows])
+    model = ghmaps.train(rows, fields, "linear", sheet.QUICK, parameter_names=AWKWARD[:2])
+    asked = {AWKWARD[2]: {"reduce": "max"}}
+    ghmaps.export_model(model, file := tmp_path / "*?\n.c", quantities=asked)
+    np.testing.assert_allclose(called(file, [[1, 1.5], [0.5, 1.5]], 1), [[10.5, 0], [np.nan, 1]], 1e-3)
+    ghmaps.export_model(model, file := tmp_path / 'a "&" é.fmu', quantities=asked)
+    assert validate_fmu(file) == []
+    names = [one.name for one in fmpy.read_model_description(file).modelVariables]
+    assert names == [*AWKWARD[:2], "é\\u0001\\u000a\\", "outside", "time_"]
+    with pytest.raises(ghmaps.InputError, match="two variables called outside"):
+        ghmaps.export_model(model, file, quantities={"outside": {"reduce": "max"}})
+
+
+def test_onnx_from_a_server_and_what_it_refuses(server, sheet_model, tmp_path):
+    server.client.export(sheet_model, file := tmp_path / "sheet.onnx")
+    np.testing.assert_allclose(
+        outputs_of(file, ROWS)["fields"], server.client.outputs(sheet_model, ROWS)["fields"], atol=1e-4
+    )
+    for kind, body, cause in [
+        ("onnx", {"probes": [1]}, "holds the whole field"),
+        ("c", {"probes": [10**6]}, "Probe 0 is not in the field"),
+        ("c", {"quantities": ["thrust"]}, "no quantity 'thrust'"),
+        ("fmu", {"fmi": 1}, "fmi"),
+        ("dll", {}, "`as`"),
+    ]:
+        reply = server.http.post(f"/v1/models/{sheet_model}/export?as={kind}", json=body)
+        assert (reply.status_code, cause in reply.json()["detail"]) == (422, True), reply.text

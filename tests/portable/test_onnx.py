@@ -1,0 +1,76 @@
+"""onnxruntime gives the model's own numbers."""
+
+import numpy as np
+import onnx
+import onnxruntime
+import pytest
+
+import ghmaps
+from tests.core.cases import released_models, rows_around, train
+from tests.core.test_constraints import ROWS, density, species
+from tests.support import sheet
+
+
+def outputs_of(file, rows):
+    session = onnxruntime.InferenceSession(file)
+    found = session.run(None, {"parameters": np.array(rows, float)})
+    return {one.name: array for one, array in zip(session.get_outputs(), found, strict=True)}
+
+
+def assert_exports(model, folder, rows=None):
+    rows = rows_around(model) if rows is None else rows
+    ghmaps.export_model(model, file := folder / "model.onnx")
+    onnx.checker.check_model(file, full_check=True)
+    found, fields = outputs_of(file, rows), model.predict(rows)
+    fields = np.stack([fields.real, fields.imag], axis=-1) if np.iscomplexobj(fields) else fields
+    np.testing.assert_allclose(
+        found.pop("fields"), fields, atol=1e-6 * np.nanmax(np.abs(fields)), strict=True
+    )
+    np.testing.assert_array_equal(found.pop("outside"), model.outside(rows), strict=True)
+    for name, array in found.items():
+        np.testing.assert_allclose(array, getattr(model, name)(rows), 1e-6, 1e-9, strict=True)
+    return found
+
+
+def test_every_kind_of_step(tmp_path):
+    for model in released_models().values():
+        if (name := model.card.method) in ("ghmaps", "paper"):
+            with pytest.raises(ghmaps.InputError, match=f"The method {name} "):
+                ghmaps.export_model(model, tmp_path / "refused.onnx")
+        else:
+            assert_exports(model, tmp_path)
+    assert [file.name for file in tmp_path.iterdir()] == ["model.onnx"]
+
+
+@pytest.mark.parametrize("simulate", [species, density])
+def test_sums_and_bounds(simulate, tmp_path):
+    assert not assert_exports(train(ROWS, simulate(ROWS)), tmp_path)
+
+
+def test_a_jump_a_tie_and_a_mask_that_moves(tmp_path):
+    rows, x = ghmaps.design([(0, 1)] * 2, 60), np.linspace(0, 1, 30)
+    fields = np.sin(x + rows[:, :1]) + 3 * (rows.sum(axis=1, keepdims=True) > 1)
+    model = train(rows, np.where(x > 0.5 + 0.4 * rows[:, 1:], np.nan, fields))
+    assert model.card.varying == ["mask"]
+    assert_exports(model, tmp_path)
+    tied = train(np.column_stack([rows, rows.sum(axis=1)]), np.sin(x + rows[:, :1]) * rows[:, 1:])
+    queries = np.array([[0.3, 0.4, 0.7], [0.3, 0.4, 0.9]])
+    assert tied.outside(queries).tolist() == [False, True]
+    assert_exports(tied, tmp_path, queries)
+
+
+def test_scalars_and_times_come_too(tmp_path):
+    assert list(assert_exports(sheet.model(), tmp_path)) == ["scalars"]
+    rows = ghmaps.design([(1, 2)], 14)
+    times = [np.linspace(0, end, 30 + at) for at, [end] in enumerate(rows)]
+    model = train(rows, [ghmaps.Run(np.cos(own / own[-1]) * own[-1], times=own) for own in times])
+    assert "times" in assert_exports(model, tmp_path)
+
+
+def test_a_row_that_a_server_would_refuse_is_outside_and_has_no_values(tmp_path):
+    rows = [[word, load] for word in ("oak", "steel") for load in np.linspace(1, 2, 8)]
+    model = train(rows, np.array([[load, load * len(word)] for word, load in rows]))
+    ghmaps.export_model(model, tmp_path / "model.onnx")
+    found = outputs_of(tmp_path / "model.onnx", [[1, 1.5], [0.5, 1.5], [2, 1.5], [0, np.nan], [0, np.inf]])
+    np.testing.assert_allclose(found["fields"], [[1.5, 7.5], *[[np.nan] * 2] * 4], 1e-3)
+    assert found["outside"].tolist() == [False, True, True, True, True]
