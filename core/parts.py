@@ -1,5 +1,6 @@
 """All that a model stores, and its values at rows of parameters that have been checked."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -68,7 +69,7 @@ class Parts:
     misses: Misses | None = None  # Models of format 1 have none.
     scalars: tuple[Scalar, ...] = ()
     # Kernel weights cancel, so a sum in another order differs from the eighth digit on.
-    keeps_its_digits: bool = False  # A model of format 1 gives the fields that its release gave.
+    keeps_its_digits: bool = False  # A model of format 1 is left to NumPy, as in its release.
 
     def fields(self, rows: Array, cells: Array | None) -> Array:
         if self.keeps_its_digits:
@@ -117,7 +118,8 @@ class Parts:
 
     def slopes(self, rows: Array, cells: Array | None) -> Array:
         """(M × Q, ...)."""
-        slopes = self.compiled(cells).slopes(rows, self.domain.box.steps)
+        with left_to_numpy() if self.keeps_its_digits else nullcontext():
+            slopes = self.compiled(cells).slopes(rows, self.domain.box.steps)
         return self.layout.as_fields(slopes.reshape(rows.size, -1), cells)
 
     def missed(self, runs: slice | Array, cells: Array | None) -> Array:

@@ -34,7 +34,7 @@ class Landscape:
             *(np.ascontiguousarray(array, float) for array in (loss.points, loss.values, loss.weights)),
             np.cumsum([0, *map(len, sets)], dtype=np.intp),
             np.concatenate([np.zeros(0), *sets]).astype(np.intp),
-            np.concatenate([np.zeros(0), *(group.shares.ravel() for group in loss.groups)]),
+            np.concatenate([np.zeros(0), *(np.ravel(group.shares) for group in loss.groups)]),
             *(np.array(part, float) for part in priors or ()),
         ]
 

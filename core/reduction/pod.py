@@ -45,7 +45,7 @@ def find_modes(rows: Array, weights: Array, workspace: Workspace) -> Modes:
     if len(sample) * width * min(len(sample), width) <= DIRECT_WORK or width <= len(sample):
         vectors, values, _ = np.linalg.svd(across(slice(None)).T, full_matrices=False)
         kept = min(int((values > max(floor, SVD_FLOOR * values[0])).sum()), width - 1, most)
-        basis = Table(np.vstack([mean, vectors[:, :kept].T]))
+        basis = Table(np.ascontiguousarray(np.vstack([mean, vectors[:, :kept].T])))
     else:
         strips = list(blocks(width, len(sample)))
         gram = sum(parallel.streamed(lambda strip: _gram(across(strip)), strips), np.zeros((1, 1)))

@@ -145,12 +145,14 @@ def test_a_streamed_reply_equals_single_queries(server, model):
         np.testing.assert_allclose(arrays["s"][row], single["s"][0], atol=1e-9)
 
 
-@pytest.mark.parametrize(("count", "tolerance"), [(3, 1e-2), (1800, 1e-2), pytest.param(7000, 1e-9, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    ("count", "tolerance"), [(3, 1e-2), (1800, 1e-2), pytest.param(7000, 1e-9, marks=pytest.mark.slow)]
+)
 def test_a_tolerance_sends_only_the_leading_factors(server, model, predict, count, tolerance):
     rows = np.linspace([1, 0.3], [2, 0.7], count)
     arrays = server.client.outputs(model, rows, "factors", tolerance=tolerance)
     u, s, v = (arrays[name][[0, -1]] for name in "usv")
-    fields = server.client.predict(model, rows[[0, -1]])
+    fields = server.client.outputs(model, rows[[0, -1]])["fields"]
     assert np.linalg.norm(u * s[:, None] @ v.mT - fields) <= tolerance * np.linalg.norm(fields)
     assert (s[0, -1], s[1, -1] > 0) == (0, True)  # The slower pulse has the lower rank.
     assert_problem(predict(tolerance=tolerance), 422, "tolerance", "factors")

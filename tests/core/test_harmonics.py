@@ -28,7 +28,9 @@ def smooth(points):
 def test_the_gradient_of_the_loss_matches_differences(family, groups, kind):
     loss = kind(family, POINTS, smooth(POINTS), np.linspace(1, 2, len(POINTS)), groups)
     np.testing.assert_allclose(
-        loss(SETTINGS)[1], optimize.approx_fprime(SETTINGS, loss.value, 1e-6), atol=1e-3
+        loss(SETTINGS)[1],
+        optimize.approx_fprime(SETTINGS, lambda settings: loss(settings)[0], 1e-6),
+        atol=1e-3,
     )
 
 

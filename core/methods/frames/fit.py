@@ -24,7 +24,7 @@ from ...support.arrays import Array, norms
 from ...support.state import stored
 from ..amplitude import direction_factors, fit_amplitude
 from ..fitted import Fitted, best_shares, mixed
-from ..linear.truncation import COMPRESSION, count_within
+from ..linear.truncation import LIGHT_COMPRESSION, count_within
 from ..problem import Problem
 from .procrustes import ALIGNMENTS, Alignment, aligning_rotations, subspace_distances
 
@@ -122,6 +122,6 @@ def _fit_matrices(problem: Problem, matrices: Array, gram: Array) -> Fitted:
     rows = (matrices @ importance).reshape(len(matrices), -1)
     coefficients, modes = find_modes(rows, np.ones(len(rows)), problem.workspace)
     fit = regress(problem.design, coefficients, problem.visible).fit
-    count = count_within(fit.held_out, COMPRESSION * typical_error(norms(fit.held_out - coefficients)))
+    count = count_within(fit.held_out, LIGHT_COMPRESSION * typical_error(norms(fit.held_out - coefficients)))
     basis = modes.array[:count].reshape(-1, *matrices.shape[1:]) @ np.linalg.inv(importance)
     return Fitted.of(fit).then(Decode(DenseBasis(basis.reshape(len(basis), -1))))

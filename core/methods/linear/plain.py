@@ -39,7 +39,7 @@ def fit_baseline(problem: Problem) -> Regression:
 def fit_linear(problem: Problem, amplitude_apart: bool = True, loss: float = COMPRESSION) -> Fitted:
     """Fit the coefficients as they are and with the `amplitude_apart`, and blend the two.
 
-    Modes that hold only noise are dropped. A large basis also gives up the share `loss` of the
+    Modes that hold only noise are dropped. The basis also gives up at most the share `loss` of the
     model's error; that is wrong for rows whose error is not the one that counts.
     """
     values, weights, effort = problem.modes.coefficients, problem.weights, problem.design.effort

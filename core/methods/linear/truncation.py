@@ -7,9 +7,10 @@ from ...reduction.bases import Basis, DenseBasis, smallest_basis
 from ...support.arrays import TINY, Array, norms, some_of, tail_norms
 from ..problem import Problem, reference_sizes
 
-TINY_BASIS = 2**12  # values; a basis this small keeps every mode that is no noise,
-SMALL_BASIS = 2**19  # and one this small is quick anyway, and is not compressed further
-COMPRESSION = 0.12  # each step that makes a basis smaller may lose this share of the model's error
+COMPRESSION = 0.12  # each step that makes a large basis smaller may lose this share of the model's error
+SMALL_BASIS = 2**19  # values; a basis this small is quick anyway, and only drops its last modes,
+LIGHT_COMPRESSION = 0.04  # at this share
+TINY_BASIS = 2**12  # and one this small keeps every mode that is no noise
 NOISE_RUNS = 300  # on which noisy modes are sought,
 NOISE_FOLDS = 5  # with an SVD for each of this many folds
 NOISE_GAIN = 0.995  # dropping modes must bring the error down to this share, or it may be chance
@@ -18,10 +19,11 @@ NOISE_GAIN = 0.995  # dropping modes must bring the error down to this share, or
 def truncated_basis(problem: Problem, held_out: Array, loss: float) -> Basis:
     """`held_out` (N, K) are the fit's coefficients for each run, without that run."""
     values, table = problem.modes
-    loss *= table.array.size > min(TINY_BASIS, SMALL_BASIS)
+    if is_small := table.array.size <= SMALL_BASIS:
+        loss = min(loss, LIGHT_COMPRESSION) * (table.array.size > TINY_BASIS)
     count, error = _useful_modes(values, held_out, problem.weights, loss)
     count = min(problem.options.rank or count, values.shape[1])
-    if not loss or table.array.size <= SMALL_BASIS:
+    if not loss or is_small:
         return DenseBasis(table.leading(count))
     sizes = norms((values[:, :count] / reference_sizes(problem.sizes)[:, None]).T) / np.sqrt(len(values))
     return smallest_basis(table, sizes, problem.shape, loss * error)
