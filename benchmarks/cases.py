@@ -66,7 +66,7 @@ def front_on_a_mesh(place: float, tilt: float) -> np.ndarray:
     return np.tanh((MESH[0] - place - tilt * (MESH[1] - 0.5)) / 0.02)
 
 
-def _closed_form(simulate: Callable[..., np.ndarray], bounds: list, runs: int, seed: int) -> Case:
+def closed_form(simulate: Callable[..., np.ndarray], bounds: list, runs: int, seed: int) -> Case:
     rows = np.random.default_rng(seed).uniform(*np.transpose(bounds), (runs + TEST_RUNS, len(bounds)))
     fields = np.array([simulate(*row) for row in rows])
     return Case(rows[:runs], fields[:runs], rows[runs:], fields[runs:])
@@ -88,12 +88,12 @@ def _smithers(name: str, shape: tuple[int, ...], runs: int, seed: int) -> Case:
 CASES: dict[str, Callable[[int], Case]] = {
     "cones": partial(_example, "cones"),
     "cylinder": partial(_example, "cylinder"),
-    "viscous_shock": partial(_closed_form, viscous_shock, [(0.001, 0.01), (1, 2)], 60),
-    "three_waves": partial(_closed_form, three_waves, [(0.6, 1.2), (0.6, 1.2), (0.8, 1.2)], 80),
-    "resonances": partial(_closed_form, resonances, [(0.6, 1.6), (0.01, 0.05)], 60),
-    "ringing": partial(_closed_form, ringing, [(1, 4), (0.05, 0.3), (1, 2)], 80),
-    "moving_source": partial(_closed_form, moving_source, [(0.2, 0.8), (0.2, 0.8), (0.04, 0.1)], 120),
-    "front_on_a_mesh": partial(_closed_form, front_on_a_mesh, [(0.3, 0.7), (-0.3, 0.3)], 80),
+    "viscous_shock": partial(closed_form, viscous_shock, [(0.001, 0.01), (1, 2)], 60),
+    "three_waves": partial(closed_form, three_waves, [(0.6, 1.2), (0.6, 1.2), (0.8, 1.2)], 80),
+    "resonances": partial(closed_form, resonances, [(0.6, 1.6), (0.01, 0.05)], 60),
+    "ringing": partial(closed_form, ringing, [(1, 4), (0.05, 0.3), (1, 2)], 80),
+    "moving_source": partial(closed_form, moving_source, [(0.2, 0.8), (0.2, 0.8), (0.04, 0.1)], 120),
+    "front_on_a_mesh": partial(closed_form, front_on_a_mesh, [(0.3, 0.7), (-0.3, 0.3)], 80),
     "navier_stokes": partial(_smithers, "navier_stokes", (3, 1639), 100),
     "elastic_block": partial(_smithers, "elastic_block", (2, 1346), 400),
     "graetz": partial(_smithers, "graetz", (5160,), 200),

@@ -45,6 +45,11 @@ def bare_app() -> FastAPI:
         await request.json()
         return Response(field)
 
+    @app.post("/empty")
+    async def empty(request: Request) -> Response:
+        await request.json()
+        return Response()
+
     return app
 
 
@@ -92,6 +97,22 @@ def latencies(server: Server, dataset: str) -> None:
         ratio_row("One field, JSON", text, floor, 8)
         floors, many = medians([lambda: [bare() for _ in range(200)], partial(raw, 200)], 9, 1)
         ratio_row("200 fields in one request, raw", many, floors, 1.5)
+        ratio_row(
+            "Ten probes, against an empty route",
+            *medians([partial(raw, probes=PROBES), partial(post, client, "/empty", probes=PROBES)], 20, 25),
+            1.3,
+        )
+    asked = {"name": "cylinder", "input": fresh_rows(1)["parameters"]}
+    sens = asked | {"outWrt": 0, "inWrt": 0, "sens": RANDOM.random(90_000).tolist()}
+    bridged = [
+        partial(server.http.post, path, content=json.dumps(body))
+        for path, body in (("/Gradient", sens), ("/Evaluate", asked))
+    ]
+    ratio_row(
+        "A UM-Bridge gradient, against an evaluation",
+        *medians([lambda one=one: one().raise_for_status() for one in bridged], 10, 5),
+        3,
+    )
     parts = [partial(raw, 200), partial(raw, 200, probes=PROBES), partial(raw, 200, slice="150")]
     whole, probed, sliced = medians(parts, 5, 1)
     ratio_row("200 rows at ten probes, against whole fields", probed, whole)

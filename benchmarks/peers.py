@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -21,7 +22,7 @@ def _ezyrb(points: np.ndarray, rows: np.ndarray) -> Predict:
     return lambda queries: np.asarray(model.predict(queries))
 
 
-def _scikit_learn(points: np.ndarray, rows: np.ndarray) -> Predict:
+def _scikit_learn(points: np.ndarray, rows: np.ndarray, **settings: object) -> Predict:
     """All modes under one Matérn 5/2 process with noise, and a length for each parameter by likelihood."""
     from sklearn import decomposition, gaussian_process
     from sklearn.gaussian_process import kernels
@@ -30,7 +31,9 @@ def _scikit_learn(points: np.ndarray, rows: np.ndarray) -> Predict:
     scores = basis.fit_transform(rows)
     spread = scores.std()
     signal = kernels.ConstantKernel(1, (1e-3, 1e6)) * kernels.Matern([1] * points.shape[1], (1e-2, 1e3), 2.5)
-    process = gaussian_process.GaussianProcessRegressor(signal + kernels.WhiteKernel(1e-6, (1e-12, 1)))
+    process = gaussian_process.GaussianProcessRegressor(
+        signal + kernels.WhiteKernel(1e-6, (1e-12, 1)), **settings
+    )
     process.fit(points, scores / spread)
     return lambda queries: basis.inverse_transform(spread * process.predict(queries))
 
@@ -52,11 +55,12 @@ def _smt(points: np.ndarray, rows: np.ndarray) -> Predict | None:
 
 
 PEERS = {"EZyRB": _ezyrb, "scikit-learn": _scikit_learn, "SMT": _smt}
+_FOR_TIMING = {"scikit-learn, untuned": partial(_scikit_learn, optimizer=None)}  # It predicts just as fast.
 
 
 def train_peer(name: str, parameters: np.ndarray, fields: np.ndarray) -> Predict | None:
     """A function from parameter rows to flat fields."""
     warnings.simplefilter("ignore")
     low, width = parameters.min(axis=0), np.ptp(parameters, axis=0)
-    predict = PEERS[name]((parameters - low) / width, fields.reshape(len(fields), -1))
+    predict = (PEERS | _FOR_TIMING)[name]((parameters - low) / width, fields.reshape(len(fields), -1))
     return predict and (lambda queries: predict((queries - low) / width))

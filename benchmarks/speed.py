@@ -1,11 +1,12 @@
-"""Speed in process against the fastest peer, and statistics against brute force.
+"""Speed in process: against the faster peer, against a field of our own, and against brute force.
 
-Usage, with the benchmark extra: python -m benchmarks.speed
+Usage, with the benchmark extra: python -m benchmarks.speed [CASE ...]
+Everything runs on one thread.
 """
 
 import argparse
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import joblib
@@ -13,10 +14,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import ghmaps
-from benchmarks.cases import CASES
-from benchmarks.peers import PEERS, train_peer
+from benchmarks.cases import CASES, Case, closed_form
+from benchmarks.peers import train_peer
 from benchmarks.tables import header, medians, row, seconds_of
 
+BATCH = 100
+PEERS = ("EZyRB", "scikit-learn, untuned")
 CYLINDER = ghmaps.EXAMPLES["cylinder"]
 RANDOM = np.random.default_rng(0)
 SAMPLES = 8192
@@ -27,12 +30,51 @@ def fresh_rows(count: int, bounds=CYLINDER.bounds) -> np.ndarray:
     return RANDOM.uniform(*np.transpose(bounds), (count, len(bounds)))
 
 
-def against_peers(what: str, model: ghmaps.Surrogate, peers: dict[str, Callable], count: int) -> None:
-    rows = partial(fresh_rows, count, model.card.bounds)
-    calls = [lambda predict=predict: predict(rows()) for predict in (model.predict, *peers.values())]
-    ours, *theirs = medians(calls, 5, 40 if count == 1 else 1)
-    fastest = f"{1e3 * min(theirs):.2f} ms ({list(peers)[int(np.argmin(theirs))]})"
-    row(what, f"{1e3 * ours:.2f} ms", fastest, f"{min(theirs) / ours:.3g}")
+def vibrating_string(speed: float, damping: float) -> np.ndarray:
+    """Five modes, space by time. Each run has a low rank, so it stands for `frames`."""
+    x, t, k = np.linspace(0, 1, 180)[:, None], np.linspace(0, 5, 220), np.arange(1, 6)[:, None, None]
+    return (np.sin(np.pi * k * x) * np.cos(np.pi * k * speed * t) * np.exp(-damping * k * t) / k**2).sum(
+        axis=0
+    )
+
+
+CASES = CASES | {"vibrating_string": partial(closed_form, vibrating_string, [(0.8, 1.2), (0.05, 0.3)], 100)}
+
+
+def timed(functions: list[Callable], model: ghmaps.Surrogate, count: int = 1) -> list[float]:
+    """Seconds for each row. No row comes twice in a row."""
+    repeats = 20 if count == 1 else 1
+    streams = [
+        iter(fresh_rows(5 * repeats * count, model.card.bounds).reshape(5 * repeats, count, -1))
+        for _ in functions
+    ]
+    calls = [lambda one=one, rows=rows: one(next(rows)) for one, rows in zip(functions, streams, strict=True)]
+    return [seconds / count for seconds in medians(calls, 5, repeats)]
+
+
+def models_of(name: str, case: Case) -> Iterator[tuple[str, ghmaps.Surrogate]]:
+    yield f"`{name}`", ghmaps.train(case.parameters, case.fields)
+    if name == "cylinder":
+        for method in ("ghmaps", "paper"):
+            yield f"`{name}` by `{method}`", ghmaps.train(case.parameters, case.fields, method)
+
+
+def measured(model: ghmaps.Surrogate, peers: list[Callable]) -> list[float]:
+    probes = partial(model.predict, cells=RANDOM.integers(np.prod(model.card.field_shape), size=10))
+    one, probed, slopes, *theirs = timed([model.predict, probes, model.jacobian, *peers], model)
+    batch, *their_batches = timed([model.predict, *peers], model, BATCH)
+    return [1e6 * one, min(theirs) / one, min(their_batches) / batch, probed / one, slopes / one]
+
+
+def factors(model: ghmaps.Surrogate) -> list[float]:
+    """Times faster than an SVD of the field: whole, and to the model's own error."""
+    shape, error = model.card.matrix_shape, model.card.validation.mean_error
+    model.factors(fresh_rows(40, model.card.bounds))
+    functions = [model.factors, partial(model.factors, tolerance=error)]
+    *ours, svd = timed(
+        [*functions, lambda rows: np.linalg.svd(model.predict(rows).reshape(shape), False)], model
+    )
+    return [svd / one for one in ours]
 
 
 def brute_force(model: ghmaps.Surrogate, order: bool) -> None:
@@ -67,32 +109,44 @@ def studies(model: ghmaps.Surrogate) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--peers", nargs="+", default=list(PEERS), choices=list(PEERS))
-    parser.add_argument(
-        "--cases", nargs="+", choices=list(CASES), help="one field of each, in place of the cylinder"
-    )
-    arguments = parser.parse_args()
-    header("What", "Ours", "Fastest peer", "Times faster")
-    for name in arguments.cases or ():
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
+    titles = [
+        "One field, µs",
+        "Times faster",
+        "In a batch",
+        "Ten probes",
+        "Jacobian (parameters)",
+        "`factors`",
+    ]
+    header("Model", "Values", *titles)
+    leads, cylinder = [], None
+    for name in parser.parse_args().cases or CASES:
         case = CASES[name](0)
-        peers = {peer: train_peer(peer, case.parameters, case.fields) for peer in arguments.peers}
-        against_peers(f"One field of `{name}`", ghmaps.train(case.parameters, case.fields), peers, 1)
-    if arguments.cases:
-        return
-
-    parameters, fields = CYLINDER.sample()
-    peers = {name: train_peer(name, parameters, fields) for name in arguments.peers}
-    default, tangent = ghmaps.train(parameters, fields), ghmaps.train(parameters, fields, "ghmaps")
-    with threadpool_limits(1):
-        tangent.predict(fresh_rows(4000), cells=[0])
-
-    against_peers("One field", default, peers, 1)
-    against_peers("1,000 fields", default, peers, 1000)
-    against_peers("One field by `ghmaps`, warm cache", tangent, peers, 1)
-    joblib.dump(default.state(), stored := io.BytesIO())
-    print(f"\nThe stored model has {stored.tell() / fields.nbytes:.1%} of the runs' bytes.")
-    peers.clear()
-    studies(default)
+        peers = [train_peer(peer, case.parameters, case.fields) for peer in PEERS]
+        for at, (label, model) in enumerate(models_of(name, case)):
+            with threadpool_limits(1):
+                # With no cache, each query of `ghmaps` and `paper` builds its tangent spaces.
+                one, lead, in_a_batch, probed, slopes = measured(
+                    ghmaps.Surrogate.from_state(model.state(), 0), peers
+                )
+                thin = factors(model) if min(model.card.matrix_shape) >= 100 and not at else []
+            shares = (
+                f"{probed:.2f}",
+                f"{slopes:.1f} ({len(model.card.bounds)})",
+                ", ".join(f"{own:.1f}" for own in thin),
+            )
+            row(label, f"{case.fields[0].size:,}", f"{one:,.0f}", f"{lead:.1f}", f"{in_a_batch:.1f}", *shares)
+            leads += [(lead, in_a_batch)] * (not at)
+            cylinder = (model, case.fields.nbytes) if label == "`cylinder`" else cylinder
+    print(
+        "\nGeometric means of `auto`: {:.1f} for one field, {:.1f} in a batch.".format(
+            *np.exp(np.log(leads).mean(axis=0))
+        )
+    )
+    if cylinder:
+        joblib.dump(cylinder[0].state(), stored := io.BytesIO())
+        print(f"The cylinder's stored model has {stored.tell() / cylinder[1]:.1%} of the runs' bytes.")
+        studies(cylinder[0])
 
 
 if __name__ == "__main__":

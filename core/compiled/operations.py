@@ -97,15 +97,15 @@ def polar(matrices: Array) -> Array:
     return nearest
 
 
-def as_product(rows: Array, shape: tuple[int, ...]) -> tuple[Array, Array] | None:
-    """The two factors, if the rows are recorded as a matrix of this shape that is a product."""
+def as_product(rows: Array, shape: tuple[int, ...]) -> list[Array]:
+    """The factors, if the rows are recorded as a matrix of this shape that is a product; else none."""
     if not isinstance(rows, Traced) or rows.node.kind != "product":
-        return None
-    count, height, inner, width = rows.node.sizes
-    if count > 1 or shape != (height, width):
-        return None
-    left, right = rows.node.sources
-    return _value(left, (1, height, inner)), _value(right, (1, inner, width))
+        return []
+    (count, height, inner, width), factors = rows.node.sizes, []
+    if count == 1 and shape == (height, width):
+        for node, own in zip(rows.node.sources, [(height, inner), (inner, width)], strict=True):
+            factors += as_product(side := _value(node, (1, *own)), own) or [side]
+    return factors
 
 
 def _value(node: Node, shape: tuple[int, ...]) -> Any:

@@ -1,6 +1,7 @@
 """`linear` on a grid that is stretched as a whole, so that a spot that moves or swells stays in its place."""
 
 from dataclasses import dataclass
+from functools import reduce
 from math import prod
 
 import numpy as np
@@ -55,10 +56,10 @@ class Unstretch(Step):
             left, right = (
                 stretch.undo(factor, along, own, 0)
                 for stretch, factor, along, own in zip(
-                    self.stretches, (factors[0], factors[1].mT), nodes, places, strict=True
+                    self.stretches, (factors[0], factors[-1].mT), nodes, places, strict=True
                 )
             )
-            fields = left @ right.mT
+            fields = reduce(np.matmul, [left, *factors[1:-1], right.mT])
         else:
             fields = values.reshape(-1, *shape)
             for stretch, along in zip(self.stretches, nodes, strict=True):
