@@ -19,6 +19,7 @@ from benchmarks.peers import train_peer
 from benchmarks.tables import header, medians, row, seconds_of
 
 BATCH = 100
+OTHER_METHODS = {"cylinder": ("ghmaps", "paper"), "vibrating_string": ("frames",)}
 PEERS = ("EZyRB", "scikit-learn, untuned")
 CYLINDER = ghmaps.EXAMPLES["cylinder"]
 RANDOM = np.random.default_rng(0)
@@ -31,7 +32,7 @@ def fresh_rows(count: int, bounds=CYLINDER.bounds) -> np.ndarray:
 
 
 def vibrating_string(speed: float, damping: float) -> np.ndarray:
-    """Five modes, space by time. Each run has a low rank, so it stands for `frames`."""
+    """Five modes, space by time. Each run has a low rank, which suits `frames`."""
     x, t, k = np.linspace(0, 1, 180)[:, None], np.linspace(0, 5, 220), np.arange(1, 6)[:, None, None]
     return (np.sin(np.pi * k * x) * np.cos(np.pi * k * speed * t) * np.exp(-damping * k * t) / k**2).sum(
         axis=0
@@ -54,9 +55,8 @@ def timed(functions: list[Callable], model: ghmaps.Surrogate, count: int = 1) ->
 
 def models_of(name: str, case: Case) -> Iterator[tuple[str, ghmaps.Surrogate]]:
     yield f"`{name}`", ghmaps.train(case.parameters, case.fields)
-    if name == "cylinder":
-        for method in ("ghmaps", "paper"):
-            yield f"`{name}` by `{method}`", ghmaps.train(case.parameters, case.fields, method)
+    for method in OTHER_METHODS.get(name, ()):
+        yield f"`{name}` by `{method}`", ghmaps.train(case.parameters, case.fields, method)
 
 
 def measured(model: ghmaps.Surrogate, peers: list[Callable]) -> list[float]:

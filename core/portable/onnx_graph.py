@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial, reduce
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from onnx import NodeProto, TensorProto, helper, numpy_helper
@@ -159,7 +159,7 @@ def _polar(matrix: Array) -> Array:
         scale = min(BOLDEST, np.sqrt(3 / (1 + least + least**2)))
         matrix = matrix @ (1.5 * scale * np.eye(matrix.shape[1]) - 0.5 * scale**3 * (matrix.mT @ matrix))
         least = min(value * scale * (3 - (value * scale) ** 2) / 2 for value in (least, 1))
-    return matrix
+    return cast(Array, matrix)
 
 
 _EXPANSIONS: dict[str, Any] = {

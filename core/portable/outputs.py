@@ -28,7 +28,7 @@ MOST_VALUES = 2**21  # in the tables of a slower one, which is exported if no fi
 CENTRES = (200, 400, 800)  # of the fits that are tried in turn; each adds to the time of a call
 SAMPLES = (2400, 800)  # among which they are chosen, and on which a fit is then measured
 CLOSE = (0.3, 1e-6)  # a fit may differ by this share of the model's own error bar, or of the output's size
-BAR_SAMPLES = 32
+BAR_SAMPLES = 32  # at which that error bar is taken
 
 Function = Callable[[Array], Array]
 
@@ -38,7 +38,7 @@ class Outputs(NamedTuple):
 
     variables: list[Variable]
     graph: Graph
-    bars: Array  # the root mean square of the full model's own error bar
+    bars: Array  # the median of the full model's own error bar; a mean would be that of the edges
     differences: Array | None  # (2, K): from the full model, as root mean square and at most
 
 
@@ -52,7 +52,7 @@ class _Asked(NamedTuple):
 
 def chosen_outputs(model: Surrogate, request: ExportRequest) -> Outputs:
     asked, rows = _asked(model, request), _samples(model)
-    bars = np.sqrt(np.mean(_known(asked, asked.bars(rows[:BAR_SAMPLES])) ** 2, axis=0))
+    bars = np.median(_known(asked, asked.bars(rows[:BAR_SAMPLES])), axis=0)
 
     def with_flag(function: Function, own: Array) -> Array:
         return np.hstack([function(own), model._parts.domain.flag(own)])

@@ -13,7 +13,7 @@ LIGHT_COMPRESSION = 0.04  # at this share
 TINY_BASIS = 2**12  # and one this small keeps every mode that is no noise
 NOISE_RUNS = 300  # on which noisy modes are sought,
 NOISE_FOLDS = 5  # with an SVD for each of this many folds
-NOISE_GAIN = 0.995  # dropping modes must bring the error down to this share, or it may be chance
+NOISE_GAIN = 0.98  # dropping modes must bring the error down to this share, or it may be chance
 
 
 def truncated_basis(problem: Problem, held_out: Array, loss: float) -> Basis:
