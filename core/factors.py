@@ -42,11 +42,10 @@ def factors_of(parts: Parts, rows: Array, shape: tuple[int, int], tolerance: flo
         if is_plain and (local := _from_a_local_basis(parts, row, shape, tolerance)):
             return local
         matrix = parts.masked_fields(row, None).reshape(shape)
+        matrix = matrix if is_plain else np.nan_to_num(matrix)
         if tolerance is None:
-            return _sketched(matrix if is_plain else np.nan_to_num(matrix), rank + SPARE_COLUMNS, None)[
-                0
-            ].with_columns(rank)
-        return _within(matrix if is_plain else np.nan_to_num(matrix), tolerance)
+            return _sketched(matrix, rank + SPARE_COLUMNS, None)[0].with_columns(rank)
+        return _within(matrix, tolerance)
 
     found = [of_row(row) for row in rows[:, None]]
     count = max(len(one.s) for one in found)

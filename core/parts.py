@@ -88,7 +88,9 @@ class Parts:
         """From rows of parameters to real values in the user's units, without the mask."""
         if cells is None:
             return self._whole
-        return self.selections.get(cells.tobytes(), partial(self._selection, cells))[0].compiled
+        return self.selections.get(
+            cells.astype(np.intp, copy=False).tobytes(), partial(self._selection, cells)
+        )[0].compiled
 
     @cached_property
     def selections(self) -> Cache:

@@ -102,9 +102,11 @@ class Quantities:
 
     def values(self, rows: Array) -> Array:
         columns, projection = self._projection
+        if projection and len(columns) == len(self.names):
+            return projection(rows)
         values = np.empty((len(rows), len(self.names)))
         if projection:
-            values[:, slice(None) if len(columns) == len(self.names) else columns] = projection(rows)
+            values[:, columns] = projection(rows)
         for column, at in self._scalars.items():
             scalar = self._parts.scalars[at]
             values[:, column] = scalar.parts.fields(rows, None).ravel() - scalar.shift
@@ -320,7 +322,7 @@ class Quantities:
         runs, columns = parts.diagnostics.parameters, list(linear)
         rows = (runs + np.roll(runs, 1, axis=0))[some_of(len(runs), CHECKED_ROWS)] / 2
         offsets, whole = np.array([offset for _, offset in pipelines]), self._from_fields(rows, columns)
-        gaps = np.abs(_from_coefficients(parts.domain.box, pipeline, offsets, rows) - whole)
+        gaps = np.abs(_from_coefficients(parts.domain.box, pipeline, offsets, None, rows) - whole)
         agrees = (gaps <= AGREEMENT[0] * np.abs(whole).max(axis=0)).all(axis=0)
         if not agrees.all() and parts.misses:
             agrees |= (gaps <= AGREEMENT[1] * self._bars(rows)[:, columns]).all(axis=0)
@@ -329,7 +331,8 @@ class Quantities:
             pipeline = parts.pipeline.projected(kept) if kept else None
         if pipeline is None:
             return [], None
-        project = partial(_from_coefficients, parts.domain.box, pipeline, offsets[agrees])
+        limits = np.nan_to_num(self.limits[:, columns][:, agrees])
+        project = partial(_from_coefficients, parts.domain.box, pipeline, offsets[agrees], limits)
         return np.array(columns)[agrees].tolist(), Compiled(project)
 
     def _projected(self, functional: Functional) -> tuple[Array, float]:
@@ -341,9 +344,11 @@ class Quantities:
         return weights * layout.scale(), float((weights * layout.offset()).sum())
 
 
-def _from_coefficients(box: Box, pipeline: Pipeline, offsets: Array, rows: Array) -> Array:
+def _from_coefficients(
+    box: Box, pipeline: Pipeline, offsets: Array, limits: Array | None, rows: Array
+) -> Array:
     values: Array = pipeline.predict(box.to_unit(rows), np.arange(len(offsets))) + offsets
-    return values
+    return values if limits is None else np.clip(values, *limits)
 
 
 def functional_if_there(quantity: Quantity, geometry: Geometry) -> Functional | None:

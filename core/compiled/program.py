@@ -22,7 +22,7 @@ PIECE_COST = 2**27  # multiplications between two looks at whether to stop; each
 CACHED_VALUES = 2**15  # queries go through the machine together while they need no more than this,
 MOST_TOGETHER = 48  # or, up to so many, while that spares more reading of large tables than it adds
 TILE_ROWS = 4  # that the machine multiplies at once
-COPIED_VALUES = 2**10
+COPIED_VALUES = 2**10  # for no more, a copy is quicker to make than an address is to find
 
 _DOUBLE, _byref, _within = np.dtype(float), ctypes.byref, ctypes.c_char.from_buffer
 _Callback = ctypes.CFUNCTYPE(None, *[ctypes.c_ssize_t] * 2, *[ctypes.POINTER(ctypes.c_double)] * 2)
@@ -172,7 +172,7 @@ def _call_back(node: Node, count: int, lanes: int, given: Any, found: Any) -> No
 
 
 def _pointer(rows: Array) -> Any:
-    """It keeps the numbers alive. For a few, a copy is quicker to make than an address is to find."""
+    """It keeps the numbers alive."""
     if rows.size <= COPIED_VALUES and rows.dtype is _DOUBLE:
         return rows.tobytes()
     return np.require(rows, _DOUBLE, ["C", "A"]).ctypes

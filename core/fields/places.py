@@ -24,7 +24,8 @@ Beyond = Literal["nan", "nearest"]
 PRINTED = 1e-6  # of an axis's largest value; a point that passes its end by less is on it
 FARTHEST = 1e100  # a point is moved no farther out than this, so that no square overflows
 LOCATED_BYTES = 2**26  # of points that a model remembers having located
-WHOLE_SHARE = 0.3  # points that need more of a field get all of it, which is quicker
+WHOLE_SHARE = 0.3  # points that need more of a field get all of it, which is quicker;
+SMALL_FIELD = 2**15  # so do points whose cells change from row to row, in a field of no more values
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,7 +159,9 @@ class Sampler:
             else:
                 matrix, beyond = self.on_mesh(points, coordinates)
             used, among = np.unique(matrix.indices, return_inverse=True)
-            if len(used) > WHOLE_SHARE * matrix.shape[1]:
+            if len(used) > WHOLE_SHARE * matrix.shape[1] or (
+                not is_fixed and prod(self.shape) <= SMALL_FIELD
+            ):
                 return np.zeros(0), matrix.data, matrix.indices, matrix.indptr, beyond
             return self._cells(used, along), matrix.data, among, matrix.indptr, beyond
 
