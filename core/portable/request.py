@@ -11,7 +11,7 @@ from ..fields.quantity import MOST_QUANTITIES, Asked, Name, OneOrMore, Strict
 
 Kind = Literal["ghmaps", "onnx", "c", "fmu"]
 
-_Probe = StrictInt | Annotated[list[StrictInt | Name], Field(max_length=32)]
+_Probe = StrictInt | Annotated[list[StrictInt | Name], Field(max_length=32, fail_fast=True)]
 
 
 class ExportRequest(Strict):
@@ -20,9 +20,10 @@ class ExportRequest(Strict):
     model_config = ConfigDict(json_schema_extra={"examples": [{"quantities": {"peak": {"reduce": "max"}}}]})
 
     quantities: Asked | None = Field(None, description="Definitions by name, or names of saved ones.")
-    probes: Annotated[list[_Probe], Field(min_length=1, max_length=MOST_QUANTITIES), OneOrMore] | None = (
-        Field(None, description="Values of the field, as for predict. They follow any quantities.")
-    )
+    probes: (
+        Annotated[list[_Probe], Field(min_length=1, max_length=MOST_QUANTITIES, fail_fast=True), OneOrMore]
+        | None
+    ) = Field(None, description="Values of the field, as for predict. They follow any quantities.")
     fmi: Literal[2, 3] = Field(2, description="The version of the standard that an FMU follows.")
 
 

@@ -30,6 +30,7 @@ PLACES = {
     "POST /v1/models/MODEL/optimize": ['{"minimize": @}', '{"minimize": "q", "bounds": @}'],
     "POST /v1/models/MODEL/evaluate": ['{"dataset": "none", "quantities": @}'],
     "PUT /v1/models/MODEL/quantities/{quantity}": ['{"reduce": "at", "point": @}'],
+    "POST /v1/models/MODEL/export": ['{"probes": @}', '{"probes": [@]}', '{"quantities": @}'],
     "POST /v1/models/MODEL/suggest": ['{"n": @}', "@"],
     "POST /v1/models/MODEL/train": ['{"dataset": "none", "options": @}'],
     "PUT /v1/models/MODEL/current": ['{"version": @}'],
