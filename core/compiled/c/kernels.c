@@ -35,11 +35,15 @@ static void apply_profile(ptrdiff_t family, ptrdiff_t count, const double *scale
         kernel[i] = own * (shape[i] = value);                       \
         steepness[i] = own * (slope);                               \
     } break
-#define REACH(order) r = sqrt(SMALLER(order * s, 40000.0)), e = exponential(-r)
+    if (family == MATERN52 || family == MATERN32) { /* In one loop, each step would wait for the one before. */
+        const double order = family == MATERN52 ? 5 : 3;
+        INDEPENDENT FOR(i, count) steepness[i] = sqrt(SMALLER(order * steepness[i], 40000.0));
+        INDEPENDENT FOR(i, count) shape[i] = exponential(-steepness[i]);
+    }
     switch (family) {
     case GAUSSIAN: PROFILE(e = exponential(LARGER(-0.5 * s, -200.0)), e, -0.5 * e);
-    case MATERN52: PROFILE(REACH(5), (1 + r * (1 + r * (1.0 / 3))) * e, (1 + r) * e * (-1 / 1.2));
-    case MATERN32: PROFILE(REACH(3), (1 + r) * e, -1.5 * e);
+    case MATERN52: PROFILE(e = shape[i], (1 + s * (1 + s * (1.0 / 3))) * e, (1 + s) * e * (-1 / 1.2));
+    case MATERN32: PROFILE(e = shape[i], (1 + s) * e, -1.5 * e);
     default: PROFILE(e = 1 / sqrt(1 + s), e, -0.5 * e * e * e);
     }
 }

@@ -181,6 +181,9 @@ class Lift(Step):
         result       X* = U* diag(S*) V*ᵀ                                (M, n, m)
 
     Departure: `with_cores`, X* = S* U* (Σᵢ wᵢ Cᵢ) V*ᵀ, where Cᵢ (p, p) is Sᵢ in the bases that exp gives.
+
+    Departure: if only the first columns are `curved`, the faint others add S* Σᵢ wᵢ Uᵢ Sᵢ Vᵢᵀ. They are
+    erratic, so a geodesic follows them no better, and their logarithms would take most of the time.
     """
 
     tucker: Tucker
@@ -192,18 +195,22 @@ class Lift(Step):
     karcher: bool
     with_cores: bool
     cache: Cache  # of lines 4 to 8, by the set of neighbours
+    curved: int | None = None
 
     def values(self, inputs: Inputs, columns: Columns = None, without: Array | None = None) -> Array:
         """`without` names, for each query, a run that may not be its neighbour."""
         places, scales = inputs
         (height, width), rank = self.tucker.core_shape, self.singular_values.shape[1]
-        both = foreign(partial(self._frames, without=without), places, (height + width) * rank).reshape(
-            len(places), -1, rank
-        )
+        found = foreign(partial(self._frames, without=without), places, self._width)
+        if self.curved:
+            return self.tucker.expand((found * scales).reshape(-1, height, width), columns)
+        both = found.reshape(len(places), -1, rank)
         return self.tucker.product(both[:, :height] * scales[:, None, :], both[:, height:], columns)
 
     def rank(self, shape: tuple[int, int], source_ranks: Sequence[int]) -> int:
-        return self.singular_values.shape[1] if shape == self.tucker.shape else min(shape)
+        if shape != self.tucker.shape:
+            return min(shape)
+        return min(self.tucker.core_shape) if self.curved else self.singular_values.shape[1]
 
     def _neighbours(self, places: Array, without: Array | None) -> list[list[int]]:
         """Line 3."""
@@ -219,16 +226,22 @@ class Lift(Step):
     def _tangent_spaces(self, neighbours: tuple[int, ...]) -> tuple[Array, ...]:
         """Lines 4 to 8."""
         runs = list(neighbours)
-        lefts, rights, centres = self.left[runs], self.right[runs], self.coordinates[runs]
+        lefts, values, rights = self._columns(runs, slice(self.curved))
         left, right = (
             grassmann.karcher_mean(bases) if self.karcher else bases[0].copy() for bases in (lefts, rights)
         )
         left_tangents, left_rotations = self._logarithms(left, lefts)
         right_tangents, right_rotations = self._logarithms(right, rights)
         # exp(log U) is U times a rotation, so the singular values become a full core.
-        cores = left_rotations.mT @ (self.singular_values[runs][:, :, None] * right_rotations)
-        flat = (part.reshape(len(runs), -1) for part in (left_tangents, right_tangents, cores))
+        cores = left_rotations.mT @ (values.mT * right_rotations)
+        lefts, values, rights = self._columns(runs, slice(self.curved, None))
+        faint = (lefts * values) @ rights.mT if self.curved else np.zeros((len(runs), 0))
+        flat = (part.reshape(len(runs), -1) for part in (left_tangents, right_tangents, cores, faint))
+        centres = self.coordinates[runs]
         return left, right, *flat, centres, self.local.solver(centres)
+
+    def _columns(self, runs: list[int], columns: slice) -> tuple[Array, ...]:
+        return tuple(part[runs, :, columns] for part in (self.left, self.singular_values[:, None], self.right))
 
     def _logarithms(self, reference: Array, bases: Array) -> tuple[Array, Array]:
         """The nearest run, as the reference, needs no SVD."""
@@ -238,14 +251,14 @@ class Lift(Step):
         return tangents, rotations
 
     def _frames(self, lanes: Array, without: Array | None) -> Array:
-        """U* above V*, flat, for ξ* in the first lane. Their derivatives keep each query's neighbours."""
+        """`_interpolate` at ξ* in the first lane. The derivatives keep each query's neighbours."""
         groups = defaultdict(list)
         for query, runs in enumerate(self._neighbours(lanes[:, 0], without)):
             groups[runs[0], *sorted(runs[1:])].append(query)
         here, count = lanes[:, :1], lanes.shape[1] - 1
         steps = SLOPE_STEP * self._extent / np.maximum(np.abs(lanes[:, 1:]).max(axis=2, keepdims=True), TINY)
         places = np.hstack([here, here + steps * lanes[:, 1:], here - steps * lanes[:, 1:]])
-        frames = np.empty((*places.shape[:2], self.left[0].size + self.right[0].size))
+        frames = np.empty((*places.shape[:2], self._width))
         for neighbours, queries in groups.items():
             checkpoint()
             found = self._interpolate(neighbours, places[queries].reshape(-1, places.shape[2]))
@@ -254,8 +267,8 @@ class Lift(Step):
         return frames[:, : 1 + count]
 
     def _interpolate(self, neighbours: tuple[int, ...], places: Array) -> Array:
-        """Lines 9 and 10."""
-        left, right, left_tangents, right_tangents, cores, centres, solver = self.cache.get(
+        """Lines 9 and 10: U* above V*, or with faint columns their product."""
+        left, right, left_tangents, right_tangents, cores, faint, centres, solver = self.cache.get(
             neighbours, partial(self._tangent_spaces, neighbours)
         )
         weights = row_products(self.local.terms(centres, places), solver)
@@ -266,7 +279,14 @@ class Lift(Step):
         if self.with_cores:
             rank = left.shape[2]
             left = left @ (weights @ cores).reshape(-1, rank, rank)
+        if self.curved:
+            return np.asarray((left @ right.mT).reshape(len(places), -1) + weights @ faint)
         return np.hstack([left, right])
+
+    @property
+    def _width(self) -> int:
+        height, width = self.tucker.core_shape
+        return height * width if self.curved else (height + width) * self.singular_values.shape[1]
 
     @cached_property
     def _extent(self) -> float:

@@ -26,6 +26,8 @@ MARGINS = (3, 30, 300)  # it ends with the ranks that lose this many times less 
 NEIGHBOURS_PER_TERM = 3  # of a linear trend in the coordinates, at first,
 WIDENINGS = (2, 4)  # and then these multiples of that
 CLEAR_GAIN = 0.9  # a costlier setting must bring the error down to this share
+FAINT = 1e-2  # the last columns, with this share of the norm, may leave the manifold,
+MOST_FLAT = 4  # unless as a matrix they would have this many times the values of the factors
 TRIAL_VALUES = 2**17  # settings are compared on held-out runs that hold this many values,
 TRIAL_RUNS = (24, 200)  # but on a number between these, since each run needs tangent spaces of its own
 
@@ -35,6 +37,11 @@ class _Setting(NamedTuple):
     coordinates: int
     neighbours: int
     unfolded: bool = False
+    curved: int | None = None
+
+    @property
+    def costly_columns(self) -> int:
+        return self.curved or self.rank
 
 
 def fit_paper(problem: Problem, matrix_shape: tuple[int, int]) -> Fitted:
@@ -60,16 +67,20 @@ def fit_ghmaps(matrix_shape: tuple[int, int], problem: Problem, to_beat: float) 
     fewest, most = min(embedding.parsimonious, dimension), min(dimension + 2, embedding.coordinates.shape[1])
     counts = [options.coordinates] if options.coordinates else sorted({fewest, min(fewest + 1, most), most})
     best, error = search.best_of([with_coordinates(count) for count in counts])
+    curved, (height, width) = training.factors.rank_for(FAINT), training.factors.tucker.core_shape
+    if not options.rank and 2 * curved <= best.rank and height * width <= MOST_FLAT * (height + width) * best.rank:
+        best, error = search.best_of([best._replace(curved=curved)], (best, error))
     # Held out, a run's relatives would stay its neighbours, and flatter an embedding with parameters.
     if not options.coordinates and not problem.design.groups:
-        unfolded = with_coordinates(fewest + dimension)._replace(coordinates=fewest, unfolded=True)
+        unfolded = with_coordinates(fewest + dimension)._replace(coordinates=fewest, unfolded=True, curved=best.curved)
         best, error = search.best_of([unfolded], (best, error))
     if not options.neighbours:
         wider = [best._replace(neighbours=best.neighbours * factor) for factor in WIDENINGS]
         best, error = search.best_of(wider, (best, error))
     if not options.rank:
         ranks = {training.factors.rank_for(error / margin) for margin in MARGINS} - {training.rank}
-        best, error = search.best_of([best._replace(rank=other) for other in sorted(ranks)], (best, error))
+        others = [best._replace(rank=other) for other in sorted(ranks) if other > (best.curved or 0)]
+        best, error = search.best_of(others, (best, error))
     return search.finish(best)
 
 
@@ -90,7 +101,7 @@ class _Search:
         ]
         for setting in settings:
             error = typical_error(errors_of(self.problem, self._build(setting).held_out, runs))
-            cheaper = best is not None and setting.rank < best[0].rank
+            cheaper = best is not None and setting.costly_columns < best[0].costly_columns
             if best is None or error < best[1] * (1 / CLEAR_GAIN if cheaper else CLEAR_GAIN):
                 best = setting, error
         assert best is not None
@@ -123,6 +134,7 @@ class _Search:
             karcher=options.reference == "karcher",
             with_cores=self.method == "ghmaps",
             cache=Cache(0),
+            curved=setting.curved,
         )
         return Fitted(
             Fitted.of(places).then(lift, Fitted.of(gh1)).pipeline,
@@ -132,7 +144,8 @@ class _Search:
                 "rank": setting.rank,
                 "coordinates": setting.coordinates,
                 "neighbours": local.neighbours,
-            },
+            }
+            | ({"curved_columns": setting.curved} if setting.curved else {}),
             matrix_shape=factors.tucker.shape,
             embedding=gh0.map,
         )
