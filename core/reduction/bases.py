@@ -36,6 +36,8 @@ class Basis(Protocol):
     def expand(self, coefficients: Array, columns: Array | None = None, seldom: bool = False) -> Array:
         """For columns that are `seldom` wanted, nothing is prepared."""
 
+    def restricted(self, columns: Array) -> "DenseBasis": ...
+
     def products(self, row: Array) -> Array:
         """Of each mode with a row."""
 
@@ -62,6 +64,9 @@ class DenseBasis:
         modes = array_of(self.modes)
         rows: Array = coefficients @ (modes if columns is None else modes[:, columns])
         return rows
+
+    def restricted(self, columns: Array) -> "DenseBasis":
+        return DenseBasis(array_of(self.modes).take(columns, axis=1))
 
     def products(self, row: Array) -> Array:
         modes = array_of(self.modes)
@@ -94,13 +99,13 @@ class TuckerBasis:
     def expand(self, coefficients: Array, columns: Array | None = None, seldom: bool = False) -> Array:
         if columns is None or seldom or len(columns) * self.count > self.cost:
             return self._expanded(coefficients @ self.cores, columns)
-
-        def restricted() -> tuple[Array]:
-            parts = blocks(self.count, prod(self.tucker.shape))
-            return (np.vstack([self._expanded(self.cores[part], columns) for part in parts]),)
-
-        rows: Array = coefficients @ self._restricted.get(columns.tobytes(), restricted)[0]
+        [modes] = self._restricted.get(columns.tobytes(), lambda: (array_of(self.restricted(columns).modes),))
+        rows: Array = coefficients @ modes
         return rows
+
+    def restricted(self, columns: Array) -> DenseBasis:
+        parts = blocks(self.count, prod(self.tucker.shape))
+        return DenseBasis(np.vstack([self._expanded(self.cores[part], columns) for part in parts]))
 
     def products(self, row: Array) -> Array:
         return np.asarray(self.cores @ self.tucker.project(row[None]).ravel()[self.entries])

@@ -48,8 +48,8 @@ class Screening:
         sample = self._sample(self._few_lines, axis)
         if margins_for(self._problem).whole_field_only:
             _check_resampling(aligned.resampling_error(sample, rule), to_beat)
-            return _ratio(sample, aligned.fit_aligned(sample, 1, rule, amplitude_apart=False))
-        fitted = aligned.fit_aligned(sample, 1, rule, amplitude_apart=False)
+            return _ratio(sample, aligned.fit_aligned(sample, 1, rule, is_trial=True))
+        fitted = aligned.fit_aligned(sample, 1, rule, is_trial=True)
         return min(
             _ratio(sample, fitted), _ratio(sample, blend_by_cell(sample, sample.once(_plain), fitted)[0])
         )

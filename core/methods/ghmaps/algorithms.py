@@ -241,7 +241,9 @@ class Lift(Step):
         return left, right, *flat, centres, self.local.solver(centres)
 
     def _columns(self, runs: list[int], columns: slice) -> tuple[Array, ...]:
-        return tuple(part[runs, :, columns] for part in (self.left, self.singular_values[:, None], self.right))
+        return tuple(
+            part[runs, :, columns] for part in (self.left, self.singular_values[:, None], self.right)
+        )
 
     def _logarithms(self, reference: Array, bases: Array) -> tuple[Array, Array]:
         """The nearest run, as the reference, needs no SVD."""

@@ -68,11 +68,17 @@ def fit_ghmaps(matrix_shape: tuple[int, int], problem: Problem, to_beat: float) 
     counts = [options.coordinates] if options.coordinates else sorted({fewest, min(fewest + 1, most), most})
     best, error = search.best_of([with_coordinates(count) for count in counts])
     curved, (height, width) = training.factors.rank_for(FAINT), training.factors.tucker.core_shape
-    if not options.rank and 2 * curved <= best.rank and height * width <= MOST_FLAT * (height + width) * best.rank:
+    if (
+        not options.rank
+        and 2 * curved <= best.rank
+        and height * width <= MOST_FLAT * (height + width) * best.rank
+    ):
         best, error = search.best_of([best._replace(curved=curved)], (best, error))
     # Held out, a run's relatives would stay its neighbours, and flatter an embedding with parameters.
     if not options.coordinates and not problem.design.groups:
-        unfolded = with_coordinates(fewest + dimension)._replace(coordinates=fewest, unfolded=True, curved=best.curved)
+        unfolded = with_coordinates(fewest + dimension)._replace(
+            coordinates=fewest, unfolded=True, curved=best.curved
+        )
         best, error = search.best_of([unfolded], (best, error))
     if not options.neighbours:
         wider = [best._replace(neighbours=best.neighbours * factor) for factor in WIDENINGS]

@@ -9,6 +9,7 @@ from math import prod
 import numpy as np
 
 from ...pipeline.pipeline import Columns, Inputs, Step
+from ...pipeline.steps import Decode
 from ...support import parallel
 from ...support.arrays import SMALL_BLOCK_VALUES, TINY, Array, blocks, contiguous, norms, some_of
 from ...support.state import stored
@@ -24,6 +25,10 @@ ROUGHEST = 0.5  # neighbours that differ by more, against the line's spread, are
 ROUGHNESS_RUNS = 4
 RESAMPLING_RUNS = 8
 SENSITIVITY_RUNS = 32
+STRIDES = (2, 4, 8)  # a prediction's time goes with the nodes, so in the end only every so many are kept,
+FEWEST_NODES = 25  # down to this many on a line,
+THINNING = (1.01, 1.05)  # while the error grows by no more than this: for a field that is quick anyway,
+SLOW_FIELD = 4096  # and for one of more values than this
 OVERSHOOT = 0.25  # leaves room for a peak between two nodes
 
 
@@ -89,8 +94,8 @@ def resampling_error(problem: Problem, rule: str) -> float:
     return float(np.mean(norms(back - problem.rows[runs]) / reference_sizes(problem.sizes)[runs]))
 
 
-def fit_aligned(problem: Problem, axis: int, rule: str, amplitude_apart: bool = True) -> Fitted:
-    """`rule` names the way to place nodes, and `amplitude_apart` is as for `fit_linear`."""
+def fit_aligned(problem: Problem, axis: int, rule: str, is_trial: bool = False) -> Fitted:
+    """`rule` names the way to place nodes. A trial takes no amplitude apart, and keeps every node."""
     shape = (problem.rows.shape[1] // problem.shape[axis], node_count(problem.shape[axis]))
 
     def in_blocks(runs: Array) -> Array:
@@ -102,15 +107,34 @@ def fit_aligned(problem: Problem, axis: int, rule: str, amplitude_apart: bool = 
     nodes, values = table.array.reshape(-1, 2, *shape).swapaxes(0, 1)
     sample = some_of(len(runs), SENSITIVITY_RUNS)
     usual, sensitivity = nodes[sample].mean(axis=0), _sensitivity(nodes[sample], values[sample])
-    gaps = np.min([np.diff(nodes[part]).min(axis=0) for part in parts], axis=0)
     # A displacement counts by the error that it causes, so against the size of the values and not its own.
     moved = problem.with_rows(((nodes[part] - usual) * sensitivity for part in parts), shape)
     node_fit = fit_nodes(replace(moved, sizes=problem.sizes))
-    value_fit = fit_linear(problem.with_rows((values[part] for part in parts), shape), amplitude_apart)
-    step = MoveNodes(problem.shape, axis, usual, sensitivity, least_gaps(gaps), OVERSHOOT)
-    return value_fit.then(step, node_fit).scored(
-        problem, aligned_name(problem.shape, axis, rule), aligned_to=rule
-    )
+    value_fit = fit_linear(problem.with_rows((values[part] for part in parts), shape), not is_trial)
+
+    def on_nodes(stride: int) -> Fitted:
+        kept = np.linspace(0, shape[1] - 1, (shape[1] - 1) // stride + 1).round().astype(int)
+        gaps = np.min([np.diff(nodes[part][..., kept]).min(axis=0) for part in parts], axis=0)
+        tables = map(contiguous, (usual[:, kept], sensitivity[:, kept], least_gaps(gaps)))
+        columns = (shape[1] * np.arange(shape[0])[:, None] + kept).ravel()
+        own, moves = (_restricted(fit, columns) if stride > 1 else fit for fit in (value_fit, node_fit))
+        fitted = own.then(MoveNodes(problem.shape, axis, *tables, overshoot=OVERSHOOT), moves)
+        return fitted.scored(problem, aligned_name(problem.shape, axis, rule), aligned_to=rule)
+
+    best = on_nodes(1)
+    allowed = THINNING[problem.rows.shape[1] > SLOW_FIELD] * best.error
+    for stride in STRIDES:
+        if is_trial or shape[1] < stride * FEWEST_NODES or (thinner := on_nodes(stride)).error > allowed:
+            break
+        best = thinner
+    return best
+
+
+def _restricted(fitted: Fitted, columns: Array) -> Fitted:
+    """A fit of `linear`, for only these columns."""
+    assert isinstance(decode := fitted.pipeline.step, Decode)
+    pipeline = replace(fitted.pipeline, step=Decode(decode.basis.restricted(columns)))
+    return replace(fitted, pipeline=pipeline, held_out=lambda runs: fitted.held_out(runs)[:, columns])
 
 
 def aligned_name(shape: tuple[int, ...], axis: int, rule: str) -> str:
