@@ -124,6 +124,11 @@ class Parts:
             slopes = self.compiled(cells).slopes(rows, self.domain.box.steps)
         return self.layout.as_fields(slopes.reshape(rows.size, -1), cells)
 
+    def gradient(self, rows: Array, weights: Array, cells: Array | None) -> Array:
+        """(M, Q), for real weights of the values that `compiled` gives."""
+        with left_to_numpy() if self.keeps_its_digits else nullcontext():
+            return self.compiled(cells).gradient(rows, weights, self.domain.box.steps)
+
     def missed(self, runs: slice | Array, cells: Array | None) -> Array:
         """Prediction less truth, for some of the runs in `misses`."""
         assert self.misses is not None

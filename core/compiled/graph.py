@@ -33,6 +33,7 @@ KINDS = (
         "gather",
     ),
     *("polar", "branch", "to_grid", "foreign"),
+    *("scatter", "overlaps", "from_grid", "polar_slope"),
 )  # in the machine's order
 
 
@@ -103,10 +104,12 @@ def _cost(node: Node) -> int:
             return max(branch.cost for branch in node.branches)
         case "product":
             return node.width * node.sizes[2]
+        case "overlaps":
+            return node.width * node.sizes[3]
         case "distances" | "kernel":
             return node.width * (3 * node.sources[0].width + 30)
-        case "polar":
+        case "polar" | "polar_slope":
             return 50 * node.width * node.sizes[1]
-        case "to_grid" | "foreign":
+        case "to_grid" | "from_grid" | "foreign":
             return 100 * node.width
     return (20 if node.kind in ("exp", "log1p", "sqrt") else 4) * max(node.width, node.sources[0].width)

@@ -15,7 +15,16 @@ from uuid import uuid4
 
 import numpy as np
 
-MACHINE = ("machine.h", "elementwise.c", "products.c", "kernels.c", "lines.c", "polar.c", "machine.c")
+MACHINE = (
+    "machine.h",
+    "elementwise.c",
+    "products.c",
+    "kernels.c",
+    "lines.c",
+    "grid.c",
+    "polar.c",
+    "machine.c",
+)
 _SOURCES = (*MACHINE, "library.c", "loss.c", "descent.c")
 PORTABLE_FLAGS = (
     "-O2",

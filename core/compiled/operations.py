@@ -2,15 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from math import prod
-from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..support.arrays import Array
-from .graph import Node
 from .program import Compiled
-from .tracing import Traced, is_traced, recorded
+from .tracing import Traced, is_traced, recorded, value_of
 
 
 def squared_distances(points: Array, centres: Array) -> Array:
@@ -104,13 +102,5 @@ def as_product(rows: Array, shape: tuple[int, ...]) -> list[Array]:
     (count, height, inner, width), factors = rows.node.sizes, []
     if count == 1 and shape == (height, width):
         for node, own in zip(rows.node.sources, [(height, inner), (inner, width)], strict=True):
-            factors += as_product(side := _value(node, (1, *own)), own) or [side]
+            factors += as_product(side := value_of(node).reshape(1, *own), own) or [side]
     return factors
-
-
-def _value(node: Node, shape: tuple[int, ...]) -> Any:
-    return (
-        node.table.reshape(shape)
-        if node.kind == "constant" and node.table is not None
-        else Traced(node, shape)
-    )

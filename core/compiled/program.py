@@ -15,13 +15,13 @@ from ..support.arrays import Array, blocks, in_blocks
 from ..support.differences import slopes_by_differences
 from . import library
 from .graph import KINDS, Graph, Node
-from .tape import tape_of
+from .reverse import reversed_graph
+from .tape import TILE_ROWS, tape_of
 from .tracing import is_traced, recorded, traced
 
 PIECE_COST = 2**27  # multiplications between two looks at whether to stop; each piece may go to a thread
 CACHED_VALUES = 2**15  # queries go through the machine together while they need no more than this,
 MOST_TOGETHER = 48  # or, up to so many, while that spares more reading of large tables than it adds
-TILE_ROWS = 4  # that the machine multiplies at once
 COPIED_VALUES = 2**10  # for no more, a copy is quicker to make than an address is to find
 
 _DOUBLE, _byref, _within = np.dtype(float), ctypes.byref, ctypes.c_char.from_buffer
@@ -109,6 +109,7 @@ class Compiled:
         self.function = function
         self._graph: Graph | None = None
         self._program: Program | None = None
+        self._reversed: Program | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Compiled, (self.function,)
@@ -138,6 +139,13 @@ class Compiled:
         lanes = np.empty((len(rows), 1 + count, count))
         lanes[:, 0], lanes[:, 1:] = rows, np.diag(steps != 0)
         return program(lanes, lanes=1 + count).reshape(len(rows), 1 + count, -1)[:, 1:]
+
+    def gradient(self, rows: Array, weights: Array, steps: Array) -> Array:
+        """(M, K): `slopes` times each row's weights (M, width), at a cost that does not grow with K."""
+        if (machine := library.loaded()) is None:
+            return np.asarray(self.slopes(rows, steps) @ weights[..., None])[..., 0]
+        self._reversed = self._reversed or Program(reversed_graph(self.graph(rows.shape[1])), machine)
+        return np.where(steps != 0, self._reversed(rows, weights), 0)
 
     def _compiled(self, width: int) -> Program | None:
         if (machine := library.loaded()) is None:

@@ -2,13 +2,15 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from operator import mul
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from .graph import ELEMENTWISE, Graph, Node
 
 OUTPUT, FIRST_INPUT = -1, -2  # in place of an offset; the second input is the next lower
-TABLES_OF_A_LINE = 20  # that `to_grid` works in
+TILE_ROWS = 4  # that the machine multiplies at once
+WORK_OF_A_LINE = (22, 3, 8)  # in c/grid.c: for each node, for each place, and for a pack that runs over
 
 
 class Instruction(NamedTuple):
@@ -70,10 +72,12 @@ def _work(node: Node) -> int:
         case "branch":
             packed = (node.sources[0].width + node.width) * (len(node.sources) > 1)
             return packed + max(tape_of(branch).scratch for branch in node.branches)
+        case "overlaps" if node.sizes[1] >= TILE_ROWS:
+            return node.sizes[2] * node.sizes[3]
         case "kernel":
             return 3 * node.width
-        case "polar":
+        case "polar" | "polar_slope":
             return 3 * node.width + 4 * node.sizes[1] ** 2 + node.sizes[1]
-        case "to_grid":
-            return TABLES_OF_A_LINE * (node.sizes[1] + node.sizes[2] + 1)
+        case "to_grid" | "from_grid":
+            return sum(map(mul, WORK_OF_A_LINE, (*node.sizes[1:3], 1)))
     return 0

@@ -15,6 +15,7 @@ from ..support.arrays import Array
 from .graph import ELEMENTWISE, Graph, Node
 
 FEW_VALUES = 32  # more are multiplied by a constant's inverse, which is quicker than dividing
+_READ_IN_PLACE = (("gather", 0), ("overlaps", 1))  # sources that may be constants, as those of arithmetic may
 
 
 class UntraceableError(TypeError):
@@ -96,7 +97,17 @@ class Traced(NDArrayOperatorsMixin):
         )
         if found.size == source.width and (found.ravel() == np.arange(found.size)).all():
             return Traced(source, found.shape)
-        return Traced(Node("take", found.size, (source,), table=np.ravel(found)), found.shape)
+        places = np.ravel(found)
+        return Traced(Node("take", found.size, (source,), _pattern(places), places), found.shape)
+
+
+def _pattern(places: Array) -> tuple[int, ...]:
+    """Height, width and first place of a matrix whose transpose these places are. It spares reading them."""
+    width = int(places[1] - places[0]) if len(places) > FEW_VALUES else 0
+    if width < 1 or len(places) % width:
+        return ()
+    transposed = places[0] + np.arange(len(places)).reshape(-1, width).T.ravel()
+    return (len(places) // width, width, int(places[0])) if (places == transposed).all() else ()
 
 
 def is_traced(*arrays: object) -> bool:
@@ -114,8 +125,9 @@ def traced(function: Callable[..., Array], *shapes: Sequence[int]) -> Graph:
 
 def recorded(kind: str, shape: Sequence[int], *sources: Any, **details: Any) -> Array:
     """The result of one more node."""
-    node = Node(kind, prod(shape), tuple(_computed(node_of(one)) for one in sources), **details)
-    return cast(Array, Traced(node, shape))
+    nodes = [node_of(one, [np.float32] * (kind == "overlaps")) for one in sources]
+    own = (one if (kind, at) in _READ_IN_PLACE else _computed(one) for at, one in enumerate(nodes))
+    return cast(Array, Traced(Node(kind, prod(shape), tuple(own), **details), shape))
 
 
 def node_of(value: Any, kinds: Sequence[type] = ()) -> Node:
@@ -127,8 +139,14 @@ def node_of(value: Any, kinds: Sequence[type] = ()) -> Node:
     return Node("constant", table.size, table=table)
 
 
+def value_of(node: Node) -> Array:
+    """(1, width)."""
+    is_known = node.kind == "constant" and node.table is not None
+    return np.reshape(node.table, (1, -1)) if is_known else cast(Array, Traced(node, (1, node.width)))
+
+
 def _computed(node: Node) -> Node:
-    """Only arithmetic can read a constant where it lies."""
+    """For a kind that cannot read a constant where it lies."""
     return Node("add", node.width, (node, node_of(0.0))) if node.kind == "constant" else node
 
 

@@ -33,6 +33,13 @@ FUNCTIONS = {
     "lines": lambda x: np.hstack(
         [np.maximum.accumulate(x, axis=-1), x.reshape(-1, 3, 4).min(axis=1), np.cumsum(x, axis=1)]
     ),
+    "gather": lambda x: operations.gathered(
+        x.reshape(-1, 3, 2),
+        operations.last_below(np.maximum.accumulate(x.reshape(-1, 6)[:, :3], axis=-1), x.reshape(-1, 6)),
+    ).reshape(len(x), -1),
+    "transposed": lambda x: (
+        (x @ np.cos(np.arange(900).reshape(12, 75)))[:, 5:].reshape(-1, 7, 10).mT.reshape(len(x), -1)
+    ),
     "scatter": lambda x: operations.added_at(2 * x, np.array([3, 0, 3]), x[:, :3] * x[:, 3:6]),
     "polar": lambda x: operations.polar(x.reshape(-1, 4, 3) * [1, 1e-3, 1e-6]).reshape(len(x), -1),
     "branches": lambda x: operations.either(np.clip(0.5 + x[:, :1], 0, 1), x, np.exp, lambda own: own * own),
@@ -44,6 +51,15 @@ def differences(function, rows, step=1e-6):
         np.stack([function(rows + one) - function(rows - one) for one in step * np.eye(rows.shape[1])], 1)
         / 2
         / step
+    )
+
+
+def assert_gradient_agrees(compiled, rows, steps, share):
+    slopes = compiled.slopes(rows, steps)
+    weights = np.random.default_rng(2).standard_normal((len(rows), slopes.shape[2]))
+    expected = np.einsum("mqk,mk->mq", slopes, weights)
+    np.testing.assert_allclose(
+        compiled.gradient(rows, weights, steps), expected, 0, share * np.abs(expected).max()
     )
 
 
@@ -59,6 +75,7 @@ def test_each_operation_and_its_derivative(name):
         1e-3,
         1e-3 if name == "polar" else 1e-7,
     )
+    assert_gradient_agrees(compiled, rows, np.ones(12), 1e-12)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -95,6 +112,7 @@ def test_lines_come_back_to_the_grid(seed):
     rows = np.append(np.tile(np.linspace(2, 17, 31), 3), np.zeros(93)) + random.standard_normal((2, 186))
     compiled = Compiled(lambda own: to_grid(own[:, :93], own[:, 93:], gaps, 20, 0.05))
     found, slopes = compiled(rows), compiled.slopes(rows, np.ones(186))
+    assert_gradient_agrees(compiled, rows, np.ones(186), 1e-11)
     with library.left_to_numpy():
         np.testing.assert_allclose(found, compiled(rows), atol=1e-9)
         np.testing.assert_allclose(slopes, differences(compiled, rows, 1e-7), 1e-4, 1e-4)
@@ -113,6 +131,8 @@ def test_every_kind_of_model_agrees_with_numpy():
         np.testing.assert_allclose(part(rows), found[:, columns], atol=1e-10 * size, err_msg=name)
         assert np.isclose(slopes, by_differences, 0, 1e-3 * np.abs(slopes).max()).mean() > 0.99, name
         assert model.outside(rows).tolist() == outside.tolist(), name
+        for compiled in (whole, part):
+            assert_gradient_agrees(compiled, rows, model._box.steps, 1e-4)
 
 
 def test_the_jacobian_is_exact():

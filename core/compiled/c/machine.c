@@ -8,7 +8,8 @@ static void rearrange(const struct task *t)
     FOR(row, t->queries * t->lanes) {
         const double *first = t->first + row * first_width, *second = t->second + row * second_width;
         double *result = t->result + row * width;
-        if (t->is->kind == TAKE) FOR(i, width) result[i] = first[places[i]];
+        if (t->is->sizes[0]) transpose(result, first + t->is->sizes[2], t->is->sizes[0], t->is->sizes[1]);
+        else if (t->is->kind == TAKE) FOR(i, width) result[i] = first[places[i]];
         else copy(result, first, first_width);
         if (t->is->kind == JOIN) copy(result + first_width, second, second_width);
         if (t->is->kind == ADD_AT) FOR(i, second_width) result[places[i]] += second[i];
@@ -72,7 +73,10 @@ static void run(const struct program *program, ptrdiff_t queries, ptrdiff_t lane
         case RUNNING_LARGEST: largest(&task, 1); break;
         case LAST_BELOW: last_below(&task); break;
         case GATHER: gather(&task); break;
-        case POLAR: polar(&task); break;
+        case SCATTER: scatter(&task); break;
+        case OVERLAPS: overlaps(&task); break;
+        case FROM_GRID: from_grid(&task); break;
+        case POLAR: case POLAR_SLOPE: polar(&task); break;
         case BRANCH: branch(&task); break;
         case TO_GRID: to_grid(&task); break;
         case FOREIGN: (*(foreign *const *)is->table)(queries, lanes, task.first, task.result); break;

@@ -21,7 +21,7 @@
 
 enum kind {
     ADD, SUBTRACT, MULTIPLY, DIVIDE, MAXIMUM, MINIMUM, GREATER, EXP, LOG1P, SQRT, /* a width of 1 is repeated */
-    TAKE,            /* first[table] */
+    TAKE,            /* first[table]; sizes: height, width and start of a matrix, if that transposes it */
     JOIN,            /* first, then second */
     ADD_AT,          /* first, with second added at the places in table */
     PRODUCT,         /* of matrices; sizes: count, height, inner, width */
@@ -34,7 +34,12 @@ enum kind {
     POLAR,           /* the nearest matrix with orthonormal columns; sizes: height, width */
     BRANCH,          /* the programs in table of first, weighted by second if there is one */
     TO_GRID,         /* from nodes in first and values in second; sizes: lines, nodes, length, is it limited */
-    FOREIGN          /* the function that table points to, of first */
+    FOREIGN,         /* the function that table points to, of first */
+    /* These carry weights backwards, for a gradient, and have one lane. */
+    SCATTER,         /* GATHER of the indices in second, for the weights in first */
+    OVERLAPS,        /* PRODUCT with the right one in second, for the weights in first */
+    FROM_GRID,       /* TO_GRID of the nodes and then values in first, for the weights in second */
+    POLAR_SLOPE      /* POLAR of first, for the weights in second */
 };
 
 enum { OUTPUT = -1, FIRST_INPUT = -2, SECOND_INPUT = -3 }; /* in place of an offset */

@@ -9,11 +9,6 @@ static void rotate(double *one, double *other, ptrdiff_t count, double cosine, d
     }
 }
 
-static void transpose(double *to, const double *from, ptrdiff_t height, ptrdiff_t width)
-{
-    FOR(i, height) FOR(j, width) to[j * height + i] = from[i * width + j];
-}
-
 /* One-sided Jacobi: the rows of `left` are turned until they are orthogonal, and then made of length 1.
  * So a matrix that was left' becomes left' diag(sizes) right, and faint columns keep their digits. */
 static void decompose(double *left, double *sizes, double *right, ptrdiff_t height, ptrdiff_t width)
@@ -45,7 +40,7 @@ static void decompose(double *left, double *sizes, double *right, ptrdiff_t heig
 }
 
 /* With B = W S V' and M = W' dB V, the polar factor W V' changes by (W A + (dB V - W M) / S) V',
- * where A_ij = (M_ij - M_ji) / (S_i + S_j). */
+ * where A_ij = (M_ij - M_ji) / (S_i + S_j). That map is symmetric, so it also carries weights backwards. */
 static void polar(const struct task *t)
 {
     const ptrdiff_t height = t->is->sizes[0], width = t->is->sizes[1], size = height * width;
@@ -58,8 +53,8 @@ static void polar(const struct task *t)
         transpose(w, rows, width, height);
         transpose(v, vt, width, width);
         multiply(dense(height, width, width, w, vt, t->result + row * size, 0));
-        for (ptrdiff_t lane = 1; lane < t->lanes; lane++) {
-            multiply(dense(height, width, width, t->first + (row + lane) * size, v, turned, 0));
+        for (ptrdiff_t lane = t->is->kind == POLAR; lane < t->lanes; lane++) {
+            multiply(dense(height, width, width, (lane ? t->first : t->second) + (row + lane) * size, v, turned, 0));
             multiply(dense(width, height, width, rows, turned, m, 0));
             FOR(i, width) FOR(j, width)
                 mixing[i * width + j] = (m[i * width + j] - m[j * width + i]) / (sizes[i] + sizes[j]) - m[i * width + j] / sizes[j];

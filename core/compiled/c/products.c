@@ -151,6 +151,38 @@ static struct product dense(ptrdiff_t rows, ptrdiff_t inner, ptrdiff_t width, co
     return p;
 }
 
+static void transpose(double *to, const double *from, ptrdiff_t height, ptrdiff_t width)
+{
+    enum { BAND = 4 }; /* rows at a time, so that lines of the cache are used whole on both sides */
+    ptrdiff_t i = 0;
+    if (width == 1) copy(to, from, i = height);
+    for (; i + BAND <= height; i += BAND) FOR(j, width) WHOLE FOR(k, BAND) to[j * height + i + k] = from[(i + k) * width + j];
+    for (; i < height; i++) FOR(j, width) to[j * height + i] = from[i * width + j];
+}
+
+/* weights (height, width) @ right (inner, width)', as inner products of pieces that stay in the nearest cache. */
+static void overlaps(const struct task *t)
+{
+    enum { PIECE = 1024 };
+    const struct operand *second = &t->is->second;
+    const ptrdiff_t count = t->is->sizes[0], height = t->is->sizes[1], inner = t->is->sizes[2], width = t->is->sizes[3];
+    double room[PIECE];
+    FOR(matrix, t->queries * count) {
+        const ptrdiff_t right = (second->constant ? matrix % count : matrix) * inner * width;
+        const double *weights = t->first + matrix * height * width;
+        double *result = t->result + matrix * height * inner;
+        if (height >= TILE_ROWS && !second->is_single) { /* Then it pays to transpose. */
+            transpose(t->work, t->second + right, inner, width);
+            multiply(dense(height, width, inner, weights, t->work, result, 0));
+        } else for (ptrdiff_t start = 0; start < width; start += PIECE) FOR(k, inner) {
+            const ptrdiff_t length = SMALLER(PIECE, width - start), at = right + k * width + start;
+            if (second->is_single) FOR(j, length) room[j] = ((const float *)t->second)[at + j];
+            FOR(i, height) result[i * inner + k] = (start ? result[i * inner + k] : 0)
+                + inner_product(weights + i * width + start, second->is_single ? room : t->second + at, length);
+        }
+    }
+}
+
 static void product(const struct task *t)
 {
     const struct operand *first = &t->is->first, *second = &t->is->second;
