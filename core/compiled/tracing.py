@@ -141,8 +141,9 @@ def node_of(value: Any, kinds: Sequence[type] = ()) -> Node:
 
 def value_of(node: Node) -> Array:
     """(1, width)."""
-    is_known = node.kind == "constant" and node.table is not None
-    return np.reshape(node.table, (1, -1)) if is_known else cast(Array, Traced(node, (1, node.width)))
+    if node.kind == "constant" and node.table is not None:
+        return node.table.reshape(1, -1)
+    return cast(Array, Traced(node, (1, node.width)))
 
 
 def _computed(node: Node) -> Node:

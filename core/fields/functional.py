@@ -1,7 +1,7 @@
 """A quantity as a function of a field's values, on one shape and at given times."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from math import prod
 from typing import Literal, NamedTuple, cast
@@ -37,11 +37,15 @@ class _Factor(NamedTuple):
 
 @dataclass(frozen=True)
 class Functional:
-    """Its methods take rows (M, values) of its `cells`. NaN is a mask, and is left out."""
+    """Its methods take rows (M, values) of its `cells`. NaN is a mask, and is left out.
+
+    A stand-in has complex values as a last axis of 2.
+    """
 
     reduce: Reduce
     shape: tuple[int, ...]
     factors: Sequence[_Factor]
+    known: Array | None = None  # those of the values to be reduced that a fixed mask leaves
 
     @property
     def size(self) -> int:
@@ -63,6 +67,12 @@ class Functional:
         """Of its cells, in an integral."""
         return _outer(np.multiply, (factor.weights for factor in self.factors))
 
+    def within(self, mask: Array) -> "Functional":
+        """For rows that have no value where this one has NaN, whatever they hold there."""
+        if not (known := np.flatnonzero(~np.isnan(self._values(mask.reshape(1, -1))))).size:
+            raise InputError("It lies in the mask, where the field has no values.")
+        return replace(self, known=known)
+
     def __call__(self, rows: Array) -> Array:
         return self._reduced(self._values(rows))
 
@@ -77,19 +87,26 @@ class Functional:
 
     @cached_property
     def _measures(self) -> Array:
-        return _outer(np.multiply, (factor.weights for factor in self.factors if factor.role == "measure"))
+        measures = _outer(
+            np.multiply, (factor.weights for factor in self.factors if factor.role == "measure")
+        )
+        return measures if self.known is None else measures[self.known]
 
     def _values(self, rows: Array, convex: bool = False) -> Array:
-        values = rows.reshape(len(rows), *(len(factor.used) for factor in self.factors))
+        values = rows.reshape(len(rows), *(len(factor.used) for factor in self.factors), *rows.shape[2:])
         for axis, factor in enumerate(self.factors, 1):
             if factor.role == "interpolate":
                 weights = np.abs(factor.weights) if convex else factor.weights
                 values = np.moveaxis(np.moveaxis(values, axis, -1) @ weights[:, None], -1, axis)
-        values = np.abs(values) if not is_traced(values) and np.iscomplexobj(values) else values
+        if rows.shape[2:]:
+            values = np.sqrt(np.square(values).sum(axis=-1))
+        elif not is_traced(values) and np.iscomplexobj(values):
+            values = np.abs(values)
         for axis, factor in enumerate(self.factors, 1):
             if factor.role == "magnitude":
                 values = np.sqrt(np.square(values).sum(axis=axis))
-        return values.reshape(len(rows), -1)
+        values = values.reshape(len(rows), -1)
+        return values if self.known is None else values[:, self.known]
 
     def _reduced(self, values: Array) -> Array:
         if self.reduce in ("max", "min", "at") and is_traced(values):  # which hold no NaN

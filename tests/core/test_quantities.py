@@ -200,6 +200,25 @@ def test_derivatives_of_quantities():
     np.testing.assert_allclose(slopes[0], [[2, 1], [0, -1.5]], atol=2e-3)
 
 
+def test_derivatives_of_a_complex_field_with_a_mask_and_many_parameters():
+    rows, x = ghmaps.design([(1, 2)] * 3, 60), np.linspace(0, 1, 30)
+    fields = (rows[:, :1] + rows[:, 1:2] * x + rows[:, 2:] * x**2) * np.exp(2j * x)
+    fields[:, -1] = np.nan
+    model, powers = ghmaps.train(rows, fields), x[:-1] ** np.arange(3)[:, None]
+    asked, row = {"peak": {"reduce": "max"}, "mean": {"reduce": "mean"}}, [1.3, 1.6, 1.4]
+    exact = np.column_stack([powers[:, -1], powers.mean(axis=1)])
+    np.testing.assert_allclose(model.quantity_jacobian(row, asked)[0], exact, atol=1e-4)
+    np.testing.assert_allclose(
+        model.quantity_jacobian(row, {"peak": asked["peak"]})[0], exact[:, :1], atol=1e-4
+    )
+    np.testing.assert_allclose(model.gradient(row, np.exp(2j * x))[0], powers.sum(axis=1), 1e-4)
+    np.testing.assert_allclose(
+        model.gradient([row] * 2, [[1, 5], [2, 5]], [0, 29]), [[1, 0, 0], [2, 0, 0]], atol=1e-4
+    )
+    with pytest.raises(ghmaps.InputError, match=r"`weights` must be .* shape \(30,\)"):
+        model.gradient(row, [1, 2])
+
+
 def test_saved_quantities_go_with_the_file(tmp_path):
     peak = Quantity(reduce="max", component="ux")
     sheet.model().with_quantities({"peak": peak}).save(tmp_path / "model")

@@ -115,11 +115,12 @@ def fit_aligned(problem: Problem, axis: int, rule: str, is_trial: bool = False) 
     def on_nodes(stride: int) -> Fitted:
         kept = np.linspace(0, shape[1] - 1, (shape[1] - 1) // stride + 1).round().astype(int)
         gaps = np.min([np.diff(nodes[part][..., kept]).min(axis=0) for part in parts], axis=0)
-        tables = map(contiguous, (usual[:, kept], sensitivity[:, kept], least_gaps(gaps)))
+        step = MoveNodes(
+            problem.shape, axis, usual.take(kept, 1), sensitivity.take(kept, 1), least_gaps(gaps), OVERSHOOT
+        )
         columns = (shape[1] * np.arange(shape[0])[:, None] + kept).ravel()
         own, moves = (_restricted(fit, columns) if stride > 1 else fit for fit in (value_fit, node_fit))
-        fitted = own.then(MoveNodes(problem.shape, axis, *tables, overshoot=OVERSHOOT), moves)
-        return fitted.scored(problem, aligned_name(problem.shape, axis, rule), aligned_to=rule)
+        return own.then(step, moves).scored(problem, aligned_name(problem.shape, axis, rule), aligned_to=rule)
 
     best = on_nodes(1)
     allowed = THINNING[problem.rows.shape[1] > SLOW_FIELD] * best.error
@@ -132,7 +133,8 @@ def fit_aligned(problem: Problem, axis: int, rule: str, is_trial: bool = False) 
 
 def _restricted(fitted: Fitted, columns: Array) -> Fitted:
     """A fit of `linear`, for only these columns."""
-    assert isinstance(decode := fitted.pipeline.step, Decode)
+    decode = fitted.pipeline.step
+    assert isinstance(decode, Decode)
     pipeline = replace(fitted.pipeline, step=Decode(decode.basis.restricted(columns)))
     return replace(fitted, pipeline=pipeline, held_out=lambda runs: fitted.held_out(runs)[:, columns])
 

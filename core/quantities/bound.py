@@ -1,0 +1,154 @@
+"""Some quantities of one model: their values, their derivatives and their error bars."""
+
+from collections.abc import Mapping
+from copy import copy
+from functools import cached_property, partial
+from typing import cast
+
+import numpy as np
+
+from ..card import Card, bounds_of, components_of
+from ..compiled.program import Compiled
+from ..compiled.tracing import UntraceableError
+from ..errors import InputError
+from ..fields.functional import Geometry
+from ..fields.places import Sampler
+from ..fields.quantity import Quantity
+from ..parts import Parts, Scalar
+from ..support.arrays import Array
+from ..support.differences import slopes_by_differences
+from .bars import Bars
+from .from_fields import MOST_BYTES, MOST_FIELDS, VALUE_BYTES, FromFields
+from .names import scalar_index
+from .projection import projected
+
+ROUNDING = 1e-8  # of its value is the least error bar, since kernel weights are large and cancel
+GRADIENT_COST = 2.5  # in derivatives along one parameter
+
+
+class Quantities:
+    """Results are (M, K), for rows of parameters that have been checked."""
+
+    def __init__(self, parts: Parts, card: Card, sampler: Sampler, named: Mapping[str, Quantity]) -> None:
+        self.names, self.definitions = list(named), list(named.values())
+        self._parts, self._field = parts, FromFields(parts, Geometry(sampler, components_of(card)))
+        self._scalars: dict[int, Scalar] = {}  # by column
+        for column, (name, quantity) in enumerate(named.items()):
+            try:
+                if quantity.scalar is None:
+                    self._field.add(column, quantity)
+                else:
+                    self._scalars[column] = parts.scalars[scalar_index(card, quantity.scalar)]
+            except InputError as error:
+                raise InputError(f"`quantities.{name}`: {error}") from None
+            if self.nbytes > max(MOST_BYTES, MOST_FIELDS * VALUE_BYTES * parts.layout.n_cells):
+                raise InputError(
+                    f"These `quantities` are too many for so large a field; ask for {column} at a time."
+                )
+        self.limits = np.array([_limits(card, quantity) for quantity in self.definitions]).T
+        self._is_limited = bool(np.isfinite(self.limits).any())
+        self._field_bars = Bars(self._field)
+
+    @property
+    def nbytes(self) -> int:
+        """Roughly, once it has been used."""
+        return sum(VALUE_BYTES * (one.size if one else 0) for one in self._field.usual.values())
+
+    def values(self, rows: Array) -> Array:
+        columns, projection = self._projection
+        if projection and len(columns) == len(self.names):
+            return projection(rows)
+        values = np.empty((len(rows), len(self.names)))
+        if projection:
+            values[:, columns] = projection(rows)
+        for column, scalar in self._scalars.items():
+            values[:, column] = scalar.parts.fields(rows, None).ravel() - scalar.shift
+        if others := [column for column in self._field.usual if column not in columns]:
+            values[:, others] = self._field.values(rows, others)
+        return np.minimum(np.maximum(values, self.limits[0]), self.limits[1]) if self._is_limited else values
+
+    def recorded(self, rows: Array) -> Array:
+        """`values` for a stand-in."""
+        if self._moving:
+            raise UntraceableError(self.names[self._moving[0]])
+        return self._recorded(rows)
+
+    def jacobian(self, rows: Array) -> Array:
+        """(M, Q, K); 0 for text, or a constant. One that follows a shape or mask takes differences."""
+        steps, slopes = self._parts.domain.box.steps, np.empty((*rows.shape, len(self.names)))
+        if moving := self._moving:
+            slopes[..., moving] = slopes_by_differences(
+                partial(self._field.values, columns=moving), rows, steps
+            )
+        still = [column for column in range(len(self.names)) if column not in moving]
+        if GRADIENT_COST * len(still) >= len(steps) + 1:
+            slopes[..., still] = self._compiled.slopes(rows, steps)
+        else:
+            for column, weights in zip(still, np.eye(len(still)), strict=True):
+                slopes[..., column] = self._compiled.gradient(rows, np.tile(weights, (len(rows), 1)), steps)
+        return slopes
+
+    def std(self, rows: Array) -> Array:
+        return np.asarray(np.hypot(self._bars(rows), self._relative_errors * self.values(rows)))
+
+    def of_run(self, row: Array, field: Array, geometry: Geometry | None) -> Array:
+        """(K,), of a simulated field: on a geometry of its own, or else on the model's. Scalars are NaN."""
+        values = np.full(len(self.names), np.nan)
+        values[list(self._field.usual)] = self._field.of_run(row, field, geometry)
+        return values
+
+    def _recorded(self, rows: Array) -> Array:
+        """Without those that move."""
+        columns, projection = self._projection
+        linear = projection(rows) if projection else np.zeros(0)
+        found = {column: linear[:, at] for at, column in enumerate(columns)}
+        for column, scalar in self._scalars.items():
+            found[column] = scalar.parts.compiled(None)(rows)[:, 0] - scalar.shift
+        if others := [column for column in self._field.usual if column not in (*columns, *self._moving)]:
+            found |= zip(others, self._field.recorded(rows, others), strict=True)
+        values = np.hstack([found[column][:, None] for column in sorted(found)])
+        return cast(Array, np.clip(values, *np.nan_to_num(self.limits[:, sorted(found)])))
+
+    @cached_property
+    def _compiled(self) -> Compiled:
+        """It holds a copy with the same projection, so that nothing refers to itself."""
+        twin = copy(self)
+        twin._projection = self._projection
+        return Compiled(twin._recorded)
+
+    @cached_property
+    def _moving(self) -> list[int]:
+        field = self._field
+        return [at for at in field.usual if field.placement.level or field.follows_the_shape(at)]
+
+    @cached_property
+    def _projection(self) -> tuple[list[int], Compiled | None]:
+        return projected(self._field, self._bars, self.limits)
+
+    def _bars(self, rows: Array) -> Array:
+        bars = np.empty((len(rows), len(self.names)))
+        for column, scalar in self._scalars.items():
+            bars[:, column] = scalar.parts.bars(rows, None).ravel()
+        if self._field.usual:
+            bars[:, list(self._field.usual)] = self._field_bars(rows)
+        return bars
+
+    @cached_property
+    def _relative_errors(self) -> Array:
+        """An integral is also as wrong as the size of the shape and the span of time are."""
+        size, span = self._field.placement.size_error, self._field.placement.span_error
+        return np.array(
+            [
+                ROUNDING
+                + (one.reduce == "integral") * np.hypot(size * (not one.point), span * (one.time is None))
+                for one in self.definitions
+            ]
+        )
+
+
+def _limits(card: Card, quantity: Quantity) -> tuple[float, float]:
+    """What holds for every value also holds between them, and for their mean."""
+    if quantity.reduce not in ("at", "mean") or quantity.probe:
+        return -np.inf, np.inf
+    members, is_magnitude = components_of(card).chosen(quantity.component)
+    return (-np.inf, np.inf) if is_magnitude or len(members) > 1 else bounds_of(card, members[0])
