@@ -129,6 +129,26 @@ class Surrogate:
             axis=1,
         )
 
+    def gradient(self, parameters: ArrayLike, weights: ArrayLike, cells: ArrayLike | None = None) -> Array:
+        """(M, Q): the derivative of the sum of the field times `weights`, in the time of a few fields.
+
+        `weights` have the shape of one result, or of all. Those in a mask do not count. A complex weight's
+        parts are those of a value's parts.
+        """
+        rows, chosen = self._checked(parameters), self._cells(cells)
+        shape = (len(rows), *(self._layout.field_shape if chosen is None else chosen.shape))
+        try:
+            own = np.broadcast_to(
+                np.asarray(weights).astype(self.card.dtype, casting="same_kind", copy=False), shape
+            )
+        except (TypeError, ValueError):
+            raise InputError(f"`weights` must be {self.card.dtype} numbers of shape {shape[1:]}.") from None
+        if self._layout.masked.size or self._placement.level:
+            own = np.where(np.isnan(self._parts.masked_fields(rows, chosen)), 0, own)
+        return self._parts.gradient(
+            rows, np.ascontiguousarray(own).reshape(len(rows), -1).view(float), chosen
+        )
+
     def scalars(self, parameters: ArrayLike) -> Array:
         """The results beside the field, (M, S), in the order of `description.scalars`."""
         if not self.description.scalars:

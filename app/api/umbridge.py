@@ -112,21 +112,41 @@ def output_sizes(model: ServedModel, message: messages.Configured) -> _Work:
 @_route("/Evaluate", messages.Evaluate, messages.Outputs)
 def evaluate(model: ServedModel, message: messages.Evaluate) -> _Work:
     """The field at one row of parameters."""
-    return _work(model, message, "fields", lambda field: field)
+    return _work(model, message, "fields", lambda _, field: _vectors(field, message))
 
 
 @_route("/Gradient", messages.Gradient, messages.Output)
 def gradient(model: ServedModel, message: messages.Gradient) -> _Work:
     """The gradient of `sens` · output with respect to the parameters."""
     most = 2 * max(math.prod(model.card.field_shape), MOST_PROBES)
-    sens = [np.array(piece) for piece in validated_pieces(messages.VECTOR, message.sens, "sens", most)]
-    return _work(model, message, "jacobian", lambda rows: _product(rows, np.concatenate(sens), "sens"))
+    sens = np.concatenate(
+        [np.array(one) for one in validated_pieces(messages.VECTOR, message.sens, "sens", most)]
+    )
+
+    def of_field(query: Query, field: NDArray[Any]) -> _Vectors:
+        _check_length(sens, _vectors(field, message).size, "sens")
+        weights = np.zeros(field.size, field.dtype)
+        weights[~np.isnan(field.ravel())] = sens.view(field.dtype)
+        cells = query.asked.selection.cells
+        shaped = weights.reshape(model.card.field_shape) if cells is None else weights
+        return _finite(model.surrogate.gradient(query.rows, shaped, cells)[0], "sens")
+
+    if message.part.quantities:
+        return _work(
+            model, message, "jacobian", lambda _, found: _product(_vectors(found[0], message), sens, "sens")
+        )
+    return _work(model, message, "fields", of_field)
 
 
 @_route("/ApplyJacobian", messages.ApplyJacobian, messages.Output)
 def apply_jacobian(model: ServedModel, message: messages.ApplyJacobian) -> _Work:
     """The derivative of the output in the direction `vec`."""
-    return _work(model, message, "jacobian", lambda rows: _product(rows.T, np.array(message.vec), "vec"))
+    return _work(
+        model,
+        message,
+        "jacobian",
+        lambda _, found: _product(_vectors(found[0], message).T, np.array(message.vec), "vec"),
+    )
 
 
 @_route("/ApplyHessian", messages.Named, messages.Output)
@@ -139,19 +159,18 @@ def _work(
     model: ServedModel,
     message: messages.Evaluate,
     output: Literal["fields", "jacobian"],
-    reduce: Callable[[_Vectors], _Vectors],
+    reduce: Callable[[Query, NDArray[Any]], _Vectors],
 ) -> _Work:
     def finish(arrays: dict[str, Any]) -> Response:
-        array = arrays[asked.outputs[0]]
-        vectors = _vectors(array if output == "fields" else array[0], message)
-        response = _reply(output=reduce(vectors))
+        response = _reply(output=reduce(query, arrays[query.asked.outputs[0]]))
         # The body may hold no further keys.
         response.headers["Ghmaps-Version"] = str(model.version.version)
         response.headers["Ghmaps-Outside"] = str(int(arrays["outside"][0]))
         return response
 
-    [rows], asked = read_rows(message.input, model.card), _asked(model, message, output)
-    return _Work(Query(rows, asked), finish)
+    [rows] = read_rows(message.input, model.card)
+    query = Query(rows, _asked(model, message, output), purpose=type(message).__name__)
+    return _Work(query, finish)
 
 
 def _asked(model: ServedModel, message: messages.Configured, output: Literal["fields", "jacobian"]) -> Asked:
@@ -179,10 +198,17 @@ def _vectors(fields: NDArray[Any], message: messages.Configured) -> _Vectors:
 
 
 def _product(matrix: _Vectors, vector: _Vectors, name: str) -> _Vectors:
-    if len(vector) != matrix.shape[1]:
-        raise InvalidInputError(f"`{name}` has {len(vector)} numbers; give it {matrix.shape[1]}.")
+    _check_length(vector, matrix.shape[1], name)
     with np.errstate(over="ignore", invalid="ignore"):
-        product: _Vectors = matrix @ vector
+        return _finite(matrix @ vector, name)
+
+
+def _check_length(vector: _Vectors, length: int, name: str) -> None:
+    if len(vector) != length:
+        raise InvalidInputError(f"`{name}` has {len(vector)} numbers; give it {length}.")
+
+
+def _finite(product: _Vectors, name: str) -> _Vectors:
     if not np.isfinite(product).all():
         raise InvalidInputError(f"`{name}` is so large that the result overflows; scale it down.")
     return product

@@ -43,6 +43,7 @@ class Query:
     asked: Asked
     counted: bool = True  # in the metrics
     explained: bool = False  # whether the reply says why rows are outside
+    purpose: str = ""  # tells apart queries whose replies take different work
 
 
 class ServedModel:
@@ -91,7 +92,12 @@ class ServedModel:
 
         asked = query.asked
         kind = frozenset(
-            [*asked.outputs, *["places"] * bool(asked.selection.places), *asked.quantities.items()]
+            [
+                query.purpose,
+                *asked.outputs,
+                *["places"] * bool(asked.selection.places),
+                *asked.quantities.items(),
+            ]
         )
         values = len(query.rows) * sum(asked.row_values(self.card, output) for output in asked.outputs)
         if len(self._quick) > _MOST_KINDS:

@@ -53,6 +53,7 @@ def test_complex_values_lie_side_by_side_and_masked_cells_are_left_out(server, w
     np.testing.assert_allclose(bridge([[1.3]])[0], np.exp(1.3j * x).view(float), atol=1e-3)
     slope = bridge.apply_jacobian(0, 0, [[1.3]], [1])
     np.testing.assert_allclose(slope, (1j * x * np.exp(1.3j * x)).view(float), atol=1e-2)
+    assert bridge.gradient(0, 0, [[1.3]], list(range(38))) == pytest.approx([np.arange(38) @ slope])
     with pytest.raises(Exception, match="Probe 1 lies in the mask"):
         bridge([[1.3]], {"probes": [0, 1]})
 
@@ -68,6 +69,8 @@ def test_complex_values_lie_side_by_side_and_masked_cells_are_left_out(server, w
         ("/Evaluate", {"input": [ROW, ROW]}, "InvalidInput"),
         ("/Evaluate", {"config": {"slice": "99"}}, "InvalidInput"),
         ("/Gradient", {"sens": [1]}, "InvalidInput"),
+        ("/Gradient", {"sens": []}, "InvalidInput"),
+        ("/Gradient", {"sens": [1e308] * 1200}, "InvalidInput"),
         ("/ApplyJacobian", {"vec": [1]}, "InvalidInput"),
         ("/ApplyJacobian", {"vec": [1e308, 1e308]}, "InvalidInput"),
         ("/ApplyJacobian", {"inWrt": 1}, "InvalidInput"),
