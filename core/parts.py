@@ -88,9 +88,15 @@ class Parts:
         """From rows of parameters to real values in the user's units, without the mask."""
         if cells is None:
             return self._whole
-        return self.selections.get(
-            cells.astype(np.intp, copy=False).tobytes(), partial(self._selection, cells)
-        )[0].compiled
+        key = cells.astype(np.intp, copy=False).tobytes()
+        if (latest := self._latest[0])[0] != key:  # A solver's loop is spared the cache's lock.
+            latest = key, self.selections.get(key, partial(self._selection, cells))[0].compiled
+            self._latest[0] = latest
+        return latest[1]
+
+    @cached_property
+    def _latest(self) -> list[tuple[bytes | None, Compiled]]:
+        return [(None, self._whole)]
 
     @cached_property
     def selections(self) -> Cache:

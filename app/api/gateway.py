@@ -1,5 +1,6 @@
 """What surrounds every request: an id, the access guard, errors as problems, a log line and metrics."""
 
+import asyncio
 import logging
 import random
 import re
@@ -55,12 +56,14 @@ class Gateway:
                 raise  # Too late for a problem. uvicorn cuts the connection, so the caller notices.
             await problem_for(error)(scope, receive, send_with_id)
         finally:
-            seconds = time.perf_counter() - started
-            count_request(routed, status, seconds)
-            _log_request(scope, status, seconds)
+            # The event loop sends the reply only once this task lets go of it.
+            asyncio.get_running_loop().call_soon(
+                _record, scope, routed, status, time.perf_counter() - started
+            )
 
 
-def _log_request(scope: Scope, status: int, seconds: float) -> None:
+def _record(scope: Scope, routed: Scope, status: int, seconds: float) -> None:
+    count_request(routed, status, seconds)
     # Neither headers nor the query string are logged: they could hold a key.
     fields = {
         "method": scope["method"],

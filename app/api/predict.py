@@ -9,6 +9,7 @@ from typing import Annotated, Any, get_args
 import numpy as np
 from anyio import to_thread
 from fastapi import Request, Response
+from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, SkipValidation, StrictInt, TypeAdapter, WithJsonSchema
 
 from app.api.array_schemas import Prediction
@@ -46,6 +47,8 @@ from core.quantities import known_quantities, resolved
 router = make_router("Predictions")
 
 MOST_PROBES = 100_000
+_REMEMBERED_QUERIES = 16  # for each model,
+_REMEMBERED_BODY, _REMEMBERED_CELLS = 2**12, 2**10  # of no more bytes and cells than this
 _Probes = list[StrictInt | Annotated[list[StrictInt | Name], Field(fail_fast=True)]]
 _PROBES: TypeAdapter[_Probes] = TypeAdapter(Annotated[_Probes, Field(min_length=1, fail_fast=True)])
 _VALUE = {"type": ["number", "string"]}  # A text parameter takes words.
@@ -176,11 +179,8 @@ async def predict(request: Request) -> Response:
     """Predict whole fields, or part of them. A large reply is computed while it is sent."""
     model = await predictor_of(request).model(request.path_params["model"])
     wanted, body = await wanted_by(request), await read_body(request, bulky=True)
-    query = await parsed(
-        request,
-        body,
-        partial(_read_query, PredictRequest, model, request.app.state.store.settings, wanted.format),
-    )
+    read = _remembered_query if len(body) <= _REMEMBERED_BODY else partial(_read_query, PredictRequest)
+    query = await parsed(request, body, partial(read, model, request.app.state.store.settings, wanted.format))
     selection = query.asked.selection
     if wanted.format == "vtu" and selection.cells is not None and not selection.components:
         raise InvalidInputError("The vtu format holds whole fields; leave out `probes` and `slice`.")
@@ -218,16 +218,28 @@ async def start_batch(request: Request, model: ModelDep, store: StoreDep, caller
     return await to_thread.run_sync(store.jobs.submit_batch, model.version, query.rows, query.asked, caller)
 
 
-def _read_query(
-    schema: type[PredictRequest | BatchRequest],
-    model: ServedModel,
-    settings: Settings,
-    format: Format,
-    values: dict[str, Any],
+def _remembered_query(
+    model: ServedModel, settings: Settings, format: Format, values: dict[str, Any]
 ) -> Query:
-    request, pieces, count = validated(schema, values), [], 0
+    """A solver asks in the same way every time, so all but its rows are read once."""
+    key = format, "parameters" in values, repr([item for item in values.items() if item[0] != "parameters"])
+    if known := model.usual_queries.get(key):
+        rows = _read_table(PredictRequest, values["parameters"], model, settings)
+        return Query(rows, known.asked, explained=known.explained)
+    query = _read_query(PredictRequest, model, settings, format, values)
+    if query.asked.selection.cells is None or len(query.asked.selection.cells) <= _REMEMBERED_CELLS:
+        if len(model.usual_queries) >= _REMEMBERED_QUERIES:
+            model.usual_queries.clear()
+        model.usual_queries[key] = query
+    return query
+
+
+def _read_table(
+    schema: type[PredictRequest | BatchRequest], parameters: Any, model: ServedModel, settings: Settings
+) -> NDArray[np.float64]:
+    pieces, count = [], 0
     limit = settings.max_predict_rows if schema is PredictRequest else settings.max_batch_rows
-    for rows in read_rows(request.parameters, model.card):
+    for rows in read_rows(parameters, model.card):
         pieces.append(rows)
         if (count := count + len(rows)) > limit:
             remedy = (
@@ -238,6 +250,18 @@ def _read_query(
             raise TooLargeError(
                 f"The request holds more than the limit of {limit} rows (GHMAPS_MAX_{remedy}."
             )
+    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+
+
+def _read_query(
+    schema: type[PredictRequest | BatchRequest],
+    model: ServedModel,
+    settings: Settings,
+    format: Format,
+    values: dict[str, Any],
+) -> Query:
+    request = validated(schema, values)
+    rows = _read_table(schema, request.parameters, model, settings)
     selection = request.of(model)
     explained = isinstance(request, PredictRequest) and request.explain
     outputs, writer = list[Output](request.output), WRITERS[format]
@@ -251,7 +275,7 @@ def _read_query(
         raise InvalidInputError("The model has no saved quantities or scalars; define some in `quantities`.")
     # A model that lacks them refuses now, and not in a job.
     for name in {"coordinates", "times", "scalars"}.intersection(outputs).difference(model.card.varying):
-        getattr(model.surrogate, name)(pieces[0][:1])
+        getattr(model.surrogate, name)(rows[:1])
     is_placed = not {"fields", "std", "jacobian"}.isdisjoint(outputs) or not quantities
     if is_placed and (writer.holds_names or (writer.holds_several and is_default)):
         outputs += _places_to_send(model, selection)
@@ -259,7 +283,7 @@ def _read_query(
     if tolerance is not None and "factors" not in outputs:
         raise InvalidInputError('`tolerance` is for factors; add `"output": ["factors"]`, or leave it out.')
     asked = Asked(selection, list(dict.fromkeys(outputs)), quantities, tolerance)
-    return Query(np.concatenate(pieces), asked, explained=explained)
+    return Query(rows, asked, explained=explained)
 
 
 def _places_to_send(model: ServedModel, selection: Selection) -> list[Output]:

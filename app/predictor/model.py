@@ -59,13 +59,14 @@ class ServedModel:
         self._rows, self._outside_rows = counters.row_counters(version.name)
         self._counted = (0, 0)
         self._counting = threading.Lock()
+        self.usual_queries: dict[Hashable, Query] = {}  # by all that their requests hold beside the rows
         self._quick: dict[frozenset[Hashable], bool] = {}
 
     def save(self, quantities: Mapping[str, Quantity]) -> None:
         """Take those of its name, which may have changed since the last request."""
         if quantities is not self._saved:
             self._saved, self.surrogate = quantities, saving(self.surrogate, quantities)
-            self.card = self.surrogate.card
+            self.card, self.usual_queries = self.surrogate.card, {}
 
     def held_bytes(self) -> int:
         return self.version.size_bytes + self.surrogate.cache_bytes() + _OBJECT_BYTES
@@ -85,7 +86,8 @@ class ServedModel:
             result = finish(self._arrays(query) | {"outside": outside})
             if query.counted:
                 self._rows.inc(len(outside))
-                self._outside_rows.inc(int(np.count_nonzero(outside)))
+                if count := np.count_nonzero(outside):
+                    self._outside_rows.inc(int(count))
             if small:
                 self._quick[kind] = time.thread_time() - started < _INLINE_SECONDS
             return result

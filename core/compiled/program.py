@@ -35,20 +35,24 @@ class Program:
     def __init__(self, graph: Graph, machine: ctypes.CDLL) -> None:
         tape, self._width, self._machine = tape_of(graph), graph.result.width, machine
         self._kept: list[object] = [graph.result]
-        self._widths, self._cost = [one.width for one in graph.inputs], graph.cost
+        self._first_width, self._second_width = [*(one.width for one in graph.inputs), 0][:2]
+        self._cost = graph.cost
         words = [self._words(node, offsets) for node, offsets in tape.instructions]
         footprint = tape.scratch + self._width
         together = min(MOST_TOGETHER, max(1, max(CACHED_VALUES, 2 * graph.reading) // footprint))
         self._together = together if together < TILE_ROWS else together - together % TILE_ROWS
-        sizes = [self._widths[0], self._widths[-1], self._width, tape.own, tape.scratch, self._together]
+        sizes = [self._first_width, self._second_width, self._width, tape.own, tape.scratch, self._together]
         self.address = self._held([len(words), self._held(words), *sizes])  # as `struct program`
 
-    def __call__(self, *inputs: Array, lanes: int = 1) -> Array:
+    def __call__(self, first: Array, second: Array | None = None, *, lanes: int = 1) -> Array:
         """Rows (M, lanes × width). Lanes after the first are derivatives of the first, in and out."""
-        count, cost = len(inputs[0]), lanes * self._cost
-        for rows, width in zip(inputs, self._widths, strict=True):
-            if rows.size != count * lanes * width:
-                raise ValueError(f"rows of shape {rows.shape} do not fit the program")
+        count, cost = len(first), lanes * self._cost
+        inputs = (first,) if second is None else (first, second)
+        if (first.size, 0 if second is None else second.size) != (
+            count * lanes * self._first_width,
+            count * lanes * self._second_width,
+        ):
+            raise ValueError(f"rows of shapes {[rows.shape for rows in inputs]} do not fit the program")
         result = np.empty((count, lanes * self._width))
         if count == 1 or count * cost <= PIECE_COST:
             self._run(lanes, result, *inputs)
@@ -57,7 +61,7 @@ class Program:
         for _ in parallel.like_blas(
             lambda part: self._run(lanes, result[part], *(one[part] for one in inputs)), pieces
         ):
-            checkpoint()
+            checkpoint()  # Another thread does not see whether to stop.
         return result
 
     def _run(self, lanes: int, result: Array, first: Array, second: Array | None = None) -> None:
@@ -118,7 +122,7 @@ class Compiled:
         if not isinstance(rows, np.ndarray):
             graph = self.graph(rows.shape[1])
             return recorded("branch", (1, graph.result.width), rows, branches=(graph,))
-        if program := self._compiled(rows.shape[1]):
+        if program := (library.loaded() and self._program) or self._compiled(rows.shape[1]):
             return program(rows)
         return in_blocks(self.function, rows, self.graph(rows.shape[1]).widest)
 

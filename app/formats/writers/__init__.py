@@ -3,7 +3,10 @@
 import io
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from functools import lru_cache
+from typing import Any, Literal
+
+import numpy as np
 
 from app.formats.writers.csv import write_csv
 from app.formats.writers.hdf5 import write_hdf5
@@ -111,4 +114,9 @@ def _headers(format_name: Format, reply: Reply) -> dict[str, str]:
     names = reply.main_names()
     source = reply.arrays["fields" if "fields" in names else names[0]]
     dtype = text_dtype(source) if format_name == "csv" else reply.binary_dtype(source)
-    return {"Ghmaps-Shape": ",".join(map(str, source.shape)), "Ghmaps-Dtype": dtype.name}
+    return {"Ghmaps-Shape": ",".join(map(str, source.shape)), "Ghmaps-Dtype": _name_of(dtype)}
+
+
+@lru_cache(maxsize=16)  # NumPy works it out in Python each time.
+def _name_of(dtype: np.dtype[Any]) -> str:
+    return dtype.name
