@@ -35,7 +35,7 @@ FREE_WARP = 4.0  # beyond the range from none to the logarithm; a stronger warp 
 
 IDLE = (30.0, 0.0, -60.0, 0.0)  # the four settings of a parameter that has no effect
 FAINT_LENGTH = 6.0  # a parameter with a longer log length may only be fitting chance,
-IDLE_ALLOWANCE = 0.3  # so it is switched off even if the loss rises by this much,
+IDLE_ALLOWANCE = (0.3, 12.0)  # so it is switched off if the loss rises by less than this, and this ÷ runs,
 STILL_DISTINCT = 0.9  # unless fewer than this share of the runs would stay distinct without it
 
 LEAST_GAIN = 1e-5  # each evaluation is a factorisation, so a descent stops at this relative gain
@@ -150,7 +150,8 @@ def _finish(design: Design, trial: _Trial, steps: int) -> _Trial:
 
 def _without_idle(trial: _Trial) -> _Trial:
     """Switch off each parameter that the fit does better without. A descent only creeps toward that."""
-    count = trial.landscape.loss.points.shape[1]
+    runs, count = trial.landscape.loss.points.shape
+    allowance = min(IDLE_ALLOWANCE[0], IDLE_ALLOWANCE[1] / runs)
     for axis in np.argsort(-trial.settings[:count])[:-1]:
         settings = trial.settings.copy()
         settings[axis : 4 * count : count] = IDLE
@@ -162,7 +163,7 @@ def _without_idle(trial: _Trial) -> _Trial:
         if trial.settings[axis] == IDLE[0] or blind:
             continue
         value = float(trial.landscape.values([settings])[0])
-        if value < trial.value + (IDLE_ALLOWANCE if trial.settings[axis] > FAINT_LENGTH else 0):
+        if value < trial.value + (allowance if trial.settings[axis] > FAINT_LENGTH else 0):
             trial = _Trial(value, settings, trial.landscape)
     return trial
 
