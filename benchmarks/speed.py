@@ -61,9 +61,19 @@ def models_of(name: str, case: Case) -> Iterator[tuple[str, ghmaps.Surrogate]]:
 
 def measured(model: ghmaps.Surrogate, peers: list[Callable]) -> list[float]:
     probes = partial(model.predict, cells=RANDOM.integers(np.prod(model.card.field_shape), size=10))
-    one, probed, slopes, *theirs = timed([model.predict, probes, model.jacobian, *peers], model)
+    gradient = partial(model.gradient, weights=RANDOM.random(model.card.field_shape))
+    one, probed, slopes, pulled, *theirs = timed(
+        [model.predict, probes, model.jacobian, gradient, *peers], model
+    )
     batch, *their_batches = timed([model.predict, *peers], model, BATCH)
-    return [1e6 * one, min(theirs) / one, min(their_batches) / batch, probed / one, slopes / one]
+    return [
+        1e6 * one,
+        min(theirs) / one,
+        min(their_batches) / batch,
+        probed / one,
+        slopes / one,
+        pulled / one,
+    ]
 
 
 def factors(model: ghmaps.Surrogate) -> list[float]:
@@ -116,6 +126,7 @@ def main() -> None:
         "In a batch",
         "Ten probes",
         "Jacobian (parameters)",
+        "Gradient",
         "`factors`",
     ]
     header("Model", "Values", *titles)
@@ -126,13 +137,14 @@ def main() -> None:
         for at, (label, model) in enumerate(models_of(name, case)):
             with threadpool_limits(1):
                 # With no cache, each query of `ghmaps` and `paper` builds its tangent spaces.
-                one, lead, in_a_batch, probed, slopes = measured(
+                one, lead, in_a_batch, probed, slopes, pulled = measured(
                     ghmaps.Surrogate.from_state(model.state(), 0), peers
                 )
                 thin = factors(model) if min(model.card.matrix_shape) >= 100 and not at else []
             shares = (
                 f"{probed:.2f}",
                 f"{slopes:.1f} ({len(model.card.bounds)})",
+                f"{pulled:.1f}",
                 ", ".join(f"{own:.1f}" for own in thin),
             )
             row(label, f"{case.fields[0].size:,}", f"{one:,.0f}", f"{lead:.1f}", f"{in_a_batch:.1f}", *shares)

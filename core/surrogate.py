@@ -29,6 +29,7 @@ from .quantities import Quantities, Wanted, known_quantities, resolved
 from .registration.placement import Compute, Placement
 from .support.arrays import Array, in_blocks
 from .support.cache import DEFAULT_BYTES, Cache
+from .support.files import replacing
 from .support.state import from_state, to_state
 from .trust.planning import most_useful
 
@@ -243,14 +244,8 @@ class Surrogate:
 
     def save(self, file: str | PathLike[str]) -> None:
         """Write the file that `load` opens and a server imports. A failure leaves an older one whole."""
-        path = Path(file)
-        partial_file = path.with_name(f"{path.name}.part")
-        try:
-            with partial_file.open("wb") as content:
-                write_archive(self.state(), content)
-            partial_file.replace(path)
-        finally:
-            partial_file.unlink(missing_ok=True)
+        with replacing(Path(file)) as partial_file, partial_file.open("wb") as content:
+            write_archive(self.state(), content)
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any], cache_bytes: int = DEFAULT_BYTES) -> "Surrogate":

@@ -11,9 +11,10 @@ from contextvars import ContextVar
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
-from uuid import uuid4
 
 import numpy as np
+
+from ..support.files import replacing
 
 MACHINE = (
     "machine.h",
@@ -71,13 +72,9 @@ def compiler() -> list[str]:
 
 def build(code: str, target: Path, flags: Sequence[str]) -> None:
     """A shared library, whole or not at all. It raises OSError or SubprocessError."""
-    partial = target.with_name(f"{uuid4().hex}.part")
-    command = [*compiler(), *flags, "-shared", "-x", "c", "-", "-o", str(partial), "-lm"]
-    try:
+    with replacing(target) as partial:
+        command = [*compiler(), *flags, "-shared", "-x", "c", "-", "-o", str(partial), "-lm"]
         subprocess.run(command, input=code.encode(), capture_output=True, check=True, timeout=_BUILD_SECONDS)
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 @cache

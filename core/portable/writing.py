@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from ..errors import InputError
 from ..fields.probes import Probe
 from ..quantities import Wanted
+from ..support.files import replacing
 from ..surrogate import Surrogate
 from .c_source import c_source
 from .fmu import write_fmu
@@ -30,12 +31,8 @@ def export_model(
     except ValidationError as error:
         fault = error.errors()[0]
         raise InputError(f"`{'.'.join(map(str, fault['loc'][:2]))}`: {fault['msg']}.") from None
-    partial_file = Path(f"{Path(file)}.part")
-    try:
+    with replacing(Path(file)) as partial_file:
         write_export(model, kind_of(file), request, Path(file).stem, partial_file)
-        partial_file.replace(file)
-    finally:
-        partial_file.unlink(missing_ok=True)
 
 
 def write_export(model: Surrogate, kind: Kind, request: ExportRequest, title: str, file: Path) -> None:

@@ -86,6 +86,19 @@ def test_saved_quantities_hold_for_new_versions_and_go_with_an_export(server, sh
     assert not client.request("POST", "/v1/models/saving/import", content=exported).json()["quantities"]
 
 
+def test_a_repeated_request_follows_its_rows_and_a_new_definition(server, sheet_model):
+    exported = server.client.request("GET", f"/v1/models/{sheet_model}/export").content
+    server.client.request("POST", "/v1/models/repeated/import", content=exported)
+    for quantity, exact in [(PEAK, 2 * A), (MEAN, A)]:
+        server.client.save_quantity("repeated", "q", quantity)
+        replies = [
+            predict(server, "repeated", parameters=row, quantities=["q"])
+            for row in [*np.array(ROWS).tolist(), [1]]
+        ]
+        np.testing.assert_allclose([one.json()["quantities"][0][0] for one in replies[:-1]], exact, 1e-4)
+        assert replies[-1].status_code == 422
+
+
 def test_statistics_keep_the_order_of_the_limits(server, sheet_model):
     limits = {"z": {"above": 3.5}, "a": {"below": 1.1}}
     found = server.client.statistics(

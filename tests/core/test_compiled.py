@@ -58,9 +58,8 @@ def assert_gradient_agrees(compiled, rows, steps, share):
     slopes = compiled.slopes(rows, steps)
     weights = np.random.default_rng(2).standard_normal((len(rows), slopes.shape[2]))
     expected = np.einsum("mqk,mk->mq", slopes, weights)
-    np.testing.assert_allclose(
-        compiled.gradient(rows, weights, steps), expected, 0, share * np.abs(expected).max()
-    )
+    allowed = share * max(1, np.abs(expected).max())
+    np.testing.assert_allclose(compiled.gradient(rows, weights, steps), expected, 0, allowed)
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)

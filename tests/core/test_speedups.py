@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import core
-from core.methods.linear import truncation
+from core.methods.ghmaps import presets
+from core.methods.linear import aligned, truncation
 from core.reduction import pod
 from core.selection import compression
 from core.support import workspace
@@ -49,11 +50,12 @@ def test_each_setting_of_ghmaps_works(options):
     assert all(model.card.settings.get(name, value) == value for name, value in options.items())
 
 
-def test_a_compressed_model_is_as_accurate_as_a_whole_one(monkeypatch):
-    def dome(radius, height):
-        x = np.linspace(-1, 1, 90)
-        return height * np.maximum(radius**2, x[:, None] ** 2 + x**2)
+def dome(radius, height):
+    x = np.linspace(-1, 1, 90)
+    return height * np.maximum(radius**2, x[:, None] ** 2 + x**2)
 
+
+def test_a_compressed_model_is_as_accurate_as_a_whole_one(monkeypatch):
     runs, (queries, exact) = (sampled(dome, [(0.2, 0.8), (1, 2)], count, seed=count) for count in (200, 60))
     monkeypatch.setattr(truncation, "SMALL_BASIS", np.inf)
     whole = train(*runs)
@@ -67,6 +69,39 @@ def test_a_compressed_model_is_as_accurate_as_a_whole_one(monkeypatch):
     predicted = small.predict(rows)
     assert errors(np.concatenate([small.predict(row) for row in rows]), predicted).max() < 1e-12
     np.testing.assert_allclose(small.predict(rows, cells), predicted.reshape(61, -1)[:, cells], atol=1e-12)
+
+
+def test_an_aligned_model_is_as_accurate_on_the_nodes_that_it_keeps(monkeypatch):
+    def front(place, width):
+        return np.tanh((np.linspace(0, 1, 200) - place) / width)
+
+    def nodes_and_error():
+        model = train(*runs, "auto", minimum="off", maximum="off")
+        return model._parts.pipeline.step.usual_nodes.size, error(model, queries, exact)
+
+    runs, (queries, exact) = (
+        sampled(front, [(0.3, 0.7), (0.01, 0.02)], count, seed=count) for count in (60, 40)
+    )
+    thin = nodes_and_error()
+    monkeypatch.setattr(aligned, "STRIDES", ())
+    whole = nodes_and_error()
+    assert thin[0] < 0.6 * whole[0]
+    assert thin[1] < 1.1 * whole[1]
+
+
+def test_ghmaps_is_as_accurate_with_its_faint_columns_off_the_manifold(monkeypatch):
+    runs, (queries, exact) = (sampled(dome, [(0.2, 0.8), (1, 2)], count, seed=count) for count in (60, 20))
+    model = core.Surrogate.from_state(train(*runs, "ghmaps").state())
+    monkeypatch.setattr(presets, "MOST_FLAT", 0)
+    assert model.card.settings["curved_columns"] <= model.card.settings["rank"] / 2
+    assert error(model, queries, exact) < 1.15 * error(train(*runs, "ghmaps"), queries, exact)
+
+    row, fields, (u, s, v) = queries[0], model.predict(queries), model.factors(queries)
+    np.testing.assert_allclose((u * s[:, None]) @ v.mT, fields, atol=1e-10)
+    np.testing.assert_allclose(model.predict(queries, [7, 4000]), fields.reshape(20, -1)[:, [7, 4000]])
+    slope = (model.predict(row + np.array([1e-6, 0])) - model.predict(row - np.array([1e-6, 0]))) / 2e-6
+    np.testing.assert_allclose(model.jacobian(row)[:, 0], slope, atol=1e-3)
+    assert model.gradient(row, 1)[0, 0] == pytest.approx(slope.sum(), 1e-3)
 
 
 def test_training_from_disk_in_blocks_is_as_accurate(monkeypatch, tmp_path):

@@ -9,6 +9,7 @@
 #include <string.h>
 
 #if defined(__clang__)
+#pragma clang diagnostic ignored "-Wpass-failed" /* for a loop that it leaves as it is */
 #define INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
 #elif defined(__GNUC__)
 #define INDEPENDENT _Pragma("GCC ivdep")
