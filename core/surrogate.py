@@ -139,9 +139,8 @@ class Surrogate:
         rows, chosen = self._checked(parameters), self._cells(cells)
         shape = (len(rows), *(self._layout.field_shape if chosen is None else chosen.shape))
         try:
-            own = np.broadcast_to(
-                np.asarray(weights).astype(self.card.dtype, casting="same_kind", copy=False), shape
-            )
+            own = np.asarray(weights).astype(self.card.dtype, casting="same_kind", copy=False)
+            own = own[None] if (1, *own.shape) == shape else np.broadcast_to(own, shape)  # which is slower
         except (TypeError, ValueError):
             raise InputError(f"`weights` must be {self.card.dtype} numbers of shape {shape[1:]}.") from None
         if self._layout.masked.size or self._placement.level:
