@@ -35,7 +35,6 @@ def optimize(model=None, **request):
     ("request_", "exact"),
     [
         ({"minimize": "left"}, [0.2, 0.3]),
-        ({"maximize": "sum"}, [1, 1]),
         ({"minimize": "left", "constraints": {"sum": {"above": 2}}}, [0.45, 0.55]),
         ({"minimize": "left", "constraints": {"sum": {"above": 2, "below": 2.000001}}}, [0.45, 0.55]),
         ({"minimize": "left", "fixed": {"p1": 0.9}, "bounds": {"p0": [0.4, 0.6]}}, [0.4, 0.9]),
@@ -51,6 +50,14 @@ def test_optima(request_, exact):
     for name, limit in request_.get("constraints", {}).items():
         value = found["quantities"][:, list(NAMED).index(name)]
         assert ((limit.get("above", -np.inf) <= value) & (value <= limit.get("below", np.inf))).all()
+
+
+def test_a_maximum_in_a_corner_beyond_every_run():
+    found = optimize(maximize="sum")
+    np.testing.assert_allclose(found["parameters"][0], [1, 1], atol=3e-3)
+    np.testing.assert_allclose(found["quantities"][0], outputs(*found["parameters"][0]), rtol=1e-4)
+    # No held-out run shows how large the error is there, but the bar must have grown.
+    assert (found["quantity_std"][0] > 5 * optimize(minimize="left")["quantity_std"][0]).all()
 
 
 def test_the_best_of_several_optima_comes_first():

@@ -99,7 +99,8 @@ def test_ghmaps_is_as_accurate_with_its_faint_columns_off_the_manifold(monkeypat
     row, fields, (u, s, v) = queries[0], model.predict(queries), model.factors(queries)
     np.testing.assert_allclose((u * s[:, None]) @ v.mT, fields, atol=1e-10)
     np.testing.assert_allclose(model.predict(queries, [7, 4000]), fields.reshape(20, -1)[:, [7, 4000]])
-    slope = (model.predict(row + np.array([1e-6, 0])) - model.predict(row - np.array([1e-6, 0]))) / 2e-6
+    step = np.array([1e-4, 0])  # A shorter one would measure the rounding of a nearly singular kernel.
+    slope = (model.predict(row + step) - model.predict(row - step)) / (2 * step[0])
     np.testing.assert_allclose(model.jacobian(row)[:, 0], slope, atol=1e-3)
     assert model.gradient(row, 1)[0, 0] == pytest.approx(slope.sum(), 1e-3)
 
