@@ -36,11 +36,8 @@ PORTABLE_FLAGS = (
     "-ffp-contract=fast",
     "-fPIC",
 )
-# The widest first: the flags for each kind of x86 processor, and the names by which NumPy reports it.
-_PROCESSORS = {
-    ("-mavx512f", "-mavx2", "-mfma"): {"X86_V4", "AVX512F"},
-    ("-mavx2", "-mfma"): {"X86_V3", "AVX2"},
-}
+_AVX2_FLAGS = ("-mavx2", "-mfma")  # AVX-512 makes a field about a fifth slower on a Xeon.
+_AVX2_NAMES = {"X86_V3", "AVX2"}  # as NumPy reports it
 _TYPES = {"p": ctypes.c_void_p, "n": ctypes.c_ssize_t, "d": ctypes.c_double}
 _ENTRIES = {"ghmaps_run": "pnnppp", "ghmaps_losses": "pnnppp", "ghmaps_descend": "pnppndpp"}
 _BUILD_SECONDS = 120
@@ -81,7 +78,7 @@ def build(code: str, target: Path, flags: Sequence[str]) -> None:
 def _loaded() -> ctypes.CDLL | None:
     known = np.show_config(mode="dicts").get("SIMD Extensions", {})
     features = {*known.get("baseline", ()), *known.get("found", ())}
-    flags = next((flags for flags, names in _PROCESSORS.items() if names & features), ())
+    flags = _AVX2_FLAGS if _AVX2_NAMES & features else ()
     for folder in _folders() if os.name == "posix" else ():
         with suppress(OSError, subprocess.SubprocessError):
             machine = ctypes.CDLL(str(_built(folder, flags)))
@@ -109,7 +106,5 @@ def _built(folder: Path, flags: Sequence[str]) -> Path:
 
 
 def build_for_every_processor() -> list[Path]:
-    return [
-        _built(next(_folders()), own)
-        for own in [(), *(_PROCESSORS if platform.machine() == "x86_64" else ())]
-    ]
+    kinds = [(), _AVX2_FLAGS] if platform.machine() == "x86_64" else [()]
+    return [_built(next(_folders()), flags) for flags in kinds]

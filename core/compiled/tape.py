@@ -10,7 +10,7 @@ from .graph import ELEMENTWISE, Graph, Node
 
 OUTPUT, FIRST_INPUT = -1, -2  # in place of an offset; the second input is the next lower
 TILE_ROWS = 4  # that the machine multiplies at once
-WORK_OF_A_LINE = (22, 3, 8)  # in c/grid.c: for each node, for each place, and for a pack that runs over
+WORK_OF_A_LINE = (22, 3, 4)  # in c/grid.c: for each node, for each place, and for a pack that runs over
 
 
 class Instruction(NamedTuple):

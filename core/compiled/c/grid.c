@@ -60,7 +60,7 @@ static struct line prepared(const struct task *t, ptrdiff_t at, const double *no
 
 /* A pack may run past its span, since the next one overwrites that. */
 #define EACH_PACK(line, ...)                                                                      \
-    static const double steps[] = {0, 1, 2, 3, 4, 5, 6, 7};                                       \
+    static const double steps[] = {0, 1, 2, 3};                                                   \
     const ptrdiff_t count = (line)->count;                                                        \
     const pack zero = {0};                                                                        \
     FOR(span, (line)->spans) {                                                                    \

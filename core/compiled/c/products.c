@@ -1,9 +1,7 @@
 /* Unlike BLAS, these sum each result in one order, however many rows there are. Kernel weights are huge and
  * cancel, so the order shows in the eighth digit. They also read a matrix that is stored in single precision. */
 #if defined(__GNUC__) && (defined(__clang__) || __GNUC__ >= 9)
-#if defined(__AVX512F__)
-#define PACKED 8
-#elif defined(__AVX__)
+#if defined(__AVX__)
 #define PACKED 4
 #else
 #define PACKED 2
