@@ -71,6 +71,19 @@ def test_added_runs_make_a_new_dataset_and_are_matched_by_name(server):
     assert_stored(server, {"id": first}, PARAMETERS[:8], CURVES[:8])
 
 
+def test_a_single_run_is_added_as_its_solver_left_it(server):
+    first = server.upload(PARAMETERS[:11], CURVES[:11], parameter_names=NAMES)
+    folder = {
+        "confirm.csv": table(PARAMETERS[11:].tolist(), NAMES).encode(),
+        "run/u.npy": npy(CURVES[11]),
+        "run/residuals.npy": npy(np.geomspace(1, 1e-6, 15)),
+    }
+    sent = [("file", file) for file in folder.items()]
+    assert_stored(
+        server, created(server.http.post(f"/v1/datasets/{first}/runs", files=sent)), PARAMETERS, CURVES
+    )
+
+
 def test_added_runs_must_fit(server):
     route = f"/v1/datasets/{server.upload(PARAMETERS, CURVES, parameter_names=NAMES)}/runs"
     assert_problem(send(server, PARAMETERS, CURVES[:, :9], route), 422, "(9,)", "(15,)")

@@ -125,6 +125,8 @@ def _beside(parameters: Parameters, contents: Contents, workspace: Workspace) ->
         raise InvalidInputError(
             f"{contents.name} is one run, and there are {len(parameters.values)} parameter rows; "
             "send one such file for each row."
+            if len(parameters.values) > 1
+            else f"{contents.name} is one run, and a dataset needs two; send more, or add it to a dataset."
         )
     if contents.table:
         return fields_in_table(contents, contents.table, parameters, workspace)

@@ -65,6 +65,8 @@ def _in_order(study: Study, parameters: Parameters, workspace: Workspace) -> tup
     names, count = [file.name for file in study.results], len(parameters.values)
     series = {_pattern([names[at] for at in one]): one for one in series_among(names) if len(one) > 1}
     files = list(range(len(names)))
+    if count == 1 and not series and not aligned(parameters, (len(names),), workspace):
+        series = {name: [at] for at, name in enumerate(names)}  # all that a single run left in its folder
     if len(names) != count and any(len(one) == count for one in series.values()):
         kinds = {name: {row: [file] for row, file in enumerate(one)} for name, one in series.items()}
         files = [

@@ -120,7 +120,8 @@ def _order(known: Sequence[Variable], given: Sequence[Variable], kind: str) -> l
     if None in order or len(known) != len(given):
         names = [listed((one.name for one in own), 64) for own in (given, known)]
         raise InputError(
-            f"The runs have the {kind}s {names[0]}, and the model has {names[1]}; give the same."
+            f"The runs have the {kind}s {names[0]}, and the model has {names[1]}; give the same"
+            + (", or list them in the upload's option parameters." if kind == "parameter" else ".")
         )
     found = [at for at in order if at is not None]
     for one, at in zip(known, found, strict=True):
