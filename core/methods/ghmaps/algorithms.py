@@ -40,7 +40,7 @@ SMALLEST_EIGENVALUE = 1e-13  # of the largest; below this a harmonic is rounding
 FOLDS = 10  # truncated harmonics have no closed form for leaving out one run, so runs are held out in folds,
 FOLD_RUNS = 1000  # each predicted from at most this many others, since each fold costs an eigendecomposition
 COMPUTED_COORDINATES = 12  # among which the parsimonious ones are sought; later ones are mostly noise
-SLOPE_STEP = 1e-6  # of the embedding's extent, for central differences that are right to eight digits
+SLOPE_STEP = 1e-6  # of the embedding's extent, for central differences that are right to five digits
 
 
 # Algorithm 1: geometric harmonics
