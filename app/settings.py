@@ -48,7 +48,7 @@ _LogLevel = Annotated[Literal["debug", "info", "warning", "error"], BeforeValida
 
 
 class Settings(BaseSettings):
-    """What an operator can set; docs/operations.md explains each. Sizes may have a unit, as in `4GiB`."""
+    """What an operator can set; see docs/reference/operations.md. Sizes may have a unit, as in `4GiB`."""
 
     model_config = SettingsConfigDict(env_prefix="GHMAPS_", env_ignore_empty=True, frozen=True)
 

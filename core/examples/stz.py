@@ -2,7 +2,7 @@
 
 A periodic square is sheared quasi-statically. The state is the plastic shear strain and the effective
 temperature of each cell; the stress follows from the plastic strain by elastic equilibrium.
-docs/stz.md gives the equations and lists what is simplified.
+docs/reference/stz.md gives the equations and lists what is simplified.
 """
 
 import numpy as np

@@ -154,6 +154,6 @@ def test_the_commands_in_the_docs_work(server, model, tmp_path):
     need("gfortran", "octave-cli", "curl")
     need_libcurl()
     shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
-    script = shell_commands("callers.md").replace("pulse", model)
+    script = shell_commands("guide/callers.md").replace("pulse", model)
     printed = subprocess.check_output(["sh", "-ec", script], cwd=tmp_path, env=environment(url=server.url))
     assert np.loadtxt(io.BytesIO(printed)).shape == (4 * 2 * 40, 30)

@@ -24,7 +24,7 @@ def test_the_tutorial_leads_from_files_to_a_solvers_call(tmp_path):
         "TMPDIR": str(tmp_path),
         "PATH": sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"],
     }
-    script = shell_commands("tutorial.md").replace(":8000", f":{port}") + "kill %1; wait"
+    script = shell_commands("guide/first-model.md").replace(":8000", f":{port}") + "kill %1; wait"
     with log.open("w") as output:
         shell = subprocess.Popen(
             ["bash", "-ec", script],

@@ -17,7 +17,7 @@ def test_settings_take_units_and_a_bad_one_is_named(monkeypatch):
 
 
 def test_the_manual_lists_every_setting_with_its_default():
-    manual = (Path(__file__).parents[2] / "docs" / "operations.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/reference/operations.md").read_text(encoding="utf-8")
     listed = dict(re.findall(r"^\| `GHMAPS_(\w+)` \| (?:`(.+?)`)?", manual, re.MULTILINE))
     assert listed.keys() == {name.upper() for name in Settings.model_fields}
     defaults = {name.lower(): text for name, text in listed.items() if text}

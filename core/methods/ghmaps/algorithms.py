@@ -4,7 +4,7 @@
     M queries Θ*, r diffusion coordinates ξ, k neighbours
 
 "Line" is a line of the paper's listing. The preset `paper` takes each as published. `ghmaps` departs where a
-comment says so, and docs/method.md gives the reasons.
+comment says so, and docs/reference/method.md gives the reasons.
 """
 
 from collections import defaultdict

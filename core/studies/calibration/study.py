@@ -25,7 +25,7 @@ SPARE_VALUES = 4  # beyond one for each parameter that is determined, which an e
 def calibrate(
     model: Surrogate, request: CalibrationRequest, progress: Report | None = None
 ) -> dict[str, Array]:
-    """The arrays of a calibration; docs/calibrate.md lists them. Read its `warnings`."""
+    """The arrays of a calibration; docs/reference/calibrate.md lists them. Read its `warnings`."""
     report = progress or silent
     measurements, inputs = check_calibration(model, request)
     with threadpool_limits(1):

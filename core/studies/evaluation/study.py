@@ -48,7 +48,7 @@ def evaluate(
     against: Surrogate | None = None,
     progress: Report | None = None,
 ) -> dict[str, Array]:
-    """The arrays of a test on runs as for `train`; docs/evaluate.md lists them. Read its `verdict` first.
+    """The arrays of a test on runs as for `train` (docs/reference/evaluate.md). Read its `verdict` first.
 
     Without names, columns are in the model's order. `against` is a second model to test.
     """

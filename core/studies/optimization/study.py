@@ -19,7 +19,7 @@ NOTICEABLE = 1e-4  # of its value: a smaller error bar cannot break a constraint
 def optimize(
     model: Surrogate, request: OptimizationRequest, progress: Report | None = None
 ) -> dict[str, Array]:
-    """The arrays of an optimisation; docs/optimize.md lists them. Check `feasible` first."""
+    """The arrays of an optimisation; docs/reference/optimize.md lists them. Check `feasible` first."""
     problem = Problem(model, request)
     with threadpool_limits(1):
         search = Search(problem, progress or silent)

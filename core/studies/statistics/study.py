@@ -34,7 +34,7 @@ def statistics(
     progress: Report | None = None,
     scratch: str | Path | None = None,
 ) -> dict[str, Array]:
-    """The arrays of a study; docs/statistics.md lists them. `progress` and `scratch` are as for `train`."""
+    """The arrays of a study (docs/reference/statistics.md). `progress` and `scratch` are as for `train`."""
     request, report = request or StatisticsRequest(), progress or silent
     check_statistics(surrogate, request)
     replicates, arrays = draw(surrogate.card, request), dict[str, Array]()
