@@ -8,7 +8,7 @@ from .fields.mesh import Mesh
 from .fields.quantity import Quantity
 from .fields.run import Run
 from .fields.variables import Variable
-from .opening import load
+from .loading import load
 from .options import Method, Options
 from .portable.writing import export_model
 from .reporting.page import report
@@ -21,7 +21,7 @@ from .studies.optimization.study import optimize
 from .studies.statistics.request import StatisticsRequest, check_statistics
 from .studies.statistics.study import statistics
 from .surrogate import Surrogate
-from .training import check_options, train
+from .training.train import check_options, train
 from .trust.planning import design
 
 __all__ = [

@@ -14,9 +14,6 @@ from numpy.typing import ArrayLike
 
 from .card import Card, bounds_of, components_of, design_bounds
 from .errors import InputError
-from .export.archive import write_archive
-from .export.upgrade import FORMAT, upgraded
-from .factors import factors_of
 from .fields.description import Description, completed
 from .fields.named_arrays import from_arrays, to_arrays
 from .fields.places import Beyond, Places, Sampler
@@ -24,9 +21,12 @@ from .fields.probes import select
 from .fields.quantity import Quantity
 from .fields.summary import summary_of
 from .fields.words import check_codes, coded_rows
-from .parts import Parts
+from .model.factors import factors_of
+from .model.parts import Parts
 from .quantities import Quantities, Wanted, known_quantities, resolved
 from .registration.placement import Compute, Placement
+from .storage.archive import write_archive
+from .storage.upgrade import FORMAT, upgraded
 from .support.arrays import Array, in_blocks
 from .support.cache import DEFAULT_BYTES, Cache
 from .support.files import replacing

@@ -19,7 +19,7 @@ from app.errors import UnavailableError
 from app.jobs.kept import kept
 from app.jobs.pool import MOST_CHUNKS, Pool, PoolLostError, Report
 from app.store.records import new_id
-from core.spreading import spread_by
+from core.executor import using_executor
 
 _CONNECT_SECONDS = 5
 _MOST_TASKS = 128  # under way at once, for one job
@@ -37,7 +37,10 @@ def dask_pool(address: str, store: Path, scratch: Path, report: Report) -> Itera
         _check_shared(client, store)
         workers = _Workers(client)
         pool = Pool(workers.start, MOST_CHUNKS)
-        with joblib.parallel_config(backend=workers), spread_by(partial(_spread, pool, scratch.resolve())):
+        with (
+            joblib.parallel_config(backend=workers),
+            using_executor(partial(_spread, pool, scratch.resolve())),
+        ):
             yield pool
     except KilledWorker as error:
         raise PoolLostError(

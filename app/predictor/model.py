@@ -18,8 +18,8 @@ from app.store import ModelVersion
 from app.threads import LARGE_QUERIES, SMALL_QUERIES, Departure, run_for
 from core import Quantity, Surrogate
 from core.card import components_of
-from core.factors import Svd
 from core.fields import Sampler
+from core.model.factors import Svd
 from core.stopping import StoppedError, stopping_when
 from core.surrogate import saving
 

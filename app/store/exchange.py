@@ -15,8 +15,8 @@ from app.errors import InvalidInputError, ServiceError, TooLargeError
 from app.settings import Settings
 from app.store.model_files import write_model
 from app.store.records import new_id
-from core.export import INDEX, blamed_on, read_archive
-from core.opening import try_out
+from core.loading import try_out
+from core.storage import INDEX, blamed_on, read_archive
 
 
 def unpack_model(file: Path, scratch: Path, folder: Path, name: str, settings: Settings) -> dict[str, Any]:

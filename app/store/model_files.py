@@ -8,7 +8,7 @@ import numpy as np
 
 import core
 from app.store.files import damaged, seal, unreadable, verify
-from core.export import replace_leaves, surrogate_state
+from core.storage import replace_leaves, surrogate_state
 
 _ARRAYS = "model.joblib"
 

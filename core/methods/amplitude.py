@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..harmonics.blending import blended, shares_of
-from ..harmonics.breaks import cut_at_breaks
+from ..harmonics.breakpoints import cut_at_breaks
 from ..harmonics.maps import Fit, Map
 from ..harmonics.regression import regress
 from ..reduction.svd import Factors, factorise

@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..fields.functional import Geometry
 from ..fields.places import Sampler
 from ..fields.quantity import Quantity
-from ..parts import Parts, Scalar
+from ..model.parts import Parts, Scalar
 from ..support.arrays import Array
 from ..support.differences import slopes_by_differences
 from .bars import Bars

@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..fields.functional import Functional, Geometry, OffTheShapeError, functional_of
 from ..fields.places import WHOLE_SHARE
 from ..fields.quantity import Quantity
-from ..parts import Parts
+from ..model.parts import Parts
 from ..registration.placement import Placement
 from ..support.arrays import BLOCK_ROWS, BLOCK_VALUES, Array, blocks, some_of
 

@@ -17,7 +17,7 @@ from ..runs.checks import MOST_NAMED_RUNS, Runs, distinct_points, inspect
 from ..support.arrays import Array, norms
 from ..support.progress import Report
 from ..support.workspace import Workspace
-from ..trust.study import design_of
+from ..trust.preparation import design_of
 from ..trust.suspects import suspect_runs
 from .common import Common, on_common_points, with_mask_filled
 from .fitting import Fitter

@@ -11,7 +11,7 @@ from ..methods.fitted import HeldOut
 from ..methods.problem import reference_sizes
 from ..support import parallel
 from ..support.arrays import Array, some_of
-from ..trust.study import Study
+from ..trust.preparation import Prepared
 from .common import Common
 
 RESAMPLED_RUNS = 12  # whose own values are carried there and back
@@ -26,7 +26,7 @@ class Judged(NamedTuple):
     resampling_error: float
 
 
-def judged(common: Common, study: Study, held_out: HeldOut) -> Judged:
+def judged(common: Common, study: Prepared, held_out: HeldOut) -> Judged:
     layout, rows, numbers = study.layout, study.problem.rows, study.runs.numbers
     signs = study.runs.factors
     squares = []

@@ -11,7 +11,7 @@ from joblib import Parallel, cpu_count, delayed
 from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 
-from ..spreading import spreader
+from ..executor import current_executor
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -54,9 +54,9 @@ def like_blas(task: Callable[[_Item], _Result], items: Iterable[_Item]) -> Itera
     return map(task, items) if is_held else streamed(task, items)
 
 
-def spread(task: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
-    """Like `streamed`, but wherever the caller of the library wants. So the task may be pickled."""
-    return (spreader.get() or streamed)(task, items)
+def on_executor(task: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
+    """Like `streamed`, but on the caller's executor if there is one. So the task may be pickled."""
+    return (current_executor.get() or streamed)(task, items)
 
 
 @cache

@@ -2,7 +2,7 @@
 
 A part is stored under the name given to `stored` and the names of its dataclass fields, never under a
 module path. Those names are the storage format: add a field only with a default. Any other change needs a new
-format, and a step in `export/upgrade.py`.
+format, and a step in `storage/upgrade.py`.
 """
 
 from collections.abc import Callable

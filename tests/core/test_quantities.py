@@ -73,7 +73,7 @@ def test_a_quantity_is_that_of_the_predicted_field_alone_and_among_others():
 def test_a_mean_is_found_without_the_field(monkeypatch):
     model, mean = sheet.model(), {"q": {"reduce": "mean", "component": "uy"}}
     model.quantities(ROWS, mean)
-    monkeypatch.delattr("core.parts.Parts.fields")
+    monkeypatch.delattr("core.model.parts.Parts.fields")
     np.testing.assert_allclose(model.quantities(ROWS, mean)[:, 0], B / 2, 1e-5)
 
 

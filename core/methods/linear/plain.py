@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from ...harmonics.blending import blended, mean_error, shares_of
-from ...harmonics.breaks import cut_at_breaks
+from ...harmonics.breakpoints import cut_at_breaks
 from ...harmonics.maps import Fit, Map
 from ...harmonics.regression import Regression, refit, regress
 from ...pipeline.steps import Decode

@@ -38,7 +38,7 @@ def quantity_statistics(
 ) -> dict[str, Array]:
     named = resolved(model.card, request.quantities, request.limits)
     quantities, found = model._bound(named), []
-    for one in parallel.spread(partial(_of_replicate, quantities), replicates):
+    for one in parallel.on_executor(partial(_of_replicate, quantities), replicates):
         found.append(one)
         report("sampling the quantities", len(found) / len(replicates) / (1 + bool(request.limits)))
     rows, values = np.vstack([first for first, _ in replicates]), np.vstack([one[0] for one in found])
@@ -128,7 +128,7 @@ def _in_the_tail(
     inputs, samples = Inputs(model.card, request.distributions), list[Sample]()
     count = int(np.clip(request.n_samples // REPLICATES, *LEVEL_SAMPLES))
     seeds = [REPLICATES * request.seed + replicate for replicate in range(REPLICATES * inputs.free.any())]
-    for sample in parallel.spread(partial(_one_tail, inputs, quantity, limit, count), seeds):
+    for sample in parallel.on_executor(partial(_one_tail, inputs, quantity, limit, count), seeds):
         samples.append(sample)
         report("following a rare event", len(samples) / REPLICATES)
     return samples

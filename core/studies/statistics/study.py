@@ -112,7 +112,7 @@ def _sampled(
     sums: dict[int, Sums] = {}
     done, count = 0, sum(len(first) for first, _ in replicates)
     for owner, (found, samples) in zip(
-        owners, parallel.spread(partial(add_up, space, store is not None), tasks), strict=True
+        owners, parallel.on_executor(partial(add_up, space, store is not None), tasks), strict=True
     ):
         sums[owner] = sums[owner].plus(found) if owner in sums else found
         if store and samples is not None:

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .card import Card, ScalarError
-from .errors import InputError, listed
-from .fields.variables import Variable
-from .parts import Parts, Scalar
-from .runs.checks import LARGEST_VALUE
-from .support.arrays import TINY, Array
-from .support.progress import Report
-from .trust.validation import POOR_VARIATION_ERROR
+from ..card import Card, ScalarError
+from ..errors import InputError, listed
+from ..fields.variables import Variable
+from ..model.parts import Parts, Scalar
+from ..runs.checks import LARGEST_VALUE
+from ..support.arrays import TINY, Array
+from ..support.progress import Report
+from ..trust.validation import POOR_VARIATION_ERROR
 
 Fit = Callable[[Array, Array], Parts]  # from the numbers of some runs and their values
 

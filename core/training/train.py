@@ -10,43 +10,43 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from .card import Card
-from .errors import InputError, listed
-from .fields.description import Description, completed, with_names
-from .fields.run import checked_run
-from .fields.summary import summary_of
-from .fields.variables import Variable
-from .fields.words import coded_runs
-from .harmonics.blending import typical_error
-from .methods.fitted import HeldOut
-from .methods.ghmaps.overview import overview
-from .methods.linear.plain import fit_baseline
-from .methods.problem import Problem
-from .options import Method, Options
-from .parts import Diagnostics, Parts
-from .pipeline.pipeline import Pipeline
-from .reduction.tucker import unfoldings
-from .registration.common import Common
-from .registration.entry import brought_together
-from .registration.judging import judged
-from .runs.checks import Fields, Runs, distinct_points, inspect, own_runs, paired, parameter_table
-from .runs.layout import Layout
+from ..card import Card
+from ..errors import InputError, listed
+from ..fields.description import Description, completed, with_names
+from ..fields.run import checked_run
+from ..fields.summary import summary_of
+from ..fields.variables import Variable
+from ..fields.words import coded_runs
+from ..harmonics.blending import typical_error
+from ..methods.fitted import HeldOut
+from ..methods.ghmaps.overview import overview
+from ..methods.linear.plain import fit_baseline
+from ..methods.problem import Problem
+from ..model.parts import Diagnostics, Parts
+from ..options import Method, Options
+from ..pipeline.pipeline import Pipeline
+from ..reduction.tucker import unfoldings
+from ..registration.common import Common
+from ..registration.entry import brought_together
+from ..registration.judging import judged
+from ..runs.checks import Fields, Runs, distinct_points, inspect, own_runs, paired, parameter_table
+from ..runs.layout import Layout
+from ..selection.compression import compressed
+from ..selection.estimators import MOST_FACTORED_RUNS
+from ..selection.faults import is_tame
+from ..selection.nested import unseen_predictions
+from ..selection.search import Outcome, search
+from ..support.arrays import Array
+from ..support.cache import Cache
+from ..support.progress import Report, silent, within
+from ..support.workspace import Workspace
+from ..surrogate import Surrogate
+from ..trust import validation
+from ..trust.domain import Domain
+from ..trust.error_bar_fit import fit_error_bars
+from ..trust.invariants import find_invariants
+from ..trust.preparation import Prepared, prepare
 from .scalars import scalar_table, with_scalars
-from .selection.compression import compressed
-from .selection.estimators import MOST_FACTORED_RUNS
-from .selection.faults import is_tame
-from .selection.nested import unseen_predictions
-from .selection.search import Outcome, search
-from .support.arrays import Array
-from .support.cache import Cache
-from .support.progress import Report, silent, within
-from .support.workspace import Workspace
-from .surrogate import Surrogate
-from .trust import validation
-from .trust.calibration import fit_error_bars
-from .trust.domain import Domain
-from .trust.invariants import find_invariants
-from .trust.study import Study, prepared
 
 TRIED_POINTS = 512  # at which each candidate is tried for wild predictions; more would find narrower spikes
 SCALAR_WORK = 0.2  # of the field's training that a scalar takes, roughly, for the progress
@@ -136,16 +136,19 @@ def train(
             description, report = common.description, within(report, 0.5, 1.0)
         report("finding the modes", 0.03)
         # `paper` takes the runs as they are, as published.
-        study = prepared(runs, description, options, space, as_given=method == "paper")
-        domain = Domain.of(study.box, study.problem.design.points, study.spacing, declared)
+        prepared = prepare(runs, description, options, space, as_given=method == "paper")
+        domain = Domain.of(prepared.box, prepared.problem.design.points, prepared.spacing, declared)
         narrow = domain.without_margins(declared)
-        outcome = search(study.problem, method, narrow.probes(TRIED_POINTS), within(report, 0.1, 0.8))
-        if not is_tame(study.problem, outcome.fitted, domain.probes(TRIED_POINTS)):
+        outcome = search(prepared.problem, method, narrow.probes(TRIED_POINTS), within(report, 0.1, 0.8))
+        if not is_tame(prepared.problem, outcome.fitted, domain.probes(TRIED_POINTS)):
             domain = narrow
         labels = _Labels(
-            description, _component_labels(study.layout, description, component_names), dataset_name, common
+            description,
+            _component_labels(prepared.layout, description, component_names),
+            dataset_name,
+            common,
         )
-        parts = _validated(study, outcome, labels, domain, declared, within(report, 0.8, 1.0))
+        parts = _validated(prepared, outcome, labels, domain, declared, within(report, 0.8, 1.0))
         model = Surrogate.from_state(Surrogate(parts, description, Cache(0)).state())
     if not named:
         return model
@@ -191,7 +194,7 @@ def _component_labels(layout: Layout, description: Description, given: Sequence[
 
 
 def _validated(
-    study: Study,
+    prepared: Prepared,
     outcome: Outcome,
     labels: _Labels,
     domain: Domain,
@@ -199,7 +202,7 @@ def _validated(
     report: Report,
 ) -> Parts:
     """The chosen fit, with its constraints, its error bars, its card and its domain."""
-    runs, layout, box, spacing, problem, suspects, parted = study
+    runs, layout, box, spacing, problem, suspects, parted = prepared
     description, components, dataset_name, common = labels
     fitted, points, baseline = outcome.fitted, problem.design.points, problem.once(fit_baseline)
     # A model of a given rank, or as published, is left as it is unless a constraint is declared.
@@ -218,8 +221,10 @@ def _validated(
         return invariants.step.values([rows]) if invariants.step else rows
 
     report("calibrating the error bars", 0.6)
-    own = judged(common, study, held_out) if common else None
-    error_bars, residuals, misses, coverage = fit_error_bars(study, domain, own.held_out if own else held_out)
+    own = judged(common, prepared, held_out) if common else None
+    error_bars, residuals, misses, coverage = fit_error_bars(
+        prepared, domain, own.held_out if own else held_out
+    )
     errors = own.errors if own else validation.relative_errors(residuals)
     by_component = own.by_component if own else validation.component_errors(residuals)
     domain, steep = domain.without_steep_edges(errors, declared)

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..pipeline.steps import Decode
+from ..reduction.local_bases import LocalBasis
+from ..reduction.tucker import Tucker
+from ..stopping import checkpoint
+from ..support.arrays import Array, tail_norms
 from .parts import Parts
-from .pipeline.steps import Decode
-from .reduction.local_bases import LocalBasis
-from .reduction.tucker import Tucker
-from .stopping import checkpoint
-from .support.arrays import Array, tail_norms
 
 ROUNDING = 1e-13  # of a field's norm
 FIRST_COLUMNS = 16  # of a sketch for a tolerance; each further sketch doubles their number

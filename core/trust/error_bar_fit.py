@@ -1,4 +1,4 @@
-"""From a study's held-out predictions to its error bars."""
+"""From the held-out predictions to the error bars."""
 
 from dataclasses import replace
 
@@ -11,9 +11,9 @@ from .domain import Domain
 from .error_bars import ErrorBars, Regions, calibrate
 from .error_size import Metric, fit_error_size
 from .misses import SHOWN_CELLS, Misses, kept_runs
+from .preparation import Prepared
 from .regimes import Jump
 from .residuals import Residuals, measure
-from .study import Study
 
 PROBES = 256  # stand for the queries
 OWN_ERROR = (
@@ -22,10 +22,10 @@ OWN_ERROR = (
 
 
 def fit_error_bars(
-    study: Study, domain: Domain, held_out: HeldOut
+    prepared: Prepared, domain: Domain, held_out: HeldOut
 ) -> tuple[ErrorBars, Residuals, Misses, float]:
     """Also the residuals that they rest on, those that the model keeps, and the share that they cover."""
-    runs, layout, _, spacing, problem, _, parted = study
+    runs, layout, _, spacing, problem, _, parted = prepared
     metric, numbers = Metric(problem.once(fit_baseline).kernels[0]), runs.numbers
     places = metric(problem.design.points)
     regions = Regions.covering(places, layout.n_cells)

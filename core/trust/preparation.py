@@ -23,7 +23,7 @@ from .regimes import Parted, parted_at_a_jump
 from .suspects import suspect_runs
 
 
-class Study(NamedTuple):
+class Prepared(NamedTuple):
     runs: Runs
     layout: Layout
     box: Box
@@ -33,48 +33,48 @@ class Study(NamedTuple):
     parted: Parted | None
 
 
-def prepared(
+def prepare(
     runs: Runs, description: Description, options: Options, space: Workspace, as_given: bool
-) -> Study:
+) -> Prepared:
     box = Box.around(runs.parameters, text_columns(runs.parameters, description.parameters))
     if options.align_signs and not as_given:
         runs = with_signs_aligned(runs, box.training_points(runs.parameters))
 
-    def study_of(runs: Runs, suspects: list[int]) -> Study:
+    def prepared_from(runs: Runs, suspects: list[int]) -> Prepared:
         layout, (design, spacing) = choose_layout(runs, description), design_of(runs, box, options)
         problem = Problem.of(design, merged_rows(runs, layout), layout.row_shape, options, space)
         if as_given:
-            return Study(runs, layout, box, spacing, problem, suspects, None)
+            return Prepared(runs, layout, box, spacing, problem, suspects, None)
         problem = replace(problem, shape=grid_shape(problem.rows, problem.shape))
         if parted := parted_at_a_jump(problem):
             problem, runs = parted.problem, replace(runs, warnings=[*runs.warnings, _jump_warning(parted)])
-        return Study(runs, layout, box, spacing, problem, suspects, parted)
+        return Prepared(runs, layout, box, spacing, problem, suspects, parted)
 
-    study = study_of(runs, [])
-    if as_given or not (found := suspect_runs(study.problem)):
-        return study
+    prepared = prepared_from(runs, [])
+    if as_given or not (found := suspect_runs(prepared.problem)):
+        return prepared
     suspects = sorted(int(run) for at in found for run in runs.groups[at])
     # Without a run that alone has some value, the model would know nothing of that value.
-    others = np.delete(study.spacing.levels[:, study.spacing.discrete], found, axis=0)
+    others = np.delete(prepared.spacing.levels[:, prepared.spacing.discrete], found, axis=0)
     is_needed = any(
-        set(own) != set(study.spacing.levels[:, axis])
-        for axis, own in zip(study.spacing.discrete, others.T, strict=True)
+        set(own) != set(prepared.spacing.levels[:, axis])
+        for axis, own in zip(prepared.spacing.discrete, others.T, strict=True)
     )
     if is_needed:
-        return study
+        return prepared
     subject = (
         f"Run {suspects[0]} does" if len(suspects) == 1 else f"Runs {listed(suspects, MOST_NAMED_RUNS)} do"
     )
     warning = f"{subject} not fit the others, as if unconverged or in other units. "
     if options.keep_suspect_runs:
-        return study._replace(
-            runs=replace(study.runs, warnings=[*study.runs.warnings, f"{warning}All runs were kept."])
+        return prepared._replace(
+            runs=replace(prepared.runs, warnings=[*prepared.runs.warnings, f"{warning}All runs were kept."])
         )
     warning += (
         "The model is trained without such runs; check them, and if they are sound, set keep_suspect_runs."
     )
     groups = [group for at, group in enumerate(runs.groups) if at not in found]
-    return study_of(replace(runs, groups=groups, warnings=[*runs.warnings, warning]), suspects)
+    return prepared_from(replace(runs, groups=groups, warnings=[*runs.warnings, warning]), suspects)
 
 
 def design_of(runs: Runs, box: Box, options: Options) -> tuple[Design, Spacing]:

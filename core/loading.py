@@ -1,4 +1,4 @@
-"""Opening a model that nobody vouches for."""
+"""Loading a model from a file that nobody vouches for."""
 
 import zipfile
 from math import prod
@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .export.archive import blamed_on, read_archive
 from .fields.words import text_columns
-from .parts import Parts
+from .model.parts import Parts
+from .storage.archive import blamed_on, read_archive
 from .support.arrays import Array, some_of
 from .support.state import check_shapes, replace_leaves, to_state
 from .surrogate import Surrogate

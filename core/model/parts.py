@@ -7,20 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiled.library import left_to_numpy
-from .compiled.program import Compiled
-from .fields.places import WHOLE_SHARE
-from .harmonics.maps import Map
-from .pipeline.pipeline import Columns, Pipeline
-from .registration.placement import Placement
-from .runs.box import Box
-from .runs.layout import Layout
-from .support.arrays import Array, contiguous
-from .support.cache import Cache
-from .support.state import stored
-from .trust.domain import Domain
-from .trust.error_bars import ErrorBars
-from .trust.misses import Misses
+from ..compiled.library import left_to_numpy
+from ..compiled.program import Compiled
+from ..fields.places import WHOLE_SHARE
+from ..harmonics.maps import Map
+from ..pipeline.pipeline import Columns, Pipeline
+from ..registration.placement import Placement
+from ..runs.box import Box
+from ..runs.layout import Layout
+from ..support.arrays import Array, contiguous
+from ..support.cache import Cache
+from ..support.state import stored
+from ..trust.domain import Domain
+from ..trust.error_bars import ErrorBars
+from ..trust.misses import Misses
 
 SELECTION_BYTES = (
     2**28
