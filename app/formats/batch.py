@@ -12,7 +12,8 @@ from app.errors import InvalidInputError
 from app.formats.choices import Choices
 from app.formats.names import printable
 from app.formats.readers import inflated, read
-from app.formats.runs.parameters import arranged, parameters_in
+from app.formats.runs.parameters import arranged
+from app.formats.runs.planning.parameters_in_files import parameters_in
 from app.formats.tables.text import mentioning_encoding
 from app.formats.workspace import Upload, Workspace
 from app.settings import load_settings

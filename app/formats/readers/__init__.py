@@ -23,14 +23,17 @@ from app.formats.readers.parquet import read_parquet
 from app.formats.readers.solvers import (
     abaqus,
     calculix,
-    circuits,
+    ensight,
     exodus,
     fluent,
-    mesh_files,
+    hdf5_meshes,
     modelica,
     openfoam,
     openfoam_tables,
+    spice,
     tecplot,
+    touchstone,
+    xdmf,
 )
 from app.formats.readers.table import read_table
 from app.formats.readers.vtk import is_vtk, read_vtk
@@ -81,7 +84,7 @@ def _is_hdf5_of(kind: str) -> Callable[[_Start], bool]:
     return lambda start: (
         is_hdf5(start.head)
         and not _names_raw_arrays(start.workspace)
-        and mesh_files.hdf5_kind(start.upload) == kind
+        and hdf5_meshes.hdf5_kind(start.upload) == kind
     )
 
 
@@ -92,9 +95,9 @@ _READERS = (
     _Reader("xlsx", lambda start: start.zip_that(is_workbook), read_workbook),
     _Reader("Parquet", lambda start: start.head.startswith(b"PAR1") and not start.text, read_parquet),
     _Reader("MATLAB 7.3", lambda start: start.head.startswith(b"MATLAB 7.3"), read_matlab_hdf5),
-    _Reader("CGNS", _is_hdf5_of("CGNS"), mesh_files.read_cgns),
-    _Reader("CGNS", lambda start: start.head.startswith(b"ADF Database", 4), mesh_files.read_cgns),
-    _Reader("VTKHDF", _is_hdf5_of("VTKHDF"), mesh_files.read_vtkhdf),
+    _Reader("CGNS", _is_hdf5_of("CGNS"), hdf5_meshes.read_cgns),
+    _Reader("CGNS", lambda start: start.head.startswith(b"ADF Database", 4), hdf5_meshes.read_cgns),
+    _Reader("VTKHDF", _is_hdf5_of("VTKHDF"), hdf5_meshes.read_vtkhdf),
     _Reader("HDF5", lambda start: is_hdf5(start.head), _read_netcdf),
     _Reader(
         "Modelica",
@@ -106,19 +109,19 @@ _READERS = (
     _Reader("VTK", lambda start: is_vtk(start.text or start.head.decode("latin-1")), read_vtk),
     _Reader("VTK", lambda start: is_vtk_list(start.text), read_vtk_list, listed_files),
     _Reader("VTK", lambda start: b"<VTKFile" in start.head or "<VTKFile" in start.text, read_vtk_xml),
-    _Reader("XDMF", lambda start: "<Xdmf" in start.text, mesh_files.read_xdmf, mesh_files.xdmf_files),
+    _Reader("XDMF", lambda start: "<Xdmf" in start.text, xdmf.read_xdmf, xdmf.xdmf_files),
     _Reader(
         "EnSight",
-        lambda start: mesh_files.is_ensight(start.text),
-        mesh_files.read_ensight,
-        mesh_files.ensight_files,
+        lambda start: ensight.is_ensight(start.text),
+        ensight.read_ensight,
+        ensight.ensight_files,
     ),
     _Reader("CalculiX", lambda start: calculix.is_frd(start.head), calculix.read_frd),
-    _Reader("SPICE", lambda start: circuits.is_spice(start.head), circuits.read_spice),
+    _Reader("SPICE", lambda start: spice.is_spice(start.head), spice.read_spice),
     _Reader(
         "Touchstone",
-        lambda start: circuits.is_touchstone(start.upload.name, start.text),
-        circuits.read_touchstone,
+        lambda start: touchstone.is_touchstone(start.upload.name, start.text),
+        touchstone.read_touchstone,
     ),
     _Reader("Tecplot", lambda start: tecplot.is_tecplot(start.text), tecplot.read_tecplot),
     _Reader("Fluent plot", lambda start: fluent.is_plot(start.text), fluent.read_plot),

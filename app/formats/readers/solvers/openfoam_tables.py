@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from app.formats.contents import SECONDS, Contents, Step, Table
 from app.formats.names import last_part, printable, stem
-from app.formats.readers.beside import side_by_side
+from app.formats.readers.side_by_side import side_by_side
 from app.formats.readers.table import read_table
 from app.formats.readers.vtk import is_vtk, read_vtk
 from app.formats.readers.vtk_xml import read_vtk_xml

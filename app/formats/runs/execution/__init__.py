@@ -1,0 +1,1 @@
+"""Applies the decisions to every run, and brings the runs' values together."""

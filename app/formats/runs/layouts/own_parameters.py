@@ -1,0 +1,93 @@
+"""Runs that state their parameters themselves: in their file, or in a small file beside it."""
+
+import contextlib
+import math
+import posixpath
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from app.errors import InvalidInputError, ServiceError
+from app.formats.contents import Contents
+from app.formats.names import SAY_INPUTS, is_description, is_index, listed
+from app.formats.readers import read
+from app.formats.runs.execution.stacking import stacked_runs
+from app.formats.runs.fields import Fields
+from app.formats.runs.parameters import Parameters
+from app.formats.runs.planning.parameters_in_files import (
+    ALL_TAKEN,
+    from_arrays,
+    joined_rows,
+    keys_called,
+    named_keys,
+)
+from app.formats.runs.planning.run_files import RunSource
+from app.formats.workspace import Upload, Workspace
+
+
+def differ_in_own_parameters(files: Sequence[Upload], workspace: Workspace) -> bool:
+    rows = []
+    for file in dict.fromkeys([files[0], files[len(files) // 2], files[-1]]):
+        with contextlib.suppress(ServiceError), workspace.trying():
+            rows.append(_own(read(file, workspace), workspace)[0].values.tobytes())
+    return len(set(rows)) > 1
+
+
+def runs_with_own_parameters(
+    files: Sequence[Upload], extras: Contents, workspace: Workspace
+) -> tuple[Parameters, Fields]:
+    rows: dict[int, Parameters] = {}
+    is_listing = set[bool]()
+
+    def without_parameters(run: int) -> Contents:
+        rows[run], rest = _own(read(files[run], workspace), workspace)
+        is_listing.add(rest.table is not None)
+        return rest
+
+    runs = [RunSource(file.name, partial(without_parameters, run)) for run, file in enumerate(files)]
+    fields, kept = stacked_runs(runs, extras, workspace)
+    workspace.plan.runs, workspace.plan.pairing = "files with parameters of their own", "standing in one file"
+    parameters = joined_rows([rows[run] for run in kept], list(fields.files), workspace)
+    if any(is_listing) and not workspace.choices.parameters and not workspace.expected_names:
+        # A solver lists every constant of its model, of which a study varies a few.
+        parameters = parameters.with_columns(
+            np.flatnonzero(np.ptp(parameters.values, axis=0)).tolist() or [0]
+        )
+    if len(parameters.names or ()) > 1 and not workspace.choices.parameters and rows[kept[0]].doubt:
+        workspace.warn(ALL_TAKEN.format(listed(parameters.names or (), 30)))
+    return parameters, fields
+
+
+def labelled_by_files(parameters: Parameters, names: Sequence[str]) -> Parameters:
+    """For rows that each have a file: with what tells those files apart, which their results' names share."""
+    start = re.sub(r"[^\W_]*$|(?<=\d)\.\d*$", "", posixpath.commonprefix(list(names)))
+    start += re.sub(r"\d.*", "", posixpath.commonprefix([name.removeprefix(start) for name in names])) * all(
+        re.match(r"\D*\d", name.removeprefix(start)) is not None for name in names
+    )
+    end = re.sub(r"^[^\W_]*", "", posixpath.commonprefix([name[::-1] for name in names])[::-1])
+    own = [name.removeprefix(start).removesuffix(end) for name in names]
+    labels: Sequence[str] | Sequence[float] = list(map(float, own)) if all(map(str.isdecimal, own)) else own
+    return replace(parameters, labels={**parameters.labels, "of parameter files": labels})
+
+
+def _own(contents: Contents, workspace: Workspace) -> tuple[Parameters, Contents]:
+    """A run's parameters, from an array of that name or else from its single numbers, and the rest of it."""
+    keys = named_keys(contents, workspace) if contents.arrays else []
+    is_named = bool(keys := keys or keys_called(SAY_INPUTS, "parameters", contents))
+    if not keys:
+        single = [key for key, stored in contents.arrays.items() if math.prod(stored.shape) == 1]
+        keys = [key for key in single if not is_index(key) and not is_description(key)]
+    if not keys:
+        raise InvalidInputError(
+            f"No file is clearly the table of parameters, and {contents.name} has none in its name or of its "
+            f"own (it holds {contents.inventory()}); send a table, and name it with the option table."
+        )
+    parameters = from_arrays(contents, keys, workspace)
+    row = parameters.values.reshape(1, -1)
+    names = parameters.names if len(parameters.names or ()) == row.size else None
+    return replace(
+        parameters, values=row, names=names, doubt="" if is_named else ALL_TAKEN
+    ), contents.without(keys)
