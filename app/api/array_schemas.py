@@ -158,12 +158,20 @@ class Diagnostics(_FromModel):
     worst_runs: list[int] = _array("The numbers of the few runs with the largest errors.")
     worst_fields: list[Any] = _array("Their true fields.")
     worst_predictions: list[Any] = _array("Their held-out predictions.")
+    held_out_actual: list[Any] = _array("A sample of the values of held-out runs, and their scalars.")
+    held_out_predicted: list[Any] = _array("What was predicted for each.")
+    held_out_outputs: list[int] = _array("Which of `held_out_names` each is a value of.")
+    held_out_names: list[str] = _array("Those of the scalars and the components, with their units.")
 
 
-class Geometry(_FromModel):
-    """The points and cells that came with the runs, in VTK's form."""
+class RunGeometry(BaseModel):
+    """Points and cells in VTK's form. `axis_0` and so on hold the values of the description's `axes`."""
 
     coordinates: list[Any] = _array("(points, 1 to 3)")
     cell_points: list[int] = _array("The points of one cell after another.")
     cell_offsets: list[int] = _array("Where each cell ends in `cell_points`.")
     cell_types: list[int] = _array("VTK's number for each cell's shape.")
+
+
+class Geometry(RunGeometry, _FromModel):
+    """The same for a model. Where the shape or the times vary, they are the mean ones."""

@@ -9,12 +9,15 @@ import numpy as np
 from anyio import to_thread
 from fastapi import Path, Query, Request, Response
 from numpy.typing import NDArray
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict, Field
 
+from app.api.array_schemas import RunGeometry
 from app.api.bodies import validated
+from app.api.geometry import geometry_reply
 from app.api.replies import ReplyDep, array_route, respond, row_range
 from app.api.routing import BINARY, StoreDep, documented_query, make_router, needs
 from app.api.uploads import read_apart, receive, scratch_folder
+from app.errors import InvalidInputError
 from app.formats.choices import Choices
 from app.formats.plan import Plan
 from app.formats.runs import CheckedRuns, read_runs, stored_fields
@@ -23,6 +26,7 @@ from app.formats.writers import WRITERS, Rows
 from app.store import Dataset, Store, check_dataset_name
 from core import Description
 from core.fields import DescriptionSummary, RunFile, runs_to_arrays, summary_of
+from core.fields.description import placed_at
 
 router = make_router("Datasets")
 
@@ -55,6 +59,12 @@ class DryRun(_Reading):
     component_names: list[str] | None
     description: DescriptionSummary
     warnings: list[str]
+
+
+class DatasetName(BaseModel):
+    model_config = ConfigDict(extra="forbid", json_schema_extra={"examples": [{"name": "runs"}]})
+
+    name: str
 
 
 class DatasetList(BaseModel):
@@ -146,6 +156,32 @@ def show_runs(
         component_names=dataset.component_names,
         component_axis=dataset.component_axis,
     )
+
+
+@router.get("/v1/datasets/{id}/geometry", **array_route(RunGeometry))
+def show_run_geometry(
+    id: DatasetId,
+    store: StoreDep,
+    wanted: ReplyDep,
+    run: Annotated[int, Query(ge=0, description="Whose it is, where each run has its own.")] = 0,
+) -> Response:
+    """The mesh of a run, and in JSON the values of the field's axes."""
+    dataset = store.datasets.get(id)
+    if run >= dataset.n_samples:
+        raise InvalidInputError(f"There are {dataset.n_samples} runs; give a `run` below that, from 0.")
+    description, (_, runs) = store.datasets.description(dataset), store.datasets.arrays(id, checksums=False)
+    if isinstance(runs, RunFile):
+        own = runs[run]
+        if own.mesh and description.mesh:
+            description = replace(description, mesh=replace(own.mesh, variables=description.mesh.variables))
+        description = placed_at(description, times=own.times)
+    return geometry_reply(wanted, description, f"Dataset {dataset.id}", {})
+
+
+@router.put("/v1/datasets/{id}/name")
+def rename_dataset(id: DatasetId, wanted: DatasetName, store: StoreDep) -> Dataset:
+    """Name a dataset. One that has this name already gives it up, and keeps its id."""
+    return store.datasets.rename(id, wanted.name)
 
 
 def _long_arrays(runs: RunFile) -> dict[str, NDArray[Any] | Rows]:

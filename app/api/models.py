@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 import core
 from app.api.array_schemas import Diagnostics, Geometry
+from app.api.geometry import geometry_reply
 from app.api.replies import ReplyDep, array_route, model_details, respond
 from app.api.routing import (
     CallerDep,
@@ -20,9 +21,9 @@ from app.api.routing import (
     make_router,
     predictor_of,
 )
-from app.errors import NotFoundError
 from app.store import Job, ModelVersion
-from core.fields import mesh_arrays
+from core.reporting.agreement import held_out_arrays
+from core.reporting.verdict import Grade, verdict_of
 
 router = make_router("Models")
 
@@ -34,6 +35,9 @@ class ModelCard(core.Card):
     version: int
     dataset: str | None = Field(description="The id of the dataset that it was trained on; null if imported.")
     created: datetime
+    grade: Grade = Field(description="The `verdict` in one word.")
+    verdict: str = Field(description="How far it can be trusted, in one sentence.")
+    advice: str = Field(description="What to do next.")
 
     @classmethod
     def of(cls, model: ModelVersion, card: core.Card) -> Self:
@@ -43,7 +47,7 @@ class ModelCard(core.Card):
             "dataset": model.dataset,
             "created": model.created,
         }
-        return cls.model_validate(dict(card) | own)
+        return cls.model_validate(dict(card) | own | verdict_of(card)._asdict())
 
 
 class VersionSummary(BaseModel):
@@ -143,16 +147,16 @@ async def set_current(
 @router.get("/v1/models/{model}/diagnostics", **array_route(Diagnostics))
 def show_diagnostics(model: ModelDep, wanted: ReplyDep) -> Response:
     """Each run's held-out error and diffusion coordinates, and the worst runs beside their predictions."""
-    return respond(wanted, model.surrogate.diagnostics(), **model_details(model, wanted))
+    arrays = model.surrogate.diagnostics() | held_out_arrays(model.surrogate)
+    return respond(wanted, arrays, **model_details(model, wanted))
 
 
 @router.get("/v1/models/{model}/geometry", **array_route(Geometry))
 def show_geometry(model: ModelDep, wanted: ReplyDep) -> Response:
-    """The mesh that came with the runs. Where there is none, the JSON reply holds no arrays."""
-    arrays = mesh_arrays(model.surrogate.description.mesh)
-    if not arrays and wanted.format != "json":
-        raise NotFoundError(f"Model {model.version.reference} has no mesh; upload coordinates with the runs.")
-    return respond(wanted, arrays, about=model.about, description=model.surrogate.description)
+    """The mesh that came with the runs, and in JSON the values of the field's axes."""
+    return geometry_reply(
+        wanted, model.surrogate.description, f"Model {model.version.reference}", model.about
+    )
 
 
 def _summary(model: ModelVersion) -> VersionSummary:

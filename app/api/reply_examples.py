@@ -62,6 +62,10 @@ REPLY_EXAMPLES: dict[str, dict[str, Any]] = {
         "version": 1,
         "dataset": _DATASET["id"],
         "created": _TIME,
+        "grade": "accurate",
+        "verdict": "This model is accurate within the range of its runs: it missed runs that it had not "
+        "seen by 0.2% on average, and by 1% at worst.",
+        "advice": "Use it, and heed the mark on any answer that lies outside its runs.",
         "method": "linear",
         "dataset_name": _DATASET["name"],
         "n_samples": 300,

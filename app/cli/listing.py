@@ -92,6 +92,8 @@ def print_card(card: Record) -> None:
         f"{card['name']}@{card['version']}: method {card['method']}, {card['n_samples']} runs"
         f"{f' of dataset {dataset}' if dataset else ''}, field {_field_text(card)}"
     )
+    for sentence in filter(None, map(card.get, ("verdict", "advice"))):  # An older server gives neither.
+        console.print(sentence)
     console.print(
         f"Relative error of held-out runs: mean {errors['mean_error']:.2e}, "
         f"median {errors['median_error']:.2e}, worst {errors['max_error']:.2e}"

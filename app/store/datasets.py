@@ -120,6 +120,18 @@ class Datasets:
                 change.sql.execute(datasets.insert().values(description=record, **columns))
         return dataset
 
+    def rename(self, reference: str, name: str) -> Dataset:
+        """The name passes as it does in `add`."""
+        check_dataset_name(name)
+        id = self.get(reference).id
+        with self._catalog.change() as change:
+            change.sql.execute(datasets.update().where(datasets.c.name == name).values(name=None))
+            if not change.sql.execute(
+                datasets.update().where(datasets.c.id == id).values(name=name)
+            ).rowcount:
+                raise no_dataset(reference)
+        return self.get(id)
+
     def find(self, reference: str) -> Dataset | None:
         if not re.fullmatch(NAME, reference):
             return None

@@ -41,12 +41,10 @@ def draw_sweep(
         plot.legend(frameon=False)
 
 
-def draw_agreement(figure: Figure, pairs: Mapping[str, tuple[Array, Array]]) -> None:
-    """Predicted against actual, by name."""
-    for plot, (name, (actual, predicted)) in zip(
-        panels(figure, min(len(pairs), MOST_PANELS)), pairs.items(), strict=False
-    ):
-        _agreement(plot, name, actual, predicted)
+def draw_agreement(figure: Figure, pairs: Sequence[tuple[str, Array, Array]]) -> None:
+    """Each pair is a name, the actual values and the predicted ones."""
+    for plot, pair in zip(panels(figure, min(len(pairs), MOST_PANELS)), pairs, strict=False):
+        _agreement(plot, *pair)
 
 
 def draw_bars(figure: Figure, names: Sequence[str], shares: Mapping[str, Array]) -> None:

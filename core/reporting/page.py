@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..card import Card, components_of, parameter_labels, quantity_label
+from ..card import components_of, parameter_labels, quantity_label
 from ..errors import InputError
 from ..fields.description import placed_at
 from ..fields.words import worded_rows
@@ -19,14 +19,13 @@ from ..quantities import known_quantities
 from ..stopping import checkpoint
 from ..studies.statistics.request import StatisticsRequest
 from ..studies.statistics.study import statistics
-from ..support.arrays import Array, some_of
+from ..support.arrays import Array
 from ..surrogate import Surrogate
-from ..trust.validation import POOR_ERROR, POOR_VARIATION_ERROR
+from .agreement import held_out_pairs
+from .verdict import verdict_of
 
 MOST_QUANTITIES = 8  # that are drawn
 SOBOL_SAMPLES = 256  # for each of them; each may cost a field for every parameter
-MOST_DOTS = 2000  # of predicted against actual
-PRECISE = 0.02  # of the variation: a model that errs less is called accurate
 
 
 def report(model: Surrogate, file: str | PathLike[str] | None = None, *, title: str = "") -> str:
@@ -49,7 +48,7 @@ def report_page(model: Surrogate, title: str, versions: Sequence[Mapping[str, An
     page = environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8")).render(
         title=title or card.dataset_name or "Surrogate model",
         card=card,
-        verdict=_verdict(card),
+        verdict=verdict_of(card),
         labels=parameter_labels(card),
         worst=[(one, rows.get(one.run, ())) for one in card.validation.worst_runs],
         pictures=_pictures(model),
@@ -64,25 +63,6 @@ def _version_of(package: str) -> str:
         return metadata.version(package)
     except metadata.PackageNotFoundError:
         return "unknown"
-
-
-def _verdict(card: Card) -> str:
-    figures = card.validation
-    if figures.mean_error > POOR_ERROR or figures.variation_error > POOR_VARIATION_ERROR:
-        judgement = "This model is too rough to rely on; add runs."
-    elif figures.variation_error > PRECISE:
-        judgement = "This model shows trends well; confirm close decisions with a run."
-    else:
-        judgement = "This model is accurate within the range of its runs."
-    mean, of_variation, worst = (
-        f"{100 * one:.2g}%" if one < 0.1 else f"{one:.0%}"
-        for one in (figures.mean_error, figures.variation_error, figures.max_error)
-    )
-    return (
-        f"{judgement} Runs that it had not seen were off by {mean} on average, which is {of_variation} of "
-        f"how much the runs differ, and by {worst} at worst. Its 95% bands held {figures.coverage:.0%} of "
-        "their values."
-    )
 
 
 def _pictures(model: Surrogate) -> dict[str, str]:
@@ -105,34 +85,10 @@ def _pictures(model: Surrogate) -> dict[str, str]:
     names = [one.name for one in components.variables[:3]]
     worst = partial(pictures.draw_field, names=names)
     return {
-        "agreement": inline(pictures.draw_agreement, _held_out_pairs(model)),
+        "agreement": inline(pictures.draw_agreement, held_out_pairs(model)),
         "worst": inline(worst, placed_at(model.description, **moved), components, layers),
         "sensitivities": inline(pictures.draw_bars, card.parameter_names, _sensitivities(model)),
     }
-
-
-def _held_out_pairs(model: Surrogate) -> dict[str, tuple[Array, Array]]:
-    """Actual and predicted values, by component and by scalar. Older models kept only their worst runs."""
-    parts, components = model._parts, components_of(model.card)
-    if parts.misses:
-        cells, (actual, predicted) = parts.misses.cells, parts.held_out_sample()
-    else:
-        cells, whole = some_of(parts.layout.n_cells, MOST_DOTS), parts.diagnostics
-        actual, predicted = (
-            one.reshape(len(one), -1)[:, cells] for one in (whole.worst_fields, whole.worst_predictions)
-        )
-    members = parts.layout.components[:: 1 + parts.layout.is_complex][cells]
-    labels = [
-        f"component {one.name}" if one.name.isdigit() else one.label for one in components.variables
-    ] or ["the field"]
-    pairs = {
-        labels[at]: (actual[:, members == at], predicted[:, members == at])
-        for at in np.unique(members)[: MOST_QUANTITIES // 2]
-    }
-    for name, scalar in zip(model.description.scalars[:MOST_QUANTITIES], parts.scalars, strict=False):
-        own, found = scalar.parts.held_out_sample()
-        pairs[name.label] = own - scalar.shift, found - scalar.shift
-    return pairs
 
 
 def _sensitivities(model: Surrogate) -> dict[str, Array]:

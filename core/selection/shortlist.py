@@ -23,9 +23,7 @@ class Screened(NamedTuple):
     ratio: float  # its error in screening, as a multiple of linear's
 
     def dropped(self) -> Candidate:
-        return dropped_for(
-            self.estimator, f"Dropped: on a sample its error was {self.ratio:.3g} times that of linear."
-        )
+        return dropped_for(self.estimator, "Dropped: in a short trial, others did better or as well.")
 
 
 def shortlist(

@@ -36,3 +36,16 @@ def test_a_refused_upload_leaves_the_name_where_it_was(server):
 @pytest.mark.parametrize("name", ["", "a/b", "my beam", "0123456789abcdef", "x" * 65])
 def test_a_name_must_suit_an_address_and_not_look_like_an_id(server, name):
     assert_problem(send(server, PARAMETERS, CURVES, name=name), 422, "cannot name a dataset")
+    dataset = created(send(server, PARAMETERS, CURVES))["id"]
+    assert_problem(server.http.put(f"/v1/datasets/{dataset}/name", json={"name": name}), 422, "cannot name")
+
+
+def test_a_dataset_is_named_afterwards(server):
+    first, second = (created(send(server, PARAMETERS, CURVES))["id"] for _ in range(2))
+    for dataset in (first, second, "later"):
+        assert (
+            server.http.put(f"/v1/datasets/{dataset}/name", json={"name": "later"}).json()["name"] == "later"
+        )
+    assert server.http.get("/v1/datasets/later").json()["id"] == second
+    assert server.http.get(f"/v1/datasets/{first}").json()["name"] is None
+    assert_problem(server.http.put("/v1/datasets/absent/name", json={"name": "later"}), 404, "'absent'")

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import core
+from tests.support import shapes, sheet
 from tests.support.problems import assert_problem
 
 ROW = [1.5, 0.5]
@@ -101,3 +102,29 @@ def test_an_example_becomes_a_dataset(server):
     )
     assert reply.json()["parameter_names"] == list(core.EXAMPLES["stz"].parameter_names)
     assert_problem(server.http.post("/v1/examples/teapot/dataset"), 404, "cylinder")
+
+
+def test_held_out_values_are_those_of_the_runs(server, sheet_model):
+    arrays = server.http.get(f"/v1/models/{sheet_model}/diagnostics").json()
+    assert arrays["held_out_names"] == ["drag (N)", "lift", "ux (m)", "uy (m)", "T (K)"]
+    outputs, actual, predicted = (
+        np.array(arrays[f"held_out_{key}"]) for key in ("outputs", "actual", "predicted")
+    )
+    rows, fields = sheet.runs()
+    for at, true in enumerate([*sheet.scalars(rows).values(), *np.moveaxis(fields, -1, 0)]):
+        own, size = actual[outputs == at], np.abs(true).max()
+        assert np.abs(np.subtract.outer(own, true.ravel())).min(axis=1).max() < 1e-6 * size
+        np.testing.assert_allclose(predicted[outputs == at], own, atol=0.01 * size)
+    assert np.any(actual != predicted)
+    for format in ("npz", "mat", "hdf5", "vtu"):
+        server.http.get(f"/v1/models/{sheet_model}/diagnostics?format={format}").raise_for_status()
+
+
+def test_the_geometry_of_a_dataset_is_that_of_the_run_asked_for(server):
+    rng, rows = np.random.default_rng(0), shapes.rows_in(shapes.PLATE_BOUNDS, 4)
+    plates, pulses = ([make(row, rng) for row in rows] for make in (shapes.plate_run, shapes.pulse_run))
+    path = f"/v1/datasets/{server.client.upload(rows, plates)['id']}/geometry"
+    assert server.http.get(f"{path}?run=2").json()["coordinates"] == plates[2].mesh.coordinates.tolist()
+    assert_problem(server.http.get(f"{path}?run=4"), 422, "4 runs")
+    path = f"/v1/datasets/{server.client.upload(rows, pulses)['id']}/geometry"
+    assert server.http.get(f"{path}?run=3").json() == {"axis_0": pulses[3].times.tolist()}

@@ -1,0 +1,70 @@
+"""What a model's card comes to, in one sentence, and what to do next."""
+
+from typing import Literal, NamedTuple
+
+from ..card import Card, Validation
+from ..errors import listed
+from ..trust.validation import MOSTLY, POOR_ERROR, POOR_VARIATION_ERROR, RUNS_PER_PARAMETER
+
+PRECISE = 0.02  # of the variation: a model that errs less is called accurate
+MORE_RUNS = 0.5  # of those that there are; fewer would hardly change the error
+
+Grade = Literal["accurate", "approximate", "rough"]
+
+
+class Verdict(NamedTuple):
+    grade: Grade
+    verdict: str
+    advice: str
+
+
+def verdict_of(card: Card) -> Verdict:
+    figures = card.validation
+    lacking = RUNS_PER_PARAMETER * (sum(low < high for low, high in card.bounds) + 1) - figures.n_runs
+    grade, judgement = _judgement(figures, lacking)
+    against = f" ({_percent(figures.variation_error)} of how much the runs differ)"
+    verdict = (
+        f"{judgement}: it missed runs that it had not seen by {_percent(figures.mean_error)} on average"
+        f"{against * (figures.variation_error > PRECISE)}, and by {_percent(figures.max_error)} at worst."
+    )
+    return Verdict(grade, verdict, _advice(figures, grade, lacking))
+
+
+def _judgement(figures: Validation, lacking: int) -> tuple[Grade, str]:
+    if figures.mean_error > POOR_ERROR or figures.variation_error > POOR_VARIATION_ERROR:
+        return "rough", "This model is too rough to rely on"
+    if lacking > 0:
+        return "approximate", "This model has too few runs to be sure of"
+    if figures.variation_error > PRECISE:
+        return "approximate", "This model shows the trends, but not the fine detail"
+    if figures.max_error > POOR_ERROR:
+        return "approximate", "This model is accurate for most parameters, but not for all"
+    if weak := [one.name for one in figures.components if one.mean_error > POOR_ERROR] + [
+        one.name for one in figures.scalars if one.variation_error > POOR_VARIATION_ERROR
+    ]:
+        return "approximate", f"This model is accurate as a whole, but not for {listed(weak)}"
+    return "accurate", "This model is accurate within the range of its runs"
+
+
+def _advice(figures: Validation, grade: Grade, lacking: int) -> str:
+    more = f"add about {max(lacking, round(MORE_RUNS * figures.n_runs))} suggested runs and train again"
+    if grade == "accurate":
+        step = "Use it, and heed the mark on any answer that lies outside its runs."
+    elif lacking <= 0 and MOSTLY * figures.mean_error < (figures.resampling_error or 0):
+        step = (
+            "Confirm close decisions with a real run; finer meshes or steps would help more than more runs."
+        )
+    elif grade == "rough" or lacking > 0:
+        step = f"Before you decide anything with it, {more}."
+    else:
+        step = f"Confirm close decisions with a real run; to improve the model, {more}."
+    if not (suspects := figures.suspect_runs):
+        return step
+    which = f"run {suspects[0]}, which was" if len(suspects) == 1 else f"runs {listed(suspects)}, which were"
+    return f"Check {which} left out as faulty. {step}"
+
+
+def _percent(share: float) -> str:
+    if share < 1e-6:
+        return "under 0.0001%"
+    return f"{100 * share:.2g}%" if share < 0.1 else f"{share:.0%}"
