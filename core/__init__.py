@@ -21,7 +21,8 @@ from .studies.optimization.study import optimize
 from .studies.statistics.request import StatisticsRequest, check_statistics
 from .studies.statistics.study import statistics
 from .surrogate import Surrogate
-from .training.train import check_options, train
+from .training.option_checks import check_options
+from .training.train import train
 from .trust.planning import design
 
 __all__ = [

@@ -4,7 +4,6 @@ import json
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import replace
-from math import isfinite
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,19 +11,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .card import Card, bounds_of, components_of, design_bounds
+from .card import Card, design_bounds
 from .errors import InputError
 from .fields.description import Description, completed
 from .fields.named_arrays import from_arrays, to_arrays
 from .fields.places import Beyond, Places, Sampler
-from .fields.probes import select
 from .fields.quantity import Quantity
 from .fields.summary import summary_of
-from .fields.words import check_codes, coded_rows
 from .model.factors import factors_of
 from .model.parts import Parts
+from .model.queries import checked_cells, checked_rows, checked_weights
+from .model.readout import Readout
 from .quantities import Quantities, Wanted, known_quantities, resolved
-from .registration.placement import Compute, Placement
+from .registration.placement import Placement
 from .storage.archive import write_archive
 from .storage.upgrade import FORMAT, upgraded
 from .support.arrays import Array, in_blocks
@@ -34,7 +33,6 @@ from .support.state import from_state, to_state
 from .trust.planning import most_useful
 
 MOST_SUGGESTIONS = 1000  # each costs an update of a large matrix
-MOVING_STEP = 1e-4  # of a parameter's range, for derivatives at a fixed place in a shape that moves
 QUANTITY_BYTES = 2**28  # of cells and weights that a model remembers for the quantities that it was asked
 
 
@@ -56,13 +54,12 @@ class Surrogate:
         self._layout, self._box = _parts.layout, _parts.domain.box
         self._asked = Cache(QUANTITY_BYTES)
         self.description = completed(_description, len(self._box.low), self._layout.field_shape)
-        self._placement, self._sampler = (
-            _parts.placement or Placement(),
-            Sampler(self.description, self._layout.field_shape),
-        )
         self.card = Card.model_validate(
             json.loads(_parts.card) | {"description": summary_of(self.description)}
         )
+        self._placement = _parts.placement or Placement()
+        self._sampler = Sampler(self.description, self._layout.field_shape)
+        self._readout = Readout(_parts, self.card, self._sampler, self._placement)
 
     def predict(
         self,
@@ -76,10 +73,11 @@ class Surrogate:
     ) -> Array:
         """The fields, (M, ...)."""
         if points is None and times is None and components is None and beyond == "nan":
-            return self._parts.masked_fields(self._checked(parameters), self._cells(cells))
+            return self._parts.masked_fields(
+                self._checked(parameters), checked_cells(cells, self._layout.n_cells)
+            )
         places = Places.of(points, times, beyond)
-        fields = self._placed(self._parts.fields, self._checked(parameters), cells, places, components)
-        return fields if places is None else self._within_bounds(fields, places, components)
+        return self._readout.fields(self._checked(parameters), cells, places, components)
 
     def std(
         self,
@@ -93,9 +91,7 @@ class Surrogate:
     ) -> Array:
         """The error bar of each value. About 95% of true values lie within 1.96 of it."""
         places = Places.of(points, times, beyond)
-        return self._placed(
-            self._parts.bars, self._checked(parameters), cells, places, components, convex=True
-        )
+        return self._readout.bars(self._checked(parameters), cells, places, components)
 
     def jacobian(
         self,
@@ -111,24 +107,8 @@ class Surrogate:
 
         It follows a node that moves, but stays at any `points` and `times`.
         """
-        rows, places = self._checked(parameters), Places.of(points, times, beyond)
-        if places is None or not self._placement.moves:
-            slopes = self._placed(self._parts.slopes, rows, cells, places, components)
-            return slopes.reshape(*rows.shape, *slopes.shape[1:])
-        here = self._placed(self._parts.fields, rows, cells, places, components)
-        held = replace(places, beyond="nearest")
-        steps = np.diag(MOVING_STEP * self._box.steps)
-        above, below = (
-            [self._placed(self._parts.fields, rows + way * step, cells, held, components) for step in steps]
-            for way in (1, -1)
-        )
-        return np.stack(
-            [
-                0 * here + (one - other) / (2 * MOVING_STEP * width)
-                for one, other, width in zip(above, below, self._box.widths, strict=True)
-            ],
-            axis=1,
-        )
+        places = Places.of(points, times, beyond)
+        return self._readout.jacobian(self._checked(parameters), cells, places, components)
 
     def gradient(self, parameters: ArrayLike, weights: ArrayLike, cells: ArrayLike | None = None) -> Array:
         """(M, Q): the derivative of the sum of the field times `weights`, in the time of a few fields.
@@ -136,13 +116,9 @@ class Surrogate:
         `weights` have the shape of one result, or of all. Those in a mask do not count. A complex weight's
         parts are those of a value's parts.
         """
-        rows, chosen = self._checked(parameters), self._cells(cells)
+        rows, chosen = self._checked(parameters), checked_cells(cells, self._layout.n_cells)
         shape = (len(rows), *(self._layout.field_shape if chosen is None else chosen.shape))
-        try:
-            own = np.asarray(weights).astype(self.card.dtype, casting="same_kind", copy=False)
-            own = own[None] if (1, *own.shape) == shape else np.broadcast_to(own, shape)  # which is slower
-        except (TypeError, ValueError):
-            raise InputError(f"`weights` must be {self.card.dtype} numbers of shape {shape[1:]}.") from None
+        own = checked_weights(weights, shape, self.card.dtype)
         if self._layout.masked.size or self._placement.level:
             own = np.where(np.isnan(self._parts.masked_fields(rows, chosen)), 0, own)
         return self._parts.gradient(
@@ -270,86 +246,11 @@ class Surrogate:
             tuple(named.items()), lambda: (Quantities(self._parts, self.card, self._sampler, named),)
         )[0]
 
-    def _placed(
-        self,
-        compute: Compute,
-        rows: Array,
-        cells: ArrayLike | None,
-        places: Places | None,
-        components: Sequence[str] | None,
-        convex: bool = False,
-    ) -> Array:
-        chosen, shape = self._cells(cells), None
-        if chosen is not None and (places or components is not None):
-            raise InputError("`cells` cannot go with `points`, `times` or `components`; give only one kind.")
-        if components is not None and places is None:
-            shape, chosen, *_ = select(self._layout.field_shape, components_of(self.card), names=components)
-        if places is None and self._placement.level is None:
-            values = compute(rows, chosen)
-        else:
-            points = self._box.to_unit(rows)
-            values = self._placement.placed(compute, rows, points, self._sampler, places or chosen, convex)
-        if places:
-            return self._of_components(values, places, components)
-        return values if shape is None else values.reshape(-1, *shape)
-
-    def _of_components(self, values: Array, places: Places, names: Sequence[str] | None) -> Array:
-        if names is None:
-            return values
-        members, axis = (
-            list(map(components_of(self.card).position, names)),
-            self._sampler.axis_at(places, self.card.component_axis),
-        )
-        return values if axis is None else np.take(values, members, axis + 1)
-
-    def _within_bounds(self, fields: Array, places: Places, names: Sequence[str] | None) -> Array:
-        """Between the centres of cells, values follow a slope, which may pass a bound."""
-        if not self.card.constraints:
-            return fields
-        axis, components = self._sampler.axis_at(places, self.card.component_axis), components_of(self.card)
-        if axis is None:
-            return np.clip(fields, *bounds_of(self.card, None), out=fields)
-        members = range(fields.shape[axis + 1]) if names is None else map(components.position, names)
-        for part, member in zip(np.moveaxis(fields, axis + 1, 0), members, strict=True):
-            np.clip(part, *bounds_of(self.card, member), out=part)
-        return fields
-
     def _points(self, parameters: ArrayLike) -> Array:
         return self._box.to_unit(self._checked(parameters))
 
     def _checked(self, parameters: ArrayLike) -> Array:
-        count = len(self._box.low)
-        try:
-            rows = np.asarray(parameters)
-            if self._box.text and rows.dtype.kind in "OU" and count in (1, *rows.shape[-1:]):
-                rows = coded_rows(rows, self.description.parameters)
-            rows = rows.astype(float, casting="same_kind", copy=False)
-        except InputError:
-            raise
-        except (TypeError, ValueError):
-            raise InputError(f"The parameters must be rows of {count} real numbers.") from None
-        if rows.ndim < 2:
-            rows = rows.reshape((-1, 1) if count == 1 else (1, -1))
-        if rows.ndim > 2 or rows.shape[1] != count or not len(rows):
-            raise InputError(
-                f"The parameters have shape {rows.shape}; give one or more rows of {count} numbers."
-            )
-        if not isfinite(np.vdot(rows, rows)) and not np.isfinite(rows).all():  # The first is quicker.
-            row, column = np.argwhere(~np.isfinite(rows))[0]
-            raise InputError(f"Row {row}, column {column} is {rows[row, column]}; give a finite number.")
-        if self._box.text:
-            check_codes(rows, self.description.parameters)
-        return rows
-
-    def _cells(self, cells: ArrayLike | None) -> Array | None:
-        if cells is None:
-            return None
-        chosen, count = np.asarray(cells).ravel(), self._layout.n_cells
-        if chosen.dtype.kind in "iu" and chosen.size:
-            chosen = chosen.astype(np.intp, copy=False)
-            if chosen[chosen.argmin()] >= 0 and chosen[chosen.argmax()] < count:
-                return chosen
-        raise InputError(f"The cells must be one or more whole numbers from 0 to {count - 1}.")
+        return checked_rows(parameters, self.description.parameters, bool(self._box.text))
 
 
 def saving(model: Surrogate, quantities: Mapping[str, Quantity]) -> Surrogate:

@@ -8,17 +8,17 @@ from ..methods.fitted import HeldOut
 from ..methods.linear.plain import fit_baseline
 from ..support.arrays import TINY, Array, some_of
 from .domain import Domain
-from .error_bars import ErrorBars, Regions, calibrate
-from .error_size import Metric, fit_error_size
+from .error_bars import AIM, ErrorBars, Regions, Z, caution
+from .error_size import ErrorSize, Metric, fit_error_size
 from .misses import SHOWN_CELLS, Misses, kept_runs
 from .preparation import Prepared
 from .regimes import Jump
 from .residuals import Residuals, measure
 
 PROBES = 256  # stand for the queries
-OWN_ERROR = (
-    0.3  # related runs err alike, and would confirm each other's luck; so only this power of it counts
-)
+OWN_ERROR = 0.3  # related runs would confirm each other's luck, so only this power of a run's error counts
+FACTORS = (1e-3, 1e3)  # bounds on the factor, for residuals that are all zero or all in one run
+ROUNDING = 1e-12  # of a pattern is kept when a run's own part is taken out of it
 
 
 def fit_error_bars(
@@ -43,7 +43,7 @@ def fit_error_bars(
         usual = np.maximum(problem.sizes, TINY) * np.median(errors / np.maximum(problem.sizes, TINY))
         errors = errors**OWN_ERROR * usual ** (1 - OWN_ERROR)
     size = fit_error_size(places, errors, queries)
-    bars, coverage = calibrate(
+    bars, coverage = _scaled_to_cover(
         metric, size, regions, residuals, spacing.importance, problem.design.unrelated_count
     )
     if parted and (regimes := problem.design.regimes):
@@ -65,3 +65,50 @@ def fit_error_bars(
         np.array([truth(run)[0, layout.columns(cells)] for run in kept[:, None]]),
     )
     return bars, residuals, misses, coverage
+
+
+def _scaled_to_cover(
+    metric: Metric,
+    size: ErrorSize,
+    regions: Regions,
+    residuals: Residuals,
+    importance: Array,
+    independent: float,
+) -> tuple[ErrorBars, float]:
+    """The error bars, and the share of held-out values that they cover.
+
+    Each run's bar is built without that run. The coverage of half the runs uses the other half's factor.
+    Related runs err alike, so only so many are `independent`.
+    """
+    shares = regions(size.places)
+    patterns, counts = residuals.patterns, importance @ shares
+    own = (shares**2).sum(axis=1, keepdims=True) * importance[:, None]
+    total = shares @ patterns[:, residuals.sampled_cells]
+    others = np.maximum(total - own * (residuals.samples / residuals.sizes[:, None]) ** 2, ROUNDING * total)
+    bars = size.at_runs()[:, None] * np.sqrt(others / ((shares @ counts)[:, None] - own))
+    ratios = residuals.samples / np.maximum(Z * bars, TINY)
+
+    weights = np.broadcast_to(importance[:, None], ratios.shape)
+
+    def factor_of(runs: slice) -> float:
+        return float(
+            np.clip(np.quantile(ratios[runs], AIM, weights=weights[runs], method="inverted_cdf"), *FACTORS)
+        )
+
+    halves = slice(0, None, 2), slice(1, None, 2)
+    coverage = np.mean(
+        [
+            np.average(ratios[half] <= factor_of(other), weights=weights[half])
+            for half, other in (halves, halves[::-1])
+        ]
+    )
+    bars_model = ErrorBars(
+        metric,
+        size,
+        regions,
+        patterns.astype(np.float32),
+        counts,
+        caution(independent) * factor_of(slice(None)),
+        residuals.spread,
+    )
+    return bars_model, float(coverage)

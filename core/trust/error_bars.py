@@ -6,17 +6,14 @@ import numpy as np
 from scipy import special
 from scipy.spatial.distance import cdist
 
-from ..support.arrays import TINY, Array
+from ..support.arrays import Array
 from ..support.state import stored
 from .domain import Distances
 from .error_size import ErrorSize, Metric
 from .regimes import Jump
-from .residuals import Residuals
 
 Z = 1.96  # error bars on either side that hold 95% of a normal distribution
 AIM = 0.96  # a little above 95%, since queries also fall beyond the runs
-FACTORS = (1e-3, 1e3)  # bounds on the calibration, for residuals that are all zero or all in one run
-ROUNDING = 1e-12  # of a pattern is kept when a run's own part is taken out of it
 
 MOST_REGIONS = 16  # more follow a moving feature more closely, but each holds a whole field
 RUNS_PER_REGION = 12  # fewer give a noisy pattern
@@ -94,50 +91,3 @@ class ErrorBars:
 def caution(count: float) -> float:
     """How much wider a band must be that is known from only so many runs, as by Student's t."""
     return float(special.stdtrit(max(count - 1, 2), float(special.ndtr(Z)))) / Z
-
-
-def calibrate(
-    metric: Metric,
-    size: ErrorSize,
-    regions: Regions,
-    residuals: Residuals,
-    importance: Array,
-    independent: float,
-) -> tuple[ErrorBars, float]:
-    """The error bars, and the share of held-out values that they cover.
-
-    Each run's bar is built without that run. The coverage of half the runs uses the other half's factor.
-    Related runs err alike, so only so many are `independent`.
-    """
-    shares = regions(size.places)
-    patterns, counts = residuals.patterns, importance @ shares
-    own = (shares**2).sum(axis=1, keepdims=True) * importance[:, None]
-    total = shares @ patterns[:, residuals.sampled_cells]
-    others = np.maximum(total - own * (residuals.samples / residuals.sizes[:, None]) ** 2, ROUNDING * total)
-    bars = size.at_runs()[:, None] * np.sqrt(others / ((shares @ counts)[:, None] - own))
-    ratios = residuals.samples / np.maximum(Z * bars, TINY)
-
-    weights = np.broadcast_to(importance[:, None], ratios.shape)
-
-    def factor_of(runs: slice) -> float:
-        return float(
-            np.clip(np.quantile(ratios[runs], AIM, weights=weights[runs], method="inverted_cdf"), *FACTORS)
-        )
-
-    halves = slice(0, None, 2), slice(1, None, 2)
-    coverage = np.mean(
-        [
-            np.average(ratios[half] <= factor_of(other), weights=weights[half])
-            for half, other in (halves, halves[::-1])
-        ]
-    )
-    bars_model = ErrorBars(
-        metric,
-        size,
-        regions,
-        patterns.astype(np.float32),
-        counts,
-        caution(independent) * factor_of(slice(None)),
-        residuals.spread,
-    )
-    return bars_model, float(coverage)

@@ -120,7 +120,7 @@ class Measurements:
         values = model._placement.placed(
             compute, keys, model._box.to_unit(rows), model._sampler, self._places, convex
         )
-        return model._of_components(values, self._places, self._names)
+        return model._readout.of_components(values, self._places, self._names)
 
     def _real(self, values: Array) -> Array:
         rows = np.ascontiguousarray(values.reshape(len(values), -1)[:, self._taken])

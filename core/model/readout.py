@@ -1,0 +1,97 @@
+"""A field read out where a query wants it: at cells, for some components, or at points and times."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..card import Card, bounds_of, components_of
+from ..errors import InputError
+from ..fields.places import Places, Sampler
+from ..fields.probes import select
+from ..registration.placement import Compute, Placement
+from ..support.arrays import Array
+from .parts import Parts
+from .queries import checked_cells
+
+MOVING_STEP = 1e-4  # of a parameter's range, for derivatives at a fixed place in a shape that moves
+
+Names = Sequence[str] | None  # of the components that are wanted, or None for all
+
+
+@dataclass(frozen=True)
+class Readout:
+    """Its `rows` have been checked."""
+
+    parts: Parts
+    card: Card
+    sampler: Sampler
+    placement: Placement
+
+    def fields(self, rows: Array, cells: ArrayLike | None, places: Places | None, names: Names) -> Array:
+        fields = self._read(self.parts.fields, rows, cells, places, names)
+        return fields if places is None else self._within_bounds(fields, places, names)
+
+    def bars(self, rows: Array, cells: ArrayLike | None, places: Places | None, names: Names) -> Array:
+        return self._read(self.parts.bars, rows, cells, places, names, convex=True)
+
+    def jacobian(self, rows: Array, cells: ArrayLike | None, places: Places | None, names: Names) -> Array:
+        if places is None or not self.placement.moves:
+            slopes = self._read(self.parts.slopes, rows, cells, places, names)
+            return slopes.reshape(*rows.shape, *slopes.shape[1:])
+        # A step may take the shape from under a place, so there the nearest value holds.
+        box, held = self.parts.domain.box, replace(places, beyond="nearest")
+        blank = 0 * self._read(self.parts.fields, rows, cells, places, names)  # NaN off the shape
+        slopes_by_parameter = []
+        for step, width in zip(np.diag(MOVING_STEP * box.steps), box.widths, strict=True):
+            above, below = (
+                self._read(self.parts.fields, moved, cells, held, names)
+                for moved in (rows + step, rows - step)
+            )
+            slopes_by_parameter.append(blank + (above - below) / (2 * MOVING_STEP * width))
+        return np.stack(slopes_by_parameter, axis=1)
+
+    def of_components(self, values: Array, places: Places, names: Names) -> Array:
+        """Of values that were read at these places."""
+        if names is None:
+            return values
+        members = list(map(components_of(self.card).position, names))
+        axis = self.sampler.axis_at(places, self.card.component_axis)
+        return values if axis is None else np.take(values, members, axis + 1)
+
+    def _read(
+        self,
+        compute: Compute,
+        rows: Array,
+        cells: ArrayLike | None,
+        places: Places | None,
+        names: Names,
+        convex: bool = False,
+    ) -> Array:
+        layout = self.parts.layout
+        chosen, shape = checked_cells(cells, layout.n_cells), None
+        if chosen is not None and (places or names is not None):
+            raise InputError("`cells` cannot go with `points`, `times` or `components`; give only one kind.")
+        if names is not None and places is None:
+            shape, chosen, *_ = select(layout.field_shape, components_of(self.card), names=names)
+        if places is None and self.placement.level is None:
+            values = compute(rows, chosen)
+        else:
+            points = self.parts.domain.box.to_unit(rows)
+            values = self.placement.placed(compute, rows, points, self.sampler, places or chosen, convex)
+        if places:
+            return self.of_components(values, places, names)
+        return values if shape is None else values.reshape(-1, *shape)
+
+    def _within_bounds(self, fields: Array, places: Places, names: Names) -> Array:
+        """Between the centres of cells, values follow a slope, which may pass a bound."""
+        if not self.card.constraints:
+            return fields
+        axis, components = self.sampler.axis_at(places, self.card.component_axis), components_of(self.card)
+        if axis is None:
+            return np.clip(fields, *bounds_of(self.card, None), out=fields)
+        members = range(fields.shape[axis + 1]) if names is None else map(components.position, names)
+        for part, member in zip(np.moveaxis(fields, axis + 1, 0), members, strict=True):
+            np.clip(part, *bounds_of(self.card, member), out=part)
+        return fields
