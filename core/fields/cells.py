@@ -17,10 +17,8 @@ MeshArrays = dict[str, Array]
 MESH_ARRAYS = ("coordinates", "cell_points", "cell_offsets", "cell_types")
 VERTEX, POLY_VERTEX, LINE, POLY_LINE, TRIANGLE, STRIP, POLYGON = 1, 2, 3, 4, 5, 6, 7
 QUAD, TETRAHEDRON, HEXAHEDRON = 9, 10, 12
-CONVEX_POINTS, POLYHEDRON = (
-    41,
-    42,
-)  # The faces of polyhedra are not kept, so they become the hulls of their points.
+# The faces of polyhedra are not kept, so they become the hulls of their points.
+CONVEX_POINTS, POLYHEDRON = 41, 42
 
 
 def cells(points: Array, offsets: Array, types: Array) -> MeshArrays:

@@ -1,9 +1,8 @@
 """Cells of any usual shape as simplices, and the facets that bound a mesh of them."""
 
-from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cache
-from itertools import product
+from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -11,22 +10,23 @@ from scipy.spatial import ConvexHull
 
 from ..support.arrays import Array
 from . import cells
-from .mesh import Mesh
+from .mesh import Mesh, mesh_with
 
-_LINE, _TRIANGLE = [(0,), (1,)], [(0, 0), (1, 0), (0, 1)]
+# All edges have length 1, so that a face is divided alike from the cells on either side of it.
+_LINE, _TRIANGLE = [(0,), (1,)], [(0, 0), (1, 0), (0.5, 0.75**0.5)]
 _QUAD = [(0, 0), (1, 0), (1, 1), (0, 1)]
-_TETRAHEDRON = [(0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1)]
 _WEDGE, _HEXAHEDRON = ([(*corner, top) for top in (0, 1) for corner in base] for base in (_TRIANGLE, _QUAD))
-_PYRAMID = [*_HEXAHEDRON[:4], (0.5, 0.5, 1)]
-_HEXAHEDRON_EDGES = "01 12 23 30 45 56 67 74 04 15 26 37"
+_TETRAHEDRON = [*_WEDGE[:3], (0.5, 12**-0.5, 1.5**-0.5)]
+_PYRAMID = [*_HEXAHEDRON[:4], (0.5, 0.5, 0.5**0.5)]
+_WEDGE_EDGES, _HEXAHEDRON_EDGES = "01 12 20 34 45 53 03 14 25", "01 12 23 30 45 56 67 74 04 15 26 37"
 # By VTK's number: the corners in the cell's own coordinates, and those that each further node lies amid.
 _SHAPES: dict[int, tuple[Sequence[Sequence[float]], str]] = {
     cells.LINE: (_LINE, ""),
     cells.TRIANGLE: (_TRIANGLE, ""),
-    8: ([corner[::-1] for corner in product((0, 1), repeat=2)], ""),
+    8: ([corner[::-1] for corner in product((0, 1), repeat=2)], ""),  # pixel
     cells.QUAD: (_QUAD, ""),
     cells.TETRAHEDRON: (_TETRAHEDRON, ""),
-    11: ([corner[::-1] for corner in product((0, 1), repeat=3)], ""),
+    11: ([corner[::-1] for corner in product((0, 1), repeat=3)], ""),  # voxel
     cells.HEXAHEDRON: (_HEXAHEDRON, ""),
     13: (_WEDGE, ""),
     14: (_PYRAMID, ""),
@@ -35,109 +35,139 @@ _SHAPES: dict[int, tuple[Sequence[Sequence[float]], str]] = {
     23: (_QUAD, "01 12 23 30"),
     24: (_TETRAHEDRON, "01 12 20 03 13 23"),
     25: (_HEXAHEDRON, _HEXAHEDRON_EDGES),
-    26: (_WEDGE, "01 12 20 34 45 53 03 14 25"),
+    26: (_WEDGE, _WEDGE_EDGES),
     27: (_PYRAMID, "01 12 23 30 04 14 24 34"),
     28: (_QUAD, "01 12 23 30 02"),
     29: (_HEXAHEDRON, f"{_HEXAHEDRON_EDGES} 07 16 05 27 02 46 06"),
+    32: (_WEDGE, f"{_WEDGE_EDGES} 04 15 23"),
 }
-JIGGLE = 1e-3  # of the heights that decide between equally good cuts of a cell
 FLAT = 1e-9  # in a cell's own coordinates
 
 
 class Pieces(NamedTuple):
-    simplices: Array  # (S, 2 to 4): point numbers
+    simplices: Array  # (S, 2 to 4): point numbers, in an order that turns each as its cell is turned
     owners: Array  # (S,): the cell of each
 
 
-class _Element(NamedTuple):
-    simplices: Array
-    faces: list[Array]  # each as its simplices' nodes, of which the last lies off the face
+class _Part(NamedTuple):
+    """A convex part of a cell, by the positions of its nodes in that cell."""
+
+    nodes: Array
+    faces: list[Array]  # none for a simplex; each runs anticlockwise as seen from outside
 
 
 def pieces_of(mesh: Mesh) -> Pieces | None:
     """The cells of the highest dimension, cut up. None if there are none, or some have no known shape."""
-    if not (parts := list(_by_kind(mesh))):
-        return None
-    simplices = [
-        table[:, element.simplices].reshape(-1, element.simplices.shape[1]) for element, _, table in parts
+    found = [
+        (simplices, numbers[rows])
+        for parts, numbers, table in _by_kind(mesh)
+        for part in parts
+        for simplices, rows in _cut(part, table)
     ]
-    owners = [np.repeat(numbers, len(element.simplices)) for element, numbers, _ in parts]
-    return Pieces(np.concatenate(simplices), np.concatenate(owners))
+    return Pieces(*map(np.concatenate, zip(*found, strict=True))) if found else None
 
 
 def outer_facets(mesh: Mesh) -> Array:
-    """The faces that only one cell has, as the simplices behind them, whose last point lies off the face."""
+    """The faces that only one of its pieces has, as those simplices, with the last point off the face."""
+    pieces = pieces_of(mesh)
+    assert pieces is not None
+    # A collapsed cell lists a point twice, and so has simplices that are only the faces of others.
+    is_whole = np.all([one != other for one, other in combinations(pieces.simplices.T, 2)], axis=0)
+    simplices = pieces.simplices[is_whole]
     # A sum of random labels names a face, in whatever order its points are listed.
-    labels = np.random.default_rng(0).integers(2**60, size=len(mesh.coordinates))
-    faces = [(table, face) for element, _, table in _by_kind(mesh) for face in element.faces]
-    names = [labels[table[:, np.unique(face[:, :-1])]].sum(axis=1) for table, face in faces]
-    _, places, counts = np.unique(np.concatenate(names), return_inverse=True, return_counts=True)
-    alone = np.split(counts[places] == 1, np.cumsum([len(own) for own in names])[:-1])
-    return np.concatenate(
-        [
-            table[own][:, face].reshape(-1, face.shape[1])
-            for (table, face), own in zip(faces, alone, strict=True)
-        ]
-    )
+    labels = np.random.default_rng(0).integers(2**60, size=len(mesh.coordinates))[simplices.T[::-1]]
+    order = np.argsort(names := (labels.sum(axis=0) - labels).ravel())
+    is_new = np.diff(names[order], prepend=-1, append=-1) != 0
+    turns, rows = np.divmod(np.sort(order[is_new[:-1] & is_new[1:]]), len(simplices))
+    return np.asarray(simplices[rows[:, None], np.arange(len(labels)) - turns[:, None]])
 
 
 def simplex_mesh(coordinates: Array, simplices: Array) -> Mesh:
     kind = (cells.LINE, cells.TRIANGLE, cells.TETRAHEDRON)[simplices.shape[1] - 2]
-    made = cells.uniform_cells(simplices, kind)
-    return Mesh(coordinates, made["cell_points"], made["cell_offsets"], made["cell_types"])
+    return mesh_with(coordinates, cells.uniform_cells(simplices, kind))
 
 
-def _by_kind(mesh: Mesh) -> Iterator[tuple[_Element, Array, Array]]:
-    """Each kind of cell, the numbers of those cells, and their table of points."""
+def turned_positive(points: Array, simplices: Array) -> Array:
+    """Simplices that fill their space, with their points in an order that gives a positive volume."""
+    is_negative = np.linalg.det(points[simplices[:, 1:]] - points[simplices[:, :1]]) < 0
+    return np.where(is_negative[:, None], simplices[:, [1, 0, *range(2, simplices.shape[1])]], simplices)
+
+
+def _by_kind(mesh: Mesh) -> Iterator[tuple[list[_Part], Array, Array]]:
+    """The parts of each kind of cell, the numbers of those cells, and their table of points."""
     if mesh.cell_points is None or mesh.cell_offsets is None or mesh.cell_types is None:
         return
     sizes = np.diff(mesh.cell_offsets, prepend=0)
     keys = np.where(mesh.cell_types > cells.POLY_VERTEX, 256 * sizes + mesh.cell_types, 0)
-    elements = {key: _element(key % 256, key // 256) for key in np.unique(keys).tolist() if key}
-    if None in elements.values():
+    kinds = {key: _parts(key % 256, key // 256) for key in np.unique(keys).tolist() if key}
+    if not all(parts for _, parts in kinds.values()):
         return
-    highest = max((one.simplices.shape[1] for one in elements.values() if one), default=0)
-    for key, element in elements.items():
-        if element and element.simplices.shape[1] == highest <= mesh.coordinates.shape[1] + 1:
+    highest = max((dimension for dimension, _ in kinds.values()), default=0)
+    for key, (dimension, parts) in kinds.items():
+        if dimension == highest <= mesh.coordinates.shape[1]:
             numbers = np.flatnonzero(keys == key)
-            yield (
-                element,
-                numbers,
-                mesh.cell_points[mesh.cell_offsets[numbers, None] + np.arange(-(key // 256), 0)],
-            )
+            places = mesh.cell_offsets[numbers, None] + np.arange(-(key // 256), 0)
+            yield parts, numbers, mesh.cell_points[places]
+
+
+def _cut(part: _Part, table: Array) -> Iterator[tuple[Array, Array]]:
+    """Simplices, and the rows of the table that they belong to.
+
+    A solid and each of its faces are fanned out from their point of the lowest number (a pulling
+    triangulation). So neighbours agree on the diagonal of a warped face, and leave no gap between them.
+    """
+    if not part.faces:
+        yield table[:, part.nodes], np.arange(len(table))
+        return
+    apexes = part.nodes[table[:, part.nodes].argmin(axis=1)]
+    for face in part.faces:
+        rows = np.flatnonzero(~np.isin(apexes, face))
+        first, ring = table[rows[:, None], face].argmin(axis=1), np.tile(face, 2)
+        for step in range(1, len(face) - 1):
+            nodes = np.column_stack([apexes[rows], ring[first], ring[first + step], ring[first + step + 1]])
+            yield table[rows[:, None], nodes], rows
 
 
 @cache
-def _element(kind: int, size: int) -> _Element | None:
-    if kind == cells.POLY_LINE and size > 1:
-        places = np.linspace(0, 1, size)[:, None]
-    elif kind == cells.POLYGON and size > 2:
-        places = np.exp(2j * np.pi * np.arange(size)[:, None] / size).view(float)
-    elif kind in _SHAPES:
-        corners, amid = np.array(_SHAPES[kind][0], float), _SHAPES[kind][1].split()
-        places = np.vstack([corners, *(corners[list(map(int, pair))].mean(axis=0) for pair in amid)])
-    else:
-        return None
+def _parts(kind: int, size: int) -> tuple[int, list[_Part]]:
+    """The dimension of a cell of so many nodes, and its parts. One of unknown shape has none."""
+    if kind == cells.POLY_LINE:
+        return 1, [_Part(np.array([at, at + 1]), []) for at in range(size - 1)]
+    if kind == cells.POLYGON:
+        return 2, _fan(np.arange(size))
+    if kind not in _SHAPES:
+        return 0, []
+    corners, amid = np.array(_SHAPES[kind][0], float), _SHAPES[kind][1].split()
+    places = np.vstack([corners, *(corners[list(map(int, pair))].mean(axis=0) for pair in amid)])
     if len(places) != size:
-        return None
-    simplices = _cut(places)
-    turns = [np.roll(simplex, turn).tolist() for simplex in simplices for turn in range(len(simplex))]
-    counts, faces = Counter(frozenset(turn[:-1]) for turn in turns), defaultdict(list)
-    for turn in turns:
-        if counts[frozenset(turn[:-1])] == 1:
-            heights = np.linalg.solve(np.c_[places[turn], np.ones(len(turn))], np.eye(len(turn))[-1])
-            faces[tuple(np.abs(places @ heights[:-1] + heights[-1]) < FLAT)].append(turn)
-    return _Element(simplices, list(map(np.array, faces.values())))
+        return 0, []
+    dimension, parts = places.shape[1], []
+    # The Delaunay subdivision is the lower hull of the points on a paraboloid; one more point closes it.
+    lifted = np.vstack([np.c_[places, (places**2).sum(axis=1)], [*places.mean(axis=0), size]])
+    for nodes in (nodes for nodes, normal in _facets(lifted) if normal[-1] < -FLAT):
+        if len(nodes) == dimension + 1:
+            parts.append(_Part(turned_positive(places, nodes[None])[0], []))
+        elif dimension == 2:
+            parts += _fan(nodes[_ring(np.pad(places[nodes], [(0, 0), (0, 1)]), np.array([0, 0, 1]))])
+        else:
+            faces = [(nodes[face], normal) for face, normal in _facets(places[nodes])]
+            parts.append(_Part(nodes, [face[_ring(places[face], normal)] for face, normal in faces]))
+    return dimension, parts
 
 
-def _cut(places: Array) -> Array:
-    """A Delaunay triangulation is the lower hull of the points on a paraboloid."""
-    count, dimension = places.shape
-    if count == dimension + 1:
-        return np.arange(count)[None]
-    heights = (places**2).sum(axis=1) + JIGGLE * np.random.default_rng(0).random(count) / count**2
-    hull = ConvexHull(np.c_[places, heights])
-    simplices: Array = hull.simplices[hull.equations[:, dimension] < -FLAT].astype(np.intp)
-    is_turned = np.linalg.det(places[simplices[:, 1:]] - places[simplices[:, :1]]) < 0
-    simplices[is_turned, :2] = simplices[is_turned, 1::-1]
-    return simplices
+def _fan(ring: Array) -> list[_Part]:
+    return [_Part(ring[[-1, at, at + 1]], []) for at in range(len(ring) - 2)]
+
+
+def _facets(points: Array) -> list[tuple[Array, Array]]:
+    """The points on each plane of their hull, and its outward normal."""
+    planes = ConvexHull(points).equations
+    is_on = np.abs(planes[:, :-1] @ points.T + planes[:, -1:]) < FLAT
+    firsts = np.unique(is_on, axis=0, return_index=True)[1]
+    return [(np.flatnonzero(is_on[at]), planes[at, :-1]) for at in firsts]
+
+
+def _ring(points: Array, normal: Array) -> Array:
+    """The order of a convex polygon's corners, anticlockwise about its normal."""
+    arms = points - points.mean(axis=0)
+    return np.argsort(np.arctan2(np.cross(arms[0], arms) @ normal, arms @ arms[0]) % (2 * np.pi))

@@ -11,7 +11,9 @@ from ..support.arrays import TINY, Array, blocks, norms, sparse_rows
 
 # A point is sought around so many nearest nodes, in turn. Thin cells on a curved wall need the last.
 NEAREST_NODES = (1, 4, 32)
-SETTLED = (1e-9, 0.1)  # the search goes on while a point is outside by more than this share of a simplex
+ROUNDING = 1e-9  # of a simplex: a point that is outside by less is within it
+THIN = 0.1  # the last search is for points outside by more than this share of a simplex, but not of its size
+MOST_STEPS = 8  # of the walk from the best simplex so far; each costs as much as four nodes
 PAIRS_PER_NODE = 400  # values that the simplices around a node take up, to size the blocks
 SINGULAR = 1e-20  # keeps a simplex without volume solvable
 
@@ -43,33 +45,54 @@ class Locator:
     def locate(self, points: Array) -> Located:
         count, corners = len(points), self._simplices.shape[1]
         found = Located(np.zeros(count, np.intp), np.zeros((count, corners)), np.full(count, np.inf))
-        sought, excess = np.arange(count), np.zeros(count)
-        for nearest, settled in zip(NEAREST_NODES, (*SETTLED, np.inf), strict=True):
-            for part in blocks(len(sought), nearest * PAIRS_PER_NODE):
+        excess = np.zeros(count)
+
+        def search(sought: Array, nodes: Array) -> None:
+            for part in blocks(len(sought), nodes.shape[1] * PAIRS_PER_NODE):
                 own = sought[part]
-                best, excess[own] = _best(self._tried(points[own], nearest))
+                best, excess[own] = _best(self._tried(points[own], nodes[part]))
                 for whole, piece in zip(found, best, strict=True):
                     whole[own] = piece
+
+        def just_outside(sought: Array, least_excess: float, most_distance: float) -> Array:
+            sought = sought[excess[sought] > least_excess]
             sizes = np.ptp(self._coordinates[self._simplices[found.simplices[sought]]], axis=1).max(axis=1)
-            is_near = found.distances[sought] < sizes * (1 if nearest == 1 else SETTLED[1])
-            sought = sought[(excess[sought] > settled) & is_near]
+            return np.asarray(sought[found.distances[sought] < most_distance * sizes])
+
+        search(np.arange(count), self._near(points, NEAREST_NODES[0]))
+        if not len(sought := just_outside(np.arange(count), ROUNDING, 1)):
+            return found
+        search(sought, self._near(points[sought], NEAREST_NODES[1]))
+        amid_thin_cells = just_outside(sought, THIN, THIN)
+        search(amid_thin_cells, self._near(points[amid_thin_cells], NEAREST_NODES[2]))
+        # A large simplex may hold a point without having any of its nearest nodes.
+        for _ in range(MOST_STEPS):
+            if not len(sought := sought[excess[sought] > ROUNDING]):
+                break
+            before = found.distances[sought]
+            search(sought, self._simplices[found.simplices[sought]])
+            sought = sought[found.distances[sought] < (1 - ROUNDING) * before]
         return found
 
     def holds(self, points: Array) -> Array:
         """Whether each point lies within a simplex. Among very thin cells it may overlook one."""
-        tries = (self._tried(points[part], 2) for part in blocks(len(points), 2 * PAIRS_PER_NODE))
+        near = self._near(points, 2)
+        tries = (self._tried(points[part], near[part]) for part in blocks(len(points), 2 * PAIRS_PER_NODE))
         return np.concatenate([np.logical_or.reduceat(tried.holds, tried.starts) for tried in tries])
 
-    def _tried(self, points: Array, nearest: int) -> "_Tried":
+    def _near(self, points: Array, count: int) -> Array:
+        return self._nodes[self._tree.query(points, k=range(1, min(count, len(self._nodes)) + 1))[1]]
+
+    def _tried(self, points: Array, near: Array) -> "_Tried":
+        """Each point in all the simplices around its row of nodes."""
         checkpoint()
-        near = self._nodes[self._tree.query(points, k=range(1, min(nearest, len(self._nodes)) + 1))[1]]
         around = sparse.csr_array(incidence(near, len(self._coordinates)) @ self._stars)
         owners = np.repeat(np.arange(len(points)), np.diff(around.indptr))
         corners, places = self._coordinates[self._simplices[around.indices]], points[owners]
-        holds = (weights := _barycentric(corners, places)).min(axis=1) >= -SETTLED[0]
+        holds = (weights := _barycentric(corners, places)).min(axis=1) >= -ROUNDING
         # A surface may hold a point's shadow in several places, and a flat simplex does so too.
         own = corners[holds]
-        holds[holds] = _distances(own, places[holds], weights[holds]) <= SETTLED[0] * norms(
+        holds[holds] = _distances(own, places[holds], weights[holds]) <= ROUNDING * norms(
             own[:, 0] - own[:, 1]
         )
         return _Tried(around.indices, owners, around.indptr[:-1], corners, places, weights, holds)
@@ -96,7 +119,7 @@ def _best(tried: _Tried) -> tuple[Located, Array]:
     distances[beside] = _distances(corners[beside], places[beside], weights[beside])
     is_best = distances == np.minimum.reduceat(distances, starts)[owners]
     best = np.maximum.reduceat(np.where(is_best, np.arange(len(owners)), 0), starts)
-    chosen = np.where(weights[best] > SETTLED[0], weights[best], 0)
+    chosen = np.where(weights[best] > ROUNDING, weights[best], 0)
     return Located(simplices[best], chosen / chosen.sum(axis=1, keepdims=True), distances[best]), excess[best]
 
 

@@ -11,7 +11,7 @@ from scipy.spatial import Delaunay, QhullError
 from ..stopping import checkpoint
 from ..support.arrays import Array, blocks
 from . import cells
-from .elements import Pieces, pieces_of
+from .elements import Pieces, pieces_of, turned_positive
 from .mesh import Mesh
 
 SLAB = 1e-6  # of the shape's extent: a section is measured as a slab this thick, which printing cannot miss
@@ -36,7 +36,7 @@ def all_pieces(mesh: Mesh) -> Pieces | None:
             simplices = points[Delaunay(mesh.coordinates[points] - mesh.coordinates[points[0]]).simplices]
         except (QhullError, IndexError):  # It has no volume.
             continue
-        parts.append(Pieces(simplices, np.full(len(simplices), cell)))
+        parts.append(Pieces(turned_positive(mesh.coordinates, simplices), np.full(len(simplices), cell)))
     return Pieces(*map(np.concatenate, zip(*parts, strict=True))) if parts else None
 
 
@@ -45,14 +45,32 @@ def line_pieces(values: Array) -> Pieces:
     return Pieces(np.column_stack([order[:-1], order[1:]]), np.arange(len(values) - 1))
 
 
+def signs_of(coordinates: Array, pieces: Pieces) -> Array:
+    """What each simplex's size is multiplied by, so that its cell's is positive.
+
+    A cell that is not convex has simplices that reach out of it, and others, inside out, that take that away.
+    """
+    simplices, owners = pieces
+    is_surface, found = (simplices.shape[1], coordinates.shape[1]) == (3, 3), []
+    for part in blocks(len(owners), PIECE_VALUES):
+        checkpoint()
+        places = coordinates[simplices[part]]
+        found.append(
+            np.cross(*(places[:, 1:] - places[:, :1]).swapaxes(0, 1)) if is_surface else _sizes(places)
+        )
+    sizes = np.concatenate(found).reshape(len(owners), -1)
+    totals = np.column_stack([np.bincount(owners, column) for column in sizes.T])[owners]
+    return np.sign((sizes * totals).sum(axis=1) if is_surface else totals[:, 0]).astype(np.int8)
+
+
 def site_measures(
-    coordinates: Array, pieces: Pieces, n_cells: int | None, box: Corners | None, at_rest: Array | None = None
+    coordinates: Array, pieces: Pieces, n_cells: int | None, box: Corners | None, signs: Array | None = None
 ) -> Array:
     """Weights for the points, or for so many cells, that integrate any linear field over the box exactly.
 
-    A cell that is inside out against its shape `at_rest` counts negative, so that a fold adds nothing.
+    With `signs_of` the pieces at rest, one that is inside out counts negative, so that a fold adds nothing.
     """
-    within = partial(_within, coordinates, at_rest, pieces, n_cells)
+    within = partial(_within, coordinates, signs, pieces, n_cells)
     if box is None:
         return within(None)
     least, most = coordinates.min(axis=0), coordinates.max(axis=0)
@@ -62,9 +80,7 @@ def site_measures(
         np.where(np.abs(end - (near := np.clip(end, least, most))) <= room, near, end) for end in box
     )
     is_thin = (high - low < slab) & ~is_flat
-    if pieces.simplices.shape[1] <= np.count_nonzero(
-        ~is_flat
-    ):  # A curve or a surface may lie in the section.
+    if pieces.simplices.shape[1] <= np.count_nonzero(~is_flat):  # A curve or a surface may lie in a section.
         return within((low - room, high + room))
     low, high, thin = low - is_flat * room, high + is_flat * room, is_thin * slab
     # At a wall, only one side of the section is in the shape.
@@ -80,7 +96,7 @@ def is_within(places: Array, box: Corners) -> Array:
 
 
 def _within(
-    coordinates: Array, at_rest: Array | None, pieces: Pieces, n_cells: int | None, box: Corners | None
+    coordinates: Array, signs: Array | None, pieces: Pieces, n_cells: int | None, box: Corners | None
 ) -> Array:
     weights, corners = np.zeros(n_cells or len(coordinates)), pieces.simplices.shape[1]
     for part in blocks(len(pieces.owners), PIECE_VALUES):
@@ -88,9 +104,7 @@ def _within(
         places = coordinates[pieces.simplices[part]]
         shares = np.full((len(places), corners), 1 / corners) if box is None else _shares(places, box)
         sizes = _sizes(places)
-        shares *= (
-            np.abs(sizes) if at_rest is None else sizes * np.sign(_sizes(at_rest[pieces.simplices[part]]))
-        )[:, None]
+        shares *= (np.abs(sizes) if signs is None else sizes * signs[part])[:, None]
         sites = np.repeat(pieces.owners[part], corners) if n_cells else pieces.simplices[part].ravel()
         weights += np.bincount(sites, shares.ravel(), len(weights))
     return weights
@@ -99,6 +113,8 @@ def _within(
 def _sizes(places: Array) -> Array:
     """With a sign, for simplices that fill their space."""
     edges = places[:, 1:] - places[:, :1]
+    if edges.shape[1:] == (3, 3):  # The triple product is several times quicker than a determinant.
+        return np.asarray(np.einsum("sd,sd->s", edges[:, 0], np.cross(edges[:, 1], edges[:, 2])) / 6)
     if edges.shape[1] == edges.shape[2]:
         return np.asarray(np.linalg.det(edges) / factorial(edges.shape[1]))
     return np.asarray(np.sqrt(np.abs(np.linalg.det(edges @ edges.mT))) / factorial(edges.shape[1]))

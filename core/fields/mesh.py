@@ -1,5 +1,6 @@
 """The mesh that a field lies on."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from math import prod
 from typing import Literal
@@ -45,8 +46,12 @@ class Mesh:
         if table.ndim != 2 or table.shape[1] != count:
             raise InputError(f"The corners have shape {table.shape}; give a row of {count} for each {kind}.")
         variables = tuple(Variable(name, unit) for name in "xyz"[: prod(points.shape[1:])])
-        made = cells.uniform_cells(table, number)
-        return cls(points, made["cell_points"], made["cell_offsets"], made["cell_types"], variables)
+        return replace(mesh_with(points, cells.uniform_cells(table, number)), variables=variables)
+
+
+def mesh_with(coordinates: Array, arrays: Mapping[str, Array]) -> Mesh:
+    """With any cells that are among these named arrays."""
+    return Mesh(coordinates, arrays.get("cell_points"), arrays.get("cell_offsets"), arrays.get("cell_types"))
 
 
 def mesh_arrays(mesh: Mesh | None) -> cells.MeshArrays:

@@ -11,14 +11,14 @@ What is not known is left out. These names are the storage format: add to them, 
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..support.arrays import Array
-from .cells import MESH_ARRAYS
 from .description import Axis, Description
-from .mesh import Mesh, mesh_arrays
+from .mesh import mesh_arrays, mesh_with
 from .variables import Variable
 
 
@@ -62,9 +62,9 @@ def from_arrays(arrays: Mapping[str, Array]) -> Description:
     ]
     mesh = None
     if "coordinates" in arrays:
-        points, offsets, types = (arrays.get(name) for name in MESH_ARRAYS[1:])
         on, along = next(iter(listed("mesh_on")), None), tuple(listed("mesh_along"))
-        mesh = Mesh(arrays["coordinates"], points, offsets, types, variables("coordinate"), on, along)
+        mesh = mesh_with(arrays["coordinates"], arrays)
+        mesh = replace(mesh, variables=variables("coordinate"), on=on, along=along)
     component_axis = next(iter(listed("component_axis")), None)
     return Description(
         variables("parameter"), axes, variables("component"), component_axis, mesh, variables("scalar")

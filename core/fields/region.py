@@ -14,7 +14,7 @@ from ..support.arrays import TINY, Array, norms, some_of, sparse_rows
 from .cells import cell_centres
 from .elements import Pieces, pieces_of, simplex_mesh
 from .locating import Locator, incidence, stars_of
-from .measures import Corners, all_pieces, site_measures
+from .measures import Corners, all_pieces, signs_of, site_measures
 from .mesh import Mesh
 
 # A point counts as on the shape within this share of a cell's size, since cells cut across a curved wall,
@@ -42,13 +42,12 @@ class Region:
 
     def __init__(self, mesh: Mesh) -> None:
         self._given, self.mesh, self.pieces = mesh, mesh, pieces_of(mesh)
-        self.has_cells, self._is_at_rest = self.pieces is not None, True
+        self.has_cells = self.pieces is not None
+        self._at_rest: Region | None = None
         self._place(np.asarray(mesh.coordinates, float))
         if not self.has_cells and (simplices := _filling(self.sites)) is not None:
-            self.mesh, self.pieces = (
-                simplex_mesh(self.sites, simplices),
-                Pieces(simplices, np.arange(len(simplices))),
-            )
+            self.mesh = simplex_mesh(self.sites, simplices)
+            self.pieces = Pieces(simplices, np.arange(len(simplices)))
         self._stars = None if self.pieces is None else stars_of(self.pieces.simplices, len(self.coordinates))
 
     def _place(self, coordinates: Array) -> None:
@@ -63,7 +62,7 @@ class Region:
         """With the points of the mesh that it was made of in other places."""
         other = copy(self)
         other._place(coordinates)
-        other._is_at_rest = False
+        other._at_rest = self
         return other
 
     def weights(self, points: Array, curved: bool = False) -> Weights:
@@ -90,17 +89,18 @@ class Region:
 
     def measures(self, box: Corners | None) -> Array | None:
         """What each site stands for within the box. None for a cloud on a curve or a surface."""
-        given = self._given
-        if pieces := self.pieces if self.has_cells else self._polyhedra:
-            at_rest = None if self._is_at_rest else np.asarray(given.coordinates, float)
-            return site_measures(
-                self._points, pieces, len(self.sites) if given.on == "cells" else None, box, at_rest
-            )
-        return None if self.pieces is None else site_measures(self.sites, self.pieces, None, box)
+        if self._measured is None:
+            return None if self.pieces is None else site_measures(self.sites, self.pieces, None, box)
+        (pieces, signs), n_cells = self._measured, len(self.sites) if self._given.on == "cells" else None
+        return site_measures(self._points, pieces, n_cells, box, signs)
 
     @cached_property
-    def _polyhedra(self) -> Pieces | None:
-        return all_pieces(self._given)
+    def _measured(self) -> tuple[Pieces, Array] | None:
+        """The pieces of its own cells, and their signs at rest."""
+        if self._at_rest:
+            return self._at_rest._measured
+        pieces = self.pieces if self.has_cells else all_pieces(self._given)
+        return pieces and (pieces, signs_of(self._points, pieces))
 
     def locator(self) -> Locator:
         assert self.pieces is not None

@@ -13,7 +13,7 @@ from numpy.lib import format as npy
 from ..errors import InputError
 from ..support.arrays import Array
 from .cells import MESH_ARRAYS
-from .mesh import Mesh, is_real_and_finite, mesh_arrays, placed_mesh
+from .mesh import Mesh, is_real_and_finite, mesh_arrays, mesh_with, placed_mesh
 
 _SHARED_BYTES = 136  # of a .npy file that holds a single number
 
@@ -120,9 +120,8 @@ class RunFile(Sequence[Run]):
         number = self._numbers[index]
         names = ("values", "times", "mesh_on", *MESH_ARRAYS)
         own = {name: self._array(number, name) for name in names if f"{number}/{name}.npy" in self._names}
-        points, offsets, types = (own.get(name) for name in MESH_ARRAYS[1:])
         on = own["mesh_on"].item() if "mesh_on" in own else None
-        mesh = Mesh(own["coordinates"], points, offsets, types, on=on) if on else None
+        mesh = replace(mesh_with(own["coordinates"], own), on=on) if on else None
         return checked_run(Run(own["values"], mesh, own.get("times")))
 
     def picked(self, numbers: Iterable[int]) -> "RunFile":

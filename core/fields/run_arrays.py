@@ -14,26 +14,16 @@ from functools import partial
 import numpy as np
 
 from ..errors import InputError
-from ..support.arrays import Array, some_of
+from ..support.arrays import Array, norms, some_of
 from . import cells
-from .mesh import Mesh
+from .mesh import mesh_with
 from .run import Run, checked_run, other_axes
 
 NAMES = ("points", "values", "cells", "cell_types", "times")
 OFFSETS = {"points": "offsets", "values": "value_offsets", "cells": "cell_offsets", "times": "time_offsets"}
 # By the number of corners: VTK's number for a flat cell, and for a solid one.
-_KINDS = {
-    2: (3, 3),
-    3: (5, 5),
-    4: (9, 10),
-    5: (7, 14),
-    6: (22, 13),
-    8: (23, 12),
-    9: (28, 28),
-    10: (24, 24),
-    15: (26, 26),
-    20: (25, 25),
-}
+_KINDS = {2: (3, 3), 3: (5, 5), 4: (9, 10), 5: (7, 14), 6: (22, 13), 8: (23, 12)}
+_KINDS |= {9: (28, 28), 10: (24, 24), 15: (26, 26), 20: (25, 25)}
 SOLID = 0.05  # of its width: a cell of a warped surface is thinner
 SAMPLED_CELLS = 200
 
@@ -82,7 +72,7 @@ def runs_from_arrays(arrays: Mapping[str, Array], count: int) -> Iterator[Run]:
         made = _cells(points, own["cells"], own.get("cell_types")) if "cells" in own else {}
         if (times := own.get("times")) is not None and not len(values) % len(times):
             values = values.reshape(len(times), -1, *values.shape[1:])
-        yield Run(values, Mesh(points, *(made.get(name) for name in cells.MESH_ARRAYS[1:])), times)  # type: ignore[arg-type]
+        yield Run(values, mesh_with(points, made), times)
 
 
 def _ends(arrays: Mapping[str, Array], name: str, count: int) -> Array:
@@ -128,6 +118,11 @@ def _is_solid(points: Array, table: Array) -> bool:
     if points.shape[1] != 3 or not len(table) or not np.isfinite(points).all():
         return False
     table = table[some_of(len(table), SAMPLED_CELLS)]
+    sizes = (table >= 0).sum(axis=1)
+    if (rows := np.flatnonzero(np.isin(sizes, (6, 8)))).size:
+        # The second half of the points starts above the first corner, or else amid the first edge.
+        first, second, next_half = (points[table[rows, at]].astype(float) for at in (0, 1, sizes[rows] // 2))
+        return bool(np.median(norms(next_half - (first + second) / 2) - norms(next_half - first)) > 0)
     corners = points[np.where(table < 0, table[:, :1], table)].astype(float)
     extents = np.linalg.svd(corners - corners.mean(axis=1, keepdims=True), compute_uv=False)
     return bool(np.median(extents[:, 2] - SOLID * extents[:, 1]) > 0)

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from ..card import Candidate
 from ..fields import cells
 from ..fields.description import Axis, Description, completed
-from ..fields.mesh import Mesh
+from ..fields.mesh import mesh_with
 from ..fields.places import on_axes
 from ..fields.region import Region, sites_of
 from ..fields.run import Run, RunFile, other_axes
@@ -261,16 +261,8 @@ def _described(
             next((axis for axis in known.axes if not axis.along), Axis("time")), values=times, along=0
         )
         axes.insert(0, clock)
-        line = cells.grid_cells([len(times)])
-        mesh = Mesh(
-            times[:, None],
-            line["cell_points"],
-            line["cell_offsets"],
-            line["cell_types"],
-            (Variable(clock.name, clock.unit),),
-            "points",
-            (0,),
-        )
+        line = mesh_with(times[:, None], cells.grid_cells([len(times)]))
+        mesh = replace(line, variables=(Variable(clock.name, clock.unit),), on="points", along=(0,))
     if shapes:
         usual = shapes.nodes.varying.usual if shapes.nodes else shapes.mesh.coordinates
         mesh = replace(

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from ..errors import InputError, listed
 from ..fields import cells
-from ..fields.mesh import Mesh
+from ..fields.mesh import Mesh, mesh_with
 from ..fields.region import Region
 from ..fields.run import Run
 from ..runs.checks import MOST_NAMED_RUNS
@@ -220,9 +220,8 @@ def _on_a_grid(region: Region, skins: Sequence[Skin], odd: Array) -> Shapes:
     count = np.clip(GRID_POINTS[0] * len(region.sites), *GRID_POINTS[1:])
     step = (np.prod((high - low)[high > low]) / count) ** (1 / np.count_nonzero(high > low))
     counts = 1 + np.ceil((high - low) / step).astype(int)
-    made = cells.grid_cells(counts.tolist())
     points = cells.grid_points(list(map(np.linspace, low, high, counts)))
-    mesh = Mesh(points, made["cell_points"], made["cell_offsets"], made["cell_types"], on="points")
+    mesh = replace(mesh_with(points, cells.grid_cells(counts.tolist())), on="points")
     warning = (
         f"{cause}. All runs were put on one grid instead, with NaN off the predicted shape, which is less "
         "accurate; a model for each kind of shape would do better."
