@@ -1,5 +1,6 @@
 """Components by name, and those that make up one vector."""
 
+import json
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,7 +10,10 @@ from .variables import Variable
 
 MAGNITUDE = "magnitude"
 
-_DIRECTION = re.compile(r"[-_:. ]?([xyz]{1,2}|\d{1,2})$", re.IGNORECASE)
+# As in x-velocity, Velocity[i], Velocity u, SXY and U_0. Without the space, T_w would be part of a vector.
+_DIRECTION = re.compile(
+    r"^[xyz]{1,2}[-_ ](?=\w\w)| ?\[[ijkxyz\d]{1,2}\]$| [uvw]$|[-_:. ]?([xyz]{1,2}|\d{1,2})$", re.IGNORECASE
+)
 
 
 class Components(NamedTuple):
@@ -42,20 +46,22 @@ class Components(NamedTuple):
             return self._of_one_unit(every), False
         if not isinstance(component, str):
             return self._of_one_unit(sorted(set(map(self.position, component)))), True
-        vectors = {key: members for key, members in groups_of(self.variables).items() if len(members) > 1}
         if self.find(component) is not None:
             return [self.position(component)], False
-        if named := [members for (name, _), members in vectors.items() if name == component]:
+        vectors = [(name, members) for (name, _), members in groups_of(self.variables).items() if members[1:]]
+        if named := [members for name, members in vectors if name == component]:
             return named[0], True
         if component != MAGNITUDE:
             return [self.position(component)], False
+        velocity = [at for name in "uvw" if (at := self.find(name)) is not None]
+        if len(velocity) > 1:
+            vectors.append((json.dumps([self.variables[at].name for at in velocity]), velocity))
         if len(vectors) > 1:
             raise InputError(
                 "The field has several vectors; for a magnitude, name one of "
                 f"{listed(name for name, _ in vectors)}."
             )
-        velocity = [at for name in "uvw" if (at := self.find(name)) is not None]
-        return self._of_one_unit(next(iter(vectors.values()), velocity if len(velocity) > 1 else every)), True
+        return self._of_one_unit(vectors[0][1] if vectors else every), True
 
     def _of_one_unit(self, members: list[int]) -> list[int]:
         if len(members) > 1 and len({self.variables[at].unit for at in members}) > 1:
@@ -68,5 +74,5 @@ def groups_of(components: Sequence[Variable]) -> dict[tuple[str, str], list[int]
     """By name and unit: the components of each vector or tensor, like SXX and SXY, and each other one."""
     groups: dict[tuple[str, str], list[int]] = {}
     for at, one in enumerate(components):
-        groups.setdefault((_DIRECTION.sub("", one.name) or one.name, one.unit), []).append(at)
+        groups.setdefault((_DIRECTION.sub("", one.name, count=1) or one.name, one.unit), []).append(at)
     return groups

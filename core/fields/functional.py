@@ -13,8 +13,9 @@ from ..errors import InputError, listed
 from ..support.arrays import TINY, Array
 from .components import Components
 from .description import Axis
+from .grids import axis_values, on_axes
 from .measures import Corners, is_within, line_pieces, site_measures
-from .places import Sampler, axis_values, on_axes
+from .places import Sampler
 from .probes import flat_index
 from .quantity import Quantity, Reduce
 

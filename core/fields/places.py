@@ -12,16 +12,16 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..errors import InputError, listed
-from ..support.arrays import TINY, Array, sparse_rows
+from ..support.arrays import Array
 from ..support.cache import Cache
 from .components import Components
 from .description import Axis, Description
+from .grids import axis_values, on_axes
 from .mesh import Mesh, is_real_and_finite
 from .region import Region, Weights, sites_of
 
 Beyond = Literal["nan", "nearest"]
 
-PRINTED = 1e-6  # of an axis's largest value; a point that passes its end by less is on it
 FARTHEST = 1e100  # a point is moved no farther out than this, so that no square overflows
 LOCATED_BYTES = 2**26  # of points that a model remembers having located
 WHOLE_SHARE = 0.3  # points that need more of a field get all of it, which is quicker;
@@ -266,30 +266,6 @@ class Sampler:
                 "leave it out."
             )
         return free[0]
-
-
-def on_axes(axes: Sequence[Array], points: Array) -> Weights:
-    """Multilinear, on a grid whose axes may run in any order."""
-    columns, weights, beyond = np.zeros((len(points), 1), np.intp), np.ones((len(points), 1)), []
-    for values, places in zip(axes, points.T, strict=True):
-        order = np.argsort(values, kind="stable")
-        ends = np.clip(np.searchsorted(values[order], places)[:, None] + [-1, 0], 0, len(values) - 1)
-        low, high = values[order[ends]].T
-        width = np.maximum(high - low, TINY)
-        share = np.minimum(np.maximum(places - low, 0), width) / width
-        columns = (columns[:, :, None] * len(values) + order[ends][:, None]).reshape(len(points), -1)
-        weights = (weights[:, :, None] * np.column_stack([1 - share, share])[:, None]).reshape(
-            len(points), -1
-        )
-        room = PRINTED * np.abs(values).max()
-        beyond.append(np.maximum(values.min() - places, places - values.max()) - room)
-    matrix = sparse_rows(weights, columns, prod(map(len, axes)))
-    matrix.eliminate_zeros()
-    return Weights(matrix, np.max(beyond, axis=0))
-
-
-def axis_values(axis: Axis, times: Array | None = None) -> Array:
-    return np.asarray(axis.values if times is None or axis.along else times)
 
 
 def _mixed(matrix: sparse.csr_array, values: Array, axis: int, convex: bool) -> Array:

@@ -51,10 +51,8 @@ def checked_run(run: Run) -> Run:
         if not np.ptp(times):
             raise InputError("It has only one time; give at least two.")
     if mesh is not None:
-        start, counts = (
-            int(times is not None),
-            (len(mesh.coordinates), len(mesh_arrays(mesh).get("cell_types", ()))),
-        )
+        start = int(times is not None)
+        counts = len(mesh.coordinates), len(mesh_arrays(mesh).get("cell_types", ()))
         stops = [
             stop for stop in range(start + 1, values.ndim + 1) if prod(values.shape[start:stop]) in counts
         ]
@@ -85,7 +83,8 @@ class RunFile(Sequence[Run]):
     def __init__(self, path: Path, numbers: Sequence[int] | None = None) -> None:
         self.path, self._archive = path, zipfile.ZipFile(path)
         self._names = set(self._archive.namelist())
-        self._numbers = numbers or range(sum(name.endswith("/values.npy") for name in self._names))
+        count = sum(name.endswith("/values.npy") for name in self._names)
+        self._numbers = range(count) if numbers is None else numbers
 
     @classmethod
     def write(cls, path: Path, runs: Iterable[Run]) -> "RunFile":

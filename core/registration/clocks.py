@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..card import Candidate
-from ..fields.places import on_axes
+from ..fields.grids import on_axes
 from ..support import parallel
 from ..support.arrays import TINY, Array, norms, some_of
 from ..support.progress import Report

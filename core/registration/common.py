@@ -13,8 +13,8 @@ from scipy.spatial import KDTree
 from ..card import Candidate
 from ..fields import cells
 from ..fields.description import Axis, Description, completed
+from ..fields.grids import on_axes
 from ..fields.mesh import mesh_with
-from ..fields.places import on_axes
 from ..fields.region import Region, sites_of
 from ..fields.run import Run, RunFile, other_axes
 from ..fields.variables import Variable

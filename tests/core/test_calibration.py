@@ -174,6 +174,10 @@ def test_the_same_seed_gives_the_same_samples_and_a_budget_holds():
         ([1, 2], {"probes": [0, 1], "points": [[1, 1]]}, "cannot go with"),
         ([1], {"probes": [0], "distributions": {"c": {"type": "fixed", "value": 1}}}, "no parameter c"),
         ({"x": [1], "y": [0.5], "T (°C)": [20]}, {}, "give the same unit"),
+        ({"drag (kN)": [1e-7], "lift": [0.3]}, {}, "give the same unit"),
+        ({"x": [1], "y": [0.5], "T": [300], "T_std (mK)": [20]}, {}, "the noise in the unit of T"),
+        ({"lift": [0.3], "error (%)": [2]}, {}, "the noise in the unit of lift"),
+        (np.ones((2, 3)), {"points": [[1, 0], [1, 1]], "noise": np.ones((3, 2))}, "`noise` has shape"),
         ({"x": [1], "y": [0.5], "T": [300], "p": [1]}, {}, "the column p"),
     ],
 )

@@ -122,3 +122,21 @@ def test_the_report_stands_alone_and_keeps_names_as_text(tmp_path):
     pictures = [ElementTree.fromstring(base64.b64decode(one)) for one in re.findall(r"base64,([^\"]+)", page)]
     texts = [" ".join(picture.itertext()) for picture in pictures]
     assert ["predicted" in texts[0], "x (m)" in texts[1], "<script>$x^$" in texts[2]] == [True] * 3
+
+
+def test_numbered_names_in_another_order_are_matched_too():
+    model = sheet.trained(lambda a, b: a + b * np.arange(5), sheet.BOUNDS, 12)
+    fields = ROWS[:, :1] + ROWS[:, 1:] * np.arange(5)
+    assert ghmaps.evaluate(model, ROWS[:, ::-1], fields, parameter_names=["p1", "p0"])["mean_error"] < 1e-4
+
+
+def test_times_far_from_zero_are_told_apart():
+    def at(seconds):
+        description = ghmaps.Description(axes=[ghmaps.Axis("t", "s", 1.7e9 + seconds)])
+        return ROWS[:, :1] * seconds + ROWS[:, 1:], description
+
+    fields, description = at(np.linspace(0, 200, 21))
+    model = ghmaps.train(ROWS, fields, "linear", sheet.QUICK, description=description)
+    assert np.isnan(model.predict(ROWS[0], times=1.7e9 + np.array([200, 210]))).tolist() == [[False, True]]
+    fields, description = at(np.linspace(50, 150, 21))
+    assert ghmaps.evaluate(model, ROWS, fields, description=description)["mean_error"] < 1e-4

@@ -121,3 +121,11 @@ def test_it_stays_on_a_tie_and_picks_a_word():
 def test_refusals(request_, cause):
     with pytest.raises(ValueError, match=cause):
         optimize(**request_)
+
+
+def test_a_parameter_that_spans_decades_is_searched_in_all_of_them():
+    powers, other = ghmaps.design([(-7, 0), (0, 1)], 60).T
+    fields = 1 + np.c_[(powers + 6) ** 2 + (other - 0.3) ** 2, other]
+    model = ghmaps.train(np.c_[10**powers, other], fields, "linear", sheet.QUICK)
+    found = optimize(model, quantities={"q": {"reduce": "at", "probe": 0}}, minimize="q")
+    np.testing.assert_allclose(found["parameters"], [[1e-6, 0.3]], 0.03)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ghmaps
-from core.fields import cells
+from core.fields import RunFile, cells
 from ghmaps import Axis, Description, InputError, Mesh, Run
 from tests.support.shapes import (
     PLATE_BOUNDS,
@@ -257,3 +257,8 @@ def test_a_bad_run_is_named(spoil, cause):
     rows, runs = study(PULSE_BOUNDS, pulse_run, 5)
     with pytest.raises(InputError, match=cause):
         train(rows, [*runs[:2], spoil(runs[2]), *runs[3:]])
+
+
+def test_an_empty_slice_of_a_file_of_runs_is_empty(tmp_path):
+    runs = RunFile.write(tmp_path / "runs", [ghmaps.Run(np.ones(3), times=np.arange(3.0))] * 2)
+    assert [len(runs[1:]), len(runs[2:])] == [1, 0]

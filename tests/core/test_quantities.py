@@ -228,6 +228,28 @@ def test_saved_quantities_go_with_the_file(tmp_path):
     np.testing.assert_array_equal(model.quantities(ROWS)[:, :2], sheet.model().scalars(ROWS))
 
 
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["x-velocity", "y-velocity", "pressure"],
+        ["X Velocity", "Y Velocity", "Density"],
+        ["Velocity u", "Velocity v", "Pressure"],
+        ["Velocity[i]", "Velocity[j]", "Pressure"],
+        ["U[0]", "U[1]", "p"],
+        ["u", "v", "p"],
+    ],
+)
+def test_a_magnitude_leaves_out_what_is_no_part_of_the_vector(names):
+    values, description = np.array([[3.0, 4, 100]]), Description(components=names)
+    assert of_field(values, description, reduce="max", component="magnitude") == 5
+
+
+def test_a_magnitude_is_refused_where_it_could_be_of_several_vectors():
+    description = Description(components=["u", "v", "tau_xx", "tau_xy"])
+    with pytest.raises(InputError, match=r'several vectors.*tau and \["u", "v"\]'):
+        of_field(np.ones((2, 4)), description, reduce="max", component="magnitude")
+
+
 def test_components_by_name():
     model, whole = sheet.model(), sheet.model().predict(ROWS)
     np.testing.assert_allclose(model.predict(ROWS, components=["T", "ux"]), whole[..., [2, 0]])

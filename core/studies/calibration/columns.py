@@ -1,11 +1,12 @@
 """Measurements as a table: columns of coordinates and times, beside those of components or quantities."""
 
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
 
-from ...card import components_of
+from ...card import components_of, quantity_label
 from ...errors import InputError, listed
 from ...fields.components import Components
 from ...fields.functional import CLOCK_NAMES
@@ -25,9 +26,9 @@ class _Table:
     def __init__(self, columns: Mapping[str, Array], components: Sequence[Variable]) -> None:
         self._components = {one.name for one in components}
         self.left = {Variable.parse(name): np.ravel(values) for name, values in columns.items()}
-        if len(lengths := set(map(len, self.left.values()))) != 1:
+        if len(set(map(len, self.left.values()))) != 1:
             raise InputError("The columns of `measured` differ in length; leave null in the gaps.")
-        self.length = lengths.pop()
+        self._units: dict[str, str] = {}  # of those that have been taken
 
     def take(self, names: Sequence[str], unit: str = "") -> Array | None:
         for name in names:
@@ -38,6 +39,7 @@ class _Table:
                     raise InputError(
                         f"`measured` has {own.label}, where the model has {unit}; give the same unit."
                     )
+                self._units[name] = own.unit or unit
                 return self.left.pop(own)
         return None
 
@@ -63,14 +65,13 @@ class _Table:
         found = {
             one.name: column for one in variables if (column := self.take([one.name], one.unit)) is not None
         }
-        noises = [self.take([f"{name}_{word}" for word in NOISE_NAMES]) for name in found]
-        shared = self.take(NOISE_NAMES)
-        if not found and len(variables) <= 1 and len(self.left) == 1:
-            only = next(iter(self.left)).name
-            found, noises = (
-                {only: np.asarray(self.take([only], variables[0].unit if variables else ""))},
-                [None],
-            )
+        others = [one.name for one in self.left if one.name.casefold() not in NOISE_NAMES]
+        if not found and len(variables) <= 1 and len(others) == 1:
+            found = {others[0]: np.asarray(self.take(others, variables[0].unit if variables else ""))}
+        noises = [self._noise([f"{name}_{word}" for word in NOISE_NAMES], [name]) for name in found]
+        shared = self._noise(
+            NOISE_NAMES, [name for name, own in zip(found, noises, strict=True) if own is None]
+        )
         if self.left or not found:
             odd = f"the column {listed(one.name for one in self.left)}" if self.left else "no values"
             names = [one.name for one in (*expected, *variables)] + ["one of values"] * (not variables)
@@ -79,6 +80,15 @@ class _Table:
         if 0 < len(filled) < len(found):
             raise InputError("`measured` has the noise of only some columns; give it for all, or for none.")
         return list(found), np.column_stack(list(found.values())), np.column_stack(filled) if filled else None
+
+    def _noise(self, names: Sequence[str], of: Sequence[str]) -> Array | None:
+        """It is absolute, in the unit of the values that it belongs to."""
+        before = set(self.left)
+        column = self.take(names)
+        for own, name in product(before.difference(self.left), of):
+            if own.unit and own.unit != (unit := self._units[name]) and (unit or own.unit == "%"):
+                raise InputError(f"`measured` has {own.label}; give the noise in the unit of {name}.")
+        return column
 
 
 def with_arrays(model: Surrogate, request: CalibrationRequest) -> CalibrationRequest:
@@ -99,7 +109,8 @@ def with_arrays(model: Surrogate, request: CalibrationRequest) -> CalibrationReq
     if request.quantities or (
         not coordinates and not others and any(one.name in named for one in table.left)
     ):
-        names, values, noise = table.values([Variable(name) for name in named], ())
+        units = [Variable.parse(quantity_label(model.card, "q", one)).unit for one in named.values()]
+        names, values, noise = table.values(list(map(Variable, named, units)), ())
         if len(values) != 1:
             raise InputError(f"`measured` has {len(values)} rows of quantities; give one.")
         update = {"quantities": {name: named[name] for name in names}}

@@ -35,10 +35,8 @@ class Measurements:
             if getattr(request, key) is not None
         ]
         self._quantities = model._bound(resolved(card, request.quantities)) if request.quantities else None
-        self._places, self._names = (
-            Places.of(model._sampler.listed(request.points), request.times, "nearest"),
-            request.components,
-        )
+        self._places = Places.of(model._sampler.listed(request.points), request.times, "nearest")
+        self._names = request.components
         if (self._quantities and given) or (self._places and {"probes", "slice"}.intersection(given)):
             raise InputError(f"`{given[0]}` cannot go with the other places that are given; send one kind.")
         self.shape, self._cells, *_ = select(
@@ -150,11 +148,8 @@ class Measurements:
 
     def _noise(self, noise: Array) -> Array:
         try:
-            whole = (
-                noise.reshape(self.shape)
-                if noise.size == prod(self.shape)
-                else np.broadcast_to(noise, self.shape)
-            )
+            is_whole = _lengths(noise.shape) in (_lengths(self.shape), [prod(self.shape)])
+            whole = noise.reshape(self.shape) if is_whole else np.broadcast_to(noise, self.shape)
         except ValueError:
             raise InputError(
                 f"`noise` has shape {list(noise.shape)}; give one number, or shape {list(self.shape)}."
@@ -171,9 +166,13 @@ def check_calibration(model: Surrogate, request: CalibrationRequest) -> tuple[Me
     return Measurements(model, request), inputs
 
 
-def _shaped(measured: Array, shape: tuple[int, ...], is_complex: bool) -> Array:
+def _lengths(shape: tuple[int, ...]) -> list[int]:
     """Axes of length 1 do not count, since MATLAB adds and drops them."""
-    lengths, wanted = ([length for length in own if length > 1] for own in (measured.shape, shape))
+    return [length for length in shape if length > 1]
+
+
+def _shaped(measured: Array, shape: tuple[int, ...], is_complex: bool) -> Array:
+    lengths, wanted = _lengths(measured.shape), _lengths(shape)
     if is_complex and not np.iscomplexobj(measured) and lengths == [*wanted, 2]:
         return np.asarray(np.ascontiguousarray(measured).ravel().view(complex).reshape(shape))
     if lengths != wanted or is_complex != np.iscomplexobj(measured):

@@ -14,7 +14,8 @@ from ...fields import checked_run, code_of, coded_runs
 from ...fields.components import Components
 from ...fields.description import Axis, Description
 from ...fields.functional import Geometry
-from ...fields.places import PRINTED, Places, Sampler
+from ...fields.grids import printing_error
+from ...fields.places import Places, Sampler
 from ...fields.region import sites_of
 from ...fields.run import Run, other_axes
 from ...fields.variables import Variable
@@ -111,13 +112,12 @@ def check_evaluation(
 
 
 def _order(known: Sequence[Variable], given: Sequence[Variable], kind: str) -> list[int]:
-    """Where each of the model's stands among the given ones. Numbered names count as none."""
+    """Where each of the model's stands among the given ones. Numbered names may also go by their order."""
     order = [Components(given).find(one.name) for one in known]
-    if len(known) == len(given) and any(
-        all(one.name == f"p{at}" for at, one in enumerate(own)) for own in (known, given)
-    ):
+    is_numbered = any(all(one.name == f"p{at}" for at, one in enumerate(own)) for own in (known, given))
+    if is_numbered and None in order:
         order = list(range(len(known)))
-    if None in order or len(known) != len(given):
+    if None in order or not len(set(order)) == len(known) == len(given):
         names = [listed((one.name for one in own), 64) for own in (given, known)]
         raise InputError(
             f"The runs have the {kind}s {names[0]}, and the model has {names[1]}; give the same"
@@ -174,11 +174,9 @@ def _same_places(known: Description, given: Description, same_shape: bool) -> bo
         and other.values is not None
         and (one.name == other.name or (one.along == other.along and len(known.axes) == 1))
     ]
-    return not pairs or (
-        same_shape
-        and all(
-            np.shape(a) == np.shape(b) and np.abs(a - b).max() <= PRINTED * np.abs(a).max() for a, b in pairs
-        )
+    return all(
+        same_shape and np.shape(a) == np.shape(b) and np.abs(a - b).max() <= printing_error(a.min(), a.max())
+        for a, b in pairs
     )
 
 

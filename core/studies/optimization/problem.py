@@ -15,6 +15,8 @@ from ...surrogate import Surrogate
 from ..inputs import by_parameter, sobol_points
 from ..limits import Limits, is_outer, sides
 
+CROWDED = 0.05  # of its range: a parameter with half its runs lower is searched by its logarithm
+
 _Goals = Annotated[list[Name], Field(max_length=8, fail_fast=True), OneOrMore]
 
 
@@ -86,13 +88,23 @@ class Problem:
         if (untested := model._parts.domain.untested) is not None and not request.allow_outside:
             self._steps[model._box.varies] += (untested[1] > 0) * model._box.widths[model._box.varies]
         self.is_smooth = (self._high > self._low) & (self._steps == 0)
+        above = np.median(model._parts.diagnostics.parameters, axis=0) - self._low
+        self._is_log = self.is_smooth & (self._low > 0) & (above > 0)
+        self._is_log &= above < CROWDED * (self._high - self._low)
+        self._origin = self._logged(self._low)
+        self._widths = self._logged(self._high) - self._origin
 
     def rows(self, places: Array) -> Array:
-        return np.asarray(np.clip(self._low + places * (self._high - self._low), self._low, self._high))
+        rows = self._origin + places * self._widths
+        rows[:, self._is_log] = np.exp(rows[:, self._is_log])
+        return np.asarray(np.clip(rows, self._low, self._high))
+
+    def _logged(self, rows: Array) -> Array:
+        return np.asarray(np.log(rows, out=rows.astype(float), where=self._is_log))
 
     def first_places(self) -> Array:
         """They fill the box. The runs are among them, since only those may lie on a tie."""
-        box, widths = self._model._box, self._high - self._low
+        box, widths = self._model._box, self._widths
         rows = self.rows(uniform := sobol_points(self._request.n_samples, len(widths), self._request.seed))
         for column in np.flatnonzero(self._steps):
             levels = np.linspace(
@@ -101,7 +113,8 @@ class Problem:
             if len(levels := levels[(levels >= self._low[column]) & (levels <= self._high[column])]):
                 rows[:, column] = levels[(uniform[:, column] * len(levels)).astype(int)]
         runs = np.clip(self._model._parts.diagnostics.parameters[: len(rows)], self._low, self._high)
-        return np.unique((np.vstack([rows, runs]) - self._low) / np.where(widths, widths, 1), axis=0)
+        places = (self._logged(np.vstack([rows, runs])) - self._origin) / np.where(widths, widths, 1)
+        return np.unique(places, axis=0)
 
     def judge(self, places: Array) -> Judged:
         rows = self.designs(places)
@@ -127,11 +140,8 @@ class Problem:
         bounds, parameters = np.array(design_bounds(card)), parameters_of(card.description)
         ranges, fixed = (by_parameter(card, getattr(request, key), key) for key in ("bounds", "fixed"))
         for column in sorted({*ranges, *fixed}):
-            name, words, key = (
-                parameters[column].name,
-                parameters[column].words,
-                "fixed" if column in fixed else "bounds",
-            )
+            name, words = parameters[column].name, parameters[column].words
+            key = "fixed" if column in fixed else "bounds"
             if column in ranges and (column in fixed or words or ranges[column][0] > ranges[column][1]):
                 raise InputError(
                     f"`bounds.{name}` must be a low and a high number, of a parameter that takes numbers and "
