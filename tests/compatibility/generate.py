@@ -1,150 +1,173 @@
-"""Writes stores/NAME.zip: a tiny store made by this version, its exported models, and what it answered.
+"""Writes stores/NAME.zip: a small store made by this version, its exported models, and what it answered.
 
 Run `python -m tests.compatibility.generate NAME` at each release, with the version as the start of the name.
-A file that is there never changes.
+A released file never changes. It fails if the store lacks a field of a part, a column or a kind of job.
 """
 
 import json
 import shutil
 import sys
 import tempfile
-from contextlib import ExitStack
+import zipfile
 from pathlib import Path
 from typing import get_args
 from unittest import mock
 
 import numpy as np
+from fastapi.testclient import TestClient
 
-import core
+from app.api.application import create_app
 from app.settings import Settings
-from app.store import Store
+from app.store import Scope, Store, schema
+from app.store.records import JobKind
 from core.support import state
-from tests.support.runs import PARAMETER_NAMES, base_set
+from tests.compatibility import models
+from tests.compatibility.models import ROWS, STORES
 from tests.support.server import Server
 
-STORES = Path(__file__).with_name("stores")
-ROWS = [[1.5, 0.5], [1.2, 0.62], [2.5, 0.2]]
+_FOR_EVER = 1000 * 365 * 24 * 3600
 _OUTPUTS = ["fields", "std", "jacobian", "diffusion_coordinates"]
+_SAVED = {
+    "peak / σ": {"reduce": "max", "component": "T", "region": {"low": [0, 0], "high": [1, 0.7]}},
+    "gauge": {"reduce": "at", "component": "p", "point": [0.5, 0.5], "time": 0.3},
+}
+_MEAN = {"mean": {"reduce": "mean", "component": "T"}}
+_PLACES = {"points": [[0.5, 0.5], [0.2, 0.7]], "times": [0.3], "components": ["T"]}
+# Each is asked twice: one job ends, and one is left waiting. A name begins with the kind of job.
+_JOBS = {
+    "batch": ("auto/batches", {"parameters": ROWS}),
+    "batch of probes": ("worded/batches", {"parameters": models.WORDED_ROWS, "probes": [1, 4]}),
+    "batch of shapes": ("plates/batches", {"parameters": ROWS[:1]}),
+    "batch at places": (
+        "described/batches",
+        {"parameters": ROWS, "output": ["fields", "std", "scalars"], "quantities": _MEAN, **_PLACES},
+    ),
+    "statistics": ("auto/statistics", {"n_samples": 64}),
+    "statistics of samples": (
+        "described/statistics",
+        {"samples": 4 * ROWS, "quantities": ["gauge", "drag"], "limits": {"drag": {"above": 0.6}}},
+    ),
+    "evaluate": ("described/evaluate", {"dataset": "unseen", "against": "described@1"}),
+    "evaluate on shapes": ("plates/evaluate", {"dataset": "plates"}),
+    "calibrate": (
+        "described/calibrate",
+        {"measured": [[[1.2], [1.4]]], "noise": 0.05, "ess": 100, **_PLACES},
+    ),
+    "optimize": ("described/optimize", {"minimize": "gauge", "constraints": {"drag": {"above": 0.6}}}),
+}
 
 
-def predictions(server, model):
-    return server.client.outputs(model, ROWS, *_OUTPUTS)
+def _add_models(client, exports):
+    for name, runs, method, options in models.trainings():
+        client.upload(**runs, name=name)
+        client.train(name, name, method, options)
+    for name, surrogate in models.forced_models():
+        surrogate.save(exports / f"{name}.ghmaps")
+    with zipfile.ZipFile(STORES / "1.0.0-2c32fc0.zip") as earlier:  # These are stored again in today's form.
+        for name in ("steady.ghmaps", "plateaus.ghmaps"):
+            (exports / name).write_bytes(earlier.read(f"exports/{name}"))
+    for file in exports.iterdir():
+        client.request("POST", f"/v1/models/{file.stem}/import", content=file.read_bytes())
 
-
-def parts_in(tree):
-    """The kinds of part in a model's state."""
-    if not isinstance(tree, dict):
-        return set()
-    return {tree.get("part")}.union(*map(parts_in, tree.values())) - {None, "tuple"}
-
-
-def _trainings():
-    """The name, runs and request of each model: one for each method, and others for the rarer parts."""
-    parameters, fields = base_set(24)
-    pulse = fields[:, ::4, ::5]
-    for method in get_args(core.Method):
-        yield method, parameters, pulse, {"method": method}
-
-    masked = pulse * np.exp(1j * parameters[:, :1, None])
-    masked[:, 0, 0] = np.nan
-    yield "complex", parameters, masked, {"method": "frames"}
-    yield "components", parameters, np.stack([pulse, 1e3 * pulse**2], axis=1), {"method": "linear"}
-
-    x, (height, place) = np.linspace(0, 1, 100), parameters.T[..., None]
-    thorough = {"method": "auto", "options": {}}
-    yield "front", parameters, height * np.tanh(80 * (x - place)), thorough
-    yield "plateaus", parameters, 1 / (1 + np.exp(-40 * height * (x[::3] - place))), thorough
-    yield "decades", parameters, np.exp(-25 * height * place * x[::5]), thorough
-    yield "edge", parameters, np.tanh(80 * (x - place)) + 3 * height * (x > 0.15), thorough
-    across = (x[::4, None] - place[..., None]) ** 2 + (x[::4] - height[..., None] / 3) ** 2
-    yield "spot", parameters[:12], 1 + 1 / (1 + across[:12] / 0.02), {"method": "auto"}
-
-    yield "karcher", parameters, pulse, {"method": "ghmaps", "options": {"reference": "karcher", "rank": 4}}
-    yield "steady", parameters, np.tile(x[::10], (len(parameters), 1)), {"method": "linear"}
-    yield "number", parameters, np.sin(parameters).prod(axis=1), {"method": "auto"}
-
-    parameters = base_set(100)[0]
-    yield "kink", parameters, np.abs(parameters - [0, 0.5]), {"method": "linear", "options": {}}
-
-
-def _large_models():
-    """Small models with the parts of large ones, for which the thresholds of size are lowered."""
-    parameters = base_set(120)[0]
-    x, (height, place) = np.linspace(-1, 1, 48), parameters.T[..., None, None]
-    dome = height * np.maximum(place**2, x[:, None] ** 2 + x**2)
-    for name, fields, thresholds in [
-        ("local", dome, {"methods.linear.truncation.SMALL_BASIS": 0, "selection.compression.ROOM": 1}),
-        (
-            "patches",
-            dome[:, ::9, 20],
-            {f"harmonics.regression.LARGEST_{size}": 50 for size in ("WHOLE", "PATCH")},
-        ),
-    ]:
-        with ExitStack() as lowered:
-            for constant, value in thresholds.items():
-                lowered.enter_context(mock.patch(f"core.{constant}", value))
-            yield name, core.train(parameters, fields, "linear", parameter_names=PARAMETER_NAMES)
-
-
-def _fill(server, folder):
-    """Use a server, and return what it says of each thing, by path."""
-    client, records = server.client, {}
-    for name, parameters, fields, request in _trainings():
-        records[f"/v1/models/{name}@1"] = server.train(name, parameters, fields, PARAMETER_NAMES, **request)
-    for name, surrogate in _large_models():
-        surrogate.save(file := folder / "exports" / f"{name}.ghmaps")
-        card = client.request("POST", f"/v1/models/{name}/import", content=file.read_bytes()).json()
-        records[f"/v1/models/{name}@1"] = card
-    parameters, fields = base_set(8)
-    mesh = {"coordinates": np.arange(10.0).reshape(5, 2) ** 2, "triangles": [[0, 1, 2], [2, 3, 4]]}
-    names = {"parameter_names": ["a (N)", "c"], "component_names": ["T (K)", "p"]}
-    dataset = server.upload(parameters, fields[:, 4:14:2, :2], **mesh, **names)
-    client.train("linear", dataset, "linear")
-    records["/v1/models/meshed@1"] = client.train("meshed", dataset, "linear")
+    client.train("linear", "number", "linear", models.QUICK)
     client.request("PUT", "/v1/models/linear/current", json={"version": 1})
-    records[f"/v1/datasets/{dataset}"] = client.request("GET", f"/v1/datasets/{dataset}").json()
-    paths = [f"/v1/datasets/{dataset}/arrays", "/v1/models/auto/diagnostics", "/v1/models/linear@2/geometry"]
-    for action, request in (("batches", {"parameters": ROWS}), ("statistics", {"n_samples": 64})):
-        job = client.wait(client.request("POST", f"/v1/models/auto/{action}", json=request).json()["id"])
-        records[f"/v1/jobs/{job['id']}"] = job
-        paths.append(f"/v1/jobs/{job['id']}/result")
+    client.upload(**models.described_runs(1), name="unseen")
+    client.upload(**models.described_runs(2), add_to="described")
+    client.train("described", "described", "linear", models.QUICK)
+    for name, quantity in _SAVED.items():
+        client.save_quantity("described", name, quantity)
+
+
+def _record_answers(client, folder):
+    """Write each model's export and predictions, and return the rows that it was asked."""
+    asked = {}
     for name in (model["name"] for model in client.models()):
-        np.savez_compressed(folder / "predictions" / name, **predictions(server, name))
-        exported = client.request("GET", f"/v1/models/{name}/export").content
-        (folder / "exports" / f"{name}.ghmaps").write_bytes(exported)
-    return records | {path: client.request("GET", path).json() for path in paths}
+        card, asked[name] = client.card(name), models.WORDED_ROWS if name == "worded" else ROWS
+        outputs = [*_OUTPUTS, *(one for one in card["varying"] if one != "mask")]
+        outputs += ["scalars", "quantities", "quantity_std"] if card["quantities"] else []
+        np.savez_compressed(folder / "predictions" / name, **client.outputs(name, asked[name], *outputs))
+        client.export(name, folder / "exports" / f"{name}.ghmaps")
+    return asked
+
+
+def _run_jobs(client):
+    """The id of each, once it has succeeded."""
+    return {
+        name: client.wait(client.request("POST", f"/v1/models/{path}", json=body).json()["id"])["id"]
+        for name, (path, body) in _JOBS.items()
+    }
+
+
+def _paths_to_record(client, finished):
+    for model in client.models():
+        yield from (f"/v1/models/{model['name']}@{version}" for version in model["versions"])
+    yield from ("/v1/models/linear/versions", "/v1/models/auto/diagnostics", "/v1/models/described/geometry")
+    for dataset in client.request("GET", "/v1/datasets").json()["datasets"]:
+        path = f"/v1/datasets/{dataset['name'] or dataset['id']}"
+        yield from (path, f"{path}/arrays?stop=2")
+    for id in finished.values():
+        yield from (f"/v1/jobs/{id}", f"/v1/jobs/{id}/result")
+
+
+def _leave_jobs(settings, key):
+    """Jobs in every other state, by a server that runs none. It returns the waiting and the ended."""
+    train = ("later/train", {"dataset": "pulses", "method": "linear", "options": models.QUICK})
+    with (
+        mock.patch("app.api.application.Runner"),
+        TestClient(app := create_app(settings), headers={"Authorization": f"Bearer {key}"}) as http,
+    ):
+
+        def submit(path, body):
+            return http.post(f"/v1/models/{path}", json=body).raise_for_status().json()["id"]
+
+        leases, cancelled, failed = app.state.store.leases, submit(*train), submit(*train)
+        http.post(f"/v1/jobs/{cancelled}/cancel").raise_for_status()
+        leases.fail(leases.claim(), "The job ran out of memory.")
+        waiting = {name: submit(*request) for name, request in {"train": train, **_JOBS}.items()}
+        leases.claim()  # as a server that was killed leaves it
+        return waiting, {
+            path: http.get(path).json() for path in (f"/v1/jobs/{cancelled}", f"/v1/jobs/{failed}")
+        }
+
+
+def _lacking(store):
+    yield from models.unused_fields(store.models.load(model).state() for model in store.models.list())
+    for table in set(schema.metadata.tables.values()) - {schema.pairing}:
+        for column in table.columns:
+            if not store.catalog.rows(table.select().where(column.is_not(None))):
+                yield f"the column {column}"
+    for job_state in ("succeeded", "queued"):
+        kinds = {job.kind for job in store.jobs.list(job_state)} | {"train"}
+        yield from (f"a {job_state} job to {kind}" for kind in set(get_args(JobKind)) - kinds)
 
 
 def _write(folder):
     for name in ("predictions", "exports"):
         (folder / name).mkdir()
-    with Server(folder / "store", result_seconds=1000 * 365 * 24 * 3600) as server:
-        replies = _fill(server, folder)
+    with Server(folder / "store", result_seconds=_FOR_EVER) as server:
+        _add_models(client := server.client, folder / "exports")
+        asked, finished = _record_answers(client, folder), _run_jobs(client)
+        replies = {path: client.request("GET", path).json() for path in _paths_to_record(client, finished)}
     server.log.unlink()
-    with Store(Settings(store=server.store, database_url=None)) as store:
-        keys = {name: store.keys.create(name, "write")[1] for name in ("valid", "revoked")}
+    with Store(settings := Settings(store=server.store, database_url=None)) as store:
+        keys = {scope: store.keys.create(scope, scope)[1] for scope in get_args(Scope)}
+        keys["revoked"] = store.keys.create("revoked", "write")[1]
         store.keys.revoke("revoked")
-        model = store.models.resolve("linear")
-        waiting = {
-            "batch": store.jobs.submit_batch(model, np.array(ROWS)).id,
-            "train": store.jobs.submit_training("later", model.dataset, "linear", core.Options(seed=1)).id,
-            "statistics": store.jobs.submit_study(model, core.StatisticsRequest(n_samples=64)).id,
-        }
-        held = set().union(*(parts_in(store.models.load(model).state()) for model in store.models.list()))
-        if missing := state._PARTS.keys() - held:
-            sys.exit(f"No model holds the parts {sorted(missing)}; add a training that needs them.")
+        waiting, ended = _leave_jobs(settings, keys["write"])
+        if lacking := list(_lacking(store)):
+            sys.exit(f"The store lacks {', '.join(lacking)}; add a training or a request that gives it.")
         with store.catalog.database.writing() as connection:  # It holds this machine's name.
             connection.exec_driver_sql("UPDATE jobs SET lease_server = NULL")
         with store.catalog.database.reading() as connection:
             connection.exec_driver_sql("VACUUM")
     (server.store / "reserve").unlink(missing_ok=True)
-    expected = {"replies": replies, "keys": keys, "waiting": waiting, "parts": sorted(state._PARTS)}
-    (folder / "expected.json").write_text(json.dumps(expected))
+    expected = {"replies": replies | ended, "keys": keys, "rows": asked, "parts": sorted(state._PARTS)}
+    (folder / "expected.json").write_text(json.dumps(expected | {"waiting": waiting, "finished": finished}))
 
 
 def main(name):
     if (archive := STORES / f"{name}.zip").exists():
-        sys.exit(f"{archive} is there already; choose another name.")
+        sys.exit(f"{archive} is there already; delete it if that version is unreleased, or use another name.")
     with tempfile.TemporaryDirectory() as folder:
         _write(Path(folder))
         shutil.make_archive(str(STORES / name), "zip", folder)

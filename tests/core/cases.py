@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import core
-from tests.compatibility.generate import STORES
+from tests.compatibility.models import STORES
 from tests.support.runs import base_fields, base_set
 
 ACCURATE = ["linear", "frames", "ghmaps"]
