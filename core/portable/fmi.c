@@ -8,13 +8,17 @@
 #define JOINED(one, other) PASTED(one, other)
 #if FMI == 2 && defined(FMI2_FUNCTION_PREFIX)
 #define NAMED(name) JOINED(FMI2_FUNCTION_PREFIX, fmi2##name)
-#elif FMI == 3 && defined(FMI3_FUNCTION_PREFIX)
+#elif FMI == 3 && defined(FMI3_OVERRIDE_FUNCTION_PREFIX) && defined(FMI3_ACTUAL_FUNCTION_PREFIX)
+#define NAMED(name) JOINED(FMI3_ACTUAL_FUNCTION_PREFIX, fmi3##name)
+#elif FMI == 3 && !defined(FMI3_OVERRIDE_FUNCTION_PREFIX) && defined(FMI3_FUNCTION_PREFIX)
 #define NAMED(name) JOINED(FMI3_FUNCTION_PREFIX, fmi3##name)
 #else
 #define NAMED(name) JOINED(JOINED(fmi, FMI), name)
 #endif
 #if defined(_WIN32) || defined(__CYGWIN__)
 #define EXPORTED __declspec(dllexport)
+#elif defined(__GNUC__)
+#define EXPORTED __attribute__((visibility("default")))
 #else
 #define EXPORTED
 #endif
@@ -96,6 +100,17 @@ EXPORTED void *NAMED(Instantiate)(const char *name, int type, const char *token)
     return instantiated(token);
 }
 
+EXPORTED int NAMED(SetupExperiment)(struct instance *instance, int has_tolerance, double tolerance, double start)
+{
+    (void)has_tolerance, (void)tolerance;
+    return NAMED(SetTime)(instance, start);
+}
+
+EXPORTED int NAMED(DoStep)(struct instance *instance, double time, double step)
+{
+    return NAMED(SetTime)(instance, time + step);
+}
+
 EXPORTED int NAMED(GetReal)(struct instance *instance, const unsigned *references, size_t count, double *values)
 {
     return get_values(instance, references, count, values);
@@ -120,7 +135,7 @@ EXPORTED int NAMED(CompletedIntegratorStep)(void *instance, int is_final, int *h
     return FMI_OK;
 }
 
-NOTHING_TO_DO(SetupExperiment) NOTHING_TO_DO(EnterInitializationMode) NOTHING_TO_DO(GetDerivatives) NOTHING_TO_DO(DoStep)
+NOTHING_TO_DO(EnterInitializationMode) NOTHING_TO_DO(GetDerivatives)
 ANSWERS(GetStatus, FMI_DISCARD) ANSWERS(GetRealStatus, FMI_DISCARD) ANSWERS(GetIntegerStatus, FMI_DISCARD)
 ANSWERS(GetBooleanStatus, FMI_DISCARD) ANSWERS(GetStringStatus, FMI_DISCARD)
 UNSUPPORTED(GetFMUstate) UNSUPPORTED(SetFMUstate) UNSUPPORTED(FreeFMUstate) UNSUPPORTED(SerializedFMUstateSize)

@@ -28,15 +28,10 @@ _SYSTEMS = {"Linux": ("linux", "so"), "Darwin": ("darwin", "dylib")}
 
 
 def write_fmu(card: Card, outputs: Outputs, title: str, fmi: int, file: Path) -> None:
-    model, identifier = (
-        c_source(card, outputs, title),
-        "ghmaps_" + re.sub(r"\W", "_", title, flags=re.ASCII)[:64],
-    )
+    model = c_source(card, outputs, title)
+    identifier = "ghmaps_" + re.sub(r"\W", "_", title, flags=re.ASCII)[:64]
     token = f"{{{UUID(sha256(model.encode()).hexdigest()[:32])}}}"
-    starts = [
-        0.0 if one.words else low / 2 + high / 2
-        for one, (low, high) in zip(card.description.parameters, card.bounds, strict=True)
-    ]
+    starts = _starts(card)
     description = _description(card, outputs, starts, fmi, title, identifier, token)
     settings = {
         "FMI": fmi,
@@ -60,18 +55,23 @@ def write_fmu(card: Card, outputs: Outputs, title: str, fmi: int, file: Path) ->
             )
             _child(_child(build, "SourceFileSet", language="C99"), "SourceFile", name=SOURCE)
             archive.writestr("sources/buildDescription.xml", _text(root))
-        with suppress(
-            KeyError, OSError, subprocess.SubprocessError
-        ):  # Without a compiler, it has its source.
-            (system, ending), machine = (
-                _SYSTEMS[platform.system()],
-                platform.machine().replace("arm64", "aarch64"),
-            )
+        # Without a compiler, or on another system, it has only its source.
+        with suppress(KeyError, OSError, subprocess.SubprocessError):
+            system, ending = _SYSTEMS[platform.system()]
+            machine = platform.machine().replace("arm64", "aarch64")
             library.build(source, binary := Path(folder) / "binary", library.PORTABLE_FLAGS)
-            archive.write(
-                binary,
-                f"binaries/{f'{system}64' if fmi == 2 else f'{machine}-{system}'}/{identifier}.{ending}",
-            )
+            place = f"{system}64" if fmi == 2 else f"{machine}-{system}"
+            archive.write(binary, f"binaries/{place}/{identifier}.{ending}")
+
+
+def _starts(card: Card) -> list[float]:
+    """The first word, or the middle of the runs; the standard wants it within the limits."""
+    return [
+        min(max(0.0 if one.words else low / 2 + high / 2, least), most)
+        for one, (low, high), (least, most) in zip(
+            card.description.parameters, card.bounds, card.limits, strict=True
+        )
+    ]
 
 
 def _description(
@@ -123,7 +123,7 @@ def _variables(
         card.parameter_names, card.description.parameters, card.limits, starts, strict=True
     ):
         codes = ", ".join(f"{at} for {word}" for at, word in enumerate(one.words))
-        typed = {"unit": one.unit, "min": low, "max": high, "start": min(max(start, low), high)}
+        typed = {"unit": one.unit, "min": low, "max": high, "start": start}
         found.append(({"name": name, "causality": "input", "description": codes}, typed))
     for variable, accuracy in zip(outputs.variables, accuracies(outputs), strict=True):
         found.append(

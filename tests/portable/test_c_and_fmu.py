@@ -13,7 +13,7 @@ from fmpy.validation import validate_fmu
 
 import ghmaps
 from core.portable import outputs
-from tests.core.cases import base_model, released_models, rows_around
+from tests.core.cases import base_model, released_models, rows_around, train
 from tests.portable.test_onnx import outputs_of
 from tests.support import sheet
 
@@ -125,16 +125,34 @@ def test_fmpy_validates_and_simulates(fmi, server, sheet_model, tmp_path):
     np.testing.assert_allclose(ends, expected(server, sheet_model)[:2, 1], 1e-6)
 
 
+@pytest.mark.parametrize("fmi", [2, 3])
+def test_an_fmu_starts_where_it_says_and_keeps_the_time(fmi, tmp_path):
+    loads = np.linspace(1, 2, 9)
+    model = train(loads, 3 * loads, bounds={"p0": (1.7, 2)})
+    ghmaps.export_model(model, file := tmp_path / "narrow.fmu", probes=[0], fmi=fmi)
+    description = fmpy.read_model_description(file)
+    start, last = float(description.modelVariables[0].start), len(description.modelVariables) - 1
+    unit = fmpy.instantiate_fmu(fmpy.extract(file, tmp_path / "unpacked"), description, "CoSimulation")
+    if fmi == 2:
+        unit.setupExperiment(startTime=4)
+    unit.enterInitializationMode(**{"startTime": 4} if fmi == 3 else {})
+    unit.exitInitializationMode()
+    get = unit.getReal if fmi == 2 else unit.getFloat64
+    assert get(range(last + 1)) == pytest.approx([start, 3 * start, 0, 4], 1e-4)
+    unit.doStep(4, 0.5)
+    assert get([last]) == [4.5]
+    unit.freeInstance()
+
+
 def test_without_a_compiler_an_fmu_holds_its_source(tmp_path, monkeypatch):
     monkeypatch.setenv("CC", "no-such-compiler")
     ghmaps.export_model(sheet.model(), file := tmp_path / "sheet.fmu", fmi=3)
     assert (validate_fmu(file), fmpy.supported_platforms(file)) == ([], ["c-code"])
     source = zipfile.ZipFile(file).extract("sources/model.c", tmp_path)
-    subprocess.run(["cc", *STRICT, "-DFMI3_FUNCTION_PREFIX=my_", "-c", source], cwd=tmp_path, check=True)
-    assert (
-        " T my_fmi3DoStep"
-        in subprocess.run(["nm", tmp_path / "model.o"], capture_output=True, text=True).stdout
-    )
+    command = ["cc", *STRICT, "-shared", "-fPIC", "-fvisibility=hidden", "-DFMI3_FUNCTION_PREFIX=my_", source]
+    for flags, prefix in [([], "my_"), (["-DFMI3_OVERRIDE_FUNCTION_PREFIX"], "")]:
+        subprocess.run([*command, *flags, "-o", library := tmp_path / f"{prefix}unit.so", "-lm"], check=True)
+        assert hasattr(ctypes.CDLL(library), f"{prefix}fmi3DoStep")
 
 
 def test_names_stay_text(tmp_path):
