@@ -198,7 +198,7 @@ class Surrogate:
 
     def diagnostics(self) -> dict[str, Array]:
         """Each run's held-out error and diffusion coordinates, and the worst runs with their predictions."""
-        arrays = dict(vars(self._parts.diagnostics))
+        arrays = {name: array.copy() for name, array in vars(self._parts.diagnostics).items()}
         return arrays | {"diffusion_coordinates": self.diffusion_coordinates(arrays["parameters"])}
 
     def cache_counts(self) -> tuple[int, int]:

@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..errors import InputError
 from ..support.arrays import Array
 from . import closed_forms, stz
 
@@ -25,7 +26,10 @@ class Example:
 
     def solve(self, parameters: ArrayLike) -> Array:
         """The fields (M, ...) of parameter rows (M, Q)."""
-        return self._solver(np.asarray(parameters, float).reshape(-1, len(self.bounds)))
+        rows, count = np.asarray(parameters, float), len(self.bounds)
+        if rows.shape[-1:] != (count,):
+            raise InputError(f"The parameters have shape {rows.shape}; give rows of {count} numbers.")
+        return self._solver(rows.reshape(-1, count))
 
     def sample(self, n: int | None = None, seed: int = 0) -> tuple[Array, Array]:
         """Random parameter rows within the bounds, and their fields."""

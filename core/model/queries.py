@@ -17,7 +17,7 @@ def checked_rows(parameters: ArrayLike, variables: Sequence[Variable], has_text:
     count = len(variables)
     try:
         rows = np.asarray(parameters)
-        if has_text and rows.dtype.kind in "OU" and count in (1, *rows.shape[-1:]):
+        if rows.dtype.kind in ("OU" if has_text else "O") and count in (1, *rows.shape[-1:]):
             rows = coded_rows(rows, variables)
         rows = rows.astype(float, casting="same_kind", copy=False)
     except InputError:

@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 
 from ..errors import InputError, listed
 from ..fields.run import Run, checked_run, kind_of
-from ..support.arrays import Array, blocks, indices_by_label
-from .masks import failed_beside_a_moving_mask
+from ..support.arrays import Array, blocks, indices_by_label, with_nan_where_masked
+from .masks import failed_beside_a_moving_mask, filled_cells
 
 Fields: TypeAlias = ArrayLike | Sequence[Run]
 
@@ -34,7 +34,7 @@ class Runs:
     parameters: Array  # (N, Q), as uploaded
     fields: Array  # (N, ...), as uploaded and perhaps on disk
     parameter_names: list[str]
-    mask: Array  # (cells,), true where every run is NaN
+    mask: Array  # (cells,), true where every run is NaN or holds a fill value
     groups: list[Array]  # the runs at each distinct point, ordered by their first
     warnings: list[str]
     factors: Array | None = None  # by which each run's field is multiplied, to align their signs
@@ -79,7 +79,8 @@ def inspect(parameters: ArrayLike, fields: Fields, parameter_names: Sequence[str
     groups = distinct_points(points)
     if len(groups) < 2:
         raise InputError("All runs have the same parameters; training needs at least 2 distinct runs.")
-    warnings = [] if own or moves else _duplicate_warnings(groups, values, mask)
+    filled = np.zeros_like(mask) if moves else filled_cells(values, mask)
+    warnings = [] if own or moves else _duplicate_warnings(groups, values, mask | filled)
     for name, value, varies in zip(names, points[0], varying(points), strict=True):
         if not varies:
             warnings.append(
@@ -94,7 +95,12 @@ def inspect(parameters: ArrayLike, fields: Fields, parameter_names: Sequence[str
         warnings.append(
             f"{mask.sum()} of {mask.size} cells are NaN in every run; this mask is predicted as NaN."
         )
-    return Runs(points, values, names, mask, groups, warnings, mask_moves=moves)
+    if filled.any():
+        warnings.append(
+            f"{filled.sum()} of {mask.size} cells hold {values[0].flat[filled.argmax()]:g} in every run, "
+            "which is taken for a fill value; this mask is predicted as NaN."
+        )
+    return Runs(points, values, names, mask | filled, groups, warnings, mask_moves=moves)
 
 
 def parameter_table(parameters: ArrayLike) -> Array:
@@ -142,7 +148,7 @@ def distinct_points(points: Array) -> list[Array]:
 
 def _numbers(values: Fields, name: str) -> Array:
     try:
-        array = np.asarray(values)
+        array = with_nan_where_masked(values)
     except ValueError:
         remedy = ", or give each as a Run with its own mesh or times" * (name == "fields")
         raise InputError(

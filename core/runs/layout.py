@@ -11,8 +11,8 @@ from ..fields.description import Description, measured_axes
 from ..support.arrays import Array, blocks, some_of
 from ..support.state import stored
 from .checks import Runs
+from .masks import MOST_COMPONENTS
 
-MOST_COMPONENTS = 9  # a longer axis is taken for space or time unless it has names
 SMALL_COMPONENT = 0.2  # a component is scaled up to this share of the largest
 NEGLIGIBLE_COMPONENT = 1e-13  # below this share it is rounding error
 LARGE_OFFSET = 10.0  # a background this many times the spread about it is subtracted

@@ -16,6 +16,15 @@ BLOCK_ROWS = (16, 512)  # predicted at a time: fewer waste BLAS, and more make l
 TINY = 1e-150  # a safe divisor whose square does not underflow
 
 
+def with_nan_where_masked(values: Any) -> Array:
+    """As `np.asarray`, which would lay bare what a masked array, or a list of them, hides."""
+    if isinstance(values, list | tuple) and any(isinstance(one, np.ma.MaskedArray) for one in values):
+        values = np.ma.array(values)
+    if isinstance(values, np.ma.MaskedArray) and values.dtype.kind in "biufc" and np.ma.is_masked(values):
+        return np.where(values.mask, np.nan, values.data)
+    return np.asarray(values)
+
+
 def norms(rows: Array) -> Array:
     """The L2 norm of each sample on the first axis, never zero."""
     flat = rows.reshape(len(rows), prod(rows.shape[1:]))

@@ -1,7 +1,6 @@
 """From the chosen fit to all that a model stores: its constraints, error bars, card and diagnostics."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +28,7 @@ from ..support.progress import Report, within
 from ..trust import validation
 from ..trust.domain import Domain
 from ..trust.error_bar_fit import fit_error_bars
-from ..trust.invariants import find_invariants
+from ..trust.invariants import Invariants
 from ..trust.preparation import Prepared
 
 SHOWN_VALUES = 600_000  # the worst runs are kept whole, as far as they fit in this many values,
@@ -56,6 +55,7 @@ def component_labels(layout: Layout, description: Description, given: Sequence[s
 def assembled(
     prepared: Prepared,
     outcome: Outcome,
+    invariants: Invariants,
     labels: Labels,
     domain: Domain,
     declared: Mapping[int, tuple[float, float]],
@@ -65,12 +65,6 @@ def assembled(
     runs, layout, box, spacing, problem, suspects, parted = prepared
     description, components, dataset_name, common = labels
     fitted, points, baseline = outcome.fitted, problem.design.points, problem.once(fit_baseline)
-    # A model of a given rank, or as published, is left as it is unless a constraint is declared.
-    left_alone = outcome.method == "paper" or problem.options.rank
-    rules = {key: "off" for key, value in problem.options if value == "auto" and left_alone}
-    invariants = find_invariants(
-        replace(problem, options=problem.options.model_copy(update=rules)), layout, components
-    )
     unseen, scheme = unseen_predictions(problem, outcome, within(report, 0.0, 0.6))
 
     def held_out(some: Array) -> Array:

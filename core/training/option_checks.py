@@ -32,6 +32,8 @@ def check_options(
         raise InputError(
             f"Option bounds has the low bound of {listed(reversed_)} above its high one; swap them."
         )
+    if not isinstance(options.total, str) and not isinstance(options.component_sum, str):
+        raise InputError("Options total and component_sum are both set, but a model keeps one sum; omit one.")
     if parameter_names is not None:
         declared_bounds(options, parameter_names)
     if options.harmonics and options.bandwidth is None and method != "paper":

@@ -11,11 +11,11 @@ from ..errors import InputError, listed
 from ..fields.variables import Variable
 from ..model.parts import Parts, Scalar
 from ..runs.checks import LARGEST_VALUE
-from ..support.arrays import TINY, Array
+from ..support.arrays import TINY, Array, with_nan_where_masked
 from ..support.progress import Report
 from ..trust.validation import POOR_VARIATION_ERROR
 
-Fit = Callable[[Array, Array], Parts]  # from the numbers of some runs and their values
+Fit = Callable[[Array, Array, dict[str, float]], Parts]  # of some runs' numbers, values and any bound
 
 
 def scalar_table(
@@ -24,7 +24,7 @@ def scalar_table(
     """(N, S), with NaN in the gaps, and a name for each column."""
     if scalars is None:
         return np.zeros((n_runs, 0)), []
-    table = np.asarray(scalars)
+    table = with_nan_where_masked(scalars)
     if table.dtype.kind not in "biuf" or table.ndim not in (1, 2) or len(table) != n_runs:
         raise InputError(
             f"The scalars have shape {table.shape}; give a row of real numbers for each of {n_runs} runs."
@@ -47,8 +47,10 @@ def with_scalars(
         low, high = (values[runs].min(), values[runs].max()) if len(runs) else (0, 0)
         # Errors count against each run's own size, which must not vanish.
         shift = float(high - 2 * low) if low <= 0 <= high else 0.0
+        # The shift would hide that all values have one sign.
+        bound = {key: shift for key, end in [("minimum", low), ("maximum", high)] if shift and not end}
         try:
-            scalar = Scalar(fit(runs, values[runs] + shift), shift)
+            scalar = Scalar(fit(runs, values[runs] + shift, bound), shift)
         except InputError as error:
             card.warnings.append(
                 f"The scalar {name.name} has a value in {len(runs)} runs, and is left out: {error}"

@@ -24,6 +24,7 @@ from ..support.progress import Report, silent, within
 from ..support.workspace import Workspace
 from ..surrogate import Surrogate
 from ..trust.domain import Domain
+from ..trust.invariants import find_invariants
 from ..trust.preparation import prepare
 from .assembly import Labels, assembled, component_labels
 from .option_checks import check_options, declared_bounds
@@ -88,26 +89,22 @@ def train(
         report("finding the modes", 0.03)
         # `paper` takes the runs as they are, as published.
         prepared = prepare(runs, description, options, space, as_given=method == "paper")
+        components = component_labels(prepared.layout, description, component_names)
+        invariants = find_invariants(prepared.problem, prepared.layout, components, method)
         domain = Domain.of(prepared.box, prepared.problem.design.points, prepared.spacing, declared)
         narrow = domain.without_margins(declared)
         outcome = search(prepared.problem, method, narrow.probes(TRIED_POINTS), within(report, 0.1, 0.8))
         if not is_tame(prepared.problem, outcome.fitted, domain.probes(TRIED_POINTS)):
             domain = narrow
-        labels = Labels(
-            description,
-            component_labels(prepared.layout, description, component_names),
-            dataset_name,
-            common,
-        )
-        parts = assembled(prepared, outcome, labels, domain, declared, within(report, 0.8, 1.0))
+        labels = Labels(description, components, dataset_name, common)
+        parts = assembled(prepared, outcome, invariants, labels, domain, declared, within(report, 0.8, 1.0))
         model = Surrogate.from_state(Surrogate(parts, description, Cache(0)).state())
     if not named:
         return model
 
-    def fit(some: Array, values: Array) -> Parts:
-        own = Options(
-            **options.model_dump(include={"effort", "seed", "bounds", "keep_suspect_runs"}), align_signs=False
-        )
+    def fit(some: Array, values: Array, bound: dict[str, float]) -> Parts:
+        shared = options.model_dump(include={"effort", "seed", "bounds", "keep_suspect_runs"})
+        own = Options(**(shared | bound), align_signs=False)
         names, known = runs.parameter_names, Description(description.parameters)
         return train(
             points[some], values, "auto", own, parameter_names=names, description=known, scratch=scratch

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ..card import Constraint
 from ..errors import InputError, listed
 from ..methods.problem import Problem
-from ..options import Options
+from ..options import Method, Options
 from ..pipeline.constraints import UNBOUNDED, Constrain, Sums
 from ..runs.layout import Layout
 from ..support.arrays import TINY, Array, blocks, some_of
@@ -35,9 +36,11 @@ class _Sum(NamedTuple):
     entry: Constraint
 
 
-def find_invariants(problem: Problem, layout: Layout, names: Sequence[str]) -> Invariants:
+def find_invariants(problem: Problem, layout: Layout, names: Sequence[str], method: Method) -> Invariants:
     """`names` are those of the components, if there are any."""
     options, names = problem.options, list(names) or [""]
+    if method == "paper" or options.rank:  # Such a model is left as it is, unless a constraint is declared.
+        options = options.model_copy(update={key: "off" for key, value in options if value == "auto"})
     if layout.is_complex:
         if any(
             getattr(options, key) not in ("auto", "off")
@@ -56,14 +59,36 @@ def find_invariants(problem: Problem, layout: Layout, names: Sequence[str]) -> I
             for name, value in zip(names, values, strict=True)
             if value is not None
         ]
-        bounds.append(_in_rows(values, sign, layout))
-    sums = None
-    for sets, entry in _sums(problem, layout, names):
+        bounds.append(values)
+    for name, least, most in zip(names, *bounds, strict=True):
+        if least is not None and most is not None and least > most:
+            raise InputError(
+                f"The minimum of {name or 'the field'} would be {least:g}, above its maximum of {most:g}; "
+                'change one, or set it to "off".'
+            )
+    step = Constrain(_in_rows(bounds[0], 1, layout), _in_rows(bounds[1], -1, layout))
+    for sets, entry in _sums(problem, options, layout, names):
         if sums := _confirmed(problem, layout, sets, entry):
+            step = replace(step, sums=sums)
+            _check_attainable(step, entry, problem.rows[:1])
             is_one = np.ptp(totals := _totals(sums, layout)) <= PRINTED * np.abs(totals).max()
             listing.append(entry.model_copy(update={"value": float(totals.mean()) if is_one else None}))
             break
-    return Invariants(Constrain(bounds[0], bounds[1], sums) if listing else None, listing)
+    return Invariants(step if listing else None, listing)
+
+
+def _check_attainable(step: Constrain, entry: Constraint, run: Array) -> None:
+    """A declared sum that the bounds rule out would be on the card, and in no prediction."""
+    if step.sums and entry.value is not None:
+        row = step.values([run.copy()])
+        if (
+            np.abs(step.sums.lack(row)).max()
+            > PRINTED * ((np.abs(row) + np.abs(run)) * step.sums.weights).sum()
+        ):
+            raise InputError(
+                f"Option {entry.kind} is {entry.value:g}, which no field within its minimum and maximum "
+                'reaches; change it, or set those to "off".'
+            )
 
 
 def _asked(options: Options, kind: str, name: str, names: Sequence[str]) -> float | str:
@@ -115,9 +140,9 @@ def _in_rows(values: Sequence[float | None], sign: int, layout: Layout) -> Array
     return np.asarray(bounds[:1] if (bounds == bounds[0]).all() else bounds[layout.components])
 
 
-def _sums(problem: Problem, layout: Layout, names: Sequence[str]) -> Iterator[_Sum]:
+def _sums(problem: Problem, options: Options, layout: Layout, names: Sequence[str]) -> Iterator[_Sum]:
     """Those that are declared, or that hold in a few runs. The sum of the fewest values comes first."""
-    options, shape, axis = problem.options, layout.field_shape, layout.component_axis
+    shape, axis = layout.field_shape, layout.component_axis
     runs = some_of(len(problem), max(FEWEST_RUNS, SAMPLED_VALUES // layout.n_cells))
     fields = (problem.rows[runs] * layout.scale() + layout.offset()).reshape(len(runs), *shape)
     fields.reshape(len(runs), -1)[:, layout.masked] = 0
