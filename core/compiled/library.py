@@ -34,6 +34,7 @@ PORTABLE_FLAGS = (
     "-fno-math-errno",
     "-fno-trapping-math",
     "-ffp-contract=fast",
+    "-DGHMAPS_STRICT_MATH",
     "-fPIC",
 )
 _AVX2_FLAGS = ("-mavx2", "-mfma")  # AVX-512 makes a field about a fifth slower on a Xeon.

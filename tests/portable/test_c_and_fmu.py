@@ -29,10 +29,10 @@ STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror"]
 AWKWARD = ['a */ int x; /* "<&??/', "time", "é\x01\n\\"]
 
 
-def called(file, rows, count):
+def called(file, rows, count, *flags):
     """The outputs, and then `outside`."""
     library = file.with_suffix(".so")
-    subprocess.run(["cc", *STRICT, "-shared", "-fPIC", file, "-o", library, "-lm"], check=True)
+    subprocess.run(["cc", *STRICT, *flags, "-shared", "-fPIC", file, "-o", library, "-lm"], check=True)
     assert "alloc" not in subprocess.run(["nm", "-Du", library], capture_output=True, text=True).stdout
     predict, found = ctypes.CDLL(library).ghmaps_predict, np.zeros((len(rows), count + 1))
     for row, own in zip(np.array(rows, float), found, strict=True):
@@ -56,6 +56,16 @@ def test_c_gives_the_servers_numbers(server, sheet_model, tmp_path):
     np.testing.assert_allclose(called(file, ROWS, 4), expected(server, sheet_model), 1e-6)
     np.testing.assert_array_equal(called(file, [[np.nan, 1]], 4), [[*[np.nan] * 4, 1]])
     assert '"peak (K)"' in file.read_text()
+
+
+def test_a_compiler_may_regroup_the_arithmetic(tmp_path):
+    loads = np.linspace(1, 2, 12)
+    model = train(loads, np.sin(9 * loads))
+    ghmaps.export_model(model, file := tmp_path / "wave.c", probes=[0])
+    # That part of -ffast-math which does not also set the rounding of the process that loads the library.
+    flags = ["-O1", "-fassociative-math", "-fno-signed-zeros", "-fno-trapping-math"]
+    found = called(file, rows := np.array([[1.23], [1.77]]), 1, *flags)
+    np.testing.assert_allclose(found[:, :1], model.predict(rows, [0]), 1e-5)
 
 
 @pytest.mark.skipif(not shutil.which("gfortran"), reason="gfortran is not installed")

@@ -5,13 +5,18 @@ static inline double exponential(double x)
 {
     const double whole = 6755399441055744.0; /* adding 1.5 * 2^52 rounds, and leaves the integer in the low bits */
     double limited = SMALLER(LARGER(x, -708.0), 709.0), shifted = limited * 1.4426950408889634 + whole, scale;
-    double turns = shifted - whole, r = limited - turns * 6.93147180369123816490e-1 - turns * 1.90821492927058770002e-10;
+    uint64_t bits;
+    memcpy(&bits, &shifted, sizeof bits);
+#ifdef GHMAPS_STRICT_MATH
+    double turns = shifted - whole; /* This is quicker, but -ffast-math would cancel the two `whole`s. */
+#else
+    double turns = (int32_t)bits;
+#endif
+    double r = limited - turns * 6.93147180369123816490e-1 - turns * 1.90821492927058770002e-10;
     double r2 = r * r, r4 = r2 * r2;
     double low = 1.0 / 2 + r * (1.0 / 6) + r2 * (1.0 / 24 + r * (1.0 / 120));
     double middle = 1.0 / 720 + r * (1.0 / 5040) + r2 * (1.0 / 40320 + r * (1.0 / 362880));
     double high = 1.0 / 3628800 + r * (1.0 / 39916800) + r2 * (1.0 / 479001600 + r * (1.0 / 6227020800.0));
-    uint64_t bits;
-    memcpy(&bits, &shifted, sizeof bits);
     bits = (bits + 1023) << 52;
     memcpy(&scale, &bits, sizeof scale);
     return scale * (1 + (r + r2 * (low + r4 * (middle + r4 * high))));
