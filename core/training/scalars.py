@@ -15,6 +15,8 @@ from ..support.arrays import TINY, Array, with_nan_where_masked
 from ..support.progress import Report
 from ..trust.validation import POOR_VARIATION_ERROR
 
+UNCOVERED = 0.15  # of the runs may lie outside those that have a scalar, as scattered gaps leave at the edges
+
 Fit = Callable[[Array, Array, dict[str, float]], Parts]  # of some runs' numbers, values and any bound
 
 
@@ -24,7 +26,11 @@ def scalar_table(
     """(N, S), with NaN in the gaps, and a name for each column."""
     if scalars is None:
         return np.zeros((n_runs, 0)), []
-    table = with_nan_where_masked(scalars)
+    try:
+        table = with_nan_where_masked(scalars)
+        table = table.astype(float) if table.dtype.kind == "O" else table  # None is a gap.
+    except (TypeError, ValueError):
+        raise InputError("The scalars must be a row of as many real numbers for each run.") from None
     if table.dtype.kind not in "biuf" or table.ndim not in (1, 2) or len(table) != n_runs:
         raise InputError(
             f"The scalars have shape {table.shape}; give a row of real numbers for each of {n_runs} runs."
@@ -59,7 +65,7 @@ def with_scalars(
         fitted.append(scalar)
         kept.append(name)
         card.validation.scalars.append(figures := _figures(name.name, scalar, runs))
-        card.warnings += _concerns(figures)
+        card.warnings += _concerns(figures, scalar.parts.domain.outside(parts.diagnostics.parameters))
     return replace(parts, card=card.model_dump_json(exclude={"description"}), scalars=tuple(fitted)), kept
 
 
@@ -81,8 +87,14 @@ def _figures(name: str, scalar: Scalar, runs: Array) -> ScalarError:
     )
 
 
-def _concerns(figures: ScalarError) -> list[str]:
+def _concerns(figures: ScalarError, is_uncovered: Array) -> list[str]:
+    """A query is marked outside by the runs of the field, which may reach further than the scalar's."""
     found = []
+    if is_uncovered.mean() > UNCOVERED:
+        found.append(
+            f"The scalar {figures.name} has no values in the region of {is_uncovered.sum()} of the runs. "
+            "There it is a guess, which only its error bar shows; give it values in those runs."
+        )
     if figures.variation_error > POOR_VARIATION_ERROR:
         found.append(
             f"The scalar {figures.name} is predicted poorly: held-out runs are off by "

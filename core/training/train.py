@@ -78,8 +78,7 @@ def train(
     if parameter_names is None:
         parameter_names = [parameter.name for parameter in description.parameters]
     runs = inspect(points, fields, parameter_names)
-    check_options(runs.parameters, method, options)
-    declared = declared_bounds(options, runs.parameter_names)
+    check_options(runs.parameters, method, options, runs.parameter_names)
     # Tasks run side by side on one BLAS thread each, which also makes the result independent of the cores.
     with threadpool_limits(1), TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as folder:
         space, common = Workspace(Path(folder)), None
@@ -91,6 +90,9 @@ def train(
         prepared = prepare(runs, description, options, space, as_given=method == "paper")
         components = component_labels(prepared.layout, description, component_names)
         invariants = find_invariants(prepared.problem, prepared.layout, components, method)
+        # Text, and a parameter that is constant, can take no other values than the runs have.
+        declared = declared_bounds(options, runs.parameter_names)
+        declared = {column: ends for column, ends in declared.items() if prepared.box.steps[column]}
         domain = Domain.of(prepared.box, prepared.problem.design.points, prepared.spacing, declared)
         narrow = domain.without_margins(declared)
         outcome = search(prepared.problem, method, narrow.probes(TRIED_POINTS), within(report, 0.1, 0.8))

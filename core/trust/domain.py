@@ -66,8 +66,7 @@ class Domain:
                     points[upper, axis].min() - ON_A_LEVEL,
                 )
         for column, bounds in declared.items():
-            if box.varies[column]:  # Of a constant parameter, no other value is known.
-                limits[:, column] = bounds
+            limits[:, column] = bounds
         squares = np.ravel(KDTree(spacing.places).query(spacing.places, k=[2])[0]) ** 2
         for relation in spacing.relations:  # Between levels, a query is at most half a gap from one.
             squares += (relation.gaps / (1 + (len(relation.axes) == 1))) ** 2

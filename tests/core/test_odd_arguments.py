@@ -24,10 +24,25 @@ def test_the_mask_of_a_masked_array_counts(collected):
     assert_masks_the_land(train(ROWS, collected([np.ma.array(one, mask=LAND) for one in decay(ROWS)])))
 
 
-def test_a_masked_scalar_is_a_gap():
-    scalars = np.ma.masked_equal(np.where(np.arange(25) % 3, ROWS[:, 0], -999), -999)
-    model = core.train(ROWS, decay(ROWS), "linear", core.Options(effort="low"), scalars=scalars)
+def with_scalars(scalars):
+    return core.train(ROWS, decay(ROWS), "linear", core.Options(effort="low"), scalars=scalars)
+
+
+@pytest.mark.parametrize("collected", [np.ma.array, np.ma.MaskedArray.tolist])
+def test_a_scalar_that_is_masked_or_none_is_a_gap(collected):
+    model = with_scalars(collected(np.ma.masked_equal(np.where(np.arange(25) % 3, ROWS[:, 0], -999), -999)))
     np.testing.assert_allclose(model.scalars(QUERIES), QUERIES[:, :1], 1e-3)
+    assert not model.card.warnings
+
+
+def test_the_card_names_a_scalar_that_a_whole_region_lacks():
+    [warning] = with_scalars(np.where(ROWS[:, 0] < 1.6, ROWS.sum(axis=1), np.nan)).card.warnings
+    assert "s0 has no values in the region of" in warning
+
+
+def test_ragged_scalars_are_refused():
+    with pytest.raises(core.InputError, match="as many real numbers"):
+        with_scalars([[1.0], *ROWS[1:].tolist()])
 
 
 @pytest.mark.parametrize("fill", [9.96921e36, -1e20])
@@ -48,6 +63,13 @@ def test_a_huge_value_that_is_a_component_or_that_varies_is_no_fill_value():
 def test_declared_bounds_cannot_widen_a_constant_parameter():
     model = train(np.c_[ROWS, np.full(25, 5)], decay(ROWS), bounds={"p2": (4, 6)})
     assert model.outside([[1.5, 0.5, 5], [1.5, 0.5, 6]]).tolist() == [False, True]
+    assert not model.card.declared_bounds
+
+
+def test_declared_bounds_make_up_no_words():
+    rows = [[word, load] for word in ("oak", "steel") for load in np.linspace(1, 2, 8)]
+    model = train(rows, np.array([load * len(word) for word, load in rows]), bounds={"p0": (-3, 9)})
+    assert set(model.suggest(6)[:, 0]) == {0, 1}
 
 
 @pytest.mark.parametrize(
@@ -68,8 +90,7 @@ def test_constraints_that_cannot_all_hold_are_refused_before_the_fit(options, ca
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_scalar_that_touches_zero_keeps_its_sign(sign):
-    damage = sign * np.maximum(ROWS[:, 0] - 1.4, 0)
-    model = core.train(ROWS, decay(ROWS), "linear", core.Options(effort="low"), scalars=damage)
+    model = with_scalars(sign * np.maximum(ROWS[:, 0] - 1.4, 0))
     assert (sign * model.scalars(QUERIES)).min() == 0
 
 
