@@ -105,3 +105,22 @@ def test_the_seed_decides():
 def test_a_study_that_does_not_fit_is_refused(request_, cause):
     with pytest.raises(core.InputError, match=cause):
         study(identity(), **request_)
+
+
+@pytest.mark.parametrize("bound", [0, 0.3])
+def test_a_value_that_rests_on_its_bound_does_not_exceed_it(bound):
+    rows, x = core.design([(0, 1), (1, 2)], 40), np.linspace(0, 1, 40)
+    model = train(rows, bound + np.maximum(rows[:, :1] - x, 0) * rows[:, 1:], minimum=bound)
+    samples = np.random.default_rng(0).uniform([0, 1], [1, 2], (500, 2))
+    found = study(model, samples=samples.tolist(), threshold=bound)
+    np.testing.assert_allclose(found["exceedance"], (model.predict(samples) > bound).mean(axis=0), atol=0.01)
+
+
+def test_low_quantiles_keep_their_digits_in_a_field_that_spans_decades():
+    rows, x = core.design([(0, 1), (1, 2)], 40), np.linspace(1, 1.2, 30)
+    model = train(rows, np.exp(-20 * rows[:, :1] * x) * rows[:, 1:], "auto", effort="normal")
+    samples = np.random.default_rng(0).uniform([0, 1], [1, 2], (500, 2))
+    expected = np.quantile(model.predict(samples), [0.05], axis=0)
+    assert 0 < expected.min() < 1e-9
+    found = study(model, samples=samples.tolist(), quantiles=[0.05])
+    np.testing.assert_allclose(found["quantiles"], expected, rtol=1e-3)

@@ -54,7 +54,9 @@ def quantiles(space: Space, samples: Array, levels: Array, report: Callable[[flo
 
 def exceedance(space: Space, samples: Array, thresholds: Array, report: Callable[[float], None]) -> Array:
     """Each value's share of samples above its threshold."""
-    margins = thresholds - space.middle
+    # Rounded as the samples were, so that one on the threshold does not pass it.
+    largest = np.finfo(np.float32).max
+    margins = np.clip(thresholds - space.middle, -largest, largest).astype(np.float32)
 
     def of_strip(strip: Array, columns: Array) -> Array:
         return np.asarray(np.count_nonzero(strip > margins[columns, None], axis=1) / len(samples))

@@ -11,6 +11,8 @@ from ...pipeline.steps import Decode
 from ...support.arrays import Array, blocks, count_for_loss, norms
 
 SPREAD_LOSS = 1e-4  # modes that together hold less than this share of a study's spread are left out
+FAINT = 1e-3  # of that spread: a field this small would be lost among them,
+FAINT_SAMPLES = 0.05  # which shows in the quantiles if this share of the fields is
 PARALLEL = 2e-4  # values whose unit coefficients agree to this are multiples of each other
 MIDDLE_SAMPLES = 16  # whole fields whose mean is the middle row, which need only lie within the spread
 CHECKED_SAMPLES = 256  # on which the effect of a constraint is measured
@@ -55,8 +57,11 @@ class Space(Protocol):
 
 class Cells:
     def __init__(self, model: Pipeline, pilot: Array) -> None:
-        self._model, self.middle = model, model.predict(pilot[:MIDDLE_SAMPLES]).mean(axis=0)
-        self.width = len(self.middle)
+        some = model.predict(pilot[:MIDDLE_SAMPLES])
+        mean = some.mean(axis=0)
+        # Where zero is within the spread it serves, and then values far below the mean keep their digits.
+        self.middle = np.where(some.std(axis=0) > np.abs(mean), 0, mean)
+        self._model, self.width = model, len(mean)
 
     def encode(self, points: Array) -> Array:
         samples = self._model.predict(points)
@@ -89,9 +94,8 @@ class Coefficients:
     The modes are rotated to the study's own principal directions, of which far fewer matter.
     """
 
-    def __init__(self, source: Pipeline, decode: Decode, pilot: Array) -> None:
+    def __init__(self, source: Pipeline, decode: Decode, codes: Array) -> None:
         self._source, self._decode = source, decode
-        codes = decode.kept(source.predict(pilot))
         self._centre = codes.mean(axis=0)
         _, sizes, rotation = np.linalg.svd(np.linalg.qr(codes - self._centre, mode="r"), full_matrices=False)
         self.width = count_for_loss(sizes**2, SPREAD_LOSS)
@@ -135,6 +139,7 @@ class Coefficients:
 
 def space_of(model: Pipeline, pilot: Array) -> Space:
     """`pilot` is some of the study's points."""
+    plain = model
     if isinstance(model.step, Constrain) and isinstance(model.sources[0].step, Decode):
         # Where a constraint changes less than the modes that are left out, the quick way still holds.
         change, spread, middle = 0.0, 0.0, model.predict(pilot[:MIDDLE_SAMPLES]).mean(axis=0)
@@ -142,7 +147,9 @@ def space_of(model: Pipeline, pilot: Array) -> Space:
             free = model.sources[0].predict(pilot[part])
             change += float(np.sum((model.step.values([free.copy()]) - free) ** 2))
             spread += float(np.sum((free - middle) ** 2))
-        model = model.sources[0] if change <= SPREAD_LOSS**2 * spread else model
-    if isinstance(model.step, Decode):
-        return Coefficients(model.sources[0], model.step, pilot)
+        plain = model.sources[0] if change <= SPREAD_LOSS**2 * spread else model
+    if isinstance(plain.step, Decode):
+        codes = plain.step.kept(plain.sources[0].predict(pilot))
+        if np.quantile(norms(codes), FAINT_SAMPLES) >= FAINT * np.linalg.norm(codes.std(axis=0)):
+            return Coefficients(plain.sources[0], plain.step, codes)
     return Cells(model, pilot)
