@@ -194,7 +194,8 @@ class Surrogate:
         """The `n` runs most worth simulating next, the most useful first."""
         if not 1 <= n <= MOST_SUGGESTIONS:
             raise InputError(f"Cannot suggest {n} runs; ask for 1 to {MOST_SUGGESTIONS}.")
-        return most_useful(self._parts.error_bars, self._box, np.transpose(design_bounds(self.card)), n, seed)
+        bounds = np.transpose(design_bounds(self.card))
+        return most_useful(self._parts.error_bars, self._parts.domain, bounds, n, seed)
 
     def diagnostics(self) -> dict[str, Array]:
         """Each run's held-out error and diffusion coordinates, and the worst runs with their predictions."""

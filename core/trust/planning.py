@@ -8,9 +8,9 @@ from scipy.spatial.distance import cdist
 
 from ..errors import InputError
 from ..harmonics.kernel import profile
-from ..runs.box import Box
 from ..stopping import checkpoint
 from ..support.arrays import Array, some_of
+from .domain import Domain
 from .error_bars import ErrorBars
 from .error_size import FAMILY
 
@@ -42,11 +42,9 @@ def design(bounds: ArrayLike, n: int, seed: int = 0) -> Array:
     return rows
 
 
-def most_useful(bars: ErrorBars, box: Box, bounds: Array, n: int, seed: int) -> Array:
+def most_useful(bars: ErrorBars, domain: Domain, bounds: Array, n: int, seed: int) -> Array:
     """Rows within `bounds` (2, Q), each the one that most lowers the expected error all over those."""
-    count, (low, high) = max(CANDIDATES, 2 ** int(np.ceil(np.log2(2 * n)))), box.to_unit(bounds)
-    drawn = scipy.stats.qmc.Sobol(len(low), rng=seed).random(count)
-    points = np.unique(box.attainable(low + (high - low) * drawn), axis=0)
+    points = _candidates(domain, bounds, max(CANDIDATES, 2 ** int(np.ceil(np.log2(2 * n)))), seed)
     places = bars.metric(points)
     covariance = _remaining_covariance(bars.size.places[some_of(len(bars.size.places), KNOWN_RUNS)], places)
     jitter = JITTER[0] * covariance.diagonal().max() + JITTER[1]
@@ -62,7 +60,19 @@ def most_useful(bars: ErrorBars, box: Box, bounds: Array, n: int, seed: int) -> 
         chosen.append(best := int(gains.argmax()))
         known = covariance[best] / np.sqrt(variances[best] + jitter)
         covariance = linalg.blas.dger(-1.0, known, known, a=covariance.T, overwrite_a=True).T
-    return box.from_unit(points[chosen])
+    return domain.box.from_unit(points[chosen])
+
+
+def _candidates(domain: Domain, bounds: Array, count: int, seed: int) -> Array:
+    """Points of the unit box. They are even in the logarithm of a parameter where the runs are."""
+    box = domain.box
+    ends, columns = box.to_unit(bounds), np.flatnonzero(box.varies)
+    drawn = scipy.stats.qmc.Sobol(len(columns), rng=seed).random(count)
+    for axis in () if domain.warps is None else np.flatnonzero(domain.warps):
+        low, high = bounds[:, columns[axis]]
+        if np.sign(low) == np.sign(high) and low < high:
+            drawn[:, axis] = np.expm1(np.log(high / low) * drawn[:, axis]) / (high / low - 1)
+    return np.unique(box.attainable(ends[0] + (ends[1] - ends[0]) * drawn), axis=0)
 
 
 def _remaining_covariance(known: Array, places: Array) -> Array:

@@ -66,6 +66,14 @@ def test_suggested_runs_beat_random_ones():
     assert np.median(ratios) < 0.9
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_suggestions_reach_every_decade_that_the_runs_do(sign):
+    powers = core.design([(-4, 0), (1, 2)], 30)
+    fields = 3 + powers[:, 1:] * np.sin(powers[:, :1] * np.linspace(2, 4, 40))
+    model = train(np.c_[sign * 10 ** powers[:, 0], powers[:, 1]], fields)
+    assert set(np.floor(np.log10(sign * model.suggest(20)[:, 0]))) == {-4, -3, -2, -1}
+
+
 def test_a_first_design_fills_its_bounds():
     unit = (core.design([(1, 3), (-5, 5)], 32) - [1, -5]) / [2, 10]
     assert (np.arange(32) == np.sort((32 * unit).astype(int), axis=0).T).all()
