@@ -85,10 +85,11 @@ def busy_machine(server: Server) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--body-bytes", type=int, default=7_500_000)
+    arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, Server(Path(folder, "store"), own_session=False) as server:
         server.train("m", *base_set(16), PARAMETER_NAMES)
         server.train("slow", *base_set(16), PARAMETER_NAMES, method="ghmaps")
-        bad_bodies(server, parser.parse_args().body_bytes)
+        bad_bodies(server, arguments.body_bytes)
         buffered_replies(server)
         long_calls(server)
         busy_machine(server)

@@ -21,6 +21,7 @@ from .canvas import panels, text
 
 MOST_COMPONENTS = 6  # that are drawn unless some are named
 MOST_DOTS = 50_000  # of a cloud
+FLAT = 1e-6  # of a mesh's longest side: a shorter one is the rounding of a file
 LONGEST_SIDE = 8  # times the shorter: a more slender shape is stretched
 
 
@@ -45,9 +46,15 @@ def draw_field(
     if mesh and len(wide) == 1 and len(mesh.along) == 1:
         only = mesh.variables[wide[0]]
         axes[mesh.along[0]], mesh = Axis(only.name, only.unit, sites_of(mesh)[:, wide[0]]), None
-    shown = list(mesh.along) if mesh and wide else free[-2:]
-    # Of a history, the end is drawn.
-    others = {at: shape[at] - 1 if at in axes else shape[at] // 2 for at in free if at not in shown}
+    units = [axes[at].unit if at in axes else "" for at in free]
+    in_space = [at for at, unit in zip(free, units, strict=True) if unit and units.count(unit) > 1]
+    shown = list(mesh.along) if mesh and wide else (in_space or free)[-2:]
+    # Of a history the end is drawn, and of a solid grid the middle, since its end is a wall.
+    others = {
+        at: shape[at] - 1 if at in axes and at not in in_space else shape[at] // 2
+        for at in free
+        if at not in shown
+    }
     where = ", ".join(_named_index(axes.get(at), at, index) for at, index in others.items())
     is_solid = mesh is not None and len(wide) == 3
     plots = iter(panels(figure, len(members) * len(layers), projection="3d" if is_solid else None))
@@ -73,7 +80,8 @@ def draw_field(
 
 def _wide_axes(mesh: Mesh) -> list[int]:
     """A mesh that is one cell thick is drawn flat."""
-    levels = [len(np.unique(column)) for column in mesh.coordinates.T]
+    sides = np.ptp(mesh.coordinates, axis=0)
+    levels = [len(np.unique(column)) for column in (mesh.coordinates * (sides > FLAT * sides.max())).T]
     return [at for at, count in enumerate(levels) if count > 1 + (at == 2 and min(levels[:2]) > 2)]
 
 
@@ -120,8 +128,9 @@ def _on_a_mesh(plot: Any, mesh: Mesh, wide: list[int], values: Array) -> Any:
     )
     scale = Normalize(*np.nanpercentile(values, [0, 100])) if np.isfinite(values).any() else None
     if pieces is None or pieces.simplices.shape[1] < 3 or len(wide) < 2:
-        some = some_of(len(values), MOST_DOTS)
-        dots = sites_of(mesh)[some][:, wide].T
+        some, sites = some_of(len(values), MOST_DOTS), sites_of(mesh)
+        some = some[np.argsort(sites[some, -1], kind="stable")]
+        dots = sites[some][:, wide].T
         colours = plot.scatter(
             *dots,
             *[np.zeros(len(some))] * (len(wide) < 2),
@@ -141,6 +150,9 @@ def _on_a_mesh(plot: Any, mesh: Mesh, wide: list[int], values: Array) -> Any:
                 facets[:, :3],
                 owners[order[np.searchsorted(names[order], labels[facets].sum(axis=1))]],
             )
+        # Of a plate that is drawn flat, the top comes last and hides the rest.
+        upward = np.argsort(mesh.coordinates[simplices, -1].sum(axis=1), kind="stable")
+        simplices, owners = simplices[upward], owners[upward]
         kind, add = (
             (Poly3DCollection, plot.add_collection3d)
             if len(wide) == 3

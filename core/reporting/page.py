@@ -42,7 +42,8 @@ def report_page(model: Surrogate, title: str, versions: Sequence[Mapping[str, An
 
     card, diagnostics = model.card, model._parts.diagnostics
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    environment.filters["short"] = lambda value: value if isinstance(value, str) else f"{value:.3g}"
+    environment.filters["short"] = "{:.3g}".format
+    environment.filters["setting"] = lambda value: value if isinstance(value, str) else f"{value:g}"
     words = [one.words for one in card.description.parameters]
     rows = dict(zip(diagnostics.runs.tolist(), worded_rows(diagnostics.parameters, words), strict=True))
     page = environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8")).render(
@@ -82,7 +83,7 @@ def _pictures(model: Surrogate) -> dict[str, str]:
             np.where(np.isnan(model.predict(row)[0]), np.nan, one) for one in (actual, predicted)
         )
     layers = {"actual": actual, "predicted": predicted, "predicted − actual": predicted - actual}
-    names = [one.name for one in components.variables[:3]]
+    names = [one.label for one in components.variables[:3]]
     worst = partial(pictures.draw_field, names=names)
     return {
         "agreement": inline(pictures.draw_agreement, held_out_pairs(model)),

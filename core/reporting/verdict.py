@@ -2,11 +2,13 @@
 
 from typing import Literal, NamedTuple
 
-from ..card import Card, Validation
+from ..card import Card, Validation, components_of
 from ..errors import listed
+from ..fields.components import groups_of
 from ..trust.validation import MOSTLY, POOR_ERROR, POOR_VARIATION_ERROR, RUNS_PER_PARAMETER
 
 PRECISE = 0.02  # of the variation: a model that errs less is called accurate
+NOISE = 1.0  # a component with such an error is predicted no better than by zero
 MORE_RUNS = 0.5  # of those that there are; fewer would hardly change the error
 
 Grade = Literal["accurate", "approximate", "rough"]
@@ -21,7 +23,7 @@ class Verdict(NamedTuple):
 def verdict_of(card: Card) -> Verdict:
     figures = card.validation
     lacking = RUNS_PER_PARAMETER * (sum(low < high for low, high in card.bounds) + 1) - figures.n_runs
-    grade, judgement = _judgement(figures, lacking)
+    grade, judgement = _judgement(figures, lacking, _weak_outputs(card))
     against = f" ({_percent(figures.variation_error)} of how much the runs differ)"
     verdict = (
         f"{judgement}: it missed runs that it had not seen by {_percent(figures.mean_error)} on average"
@@ -30,19 +32,29 @@ def verdict_of(card: Card) -> Verdict:
     return Verdict(grade, verdict, _advice(figures, grade, lacking))
 
 
-def _judgement(figures: Validation, lacking: int) -> tuple[Grade, str]:
+def _weak_outputs(card: Card) -> list[str]:
+    """Noise in a vector that is otherwise sound is rounding, such as z in a plane problem."""
+    figures = card.validation
+    poor = {at: one for at, one in enumerate(figures.components) if one.mean_error > POOR_ERROR}
+    vectors = groups_of(components_of(card).variables).values()
+    partly_sound = {at for members in vectors if not poor.keys() >= set(members) for at in members}
+    return [one.name for at, one in poor.items() if one.mean_error < NOISE or at not in partly_sound] + [
+        one.name for one in figures.scalars if one.variation_error > POOR_VARIATION_ERROR
+    ]
+
+
+def _judgement(figures: Validation, lacking: int, weak: list[str]) -> tuple[Grade, str]:
     if figures.mean_error > POOR_ERROR or figures.variation_error > POOR_VARIATION_ERROR:
         return "rough", "This model is too rough to rely on"
     if lacking > 0:
         return "approximate", "This model has too few runs to be sure of"
     if figures.variation_error > PRECISE:
-        return "approximate", "This model shows the trends, but not the fine detail"
+        lacks = f"for {listed(weak)}" if weak else "the fine detail"
+        return "approximate", f"This model shows the trends, but not {lacks}"
+    if weak:
+        return "approximate", f"This model is accurate as a whole, but not for {listed(weak)}"
     if figures.max_error > POOR_ERROR:
         return "approximate", "This model is accurate for most parameters, but not for all"
-    if weak := [one.name for one in figures.components if one.mean_error > POOR_ERROR] + [
-        one.name for one in figures.scalars if one.variation_error > POOR_VARIATION_ERROR
-    ]:
-        return "approximate", f"This model is accurate as a whole, but not for {listed(weak)}"
     return "accurate", "This model is accurate within the range of its runs"
 
 

@@ -140,3 +140,10 @@ def test_times_far_from_zero_are_told_apart():
     assert np.isnan(model.predict(ROWS[0], times=1.7e9 + np.array([200, 210]))).tolist() == [[False, True]]
     fields, description = at(np.linspace(50, 150, 21))
     assert ghmaps.evaluate(model, ROWS, fields, description=description)["mean_error"] < 1e-4
+
+
+def test_the_report_tells_close_bounds_and_namesakes_apart():
+    rows = ghmaps.design([(101_300, 101_350), (1, 2)], 12)
+    fields = np.dstack([rows[:, :1] * np.arange(20), rows[:, 1:] * np.arange(20)])
+    model = ghmaps.train(rows, fields, "linear", sheet.QUICK, component_names=["p (Pa)", "p (dB)"])
+    assert f"{rows[:, 0].min():.0f} to {rows[:, 0].max():.0f}" in ghmaps.report(model)

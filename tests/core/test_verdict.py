@@ -1,6 +1,7 @@
 """The verdict on models whose quality is known from how their runs were made."""
 
 import numpy as np
+import pytest
 
 import ghmaps
 from core.reporting.verdict import verdict_of
@@ -40,3 +41,17 @@ def test_a_faulty_run_is_the_first_thing_to_check():
     rows, fields = smooth(30)
     fields[7] *= 1000
     assert judged(rows, fields).advice.startswith("Check run 7,")
+
+
+def test_such_a_scalar_is_also_named_beside_a_field_that_lacks_detail():
+    (rows, fields), random = smooth(30), np.random.default_rng(0)
+    noisy = fields + 0.02 * random.normal(size=fields.shape)
+    verdict = judged(rows, noisy, scalars=random.normal(size=(30, 1)), scalar_names=["drag"]).verdict
+    assert "shows the trends, but not for drag" in verdict
+
+
+@pytest.mark.parametrize(("name", "grade"), [("Uz", "accurate"), ("soot", "approximate")])
+def test_the_rounding_across_a_plane_flow_is_no_weakness(name, grade):
+    rows, fields = smooth(30)
+    fields = np.dstack([fields, fields**2, 1e-20 * np.random.default_rng(0).normal(size=fields.shape)])
+    assert judged(rows, fields, component_names=["Ux", "Uy", name]).grade == grade
