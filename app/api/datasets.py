@@ -1,6 +1,7 @@
 """Datasets: uploading runs, adding to them, and looking at them."""
 
-from collections.abc import Mapping
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager
 from dataclasses import replace
 from pathlib import Path as FilePath
 from typing import Annotated, Any
@@ -98,7 +99,8 @@ async def add_dataset(request: Request, store: StoreDep) -> Uploaded | Response:
 @router.post("/v1/datasets/{id}/runs", **_UPLOAD_ROUTE)
 async def add_runs(id: DatasetId, request: Request, store: StoreDep) -> Uploaded | Response:
     """Make a new dataset of this one's runs followed by the uploaded ones. Its name passes to the new one."""
-    return await _upload(request, store, await to_thread.run_sync(store.datasets.get, id))
+    await to_thread.run_sync(store.datasets.get, id)  # before gigabytes are sent in vain
+    return await _upload(request, store, id)
 
 
 @router.get("/v1/datasets")
@@ -203,16 +205,27 @@ def delete_dataset(id: DatasetId, store: StoreDep) -> None:
     store.datasets.delete(id)
 
 
-async def _upload(request: Request, store: Store, parent: Dataset | None) -> Uploaded | Response:
+async def _upload(request: Request, store: Store, add_to: str | None) -> Uploaded | Response:
     _choices(request.query_params)  # before gigabytes are sent in vain
     async with scratch_folder(store) as folder:
         uploads, options = await receive(request, store, folder)
         workspace = Workspace.of(uploads, folder, store.settings, choices := _choices(options))
-        earlier = await to_thread.run_sync(_stored_runs, store, parent) if parent else None
-        runs = await read_apart(request, read_runs, workspace, uploads, earlier)
-        if choices.dry_run:
-            return Response(_dry_run(runs).model_dump_json(), media_type="application/json")
-        return await to_thread.run_sync(_keep, store, runs, choices.name, parent)
+        async with _parent(store, add_to) as parent:
+            earlier = await to_thread.run_sync(_stored_runs, store, parent) if parent else None
+            runs = await read_apart(request, read_runs, workspace, uploads, earlier)
+            if choices.dry_run:
+                return Response(_dry_run(runs).model_dump_json(), media_type="application/json")
+            return await to_thread.run_sync(_keep, store, runs, choices.name, parent)
+
+
+@asynccontextmanager
+async def _parent(store: Store, reference: str | None) -> AsyncIterator[Dataset | None]:
+    """Callers who add to one name take turns, or the name would end up with only the last one's runs."""
+    if reference is None:
+        yield None
+        return
+    async with store.folder.turn_to_add_runs():
+        yield await to_thread.run_sync(store.datasets.get, reference)
 
 
 def _choices(options: Mapping[str, str]) -> Choices:

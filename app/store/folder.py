@@ -3,10 +3,12 @@
 import fcntl
 import os
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager, suppress
 from pathlib import Path
 from typing import Literal, get_args
+
+import anyio
 
 from app.disk import explaining_full_disk
 from app.errors import UnavailableError
@@ -19,6 +21,7 @@ TOPICS: tuple[Topic, ...] = get_args(Topic)
 
 _CHANGING = b"-" * 16
 _RESERVE_BYTES = 2**18
+_RETRY_SECONDS = 0.05
 
 
 class Folder:
@@ -60,6 +63,17 @@ class Folder:
         """Exclude every other thread and process that adds or removes folders."""
         with (self.root / "lock").open("ab") as file:
             fcntl.flock(file, fcntl.LOCK_EX)
+            yield
+
+    @asynccontextmanager
+    async def turn_to_add_runs(self) -> AsyncIterator[None]:
+        """One caller at a time, of any server. The wait may be long, so it holds no thread."""
+        with (self.root / "adding").open("ab") as file:
+            while True:
+                with suppress(BlockingIOError):
+                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                await anyio.sleep(_RETRY_SECONDS)
             yield
 
     def read_stamp(self, topic: Topic) -> bytes | None:

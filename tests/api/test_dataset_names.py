@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
 from tests.formats.files import CURVES, PARAMETERS
@@ -18,6 +20,18 @@ def test_a_name_works_wherever_the_id_does(server):
     assert_problem(server.http.get("/v1/datasets/beam"), 404, "'beam'")
     assert server.http.get(f"/v1/datasets/{first['id']}").json()["name"] is None
     assert server.client.card("of-beam")["dataset_name"] == "beam"
+
+
+def test_runs_that_are_added_at_the_same_time_all_end_up_under_the_name(server):
+    def add(run):
+        return server.client.upload(PARAMETERS[run : run + 1], CURVES[run : run + 1], add_to="shared")
+
+    server.client.upload(PARAMETERS[:6], CURVES[:6], name="shared")
+    with ThreadPoolExecutor(4) as jobs:
+        list(jobs.map(add, range(6, 10)))
+    assert sorted(server.http.get("/v1/datasets/shared/arrays").json()["fields"]) == sorted(
+        CURVES[:10].tolist()
+    )
 
 
 def test_a_name_that_is_taken_passes_on_with_a_warning(server):
