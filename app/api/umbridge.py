@@ -1,7 +1,7 @@
 """UM-Bridge 1.0 over the predictor: one input vector of parameters, one output vector of the field.
 
-The output is in C order, with real and imaginary parts side by side. It leaves out masked cells, because the
-protocol has no way to write NaN.
+The output is in C order, with real and imaginary parts side by side. The protocol has no way to write NaN,
+so a fixed mask is left out. One that moves would shift the numbers from call to call, and is refused.
 """
 
 import math
@@ -104,7 +104,10 @@ def output_sizes(model: ServedModel, message: messages.Configured) -> _Work:
     asked = _asked(model, message, "fields")
 
     def finish(arrays: dict[str, Any]) -> Response:
-        return _reply(outputSizes=[len(asked.quantities) or _vectors(arrays["fields"], message).shape[1]])
+        if asked.quantities:
+            return _reply(outputSizes=[len(asked.quantities)])
+        fields = np.zeros_like(arrays["fields"]) if "mask" in model.card.varying else arrays["fields"]
+        return _reply(outputSizes=[_vectors(model, fields, message).shape[1]])
 
     return _Work(Query(np.array(model.card.bounds).T[:1], asked, counted=False), finish)
 
@@ -112,7 +115,7 @@ def output_sizes(model: ServedModel, message: messages.Configured) -> _Work:
 @_route("/Evaluate", messages.Evaluate, messages.Outputs)
 def evaluate(model: ServedModel, message: messages.Evaluate) -> _Work:
     """The field at one row of parameters."""
-    return _work(model, message, "fields", lambda _, field: _vectors(field, message))
+    return _work(model, message, "fields", lambda _, field: _vectors(model, field, message))
 
 
 @_route("/Gradient", messages.Gradient, messages.Output)
@@ -124,7 +127,7 @@ def gradient(model: ServedModel, message: messages.Gradient) -> _Work:
     )
 
     def of_field(query: Query, field: NDArray[Any]) -> _Vectors:
-        _check_length(sens, _vectors(field, message).size, "sens")
+        _check_length(sens, _vectors(model, field, message).size, "sens")
         weights = np.zeros(field.size, field.dtype)
         weights[~np.isnan(field.ravel())] = sens.view(field.dtype)
         cells = query.asked.selection.cells
@@ -133,7 +136,10 @@ def gradient(model: ServedModel, message: messages.Gradient) -> _Work:
 
     if message.part.quantities:
         return _work(
-            model, message, "jacobian", lambda _, found: _product(_vectors(found[0], message), sens, "sens")
+            model,
+            message,
+            "jacobian",
+            lambda _, found: _product(_vectors(model, found[0], message), sens, "sens"),
         )
     return _work(model, message, "fields", of_field)
 
@@ -145,7 +151,7 @@ def apply_jacobian(model: ServedModel, message: messages.ApplyJacobian) -> _Work
         model,
         message,
         "jacobian",
-        lambda _, found: _product(_vectors(found[0], message).T, np.array(message.vec), "vec"),
+        lambda _, found: _product(_vectors(model, found[0], message).T, np.array(message.vec), "vec"),
     )
 
 
@@ -182,7 +188,7 @@ def _asked(model: ServedModel, message: messages.Configured, output: Literal["fi
     return Asked(part.of(model), ["quantities" if output == "fields" else "quantity_jacobian"], quantities)
 
 
-def _vectors(fields: NDArray[Any], message: messages.Configured) -> _Vectors:
+def _vectors(model: ServedModel, fields: NDArray[Any], message: messages.Configured) -> _Vectors:
     """A stack of fields as the protocol's real vectors."""
     flat = fields.reshape(len(fields), -1)
     masked = np.isnan(flat[0])
@@ -192,6 +198,11 @@ def _vectors(fields: NDArray[Any], message: messages.Configured) -> _Vectors:
         if message.part.probes:
             raise InvalidInputError(
                 f"Probe {masked.argmax()} lies in the mask; choose a point that has values."
+            )
+        if "mask" in model.card.varying:
+            raise InvalidInputError(
+                f"This model's mask moves, and hides {masked.sum()} of the cells at this input; give "
+                "`config` some `quantities`, or `probes` or a `slice` that have values."
             )
         flat = flat[:, ~masked]
     return np.ascontiguousarray(flat).view(np.float64)

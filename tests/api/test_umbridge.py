@@ -81,3 +81,17 @@ def test_errors_have_the_protocols_form(server, model, path, changes, kind):
     reply = server.http.post(path, json=valid | changes)
     assert reply.status_code == 400
     assert reply.json() == {"error": {"type": kind, "message": reply.json()["error"]["message"]}}
+
+
+def test_a_mask_that_moves_never_shifts_the_output(server):
+    depths, x = np.linspace(0.4, 0.9, 20)[:, None], np.linspace(0, 1, 25)
+    server.train("shore", depths, np.where(x > depths, np.nan, depths + x), ["depth"])
+    bridge = umbridge.HTTPModel(server.url, "shore")
+    assert bridge.get_output_sizes() == [25]
+    with pytest.raises(Exception, match="mask moves"):
+        bridge([[0.8]])
+    for config, wet in (({"slice": "12:15"}, x[12:15]), ({"probes": [14]}, x[14:15])):  # dry at low depths
+        assert bridge.get_output_sizes(config) == [len(wet)]
+        np.testing.assert_allclose(bridge([[0.8]], config)[0], 0.8 + wet, atol=0.03)
+        with pytest.raises(Exception, match="mask"):
+            bridge([[0.53]], config)
