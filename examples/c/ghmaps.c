@@ -49,8 +49,9 @@ ghmaps *ghmaps_open(const char *name, char order) {
         free(model);
         return NULL;
     }
-    snprintf(url, sizeof url, "%s/v1/models/%s/predict?format=raw&order=%c",
-             server ? server : "http://127.0.0.1:8000", name, order);
+    if (!server || !*server) server = "http://127.0.0.1:8000";
+    int length = (int)strlen(server) - (server[strlen(server) - 1] == '/');
+    snprintf(url, sizeof url, "%.*s/v1/models/%s/predict?format=raw&order=%c", length, server, name, order);
     curl_easy_setopt(model->curl, CURLOPT_URL, url);
     curl_easy_setopt(model->curl, CURLOPT_TIMEOUT, 60L);
     curl_easy_setopt(model->curl, CURLOPT_NOSIGNAL, 1L);

@@ -3,7 +3,8 @@
 # All rows go in one request. The server and its key are taken from GHMAPS_URL and GHMAPS_API_KEY.
 set -eu
 [ $# -ge 2 ] || { echo "Usage: $0 MODEL ROW..." >&2; exit 2; }
-url="${GHMAPS_URL:-http://127.0.0.1:8000}/v1/models/$1/predict?format=csv"
+server=${GHMAPS_URL:-http://127.0.0.1:8000}
+url="${server%/}/v1/models/$1/predict?format=csv"
 shift
 rows=$(printf '[%s],' "$@")
 folder=$(mktemp -d)

@@ -1,5 +1,6 @@
 ! caller MODEL ROW...: prints the field of each row, like 1.5,0.4, one line for each index of its first axis.
 program caller
+  use, intrinsic :: ieee_arithmetic, only: ieee_is_nan, ieee_quiet_nan, ieee_value
   use, intrinsic :: iso_c_binding, only: c_double, c_ptr
   use, intrinsic :: iso_fortran_env, only: error_unit
   use ghmaps
@@ -19,8 +20,9 @@ program caller
   do row = 2, command_argument_count()
     call get_command_argument(row, argument)
     allocate (parameters(1 + count([(argument(i:i) == ",", i=1, len_trim(argument))])))
+    parameters = ieee_value(0.0_c_double, ieee_quiet_nan)  ! which a gap in the row leaves as it is
     read (argument, *, iostat=status) parameters
-    if (status /= 0) call fail(trim(argument) // ": write a row like 1.5,0.4")
+    if (status /= 0 .or. any(ieee_is_nan(parameters))) call fail(trim(argument) // ": write a row like 1.5,0.4")
 
     call ghmaps_predict(model, parameters, field, outside, error)
     if (error /= "") call fail(trim(argument) // ": " // error)

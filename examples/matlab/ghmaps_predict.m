@@ -7,7 +7,7 @@ function [fields, outside] = ghmaps_predict(model, parameters)
 %   The server and its key are taken from GHMAPS_URL and GHMAPS_API_KEY. The call goes through the curl
 %   command, because Octave's webwrite cannot send JSON. Each call connects anew, so pass many rows at once.
 
-server = getenv('GHMAPS_URL');
+server = regexprep(getenv('GHMAPS_URL'), '/$', '');
 if isempty(server)
     server = 'http://127.0.0.1:8000';
 end

@@ -137,6 +137,18 @@ def test_a_refusal_gives_the_servers_reason(call, server, model):
     assert reason in done.stderr
 
 
+def test_the_address_may_end_in_a_slash_as_a_browser_shows_it(call, server, model):
+    done = call(f"{server.url}/", model, ROWS)
+    assert done.returncode == 0, done.stderr
+
+
+def test_fortran_refuses_a_row_with_a_gap(fortran, server, model):
+    command = [*fortran(model, []), ",0.4"]
+    done = subprocess.run(command, env=environment(url=server.url), capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (1, "")
+    assert "write a row like" in done.stderr
+
+
 def test_a_server_that_is_down_is_an_error(call):
     done = call(f"http://127.0.0.1:{free_port()}", "base", ROWS)
     assert done.returncode != 0
