@@ -17,6 +17,7 @@ import httpx
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ghmaps._downloads import write_whole
 from ghmaps.files import Form, Paths, as_paths, files_at
 
 if TYPE_CHECKING:
@@ -55,7 +56,7 @@ class Client:
 
     def __init__(self, url: str | None = None, key: str | None = None, timeout: float = 600) -> None:
         url = url or os.environ.get("GHMAPS_URL") or DEFAULT_URL
-        key = os.environ.get("GHMAPS_API_KEY") if key is None else key
+        key = (os.environ.get("GHMAPS_API_KEY", "") if key is None else key).strip()
         try:
             address = httpx.URL(url if "://" in url else f"http://{url}")
         except httpx.InvalidURL as error:
@@ -126,7 +127,7 @@ class Client:
             raise TypeError("Give parameters and fields as two arrays, or else as paths of files or folders.")
         if np.asarray(parameters).dtype.kind in "OU":
             parameters, description = _coded(parameters, parameter_names, description)
-        arrays: Record = {"parameters": parameters, "fields": fields}
+        arrays: Record = {"parameters": parameters, "fields": _unmasked(fields)}
         if isinstance(fields, Sequence) and fields and hasattr(fields[0], "mesh"):
             arrays = {"parameters": parameters} | _long_arrays(fields, description)
         elif description is not None:
@@ -248,8 +249,8 @@ class Client:
         """The parameters that explain an array, columns by name, or a file. Keywords are further keys."""
         if isinstance(measured, str | os.PathLike):
             return self._result(self._post(model, "calibrate", request, Path(measured)), progress)
-        if hasattr(measured, "keys"):
-            measured = {name: measured[name] for name in measured}
+        if labels := _labels(measured):
+            measured = {name: measured[name] for name in labels}
         elif np.iscomplexobj(measured):
             measured = np.stack([np.real(measured), np.imag(measured)], axis=-1)
         return self._result(self._post(model, "calibrate", {"measured": measured, **request}), progress)
@@ -268,13 +269,7 @@ class Client:
     def export(self, model: str, file: str | os.PathLike[str], **request: Any) -> None:
         """By the file's ending. Keywords choose the `quantities` or `probes` of a .c or .fmu, and `fmi`."""
         with self._exported(model, Path(file), request) as reply:
-            partial_file = Path(f"{Path(file)}.part")
-            try:
-                with partial_file.open("wb") as content:
-                    content.writelines(reply.iter_bytes())
-                partial_file.replace(file)
-            finally:
-                partial_file.unlink(missing_ok=True)
+            write_whole(file, reply.iter_bytes())
 
     def suggest(self, model: str, n: int) -> NDArray[Any]:
         """The (n, Q) runs most worth simulating next: floats, or objects if a parameter is text."""
@@ -329,8 +324,18 @@ class Client:
     def _post(
         self, model: str, action: str, body: Mapping[str, Any], file: Path | None = None, **query: str
     ) -> httpx.Response:
+        known: set[str] = set()
+
+        def plain(value: Any) -> Any:
+            """One row of a table goes by its labels if they name parameters, and otherwise by position."""
+            if getattr(value, "ndim", None) == 1 and (labels := _labels(value)):
+                known.update(known or _parameter_names(self.card(model)))
+                if known.intersection(labels):
+                    return dict(zip(labels, value, strict=True))
+            return _plain(value)
+
         # NaN is sent on purpose: the server's refusal names the row and the column.
-        content, path = json.dumps(body, default=_plain), model_path(model, action)
+        content, path = json.dumps(body, default=plain), model_path(model, action)
         if file is None:
             headers = {"Content-Type": "application/json"}
             return self.request("POST", path, content=content, params=query, headers=headers)
@@ -399,6 +404,25 @@ def _long_arrays(runs: Any, description: "Description | None") -> Arrays:
     return kept | dict(offsets) | {name: np.concatenate(list(pieces())) for name, (_, pieces) in long.items()}
 
 
+def _unmasked(values: Any) -> Any:
+    """NaN in place of what masked arrays hide, which would otherwise be sent as if it were data."""
+    if any(map(np.ma.is_masked, values if isinstance(values, Sequence) else [values])):
+        return np.where((whole := np.ma.asarray(values)).mask, np.nan, whole.data)
+    return values
+
+
+def _labels(value: Any) -> list[str]:
+    """The keys of a mapping, of a table or of one of its rows, if they are text."""
+    keys = list(value.keys()) if hasattr(value, "keys") else []
+    return keys if all(isinstance(key, str) for key in keys) else []
+
+
+def _parameter_names(card: Record) -> list[str]:
+    """With their units and without. A server of an earlier release sends no description."""
+    described = card.get("description", {}).get("parameters", ())
+    return [*card["parameter_names"], *(one["name"] for one in described)]
+
+
 def _plain(value: Any) -> Any:
     """What JSON can hold of an array, a table or a mapping."""
     if isinstance(value, Mapping):
@@ -407,7 +431,7 @@ def _plain(value: Any) -> Any:
         return value.model_dump(mode="json")
     if hasattr(value, "columns") and all(isinstance(name, str) for name in value.columns):
         return [dict(zip(value.columns, row, strict=True)) for row in np.asarray(value).tolist()]
-    array = np.asarray(value)
+    array = np.asarray(_unmasked(value))
     if array.dtype.kind not in "biufU" and not all(
         isinstance(one, str | float | int | None) for one in array.flat
     ):

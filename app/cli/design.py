@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from app.cli.common import TableOut, write_rows
+from app.cli.notation import number_or_word
 
 
 def design(
@@ -34,7 +35,7 @@ def design(
 def _named_range(text: str) -> tuple[str, tuple[float, float] | list[str]]:
     name, _, limits = text.rpartition("=")
     words = [word.strip() for word in limits.split(",")]
-    if name and len(set(words)) == len(words) > 1 and all(any(map(str.isalpha, word)) for word in words):
+    if name and len(set(words)) == len(words) > 1 and all(map(_is_word, words)):
         return name, words
     try:
         low, high = map(float, limits.split(":"))
@@ -45,3 +46,7 @@ def _named_range(text: str) -> tuple[str, tuple[float, float] | list[str]]:
             f"Cannot read {text!r}; write NAME=LOW:HIGH, like a=1:2, or words, like material=steel,brass."
         )
     return name, (low, high)
+
+
+def _is_word(text: str) -> bool:
+    return any(map(str.isalpha, text)) and isinstance(number_or_word(text), str)

@@ -1,6 +1,8 @@
 """Saving a reply of any size."""
 
 import sys
+from collections.abc import Generator
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +10,7 @@ import httpx
 import typer
 
 from app.cli.common import job_progress, messages, progress_bar
+from ghmaps._downloads import write_whole
 from ghmaps.client import Client, Record
 
 Out = Annotated[
@@ -36,16 +39,17 @@ def download(reply: httpx.Response, out: Path | None) -> None:
     if out is None:
         sys.stdout.buffer.writelines(reply.iter_bytes())
         return
-    partial = out.with_name(f"{out.name}.part")
-    try:
-        with partial.open("wb") as file, progress_bar() as bar:
-            task = bar.add_task(out.name, total=int(reply.headers.get("Content-Length", 0)) or None)
-            for chunk in reply.iter_bytes():
-                bar.advance(task, file.write(chunk))
-        partial.replace(out)
-    finally:
-        partial.unlink(missing_ok=True)
+    with closing(_with_progress(reply, out.name)) as chunks:
+        write_whole(out, chunks)
     messages.print(f"Wrote {out}.")
+
+
+def _with_progress(reply: httpx.Response, name: str) -> Generator[bytes, None, None]:
+    with progress_bar() as bar:
+        task = bar.add_task(name, total=int(reply.headers.get("Content-Length", 0)) or None)
+        for chunk in reply.iter_bytes():
+            yield chunk
+            bar.advance(task, len(chunk))
 
 
 def finished(client: Client, accepted: httpx.Response) -> Record:

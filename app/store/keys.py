@@ -38,8 +38,8 @@ class Keys:
     def __init__(self, catalog: Catalog, settings: Settings) -> None:
         self._catalog = catalog
         admin = Caller("GHMAPS_API_KEY", "admin")
-        self.of_settings = KeyRing(
-            {_hashed(settings.api_key.get_secret_value()): admin} if settings.api_key else {}
+        self.of_settings = KeyRing(  # No header can hold the line end that a key's file may have left on it.
+            {_hashed(settings.api_key.get_secret_value().strip()): admin} if settings.api_key else {}
         )
         self.ring = Remembered(catalog, "keys", self._read_ring)
 

@@ -1,12 +1,14 @@
 import socket
 import subprocess
 import sys
+import zipfile
 
 import numpy as np
 import pytest
 
 from ghmaps import Client, ClientError, OutsideWarning
 from tests.support.runs import base_fields, base_set
+from tests.support.server import Server
 
 
 def test_arrays_go_in_and_come_out(server):
@@ -48,3 +50,57 @@ def test_a_server_out_of_reach_is_named():
 def test_the_client_and_the_command_import_nothing_heavy():
     code = "import sys, app.cli; print(*{'core', 'scipy', 'fastapi', 'sqlalchemy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+
+
+class Series:
+    """What the client may rely on in one row or one column of a pandas table."""
+
+    ndim = 1
+
+    def __init__(self, labels, values):
+        self._labels, self._values = labels, values
+
+    def keys(self):
+        return self._labels
+
+    def __iter__(self):
+        return iter(self._values)
+
+    def __array__(self, dtype=None, copy=None):
+        return np.array(self._values, dtype)
+
+
+def test_a_labelled_row_goes_by_its_labels_if_they_name_parameters(server, model):
+    exact = base_fields([[1.5, 0.5]])
+    for row in (Series(["c", "a"], [0.5, 1.5]), Series(["x", "y"], [1.5, 0.5]), Series([0, 1], [1.5, 0.5])):
+        np.testing.assert_allclose(server.client.predict(model, row), exact, atol=1e-2)
+
+
+def test_one_column_of_a_table_is_an_array_of_measurements(server, model):
+    probes = [363, 465, 620, 705]
+    measured = Series(range(4), base_fields([[1.5, 0.5]]).ravel()[probes])
+    found = server.client.calibrate(model, measured, probes=probes, noise=0.005, ess=100)
+    np.testing.assert_allclose(found["best"], [1.5, 0.5], atol=0.05)
+
+
+def test_what_a_masked_array_hides_is_not_uploaded(server):
+    parameters, fields = base_set(6)
+    fields[:, 0, 0] = -999
+    for given in (masked := np.ma.masked_equal(fields, -999), list(masked)):
+        path = f"/v1/datasets/{server.client.upload(parameters, given)['id']}/arrays"
+        stored = np.array(server.http.get(path).json()["fields"], float)
+        np.testing.assert_array_equal(stored, np.where(fields == -999, np.nan, fields))
+
+
+def test_a_key_may_keep_the_line_end_of_its_file(tmp_path):
+    with Server(tmp_path / "store", api_key="secret\r\n") as locked, Client(locked.url, "secret\n") as client:
+        assert client.models() == []
+
+
+def test_an_export_touches_only_its_own_file(server, model, tmp_path):
+    (tmp_path / "link.ghmaps").symlink_to("model.ghmaps")
+    (tmp_path / "link.ghmaps.part").write_text("mine")
+    server.client.export(model, tmp_path / "link.ghmaps")
+    assert zipfile.is_zipfile(tmp_path / "model.ghmaps")
+    assert (tmp_path / "link.ghmaps.part").read_text() == "mine"
+    assert len(list(tmp_path.iterdir())) == 3

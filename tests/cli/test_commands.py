@@ -1,5 +1,6 @@
 import io
 import json
+import os
 import re
 
 import numpy as np
@@ -77,10 +78,11 @@ def test_statistics_and_suggestions(ghmaps, model, tmp_path):
     [
         ("predict base 1.5 --out x.npy", 1, "the model takes 2 (a, c)"),
         ("predict base 1.5,0.5 --out x.doc", 2, ".npy"),
-        ("predict base 1.5,0.5 --out nowhere/x.npy", 1, "nowhere"),
+        ("predict base 1.5,0.5 --out nowhere/x.npy", 1, "'nowhere/x.npy'"),
         ("models [red]x", 1, "[red]x"),
         ("cancel none", 1, "none"),
         ("design a=1-2 -n 3", 2, "NAME=LOW:HIGH"),
+        ("design a=1e-3,2e-3 -n 3", 2, "NAME=LOW:HIGH"),
     ],
 )
 def test_mistakes_are_readable_and_write_nothing(ghmaps, model, tmp_path, line, status, words):
@@ -103,3 +105,11 @@ def test_control_characters_in_a_card_reach_no_terminal(ghmaps, tmp_path):
     assert not re.search("[\x1b\x9b]|^Forged", shown + as_json + ghmaps("predict odd 1", 1).stderr, re.M)
     assert shown.count(r"a\u001b[2J\u009b\u000aForged") >= 2
     assert json.loads(as_json)["parameter_names"] == [name, "c"]
+
+
+def test_a_named_pipe_is_written_to_and_stays_one(ghmaps, model, tmp_path):
+    os.mkfifo(pipe := tmp_path / "to-solver.bin")
+    with os.fdopen(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb") as reader:
+        ghmaps(f"predict {model} 1.5,0.5 --probe 12,3 --out {pipe.name}")
+        assert np.frombuffer(reader.read()) == pytest.approx([base_fields([[1.5, 0.5]])[0, 12, 3]], abs=1e-2)
+    assert pipe.is_fifo()

@@ -58,7 +58,7 @@ class Server:
         self.log = self.store.with_name(f"{self.store.name}-{self.port}.log")
         self.settings = settings
         key = settings.get("api_key")
-        headers = {"Authorization": f"Bearer {key}"} if key else {}
+        headers = {"Authorization": f"Bearer {key.strip()}"} if key else {}
         self.http = httpx.Client(base_url=self.url, headers=headers, timeout=PATIENCE, trust_env=False)
         self.client = Client(self.url, key)
 
