@@ -124,3 +124,14 @@ def test_low_quantiles_keep_their_digits_in_a_field_that_spans_decades():
     assert 0 < expected.min() < 1e-9
     found = study(model, samples=samples.tolist(), quantiles=[0.05])
     np.testing.assert_allclose(found["quantiles"], expected, rtol=1e-3)
+
+
+def test_a_limit_that_every_sample_keeps_is_not_called_certain():
+    found = study(
+        identity(),
+        distributions={"p0": {"type": "normal", "mean": 3, "std": 1}},
+        quantities={"q": {"reduce": "at", "probe": 0}},
+        limits={"q": {"below": 7.5}},
+        fields=False,
+    )
+    assert abs(found["limit_probability"][0] - stats.norm.cdf(4.5)) < found["limit_sampling_error"][0] < 1e-3

@@ -147,7 +147,9 @@ def _chance(model: Surrogate, quantity: Quantities, replicates: Sequence[Sample]
     weights, passes = weights / weights.sum(), margins > 0
     probability = float(np.clip(weights @ passes, 0, 1))
     each = [one.weights @ (one.margins > 0) / one.weights.sum() for one in replicates]
-    error = np.std(each, ddof=1) / np.sqrt(len(each)) if passes.any() else weights[margins.argmax()]
+    error = np.std(each, ddof=1) / np.sqrt(len(each))
+    if passes.all() or not passes.any():  # The next sample might have fallen on the other side.
+        error = weights[np.abs(margins).argmin()]
     # The model may err alike all along the limit, so the whole limit is moved by the bar that it has there.
     near = np.argsort(np.abs(margins))[: min(BAR_SAMPLES, max(len(rows) // 16, 2))]
     shift = Z * np.sqrt(np.mean(np.nan_to_num(quantity.std(rows[near])) ** 2))
