@@ -17,9 +17,7 @@ Departure = Callable[[], Awaitable[object]]  # returns when the caller has left
 SMALL_QUERIES = CapacityLimiter(16)
 LARGE_QUERIES = CapacityLimiter(16)  # each holds tens of megabytes while it computes
 PARSING = CapacityLimiter(2)  # large bodies; parsing holds the interpreter's lock, so more would gain nothing
-PLANNING = CapacityLimiter(
-    1
-)  # suggestions, reports and exports take turns, so that predictions keep their speed
+PLANNING = CapacityLimiter(1)  # suggestions, reports and exports take turns, to spare the predictions
 SOLVING = CapacityLimiter(2)  # built-in examples
 READING = CapacityLimiter(3)  # uploads, each in a process of its own
 LOOKING_UP = CapacityLimiter(8)  # keys, and the models that names stand for

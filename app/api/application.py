@@ -96,6 +96,7 @@ async def _keep_current(store: Store, predictor: Predictor) -> None:
     """So that an idle worker meets an outage of the catalog with the latest keys and names."""
     while True:
         await asyncio.sleep(_TIDY_SECONDS)
-        with suppress(ServiceError):  # A catalog out of reach shows in /health.
+        # A catalog out of reach shows in /health, and a crowd of callers may use up the open files.
+        with suppress(ServiceError, OSError):
             await store.keys.ring.current()
             await predictor.tidy()

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from anyio import to_thread
 from fastapi import Path, Query, Request, Response
@@ -17,7 +17,7 @@ from app.api.routing import CallerDep, StoreDep, make_router, needs, predictor_o
 from app.errors import InvalidInputError
 from app.formats.writers import WRITERS
 from app.predictor import ServedModel
-from app.store import Job
+from app.store import Job, JobState
 from core import Description
 from core.card import placement_outputs
 from core.fields import completed
@@ -34,10 +34,7 @@ class JobList(BaseModel):
 @router.get("/v1/jobs")
 def list_jobs(
     store: StoreDep,
-    state: Annotated[
-        Literal["queued", "running", "succeeded", "failed", "cancelled"] | None,
-        Query(description="Only jobs in this state."),
-    ] = None,
+    state: Annotated[JobState | None, Query(description="Only jobs in this state.")] = None,
     limit: Annotated[int, Query(ge=1, le=10_000, description="At most this many.")] = 100,
     offset: Annotated[int, Query(ge=0, lt=2**31, description="Skip this many.")] = 0,
 ) -> JobList:
