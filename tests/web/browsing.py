@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 
 import numpy as np
 from playwright.sync_api import expect
@@ -14,7 +15,32 @@ FIELD = "The field at these parameters"
 
 def open_model(page, server, model, view="explore"):
     page.goto(f"{server.url}/#/models/{model}/{view}")
-    expect(page.get_by_role("navigation", name="Views")).to_be_visible()
+    _wait_for_view(page, view)
+
+
+def open_view(page, view):
+    page.get_by_role("navigation", name="Views").get_by_role("link", name=view).click()
+    _wait_for_view(page, view)
+
+
+def _wait_for_view(page, view):
+    expect(page.locator("[aria-current=page]")).to_have_text(view)
+
+
+def reopen(page):
+    """Follows the address as a link, once the page has written its last change there."""
+    page.wait_for_timeout(1000)
+    address = page.url
+    page.goto("about:blank")
+    page.goto(address)
+
+
+def group(page, name):
+    return page.get_by_role("group", name=name, exact=True)
+
+
+def region(page, name):
+    return page.get_by_role("region", name=name, exact=True)
 
 
 def button(page, name):
@@ -22,7 +48,7 @@ def button(page, name):
 
 
 def choose(page, label, option):
-    page.get_by_role("combobox", name=label).select_option(option)
+    page.get_by_role("combobox", name=re.compile(f"^{re.escape(label)}")).select_option(option)
 
 
 def plot(page, label=FIELD):
@@ -49,15 +75,22 @@ def comes_to_show(page, expected, label=FIELD, key="z", atol=1e-9):
     np.testing.assert_allclose(values, expected, 0, atol)
 
 
+def band_of(page, label=FIELD):
+    """The lower and the upper edge of a curve's band."""
+    around = next(trace["y"] for trace in traces(page, label) if trace.get("name") == "band")[:-1]
+    lower, upper = np.reshape(around, (2, -1))
+    return lower, upper[::-1]
+
+
 def set_query(page, **values):
     for name, value in values.items():
         page.get_by_role("spinbutton", name=name, exact=True).fill(str(value))
 
 
-def saved(page, name):
+def saved(page, name, within=None):
     """The file that this button downloads."""
     with page.expect_download() as download:
-        button(page, name).click()
+        button(within or page, name).click()
     return download.value.path()
 
 

@@ -8,8 +8,26 @@ from playwright.sync_api import expect
 from scipy.spatial import Delaunay
 
 from tests.support.server import QUICK
-from tests.support.shapes import PULSE_BOUNDS, pulse_run, rows_in
-from tests.web.browsing import choose, comes_to_show, drawn, open_model, plot, saved, set_query, traces
+from tests.support.shapes import (
+    PLATE_BOUNDS,
+    PULSE_BOUNDS,
+    around_a_hole,
+    plate_run,
+    pulse,
+    pulse_run,
+    rows_in,
+)
+from tests.web.browsing import (
+    choose,
+    comes_to_show,
+    drawn,
+    open_model,
+    open_view,
+    plot,
+    saved,
+    set_query,
+    traces,
+)
 
 pytestmark = pytest.mark.slow
 
@@ -25,6 +43,7 @@ def explore(page, server, name, field, **arrays):
 
 
 def pixel_centres(page):
+    plot(page).locator(".heatmaplayer image").wait_for()
     trace = traces(page)[0]
     rows, columns = np.indices(np.shape(trace["z"]))
     return trace["x0"] + trace["dx"] * columns, trace["y0"] + trace["dy"] * rows
@@ -38,7 +57,7 @@ def test_a_mesh_is_drawn_on_its_cells_by_step_and_component(page, server):
     mesh = {"coordinates": points, "triangles": Delaunay(points).simplices, "component_names": ["u", "v"]}
     explore(page, server, "wedge", field, **mesh)
     choose(page, "Component", "v")
-    page.get_by_role("slider", name="Step on axis 0").fill("2")
+    page.get_by_role("slider", name="Step of axis 0").fill("2")
 
     def shows_the_plane():
         across, up = pixel_centres(page)
@@ -86,6 +105,9 @@ def test_a_solid_is_drawn_by_its_surface(page, server):
     comes_to_show(page, points @ [2, 4, 8], key="intensity", atol=1e-3)
     a, b, c = (points[drawn(page, key=corner).astype(int)] for corner in "ijk")
     assert np.linalg.norm(np.cross(b - a, c - a), axis=1).sum() / 2 == 6
+    choose(page, "Draw as", "Seen along z")
+    x, y = pixel_centres(page)
+    comes_to_show(page, 2 * x + 4 * y + 8, atol=1e-3)
 
 
 def test_a_complex_curve_shows_the_chosen_part_along_its_coordinate(page, server):
@@ -94,7 +116,7 @@ def test_a_complex_curve_shows_the_chosen_part_along_its_coordinate(page, server
     comes_to_show(page, np.full(50, 2), key="y", atol=1e-3)
     choose(page, "Part", "imaginary")
     comes_to_show(page, 2 * np.sin(x[::-1]), key="y", atol=1e-3)
-    page.get_by_role("link", name="judge").click()
+    open_view(page, "judge")
     worst = AMPLITUDES[server.client.card("wave")["validation"]["worst_runs"][0]["run"]]
     comes_to_show(page, worst * np.sin(x[::-1]), "truth", "y", atol=1e-5)
 
@@ -105,12 +127,31 @@ def test_a_few_named_values_stand_by_their_names(page, server):
     expect(plot(page).locator(".xtick text")).to_have_text(["lift", "<b>drag</b>"])
 
 
-def test_the_page_says_that_it_draws_on_the_mean_times(page, server):
+def test_a_history_is_drawn_at_its_own_times(page, server):
     rows, rng = rows_in(PULSE_BOUNDS, 12), np.random.default_rng(0)
     dataset = server.client.upload(rows, [pulse_run(row, rng) for row in rows])
     server.client.train("front", dataset["id"], **QUICK)
     open_model(page, server, "front")
-    expect(page.get_by_text("pictures show the mean times")).to_be_visible()
-    set_query(page, p0=1.5)
-    expect(plot(page)).to_be_visible()
-    assert np.load(saved(page, "Save data"))["times"].shape[1] > 100
+    set_query(page, p0=1.4, p1=1.5)
+    comes_to_show(page, times := server.client.outputs("front", [[1.4, 1.5]], "times")["times"][0], key="x")
+    assert times[-1] == pytest.approx(3.8, abs=0.01)
+    assert np.median(abs(drawn(page, key="y") - pulse(times, 1.4, 1.5))) < 0.02
+    np.testing.assert_allclose(np.load(saved(page, "Save data"))["times"][0], times)
+
+
+def test_the_shape_moves_with_the_parameters(page, server):
+    rows, rng = rows_in(PLATE_BOUNDS, 12), np.random.default_rng(0)
+    dataset = server.client.upload(rows, [plate_run(row, rng) for row in rows])
+    server.client.train("holed", dataset["id"], **QUICK)
+    open_model(page, server, "holed")
+    choose(page, "Component", "component 0")
+    for centre, radius in ((0.85, 0.22), (1.15, 0.28)):
+        set_query(page, p0=centre, p1=radius)
+        values = server.client.predict("holed", [[centre, radius]])[0, :, 0]
+        expect(page.locator("figcaption").first).to_contain_text(f"{values.min():.4g} to {values.max():.4g}")
+        (x, y), pixels = pixel_centres(page), drawn(page)
+        from_the_rim = np.hypot(x - centre, y) - radius
+        assert np.isnan(pixels[from_the_rim < -0.02]).all()
+        around = (from_the_rim > 0.02) & (from_the_rim < 0.2)
+        exact = around_a_hole(np.column_stack([x[around], y[around]]), centre, radius)[:, 0]
+        np.testing.assert_allclose(pixels[around], exact, atol=0.03)

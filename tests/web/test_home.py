@@ -16,6 +16,7 @@ from tests.web.browsing import (
     comes_to_show,
     drawn,
     open_model,
+    open_view,
     pick_files,
     set_query,
 )
@@ -35,7 +36,8 @@ def drop(page, *paths):
 
 
 def train(page, name, method="linear", effort="low"):
-    page.get_by_label("Model name").fill(name)
+    page.get_by_role("textbox", name="Name", exact=True).fill(name)
+    page.get_by_text("Method and effort").click()
     choose(page, "Method", method)
     choose(page, "Effort", effort)
     button(page, "Train").click()
@@ -58,12 +60,47 @@ def test_dropped_files_become_a_model_that_predicts(page, server, tmp_path):
     understood.get_by_text("Which file is which run").click()
     expect(understood.get_by_role("row").nth(11)).to_have_text("10runs/run10.csv")
 
+    comes_to_show(page, fields[39], "Run 39")
+
     train(page, "dropped")
     expect(page.get_by_role("progressbar")).to_be_visible()
     expect(page.get_by_role("heading", name="dropped", exact=True)).to_be_visible()
+    expect(page.get_by_role("region").first).to_contain_text("This model is accurate")
+    assert server.client.card("dropped")["dataset_name"] == "dropped"
+    open_view(page, "explore")
     expect(page.get_by_role("slider", name="steady")).to_be_disabled()
     set_query(page, a=1.3, c=0.45)
     comes_to_show(page, base_fields([[1.3, 0.45]])[0], atol=0.01)
+
+
+def test_the_role_of_a_column_is_corrected(page, server, tmp_path):
+    (study := tmp_path / "rod").mkdir()
+    random, x = np.random.default_rng(0), np.linspace(0, 2, 9)
+    table = np.column_stack([range(12), random.random((12, 3))])
+    np.savetxt(study / "doe.csv", table, "%.9g", ",", header="run,load,cost,seconds", comments="")
+    for run, load in enumerate(table[:, 1]):
+        columns = np.column_stack([x, load * x, random.random(9)])
+        np.savetxt(
+            study / f"run{run}.csv", columns, delimiter=",", header="x (m),T (K),residual", comments=""
+        )
+    before = len(server.http.get("/v1/datasets").json()["datasets"])
+    page.goto(server.url)
+    drop(page, study)
+    shown = page.get_by_role("region", name="Dataset rod")
+    expect(shown).to_contain_text("Parametersload, cost, secondsFieldT (K), residual over x (m)")
+
+    choose(page, "cost", "single result")
+    choose(page, "seconds", "not used")
+    choose(page, "residual", "not used")
+    button(page, "Read again").click()
+    expect(shown).to_contain_text("ParametersloadFieldT (K) over x (m)Beside the fieldcost")
+    comes_to_show(page, table[11, 1] * x, "Run 11", "y", atol=1e-8)
+
+    choose(page, "load", "field")
+    button(page, "Read again").click()
+    expect(shown.get_by_role("alert")).to_be_visible()
+    datasets = server.http.get("/v1/datasets").json()["datasets"]
+    assert (len(datasets), datasets[0]["parameter_names"]) == (before + 1, ["load"])
 
 
 def test_a_refused_upload_says_why_and_an_option_mends_it(page, server):
@@ -76,7 +113,7 @@ def test_a_refused_upload_says_why_and_an_option_mends_it(page, server):
     expect(page.get_by_role("alert")).to_contain_text("drop_broken")
     assert server.http.get("/v1/datasets").json() == before
 
-    page.get_by_text("Options, for when").click()
+    page.get_by_text("Options, for names").click()
     page.get_by_role("checkbox", name="drop_broken").check()
     button(page, "Send again").click()
     expect(page.get_by_role("region", name="Dataset broken.npz")).to_contain_text("Runs11")
@@ -136,6 +173,7 @@ def test_an_empty_server_asks_for_its_key_and_offers_an_example(page, empty):
     page.route("**/examples/*/dataset", lambda route: route.continue_(post_data='{"n": 60}'))
     button(page, "Try cones").click()
     expect(page.get_by_role("heading", name="example-cones")).to_be_visible()
+    open_view(page, "explore")
     assert drawn(page, FIELD, "y").shape == (3,)
     for language in ("curl", "Python", "MATLAB"):
         choose(page, "Language", language)

@@ -1,5 +1,6 @@
 """Users' names stay text: on the page, in its plots, and in the calls that it writes."""
 
+import csv
 import subprocess
 import sys
 from pathlib import Path
@@ -11,11 +12,22 @@ from playwright.sync_api import expect
 from tests.examples.tools import need
 from tests.support.runs import base_set
 from tests.support.server import PATIENCE, QUICK
-from tests.web.browsing import as_npz, button, choose, drawn, open_model, pick_files, plot
+from tests.web.browsing import (
+    as_npz,
+    button,
+    choose,
+    drawn,
+    open_model,
+    open_view,
+    pick_files,
+    plot,
+    region,
+    saved,
+)
 
 pytestmark = pytest.mark.slow
 
-NAMES = ["<img src=x onerror=alert(1)>", "it's \"$(touch made)\" \\ é <a href='#/'>%{x}</a>"]
+NAMES = ["<img src=x onerror=alert(1)>", "=it's \"$(touch made)\" \\ é <a href='#/'>%{x}</a>"]
 COMPONENTS = ["<b>u</b>", "<script>alert(2)</script>"]
 
 
@@ -44,11 +56,19 @@ def test_hostile_names_are_shown_as_they_are(page, server, hostile):
     open_model(page, server, hostile)
     shows(*NAMES, *COMPONENTS)
     open_model(page, server, hostile, "judge")
-    choose(page, "Up", NAMES[1])
+    choose(region(page, "Diffusion coordinates"), "Up", NAMES[1])
     expect(plot(page, "The runs in diffusion coordinates").locator(".ytitle")).to_have_text(NAMES[1])
     shows(*NAMES, *COMPONENTS)
-    open_model(page, server, hostile, "statistics")
-    shows("Uncertain parameters", *NAMES)
+    for view in ("quantities", "statistics", "calibrate", "optimise"):
+        open_model(page, server, hostile, view)
+        shows(*NAMES)
+    button(page, "Optimise").click()
+    shows("Around the best design", *NAMES)
+    open_model(page, server, hostile, "improve")
+    button(page, "Suggest").click()
+    with saved(page, "Save as CSV").open(encoding="utf-8") as table:
+        assert next(csv.reader(table)) == [NAMES[0], "'" + NAMES[1]]
+    shows(*NAMES)
     page.goto(f"{server.url}/#/models/<img src=x>/explore")
     expect(page.get_by_role("alert")).to_be_visible()
     shows()
@@ -66,7 +86,8 @@ def run(language, code, result, folder):
         [file] = folder.iterdir()
         return np.load(file)["fields"][0] if result == "field" else np.load(file)[result]
     if language == "Python":
-        start(sys.executable, "-c", f"{code}\nnp.savetxt('out', {result}.reshape(-1, {result}.shape[-1]))")
+        out = f"out = {result}" if result == "field" else f"out = arrays['{result}']"
+        start(sys.executable, "-c", f"{code}\n{out}\nnp.savetxt('out', out.reshape(-1, out.shape[-1]))")
     else:
         need("octave-cli", "curl")
         rows = "field" if result == "field" else f"reshape(permute(arrays.{result}, [2 1 3]), [], 4)"
@@ -91,7 +112,7 @@ def test_the_copied_calls_run(page, server, hostile, language, tmp_path_factory)
     field = run(language, copied(page, language), "field", tmp_path_factory.mktemp("predict"))
     np.testing.assert_allclose(field, shown, atol=1e-12)
 
-    page.get_by_role("link", name="statistics").click()
+    open_view(page, "statistics")
     choose(page, "Samples", "1024")
     mean = run(language, copied(page, language), "mean", tmp_path_factory.mktemp("statistics"))
     bounds = np.array(server.client.card(hostile)["bounds"])

@@ -1,6 +1,7 @@
 // Shows the screen that the address names: #/ or #/models/NAME/VIEW.
 
-import { el, notice } from "./common/dom.js";
+import { readAddress, rebuild } from "./common/address.js";
+import { el, notice, stack } from "./common/dom.js";
 import { offerKeyChange } from "./common/key.js";
 import { homeScreen } from "./home/screen.js";
 import { modelScreen } from "./model/screen.js";
@@ -10,12 +11,11 @@ let visit = new AbortController();
 
 /** `left` is aborted when the user leaves the screen, which ends its polling and frees its plots. */
 async function screenAtAddress(left) {
-  const [, section, model, view] = location.hash.split("/");
+  const [section, model, view] = readAddress();
   try {
     return await (section === "models" ? modelScreen(decodeURIComponent(model), view, left) : homeScreen(left));
   } catch (error) {
-    const back = el("a", { href: "#/" }, "Back to the data and models");
-    return el("div", { className: "stack" }, notice("error", error.message), back);
+    return stack(notice("error", error.message), el("a", { href: "#/" }, "Back to the data and models"));
   }
 }
 
@@ -34,7 +34,8 @@ addEventListener("hashchange", async () => {
   (main.querySelector("[aria-current=page]") ?? main).focus({ preventScroll: true });
   scrollTo(0, 0);
 });
+addEventListener("rebuild", show);
 // A file that misses the drop zone would otherwise replace the page.
 for (const type of ["dragover", "drop"]) addEventListener(type, (event) => event.preventDefault());
-offerKeyChange(document.querySelector("#change-key"), show);
+offerKeyChange(document.querySelector("#change-key"), rebuild);
 show();

@@ -1,5 +1,6 @@
 // Calls to the public API. Paths are relative, so the page also works behind a proxy's prefix.
 
+import { save } from "./dom.js";
 import { askForKey, authorization, hasKey } from "./key.js";
 
 const UNREACHABLE = "The server does not answer; check that it is running, then try again.";
@@ -30,6 +31,8 @@ export const json = async (path, body, method) => (await request(path, body, met
 
 export const withQuery = (path, query) => `${path}${path.includes("?") ? "&" : "?"}${new URLSearchParams(query)}`;
 
+export const download = async (filename, path, body) => save(await (await request(path, body)).blob(), filename);
+
 /** One array as `{values, shape, complex, outside}`. A complex value is two numbers side by side. */
 export async function array(path, body) {
   const reply = await request(withQuery(path, { format: "raw" }), body);
@@ -42,7 +45,7 @@ export async function array(path, body) {
 }
 
 /** Posts a FormData. Unlike fetch, XMLHttpRequest tells how much has been sent. */
-export async function postFiles(path, files, onprogress) {
+export async function postFiles(path, files, onprogress = () => {}) {
   const send = () =>
     new Promise((resolve, reject) => {
       const call = new XMLHttpRequest();

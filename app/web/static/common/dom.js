@@ -29,9 +29,31 @@ export const checkbox = (text, input) => el("label", { className: "check" }, inp
 
 export const numberBox = (properties) => el("input", { type: "number", step: "any", required: true, ...properties });
 
+/** For a fold that opens a panel of its own. */
+export const foldedPanel = (title, ...children) => Object.assign(fold(title, ...children), { className: "panel" });
+
+export const optionalBox = (placeholder) => numberBox({ required: false, placeholder });
+
+/** Undefined for an empty box, so that JSON leaves its key out. */
+export const numberIn = (box) => (box.value ? box.valueAsNumber : undefined);
+
 export function panel(title, ...children) {
   return el("section", { className: "panel stack", ariaLabel: title }, el("h2", {}, title), ...children);
 }
+
+export const halves = (...children) => el("div", { className: "halves" }, ...children);
+
+export const figures = (...children) => el("div", { className: "figures" }, ...children);
+
+/** Controls, then what they control, then anything that goes below the controls. */
+export const beside = (...children) => el("div", { className: "beside" }, ...children);
+
+/** Its children are laid out as if they were its parent's. */
+export const contents = (...children) => el("div", { className: "contents" }, ...children);
+
+export const group = (name, ...children) => el("fieldset", {}, el("legend", {}, name), ...children);
+
+export const fold = (title, ...children) => el("details", {}, el("summary", {}, title), stack(...children));
 
 export function form(onsubmit, ...children) {
   const submitted = (event) => {
@@ -80,6 +102,16 @@ export function notice(kind, ...children) {
   return el("p", { className: `notice ${kind}`, role: kind === "error" ? "alert" : "status" }, ...children);
 }
 
+export const list = (texts) =>
+  el(
+    "ul",
+    { className: "hint" },
+    texts.map((text) => el("li", {}, text)),
+  );
+
+/** Holds the place of a result that is yet to come. */
+export const awaited = (text) => el("div", { className: "empty" }, hint(text));
+
 export const warnings = (texts) => texts.map((text) => notice("warning", text));
 
 /** A place for failures: `guard(action)` wraps an action, and shows there what it throws. */
@@ -117,8 +149,30 @@ export function coalesced(action) {
   };
 }
 
-export function save(url, filename) {
+export function save(blob, filename) {
+  const url = URL.createObjectURL(blob);
   el("a", { href: url, download: filename }).click();
+  URL.revokeObjectURL(url);
+}
+
+/** For a place whose content is replaced: each call ends the signal that the last one gave. */
+export function renewable(left) {
+  let latest = new AbortController();
+  return () => {
+    latest.abort();
+    latest = new AbortController();
+    return AbortSignal.any([left, latest.signal]);
+  };
+}
+
+/** A button that is off while its action runs, and shows in `errors` what that throws. */
+export function actionButton(text, errors, action, className) {
+  const self = button(
+    text,
+    errors.guard(() => whileDisabled([self], action)),
+    className,
+  );
+  return self;
 }
 
 /** Keeps the buttons off while `action` runs, so that a second click starts no second job. */

@@ -15,7 +15,31 @@ export function range(low, high) {
   return `${number(low, digits)} to ${number(high, digits)}`;
 }
 
-export const relativeError = (value) => (value > 0 && value < 0.01 ? value.toExponential(1) : number(value, 2));
+/** In percent, as the verdict has it. */
+export function relativeError(value) {
+  if (!Number.isFinite(value)) return "–";
+  const percentage = Number((100 * value).toPrecision(value < 1 ? 2 : 3));
+  return `${percentage < 1e-5 ? number(percentage) : percentage}%`;
+}
+
+export const probability = (value) =>
+  value > 0 && value < 1e-4 ? number(value, 2) : `${number(100 * value, value > 0.99 ? 5 : 3)}%`;
+
+export const WIDTH_95 = 1.96; // standard deviations
+
+/** With its 95% band, and as many digits as that leaves meaning. */
+export function withBand(value, std) {
+  const digits = 2 + Math.floor(Math.log10(Math.abs(value))) - Math.floor(Math.log10(WIDTH_95 * std));
+  return `${number(value, Math.min(8, Math.max(2, digits || 8)))} ± ${number(WIDTH_95 * std, 2)}`;
+}
+
+export const label = ({ name, unit }) => (unit ? `${name} (${unit})`.trim() : name);
+
+/** Like `time = 0.5 s`. The value may be a word. */
+export const equation = ({ name, unit }, value) =>
+  `${name} = ${typeof value === "string" ? value : number(value, 6)} ${unit ?? ""}`.trim();
+
+export const count = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
 
 export const percent = (share) => `${Number((100 * share).toFixed(1))}%`;
 

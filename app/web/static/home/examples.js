@@ -3,7 +3,7 @@
 import { json } from "../common/api.js";
 import { button, el, errorArea, fill, hint, panel, stack, whileDisabled } from "../common/dom.js";
 import { progressBar } from "../common/jobs.js";
-import { trainAndOpen } from "./training.js";
+import { trainAndOpen } from "../data/training.js";
 
 export function examplesPanel(examples, started, left) {
   const [place, errors] = [stack(), errorArea()];
@@ -20,5 +20,5 @@ export function examplesPanel(examples, started, left) {
   const start = errors.guard((example) => whileDisabled(buttons, () => run(example)));
   const buttons = examples.map((example) => button(`Try ${example.name}`, () => start(example)));
   const items = examples.map((example, index) => el("li", {}, buttons[index], hint(example.description)));
-  return panel("Or try an example", el("ul", { className: "examples" }, items), place, errors.element);
+  return panel("Or try an example", el("ul", { className: "choices" }, items), place, errors.element);
 }

@@ -1,6 +1,6 @@
 // The server's models, datasets and jobs as tables. `change(action)` makes a handler that then refreshes them.
 
-import { modelAddress } from "../common/addresses.js";
+import { modelAddress } from "../common/address.js";
 import { request } from "../common/api.js";
 import { button, el, fill, hint, panel, row, table } from "../common/dom.js";
 import * as format from "../common/format.js";

@@ -1,12 +1,12 @@
 // The first screen: bring runs, train on them, and see what the server holds.
 
 import { json } from "../common/api.js";
-import { coalesced, el, errorArea, fill, stack } from "../common/dom.js";
+import { coalesced, el, errorArea, fill, halves, panel, renewable, stack } from "../common/dom.js";
 import { isUnfinished, pause } from "../common/jobs.js";
-import { datasetPanel } from "./dataset.js";
+import { datasetPanel } from "../data/dataset.js";
+import { uploadForm } from "../data/upload.js";
 import { examplesPanel } from "./examples.js";
 import { datasetsPanel, jobsPanel, modelsPanel } from "./lists.js";
-import { uploadPanel } from "./upload.js";
 
 const BUSY_MILLISECONDS = 1000;
 const IDLE_MILLISECONDS = 5000;
@@ -28,10 +28,11 @@ export async function homeScreen(left) {
       showLists();
     }),
   );
-  const choose = (dataset) => {
-    fill(chosen, datasetPanel(dataset, refresh, left));
-    chosen.querySelector("input").focus({ preventScroll: true });
-    chosen.scrollIntoView({ block: "nearest" });
+  const renewed = renewable(left);
+  const choose = (dataset, again) => {
+    fill(chosen, datasetPanel(dataset, again, refresh, renewed()));
+    chosen.querySelector("input[required]").focus({ preventScroll: true });
+    chosen.scrollIntoView();
     refresh();
   };
   const change = (action) => errors.guard(() => action().then(refresh));
@@ -49,7 +50,7 @@ export async function homeScreen(left) {
 
   return stack(
     el("h1", {}, "From simulation runs to a model that answers at once"),
-    el("div", { className: "halves" }, uploadPanel(choose), examplesPanel(examples, refresh, left)),
+    halves(panel("Bring your runs", uploadForm("v1/datasets", choose)), examplesPanel(examples, refresh, left)),
     chosen,
     pollErrors.element,
     errors.element,

@@ -1,6 +1,7 @@
-// A slider and a number box for each parameter of the query, or a choice of its words.
+// Controls for the parameters: those of the query, and those that a study holds fixed.
 
-import { el, numberBox, select, stack } from "../common/dom.js";
+import { kept, remember } from "../common/address.js";
+import { el, labelled, notice, numberBox, numberIn, optionalBox, select, stack } from "../common/dom.js";
 import * as format from "../common/format.js";
 
 const SLIDER_STEPS = 200;
@@ -16,24 +17,23 @@ function between([low, high], share) {
   return Math.min(high, value);
 }
 
-/** The words of a text parameter. Queries and runs hold their positions. */
-export const wordsOf = (card, at) => card.description.parameters[at]?.words ?? [];
-
-export const inWords = (card, values) => values.map((value, at) => wordsOf(card, at)[value] ?? value);
-
 /** The middle, unless a parameter changes sign: near 0 the field is often empty. */
-export const firstQuery = (card) =>
-  card.bounds.map(([low, high], at) => (wordsOf(card, at).length ? 0 : between([low, high], low * high < 0 ? 0.75 : 0.5)));
+export const firstValue = ([low, high]) => between([low, high], low * high < 0 ? 0.75 : 0.5);
 
-function wordControl(name, words, position, take) {
+function wordControl({ label, words }, position, take) {
   const choice = select(words, () => take(choice.selectedIndex));
-  Object.assign(choice, { ariaLabel: name, selectedIndex: position });
-  return el("div", { className: "parameter" }, el("div", {}, el("strong", {}, name)), choice);
+  Object.assign(choice, { ariaLabel: label, selectedIndex: position });
+  return el("div", { className: "parameter" }, el("div", {}, el("strong", {}, label)), choice);
 }
 
-function parameterControl(name, [low, high], value, take) {
-  const box = numberBox({ value, ariaLabel: name });
-  const slider = el("input", { type: "range", max: SLIDER_STEPS, disabled: low === high, ariaLabel: `${name} slider` });
+function numberControl({ label, bounds: [low, high] }, value, take) {
+  const box = numberBox({ value, ariaLabel: label });
+  const slider = el("input", {
+    type: "range",
+    max: SLIDER_STEPS,
+    disabled: low === high,
+    ariaLabel: `${label} slider`,
+  });
   const follow = () => {
     slider.value = (SLIDER_STEPS * (box.valueAsNumber - low)) / (high - low || 1);
     slider.ariaValueText = box.value;
@@ -50,17 +50,38 @@ function parameterControl(name, [low, high], value, take) {
   };
   follow();
   const bounds = el("span", { className: "hint" }, low === high ? "the same in all runs" : format.range(low, high));
-  return el("div", { className: "parameter" }, el("div", {}, el("strong", {}, name), " ", bounds), box, slider);
+  return el("div", { className: "parameter" }, el("div", {}, el("strong", {}, label), " ", bounds), box, slider);
 }
 
-export function parameterControls({ card, query }, changed) {
-  const take = (at) => (value) => {
-    query[at] = value;
-    changed();
+export function queryControls({ parameters, query }, changed) {
+  const control = (parameter, at) => {
+    const take = (value) => {
+      query[at] = value;
+      remember(`at.${parameter.name}`, parameter.words[value] ?? value);
+      changed();
+    };
+    return (parameter.words.length ? wordControl : numberControl)(parameter, query[at], take);
   };
-  const control = (name, at) =>
-    wordsOf(card, at).length
-      ? wordControl(name, wordsOf(card, at), query[at], take(at))
-      : parameterControl(name, card.bounds[at], query[at], take(at));
-  return stack(card.parameter_names.map(control));
+  return stack(parameters.map(control));
+}
+
+export function standing(outside) {
+  if (!outside) return notice("good", "Within the training data.");
+  return notice("warning", el("strong", {}, "Outside the training data."), " No run is near; do not rely on this.");
+}
+
+/** `read()` gives the label and the value of each parameter that is filled in. */
+export function fixedControls(parameters, key) {
+  const boxes = parameters.map(({ name, words }) =>
+    kept(`${key}.${name}`, words.length ? select(["", ...words]) : optionalBox("free")),
+  );
+  const valueIn = (box) => (box.options ? box.value || undefined : numberIn(box));
+  return {
+    element: el(
+      "div",
+      { className: "options" },
+      boxes.map((box, at) => labelled(parameters[at].label, box)),
+    ),
+    read: () => boxes.map((box, at) => [parameters[at].label, valueIn(box)]).filter(([, value]) => value !== undefined),
+  };
 }

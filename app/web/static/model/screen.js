@@ -1,86 +1,69 @@
 // One model version: its heading, and the view that the address names.
 
-import { modelAddress } from "../common/addresses.js";
+import { calibrateView } from "../ask/calibration.js";
+import { optimiseView } from "../ask/optimisation.js";
+import { quantitiesView } from "../ask/quantities.js";
+import { statisticsView } from "../ask/statistics.js";
+import { keptAddress, keptLink, rebuild } from "../common/address.js";
 import { json } from "../common/api.js";
-import { button, el, errorArea, hint, labelled, row, select, stack, warnings } from "../common/dom.js";
+import { actionButton, el, errorArea, hint, labelled, notice, row, select, stack } from "../common/dom.js";
 import * as format from "../common/format.js";
-import { drawingsOf } from "../plots/drawings.js";
-import { firstChoice } from "../plots/picker.js";
-import { exploreView } from "./explore.js";
-import { judgeView } from "./judge.js";
-import { firstQuery } from "./parameters.js";
-import { statisticsView } from "./statistics.js";
+import { exploreView } from "../explore/view.js";
+import { fieldText } from "../fields/field.js";
+import { improveView } from "../improve/view.js";
+import { judgeView } from "../judge/view.js";
+import { openModel } from "./model.js";
 
 const VIEWS = new Map([
   ["explore", exploreView],
   ["judge", judgeView],
+  ["quantities", quantitiesView],
   ["statistics", statisticsView],
+  ["calibrate", calibrateView],
+  ["optimise", optimiseView],
+  ["improve", improveView],
 ]);
 
-// The model last opened. Its views share the query, the choice of drawing and the latest study.
-let opened = null;
-
-async function open(card) {
-  const reference = `${card.name}@${card.version}`;
-  if (opened?.reference !== reference) {
-    const path = `v1/models/${reference}`;
-    const geometry = await json(`${path}/geometry`);
-    const drawings = drawingsOf(card, geometry);
-    const hasMesh = "coordinates" in geometry;
-    opened = { card, reference, path, drawings, hasMesh, query: firstQuery(card), choice: firstChoice(card) };
-  }
-  return opened;
-}
-
-function versionControls(card, view, { current, versions }, errors) {
+function versionControls({ card, current, versions }, view, errors) {
   const label = (version) => (version === current ? `${version} (current)` : String(version));
   const numbers = versions.map(({ version }) => version);
   const chosen = select(numbers.map(label), () => {
-    location.hash = modelAddress(`${card.name}@${numbers[chosen.selectedIndex]}`, view);
+    location.hash = keptAddress(`${card.name}@${numbers[chosen.selectedIndex]}`, view);
   });
   chosen.value = label(card.version);
-  const makeCurrent = async () => {
-    await json(`v1/models/${card.name}/current`, { version: card.version }, "PUT");
-    dispatchEvent(new HashChangeEvent("hashchange"));
-  };
+  const makeCurrent = () => json(`v1/models/${card.name}/current`, { version: card.version }, "PUT").then(rebuild);
   return row(
-    card.version !== current && button("Make current", errors.guard(makeCurrent)),
+    card.version !== current && actionButton("Make current", errors, makeCurrent),
     labelled("Version", chosen),
   );
 }
 
-function meanPlaceNotes({ varying }) {
-  const notes = {
-    coordinates: "The shape changes with the parameters, but pictures show the mean shape.",
-    times: "The times change with the parameters, but pictures show the mean times.",
-  };
-  return varying.flatMap((name) => notes[name] ?? []);
+function title({ card, reference }) {
+  const standing = [card.grade, card.warnings.length > 0 && format.count(card.warnings.length, "warning")];
+  const grade = keptLink(standing.filter(Boolean).join(", "), reference, "judge");
+  grade.classList.add("grade", card.grade);
+  const summary = [
+    fieldText(card),
+    format.count(card.n_samples, "run"),
+    `mean error ${format.relativeError(card.validation.mean_error)}`,
+  ];
+  return el("div", {}, el("div", { className: "title" }, el("h1", {}, card.name), grade), hint(summary.join(" · ")));
 }
 
 function tabs(reference, shown) {
-  const tab = (view) =>
-    el("a", { href: modelAddress(reference, view), ariaCurrent: view === shown ? "page" : null }, view);
+  const tab = (view) => Object.assign(keptLink(view, reference, view), { ariaCurrent: view === shown ? "page" : null });
   return el("nav", { className: "tabs", ariaLabel: "Views" }, Array.from(VIEWS.keys(), tab));
 }
 
 export async function modelScreen(reference, wanted, left) {
-  const view = VIEWS.has(wanted) ? wanted : "explore";
-  const card = await json(`v1/models/${encodeURIComponent(reference)}`);
-  const [model, versions] = await Promise.all([open(card), json(`v1/models/${card.name}/versions`)]);
-  const errors = errorArea();
-  const summary = [
-    `${card.n_samples} runs`,
-    `field ${format.shape(card.field_shape)}`,
-    `method ${card.method}`,
-    `mean error ${format.relativeError(card.validation.mean_error)}`,
-  ];
+  const [view, errors] = [VIEWS.has(wanted) ? wanted : "explore", errorArea()];
+  const model = await openModel(reference);
   document.title = `${model.reference} · ghmaps`;
-  const title = el("div", {}, el("h1", {}, card.name), hint(summary.join(" · ")));
   return stack(
-    el("header", { className: "heading" }, title, versionControls(card, view, versions, errors)),
+    el("header", { className: "heading" }, title(model), versionControls(model, view, errors)),
     errors.element,
-    warnings([...card.warnings, ...meanPlaceNotes(card)]),
     tabs(model.reference, view),
+    model.card.grade === "rough" && view !== "judge" && notice("error", model.card.verdict),
     await VIEWS.get(view)(model, left),
   );
 }

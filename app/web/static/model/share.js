@@ -1,31 +1,33 @@
-// Takes what is shown elsewhere: as files, or as the same call in another language.
+// Takes what is shown elsewhere: as a file, or as the same call in another language.
 
-import { request, withQuery } from "../common/api.js";
-import { button, el, errorArea, labelled, panel, row, save, select, stack } from "../common/dom.js";
+import { download, withQuery } from "../common/api.js";
+import { actionButton, button, el, errorArea, labelled, panel, row, save, select, stack } from "../common/dom.js";
 import { LANGUAGES } from "./snippets.js";
 
 const ENDINGS = { npz: "npz", mat: "mat", hdf5: "h5", csv: "csv", json: "json", vtu: "vtu" };
 
-/** `source(format)` gives the path and the body of the request for the data. `plots` are saved by their keys. */
-export function downloads(model, { source, plots, hasMesh = model.hasMesh }) {
+/** `source(format)` gives the path and the body of the request for the data. */
+export function dataSaver(stem, source, { without = [] } = {}) {
   const errors = errorArea();
-  const format = select(Object.keys(ENDINGS).filter((name) => name !== "vtu" || hasMesh));
-  const stem = `${model.card.name}-v${model.card.version}`;
-
-  async function saveData() {
+  const format = select(Object.keys(ENDINGS).filter((name) => !without.includes(name)));
+  function saveData() {
     const [path, body] = source(format.value);
-    const reply = await request(withQuery(path, { format: format.value }), body);
-    const url = URL.createObjectURL(await reply.blob());
-    save(url, `${stem}.${ENDINGS[format.value]}`);
-    URL.revokeObjectURL(url);
+    return download(`${stem}.${ENDINGS[format.value]}`, withQuery(path, { format: format.value }), body);
   }
+  return stack(row(labelled("Data format", format), actionButton("Save data", errors, saveData)), errors.element);
+}
 
-  async function savePictures() {
-    for (const [name, plot] of Object.entries(plots)) await plot.saveImage(`${stem}-${name}`);
-  }
-  const pictures = Object.keys(plots).length > 1 ? "Save pictures" : "Save picture";
-  const buttons = row(button("Save data", errors.guard(saveData)), button(pictures, errors.guard(savePictures)));
-  return stack(row(labelled("Data format", format), buttons), errors.element);
+/** A spreadsheet would run a text that starts like a formula. */
+function csvCell(value) {
+  if (typeof value !== "string") return value;
+  const text = /^[=+\-@\t\r]/.test(value) ? `'${value}` : value;
+  return /[",;\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+}
+
+/** Saves rows of parameters, with words for text, as a table that an upload takes back. */
+export function runsButton(text, filename, parameters, rows) {
+  const lines = [parameters.map(({ label }) => label), ...rows].map((cells) => `${cells.map(csvCell)}\n`);
+  return button(text, () => save(new Blob(lines, { type: "text/csv" }), filename));
 }
 
 /** `show(call)` takes what `LANGUAGES` do. */

@@ -22,7 +22,7 @@ function curl({ path, body, output, isJob }) {
     `id=$(${post("")} | grep -o '"id":"[^"]*' | cut -d '"' -f 4)`,
     `job=${shellText(`${server()}v1/jobs/`)}$id`,
     `while ${start} "$job" | grep -Eq '"state":"(queued|running)"'; do sleep 1; done`,
-    `${start} "$job/result?format=npz" -o statistics.npz`,
+    `${start} "$job/result?format=npz" -o result.npz`,
   );
 }
 
@@ -44,9 +44,7 @@ function python({ path, body, output, isJob }) {
     `body = '${jsonText(body).replace(/['\\]/g, "\\$&")}'`,
     ask,
     "arrays = np.load(io.BytesIO(reply.raise_for_status().content))",
-    isJob
-      ? 'mean, std = arrays["mean"], arrays["std"]'
-      : `field, outside = arrays["${output}"][0], arrays["outside"][0]`,
+    !isJob && `field, outside = arrays["${output}"][0], arrays["outside"][0]`,
   );
 }
 
@@ -65,7 +63,7 @@ function matlab({ path, body, shape, complex, isJob }) {
       "    pause(1);",
       "    job = webread([server 'v1/jobs/' job.id], options);",
       "end",
-      "arrays = load(websave('statistics.mat', [server 'v1/jobs/' job.id '/result?format=mat'], options));",
+      "arrays = load(websave('result.mat', [server 'v1/jobs/' job.id '/result?format=mat'], options));",
     );
   }
   return lines(

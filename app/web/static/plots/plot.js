@@ -1,24 +1,36 @@
-// A Plotly plot in the page's style, which follows the width of its place.
+// A Plotly plot in the page's style, with its caption. It follows the width of its place, and can be saved.
 
-import { el, save } from "../common/dom.js";
+import { button, el, fill } from "../common/dom.js";
+import { savePicture } from "./picture.js";
 
-export const INK = "#1d2733";
+const INK = "#1d2733";
 export const ACCENT = "#31688e";
 export const ALERT = "#c2410c";
+export const FAINT = "#8794a3";
+const COLOUR_BAR = { thickness: 14, outlinewidth: 0, exponentformat: "e", ypad: 0, xpad: 4 };
 
 const CONFIG = { displayModeBar: false, showTips: false };
 const LINES = { gridcolor: "#e9edf1", linecolor: "#c5ced8", tickcolor: "#c5ced8", zeroline: false, ticks: "outside" };
 const PLAIN_MARGIN = { l: 60, r: 8, t: 12, b: 48 };
-const COLOUR_BAR_WIDTH = 72;
+const COLOUR_BAR_WIDTH = 84;
+const WIDE = 3; // a plot that is this many times as wide as high takes a whole row
 
-/** Plotly reads tags and entities in its texts, so a user's text has to be escaped. */
-export const escaped = (text) => text.replace(/[&<>]/g, (character) => `&#${character.charCodeAt(0)};`);
+/** Plotly reads tags, entities and templates in its texts, so a user's text has to be escaped. */
+export const escaped = (text) => text.replace(/[&<>%]/g, (character) => `&#${character.charCodeAt(0)};`);
 
 export function axis(text, more = {}) {
-  return { ...LINES, exponentformat: "e", automargin: true, title: { text, standoff: 6 }, ...more };
+  return { ...LINES, exponentformat: "e", automargin: true, title: { text: escaped(text), standoff: 6 }, ...more };
 }
 
-export const COLOUR_BAR = { thickness: 14, outlinewidth: 0, exponentformat: "e", ypad: 0, xpad: 4 };
+/** An axis whose places 0, 1, 2 and so on have these names. */
+export const wordAxis = (text, words) =>
+  axis(text, { tickvals: words.map((_, at) => at), ticktext: words.map(escaped), range: [-0.5, words.length - 0.5] });
+
+export const colourBar = (text = "", more = {}) => ({
+  ...COLOUR_BAR,
+  title: { text: escaped(text), side: "right" },
+  ...more,
+});
 
 /** With an `aspect`, the plotting area keeps that ratio of width to height. */
 function sized({ aspect, coloured }, width, tallest) {
@@ -29,42 +41,53 @@ function sized({ aspect, coloured }, width, tallest) {
   return { margin, width: across + height * aspect, height: down + Math.max(height, 60) };
 }
 
-/** `draw` takes `{data, layout, aspect, coloured}`. `zoomed` gets the visible ranges, or null for the whole. */
-export function plot(label, left, { tallest = 360, zoomed } = {}) {
-  const drawn = el("div");
-  const element = el("div", { className: "plot", role: "img", ariaLabel: label }, drawn);
-  let latest = null;
-  let width = 0;
+/**
+ * `show(figure, caption)` takes `{data, layout, aspect, coloured}` and `{title, note, about, outside}`, where `about`
+ * says in a saved picture whose plot it is. `changed(layout, changes)` hears of a zoom, or of a line being dragged.
+ */
+export function plot(label, left, { tallest = 360, changed, editable = false } = {}) {
+  const [drawn, heading] = [el("div"), el("span")];
+  const area = el("div", { className: "plot", role: "img", ariaLabel: label }, drawn);
+  const saving = button("Save picture", () => savePicture(drawn, caption), "link");
+  const element = el("figure", { hidden: true }, el("figcaption", {}, heading, saving), area);
+  let [latest, caption, width] = [null, null, 0];
 
-  async function draw(figure) {
-    latest = figure;
-    width = element.clientWidth;
+  async function draw() {
+    width = area.clientWidth;
     if (!width || left.aborted) return;
-    const font = { family: getComputedStyle(element).fontFamily, size: 12, color: INK };
+    const font = { family: getComputedStyle(area).fontFamily, size: 12, color: INK };
     const hoverlabel = { bgcolor: "white", bordercolor: INK, font };
-    const layout = { font, hoverlabel, showlegend: false, uirevision: label, ...figure.layout };
-    const isNew = !drawn.on;
-    await Plotly.react(drawn, figure.data, { ...sized(figure, width, tallest), ...layout }, CONFIG);
-    if (isNew && zoomed) drawn.on?.("plotly_relayout", () => zoomed(visible()));
+    const legend = { orientation: "h", y: 1, yanchor: "bottom" };
+    const layout = { font, hoverlabel, legend, showlegend: false, uirevision: caption.title, ...latest.layout };
+    const [isNew, config] = [!drawn.on, { ...CONFIG, edits: { shapePosition: editable } }];
+    await Plotly.react(drawn, latest.data, { ...sized(latest, width, tallest), ...layout }, config);
+    if (isNew && changed) drawn.on?.("plotly_relayout", (changes) => changed(drawn.layout, changes));
   }
 
-  function visible() {
-    const { xaxis, yaxis } = drawn.layout;
-    return xaxis && !(xaxis.autorange && yaxis.autorange) ? [xaxis.range, yaxis.range] : null;
+  function show(figure, { title = label, ...more } = {}) {
+    [latest, caption] = [figure, { title, ...more }];
+    const mark = more.outside && el("span", { className: "mark" }, " Outside the training data");
+    fill(heading, el("strong", {}, title), " ", el("span", { className: "hint" }, more.note), mark);
+    element.hidden = false;
+    element.classList.toggle("outside", Boolean(more.outside));
+    element.classList.toggle("wide", figure.aspect > WIDE);
+    return draw();
   }
 
   // Drawing changes the height, which an observer may not do inside its own callback.
-  const resized = () => latest && element.clientWidth !== width && draw(latest);
+  const resized = () => latest && area.clientWidth !== width && draw();
   const observer = new ResizeObserver(() => requestAnimationFrame(resized));
-  observer.observe(element);
+  observer.observe(area);
   left.addEventListener("abort", () => {
     observer.disconnect();
     Plotly.purge(drawn);
   });
+  return { element, show };
+}
 
-  async function saveImage(name) {
-    const size = { width: drawn.layout.width, height: drawn.layout.height };
-    save(await Plotly.toImage(drawn, { format: "png", scale: 2, ...size }), `${name}.png`);
-  }
-  return { element, draw, saveImage };
+/** The element of a plot that never changes. */
+export function stillPlot(figure, caption, left, tallest = 280) {
+  const { element, show } = plot(caption.title, left, { tallest });
+  show(figure, caption);
+  return element;
 }

@@ -1,7 +1,7 @@
-// Paints a plane mesh into pixels, so that it can be drawn as a heat map: Plotly draws cells only by WebGL,
+// Paints a mesh into pixels, so that it can be drawn as a heat map: Plotly draws cells only by WebGL,
 // which a remote desktop often lacks. Each pixel keeps three sources and their weights, so new values cost little.
 
-import { indices, rowsOf } from "./values.js";
+import { indices, rowsOf } from "../plots/values.js";
 
 const PIXELS = 200_000;
 const LONGEST_SIDE = 1000;
@@ -32,9 +32,10 @@ function emptyRaster([[left, right], [bottom, top]], aspect) {
   return { column: (x) => (x - x0) / dx, row: (y) => (y - y0) / dy, sources, weights, eachPixel, paint };
 }
 
-/** Values at points are interpolated over each triangle; values of cells are flat. */
-export function cellPainter([xs, ys], triangles, onCells, ranges, aspect) {
+/** Values at points are interpolated over each triangle, and those of cells are flat. The highest triangle shows. */
+export function cellPainter([xs, ys, heights], triangles, onCells, ranges, aspect) {
   const raster = emptyRaster(ranges, aspect);
+  const highest = new Float64Array(raster.sources.length).fill(-Infinity);
   for (const [a, b, c, cell] of triangles) {
     const [columns, rows] = [[xs[a], xs[b], xs[c]].map(raster.column), [ys[a], ys[b], ys[c]].map(raster.row)];
     const [[xa, xb, xc], [ya, yb, yc]] = [columns, rows];
@@ -43,9 +44,12 @@ export function cellPainter([xs, ys], triangles, onCells, ranges, aspect) {
     raster.eachPixel(columns, rows, (x, y, at) => {
       const first = ((yb - yc) * (x - xc) + (xc - xb) * (y - yc)) / area;
       const second = ((yc - ya) * (x - xc) + (xa - xc) * (y - yc)) / area;
-      if (Math.min(first, second, 1 - first - second) >= ON_THE_EDGE) {
+      const third = 1 - first - second;
+      const height = heights ? first * heights[a] + second * heights[b] + third * heights[c] : 0;
+      if (Math.min(first, second, third) >= ON_THE_EDGE && height > highest[at]) {
+        highest[at] = height;
         raster.sources.set(sources, at);
-        raster.weights.set([first, second, 1 - first - second], at);
+        raster.weights.set([first, second, third], at);
       }
     });
   }

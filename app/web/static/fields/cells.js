@@ -1,6 +1,6 @@
 // The visible faces of VTK cells, as triangles.
 
-import { indices } from "./values.js";
+import { indices } from "../plots/values.js";
 
 const [STRIP, POLYGON] = [6, 7];
 const faces = (text) => text.split(" ").map((face) => Array.from(face, Number));
@@ -38,8 +38,17 @@ function facesOf(points, type) {
   return all.filter((face) => !face.includes(undefined));
 }
 
+// By `cell_points`, which a shape keeps while it moves.
+const known = new WeakMap();
+
 /** Each is three points and the number of its cell. A face that two solid cells share is hidden. */
 export function triangles(geometry) {
+  if (!geometry.cell_points) return [];
+  if (!known.has(geometry.cell_points)) known.set(geometry.cell_points, outerTriangles(geometry));
+  return known.get(geometry.cell_points);
+}
+
+function outerTriangles(geometry) {
   const visible = new Map();
   pointsOfCells(geometry).forEach((points, cell) => {
     const type = geometry.cell_types[cell];

@@ -1,6 +1,7 @@
 // The form of one parameter's distribution.
 
-import { el, fill, hint, labelled, numberBox, row, select } from "../common/dom.js";
+import { kept } from "../common/address.js";
+import { contents, fill, group, hint, labelled, numberBox, row, select } from "../common/dom.js";
 
 /** Each type's keys, with first values that keep nearly all samples within the runs' bounds. */
 function startingValues([low, high]) {
@@ -24,34 +25,35 @@ function startingValues([low, high]) {
   };
 }
 
-/** `read()` gives the distribution as the API takes it; `earlier` is one to start from. */
-export function distributionForm(name, bounds, earlier) {
-  const [types, place] = [startingValues(bounds), el("div", { className: "contents" })];
+function numberForm({ name, label, bounds }) {
+  const [types, place] = [startingValues(bounds), contents()];
   let boxes = [];
 
-  const showBoxes = (values) => {
-    boxes = Object.keys(types[type.value]).map((key) => [key, numberBox({ value: values[key] })]);
+  function showBoxes() {
+    const box = ([key, value]) => [key, kept(`scatter.${name}.${type.value}.${key}`, numberBox({ value }))];
+    boxes = Object.entries(types[type.value]).map(box);
     fill(
       place,
       boxes.map(([key, box]) => labelled(key, box)),
     );
-  };
-  const type = select(Object.keys(types), () => showBoxes(types[type.value]));
-  type.value = earlier?.type ?? (bounds[0] === bounds[1] ? "fixed" : "uniform");
-  showBoxes(earlier ?? types[type.value]);
+  }
+  const type = Object.assign(select(Object.keys(types)), { value: bounds[0] === bounds[1] ? "fixed" : "uniform" });
+  kept(`scatter.${name}`, type).addEventListener("input", showBoxes);
+  showBoxes();
 
   const read = () => ({ type: type.value, ...Object.fromEntries(boxes.map(([key, box]) => [key, box.valueAsNumber])) });
-  return { element: el("fieldset", {}, el("legend", {}, name), row(labelled("Distribution", type), place)), read };
+  return { element: group(label, row(labelled("Distribution", type), place)), read };
 }
 
-/** The same for a text parameter: how often each word comes. A weight of 0 leaves it out. */
-export function weightsForm(name, words, earlier) {
-  const weights = new Map(earlier ? Object.entries(earlier.weights) : words.map((word) => [word, 1]));
-  const boxes = words.map((word) => [word, numberBox({ min: 0, value: weights.get(word) ?? 0 })]);
+/** How often each word comes. A weight of 0 leaves it out. */
+function wordsForm({ name, label, words }) {
+  const boxes = words.map((word) => [word, kept(`weight.${name}.${word}`, numberBox({ min: 0, value: 1 }))]);
   const given = () => boxes.map(([word, box]) => [word, box.valueAsNumber]).filter(([, weight]) => weight > 0);
-  const inputs = row(boxes.map(([word, box]) => labelled(word, box)));
   return {
-    element: el("fieldset", {}, el("legend", {}, name), hint("The weight of each word."), inputs),
+    element: group(label, hint("The weight of each word."), row(boxes.map(([word, box]) => labelled(word, box)))),
     read: () => ({ type: "choice", weights: Object.fromEntries(given()) }),
   };
 }
+
+/** `read()` gives the distribution as the API takes it. */
+export const distributionForm = (parameter) => (parameter.words.length ? wordsForm : numberForm)(parameter);

@@ -1,16 +1,16 @@
 // Takes dropped or picked files, and makes a dataset of them.
 
-import { postFiles, withQuery } from "../common/api.js";
+import { postFiles, request, withQuery } from "../common/api.js";
 import {
   button,
   checkbox,
   el,
   errorArea,
   fill,
+  fold,
   form,
   hint,
   labelled,
-  panel,
   row,
   select,
   stack,
@@ -31,6 +31,13 @@ const OPTIONS = {
   ids: "node",
   time: "last",
   parameter_names: "speed,angle",
+  parameter_units: "m/s,deg",
+  component_names: "u,v,p",
+  component_units: "m/s,m/s,Pa",
+  axis_names: "time,x",
+  axis_units: "s,m",
+  coordinate_units: "mm",
+  own_points: ["true", "false"],
   runs_axis: ["first", "last"],
   decimal: ["point", "comma"],
   encoding: "cp1252",
@@ -43,14 +50,10 @@ function optionControls() {
     return labelled(name, Object.assign(control, { name }));
   });
   const dropBroken = el("input", { type: "checkbox", name: "drop_broken", value: "true" });
-  return el(
-    "details",
-    {},
-    el("summary", {}, "Options, for when a refusal names one"),
-    stack(
-      el("div", { className: "options" }, controls),
-      checkbox("drop_broken: leave out runs that are missing, cut off or hold NaN", dropBroken),
-    ),
+  return fold(
+    "Options, for names, units, and when a refusal asks for one",
+    el("div", { className: "options" }, controls),
+    checkbox("drop_broken: leave out runs that are missing, cut off or hold NaN", dropBroken),
   );
 }
 
@@ -85,27 +88,55 @@ function dropZone(take) {
   return zone;
 }
 
-export function uploadPanel(uploaded) {
+/** A key that may not delete leaves the dataset in the list. */
+const discard = ({ id }) => request(`v1/datasets/${id}`, undefined, "DELETE").catch(() => {});
+
+function folderOf(files) {
+  const tops = new Set(files.map(({ path }) => path.includes("/") && path.split("/")[0]));
+  return (tops.size === 1 && [...tops][0]) || undefined;
+}
+
+/** `uploaded(dataset, again)` gets the new dataset, and `again(options, check)` to replace it by another reading. */
+export function uploadForm(route, uploaded) {
   const [place, errors] = [stack(), errorArea()];
   // Refused files are kept, so that an option or a missing file can be added without picking them again.
   let refused = [];
 
-  async function send(files) {
+  async function post(files, options) {
     const body = new FormData();
     for (const { file, path } of files) body.append("file", file, path);
-    const options = Array.from(new FormData(element)).filter(([, value]) => value);
     const progress = progressBar();
     const sent = (share) => (share < 1 ? progress.show("Sending", share) : progress.show("Reading the files"));
     sent(0);
     fill(place, progress.element);
-    try {
-      uploaded(await postFiles(withQuery("v1/datasets", options), body, sent));
-      keep([]);
-      element.reset();
-    } catch (error) {
+    const query = Object.entries(options).filter(([, value]) => value);
+    const dataset = await postFiles(withQuery(route, query), body, sent).finally(() => fill(place));
+    return { ...dataset, folder: folderOf(files) };
+  }
+
+  function announce(dataset, files, options) {
+    uploaded(dataset, async (more, check) => {
+      const other = await post(files, { ...options, ...more });
+      try {
+        check(other);
+      } catch (error) {
+        await discard(other);
+        throw error;
+      }
+      await discard(dataset);
+      announce(other, files, { ...options, ...more });
+    });
+  }
+
+  async function send(files) {
+    const options = Object.fromEntries(new FormData(element));
+    const dataset = await post(files, options).catch((error) => {
       keep(files);
       throw error;
-    }
+    });
+    keep([]);
+    element.reset();
+    announce(dataset, files, options);
   }
 
   function keep(files) {
@@ -121,5 +152,5 @@ export function uploadPanel(uploaded) {
     await send(files);
   });
   const element = form(() => take(refused), dropZone(take), errors.element, place, optionControls());
-  return panel("Bring your runs", element);
+  return element;
 }

@@ -1,6 +1,6 @@
-// Trains a model, and opens it.
+// Trains a model, and opens it at its verdict.
 
-import { modelAddress } from "../common/addresses.js";
+import { modelAddress } from "../common/address.js";
 import { json } from "../common/api.js";
 import { follow } from "../common/jobs.js";
 
@@ -9,5 +9,5 @@ export async function trainAndOpen(name, body, place, started, left) {
   const job = await json(`v1/models/${encodeURIComponent(name)}/train`, body);
   started();
   const { result } = await follow(job, place, left);
-  location.hash = modelAddress(`${result.model}@${result.version}`);
+  location.hash = modelAddress(`${result.model}@${result.version}`, "judge");
 }

@@ -1,0 +1,148 @@
+// Asks which parameters explain some measurements.
+
+import { kept, keptLink } from "../common/address.js";
+import { json } from "../common/api.js";
+import {
+  beside,
+  el,
+  figures,
+  fill,
+  group,
+  hint,
+  labelled,
+  numberIn,
+  optionalBox,
+  panel,
+  select,
+  stack,
+  table,
+  warnings,
+} from "../common/dom.js";
+import * as format from "../common/format.js";
+import { inWords } from "../model/model.js";
+import { fixedControls } from "../model/parameters.js";
+import { asked, quantitiesOf } from "../model/quantities.js";
+import { runTable, valueCell } from "../model/runs.js";
+import { dataSaver } from "../model/share.js";
+import { study } from "../model/study.js";
+import { agreement, binned, histogram, rule } from "../plots/charts.js";
+import { stillPlot } from "../plots/plot.js";
+import { column, extent } from "../plots/values.js";
+
+const BINS = 24;
+
+/** A pasted table or a file. `request(more)` gives the body with these further keys. */
+function fieldMeasurements({ field }) {
+  const places = [...field.places.variables, field.places.clock].filter(Boolean);
+  const headings = [...places, ...field.components].map(({ name }) => name).join(", ");
+  const text = kept(
+    "measured",
+    el("textarea", { rows: 6, placeholder: places.length ? headings : "", spellcheck: false }),
+  );
+  const file = el("input", { type: "file" });
+  const help = places.length
+    ? `A heading like ${headings}, and a row for each sensor. Leave out what was not measured.`
+    : `The whole field, ${format.shape(field.shape)}, with gaps where nothing was measured.`;
+  function request(more) {
+    const body = new FormData();
+    body.append("file", file.files[0] ?? new File([text.value], "measured.csv"));
+    body.append("request", JSON.stringify(more));
+    return body;
+  }
+  return { element: stack(labelled("Paste a table", text), hint(help), labelled("Or take a file", file)), request };
+}
+
+function quantityMeasurements(quantities) {
+  const boxes = quantities.map(({ name }) => kept(`measured.${name}`, optionalBox("not measured")));
+  const given = () => quantities.filter((_, at) => boxes[at].value);
+  return {
+    element: el(
+      "div",
+      { className: "options" },
+      boxes.map((box, at) => labelled(format.label(quantities[at]), box)),
+    ),
+    request: (more) => ({
+      quantities: asked(given()),
+      measured: boxes.filter(({ value }) => value).map(numberIn),
+      ...more,
+    }),
+  };
+}
+
+function estimates({ parameters }, { best, interval, undetermined, samples }) {
+  const cells = ({ label, words }, at) => {
+    const values = column(samples, at);
+    const share = values.filter((value) => value === best[at]).length / values.length;
+    const plausible = words.length
+      ? `in ${format.percent(share)} of the samples`
+      : format.range(...column(interval, at));
+    return [
+      label,
+      el("strong", {}, valueCell(inWords(parameters, best)[at])),
+      [plausible, undetermined[at] && hint("The measurements say little about it.")],
+    ];
+  };
+  return table(["Parameter", "Best fit", "Plausible, at 90%"], parameters.map(cells));
+}
+
+function posteriorPlots({ parameters }, { samples, best }, caption, left) {
+  return parameters.map((parameter, at) => {
+    const [values, { length }] = [column(samples, at), parameter.words];
+    const [low, high] = extent(values);
+    if (low === high) return null;
+    const bins = length ? binned(values, length, [-0.5, length - 0.5]) : binned(values, BINS);
+    const own = { ...caption, title: parameter.label, note: "plausible values, and the best fit" };
+    return stillPlot(histogram(bins, parameter, [rule("x", best[at])]), own, left);
+  });
+}
+
+async function calibrationResult(model, { path }, left) {
+  const result = await json(path);
+  const { best, modes, mode_shares: shares } = result;
+  const caption = { about: model.about(best), outside: result.outside_share > 0.5 };
+  const [measured, fitted, noise] = ["measured", "fitted", "noise"].map((key) => [result[key]].flat(Infinity));
+  const figure = agreement(measured, fitted, {
+    word: "measured",
+    stds: noise.length === measured.length ? noise : undefined,
+  });
+  const fit = stillPlot(figure, { ...caption, title: "The best fit", note: "with 95% of the noise" }, left);
+  return panel(
+    "The parameters that fit",
+    warnings(result.warnings),
+    estimates(model, result),
+    el("p", {}, keptLink("Explore the best fit", model.reference, "explore", model.stateAt(best))),
+    modes.length > 1 &&
+      runTable(model.parameters, modes, { before: [["Solution's share", (at) => format.percent(shares[at])]] }),
+    figures(posteriorPlots(model, result, caption, left), fit),
+    dataSaver(`${model.stem}-calibration`, (format) => [format === "csv" ? `${path}?array=samples` : path], {
+      without: ["vtu"],
+    }),
+  );
+}
+
+export function calibrateView(model, left) {
+  const [quantities, place] = [quantitiesOf(model), stack()];
+  const ways = {
+    "values of the field": fieldMeasurements(model),
+    ...(quantities.length > 0 && { quantities: quantityMeasurements(quantities) }),
+  };
+  const showWay = () => fill(place, ways[way.value].element);
+  const way = kept("measuring", select(Object.keys(ways), showWay));
+  const [noise, known] = [kept("noise", optionalBox("estimate it")), fixedControls(model.parameters, "known")];
+  const distributions = () =>
+    Object.fromEntries(known.read().map(([label, value]) => [label, { type: "fixed", value }]));
+  showWay();
+  const { inputs, results, call } = study(model, "calibrate", left, {
+    controls: [
+      labelled("You measured", way),
+      place,
+      labelled("Their noise, as a standard deviation", noise),
+      group("Parameters that you know", known.element),
+    ],
+    verb: "Calibrate",
+    request: () => ways[way.value].request({ noise: numberIn(noise), distributions: distributions() }),
+    shown: (result, left) => calibrationResult(model, result, left),
+    prompt: "Give your measurements, and get the parameters that explain them.",
+  });
+  return stack(beside(panel("Which parameters fit?", inputs), results), call);
+}

@@ -1,0 +1,78 @@
+// Numbers taken from the field: their values at the query, and along a parameter.
+
+import { rebuild } from "../common/address.js";
+import { json, request } from "../common/api.js";
+import {
+  actionButton,
+  beside,
+  button,
+  coalesced,
+  el,
+  errorArea,
+  fill,
+  hint,
+  panel,
+  row,
+  stack,
+  table,
+} from "../common/dom.js";
+import * as format from "../common/format.js";
+import { queryControls, standing } from "../model/parameters.js";
+import { asked, defineOwn, ownDefinitions, quantitiesOf } from "../model/quantities.js";
+import { sweep } from "../model/sweep.js";
+import { quantityForm } from "./definition.js";
+
+function actions(model, { name, definition, isOwn, isSaved }, errors) {
+  const path = `${model.path}/quantities/${encodeURIComponent(name)}`;
+  function remove() {
+    defineOwn(Object.fromEntries(Object.entries(ownDefinitions(model)).filter(([other]) => other !== name)));
+    rebuild();
+  }
+  const keep = () => json(path, definition, "PUT").then(remove);
+  const forget = async () =>
+    confirm(`Delete ${name} from all versions of the model?`) && request(path, undefined, "DELETE").then(rebuild);
+  if (isOwn) return row(actionButton("Save with model", errors, keep, "link"), button("Remove", remove, "link danger"));
+  return isSaved && actionButton("Delete", errors, forget, "link danger");
+}
+
+export function quantitiesView(model, left) {
+  const [quantities, errors, mark] = [quantitiesOf(model), errorArea(), stack()];
+  const cells = quantities.map(() => el("strong", { className: "number" }));
+  const swept = sweep(model, () => ({ row: [...model.query], quantities }), left);
+
+  async function showValues() {
+    if (!quantities.length) return;
+    const body = model.request([model.query], { quantities: asked(quantities), output: ["quantity_std"] });
+    const reply = await json(`${model.path}/predict`, body);
+    quantities.forEach((quantity, at) => {
+      const own = reply.quantity_names.indexOf(quantity.name);
+      fill(cells[at], format.withBand(reply.quantities[0][own], reply.quantity_std[0][own]), " ", quantity.unit);
+      cells[at].classList.toggle("mark", reply.outside[0]);
+    });
+    fill(mark, standing(reply.outside[0]));
+  }
+
+  const refresh = coalesced(errors.guard(showValues));
+  const redraw = () => Promise.all([refresh(), swept.redraw()]);
+  const rows = quantities.map((one, at) => [
+    [el("span", {}, one.name), hint(one.text)],
+    cells[at],
+    actions(model, one, errors),
+  ]);
+  redraw();
+  return beside(
+    panel("Parameters", queryControls(model, redraw), mark),
+    stack(
+      panel(
+        "Quantities",
+        hint(
+          "A quantity is one number taken from the field. Statistics, calibration and optimisation work with these.",
+        ),
+        rows.length > 0 && table(["Quantity", "Value, with its 95% band", ""], rows),
+        errors.element,
+      ),
+      rows.length > 0 && panel("One parameter at a time", row(swept.control), swept.element),
+    ),
+    panel("Add a quantity", quantityForm(model)),
+  );
+}

@@ -1,0 +1,58 @@
+// The statistics of quantities: how each scatters, what causes that, and how likely it passes its limit.
+
+import { el, facts, halves, hint, panel, shareBar, stack, table } from "../common/dom.js";
+import * as format from "../common/format.js";
+import { named } from "../model/quantities.js";
+import { histogram, rule } from "../plots/charts.js";
+import { stillPlot } from "../plots/plot.js";
+import { column } from "../plots/values.js";
+
+/** Sobol' indices: each parameter's share of the variance. */
+export function causesTable({ parameters }, first, total, error) {
+  const cells = ({ label }, at) => [label, shareBar(first[at]), shareBar(total[at])];
+  const sampling = hint(
+    `Shares of the variance, with sampling errors of up to ${format.relativeError(Math.max(...error))}.`,
+  );
+  return stack(table(["Cause", "Alone", "With others"], parameters.map(cells)), sampling);
+}
+
+function failure(result, at) {
+  const [low, high] = result.limit_model_range[at].map(format.probability);
+  const sampling = format.relativeError(format.WIDTH_95 * result.limit_sampling_error[at]);
+  return [
+    el(
+      "p",
+      { className: "answer" },
+      `The probability of ${result.limit_names[at]} is `,
+      el("strong", {}, format.probability(result.limit_probability[at])),
+      ".",
+    ),
+    hint(`The model's own error allows ${low} to ${high}, and sampling adds ± ${sampling}.`),
+  ];
+}
+
+export async function scatterPanels(model, quantities, found, caption, left) {
+  const names = Object.keys(found.arrays).filter((name) => /^(quantity|quantile|limit)_/.test(name));
+  if (!names.includes("quantity_names")) return [];
+  const result = await found.whole(...names);
+  return result.quantity_names.map((name, at) => {
+    const [quantity, limit] = [named(quantities, name), result.limit_quantities?.indexOf(at) ?? -1];
+    const ends = (result.limit_ends?.[limit] ?? []).filter((end) => end !== null).map((end) => rule("x", end));
+    const bins = { edges: result.quantity_histogram_edges[at], counts: result.quantity_histogram_counts[at] };
+    const quantiles = (result.quantile_levels ?? []).map((level, row) => [
+      `${format.percent(level)} lie below`,
+      result.quantity_quantiles[row][at],
+    ]);
+    const figures = [["Mean", result.quantity_mean[at]], ["Standard deviation", result.quantity_std[at]], ...quantiles];
+    const shares = ["first", "total", "error"].map((kind) => column(result[`quantity_sobol_${kind}`], at));
+    return panel(
+      format.label(quantity),
+      limit >= 0 && failure(result, limit),
+      facts(figures.map(([text, value]) => [text, format.number(value)])),
+      halves(
+        stillPlot(histogram(bins, quantity, ends), { ...caption, title: `The scatter of ${name}` }, left),
+        causesTable(model, ...shares),
+      ),
+    );
+  });
+}

@@ -1,0 +1,47 @@
+// A few runs of a dataset, drawn as they were read.
+
+import { array, json } from "../common/api.js";
+import { coalesced, errorArea, figures, fill, row, stack } from "../common/dom.js";
+import * as format from "../common/format.js";
+import { fieldOf } from "../fields/field.js";
+import { picker } from "../fields/picker.js";
+import { fieldPlot } from "../fields/plot.js";
+import { parametersOf, rowText } from "../model/model.js";
+import { extent, product } from "../plots/values.js";
+
+const MOST_VALUES = 6e6; // that are fetched unasked
+
+export function runPictures(dataset, left) {
+  const [path, last, errors, place] = [`v1/datasets/${dataset.id}`, dataset.n_samples - 1, errorArea(), stack()];
+  const chosen = [...new Set([0, last >> 1, last])].slice(0, Math.floor(MOST_VALUES / product(dataset.field_shape)));
+
+  async function fetchRun(run) {
+    const own = `${path}/arrays?start=${run}&stop=${run + 1}`;
+    const asked = [array(`${own}&array=fields`), json(`${own}&array=parameters`), json(`${path}/geometry?run=${run}`)];
+    const [values, { parameters }, geometry] = await Promise.all(asked);
+    const caption = {
+      title: `Run ${run}`,
+      note: rowText(parametersOf(dataset), parameters[0]),
+      about: format.datasetName(dataset),
+    };
+    const field = fieldOf(dataset, geometry, values.shape.slice(1));
+    return { values, field, caption, plot: fieldPlot(`Run ${run}`, left, { tallest: 300 }) };
+  }
+
+  async function start() {
+    const runs = await Promise.all(chosen.map(fetchRun));
+    function draw() {
+      const views = runs.map(({ field }) => part.view(field));
+      const shown = runs.map(({ values }, at) => views[at].cut(values, [0]));
+      return Promise.all(
+        runs.map(({ plot, caption }, at) => plot.show(views[at], shown[at], caption, { range: extent(...shown) })),
+      );
+    }
+    const redraw = coalesced(errors.guard(draw));
+    const part = picker(runs[0].field, redraw, left);
+    fill(place, row(part.element), figures(runs.map(({ plot }) => plot.element)));
+    await redraw();
+  }
+  if (chosen.length) errors.guard(start)();
+  return [place, errors.element];
+}

@@ -1,0 +1,46 @@
+// Adds runs to a model's dataset, and trains its next version.
+
+import { json } from "../common/api.js";
+import { actionButton, el, errorArea, fill, hint, panel, row, stack } from "../common/dom.js";
+import * as format from "../common/format.js";
+import { planSummary } from "../data/plan.js";
+import { trainAndOpen } from "../data/training.js";
+import { uploadForm } from "../data/upload.js";
+
+const TITLE = "2. Add them, and train again";
+
+/** Adding runs makes a new dataset, so the one to go on from is the last in that line. */
+async function latestDataset(id) {
+  const { datasets } = await json("v1/datasets?limit=10000");
+  const after = (own) => datasets.find(({ parent }) => parent === own);
+  while (after(id)) ({ id } = after(id));
+  return datasets.find((dataset) => dataset.id === id);
+}
+
+export async function additionPanel({ card }, left) {
+  const [place, progress, errors] = [stack(), stack(), errorArea()];
+
+  function show(dataset) {
+    const options = Object.keys(card.declared_bounds).length ? { bounds: card.declared_bounds } : {};
+    const train = () => trainAndOpen(card.name, { dataset: dataset.id, options }, progress, () => {}, left);
+    const training = dataset.id !== card.dataset && [
+      el(
+        "p",
+        {},
+        `The dataset now has ${format.count(dataset.n_samples, "run")}; this version was trained on ${card.n_samples}.`,
+      ),
+      row(actionButton("Train the next version", errors, train, "primary")),
+      hint("It keeps any declared bounds, and finds all other settings anew."),
+    ];
+    fill(place, uploadForm(`v1/datasets/${dataset.id}/runs`, show), dataset.plan && planSummary(dataset), training);
+  }
+
+  const dataset = await latestDataset(card.dataset);
+  if (!dataset)
+    return panel(
+      TITLE,
+      hint("This server does not hold the model's runs. Upload them with the new ones, and train under the same name."),
+    );
+  show(dataset);
+  return panel(TITLE, place, progress, errors.element);
+}

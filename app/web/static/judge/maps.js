@@ -1,0 +1,110 @@
+// The runs as dots: among the parameters with their errors, and in their diffusion coordinates with the query.
+
+import { kept } from "../common/address.js";
+import { json } from "../common/api.js";
+import { beside, coalesced, el, errorArea, hint, labelled, panel, row, select, stack } from "../common/dom.js";
+import * as format from "../common/format.js";
+import { queryControls } from "../model/parameters.js";
+import { byRelevance, hoverTexts, runMap, runTable } from "../model/runs.js";
+import { errorAxis, errorTicks } from "../plots/charts.js";
+import { ALERT, colourBar } from "../plots/plot.js";
+import { column, extent } from "../plots/values.js";
+
+const ROUNDING = 1e-16;
+
+/** Null if the dataset is gone. */
+async function suspectRows({ card }) {
+  const rowOf = (run) => json(`v1/datasets/${card.dataset}/arrays?array=parameters&start=${run}&stop=${run + 1}`);
+  const replies = await Promise.all(card.validation.suspect_runs.map(rowOf)).catch(() => null);
+  return replies?.map(({ parameters }) => parameters[0]);
+}
+
+function suspectsNote({ parameters, card }, rows) {
+  const runs = card.validation.suspect_runs;
+  if (!runs.length) return hint("No run looks faulty.");
+  return [
+    el("h3", {}, "Suspect runs"),
+    hint("These do not fit the runs around them, and were left out. Check their units and whether they converged."),
+    rows ? runTable(parameters, rows, { before: [["Run", (at) => runs[at]]] }) : el("p", {}, runs.join(", ")),
+  ];
+}
+
+export async function errorMapPanel(model, runs, left) {
+  const { parameters, card } = model;
+  const [suspects, errors] = [
+    await suspectRows(model),
+    runs.errors.map((error) => (error === null ? null : Math.max(error, ROUNDING))),
+  ];
+  const variables = [...parameters, { name: "error", axis: errorAxis(errors) }];
+  const map = runMap("The runs and their errors", "errors", variables, byRelevance(model), left);
+  const { tickvals, ticktext } = errorTicks(...extent(errors));
+  const colorbar = colourBar("relative error", { tickvals: tickvals.map(Math.log10), ticktext });
+  const marker = { color: errors.map((error) => error && Math.log10(error)), colorscale: "Viridis", colorbar };
+  const headings = runs.runs.map((run, at) => `run ${run}, error ${format.relativeError(errors[at])}`);
+  const faulty = card.validation.suspect_runs.map((run) => `run ${run}, left out`);
+  const layers = [
+    {
+      rows: runs.parameters.map((own, at) => [...own, errors[at]]),
+      marker,
+      hovertext: hoverTexts(parameters, runs.parameters, headings),
+    },
+    {
+      rows: (suspects ?? []).map((own) => [...own, extent(errors)[1]]),
+      marker: { color: ALERT, symbol: "x", size: 11 },
+      hovertext: hoverTexts(parameters, suspects ?? [], faulty),
+    },
+  ];
+  map.show(layers, { note: faulty.length > 0 && "crosses are suspect runs", about: model.about() });
+  return panel(
+    "Where it errs",
+    hint("Each dot is a run. More runs would help most where the dots are bright."),
+    row(map.controls),
+    map.element,
+    suspectsNote(model, suspects),
+  );
+}
+
+export function diffusionPanel(model, runs, left) {
+  const [errors, { parameters }] = [errorArea(), model];
+  const coordinates = runs.diffusion_coordinates[0].map((_, at) => ({ name: `coordinate ${at + 1}` }));
+  // Parameters are offered as axes too, since a map may have only one coordinate.
+  const map = runMap("The runs in diffusion coordinates", "diffusion", [...coordinates, ...parameters], [0, 1], left);
+  const rows = runs.diffusion_coordinates.map((place, run) => [...place, ...runs.parameters[run]]);
+  const hovertext = hoverTexts(
+    parameters,
+    runs.parameters,
+    runs.runs.map((run) => `run ${run}`),
+  );
+
+  async function draw() {
+    const [query, by] = [[...model.query], colour.selectedIndex];
+    const { values, outside } = await model.predicted(query, "diffusion_coordinates");
+    const marker = { color: column(runs.parameters, by), colorscale: "Viridis", colorbar: colourBar(colour.value) };
+    const star = { symbol: "star", size: 18, color: ALERT, line: { color: "white", width: 1 } };
+    const layers = [
+      { rows, marker, hovertext },
+      { rows: [[...values, ...query]], marker: star },
+    ];
+    await map.show(layers, { about: model.about(query), outside });
+  }
+
+  const redraw = coalesced(errors.guard(draw));
+  const colour = select(
+    parameters.map(({ label }) => label),
+    redraw,
+  );
+  [colour.selectedIndex] = byRelevance(model);
+  kept("diffusion.colour", colour);
+  redraw();
+  return panel(
+    "Diffusion coordinates",
+    hint(
+      "Runs whose fields have a like structure lie close together here, so separate clouds are separate kinds of ",
+      "behaviour. The star is the prediction at these parameters.",
+    ),
+    beside(
+      queryControls(model, redraw),
+      stack(row(map.controls, labelled("Colour by", colour)), errors.element, map.element),
+    ),
+  );
+}

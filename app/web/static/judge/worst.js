@@ -1,0 +1,47 @@
+// The worst held-out runs as truth, prediction and difference.
+
+import { kept } from "../common/address.js";
+import { array } from "../common/api.js";
+import { coalesced, errorArea, figures, hint, labelled, panel, row, select } from "../common/dom.js";
+import * as format from "../common/format.js";
+import { picker } from "../fields/picker.js";
+import { fieldPlot } from "../fields/plot.js";
+import { rowText } from "../model/model.js";
+import { dataSaver } from "../model/share.js";
+import { extent } from "../plots/values.js";
+
+export async function worstPanel(model, runs, left) {
+  const worst = model.card.validation.worst_runs;
+  const path = (...arrays) => `${model.path}/diagnostics?array=${arrays}`;
+  const fields = await Promise.all([array(path("worst_fields")), array(path("worst_predictions"))]);
+  const plots = ["truth", "prediction", "difference"].map((name) => fieldPlot(name, left));
+  const [place, errors] = [hint(), errorArea()];
+
+  async function draw() {
+    const rank = run.selectedIndex;
+    const parameters = runs.parameters[runs.runs.indexOf(worst[rank].run)];
+    const view = part.view(await model.placedAt(parameters));
+    const [truth, prediction] = fields.map((both) => view.cut(both, [rank]));
+    const [range, about] = [extent(truth, prediction), `Run ${worst[rank].run} of ${model.about(parameters)}`];
+    place.textContent = `At ${rowText(model.parameters, parameters)}. The prediction is by a model without this run.`;
+    await plots[0].show(view, truth, { title: "Truth", about }, { range });
+    await plots[1].show(view, prediction, { title: "Prediction", about }, { range });
+    const difference = prediction.map((value, at) => value - truth[at]);
+    await plots[2].show(view, difference, { title: "Prediction − truth", about }, { signed: true });
+  }
+
+  const redraw = coalesced(errors.guard(draw));
+  const labels = worst.map(({ run, error }) => `${run} (error ${format.relativeError(error)})`);
+  const [run, part] = [kept("worst", select(labels, redraw)), picker(model.field, redraw, left)];
+  // A CSV file holds one array.
+  const source = (format) => [path(...(format === "csv" ? [] : ["worst_runs", "worst_fields"]), "worst_predictions")];
+  redraw();
+  return panel(
+    "The worst runs",
+    row(labelled("Run", run), part.element),
+    place,
+    errors.element,
+    figures(plots.map(({ element }) => element)),
+    dataSaver(`${model.stem}-worst`, source, { without: ["vtu"] }),
+  );
+}

@@ -1,0 +1,71 @@
+// One model version as its views share it: the card, the field, and the parameters that are chosen.
+
+import { recalled } from "../common/address.js";
+import { array, json } from "../common/api.js";
+import * as format from "../common/format.js";
+import { fieldOf, movedField } from "../fields/field.js";
+import { rowsOf } from "../plots/values.js";
+import { firstValue } from "./parameters.js";
+
+// A large mesh is not fetched again for each view.
+let latest = {};
+
+/** Each has a `name`, a `unit`, its `bounds`, and the `words` of a text parameter, whose positions are its values. */
+export const parametersOf = (record) =>
+  record.parameter_names.map((label, at) => {
+    const { name = label, unit = "", words = [] } = record.description.parameters[at] ?? {};
+    return { label, name, unit, words, bounds: record.bounds?.[at] };
+  });
+
+export const inWords = (parameters, row) => parameters.map(({ words }, at) => words[row[at]] ?? row[at]);
+
+/** Like `load = 1.5 N, metal = steel`. */
+export const rowText = (parameters, row) =>
+  inWords(parameters, row)
+    .map((value, at) => format.equation(parameters[at], value))
+    .join(", ");
+
+function recalledValue(parameter) {
+  const text = recalled(`at.${parameter.name}`);
+  if (parameter.words.length) return Math.max(0, parameter.words.indexOf(text));
+  return text && Number.isFinite(Number(text)) ? Number(text) : firstValue(parameter.bounds);
+}
+
+export async function openModel(wanted) {
+  const card = await json(`v1/models/${encodeURIComponent(wanted)}`);
+  const reference = `${card.name}@${card.version}`;
+  const [path, key] = [`v1/models/${reference}`, `${reference} ${card.created}`];
+  if (latest.key !== key) latest = { key, field: fieldOf(card, await json(`${path}/geometry`)) };
+  const [{ field }, parameters] = [latest, parametersOf(card)];
+  const request = (rows, more) => ({ parameters: rows.map((row) => inWords(parameters, row)), ...more });
+
+  /** The field with the shape and the times that `fetched(name)` gives, if they vary. */
+  async function placedBy(fetched) {
+    const places = ["coordinates", "times"].map((name) => card.varying.includes(name) && fetched(name));
+    const [coordinates, times] = await Promise.all(places);
+    return movedField(card, field, {
+      coordinates: coordinates && rowsOf(coordinates.values, coordinates.shape.at(-1)),
+      times: times && Array.from(times.values),
+    });
+  }
+
+  const predicted = (row, output, more) => array(`${path}/predict`, request([row], { output: [output], ...more }));
+  return {
+    card,
+    reference,
+    path,
+    field,
+    parameters,
+    request,
+    predicted,
+    placedBy,
+    ...(await json(`v1/models/${card.name}/versions`)),
+    stem: `${card.name}-v${card.version}`,
+    query: parameters.map(recalledValue),
+    placedAt: (row) => placedBy((name) => predicted(row, name)),
+    about: (row) => (row ? `${reference} at ${rowText(parameters, row)}` : reference),
+    /** What to change in the address so that this row is the query. */
+    stateAt: (row) =>
+      Object.fromEntries(inWords(parameters, row).map((value, at) => [`at.${parameters[at].name}`, value])),
+  };
+}

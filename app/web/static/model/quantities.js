@@ -1,0 +1,72 @@
+// The quantities at hand: the model's scalars, its saved ones, and those that the address defines.
+// Each has a `name`, a `unit`, a `text` that explains it, and the `definition` that a request takes.
+
+import { recalled, remember } from "../common/address.js";
+
+export const REDUCTIONS = {
+  max: "maximum",
+  min: "minimum",
+  mean: "mean",
+  rms: "root mean square",
+  integral: "integral",
+  at: "value",
+};
+
+// The open side of a box. JSON has no infinity, and the edge of a shape may move.
+export const ENDLESS = 1e30;
+
+function boxText(variables, { low, high }) {
+  const side = (name, sign, value) => (Math.abs(value) < ENDLESS ? `${name} ${sign} ${value}` : []);
+  const sides = variables.flatMap(({ name }, at) => [side(name, "≥", low[at]), side(name, "≤", high[at])]).flat();
+  return sides.length > 0 && `where ${sides.join(", ")}`;
+}
+
+function explained({ field }, definition) {
+  const { reduce, component, point, probe, region, time, scalar } = definition;
+  if (scalar) return { text: scalar, unit: "" };
+  const output = field.outputs.find((one) => String(one.component) === String(component ?? undefined));
+  const place = (numbers) => `(${[numbers].flat().join(", ")})`;
+  const words = [
+    `${REDUCTIONS[reduce]} of ${output?.name ?? component ?? "the field"}`,
+    point != null && `at ${place(point)}`,
+    probe != null && `at index ${place(probe)}`,
+    region && boxText(field.places.variables, region),
+    time != null && `at ${field.places.clock?.name ?? "time"} ${[time].flat().join(" to ")}`,
+  ];
+  return { text: words.filter(Boolean).join(" "), unit: reduce === "integral" ? "" : (output?.unit ?? "") };
+}
+
+export const quantityOf = (model, name, definition) => ({ name, definition, ...explained(model, definition) });
+
+/** By name. A model with no other quantity starts with one, so that each study has something to ask for. */
+export function ownDefinitions({ card, field }) {
+  try {
+    const stored = JSON.parse(recalled("quantities"));
+    if (Object.values(stored).every(({ reduce }) => reduce in REDUCTIONS)) return stored;
+  } catch {
+    // The address has none, or was cut short.
+  }
+  const hasOthers = card.description.scalars.length + Object.keys(card.quantities).length > 0;
+  return hasOthers ? {} : { peak: { reduce: "max", component: field.usualOutput.component } };
+}
+
+/** The studies so far were of other quantities, so they are forgotten. */
+export function defineOwn(definitions) {
+  remember("quantities", JSON.stringify(definitions));
+  for (const kind of ["statistics", "calibrate", "optimize", "evaluate"]) remember(`job.${kind}`, null);
+}
+
+export function quantitiesOf(model) {
+  const { description, quantities: saved } = model.card;
+  const scalars = description.scalars.map((one) => ({ ...one, definition: null, text: "a result beside the field" }));
+  const defined = (definitions, more) =>
+    Object.entries(definitions).map(([name, definition]) => ({ ...quantityOf(model, name, definition), ...more }));
+  const all = [...scalars, ...defined(saved, { isSaved: true }), ...defined(ownDefinitions(model), { isOwn: true })];
+  return Array.from(new Map(all.map((one) => [one.name, one])).values());
+}
+
+/** As a request takes them. */
+export const asked = (quantities) => Object.fromEntries(quantities.map(({ name, definition }) => [name, definition]));
+
+/** The one with this name in a job's result. */
+export const named = (quantities, name) => quantities.find((one) => one.name === name) ?? { name };
