@@ -22,15 +22,18 @@ export function candidatesFold({ candidates }) {
     (a, b) => b.share - a.share || (a.error ?? Infinity) - (b.error ?? Infinity) || 0,
   );
   const cells = ({ name, error, share, note }) => [
-    [el(share > 0 ? "strong" : "span", {}, MEANINGS.find(([start]) => name.startsWith(start))?.[1]), hint(name)],
+    [
+      el(share > 0 ? "strong" : "span", {}, MEANINGS.find(([start]) => name.startsWith(start))?.[1]),
+      hint(name, ". ", note),
+    ],
     el("span", { className: "number" }, format.relativeError(error)),
-    share > 0 ? shareBar(share) : hint(note || "Not used: others did better."),
+    share > 0 && shareBar(share),
   ];
   return foldedPanel(
     "What training tried",
     hint(
       "Training tried these ways to predict, and kept the best. Their errors made that choice, so they can flatter.",
     ),
-    table(["Way", "Error", "Share in the model"], bestFirst.map(cells)),
+    table(["Way", "Error", "Share"], bestFirst.map(cells)),
   );
 }
