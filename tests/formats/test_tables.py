@@ -206,3 +206,15 @@ def test_large_tables_read_like_small_ones(monkeypatch, shape, in_blocks):
     assert_runs(read({"study": "\r\n".join(lines)}), values[:, :2], values[:, 2:])
     lines[-2] = lines[-2].rpartition(",")[0] + ",*****"
     assert_mentions(refusal(read, {"study": "\n".join(lines)}), f"Line {len(lines) - 1}", "*****")
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n"])
+def test_a_line_break_within_quotes_is_part_of_its_cell(end):
+    text = '"a\n(m)","c\n(s)",note\n1,2,"rerun of\n\n5,6,""coarse"""\n3,4,5" wide\n'.replace("\n", end)
+    assert read_rows(text, NAMES, ["m", "s"]).tolist() == [[1, 2], [3, 4]]
+    assert_mentions(refusal(read_rows, text + "7,x,\n", NAMES), "Line 8")
+
+
+def test_a_word_of_two_lines_is_one_word():
+    text = "metal,a\n" + "".join(f'"cast\n{["iron", "steel"][run % 2]}",{run**2}\n' for run in range(12))
+    assert with_fields(text).description.parameters[0].words == ("cast iron", "cast steel")

@@ -27,6 +27,8 @@ _COMMENT = re.compile(
 _END_COMMENT = re.compile(r"""(?<=\d)[ \t]+[#!] [^"]*$""")
 _SPACED_CELL = re.compile(r"""\"([^"]*)"|'([^']*)'|(\([^()]*\)(?!\S)|[^ \t]+)""")
 _NAME_WITH_UNIT = re.compile(r"\S+(?:\s+[(\[][^()\[\]]*[)\]])?")
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")++$')
+_CLOSING_QUOTE = re.compile(r'(?:[^"]|"")*+" *(?:[,;\t|]|$)')
 _ONE_COMMA = re.compile(r"[+-]?\d+(,\d+(?:[eEdD][+-]?\d+)?)?")
 
 
@@ -75,11 +77,26 @@ def _uncommented(texts: Sequence[str], first: int = 1) -> list[Line]:
     ]
 
 
+def _with_whole_cells(texts: Sequence[str]) -> list[str]:
+    """A line break within quotes becomes a space. Blank lines make up for it, so each keeps its number."""
+    texts = list(texts)
+    for at, text in enumerate(texts):
+        end = at
+        while text.count('"') % 2 and _OPEN_QUOTE.search(text) and not _COMMENT.match(text):
+            later = range(end + 1, len(texts))
+            end = next((other for other in later if '"' in texts[other].replace('""', "")), 0)
+            if not end or not _CLOSING_QUOTE.match(texts[end]):
+                break
+            text = " ".join(filter(None, [text, *texts[at + 1 : end + 1]]))
+            texts[at : end + 1] = [text, *[""] * (end - at)]
+    return texts
+
+
 def _data_lines(
     texts: Sequence[str], name: str, workspace: Workspace, columns: int | None
 ) -> tuple[list[Line], str]:
     """The lines that are no comments, and their separator."""
-    lines = _uncommented(texts)
+    lines = _uncommented(_with_whole_cells(texts))
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?', lines[0][1].strip(_SPACE))):
         return lines[1:], declared[1]
     return lines, _separator(lines, name, workspace, columns)
