@@ -318,3 +318,31 @@ def test_shuffling_and_renaming_give_the_same_dataset_or_a_refusal(seed):
     truth = np.stack([CURVES, -CURVES], axis=-1)[wanted]
     np.testing.assert_array_equal(found[:, np.argsort(found[0, :, 0])], truth[:, np.argsort(truth[0, :, 0])])
     assert runs.fields.shape == (count, 15, 2)
+
+
+def _few_runs(column, cells, names=("run0", "run1", "run2")):
+    rows = [[cell, *row] for cell, row in zip(cells, PARAMETERS.tolist(), strict=False)]
+    runs = {f"{name}.csv": table(u[:, np.newaxis], ["u"]) for name, u in zip(names, CURVES, strict=False)}
+    return {"doe.csv": table(rows, [column, *NAMES])} | runs
+
+
+def test_among_a_few_runs_the_words_of_a_parameter_need_not_recur():
+    metals = ["steel", "brass", "tin"]
+    for sent in (_few_runs("metal", metals), _few_runs("metal", metals, metals)):
+        runs = read(sent)
+        assert_runs(runs, np.c_[[1, 0, 2], PARAMETERS[:3]], CURVES[:3])
+        assert [column.role for column in runs.plan.columns if column.name == "metal"] == ["parameter"]
+        assert_mentions(runs.warnings, "column metal", "option ids")
+        assert_runs(read(sent, ids="metal"), PARAMETERS[:3], CURVES[:3])
+
+
+@pytest.mark.parametrize(
+    ("column", "cells"),
+    [
+        ("case", ["thin", "wide", "long"]),
+        ("Run name", ["thin", "wide", "long"]),
+        ("beam", ["v3", "v1", "v2"]),
+    ],
+)
+def test_the_names_of_a_few_runs_are_no_parameter(column, cells):
+    assert_runs(read(_few_runs(column, cells, cells)), PARAMETERS[:3], CURVES[:3])

@@ -23,6 +23,8 @@ from app.formats.workspace import Upload, Workspace
 
 __all__ = ["CheckedRuns", "read_runs", "stored_fields"]
 
+_MOST_TRIED = 8  # files that are opened to tell whether an unread format is the only fault
+
 
 def read_runs(workspace: Workspace, uploads: Sequence[Upload], earlier: CheckedRuns | None) -> CheckedRuns:
     """Read, understand and check the runs. They follow the `earlier` ones, if there are any."""
@@ -38,7 +40,8 @@ def read_runs(workspace: Workspace, uploads: Sequence[Upload], earlier: CheckedR
         except (InvalidInputError, UnsupportedFormatError) as error:
             if not (advice := unread_error(study.set_aside)):
                 raise
-            if any(is_readable(file, workspace) for file in study.results[:: len(study.results) // 8 + 1]):
+            samples = study.results[:: len(study.results) // _MOST_TRIED + 1]
+            if any(is_readable(file, workspace) for file in samples):
                 raise type(error)(f"{error} Also, {advice}") from None
             raise advice from None
     title = uploads[0].name if len(uploads) == 1 else (study.parameters or study.results)[0].name

@@ -16,6 +16,7 @@ from core.fields import RunFile
 from core.fields.cells import MeshArrays
 
 MOST_COMPONENTS = 9  # more numbered columns or arrays are taken for points, steps or runs
+MOST_NAMED_COMPONENTS = 36  # more columns are taken for points, though each has a name of its own
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,7 @@ class Parameters:
         """Like `row 3 (line 5, run 17)`."""
         known = [f"line {self.lines[row]}"] if row < len(self.lines) else []
         for name, cells in self.labels.items():
-            if 3 * len(set(cells)) > 2 * len(cells) == 2 * len(self.values):
+            if len(cells) == len(self.values) and mostly_differ(cells):
                 known.append(f"{name} {cells[row]}".removesuffix(".0"))
         return f"row {row} ({listed(known[:3])})" if known else f"row {row}"
 
@@ -106,6 +106,11 @@ class Parameters:
                 own = variable.words[code_of(value, variable.name, variable.words)] if variable.words else own
                 values[self.values[:, column] == value, column] = code_of(own, variable.name, wanted)
         return replace(self, values=values, words=list(map(tuple, words)))
+
+
+def mostly_differ(cells: Sequence[object]) -> bool:
+    """As the names of runs do, of which a few may be repeated. The words of a parameter recur."""
+    return 3 * len(set(cells)) > 2 * len(cells)
 
 
 def default_names(count: int) -> list[str]:

@@ -15,6 +15,8 @@ _LIKE_RESULT = re.compile(
     r"|(cpu|wall|run|elapsed|solver?)(clock)?time|iterations|(final)?residual"
 )
 _JUDGED_RUNS = (8, 150)  # with fewer, chance would fit; more would only take longer
+# Length scales in the unit cube, with their ridges. More would find more functions, and more by chance.
+_KERNELS = [(0.7, 1e-4), (1.5, 1e-3), (1.5, 1e-6), (4, 1e-4), (4, 1e-8)]
 _UNEXPLAINED = 0.1  # of a column's variance; a column that the others predict better than this is suspect
 
 
@@ -47,14 +49,17 @@ def warn_of_results(parameters: Parameters, workspace: Workspace) -> None:
 
 
 def _follows(values: NDArray[np.float64], others: NDArray[np.float64]) -> bool:
-    """Whether a kernel regression on the others, or their logarithms, predicts each value from the rest."""
+    """Whether a kernel regression on the others, or their logarithms, predicts each value from the rest.
+
+    With A = K + ridge I, leaving value i out gives the error (A⁻¹ y)_i / (A⁻¹)_ii.
+    """
     if len(values) < max(_JUDGED_RUNS[0], 2 * others.shape[1] + 2):
         return False
     table = np.column_stack([values, others])
     for own in (table, np.where((table > 0).all(axis=0), np.log(np.where(table > 0, table, 1)), table)):
         unit = (own - own.min(axis=0)) / np.where(np.ptp(own, axis=0), np.ptp(own, axis=0), 1)
         squares, centred = cdist(unit[:, 1:], unit[:, 1:], "sqeuclidean"), unit[:, 0] - unit[:, 0].mean()
-        for length, ridge in [(0.7, 1e-4), (1.5, 1e-3), (1.5, 1e-6), (4, 1e-4), (4, 1e-8)]:
+        for length, ridge in _KERNELS:
             inverse = np.linalg.inv(np.exp(-squares / (2 * length**2)) + ridge * np.eye(len(values)))
             if np.mean((inverse @ centred / inverse.diagonal()) ** 2) < _UNEXPLAINED * centred.var():
                 return True

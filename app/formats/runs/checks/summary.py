@@ -28,9 +28,8 @@ def summary_lines(
         ),
     )
     for name, cells in parameters.labels.items():
-        plan.assign(
-            "id" if len(set(cells)) == len(cells) else "ignored", [name] if name in parameters.order else []
-        )
+        if name in parameters.order and name not in (parameters.names or ()):
+            plan.assign("id" if len(set(cells)) == len(cells) else "ignored", [name])
     lines = [f"The parameters come from {parameters.source}.", f"The fields come from {fields.source}."]
     lines += [f"{one.name} is text: {listed(one.words)}." for one in description.parameters if one.words]
     if known_text := _in_words(description):

@@ -14,7 +14,13 @@ from app.formats.names import COORDINATES, find, is_axis, last_part, pattern_of
 from app.formats.runs.description import fields_of, numbered_field, whole_field
 from app.formats.runs.description.axes import axes_in_arrays, axes_of_columns
 from app.formats.runs.execution.row_matching import RowKeys
-from app.formats.runs.fields import MOST_COMPONENTS, Fields, as_components, vector_components
+from app.formats.runs.fields import (
+    MOST_COMPONENTS,
+    MOST_NAMED_COMPONENTS,
+    Fields,
+    as_components,
+    vector_components,
+)
 from app.formats.runs.planning.field_arrays import (
     arrays_on_mesh,
     is_numbering,
@@ -81,7 +87,7 @@ def _from_table(contents: Contents, reference: Table, roles: Roles) -> tuple[Fie
     )
     run = Fields((values.ravel() if 1 in values.shape else values)[np.newaxis], contents.name)
     if len(set(names)) == len(names) > 1 and (
-        reference.roles is not None or (not numbered and len(names) <= 4 * MOST_COMPONENTS)
+        reference.roles is not None or (not numbered and len(names) <= MOST_NAMED_COMPONENTS)
     ):
         run = replace(run, component_names=names, component_axis=run.values.ndim - 2, components=variables)
     else:

@@ -115,7 +115,7 @@ def _by_place(
             return by_id
     first = np.unique(spots, return_index=True)[1][spots]
     if not _is_identity(order) and not np.allclose(
-        values, np.take(values, first, axis=reference.along), 1e-4, 0, True
+        values, np.take(values, first, axis=reference.along), rtol=_PRINTED, atol=0, equal_nan=True
     ):
         raise InvalidInputError(
             f"{name} has its rows in another order than the first run, and several values at one place; "

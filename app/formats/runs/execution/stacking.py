@@ -61,7 +61,7 @@ def stacked_runs(
         workspace,
     )
     what = "the columns " * bool(reference.contents.table) + listed(reference.extraction.names, 6)
-    source = f"{what} in {reference.contents.name}, and so on for {len(kept)} runs"
+    source = f"{what} in {reference.contents.name}" + f", and so on for {len(kept)} runs" * (len(kept) > 1)
     return replace(fields, source=source, files=[runs[number].name for number in kept]), kept
 
 

@@ -12,7 +12,7 @@ from app.formats.contents import Contents, Table
 from app.formats.names import listed, pattern_of, select
 from app.formats.runs.description import described, numbered_field, whole_field
 from app.formats.runs.description.axes import axes_of_columns, axis_in_header
-from app.formats.runs.fields import MOST_COMPONENTS, Fields
+from app.formats.runs.fields import MOST_COMPONENTS, MOST_NAMED_COMPONENTS, Fields
 from app.formats.runs.layouts.long_table import (
     axis_columns,
     blocks_of,
@@ -163,7 +163,7 @@ def _row_fields(place: str, table: Table, columns: Sequence[int]) -> Fields:
     groups, variables = _numbered_groups(table.names, columns), list(map(table.variable, columns))
     if len(columns) == 1:
         return Fields(values[:, 0], source, components=whole_field(variables[0]))
-    if len(groups) == len(columns) and len(set(names)) == len(names) <= 4 * MOST_COMPONENTS:
+    if len(groups) == len(columns) and len(set(names)) == len(names) <= MOST_NAMED_COMPONENTS:
         return Fields(values, source, names, 0, components=variables)
     stems = [re.split(r"[-_ (\[]*\d", table.names[group[0]])[0] for group in groups]
     if len(set(stems)) == len(groups) > 1 and len(set(map(len, groups))) == 1 and len(groups[0]) > 1:

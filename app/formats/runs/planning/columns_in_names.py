@@ -14,6 +14,7 @@ from app.formats.runs.parameters import Parameters
 from app.formats.runs.planning.file_names import Token, blanked, values_in, word_before
 
 _SCALES = [10.0**power for power in (0, 3, -3, 2, -2, 1, -1, 6, -6, 9, -9)]  # a name may have mm for m
+_UNNAMED_ROUNDING = 5e-3  # of a value; a number without its name that is off by more could fit by chance
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ def _as_in_column(
     for scale in _SCALES if is_named else _SCALES[:1]:
         nearest = levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, stated * scale)]
         fits = np.abs(nearest / scale - stated) <= (
-            rounding if is_named else np.minimum(rounding, 5e-3 * np.abs(stated))
+            rounding if is_named else np.minimum(rounding, _UNNAMED_ROUNDING * np.abs(stated))
         )
         if 3 * len(set(nearest[fits])) > 2 * len(set(stated.tolist())):
             return np.where(fits, nearest, np.nan)

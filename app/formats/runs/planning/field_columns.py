@@ -15,12 +15,13 @@ import numpy as np
 from app.errors import InvalidInputError
 from app.formats.contents import Table
 from app.formats.names import axis_kind, find, is_axis_or_time, is_row_id, listed, pattern_of, plain, select
-from app.formats.runs.fields import MOST_COMPONENTS
+from app.formats.runs.fields import MOST_COMPONENTS, MOST_NAMED_COMPONENTS
 from app.formats.workspace import Workspace
 
 COUNTED = "The first column of {} counts the rows and was left out; the option fields=* keeps it."
 
 _PRINTED = 1e-5  # of a column's largest value
+_OFFSET = 10  # times its range; any more of that value is an offset, which would hide real differences
 _MOST_AXES = 4  # three in space, and time
 
 
@@ -86,7 +87,7 @@ def _check(
         raise InvalidInputError(next(iter(table.faults.values()), f"{place} has no column of numbers."))
     if table.header is None and table.index_columns():
         workspace.warn(COUNTED.format(place))
-    if table.header and table.roles is None and 1 < len(components) <= 4 * MOST_COMPONENTS:
+    if table.header and table.roles is None and 1 < len(components) <= MOST_NAMED_COMPONENTS:
         still = [at for at in components if is_fixed(at) and np.ptp(table.values[:, at].real)]
         if 0 < len(still) < len(components):
             workspace.warn(
@@ -109,7 +110,7 @@ def _is_fixed(table: Table, others: Sequence[Table], column: int) -> bool:
         at = column if other.names == table.names else find(table.names[column], other.names)
         if at is None or sorted(table.words.get(column, ())) != sorted(other.words.get(at, ())):
             return False
-        room = _PRINTED * min(np.abs(values).max(), 10 * np.ptp(values))
+        room = _PRINTED * min(np.abs(values).max(), _OFFSET * np.ptp(values))
         if column not in table.words and not np.abs(np.sort(other.values[:, at].real) - values).max() <= room:
             return False
     return bool(alike)
@@ -181,7 +182,7 @@ def _shuffled_axes(
     table: Table, others: Sequence[Table], data: Sequence[int], is_fixed: Callable[[int], bool]
 ) -> list[int]:
     """Named columns anywhere that tell the rows apart, and have the same values in another order."""
-    fixed = list(filter(is_fixed, data)) if table.header and len(data) <= 4 * MOST_COMPONENTS else []
+    fixed = list(filter(is_fixed, data)) if table.header and len(data) <= MOST_NAMED_COMPONENTS else []
     if not 0 < len(fixed) < len(data) or len(np.unique(table.values[:, fixed].real, axis=0)) < len(
         table.values
     ):

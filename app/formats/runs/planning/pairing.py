@@ -10,7 +10,7 @@ import numpy as np
 from app.errors import InvalidInputError
 from app.formats.names import is_index, listed, select, squeezed
 from app.formats.runs.fields import Fields
-from app.formats.runs.parameters import Parameters
+from app.formats.runs.parameters import Parameters, mostly_differ
 from app.formats.runs.planning.columns_in_names import columns_in_names
 from app.formats.runs.planning.file_names import (
     Token,
@@ -154,7 +154,7 @@ def _check_agreement(best: Evidence, rival: Evidence, names: Sequence[str]) -> N
 
 
 def _by_text(names: Sequence[str], column: str, cells: Sequence[str]) -> Iterator[Evidence]:
-    if 3 * len(set(cells)) <= 2 * len(cells):
+    if not mostly_differ(cells):
         return
     paths = [cell.casefold().replace("\\", "/").strip("/") for cell in cells]
     yield _by_whole_names(names, column, paths)

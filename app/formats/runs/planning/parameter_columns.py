@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from app.formats.contents import Table
-from app.formats.names import find, is_index, listed, plain, select
-from app.formats.runs.parameters import Parameters
+from app.formats.names import find, is_index, listed, pattern_of, plain, select
+from app.formats.runs.parameters import Parameters, mostly_differ
+from app.formats.runs.planning.file_names import ending_of
 from app.formats.workspace import Workspace
 from core.fields import MOST_WORDS
 
@@ -20,6 +22,8 @@ _MARKED_RESULT = re.compile(
 _REMARK = re.compile(
     r".*(note|comment|remark|descr|date|stamp|user|author|host|status|interface|path|folder).*"
 )
+_NAME_OF_RUN = re.compile(r".*(name|label|title|file)s?|tag|dir|directory|design(points?)?|variant|config\w*")
+_FEW_RUNS = 6  # up to here the words of a parameter need not recur; beyond, such words rather name the runs
 _FAILED = re.compile(r"(?i)fail|error|diverge|abort|crash|not converged|unconverged")
 _COUNTS = ("design", "dp", "config", "variant", "point")  # number the runs where they count them
 
@@ -85,34 +89,47 @@ def expected_columns(among: Sequence[str], workspace: Workspace) -> list[int]:
 
 def with_text_parameters(parameters: Parameters, workspace: Workspace) -> Parameters:
     """With the columns of text that are asked for, or else with those whose few words recur."""
+    decided = (*(parameters.names or ()), *(workspace.choices.ids or "").split(","))
     texts = {
-        name: list(map(str, cells)) for name, cells in parameters.labels.items() if isinstance(cells[0], str)
+        name: list(map(str, cells))
+        for name, cells in parameters.labels.items()
+        if isinstance(cells[0], str) and name not in decided
     }
     known = zip(workspace.expected_names, workspace.expected_words, strict=False)
     asked = [name for name, words in known if words] or (workspace.choices.parameters or "").split(",")
     if workspace.choices.parameters or workspace.expected_names:
         return parameters.with_text([name for name in texts if find(name, asked) is not None])
-    taken = []
+    taken, doubtful = [], {}
     for name, cells in texts.items():
         if _REMARK.fullmatch(plain(name)):
             if failed := [parameters.row_text(row) for row, cell in enumerate(cells) if _FAILED.search(cell)]:
                 workspace.warn(
                     f"The column {name} tells of a failure in {listed(failed, 6)}; check those runs."
                 )
-        elif (
-            len(words := set(cells)) > 1
-            and 3 * len(words) <= 2 * len(cells)
-            and len(words) <= MOST_WORDS
-            and all(cells)
-            and not name.isdigit()
-        ):
+            continue
+        may_be_parameter = 1 < len(words := set(cells)) <= MOST_WORDS and all(cells) and not name.isdigit()
+        if may_be_parameter and not mostly_differ(cells):
             taken.append(name)
+        elif may_be_parameter and len(cells) <= _FEW_RUNS and not _names_runs(name, cells):
+            doubtful[name] = cells
+            workspace.warn(
+                f"The column {name} was taken for a parameter; if it only names the runs, list it in the "
+                "option ids."
+            )
         elif 1 < len(words) < len(cells):
             workspace.warn(
                 f"The column {name} holds text and was left out; if it changes the result, fill it in every "
                 "row, and list it with the others in the option parameters."
             )
-    return parameters.with_text(taken)
+    wider = parameters.with_text([*taken, *doubtful])
+    return replace(wider, labels={**wider.labels, **doubtful})  # They may still pair the rows with files.
+
+
+def _names_runs(name: str, cells: Sequence[str]) -> bool:
+    """Whether a column is called like the runs' names, or holds a series like `v1`, `v2`, or files."""
+    is_series = 2 * len(set(map(pattern_of, cells))) <= len(cells)
+    is_called_so = is_index(name) or bool(_NAME_OF_RUN.fullmatch(plain(name)))
+    return is_called_so or is_series or all(map(ending_of, cells))
 
 
 def _is_count(values: NDArray[np.float64]) -> bool:
