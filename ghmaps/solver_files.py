@@ -1,6 +1,7 @@
 """Which files of a study's folder a reading needs. The client sends only those, and the server asks again."""
 
 import re
+import zlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fnmatch import fnmatchcase
@@ -40,7 +41,9 @@ _FOAM_MARK = re.compile(
 )
 _FOAM_DATA = re.compile(rf"(processor\d+/)?(constant|{_TIME})/(?:[^/]+/)??(polyMesh/)?([^/]+?)(?:\.gz)?")
 _FOAM_MESH = ("points", "faces", "owner", "neighbour", "boundary")
-_FOAM_NO_FIELD = re.compile(r"/(uniform|lagrangian)/|/(phi\w*|meshPhi|Uf|C[xyz]?|V|cellDist|.*(_0|\.orig))$")
+_FOAM_NO_FIELD = re.compile(r"/(uniform|lagrangian)/|/(meshPhi|Uf|C[xyz]|cellDist|.*(_0|\.orig))$")
+_FOAM_RARELY_FIELD = re.compile(r"phi\w*|C|V")  # mostly the faces' flux, and the cells' centres and volumes
+_FOAM_NO_VOLUME = re.compile(rb"(?s)\bclass\s+volScalarField;.*?\bdimensions\s*\[(?!0 3 0 0 0)")
 _FOAM_SCHEME = re.compile(rb"ddtSchemes\s*\{[^}]*?default\s+(?:bounded\s+)?(\w+)")
 
 
@@ -116,7 +119,9 @@ def foam_files(root: str, members: Sequence[str], head: Head, time: str | None) 
     found = {name: data for name in members if (data := _FOAM_DATA.fullmatch(name.removeprefix(root)))}
     fields: dict[bool, dict[float, list[str]]] = {False: defaultdict(list), True: defaultdict(list)}
     for name, data in found.items():
-        if data[2] != "constant" and not data[3] and not _FOAM_NO_FIELD.search(data[0].removesuffix(".gz")):
+        if data[2] == "constant" or data[3] or _FOAM_NO_FIELD.search(data[0].removesuffix(".gz")):
+            continue
+        if not _FOAM_RARELY_FIELD.fullmatch(data[4]) or _FOAM_NO_VOLUME.search(_inflated(head(name))):
             fields[bool(data[1])][float(data[2])].append(name)
     decomposed = max(fields[True], default=-1) > max(fields[False], default=-1)
     at_time = fields[decomposed]
@@ -138,6 +143,13 @@ def foam_files(root: str, members: Sequence[str], head: Head, time: str | None) 
         ),
         *(name for one in times for name in at_time[one]),
     ]
+
+
+def _inflated(head: bytes) -> bytes:
+    try:
+        return zlib.decompressobj(zlib.MAX_WBITS | 16).decompress(head, HEAD_BYTES)
+    except zlib.error:  # It is not gzip.
+        return head
 
 
 def _time_of(name: str) -> float:

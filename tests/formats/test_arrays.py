@@ -1,9 +1,13 @@
 """Which arrays of a file are the parameters and the fields, and what is kept beside them."""
 
+import io
 import json
 
+import h5py
 import numpy as np
 import pytest
+from scipy.io import savemat
+from scipy.sparse import csc_array
 
 from tests.formats import files
 from tests.formats.files import CURVES, GRIDS, NAMES, PARAMETERS, T, X, npz
@@ -171,3 +175,42 @@ def test_a_mesh_that_does_not_fit_is_left_out_with_a_warning():
 )
 def test_a_fault_in_json_is_placed(text, words):
     assert_mentions(refusal(read, {"study": text}), *words)
+
+
+def _matlab_object(name):
+    """A variable of the class string, as version 7 stores it: its kind, its class, and a reference."""
+
+    def element(kind, data):
+        return np.int32([kind, len(data)]).tobytes() + data + bytes(-len(data) % 8)
+
+    opaque = element(6, np.uint32([17, 0]).tobytes())
+    texts = b"".join(element(1, text) for text in (name, b"MCOS", b"string"))
+    return element(14, opaque + texts + files.written(lambda file: savemat(file, {"x": 1}))[128:])
+
+
+def test_matlabs_objects_are_passed_over_with_a_warning():
+    whole, objects = files.mat(parameters=PARAMETERS, fields=CURVES), _matlab_object(b"title") * 2
+    runs = read({"study.mat": whole[:128] + objects + whole[128:]})
+    assert_runs(runs, PARAMETERS, CURVES)
+    assert_mentions(runs.warnings, "strings", "cellstr")
+    assert_mentions(refusal(read, {"study.mat": whole[:128] + objects}), "no array", "table2array")
+
+
+def test_a_sparse_matrix_of_matlab_73():
+    matrix = csc_array(np.maximum(CURVES, 0))
+    with h5py.File(buffer := io.BytesIO(files.mat73(parameters=PARAMETERS)), "r+") as file:
+        file.create_group("u").attrs["MATLAB_sparse"] = np.uint64(len(CURVES))
+        file["u"].update(data=matrix.data, ir=matrix.indices.astype("u8"), jc=matrix.indptr.astype("u8"))
+    assert_runs(read({"study.mat": buffer.getvalue()}), PARAMETERS, np.maximum(CURVES, 0))
+
+
+@pytest.mark.parametrize("write", [files.netcdf3, files.netcdf4])
+def test_netcdfs_whole_numbers_may_be_unsigned_or_never_written(write):
+    def fields(stored, **attributes):
+        u = (("run", "place"), stored, {"scale_factor": 0.5, **attributes})
+        return read({"study.nc": write(a=(("run",), PARAMETERS[:, 0]), u=u)}).fields
+
+    counts = np.arange(180).reshape(12, 15) * 300
+    np.testing.assert_array_equal(fields(counts.astype("u2").view("i2"), _Unsigned="true"), counts / 2)
+    unwritten = np.where(np.arange(15) == 3, -32767, counts // 2).astype("i2")
+    np.testing.assert_array_equal(fields(unwritten), np.where(unwritten < 0, np.nan, counts / 4))

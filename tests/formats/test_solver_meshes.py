@@ -339,3 +339,35 @@ def test_hdf5_beside_xdmf_or_as_cgns_may_not_link_to_other_files(tmp_path):
 def test_without_the_extra_the_message_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "vtkmodules.vtkIOXdmf2", None)
     assert_mentions(refusal(read, in_folders(xdmf)), 'pip install ".[solvers]"')
+
+
+def test_the_pieces_of_one_file_lose_their_ghosts_and_share_their_points(tmp_path):
+    def write(u):
+        pieces = []
+        for first, ghosts in (0, [0] * 7 + [1]), (6, [1] + [0] * 6):
+            part, data = slice(first, first + len(ghosts) + 2), model.vtkUnstructuredGrid()
+            data.SetPoints(points := vtkCommonCore.vtkPoints())
+            points.SetData(numpy_to_vtk(POINTS[part], deep=True))
+            for corners in TRIANGLES[: len(ghosts)].tolist():
+                data.InsertNextCell(5, 3, corners)
+            vtk_to_numpy(with_values(data, u[part]).AllocateCellGhostArray())[:] = ghosts
+            text = saved(vtkIOXML.vtkXMLUnstructuredGridWriter(), data, tmp_path, "SetDataModeToBinary")
+            pieces.append(text)
+        later = pieces[1][pieces[1].index(b"<Piece") :]
+        return pieces[0].partition(b"</UnstructuredGrid>")[0] + later
+
+    runs = read(numbered(write, ".vtu"))
+    assert_runs(runs, PARAMETERS, CURVES)
+    np.testing.assert_array_equal(runs.mesh["cell_points"], TRIANGLES.ravel())
+
+
+def test_legacy_cell_data_counts_lines_before_polygons():
+    text = "# vtk DataFile Version 3.0\nt\nASCII\nDATASET POLYDATA\nPOINTS 3 float\n0 0 0 1 0 0 0 1 0\n"
+    text += "POLYGONS 1 4\n3 0 1 2\nLINES 1 3\n2 0 1\nCELL_DATA 2\nSCALARS u float\nLOOKUP_TABLE default\n"
+    reader = vtkIOLegacy.vtkPolyDataReader()
+    reader.ReadFromInputStringOn()
+    reader.SetInputString(text + "1 2\n")
+    reader.Update()
+    runs = read(numbered(lambda u: f"{text}{u[0]} {u[1]}\n", ".vtk"))
+    sizes = [reader.GetOutput().GetCell(cell).GetNumberOfPoints() for cell in range(2)]
+    assert np.diff(runs.mesh["cell_offsets"], prepend=0).tolist() == sizes

@@ -3,6 +3,8 @@
 import gzip
 import io
 import tarfile
+import zipfile
+from decimal import Decimal
 
 import numpy as np
 import pyarrow as pa
@@ -99,6 +101,15 @@ def test_tecplot_values_in_the_cells_of_a_grid():
     assert (runs.description.mesh.on, runs.mesh["cell_points"][:4].tolist()) == ("cells", [0, 1, 7, 6])
 
 
+def test_a_passive_variable_of_tecplot_has_no_numbers_and_is_zero():
+    head = "VARIABLES=x w u\nZONE I=15, DATAPACKING=BLOCK, PASSIVEVARLIST=[2]\n"
+    assert_runs(
+        read(numbered(lambda u: head + spaced(np.array([X, u])), ".dat")),
+        PARAMETERS,
+        BOTH[..., ::-1] * [0, 1],
+    )
+
+
 def abaqus_report(frames):
     def line(*cells):
         return "".join(f"{cell:>16}" for cell in cells) + "\n"
@@ -149,6 +160,38 @@ def test_calculix_columns_may_touch():
     np.testing.assert_array_equal(runs.mesh["cell_points"], TRIANGLES.ravel())
 
 
+@pytest.mark.parametrize(
+    ("blocks", "axis", "values", "first"),
+    [
+        ([(0, 1, "DISP"), (2, 50, "DISP"), (2, 80, "DISP")], "mode", [1, 2], 1),  # after a preload
+        ([(4, 0, "DISP"), (4, 1.5, "DISP"), (4, 3.5, "DISP")], "mode", [1, 2], 1),  # buckling
+        ([(2, 50, "DISP"), (1, 0.5, "DISP"), (1, 1, "DISP")], "time", [0.5, 1], 1),  # modal dynamics
+        ([(1, 20, "DISPI"), (1, 30, "DISPI")], "frequency", [20, 30], 0),
+    ],
+)
+def test_calculix_gives_its_last_kind_of_analysis(blocks, axis, values, first):
+    def write(u):
+        text = frd(u).partition("  100C")[0]
+        for step, (kind, value, title) in enumerate(blocks, 1):
+            rest = frd(u * step).partition("\n -4  DISP ")[2].removesuffix(" 9999\n")
+            text += f"  100CL  101{value:12.5E}{15:12}{kind:22}{step:5}{1:12}\n -4  {title} {rest}"
+        return text + " 9999\n"
+
+    runs = read(numbered(write, ".frd"))
+    np.testing.assert_allclose(runs.fields, np.stack([(first + 1) * BOTH, (first + 2) * BOTH], axis=1), 1e-5)
+    assert (runs.description.axes[0].name, runs.description.axes[0].values.tolist()) == (axis, values)
+
+
+def test_calculix_prints_one_table_or_is_refused_with_advice():
+    def printed(u, time=1.0):
+        return f"\n displacements (vx,vy,vz) for set NALL and time  {time:.7E}\n\n" + spaced(
+            [[node, one, -one, 2 * one] for node, one in enumerate(u.tolist(), 1)]
+        )
+
+    assert_runs(read(numbered(printed, ".dat")), PARAMETERS, CURVES[..., np.newaxis] * [1, -1, 2])
+    assert_mentions(refusal(read, numbered(lambda u: printed(u, 0.5) + printed(u), ".dat")), ".frd")
+
+
 def touchstone(u, form="RI"):
     s = np.outer(u + 1j, [1, 2, 3, 4])
     pairs = {"RI": (s.real, s.imag), "DB": (20 * np.log10(abs(s)), np.angle(s, deg=True))}[form]
@@ -191,15 +234,22 @@ def test_ltspice_runs_in_their_own_files_or_as_steps():
         np.testing.assert_array_equal(runs.description.axes[0].values, X)
 
 
-def modelica(u):
-    def letters(*texts):
-        return np.array([list(text.ljust(24)) for text in texts])
+def test_a_netlist_of_ltspice_that_ngspice_solved_has_double_precision():
+    header = "Title: * C:\\LTspiceXVII\\rc.asc\nPlotname: Transient Analysis\nFlags: real\nNo. Variables: 2\n"
+    header += "No. Points: 15\nVariables:\n\t0\ttime\ttime\n\t1\tv(out)\tvoltage\nBinary:\n"
+    assert_runs(read(numbered(lambda u: header.encode() + np.c_[X, u].tobytes(), ".raw")), PARAMETERS, CURVES)
 
+
+def letters(*texts):
+    return np.array([list(text.ljust(24)) for text in texts])
+
+
+def modelica(u, index_type=np.int32):
     arrays = {
         "Aclass": letters("Atrajectory", "1.1", " ", "binTrans"),
         "name": letters("Time", "mass", "body.v", "wall.v").T.copy(),
         "description": letters("Time in [s]", "Mass [kg]", "Speed [m/s|km/h]", "").T.copy(),
-        "dataInfo": np.array([[0, 1, 0, -1], [1, 2, 0, 0], [2, 2, 0, -1], [2, -2, 0, -1]], np.int32).T,
+        "dataInfo": np.array([[0, 1, 0, -1], [1, 2, 0, 0], [2, 2, 0, -1], [2, -2, 0, -1]], index_type).T,
         "data_1": np.array([[X[0], X[-1]], [u[0], u[0]]]),
         "data_2": np.array([X, u]),
     }
@@ -213,6 +263,16 @@ def test_modelica_trajectories_aliases_and_constants():
     assert_runs(read(sent, fields="wall.v"), PARAMETERS, -CURVES)
     del sent["doe.csv"]
     assert_runs(read(sent), CURVES[:, :1], CURVES)
+
+
+def test_dymolas_other_forms():
+    def plotted(u):
+        kind, names = letters("Atrajectory", "1.0", " ", "binNormal"), letters("Time", "body.v")
+        arrays = {"Aclass": kind, "names": names, "data": np.c_[X, u]}
+        return files.written(lambda file: scipy.io.savemat(file, arrays, format="4"))
+
+    for write in (plotted, lambda u: modelica(u, np.float64)):
+        assert_runs(read(numbered(write, ".mat")), PARAMETERS, CURVES)
 
 
 def probes(values, times):
@@ -262,6 +322,30 @@ def test_openfoam_samples_at_each_runs_last_iteration():
     assert described(runs) == ["p", "T", "distance"]
 
 
+@pytest.mark.parametrize(
+    ("name", "places", "names"),
+    [
+        ("p_U", [X], ["p", "U_x", "U_y", "U_z"]),
+        ("p_rgh_U", [X, 2 * X, 0 * X], ["p_rgh", "U_x", "U_y", "U_z"]),
+        ("wallShearStress", [X], ["0", "1", "2"]),
+        ("alpha.water", [X, 2 * X, 0 * X], ["alpha.water"]),
+        ("alpha.water", [np.sin(X), X, X**2], ["alpha.water"]),
+    ],
+)
+def test_no_result_of_an_openfoam_sample_is_taken_for_a_place(name, places, names):
+    values = np.stack([CURVES, CURVES**2, -CURVES, CURVES**3][: len(names)], axis=-1)
+    runs = read(
+        DOE
+        | {
+            f"run{run}/postProcessing/sets/9/line_{name}.xy": spaced(np.column_stack([*places, own]))
+            for run, own in enumerate(values)
+        }
+    )
+    assert_runs(runs, PARAMETERS, values.squeeze())
+    np.testing.assert_array_equal(runs.mesh["coordinates"].T, places)
+    assert names[0].isdigit() or [one.name for one in runs.description.components] == names
+
+
 def parquet(**columns):
     return files.written(lambda file: pq.write_table(pa.table(columns), file))
 
@@ -272,6 +356,26 @@ def test_parquet_as_tables_and_with_a_list_for_each_run():
     sent = numbered(lambda u: parquet(x=X, u=u), ".parquet") | {"doe.csv": parquet(run=range(12), **stated)}
     assert_runs(read(sent), coded, CURVES)
     assert_runs(read({"study": parquet(**stated, u=CURVES.tolist())}), coded, CURVES)
+
+
+def test_parquets_decimals_are_numbers():
+    stated = {
+        name: [Decimal(f"{one:.6f}") for one in column]
+        for name, column in zip(NAMES, PARAMETERS.T, strict=True)
+    }
+    np.testing.assert_allclose(
+        read({"study": parquet(**stated, u=CURVES.tolist())}).parameters, PARAMETERS, 1e-15
+    )
+
+
+def test_a_zip_of_macos_has_names_in_utf8_without_saying_so():
+    def write(file):
+        with zipfile.ZipFile(file, "w") as archive:
+            for name, content in numbered(lambda u: spaced(np.c_[X, u]), "_L??nge.txt").items():
+                archive.writestr(name, content)
+
+    runs = read({"study.zip": files.written(write).replace(b"L??nge", "Länge".encode())})
+    assert runs.run_files[0] == "run0_Länge.txt"
 
 
 def tarred(sent, mode="w:gz", links=()):

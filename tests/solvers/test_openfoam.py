@@ -145,6 +145,18 @@ def test_only_the_mesh_and_the_last_time_are_sent(solved):
     assert b'filename="U_0.6/postProcessing' not in body
 
 
+@pytest.mark.parametrize("change", ["", setting("writeCompression on;")])
+def test_a_result_may_be_called_like_the_flux_or_the_centres(change, study, shell):
+    """A potential is phi, and a concentration C. The cells' volumes are no result."""
+    copies = "for last in [1-9]*; do for name in phi C; do cp $last/p $last/$name; done; done"
+    for case in cases(study):
+        shell(f"postProcess -latestTime -func writeCellVolumes; {copies}; {change}", case)
+    runs = read_folder(study)
+    assert sorted(runs.component_names) == ["C", "U_x", "U_y", "U_z", "p", "phi"]
+    p, phi = (runs.fields[..., runs.component_names.index(name)] for name in ("p", "phi"))
+    np.testing.assert_array_equal(phi, p)
+
+
 def test_a_case_that_was_not_solved_is_named(study, shell):
     shell("rm -r [1-9]*", cases(study)[2])
     assert_mentions(refusal(read_folder, study), "U_1.4", "initial state")

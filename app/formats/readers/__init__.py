@@ -151,7 +151,10 @@ _NOT_READ = {
     rb"CDF\x05": "netCDF's 64-bit data variant; convert it with nccopy -k nc4",
     rb"#!TDV|#!SZPLT": unread_format(".plt"),
     rb'\(0 "[^"]*(?i:fluent)|\((?:1|4) ["(]': unread_format(".cas"),
-    rb"\$MeshFormat": "a Gmsh file; export its views as .vtk",
+    rb"\$MeshFormat": "a Gmsh file; save its views as node data, and convert that to .vtu with meshio",
+    rb"(?s)\s*(?:E I G E N V|[a-z ]+\(elem,|(?=.{0,200} for set )(?:.*? for set \S+ and time){2})": (
+        "what CalculiX prints, but not as one table of nodes; send the .frd, which *NODE FILE writes"
+    ),
     rb"\s*-1\s*\n\s+\d+\s*\n\s*\D": "a universal file; export the results as CSV or VTK",
     rb"(?s:.{0,2000})\bFoamFile\s*\{": "a file of an OpenFOAM case; send the whole case, with its mesh",
     rb"(?!(?s:.*)<(?:VTKFile|Xdmf))\s*<[?!\w]": (

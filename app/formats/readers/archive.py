@@ -1,6 +1,7 @@
 """Zip, tar and gzip. Members are unpacked under names of our own, so a member's name never becomes a path."""
 
 import bz2
+import contextlib
 import gzip
 import lzma
 import posixpath
@@ -22,6 +23,7 @@ _PACKERS: dict[bytes, Callable[[Path], Any]] = {
     rb"BZh\d1AY": bz2.open,
     rb"\xfd7zXZ": lzma.open,
 }
+_ENCRYPTED_FLAG, _UTF8_FLAG = 1, 2**11
 _END_RECORD_BYTES = 2**16 + 128
 _CLUTTER = re.compile(r"(^|/)(__MACOSX/|\.[^/.]|~\$|Thumbs\.db$|desktop\.ini$)", re.IGNORECASE)
 
@@ -49,7 +51,10 @@ def unpack(upload: Upload, workspace: Workspace) -> list[Upload]:
         for member in members:
             is_link = stat.S_ISLNK(member.external_attr >> 16)
             _check_member(
-                _name(member), upload.name, is_link=is_link, is_encrypted=bool(member.flag_bits & 1)
+                _name(member),
+                upload.name,
+                is_link=is_link,
+                is_encrypted=bool(member.flag_bits & _ENCRYPTED_FLAG),
             )
         # zipfile stops at the size that a member states, so these sizes cannot be exceeded.
         workspace.unpack(sum(member.file_size for member in members), upload.name)
@@ -132,7 +137,11 @@ def _files(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
 
 
 def _name(member: zipfile.ZipInfo) -> str:
-    return printable(member.filename.replace("\\", "/")).removeprefix("./")
+    name = member.filename
+    if not member.flag_bits & _UTF8_FLAG:  # macOS leaves it out, and zipfile then assumes DOS's code page
+        with contextlib.suppress(UnicodeError):
+            name = name.encode("cp437").decode()
+    return printable(name.replace("\\", "/")).removeprefix("./")
 
 
 def _check_member(name: str, archive_name: str, *, is_link: bool, is_encrypted: bool) -> None:

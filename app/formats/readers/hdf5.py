@@ -67,7 +67,7 @@ def members(file: h5py.File, name: str, workspace: Workspace) -> Iterator[tuple[
             item = file[key]
             if isinstance(item, h5py.Dataset):
                 _check_storage(item, name)
-            yield printable(key.decode(errors="replace")), item
+            yield as_text(key), item
 
 
 def load(dataset: h5py.Dataset, name: str, workspace: Workspace) -> NDArray[Any]:
@@ -111,15 +111,15 @@ def _has_large_chunks(dataset: h5py.Dataset) -> bool:
 def _check_storage(dataset: h5py.Dataset, name: str) -> None:
     properties = dataset.id.get_create_plist()
     if properties.get_layout() == h5py.h5d.VIRTUAL:
-        raise _points_outside(dataset.name, "a virtual dataset", name)
+        raise _points_outside(str(dataset.name), "a virtual dataset", name)
     if properties.get_external_count():
-        raise _points_outside(dataset.name, "in external storage", name)
+        raise _points_outside(str(dataset.name), "in external storage", name)
 
 
 def _points_outside(key: bytes | str, how: str, name: str) -> InvalidInputError:
-    shown = printable(key.decode(errors="replace") if isinstance(key, bytes) else str(key))
     return InvalidInputError(
-        f"{shown} in {name} is {how}, which refers to another file; copy the data into the file itself."
+        f"{as_text(key)} in {name} is {how}, which refers to another file; "
+        "copy the data into the file itself."
     )
 
 

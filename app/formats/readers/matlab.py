@@ -2,15 +2,24 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import scipy.io
 import scipy.sparse
 from numpy.typing import NDArray
+from scipy.io.matlab import MatlabOpaque, varmats_from_mat
 
+from app.errors import UnsupportedFormatError
 from app.formats.contents import Contents
 from app.formats.workspace import Upload, Workspace
+
+_OBJECT = "None"  # what SciPy calls any
+OBJECTS = (
+    "MATLAB's strings, tables and other objects are not read; if one is needed, convert it with cellstr or "
+    "table2array before you save."
+)
 
 
 def is_matlab(head: bytes) -> bool:
@@ -19,13 +28,27 @@ def is_matlab(head: bytes) -> bool:
 
 def read_matlab(upload: Upload, workspace: Workspace) -> Contents:
     contents = Contents(upload.name)
-    with warnings.catch_warnings(action="error", category=UserWarning):
-        listing = scipy.io.whosmat(str(upload.path), appendmat=False)
-        workspace.unpack(8 * sum(math.prod(shape) for _, shape, _ in listing), upload.name)
-        variables = scipy.io.loadmat(str(upload.path), appendmat=False)
-    for key, value in variables.items():
-        if not key.startswith("__"):
-            _collect(contents, key, value, workspace)
+    with upload.path.open("rb") as file, warnings.catch_warnings(action="error", category=UserWarning):
+        # SciPy cannot list a file that has objects, so each variable is taken as a file of its own.
+        pieces: Sequence[tuple[str, Any]] = (
+            varmats_from_mat(file) if is_matlab(upload.head()) else [("version 4", file)]
+        )
+        for name, piece in pieces:
+            if name == _OBJECT:
+                workspace.warn(OBJECTS)
+            elif name:  # The one without a name holds the objects' data.
+                sizes = [math.prod(shape) for _, shape, _ in scipy.io.whosmat(piece)]
+                workspace.unpack(8 * sum(sizes), upload.name)
+                for key, value in scipy.io.loadmat(piece).items():
+                    if not key.startswith("__"):
+                        _collect(contents, key, value, workspace)
+            piece.close()
+    return unless_only_objects(contents, workspace)
+
+
+def unless_only_objects(contents: Contents, workspace: Workspace) -> Contents:
+    if not contents.arrays and OBJECTS in workspace.warnings:
+        raise UnsupportedFormatError(f"{contents.name} has no array of numbers. {OBJECTS}")
     return contents
 
 
@@ -34,12 +57,18 @@ def as_vector(shape: tuple[int, ...]) -> tuple[int, ...]:
     return (math.prod(shape),) if len(shape) == 2 and 1 in shape else shape
 
 
+def add_sparse(contents: Contents, key: str, matrix: Any, workspace: Workspace) -> None:
+    workspace.unpack(8 * math.prod(matrix.shape), contents.name)
+    matrix.check_format(full_check=True)
+    contents.add(key, matrix.toarray().reshape(as_vector(matrix.shape)))
+
+
 def _collect(contents: Contents, key: str, value: Any, workspace: Workspace) -> None:
     if isinstance(value, scipy.sparse.csc_array | scipy.sparse.csc_matrix):
-        workspace.unpack(8 * math.prod(value.shape), contents.name)
-        value.check_format(full_check=True)
-        value = value.toarray()
-    if type(value) is not np.ndarray:  # objects and function handles
+        add_sparse(contents, key, value, workspace)
+    elif isinstance(value, MatlabOpaque):
+        workspace.warn(OBJECTS)
+    if type(value) is not np.ndarray:  # also function handles
         return
     items: NDArray[Any] = value.ravel(order="F")
     if value.dtype.names:

@@ -4,30 +4,41 @@ from typing import Any
 
 import h5py
 import numpy as np
+import scipy.sparse
 from numpy.typing import NDArray
 
 from app.formats.contents import NUMERIC_KINDS, Contents, Stored
 from app.formats.readers.hdf5 import is_complex_record, load, members
-from app.formats.readers.matlab import as_vector
+from app.formats.readers.matlab import OBJECTS, add_sparse, as_vector, unless_only_objects
 from app.formats.workspace import Upload, Workspace
+
+_SPARSE = "MATLAB_sparse"  # marks a group that is a matrix in compressed columns, and counts its rows
 
 
 def read_matlab_hdf5(upload: Upload, workspace: Workspace) -> Contents:
     contents = Contents(upload.name)
     file = h5py.File(upload.path, "r", locking=False)
     for key, item in list(members(file, upload.name, workspace)):
-        if isinstance(item, h5py.Dataset) and not key.startswith("#"):
+        if key.startswith("#") or _SPARSE in item.parent.attrs:
+            continue
+        if isinstance(item, h5py.Dataset):
             _collect(contents, key, item, workspace)
-    return contents
+        elif _SPARSE in item.attrs and "data" in item:
+            data, rows, starts = (load(item[part], upload.name, workspace) for part in ("data", "ir", "jc"))
+            shape = (int(item.attrs[_SPARSE]), len(starts) - 1)
+            add_sparse(contents, key, scipy.sparse.csc_array((data, rows, starts), shape), workspace)
+    return unless_only_objects(contents, workspace)
 
 
 def _collect(contents: Contents, key: str, dataset: h5py.Dataset, workspace: Workspace) -> None:
     def loaded(item: h5py.Dataset) -> NDArray[Any]:
         return load(item, contents.name, workspace).T
 
-    if dataset.attrs.get("MATLAB_empty") or "MATLAB_object_decode" in dataset.attrs:
+    if dataset.attrs.get("MATLAB_empty"):
         return
-    if _is_text(dataset):
+    if "MATLAB_object_decode" in dataset.attrs:
+        workspace.warn(OBJECTS)
+    elif _is_text(dataset):
         contents.add_texts(key, _lines(loaded(dataset)))
     elif h5py.check_ref_dtype(dataset.dtype) is h5py.Reference:
         items = [dataset.file[reference] for reference in loaded(dataset).ravel(order="F")]

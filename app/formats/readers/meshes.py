@@ -11,9 +11,11 @@ from app.formats.names import listed, printable
 from app.formats.workspace import Workspace
 from core.fields import cells
 
+BYTES_A_POINT = 128  # with its cell, to judge a grid's size before it is spelled out
+
 _DIMENSIONS = np.full(256, 3)  # of VTK's types of cell
-_DIMENSIONS[[0, 1, 2]], _DIMENSIONS[[3, 4, 21, 35, 68]] = 0, 1
-_DIMENSIONS[[5, 6, 7, 8, 9, 22, 23, 28, 30, 34, 36, 69, 70]] = 2
+_DIMENSIONS[[0, 1, 2]], _DIMENSIONS[[3, 4, 21, 35, 60, 68, 75]] = 0, 1
+_DIMENSIONS[[5, 6, 7, 8, 9, 22, 23, 28, 30, 34, 36, 61, 62, 69, 70, 76, 77]] = 2
 _DUPLICATE_CELL = 1  # a bit of vtkGhostType
 # By family and nodes: VTK's type. Where the others' order of nodes differs from VTK's, only corners are kept.
 _ELEMENTS = {
@@ -53,7 +55,7 @@ def of_parts(name: str, parts: Sequence[Contents], workspace: Workspace) -> Cont
     dimensions = [_DIMENSIONS[part.mesh.get("cell_types", [0])].max() for part in parts]
     if min(dimensions) < max(dimensions):
         workspace.note("Boundaries and other parts of lower dimension are left out.")
-    return joined(
+    return _joined(
         name, [part for part, own in zip(parts, dimensions, strict=True) if own == max(dimensions)], workspace
     )
 
@@ -61,7 +63,7 @@ def of_parts(name: str, parts: Sequence[Contents], workspace: Workspace) -> Cont
 def of_pieces(name: str, pieces: Sequence[Contents], workspace: Workspace) -> Contents:
     """What pieces share counts once, so that the mesh does not depend on how a run was partitioned."""
     pieces = [_without_ghosts(piece) for piece in pieces if len(piece.mesh["coordinates"])]
-    whole = joined(name, pieces, workspace)
+    whole = _joined(name, pieces, workspace)
     if len(pieces) == 1:
         return whole
     points = whole.mesh["coordinates"]
@@ -79,7 +81,7 @@ def of_pieces(name: str, pieces: Sequence[Contents], workspace: Workspace) -> Co
     return whole
 
 
-def joined(name: str, parts: Sequence[Contents], workspace: Workspace) -> Contents:
+def _joined(name: str, parts: Sequence[Contents], workspace: Workspace) -> Contents:
     whole, start, own_cells = Contents(name, units=parts[0].units), 0, []
     workspace.check_size(sum(array.nbytes for part in parts for array in part.mesh.values()), name)
     for part in parts:

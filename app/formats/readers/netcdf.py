@@ -13,8 +13,10 @@ from app.disk import release_pages
 from app.formats.contents import Contents, Stored, as_text
 from app.formats.workspace import Upload, Workspace, tiles
 
-PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset")
-_DEFAULT_FILL = 9.969209968386869e36  # what the library leaves in floats that were never written
+PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
+# By type, what the library leaves where nothing was written. Bytes have no such value.
+_DEFAULT_FILLS = {"i2": 1 - 2**15, "u2": 2**16 - 1, "i4": 1 - 2**31, "u4": 2**32 - 1}
+_DEFAULT_FILLS |= dict.fromkeys(["f4", "f8"], 15 * 2**119)
 
 
 def read_netcdf(upload: Upload, workspace: Workspace) -> Contents:
@@ -56,8 +58,12 @@ def _load(
 def decoded(block: NDArray[Any], packing: Mapping[str, Any]) -> NDArray[Any]:
     """The values that stored numbers stand for, with NaN where they are missing."""
     marks = [mark for name in PACKING[:2] for mark in np.ravel(packing.get(name, []))]
-    missing = np.isin(block, marks) | (block == np.float32(_DEFAULT_FILL))
+    if block.dtype.kind == "f" or "_FillValue" not in packing:
+        marks.append(float(_DEFAULT_FILLS.get(block.dtype.str[1:], np.nan)))
+    missing = np.isin(block, marks)
+    if packing.get("_Unsigned") in ("true", b"true"):  # the classic format has only signed types
+        block = block.view(block.dtype.str.replace("i", "u"))
     scale, offset = (
-        float(np.ravel(packing.get(name, usual))[0]) for name, usual in zip(PACKING[2:], (1, 0), strict=True)
+        float(np.ravel(packing.get(name, usual))[0]) for name, usual in zip(PACKING[2:4], (1, 0), strict=True)
     )
     return np.where(missing, np.nan, block * scale + offset)

@@ -16,7 +16,9 @@ def read_parquet(upload: Upload, workspace: Workspace) -> Contents:
     workspace.unpack(8 * count, upload.name)
     read = file.read(use_threads=False)
     columns = {
-        printable(name): column.to_numpy()
+        printable(name): (
+            column.cast("float64") if str(column.type).startswith("decimal") else column
+        ).to_numpy()
         for name, column in zip(read.column_names, read.columns, strict=True)
         if not name.startswith("__index_level_")
     }

@@ -17,7 +17,7 @@ import numpy as np
 
 from app.errors import UnsupportedFormatError
 from app.formats.contents import Contents, Step
-from app.formats.readers.meshes import add_data, of_parts, of_pieces
+from app.formats.readers.meshes import BYTES_A_POINT, add_data, of_parts, of_pieces
 from app.formats.workspace import Upload, Workspace
 from core.fields import cells
 from core.fields.cells import CONVEX_POINTS, POLYHEDRON
@@ -93,7 +93,7 @@ def _parts(data: Any, name: str, workspace: Workspace) -> Iterator[Contents]:
         if pieces := [piece for one in partitions for piece in _parts(one, name, workspace)]:
             yield of_pieces(name, pieces, workspace)
     elif data.IsA("vtkDataSet") and data.GetNumberOfPoints():
-        workspace.check_size(128 * data.GetNumberOfPoints(), name)  # bytes for a point and its cell
+        workspace.check_size(BYTES_A_POINT * data.GetNumberOfPoints(), name)
         yield _contents(data, name)
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from app.formats.contents import Contents
 from app.formats.names import printable
-from app.formats.readers.meshes import add_data
+from app.formats.readers.meshes import BYTES_A_POINT, add_data
 from app.formats.tables.text import read_text
 from app.formats.workspace import Upload, Workspace
 from core.fields import cells
@@ -137,6 +137,8 @@ def read_vtk(upload: Upload, workspace: Workspace) -> Contents:
         elif keyword != "DATASET":
             for name, values in _attributes(scanner, keyword, words, count):
                 add_data(contents, unquote(name), values, count, on_cells)
+    # VTK counts vertices, lines, polygons and strips in this order, whichever way a file lists them.
+    parts.sort(key=lambda part: part["cell_types"][:1].tolist())
     contents.mesh = mesh_of(grid, parts, workspace)
     return contents
 
@@ -211,7 +213,7 @@ def mesh_of(
             raise ValueError("it has no points")
         return {"coordinates": grid["POINTS"].reshape(-1, 3).astype(np.float64)} | cells.joined_cells(parts)
     counts = [int(count) for count in grid["DIMENSIONS"]]
-    workspace.check_size(128 * math.prod(counts), "the grid")  # bytes for a point and its cell
+    workspace.check_size(BYTES_A_POINT * math.prod(counts), "the grid")
     if "POINTS" in grid:
         coordinates = grid["POINTS"].reshape(math.prod(counts), 3).astype(np.float64)
     else:

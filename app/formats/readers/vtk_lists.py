@@ -4,7 +4,6 @@ import json
 import re
 from collections import defaultdict
 from functools import partial
-from xml.etree.ElementTree import Element
 
 from app.formats.contents import Contents, Step
 from app.formats.readers.meshes import of_parts, of_pieces
@@ -61,7 +60,7 @@ def _by_time(upload: Upload, workspace: Workspace) -> tuple[dict[float, list[str
         for entry in json.loads(text)["files"]:
             by_time[float(entry["time"])].append(str(entry["name"]))
         return by_time, False
-    root: Element = parse_xml(text)
+    root = parse_xml(text)
     for element in root.iter():
         if file := element.get("file") or element.get("Source"):
             by_time[float(element.get("timestep") or 0)].append(file)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from app.errors import UnsupportedFormatError
 from app.formats.contents import Contents
 from app.formats.names import printable
-from app.formats.readers.meshes import add_data, joined
+from app.formats.readers.meshes import add_data, of_pieces
 from app.formats.readers.toolkit import read_with
 from app.formats.readers.vtk import mesh_of, text_numbers
 from app.formats.tables.text import read_text
@@ -123,7 +123,7 @@ def read_vtk_xml(upload: Upload, workspace: Workspace) -> Contents:
         return read_with(f"vtkIOXML.vtkXML{whole.tag}Reader", upload.path, upload.name, workspace)
     decoder = _Decoder(root, appended, upload.name, workspace)
     pieces = [_piece(whole, piece, decoder, upload.name, workspace) for piece in whole.iterfind("Piece")]
-    return pieces[0] if len(pieces) == 1 else joined(upload.name, pieces, workspace)
+    return pieces[0] if len(pieces) == 1 else of_pieces(upload.name, pieces, workspace)
 
 
 def _piece(whole: Element, piece: Element, decoder: _Decoder, name: str, workspace: Workspace) -> Contents:

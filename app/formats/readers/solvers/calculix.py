@@ -22,6 +22,8 @@ _BLOCK = re.compile(rb"^(?:    2C|    3C|  100C)", re.MULTILINE)
 _FAMILIES = {1: "hexahedron", 2: "wedge", 3: "tetrahedron", 4: "hexahedron", 5: "wedge", 6: "tetrahedron"}
 _FAMILIES |= {7: "triangle", 8: "triangle", 9: "quad", 10: "quad", 11: "line", 12: "line"}
 _STATIC, _MODES, _BUCKLING = b"0", b"2", b"4"  # kinds of analysis
+_MODE = Variable("mode")
+_COMPLEX_RESULT = re.compile(rb".*\n -4  (?:(?:DISP|STRESS|TOSTRAI|MESTRAI|FORC)I|P(?:DISP|STRESS|FORC)) ")
 _VALUE_WIDTH = 12
 
 
@@ -66,16 +68,33 @@ def read_frd(upload: Upload, workspace: Workspace) -> Contents:
     by_step: dict[bytes, list[bytes]] = defaultdict(list)
     for block in results:
         by_step[block[58:63]].append(block)
-    kinds = {block[56:58].strip() for block in results}
+    clock = _clock([*by_step.values()][-1])
+    taken = [blocks for blocks in by_step.values() if _clock(blocks) == clock]
+    if len(taken) < len(by_step):
+        workspace.warn(f"The .frd files hold several analyses; the last, by {clock.name}, was taken.")
+    # Before its modes, a buckling step writes the state under the load, with the factor 0.
+    taken = [blocks for blocks in taken if _kind(blocks) != _BUCKLING or _value(blocks)] or taken
     # The value of a mode is its frequency or its load factor, which is a result.
-    are_modes = bool(kinds & {_MODES, _BUCKLING})
     steps = [
-        Step(number if are_modes else float(blocks[0][12:24]), partial(load, blocks))
-        for number, blocks in enumerate(by_step.values(), 1)
+        Step(number if clock == _MODE else _value(blocks), partial(load, blocks))
+        for number, blocks in enumerate(taken, 1)
     ]
-    return Contents(
-        upload.name, steps=steps, clock=Variable("mode") if are_modes else TIME, steady=kinds == {_STATIC}
-    )
+    return Contents(upload.name, steps=steps, clock=clock, steady=set(map(_kind, taken)) == {_STATIC})
+
+
+def _kind(step: Sequence[bytes]) -> bytes:
+    return step[0][56:58].strip()
+
+
+def _value(step: Sequence[bytes]) -> float:
+    return float(step[0][12:24])
+
+
+def _clock(step: Sequence[bytes]) -> Variable:
+    """A steady state in vibration is marked like a time, and shows only in its complex results."""
+    if _kind(step) in (_MODES, _BUCKLING):
+        return _MODE
+    return Variable("frequency") if any(_COMPLEX_RESULT.match(block) for block in step) else TIME
 
 
 def _records(block: bytes, width: int) -> tuple[NDArray[Any], NDArray[Any]]:

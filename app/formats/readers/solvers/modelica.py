@@ -4,8 +4,9 @@ import re
 
 import numpy as np
 import scipy.io
+from numpy.typing import NDArray
 
-from app.formats.contents import SLASH, Contents, Table, as_text
+from app.formats.contents import SECONDS, SLASH, Contents, Table, as_text
 from app.formats.plan import Role
 from app.formats.workspace import Upload, Workspace
 from core import Variable
@@ -22,12 +23,15 @@ def read_modelica(upload: Upload, workspace: Workspace) -> Contents:
     file = scipy.io.loadmat(str(upload.path), appendmat=False, chars_as_strings=False)
     if "".join(file["Aclass"][-1]).startswith("binTrans"):
         file = {key: value.T for key, value in file.items() if key != "Aclass"}
-    names, descriptions = (
-        [as_text("".join(row).encode("latin-1")) for row in file[key]] for key in ("name", "description")
-    )
-    contents, variables, columns = Contents(upload.name), [Variable("time", "s")], [1]
+    if "names" in file:  # version 1.0, in which Dymola exports what is plotted
+        plotted = [SECONDS, *map(Variable, _texts(file["names"])[1:])]
+        return Contents(upload.name, table=Table.of(plotted, file["data"], {0: "axis"}))
+    contents, variables, columns = Contents(upload.name), [SECONDS], [1]
     for name, description, (block, column) in zip(
-        names, descriptions, file["dataInfo"][:, :2].tolist(), strict=True
+        _texts(file["name"]),
+        _texts(file["description"]),
+        file["dataInfo"][:, :2].astype(int).tolist(),
+        strict=True,
     ):
         unit = match[1] if (match := _UNIT.search(description)) else ""
         if block == 1:
@@ -44,3 +48,8 @@ def read_modelica(upload: Upload, workspace: Workspace) -> Contents:
     values = file["data_2"][:, np.abs(columns) - 1] * np.sign(columns)
     contents.table = Table.of(variables, values, roles | {0: "axis"})
     return contents
+
+
+def _texts(letters: NDArray[np.str_]) -> list[str]:
+    """SciPy takes the bytes of UTF-8 for letters."""
+    return [as_text("".join(row).encode("latin-1")) for row in letters]

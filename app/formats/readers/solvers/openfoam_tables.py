@@ -1,5 +1,6 @@
 """OpenFOAM's postProcessing folders: probes, forces and the like over time, and samples at each time."""
 
+import itertools
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -27,6 +28,8 @@ _HEADER = re.compile(r"^#\s*Time\b.*\s+[\d.eE+-]+\s+\(|^#\s*Probe \d+ \(", re.MU
 _BRACKETS = str.maketrans("()", "  ")
 _ENDINGS = {1: [""], 3: ["_x", "_y", "_z"], 6: ["_xx", "_xy", "_xz", "_yy", "_yz", "_zz"]}
 _ENDINGS[9] = [f"_{one}{other}" for one in "xyz" for other in "xyz"]
+_SIZES = {"U": 3, "UMean": 3} | dict.fromkeys(["p", "p_rgh", "T", "k", "epsilon", "omega", "nut"], 1)
+_PRINTED = 1e-4  # of a line's length; points that leave it by less do so by their six digits
 _NOT_FOUND = 1e299  # OpenFOAM gives a larger size to the values of a probe outside the mesh
 
 
@@ -75,7 +78,7 @@ def read_folder(folder: Upload, workspace: Workspace) -> Contents:
 def _field_name(upload: Upload) -> str:
     """A probe's file is called after its field, unless it was renamed after its run."""
     name = last_part(upload.name)
-    usual = re.search(r"(?<![^\W_])(U|p|p_rgh|T|k|epsilon|omega|nut)(\.\w+)?$", name)
+    usual = re.search(rf"(?<![^\W_])({'|'.join(_SIZES)})(\.\w+)?$", name)
     return printable(name) if FOLDER.fullmatch(upload.name) else usual[1] if usual else "values"
 
 
@@ -97,21 +100,37 @@ def _read(file: Upload, workspace: Workspace) -> Contents:
         return (read_vtk if is_vtk(head) else read_vtk_xml)(file, workspace)
     contents = (read_over_time if has_brackets(head) else read_table)(file, workspace)
     if (table := contents.table) and table.header is None:
-        _name_samples(table, stem(file.name).split("_")[1:])
+        _name_samples(table, re.split("_(?!rgh)", stem(file.name))[1:])
     elif table and table.names[0] == "Time":
         contents.steady = bool((table.values[:, 0] % 1 == 0).all())
     return contents
 
 
 def _name_samples(table: Table, fields: Sequence[str]) -> None:
-    """`line_p_T.xy` has no header: one or three coordinates, then those fields, which are all of one rank."""
-    is_vector = bool(fields) and fields[0].startswith("U")
-    for axes in (["distance"], ["x", "y", "z"]):
-        for endings in (_ENDINGS[3],) if is_vector else (_ENDINGS[1], _ENDINGS[6]):
-            if len(names := [*axes, *(one + end for one in fields for end in endings)]) == len(table.names):
-                table.names, table.header = names, "comment"
-                table.roles = dict.fromkeys(range(len(axes)), "axis")
-                return
+    """`line_p_U.xy` has no header: one or three coordinates, then those fields, in the order of their ranks.
+
+    If several readings fit, the columns stay without names, and the runs decide which are places.
+    """
+    readings = [
+        (axes, [one + ending for one, size in zip(fields, sizes, strict=True) for ending in _ENDINGS[size]])
+        for axes in (["distance"], ["x", "y", "z"])
+        for sizes in itertools.combinations_with_replacement(_ENDINGS, len(fields))
+        if len(axes) + sum(sizes) == len(table.names)
+        and all(_SIZES.get(one, size) == size for one, size in zip(fields, sizes, strict=True))
+    ]
+    if len(readings) > 1 and _are_points(table.values[:, :3]):
+        readings = [(axes, names) for axes, names in readings if len(axes) == 3]
+    if fields and len(readings) == 1:
+        axes, names = readings[0]
+        table.names, table.header = [*axes, *names], "comment"
+        table.roles = dict.fromkeys(range(len(axes)), "axis")
+
+
+def _are_points(columns: NDArray[Any]) -> bool:
+    """Whether they lie on a straight line, or the first turns back as no distance does."""
+    spreads = np.linalg.svd(np.nan_to_num(columns - columns[0]), compute_uv=False)
+    steps = np.diff(columns[:, 0])
+    return bool((spreads[1:] <= _PRINTED * spreads[0]).all() or steps.min() < 0 < steps.max())
 
 
 def _restarted(starts: Sequence[Contents]) -> Contents:

@@ -43,7 +43,7 @@ def _plot(data: bytes, encoding: str) -> tuple[str, Table, bytes]:
     flags, count, data = stated["flags"].lower().split(), int(stated["no. points"]), data[mark.end() :]
     vectors = [line.split()[1:3] for line in listing.splitlines() if line.strip()]
     if mark[0] in marks[:2]:
-        is_single = "LTspice" in header and not {"complex", "double"} & set(flags)
+        is_single = "LTspice" in stated.get("command", "") and not {"complex", "double"} & set(flags)
         values, data = _binary(data, count, len(vectors), flags, is_single)
     else:
         text, title, rest = data.decode(encoding).partition("Title:")

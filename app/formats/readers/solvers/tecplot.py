@@ -99,7 +99,8 @@ def _zone(text: str, count: int, earlier: Sequence[_Zone], name: str, workspace:
     if element not in ("ORDERED", *_ELEMENTS):
         raise UnsupportedFormatError(f"{name} has Tecplot's polyhedral zones; export it as CGNS or EnSight.")
     shared = _shared(settings, count, earlier)
-    own = [at for at in range(count) if at not in shared]
+    passive = [at for at in _listed(settings.get("PASSIVEVARLIST", "")) if at not in shared]
+    own = [at for at in range(count) if at not in shared and at not in passive]
     in_cells = _in_cells(settings.get("VARLOCATION", "")) | {
         at for at in shared if at in earlier[-1].in_cells
     }
@@ -122,6 +123,8 @@ def _zone(text: str, count: int, earlier: Sequence[_Zone], name: str, workspace:
     columns = shared | dict(
         zip(own, values.reshape(-1, len(own)).T if by_point else np.split(values, ends[:-1]), strict=True)
     )
+    for at in passive:  # They have no numbers in the file, and Tecplot takes them for zero.
+        columns[at] = np.zeros(n_cells if at in in_cells else n_points)
     if has_cells:
         found = elements(_ELEMENTS[element][0], corners.reshape(n_cells, -1) - 1)
     elif element == "ORDERED":
