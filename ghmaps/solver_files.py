@@ -43,7 +43,8 @@ _FOAM_DATA = re.compile(rf"(processor\d+/)?(constant|{_TIME})/(?:[^/]+/)??(polyM
 _FOAM_MESH = ("points", "faces", "owner", "neighbour", "boundary")
 _FOAM_NO_FIELD = re.compile(r"/(uniform|lagrangian)/|/(meshPhi|Uf|C[xyz]|cellDist|.*(_0|\.orig))$")
 _FOAM_RARELY_FIELD = re.compile(r"phi\w*|C|V")  # mostly the faces' flux, and the cells' centres and volumes
-_FOAM_NO_VOLUME = re.compile(rb"(?s)\bclass\s+volScalarField;.*?\bdimensions\s*\[(?!0 3 0 0 0)")
+_FOAM_NO_VOLUME = re.compile(rb"(?s)\bclass\s+volScalarField;.*?\bdimensions\s*\[(?!\s*0 3 0 0 0)")
+_FOAM_OBJECT = re.compile(rb'\bobject\s+"?([^\s";]+)')
 _FOAM_SCHEME = re.compile(rb"ddtSchemes\s*\{[^}]*?default\s+(?:bounded\s+)?(\w+)")
 
 
@@ -158,9 +159,17 @@ def _time_of(name: str) -> float:
 
 
 def _is_complete(initial: Sequence[str], final: Sequence[str], head: Head) -> bool:
-    """Initial conditions are written by hand, so they may lack fields, or draw on other files."""
+    """Initial conditions are written by hand, so they may lack fields, or draw on other files.
+
+    A copy may also keep its original's name in its header. The solver ignores that, and the reader does not.
+    """
     own, wanted = ({PurePosixPath(name.removesuffix(".gz")).name for name in one} for one in (initial, final))
-    return own >= wanted and not any(FOAM_INCLUDE.search(head(name)) for name in initial)
+    stated = {
+        found[1].decode(errors="replace")
+        for name in initial
+        if (found := _FOAM_OBJECT.search(_inflated(head(name))))
+    }
+    return own & stated >= wanted and not any(FOAM_INCLUDE.search(head(name)) for name in initial)
 
 
 def _by_ending(names: Iterable[str]) -> dict[str, list[str]]:

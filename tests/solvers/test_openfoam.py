@@ -112,8 +112,12 @@ def test_a_transient_case_gives_its_history(study, shell):
     np.testing.assert_allclose(runs.fields[:, 1:], truth, 1e-6, 1e-12)
     np.testing.assert_array_equal(read_folder(study, time="0.02").fields, runs.fields[:, 2])
 
+    for case in cases(study):
+        shell("sed -i '/object/s/ p;/ copied;/' 0/p", case)
+    np.testing.assert_array_equal(read_folder(study).fields, runs.fields[:, 1:])
+
     shutil.rmtree(cases(study)[1] / "0.03")
-    assert_mentions(refusal(read_folder, study), "U_1.0", "3 times up to 0.02")
+    assert_mentions(refusal(read_folder, study), "U_1.0", "2 times up to 0.02")
 
 
 def last_row(path):
@@ -148,7 +152,9 @@ def test_only_the_mesh_and_the_last_time_are_sent(solved):
 @pytest.mark.parametrize("change", ["", setting("writeCompression on;")])
 def test_a_result_may_be_called_like_the_flux_or_the_centres(change, study, shell):
     """A potential is phi, and a concentration C. The cells' volumes are no result."""
-    copies = "for last in [1-9]*; do for name in phi C; do cp $last/p $last/$name; done; done"
+    copies = """for time in [1-9]*; do
+        for name in phi C; do sed "/object/s/ p;/ $name;/" $time/p > $time/$name; done
+    done"""
     for case in cases(study):
         shell(f"postProcess -latestTime -func writeCellVolumes; {copies}; {change}", case)
     runs = read_folder(study)
