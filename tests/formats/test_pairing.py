@@ -282,13 +282,19 @@ def test_a_solvers_own_format_is_named_with_its_export(ending, words, has_table)
 
 @pytest.mark.parametrize(
     ("name", "form"),
-    [("params.txt", "# Inputs\na = {};\nc={} % m\n"), ("config.yaml", "model:\n  a: {}\n  c: {}\n")],
+    [
+        ("params.txt", "# Inputs\na = {};\nc={} % m\n"),
+        ("config.yaml", "model:\n  a: {}\n  c: {}\n"),
+        ("params.ini", "; Inputs\n[model]\ntitle = second try\na = {} ; thick\nc = {}\nnote =\n"),
+        ("params.txt", "a = {} m/s\nc = {}mm\n"),
+    ],
 )
 def test_each_run_may_assign_its_parameters(name, form):
     sent = {f"run{run}/{name}": form.format(*row) for run, row in enumerate(PARAMETERS.tolist())}
     runs = read(sent | {f"run{run}/u.csv": table([u]) for run, u in enumerate(CURVES.tolist())})
     assert_runs(runs, PARAMETERS, CURVES)
     assert runs.parameter_names == ["a", "c"]
+    assert [one.unit for one in runs.description.parameters] == (["m/s", "mm"] if "mm" in form else ["", ""])
 
 
 def test_json_may_key_the_rows_by_their_runs():
@@ -300,3 +306,30 @@ def test_json_may_key_the_rows_by_their_runs():
         | {f"case{run}.csv": table([u]) for run, u in enumerate(CURVES.tolist())}
     )
     assert_runs(runs, PARAMETERS[::-1], CURVES[::-1])
+
+
+SHUFFLED = np.random.default_rng(2).permutation(12)
+PROBES = [f"T_{at}" for at in range(15)]
+
+
+def two_tables(names, columns, rows=SHUFFLED):
+    results = np.column_stack([columns, CURVES])[rows]
+    return {"doe.csv": table(PARAMETERS, NAMES), "results.csv": table(results, [*names, *PROBES])}
+
+
+@pytest.mark.parametrize(
+    ("names", "columns"),
+    [(NAMES, PARAMETERS.round(3)), (["c"], PARAMETERS[:, 1]), (["run"], range(12)), (["run"], range(1, 13))],
+)
+def test_a_table_of_results_in_another_order_is_matched_by_what_it_repeats(names, columns):
+    runs = read(two_tables(names, columns))
+    assert_runs(runs, PARAMETERS, CURVES)
+    assert_mentions(runs.warnings, "different orders")
+    assert_runs(read(two_tables(names, columns), pair_by="order"), PARAMETERS, CURVES[SHUFFLED])
+    assert "different orders" not in " ".join(read(two_tables(names, columns, range(12))).warnings)
+
+
+def test_results_whose_parameters_fit_no_order_are_refused():
+    coarse = PARAMETERS[:, 1].round(1)
+    assert_runs(read(two_tables(["c"], coarse, range(12))), PARAMETERS, CURVES)
+    assert_mentions(refusal(read, two_tables(["c"], coarse)), "results.csv has other parameters", "pair_by")

@@ -25,7 +25,10 @@ _UNIT = re.compile(rf"|-|%|\$|[(\[].*[)\]]|.*[/°^²³].*|units?|{_NAMED_UNIT}")
 _LIKE_NUMBER = re.compile(
     rf"[$(]?[+-]?[\d.,]+(?:[eE][+-]?\d+)?(?:[-)%]| \S+)?|[+-]?\d+[.,]\d+(?:{_NAMED_UNIT})"
 )
-_QUANTITY = re.compile(rf"([+-]?\d+(?:\.\d+)?)(?![A-Z]$) ?({_NAMED_UNIT})")  # 1A is rather a name
+QUANTITY = re.compile(
+    r"(?![+-]?\d+[A-Z]$)([+-]?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?) ?"  # 1A is rather a name
+    rf"((?:{_NAMED_UNIT})(?:/(?:{_NAMED_UNIT}|h)(?:\^?[23])?)?)"
+)
 _CODE = re.compile(r"[1-9]\d{2,}|0\d{4,}|(?=.*\d)(?=.*[A-Za-z])[\w-]+")
 
 
@@ -119,7 +122,7 @@ def _find_header(rows: Sequence[_Row], numeric: Sequence[int]) -> tuple[_Row | N
         if _counts_columns(rows[at], rows[at + 1 : at + _SAMPLE_ROWS]):
             return rows[at], at + 1
     below = first
-    while below and not rows[below - 1].is_words() and not _names_positions(rows[below - 1], numeric):
+    while below and not rows[below - 1].is_words() and not _names_positions(rows, below - 1, numeric):
         below -= 1
     if below and _heads(rows[below - 1], numeric):
         above = below > 1 and rows[below - 2].is_words() and _heads(rows[below - 2], numeric)
@@ -159,8 +162,11 @@ def _counts_columns(row: _Row, following: Sequence[_Row]) -> bool:
     )
 
 
-def _names_positions(row: _Row, numeric: Sequence[int]) -> bool:
+def _names_positions(rows: Sequence[_Row], at: int, numeric: Sequence[int]) -> bool:
     """Whether a row is a header like `a, c, 0.0, 0.5, 1.0`, which names the field's columns by position."""
+    row = rows[at]
+    if at and rows[at - 1].is_words() and len(set(filter(None, rows[at - 1].cells))) == row.width():
+        return False  # Below a name for each column, it is a run with a flaw.
     names = list(itertools.takewhile(lambda cell: cell[:1].isalpha(), row.cells))
     positions = [value for value in row.values[len(names) :] if isinstance(value, float)]
     return (
@@ -198,9 +204,9 @@ def _assemble(
     width = len(header) if header else min(usual, max(row.width() for row in body))
     for row in body:
         if len(row.cells) <= numeric[-1] or row.has_number(range(width, len(row.cells))):
-            others = "the header has" if header else "others have"
+            others = f"the header has {width}" if header else f"others have {max(width, numeric[-1] + 1)}"
             raise InvalidInputError(
-                f"Line {row.line} of {name} has {row.width()} cells where {others} {width}; "
+                f"Line {row.line} of {name} has {row.width()} cells where {others}; "
                 "give every line the same number, and check the separator."
             )
         row.cells += [""] * (width - len(row.cells))
@@ -230,7 +236,7 @@ def _bare_unit(cell: str) -> str:
 
 
 def _note_words(table: Table, column: int, cells: list[str], line: int, name: str) -> None:
-    quantities = [found for cell in cells if (found := _QUANTITY.fullmatch(cell))]
+    quantities = [found for cell in cells if (found := QUANTITY.fullmatch(cell))]
     if len(quantities) == len(cells) and len({found[2] for found in quantities}) == 1:
         table.values[:, column] = [float(found[1]) for found in quantities]
         table.units[column] = quantities[0][2]

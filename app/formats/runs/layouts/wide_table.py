@@ -30,6 +30,7 @@ from app.formats.runs.planning.parameter_columns import (
     scalar_columns,
 )
 from app.formats.runs.planning.parameters_in_files import from_table
+from app.formats.runs.planning.row_pairing import paired_rows
 from app.formats.runs.runs_axis import runs_first
 from app.formats.workspace import Workspace
 from core import Variable
@@ -116,9 +117,9 @@ def fields_in_table(
             table,
             [column for column in columns if table.names[column] not in repeated] or columns,
         )
-        return parameters, described(
-            _in_order_of_ids(fields, table, parameters, workspace), contents, (), workspace
-        )
+        if (np.diff(rows := paired_rows(contents.name, table, parameters, workspace)) != 1).any():
+            fields = replace(fields, values=fields.values[rows])
+        return parameters, described(fields, contents, (), workspace)
     source = f"the columns of {contents.name}"
     runs = [column for column in columns if not by_column or column not in axes]
     values = table.numbers(runs)
@@ -137,23 +138,6 @@ def fields_in_table(
 
 def _others(columns: Sequence[int], taken: Sequence[int]) -> list[int]:
     return sorted(set(columns) - set(taken))
-
-
-def _in_order_of_ids(fields: Fields, table: Table, parameters: Parameters, workspace: Workspace) -> Fields:
-    """Where both tables label their runs alike, the labels decide which rows belong together."""
-    theirs = list(map(list, parameters.labels.values()))
-    own = [
-        *table.words.values(),
-        *(table.values[:, column].real.tolist() for column in table.index_columns() if table.names[column]),
-    ]
-    for wanted, present in itertools.product(theirs, own):
-        rows = {label: row for row, label in enumerate(present)}
-        if wanted != present and len(rows) == len(wanted) and set(wanted) == set(rows):
-            workspace.warn(
-                "The two tables list the runs in different orders; they were matched by their labels."
-            )
-            return replace(fields, values=fields.values[[rows[label] for label in wanted]])
-    return fields
 
 
 def _row_fields(place: str, table: Table, columns: Sequence[int]) -> Fields:
