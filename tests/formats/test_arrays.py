@@ -211,6 +211,12 @@ def test_netcdfs_whole_numbers_may_be_unsigned_or_never_written(write):
         return read({"study.nc": write(a=(("run",), PARAMETERS[:, 0]), u=u)}).fields
 
     counts = np.arange(180).reshape(12, 15) * 300
+    counts[0, 1] = 2**15 + 1  # which has the bits of the signed mark for what was never written
     np.testing.assert_array_equal(fields(counts.astype("u2").view("i2"), _Unsigned="true"), counts / 2)
     unwritten = np.where(np.arange(15) == 3, -32767, counts // 2).astype("i2")
-    np.testing.assert_array_equal(fields(unwritten), np.where(unwritten < 0, np.nan, counts / 4))
+    np.testing.assert_array_equal(fields(unwritten), np.where(unwritten < 0, np.nan, unwritten / 2))
+
+
+def test_the_first_matlab_to_write_hdf5_called_it_version_7_0():
+    content = files.mat73(parameters=PARAMETERS, fields=GRIDS).replace(b"MATLAB 7.3", b"MATLAB 7.0")
+    assert_runs(read({"study.mat": content}), PARAMETERS, GRIDS)

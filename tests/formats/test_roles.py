@@ -346,3 +346,11 @@ def test_among_a_few_runs_the_words_of_a_parameter_need_not_recur():
 )
 def test_the_names_of_a_few_runs_are_no_parameter(column, cells):
     assert_runs(read(_few_runs(column, cells, cells)), PARAMETERS[:3], CURVES[:3])
+
+
+@pytest.mark.parametrize(("form", "unit"), [("{}m/s", "m/s"), ("{:e}kg/m3", "kg/m3"), ("{}K", "K")])
+def test_numbers_with_a_unit_are_not_taken_for_the_names_of_runs(form, unit):
+    rows = [[a, form.format(c)] for a, c in PARAMETERS.tolist()]
+    runs = read({"doe.csv": table(rows, NAMES), "fields.npy": npy(CURVES)})
+    assert_runs(runs, PARAMETERS, CURVES)
+    assert runs.description.parameters[1].unit == unit

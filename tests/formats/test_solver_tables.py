@@ -429,3 +429,9 @@ def test_a_run_that_is_cut_off_is_named(ending):
     for share in (0.3, 0.5, 0.7):
         sent[f"run4{ending}"] = whole[: int(share * len(whole))]
         assert_mentions(refusal(read, sent), "Row 4", "drop_broken")
+
+
+def test_a_format_is_recognised_with_any_line_end():
+    head = 'TITLE="u"\nVARIABLES=x u\nZONE I=15, DATAPACKING=BLOCK\n'
+    sent = numbered(lambda u: (head + spaced(np.array([X, u]))).replace("\n", "\r"), ".dat")
+    assert_runs(read(sent), PARAMETERS, CURVES)

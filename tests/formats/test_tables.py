@@ -218,3 +218,25 @@ def test_a_line_break_within_quotes_is_part_of_its_cell(end):
 def test_a_word_of_two_lines_is_one_word():
     text = "metal,a\n" + "".join(f'"cast\n{["iron", "steel"][run % 2]}",{run**2}\n' for run in range(12))
     assert with_fields(text).description.parameters[0].words == ("cast iron", "cast steel")
+
+
+@pytest.mark.parametrize("note", ["coarse; rerun", "coarse\trerun", "coarse|rerun", '"coarse\nrerun"'])
+def test_a_note_in_the_only_row_may_hold_another_separator(note):
+    assert read_rows(f"a,c,note\n1.5,0.25,{note}\n", NAMES).tolist() == [[1.5, 0.25]]
+
+
+def test_a_first_run_with_a_word_in_it_is_no_header():
+    rows = np.c_[PARAMETERS, np.sort(CURVES) + 9].tolist()
+    rows[0][0] = "failed"
+    text = table(rows, [*NAMES, *(f"T_{at}" for at in range(15))])
+    assert_mentions(refusal(read, {"study.csv": text}), "Line 2", "failed")
+
+
+def test_a_slip_in_a_long_table_does_not_make_its_parameter_a_result():
+    rows = [
+        [*row, *point]
+        for row, curve in zip(PARAMETERS.tolist(), CURVES.tolist(), strict=True)
+        for point in enumerate(curve)
+    ]
+    rows[40][0] += 1
+    assert_mentions(refusal(read, {"study.csv": table(rows, [*NAMES, "x", "u"])}), "from line 42")

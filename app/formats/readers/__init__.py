@@ -94,7 +94,7 @@ _READERS = (
     _Reader("npz", lambda start: start.zip_that(is_npz), read_npz),
     _Reader("xlsx", lambda start: start.zip_that(is_workbook), read_workbook),
     _Reader("Parquet", lambda start: start.head.startswith(b"PAR1") and not start.text, read_parquet),
-    _Reader("MATLAB 7.3", lambda start: start.head.startswith(b"MATLAB 7.3"), read_matlab_hdf5),
+    _Reader("MATLAB 7.3", lambda start: start.head.startswith(b"MATLAB 7."), read_matlab_hdf5),
     _Reader("CGNS", _is_hdf5_of("CGNS"), hdf5_meshes.read_cgns),
     _Reader("CGNS", lambda start: start.head.startswith(b"ADF Database", 4), hdf5_meshes.read_cgns),
     _Reader("VTKHDF", _is_hdf5_of("VTKHDF"), hdf5_meshes.read_vtkhdf),

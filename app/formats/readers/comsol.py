@@ -25,7 +25,7 @@ _MARKS = " \t,;"
 
 
 def is_comsol_sweep(start: str) -> bool:
-    return bool(_HEADER.search(start.replace("\r", "\n")))
+    return bool(_HEADER.search(start))
 
 
 def read_comsol(upload: Upload, workspace: Workspace) -> Contents:

@@ -11,7 +11,7 @@ _HEADER = re.compile(r'^([ \t"]*)%\s?(?=(?:eval_id|interface)\b)', re.IGNORECASE
 
 
 def is_dakota(start: str) -> bool:
-    return bool(_HEADER.search(start.replace("\r", "\n")))
+    return bool(_HEADER.search(start))
 
 
 def read_dakota(upload: Upload, workspace: Workspace) -> Contents:

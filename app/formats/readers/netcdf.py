@@ -58,10 +58,11 @@ def _load(
 def decoded(block: NDArray[Any], packing: Mapping[str, Any]) -> NDArray[Any]:
     """The values that stored numbers stand for, with NaN where they are missing."""
     marks = [mark for name in PACKING[:2] for mark in np.ravel(packing.get(name, []))]
-    if block.dtype.kind == "f" or "_FillValue" not in packing:
+    is_unsigned = packing.get("_Unsigned") in ("true", b"true")  # the classic format has only signed types
+    if block.dtype.kind == "f" or not ("_FillValue" in packing or is_unsigned):
         marks.append(float(_DEFAULT_FILLS.get(block.dtype.str[1:], np.nan)))
     missing = np.isin(block, marks)
-    if packing.get("_Unsigned") in ("true", b"true"):  # the classic format has only signed types
+    if is_unsigned:
         block = block.view(block.dtype.str.replace("i", "u"))
     scale, offset = (
         float(np.ravel(packing.get(name, usual))[0]) for name, usual in zip(PACKING[2:4], (1, 0), strict=True)

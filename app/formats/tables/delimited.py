@@ -193,7 +193,11 @@ def _separator(lines: Sequence[Line], name: str, workspace: Workspace, columns: 
     present = [mark for mark in ";\t|," if 2 * sum(mark in text for text in bare) > len(bare)]
     if not present:
         return _SPACE
-    separator = present[0]
+    # Another mark may stand in a note, as in `1.5,0.25,coarse; rerun`.
+    rivals = (
+        [] if share_of_numbers(present[0]) else [mark for mark in present if share_of_numbers(mark) > 0.5]
+    )
+    separator = (rivals or present)[0]
     if separator == "\t" and "," in present and any(re.search(r",\s|\s,", text) for text in bare):
         return ","
     if separator == "," and _is_one_column(lines, name, workspace, columns):

@@ -17,15 +17,15 @@ _MARKS = {
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
-_FENCE = re.compile(r"^```\w*[ \t]*\r?$", re.MULTILINE)  # of text that was copied from Markdown
+_FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)  # of text that was copied from Markdown
 _BLOCK_LETTERS = 2**22
 _GUESSED = "Text that is not UTF-8 was read as Windows-1252; if a name looks wrong, set the option encoding."
 
 
 def text_start(head: bytes) -> str | None:
-    """The first bytes of a file as text, or None if it is not text."""
+    """The first bytes of a file as text with line feeds, or None if it is not text."""
     text = head.decode(_wide_encoding(head) or "utf-8-sig", "replace")
-    return None if _CONTROL.search(text) else _FENCE.sub("", text).lstrip()
+    return None if _CONTROL.search(text) else _FENCE.sub("", re.sub(r"\r\n?", "\n", text)).lstrip()
 
 
 def read_text(upload: Upload, workspace: Workspace) -> str:

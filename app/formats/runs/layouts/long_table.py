@@ -60,7 +60,9 @@ def constant_in_blocks(table: Table, axes: Sequence[int]) -> list[int]:
     few = [
         at for at in others if counts[at] <= most < len(table.values) and (counts[at] > 1 or at in leading)
     ]
-    for columns in (few if few != others else [], leading if len(leading) < len(data) - 1 else []):
+    readings = [few if few != others else [], leading if len(leading) < len(data) - 1 else []]
+    # One flawed cell gives a parameter a value too many, and must not make it a result.
+    for columns in reversed(readings) if set(few) < set(leading) else readings:
         blocks, axis = blocks_of(_keys(table, columns)) if columns else [], table.values[:, min(axes)].real
         usual = statistics.mode(map(len, blocks)) if blocks else 0
         whole = [np.sort(axis[rows]) for rows in blocks if len(rows) == usual]
