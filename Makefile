@@ -11,7 +11,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo test test-slow lint test-lowest lock
 
 demo: .venv/installed
-	.venv/bin/ghmaps demo
+	.venv/bin/ghmaps demo --store .venv/demo-store
 
 test: .venv/installed-test
 	.venv/bin/pytest --numprocesses 3 --dist loadfile -m 'not slow'

@@ -1,6 +1,7 @@
-"""`ghmaps demo`: the whole job against a real server that leaves nothing behind."""
+"""`ghmaps demo`: the whole job against a real server, from the runs of a simulation to a checked answer."""
 
 import os
+import shlex
 import socket
 import subprocess
 import sys
@@ -9,51 +10,95 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
+import typer
 
-from app.cli.common import console, job_progress, print_lines, print_table, refuse_windows, shape_text
+from app.cli.common import DEFAULT_URL, console, job_progress, print_lines, refuse_windows, shape_text
+from app.cli.summaries import with_bar
 from ghmaps.client import Client, ClientError
 
-UNSEEN_RUNS = 50
-SHOWN_RUNS = 5
+MODEL = "heat-sink"
+RUNS = 40
+UNSEEN_RUNS = 20
+POWER, COOLING, HOTTEST = 30.0, 120.0, 85.0  # of the question, in W, W/m²K and °C
 
 
-def demo() -> None:
-    """Start a server, train on the dielectric cylinder, and compare predictions with the exact solution."""
+def demo(
+    store: Annotated[
+        Path | None,
+        typer.Option(file_okay=False, help="Keep the model in this folder, to see it on the page."),
+    ] = None,
+) -> None:
+    """Simulate a heat sink, train a model of it, and find the thinnest one that keeps its chips cool."""
     refuse_windows()
-    with _temporary_server() as connect:
+    with _own_server(store) as connect:
         import core  # This and the solving overlap with the server's start.
+        from app.cli.demo_simulation import BOUNDS, DESCRIPTION, temperature
 
-        cylinder = core.EXAMPLES["cylinder"]
-        console.print(cylinder.description)
-        runs = cylinder.sample()
-        client = connect()
-        dataset = client.upload(*runs, cylinder.parameter_names)
-        console.print(
-            f"Training on {dataset['n_samples']} runs of {shape_text(dataset['field_shape'])} values."
+        print_lines(
+            "An aluminium plate cools two chips. Its temperature depends on its thickness, the chips' power\n"
+            f"and the cooling by the air.\n\n1. Simulating {RUNS} such plates."
         )
-        started = time.perf_counter()
+        rows = core.design(BOUNDS, RUNS)
+        fields = np.array([temperature(*row) for row in rows])
+        client = connect()
+        dataset = client.upload(rows, fields, name=MODEL, description=DESCRIPTION)
+        console.print(f"2. Training a model on their fields of {shape_text(fields.shape[1:])} temperatures.")
         with job_progress(outlives_us=False) as progress:
-            card = client.train("cylinder", dataset["id"], progress=progress)
-        print_lines(f"Trained in {time.perf_counter() - started:.0f} s; the method is {card['method']}.\n")
+            card = client.train(MODEL, dataset["id"], progress=progress)
+        console.print(f"   It expects a relative error of {card['validation']['mean_error']:.1e}.")
 
-        parameters, exact = cylinder.sample(UNSEEN_RUNS, seed=1)
-        predicted = client.outputs("cylinder", parameters)["fields"]
+        console.print(f"3. Testing it on {UNSEEN_RUNS} new simulations.")
+        rows = core.design(BOUNDS, UNSEEN_RUNS, seed=1)
+        fields = np.array([temperature(*row) for row in rows])
+        misses = client.outputs(MODEL, rows)["fields"] - fields
+        errors = np.linalg.norm(misses, axis=(1, 2)) / np.linalg.norm(fields, axis=(1, 2))
+        console.print(
+            f"   The relative error is {errors.mean():.1e} on average, and {errors.max():.1e} at worst."
+        )
 
-    errors = np.linalg.norm(predicted - exact, axis=(1, 2)) / np.linalg.norm(exact, axis=(1, 2))
-    shown = zip(parameters[:SHOWN_RUNS].tolist(), errors, strict=False)
-    print_table([*cylinder.parameter_names, "error"], ([*row, f"{error:.2e}"] for row, error in shown))
+        thickness = _thinnest_plate(client)
+    simulated = temperature(thickness, POWER, COOLING).max()
+    console.print(f"   The simulation of that plate gives a peak of {simulated:.3f} °C.")
+    print_lines(f"\n{_way_to_the_page(store)}")
+
+
+def _thinnest_plate(client: Client) -> float:
     print_lines(
-        f"\nRelative L2 error of {UNSEEN_RUNS} unseen fields against the exact solution: "
-        f"mean {errors.mean():.2e}, worst {errors.max():.2e}.\n"
-        f"The model's own estimate, from held-out runs: mean {card['validation']['mean_error']:.2e}.\n"
-        "Next, run `ghmaps serve` and open the address that it prints."
+        f"\nHow thin may the plate be, if at {POWER:g} W and a cooling of {COOLING:g} W/m²K it must stay "
+        f"below {HOTTEST:g} °C?"
+    )
+    client.save_quantity(MODEL, "peak", {"reduce": "max"})
+    # The peak rises as the plate gets thinner, so the thinnest plate is the hottest that is allowed.
+    best = client.optimize(
+        MODEL,
+        maximize="peak",
+        constraints={"peak": {"below": HOTTEST}},
+        fixed={"power": POWER, "cooling": COOLING},
+    )
+    thickness, peak = (
+        float(best["parameters"][0, 0]),
+        with_bar(best["quantities"][0, 0], best["quantity_std"][0, 0]),
+    )
+    console.print(f"   The model answers {thickness:.3f} mm, with a peak of {peak} °C.")
+    return thickness
+
+
+def _way_to_the_page(store: Path | None) -> str:
+    if store is None:
+        return "To keep this model and see it on the page, run `ghmaps demo --store FOLDER`."
+    # `make demo` leaves the command off the search path.
+    program = sys.argv[0] if Path(sys.argv[0]).name == "ghmaps" else "ghmaps"
+    return (
+        f"To see the model {MODEL} on the page, run this and open {DEFAULT_URL}:\n"
+        f"   {shlex.join([program, 'serve', '--store', str(store)])}"
     )
 
 
 @contextmanager
-def _temporary_server() -> Iterator[Callable[[], Client]]:
+def _own_server(store: Path | None) -> Iterator[Callable[[], Client]]:
     """Start a server, and yield a function that waits for it to answer."""
     with socket.create_server(("127.0.0.1", 0)) as listener:
         port = listener.getsockname()[1]
@@ -64,7 +109,8 @@ def _temporary_server() -> Iterator[Callable[[], Client]]:
     }
     with tempfile.TemporaryDirectory(prefix="ghmaps-demo-") as folder, Client(url, key="") as client:
         log = Path(folder, "server.log")
-        command = [sys.executable, "-m", "app.cli", "serve", "--port", str(port), "--store", "store"]
+        kept = str(store.resolve()) if store else "store"
+        command = [sys.executable, "-m", "app.cli", "serve", "--port", str(port), "--store", kept]
         with log.open("wb") as output:
             server = subprocess.Popen(command, cwd=folder, env=environment, stdout=output, stderr=output)
 
@@ -74,7 +120,6 @@ def _temporary_server() -> Iterator[Callable[[], Client]]:
                     print_lines(log.read_text())
                     raise ClientError("The demo's server did not start; its log is above.")
                 time.sleep(0.05)
-            console.print(f"A server runs at {url}, on a temporary store.")
             return client
 
         try:

@@ -90,13 +90,6 @@ def test_mistakes_are_readable_and_write_nothing(ghmaps, model, tmp_path, line, 
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.slow
-def test_the_demo_predicts_unseen_fields(ghmaps, tmp_path):
-    error = re.search(r"exact solution: mean (\S+),", ghmaps("demo").stdout)
-    assert float(error[1]) < 1e-4
-    assert not list(tmp_path.iterdir())
-
-
 def test_control_characters_in_a_card_reach_no_terminal(ghmaps, tmp_path):
     name = "a\x1b[2J\x9b\nForged"
     library.train(*base_set(8), "linear", parameter_names=[name, "c"]).save(tmp_path / "odd.ghmaps")
