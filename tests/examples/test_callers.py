@@ -1,7 +1,6 @@
 """The callers in examples/, built and run against a real server."""
 
 import io
-import shutil
 import socket
 import subprocess
 import threading
@@ -10,7 +9,7 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
-from tests.examples.tools import EXAMPLES, need, need_libcurl, shell_commands
+from tests.examples.tools import EXAMPLES, need, need_libcurl
 from tests.support.runs import base_fields
 from tests.support.server import PATIENCE, Server, environment, free_port
 
@@ -160,12 +159,3 @@ def test_the_key_comes_from_the_environment(call, locked, model):
     assert "HTTP 401" in call(locked.url, model, ROWS).stderr
     done = call(locked.url, f"{model}@1", ROWS, api_key=locked.settings["api_key"])
     assert done.returncode == 0, done.stderr
-
-
-def test_the_commands_in_the_docs_work(server, model, tmp_path):
-    need("gfortran", "octave-cli", "curl")
-    need_libcurl()
-    shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
-    script = shell_commands("guide/callers.md").replace("pulse", model)
-    printed = subprocess.check_output(["sh", "-ec", script], cwd=tmp_path, env=environment(url=server.url))
-    assert np.loadtxt(io.BytesIO(printed)).shape == (4 * 2 * 40, 30)

@@ -35,8 +35,9 @@ def test_links_resolve(page):
     ]
 
 
-def test_the_readme_lists_every_page():
-    assert set((ROOT / "docs").rglob("*.md")) <= {file for _, file, _ in links(ROOT / "README.md")}
+def test_the_readme_or_an_index_lists_every_page():
+    lists = [ROOT / "README.md", *(ROOT / "docs").glob("*/index.md")]
+    assert set((ROOT / "docs").rglob("*.md")) <= {file for page in lists for _, file, _ in links(page)}
 
 
 def test_every_picture_is_shown():

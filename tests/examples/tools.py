@@ -1,6 +1,5 @@
-"""What the examples need from the machine and from the docs."""
+"""What the examples need from the machine."""
 
-import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -20,8 +19,3 @@ def need_libcurl():
     need("cc")
     if subprocess.run(["cc", "-E", "-"], input=b"#include <curl/curl.h>", capture_output=True).returncode:
         pytest.skip("libcurl's headers are not installed")
-
-
-def shell_commands(page):
-    """All `sh` blocks of a page of the docs, as one script."""
-    return "".join(re.findall(r"^```sh\n(.*?)^```", (ROOT / "docs" / page).read_text("utf-8"), re.S | re.M))

@@ -15,6 +15,12 @@ def script(solver, name):
     return shlex.quote(str(EXAMPLES / solver / name))
 
 
+def trained(solver, name, flags=""):
+    """The commands that solve the study, upload it and train on it."""
+    upload = f"ghmaps upload {name} --name {name} {flags}"
+    return f"{script(solver, 'study.sh')} {name}; {upload}; ghmaps train {name} {name}"
+
+
 def described(card, part):
     return [(one["name"], one["unit"]) for one in card["description"][part]]
 
@@ -22,7 +28,7 @@ def described(card, part):
 def test_openfoam(shell, server, tmp_path):
     need("blockMesh", "simpleFoam")
     printed = shell(
-        f"{script('openfoam', 'study.sh')}; {script('openfoam', 'solve.sh')} fresh 0.93 0.0022", tmp_path
+        f"{trained('openfoam', 'step')}; {script('openfoam', 'solve.sh')} fresh 0.93 0.0022", tmp_path
     )
     assert "Warning" not in printed
     card = server.client.card("step")
@@ -36,8 +42,9 @@ def test_openfoam(shell, server, tmp_path):
 def test_calculix(shell, server, tmp_path):
     need("ccx")
     solve = f"{script('calculix', 'solve.sh')} fresh titanium 5.7 0.033"
-    shell(f"{script('calculix', 'study.sh')}; {solve}", tmp_path)
-    assert server.client.card("plate")["parameter_names"] == ["material", "thickness", "pressure"]
+    shell(f"{trained('calculix', 'plate', '--scalars mass')}; {solve}", tmp_path)
+    card = server.client.card("plate")
+    assert described(card, "parameters") == [("material", ""), ("thickness", "mm"), ("pressure", "MPa")]
     [field] = server.client.predict("plate", ["titanium", 5.7, 0.033])
     results = tmp_path / "fresh" / "plate.frd"
     assert relative_error(field[:, :3], frd_block(results, "DISP", 3)) < 0.01
@@ -47,7 +54,7 @@ def test_calculix(shell, server, tmp_path):
 def test_ngspice(shell, server, tmp_path):
     need("ngspice")
     solve = f"SPICE_ASCIIRAWFILE=1 {script('ngspice', 'solve.sh')} fresh 470 75"
-    shell(f"{script('ngspice', 'study.sh')}; {solve}", tmp_path)
+    shell(f"{trained('ngspice', 'filter')}; {solve}", tmp_path)
     assert described(server.client.card("filter"), "axes")[0] == ("frequency", "Hz")
     [field] = server.client.predict("filter", {"R": 470, "C": 75})
 
@@ -61,7 +68,7 @@ def test_ngspice(shell, server, tmp_path):
 
 def test_gmsh_meshes_each_shape_afresh_for_calculix(shell, server, tmp_path):
     need("gmsh", "ccx")
-    printed = shell(f"{script('gmsh', 'study.sh')}; {script('gmsh', 'solve.sh')} fresh 47 9.5", tmp_path)
+    printed = shell(f"{trained('gmsh', 'strip')}; {script('gmsh', 'solve.sh')} fresh 47 9.5", tmp_path)
     assert "Warning" not in printed
     results, card = tmp_path / "fresh" / "strip.frd", server.client.card("strip")
     [stress], truth = (

@@ -1,6 +1,6 @@
 #!/bin/sh
-# plume.sh SPEED DIFFUSIVITY: the tutorial's stand-in for your solver.
-# A puff drifts and spreads in a periodic channel. Prints 20 times (lines) by 50 cells (columns) as CSV.
+# A puff of dye drifts and spreads in a ring channel of 1 m. This solver needs nothing but awk.
+# Usage: solve.sh SPEED DIFFUSIVITY, in m/s and m²/s. It prints CSV: 20 times (lines) by 50 places (columns).
 set -eu
 LC_ALL=C awk -v speed="$1" -v diffusivity="$2" 'BEGIN {
     n = 50; dx = 1 / n; dt = 0.001

@@ -1,0 +1,65 @@
+"""The commands of the README and the guide work, say what the pages show, and answer rightly."""
+
+import json
+import re
+import subprocess
+
+import numpy as np
+import pytest
+
+import ghmaps
+from tests.examples.tools import EXAMPLES, need, need_libcurl
+from tests.examples.transcripts import GUIDE, IMAGES, PAGES, reader_in, wording
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("reader")
+
+
+@pytest.fixture(scope="module")
+def followed(folder):
+    """Each page with its present output. Later pages use the models of earlier ones."""
+    need("timeout", "curl", "c++", "gfortran", "octave-cli", "simpleFoam", "ccx", "gmsh", "ngspice")
+    need_libcurl()
+    with reader_in(folder) as reader:
+        return {page: reader.follow(page.read_text("utf-8")) for page in PAGES}
+
+
+def test_the_index_lists_every_page_of_the_guide():
+    assert set(GUIDE.glob("*.md")) - set(PAGES) == {GUIDE / "index.md"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_shows_what_its_commands_say(followed, page):
+    advice = "Run `python -m tests.examples.transcripts`, and check the text around what it changes."
+    assert wording(followed[page]) == wording(page.read_text("utf-8")), advice
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("followed")
+def test_the_pictures_are_those_that_the_commands_draw(folder):
+    drawn = {picture.name for picture in folder.glob("*.png")}
+    assert drawn == {picture.name for picture in IMAGES.iterdir() if not picture.name.startswith("page-")}
+
+
+@pytest.mark.slow
+def test_every_language_gets_the_solvers_value(followed):
+    solved = subprocess.check_output([EXAMPLES / "plume/solve.sh", "0.45", "0.004"], text=True)
+    truth = np.loadtxt(solved.splitlines(), delimiter=",")[19, 35]
+    page = followed[GUIDE / "callers.md"]
+    values = re.findall(r"^dye: +([\d.]+)", page, re.M)
+    assert len(values) == 4
+    [[over_http]] = json.loads(re.search(r'^\{"model".*', page, re.M)[0])["fields"]
+    np.testing.assert_allclose([*map(float, values), over_http], truth, rtol=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("followed")
+def test_the_model_that_python_saves_is_right(folder):
+    model = ghmaps.load(folder / "rod.ghmaps")
+    x, time = np.linspace(0, 2, 30), np.linspace(0, 60, 7)
+    exact = 1.5 * np.exp(-((x[:, None] - time / 60) ** 2))
+    np.testing.assert_allclose(model.predict([1.5, 0.5])[0], exact, atol=1e-3)
+    assert [axis.label for axis in model.description.axes] == ["x (m)", "time (s)"]
