@@ -240,3 +240,8 @@ def test_a_slip_in_a_long_table_does_not_make_its_parameter_a_result():
     ]
     rows[40][0] += 1
     assert_mentions(refusal(read, {"study.csv": table(rows, [*NAMES, "x", "u"])}), "from line 42")
+
+
+def test_the_case_of_a_unit_counts_only_for_milli_and_mega():
+    assert read_rows("a [mpa],c [MM]\n1,2\n", NAMES, ["MPa", "mm"]).tolist() == [[1, 2]]
+    assert_mentions(refusal(read_rows, "a [mW],c\n1,2\n", NAMES, ["MW", ""]), "is in mW", "MW")
