@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests.formats import files
-from tests.formats.files import CURVES, NAMES, PARAMETERS, npy, table
+from tests.formats.files import CURVES, NAMES, PARAMETERS, npy, npz, table
 from tests.formats.reading import assert_mentions, assert_runs, read, refusal
 
 WORDS = "thin thinner thin_wall thick base final Soft wide light heavy ribbed hollow".split()  # noqa: SIM905
@@ -327,6 +327,18 @@ def test_a_table_of_results_in_another_order_is_matched_by_what_it_repeats(names
     assert_mentions(runs.warnings, "different orders")
     assert_runs(read(two_tables(names, columns), pair_by="order"), PARAMETERS, CURVES[SHUFFLED])
     assert "different orders" not in " ".join(read(two_tables(names, columns, range(12))).warnings)
+
+
+def test_arrays_that_repeat_the_table_in_another_order_are_matched_by_it():
+    def beside(own):
+        return read(
+            {"doe.csv": table(PARAMETERS, NAMES), "results.npz": npz(parameters=own, fields=CURVES[SHUFFLED])}
+        )
+
+    runs = beside(PARAMETERS[SHUFFLED].astype(np.float32))
+    assert_runs(runs, PARAMETERS[SHUFFLED], CURVES[SHUFFLED])
+    assert_mentions(runs.warnings, "different orders")
+    assert_mentions(beside(1000 * PARAMETERS[SHUFFLED]).warnings, "differs from the table")
 
 
 def test_results_whose_parameters_fit_no_order_are_refused():

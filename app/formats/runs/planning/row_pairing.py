@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from app.errors import InvalidInputError
-from app.formats.contents import Table
+from app.formats.contents import Contents, Table
+from app.formats.names import PARAMETERS
 from app.formats.runs.parameters import Parameters
 from app.formats.workspace import Workspace
 
@@ -23,11 +24,46 @@ def paired_rows(place: str, table: Table, parameters: Parameters, workspace: Wor
     rows, says = _by_labels(table, parameters) or _by_count(table, parameters) or (in_turn, "")
     rows, says = _by_values(place, table, parameters, rows) or (rows, says)
     if not np.array_equal(rows, in_turn):
-        workspace.warn(
-            f"The two tables list the runs in different orders; they were matched by {says}. The option "
-            "pair_by=order takes them as they stand."
-        )
+        _warn_of_order(says, workspace)
     return rows
+
+
+def in_order_of(contents: Contents, parameters: Parameters, workspace: Workspace) -> Parameters:
+    """The table's rows in the order in which a file of arrays repeats them, if it does."""
+    in_turn = np.arange(len(parameters.values))
+    for key in contents.called(*PARAMETERS) if workspace.choices.pair_by != "order" else ():
+        if contents.arrays[key].shape not in (parameters.values.shape, parameters.values.T.shape):
+            continue
+        own = contents.arrays[key].load().real
+        own = own if own.shape == parameters.values.shape else own.T
+        if not np.isfinite([own, parameters.values]).all():
+            continue
+        nearest, is_astray = _nearest_rows(own, parameters.values, in_turn)
+        if is_astray.any() and len(set(nearest)) == len(nearest):
+            _warn_of_order("their parameters", workspace)
+            return parameters.with_rows(nearest.tolist())
+        if is_astray.any():
+            workspace.warn(
+                f"{key} in {contents.name} differs from the table of parameters, which was taken; check that "
+                "both list the runs in one order."
+            )
+    return parameters
+
+
+def _warn_of_order(evidence: str, workspace: Workspace) -> None:
+    workspace.warn(
+        f"The two tables list the runs in different orders; they were matched by {evidence}. The option "
+        "pair_by=order takes them as they stand."
+    )
+
+
+def _nearest_rows(
+    wanted: NDArray[Any], present: NDArray[Any], rows: NDArray[Any]
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    """For each wanted row, the nearest that is present, and whether that is nearer than its own in `rows`."""
+    ranges = np.where(np.ptp(wanted, axis=0), np.ptp(wanted, axis=0), 1)
+    distances, nearest = map(np.asarray, KDTree(present / ranges).query(wanted / ranges))
+    return nearest, np.linalg.norm((present[rows] - wanted) / ranges, axis=1) > distances + _TIE
 
 
 def _ids(table: Table) -> list[int]:
@@ -69,9 +105,7 @@ def _by_values(
     wanted, present = parameters.values[:, list(shared)], table.values[:, list(shared.values())].real
     if not shared or not np.isfinite([wanted, present]).all():
         return None
-    ranges = np.where(np.ptp(wanted, axis=0), np.ptp(wanted, axis=0), 1)
-    distances, nearest = map(np.asarray, KDTree(present / ranges).query(wanted / ranges))
-    is_astray = np.linalg.norm((present[rows] - wanted) / ranges, axis=1) > distances + _TIE
+    nearest, is_astray = _nearest_rows(wanted, present, rows)
     if not is_astray.any():
         return None
     if len(set(nearest)) == len(nearest):
