@@ -23,6 +23,7 @@ NOISE_SAMPLE = (32, 1024)  # runs and cells whose singular values show noise; mo
 SMALLEST_NOISE_SAMPLE = 8  # and fewer than this show nothing
 FLAT_SPECTRUM = 0.6  # noise keeps the lower quartile of the singular values above this share of the upper,
 FAINTEST_NOISE = 1e-6  # and their median above this share of the norm, or it is the rounding of a file
+ONLY_NOISE = 0.7  # of its size: such a component, as z in a plane flow, holds nothing to predict
 
 
 @stored("layout", offsets="C", scales="C")
@@ -138,6 +139,7 @@ def choose_layout(runs: Runs, description: Description) -> Layout:
         noises = np.array([_white_noise(part / largest) for part in parts])
         if noises[sizes.argmax()]:
             scales = np.clip(noises / noises[sizes.argmax()], scales, 1)
+        scales[noises > ONLY_NOISE * sizes / largest] = 1
     return replace(plain, offsets=offsets, scales=common * scales)
 
 

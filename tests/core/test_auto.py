@@ -69,6 +69,16 @@ def test_small_components_are_predicted_as_well_as_large_ones():
     assert [part.name for part in model.card.validation.components] == ["p", "u"]
 
 
+def test_a_small_component_that_is_only_noise_does_not_spoil_the_others():
+    def flow(a, b):
+        return np.array([a * np.sin(3 * b * LINE), 1e-9 * random.normal(size=LINE.shape)])
+
+    random, bounds = np.random.default_rng(0), [(1, 2), (1, 2)]
+    queries, exact = sampled(flow, bounds, 20, seed=1, margin=0.1)
+    model = core.train(*sampled(flow, bounds, 30), "linear", component_names=["Ux", "Uz"])
+    assert errors(model.predict(queries)[:, 0], exact[:, 0]).mean() < 1e-4
+
+
 def test_noise_is_smoothed():
     parameters, fields = base_set(80)
     noise = 0.01 * np.sqrt((fields**2).mean()) * np.random.default_rng(0).standard_normal(fields.shape)
