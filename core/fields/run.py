@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from ..errors import InputError
-from ..support.arrays import Array
+from ..support.arrays import Array, with_nan_where_masked
 from .cells import MESH_ARRAYS
 from .mesh import Mesh, is_real_and_finite, mesh_arrays, mesh_with, placed_mesh
 
@@ -34,7 +34,7 @@ def checked_run(run: Run) -> Run:
     """With its mesh in place."""
     if not isinstance(run, Run):
         raise InputError("It is no Run, as the first one is.")
-    values, times, mesh = np.asarray(run.values), run.times, run.mesh
+    values, times, mesh = with_nan_where_masked(run.values), run.times, run.mesh
     if (
         values.dtype.kind not in "biufc"
         or not values.ndim

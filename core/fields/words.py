@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, listed
-from ..support.arrays import Array
+from ..support.arrays import Array, with_nan_where_masked
 from .description import Description, completed, with_names
 from .variables import Variable
 
@@ -91,7 +91,7 @@ def coded_runs(
     """As `with_words`, for the arguments of a training or an upload. Any other rows stay as they are."""
     description = description or Description()
     try:
-        table = np.asarray(rows)
+        table = with_nan_where_masked(rows)
     except ValueError:
         return rows, description
     if table.dtype.kind not in "OU" or table.ndim not in (1, 2) or not table.size:

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from math import isfinite
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from ..errors import InputError, listed
 from ..fields.variables import Variable
 from ..fields.words import check_codes, coded_rows
 from ..support.arrays import Array
@@ -16,7 +17,7 @@ def checked_rows(parameters: ArrayLike, variables: Sequence[Variable], has_text:
     """(M, Q) finite numbers, with each word as its position."""
     count = len(variables)
     try:
-        rows = np.asarray(parameters)
+        rows = np.asarray(_by_labels(parameters, variables) if hasattr(parameters, "keys") else parameters)
         if rows.dtype.kind in ("OU" if has_text else "O") and count in (1, *rows.shape[-1:]):
             rows = coded_rows(rows, variables)
         rows = rows.astype(float, casting="same_kind", copy=False)
@@ -34,6 +35,19 @@ def checked_rows(parameters: ArrayLike, variables: Sequence[Variable], has_text:
     if has_text:
         check_codes(rows, variables)
     return rows
+
+
+def _by_labels(table: Any, variables: Sequence[Variable]) -> ArrayLike:
+    """A table, or one of its rows, goes by its labels if they name parameters, and otherwise by position."""
+    labels = set(table.keys())
+    keys = [one.label if one.label in labels else one.name for one in variables]
+    if labels.isdisjoint(keys):
+        return np.asarray(table)
+    if labels != set(keys):
+        raise InputError(
+            f"The parameters are labelled {listed(map(str, table.keys()))}; give {listed(keys)}."
+        )
+    return np.array([table[key] for key in keys], object).T
 
 
 def checked_cells(cells: ArrayLike | None, count: int) -> Array | None:

@@ -110,3 +110,22 @@ def test_changing_the_diagnostics_leaves_the_model_as_it_is():
 def test_an_example_refuses_transposed_rows():
     with pytest.raises(core.InputError, match=r"shape \(2, 25\)"):
         core.EXAMPLES["cones"].solve(ROWS.T)
+
+
+def test_labelled_parameters_go_by_their_labels():
+    model = core.train(
+        ROWS, decay(ROWS), "linear", core.Options(effort="low"), parameter_names=["a (N)", "b"]
+    )
+    np.testing.assert_allclose(model.predict({"b": QUERIES[:, 1], "a": QUERIES[:, 0]}), decay(QUERIES), 1e-3)
+    np.testing.assert_array_equal(model.predict({"b": 0.5, "a (N)": 1.5}), model.predict([1.5, 0.5]))
+    with pytest.raises(core.InputError, match="labelled c and b; give a and b"):
+        model.predict({"c": 1.5, "b": 0.5})
+
+
+def test_masked_parameters_and_masked_values_of_a_run_are_not_taken_for_data():
+    with pytest.raises(core.InputError, match="finite"):
+        train(np.ma.masked_greater(ROWS, 1.9), decay(ROWS))
+    runs = [core.Run(one, times=X + at / 1000) for at, one in enumerate(decay(ROWS))]
+    runs[3] = core.Run(np.ma.array(runs[3].values, mask=LAND), times=X)
+    with pytest.raises(core.InputError, match="3"):
+        core.train(ROWS, runs)
