@@ -5,7 +5,13 @@ from typing import Literal, NamedTuple
 from ..card import Card, Validation, components_of
 from ..errors import listed
 from ..fields.components import groups_of
-from ..trust.validation import MOSTLY, POOR_ERROR, POOR_VARIATION_ERROR, RUNS_PER_PARAMETER
+from ..trust.validation import (
+    POOR_ERROR,
+    POOR_VARIATION_ERROR,
+    RUNS_PER_PARAMETER,
+    is_mostly_resampling,
+    is_poor,
+)
 
 PRECISE = 0.02  # of the variation: a model that errs less is called accurate
 NOISE = 1.0  # a component with such an error is predicted no better than by zero
@@ -44,7 +50,7 @@ def _weak_outputs(card: Card) -> list[str]:
 
 
 def _judgement(figures: Validation, lacking: int, weak: list[str]) -> tuple[Grade, str]:
-    if figures.mean_error > POOR_ERROR or figures.variation_error > POOR_VARIATION_ERROR:
+    if is_poor(figures):
         return "rough", "This model is too rough to rely on"
     if lacking > 0:
         return "approximate", "This model has too few runs to be sure of"
@@ -62,7 +68,7 @@ def _advice(figures: Validation, grade: Grade, lacking: int) -> str:
     more = f"add about {max(lacking, round(MORE_RUNS * figures.n_runs))} suggested runs and train again"
     if grade == "accurate":
         step = "Use it, and heed the mark on any answer that lies outside its runs."
-    elif lacking <= 0 and MOSTLY * figures.mean_error < (figures.resampling_error or 0):
+    elif lacking <= 0 and is_mostly_resampling(figures):
         step = (
             "Confirm close decisions with a real run; finer meshes or steps would help more than more runs."
         )

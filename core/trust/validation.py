@@ -75,16 +75,28 @@ def worst(errors: Array) -> Array:
     return np.argsort(-errors, kind="stable")[:WORST_RUNS]
 
 
+def is_mostly_resampling(validation: Validation) -> bool:
+    return validation.mean_error * MOSTLY < (validation.resampling_error or 0)
+
+
+def is_poor(validation: Validation) -> bool:
+    """The variation says little where the runs differ mainly by their meshes."""
+    misses_variation = validation.variation_error > POOR_VARIATION_ERROR and not is_mostly_resampling(
+        validation
+    )
+    return validation.mean_error > POOR_ERROR or misses_variation
+
+
 def concerns(validation: Validation, points: Array) -> list[str]:
     """Plain warnings about a model of runs at these points."""
     found, dimension = [], points.shape[1]
-    if validation.mean_error * MOSTLY < (validation.resampling_error or 0):
+    if is_mostly_resampling(validation):
         if validation.mean_error > COARSE_ERROR:
             found.append(
                 f"Held-out runs are off by {validation.mean_error:.1%}, mostly because values change when "
                 "they are carried between meshes or times; finer ones would help more than further runs."
             )
-    elif validation.mean_error > POOR_ERROR or validation.variation_error > POOR_VARIATION_ERROR:
+    elif is_poor(validation):
         found.append(
             f"The model is poor: held-out runs are off by {validation.mean_error:.1%} on average, which is "
             f"{validation.variation_error:.0%} of their variation; add runs, or check the worst runs."

@@ -5,6 +5,7 @@ import pytest
 
 import ghmaps
 from core.reporting.verdict import verdict_of
+from tests.support.shapes import plate_run
 
 X = np.linspace(0, 1, 50)
 QUICK = ghmaps.Options(effort="low")
@@ -55,3 +56,12 @@ def test_the_rounding_across_a_plane_flow_is_no_weakness(name, grade):
     rows, fields = smooth(30)
     fields = np.dstack([fields, fields**2, 1e-20 * np.random.default_rng(0).normal(size=fields.shape)])
     assert judged(rows, fields, component_names=["Ux", "Uy", name]).grade == grade
+
+
+def test_coarse_meshes_are_not_taken_for_a_poor_fit():
+    """The runs hardly differ, so what is lost between their meshes is most of their variation."""
+    rows, random = ghmaps.design([(1, 1.001), (0.25, 0.251)], 16, 0), np.random.default_rng(0)
+    card = ghmaps.train(rows, [plate_run(row, random) for row in rows], "linear", QUICK).card
+    assert card.validation.variation_error > 0.25
+    grade, _, advice = verdict_of(card)
+    assert (grade, "finer meshes" in advice) == ("approximate", True)
