@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support import sheet
+from tests.support.server import QUICK
 from tests.web.browsing import (
     button,
     choose,
@@ -73,6 +74,42 @@ def test_a_field_without_coordinates_takes_an_index(page, server, model):
     assert bold_number(row_of(page, "cell")) == pytest.approx(expected, abs=1e-3)
 
 
+def test_an_index_takes_one_component_and_names_it(page, server):
+    rows = np.linspace(1, 2, 8)[:, None]
+    fields = np.multiply.outer(rows[:, 0], np.outer(np.arange(5), [3, 4]))
+    server.client.train("pairs", server.upload(rows, fields, component_names=["ux (m)", "uy (m)"]), **QUICK)
+    open_model(page, server, "pairs", "quantities")
+    add_quantity(page, "cell", {"Of": "magnitude of u", "Where": "At an index"}, {"index along axis 0": 2})
+    expect(page.get_by_role("alert")).to_contain_text("choose a component")
+    add_quantity(page, "cell", {"Of": "uy"})
+    assert bold_number(row_of(page, "cell value of uy")) == pytest.approx(1.5 * 2 * 4, abs=1e-3)
+
+
+def test_large_numbers_keep_their_size_and_their_last_digits(page, server):
+    share = np.linspace(0, 1, 8)[:, None]
+    dataset = server.upload(2e11 + 2e10 * share, 101321 + 8 * share * np.linspace(0, 1, 40))
+    server.client.train("offset", dataset, **QUICK)
+    open_model(page, server, "offset")
+    expect(page.get_by_role("spinbutton", name="p0")).to_have_value("2.1e11")
+    open_view(page, "statistics")
+    choose(page, "Of the whole field", "nothing")
+    button(page, "Compute").click()
+    assert float(region(page, "peak").locator("dd").first.inner_text()) == pytest.approx(101325, abs=0.05)
+
+
+def test_measurements_stay_with_quantities_that_are_named_by_numbers(page, server, sheet_model):
+    open_model(page, server, sheet_model, "quantities")
+    add_quantity(page, "7", {"Take the": "maximum", "Of": "uy"})
+    expect(row_of(page, "7")).to_be_visible()
+    open_view(page, "calibrate")
+    choose(page, "You measured", "quantities")
+    set_query(page, **{"lift": 0.3, "7 (m)": 0.8})
+    with page.expect_request("**/calibrate") as sent:
+        button(page, "Calibrate").click()
+    body = sent.value.post_data_json
+    assert dict(zip(body["quantities"], body["measured"], strict=True)) == {"lift": 0.3, "7": 0.8}
+
+
 def test_statistics_of_the_field_match_their_closed_form(page, server, model):
     """With c fixed, the field is a times one shape."""
     shape = server.client.predict(model, [[1.5, 0.5]])[0] / 1.5
@@ -126,13 +163,16 @@ def test_calibration_finds_the_true_parameters(page, server, sheet_model, way):
     rows = np.column_stack([points, sheet.fields(truth, points)[0, :, :2]])
     table = "\n".join("\t".join(map(str, row)) for row in [["x", "y", "ux", "uy"], *rows])
     open_model(page, server, sheet_model, "calibrate")
-    if way == "pasted":
-        page.get_by_label("Paste a table").fill(table)
-    elif way == "file":
-        page.get_by_label("Or take a file").set_input_files(
-            {"name": "g.txt", "mimeType": "", "buffer": table.encode()}
+    if way != "quantities":
+        choose(page, "You measured", "values in a file")
+        content = table if way == "file" else "x,y,ux\n1,1,1.9"
+        page.get_by_label("Take a file").set_input_files(
+            {"name": "g.txt", "mimeType": "", "buffer": content.encode()}
         )
-    else:
+    if way == "pasted":  # The file that was picked before does not count.
+        choose(page, "You measured", "values of the field")
+        page.get_by_label("Paste a table").fill(table)
+    if way == "quantities":
         choose(page, "You measured", "quantities")
         set_query(page, lift=truth[0] - 1.5 * truth[1], b=truth[1])
     page.get_by_label("Their noise").fill("0.01")

@@ -74,6 +74,7 @@ def test_a_mesh_is_drawn_on_its_cells_by_step_and_component(page, server):
     expect(plot(page).locator(".xtick text").last).not_to_have_text("4")
     assert shows_the_plane() < 1
 
+    expect(page.get_by_text("maximum of v over all steps against p0")).to_be_visible()
     choose(page, "Data format", "vtu")
     assert b'NumberOfPoints="33"' in saved(page, "Save data").read_bytes()
     choose(page, "Draw as", "Points")
@@ -110,6 +111,16 @@ def test_a_solid_is_drawn_by_its_surface(page, server):
     comes_to_show(page, 2 * x + 4 * y + 8, atol=1e-3)
 
 
+def test_a_mask_gets_no_colour(page, server):
+    points = np.array([*itertools.product([0.0, 1], repeat=3), (0.4, 0.5, 0.6)])
+    values = np.r_[np.nan, np.arange(1.0, 9)]
+    explore(page, server, "chipped", values, coordinates=points, tetrahedra=Delaunay(points).simplices)
+    assert set(np.concatenate([drawn(page, key=corner) for corner in "ijk"])) == set(range(1, 8))
+    choose(page, "Draw as", "Points")
+    comes_to_show(page, points[1:, 0], key="x")
+    np.testing.assert_allclose(traces(page)[0]["marker"]["color"], 2 * values[1:], atol=1e-3)
+
+
 def test_a_complex_curve_shows_the_chosen_part_along_its_coordinate(page, server):
     x = np.linspace(3, 0, 50)
     explore(page, server, "wave", np.exp(1j * x), coordinates=x)
@@ -119,6 +130,14 @@ def test_a_complex_curve_shows_the_chosen_part_along_its_coordinate(page, server
     open_view(page, "judge")
     worst = AMPLITUDES[server.client.card("wave")["validation"]["worst_runs"][0]["run"]]
     comes_to_show(page, worst * np.sin(x[::-1]), "truth", "y", atol=1e-5)
+
+    open_view(page, "explore")
+    choose(page, "Part", "phase")
+    choose(page, "Layer", "Error bar")
+    expect(page.locator("figcaption strong")).to_have_text(
+        ["Error bar of value, one standard deviation", "maximum of |value| against p0"]
+    )
+    expect(plot(page).locator(".ytitle")).to_have_text("value")
 
 
 def test_a_few_named_values_stand_by_their_names(page, server):

@@ -72,6 +72,25 @@ def test_the_error_bar_the_held_scale_and_the_outside_mark(page, server, model):
     assert traces(page)[0]["zmax"] == std.max()
 
 
+def test_a_failed_prediction_leaves_no_earlier_answer_in_sight(page, server, model):
+    refusal = {"status": 429, "json": {"detail": "Too many requests."}}
+    for view, answers in (
+        ("explore", [plot(page), plot(page, "Sweep 1")]),
+        ("quantities", [page.get_by_text("±")]),
+    ):
+        open_model(page, server, model, view)
+        for answer in (answers := [*answers, page.get_by_text("Within the training data")]):
+            expect(answer).to_be_visible()
+        page.route("**/predict*", lambda route: route.fulfill(**refusal))
+        set_query(page, a=5, c=5)
+        for answer in answers:
+            expect(answer).to_be_hidden()
+        page.unroute("**/predict*")
+        set_query(page, **QUERY)
+        for answer in answers:
+            expect(answer).to_be_visible()
+
+
 def test_what_is_shown_can_be_saved(page, server, model):
     open_model(page, server, model)
     set_query(page, **QUERY)

@@ -74,6 +74,23 @@ def test_a_faulty_run_is_named_and_marked(page, server):
     assert sorted(drawn(page, "The runs and their errors", key)[0] for key in "xy") == sorted(parameters[7])
 
 
+def test_only_the_worst_runs_that_the_model_keeps_are_offered(page, server):
+    rows = np.linspace(1, 2, 8)[:, None]
+    fields = np.multiply.outer(rows[:, 0] ** 2, np.arange(40.0))
+    server.client.train("few", server.upload(rows, fields), **QUICK)
+    kept = server.http.get("/v1/models/few/diagnostics?array=worst_runs").json()["worst_runs"]
+    assert len(kept) < len(server.client.card("few")["validation"]["worst_runs"])
+    open_model(page, server, "few", "judge")
+    expect(page.get_by_role("combobox", name=re.compile("^Run")).locator("option")).to_have_count(len(kept))
+
+
+def test_an_imported_model_is_not_offered_the_runs_of_another(page, server, model):
+    exported = server.http.get(f"/v1/models/{model}/export").content
+    server.http.post("/v1/models/stranger/import", content=exported).raise_for_status()
+    open_model(page, server, "stranger", "improve")
+    expect(page.get_by_text("This server does not hold the model's runs")).to_be_visible()
+
+
 def test_a_rough_model_says_so_in_every_view(page, server):
     random = np.random.default_rng(0)
     server.client.train("noise", server.upload(random.random((12, 1)), random.normal(size=(12, 9))), **QUICK)

@@ -31,7 +31,7 @@ import { column, extent } from "../plots/values.js";
 
 const BINS = 24;
 
-/** A pasted table or a file. `request(more)` gives the body with these further keys. */
+/** By their names in the form: a pasted table, and a file. `request(more)` gives the body with these further keys. */
 function fieldMeasurements({ field }) {
   const places = [...field.places.variables, field.places.clock].filter(Boolean);
   const headings = [...places, ...field.components].map(({ name }) => name).join(", ");
@@ -39,33 +39,40 @@ function fieldMeasurements({ field }) {
     "measured",
     el("textarea", { rows: 6, placeholder: places.length ? headings : "", spellcheck: false }),
   );
-  const file = el("input", { type: "file" });
+  const file = el("input", { type: "file", required: true });
   const help = places.length
     ? `A heading like ${headings}, and a row for each sensor. Leave out what was not measured.`
     : `The whole field, ${format.shape(field.shape)}, with gaps where nothing was measured.`;
-  function request(more) {
-    const body = new FormData();
-    body.append("file", file.files[0] ?? new File([text.value], "measured.csv"));
-    body.append("request", JSON.stringify(more));
-    return body;
+  function way(control, content) {
+    function request(more) {
+      const body = new FormData();
+      body.append("file", content());
+      body.append("request", JSON.stringify(more));
+      return body;
+    }
+    return { element: stack(control, hint(help)), request };
   }
-  return { element: stack(labelled("Paste a table", text), hint(help), labelled("Or take a file", file)), request };
+  return {
+    "values of the field": way(labelled("Paste a table", text), () => new File([text.value], "measured.csv")),
+    "values in a file": way(labelled("Take a file", file), () => file.files[0]),
+  };
 }
 
 function quantityMeasurements(quantities) {
   const boxes = quantities.map(({ name }) => kept(`measured.${name}`, optionalBox("not measured")));
-  const given = () => quantities.filter((_, at) => boxes[at].value);
+  const boxOf = (name) => boxes[quantities.findIndex((one) => one.name === name)];
+  function request(more) {
+    const given = asked(quantities.filter(({ name }) => boxOf(name).value));
+    // An object puts names like "2" first, so the values take their order from it.
+    return { quantities: given, measured: Object.keys(given).map(boxOf).map(numberIn), ...more };
+  }
   return {
     element: el(
       "div",
       { className: "options" },
       boxes.map((box, at) => labelled(format.label(quantities[at]), box)),
     ),
-    request: (more) => ({
-      quantities: asked(given()),
-      measured: boxes.filter(({ value }) => value).map(numberIn),
-      ...more,
-    }),
+    request,
   };
 }
 
@@ -78,7 +85,7 @@ function estimates({ parameters }, { best, interval, undetermined, samples }) {
       : format.range(...column(interval, at));
     return [
       label,
-      el("strong", {}, valueCell(inWords(parameters, best)[at])),
+      el("strong", {}, valueCell(inWords(parameters, best)[at], column(interval, at))),
       [plausible, undetermined[at] && hint("The measurements say little about it.")],
     ];
   };
@@ -103,7 +110,8 @@ async function calibrationResult(model, { path }, left) {
   const [measured, fitted, noise] = ["measured", "fitted", "noise"].map((key) => [result[key]].flat(Infinity));
   const figure = agreement(measured, fitted, {
     word: "measured",
-    stds: noise.length === measured.length ? noise : undefined,
+    // The two parts of a complex value share its noise.
+    stds: measured.map((_, at) => noise[Math.floor((at * noise.length) / measured.length)]),
   });
   const fit = stillPlot(figure, { ...caption, title: "The best fit", note: "with 95% of the noise" }, left);
   return panel(
@@ -123,12 +131,12 @@ async function calibrationResult(model, { path }, left) {
 export function calibrateView(model, left) {
   const [quantities, place] = [quantitiesOf(model), stack()];
   const ways = {
-    "values of the field": fieldMeasurements(model),
+    ...fieldMeasurements(model),
     ...(quantities.length > 0 && { quantities: quantityMeasurements(quantities) }),
   };
   const showWay = () => fill(place, ways[way.value].element);
   const way = kept("measuring", select(Object.keys(ways), showWay));
-  const [noise, known] = [kept("noise", optionalBox("estimate it")), fixedControls(model.parameters, "known")];
+  const [noise, known] = [kept("noise", optionalBox("unknown")), fixedControls(model.parameters, "known")];
   const distributions = () =>
     Object.fromEntries(known.read().map(([label, value]) => [label, { type: "fixed", value }]));
   showWay();

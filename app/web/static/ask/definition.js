@@ -46,7 +46,10 @@ function wheres(field) {
       axis !== field.componentAxis &&
       labelled(field.along(axis).name, numberBox({ value: 0, min: 0, max: field.shape[axis] - 1, step: 1 })),
   );
-  const probe = ({ members }) => index.map((one) => (one ? one.control.valueAsNumber : members[0]));
+  function probe({ members }) {
+    if (members.length > 1) throw new Error("An index names one value; choose a component in place of the magnitude.");
+    return index.map((one) => (one ? one.control.valueAsNumber : members[0]));
+  }
   return {
     ...everywhere,
     "At an index": { boxes: index, read: (output) => ({ reduce: "at", component: undefined, probe: probe(output) }) },

@@ -2,6 +2,7 @@
 
 import { kept } from "../common/address.js";
 import { contents, fill, group, hint, labelled, numberBox, row, select } from "../common/dom.js";
+import { exact } from "../common/format.js";
 
 /** Each type's keys, with first values that keep nearly all samples within the runs' bounds. */
 function startingValues([low, high]) {
@@ -30,7 +31,10 @@ function numberForm({ name, label, bounds }) {
   let boxes = [];
 
   function showBoxes() {
-    const box = ([key, value]) => [key, kept(`scatter.${name}.${type.value}.${key}`, numberBox({ value }))];
+    const box = ([key, value]) => [
+      key,
+      kept(`scatter.${name}.${type.value}.${key}`, numberBox({ value: exact(value) })),
+    ];
     boxes = Object.entries(types[type.value]).map(box);
     fill(
       place,

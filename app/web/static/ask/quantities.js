@@ -30,7 +30,7 @@ function actions(model, { name, definition, isOwn, isSaved }, errors) {
   }
   const keep = () => json(path, definition, "PUT").then(remove);
   const forget = async () =>
-    confirm(`Delete ${name} from all versions of the model?`) && request(path, undefined, "DELETE").then(rebuild);
+    confirm(`Delete ${name} from all versions of the model?`) && request(path, undefined, "DELETE").then(remove);
   if (isOwn) return row(actionButton("Save with model", errors, keep, "link"), button("Remove", remove, "link danger"));
   return isSaved && actionButton("Delete", errors, forget, "link danger");
 }
@@ -38,6 +38,7 @@ function actions(model, { name, definition, isOwn, isSaved }, errors) {
 export function quantitiesView(model, left) {
   const [quantities, errors, mark] = [quantitiesOf(model), errorArea(), stack()];
   const cells = quantities.map(() => el("strong", { className: "number" }));
+  const valueErrors = errorArea(mark, ...cells);
   const swept = sweep(model, () => ({ row: [...model.query], quantities }), left);
 
   async function showValues() {
@@ -52,7 +53,7 @@ export function quantitiesView(model, left) {
     fill(mark, standing(reply.outside[0]));
   }
 
-  const refresh = coalesced(errors.guard(showValues));
+  const refresh = coalesced(valueErrors.guard(showValues));
   const redraw = () => Promise.all([refresh(), swept.redraw()]);
   const rows = quantities.map((one, at) => [
     [el("span", {}, one.name), hint(one.text)],
@@ -69,6 +70,7 @@ export function quantitiesView(model, left) {
           "A quantity is one number taken from the field. Statistics, calibration and optimisation work with these.",
         ),
         rows.length > 0 && table(["Quantity", "Value, with its 95% band", ""], rows),
+        valueErrors.element,
         errors.element,
       ),
       rows.length > 0 && panel("One parameter at a time", row(swept.control), swept.element),

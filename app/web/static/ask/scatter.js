@@ -39,16 +39,17 @@ export async function scatterPanels(model, quantities, found, caption, left) {
     const [quantity, limit] = [named(quantities, name), result.limit_quantities?.indexOf(at) ?? -1];
     const ends = (result.limit_ends?.[limit] ?? []).filter((end) => end !== null).map((end) => rule("x", end));
     const bins = { edges: result.quantity_histogram_edges[at], counts: result.quantity_histogram_counts[at] };
+    const [mean, std] = [result.quantity_mean[at], result.quantity_std[at]];
+    const shown = (value) => format.within(value, [mean - 3 * std, mean + 3 * std]);
     const quantiles = (result.quantile_levels ?? []).map((level, row) => [
       `${format.percent(level)} lie below`,
-      result.quantity_quantiles[row][at],
+      shown(result.quantity_quantiles[row][at]),
     ]);
-    const figures = [["Mean", result.quantity_mean[at]], ["Standard deviation", result.quantity_std[at]], ...quantiles];
     const shares = ["first", "total", "error"].map((kind) => column(result[`quantity_sobol_${kind}`], at));
     return panel(
       format.label(quantity),
       limit >= 0 && failure(result, limit),
-      facts(figures.map(([text, value]) => [text, format.number(value)])),
+      facts([["Mean", shown(mean)], ["Standard deviation", format.number(std)], ...quantiles]),
       halves(
         stillPlot(histogram(bins, quantity, ends), { ...caption, title: `The scatter of ${name}` }, left),
         causesTable(model, ...shares),

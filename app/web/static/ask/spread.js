@@ -20,16 +20,16 @@ const COMPANIONS = [
 ];
 
 export async function spreadPanels(model, result, caption, left) {
-  const [{ path }, errors, fetched] = [result, errorArea(), {}];
+  const [{ path }, fetched] = [result, {}];
   const companions = COMPANIONS.filter(({ name }) => name in result.arrays);
   const plots = Object.fromEntries(["mean", "spread", "first", "total"].map((name) => [name, fieldPlot(name, left)]));
+  const errors = errorArea(...Object.values(plots).map(({ element }) => element));
   const field = await model.placedBy((name) => array(`${path}?array=${name}`));
 
   async function show(plot, { title, name, at = [], style }) {
     fetched[name] ??= await array(`${path}?array=${name}`);
     const view = part.view(field);
-    // Only the mean of a complex field has a real part, an imaginary part and a phase.
-    const label = model.field.isComplex && name !== "mean" ? view.output.name : view.label;
+    const label = name === "mean" ? view.label : view.spreadLabel;
     await plot.show(view, view.cut(fetched[name], at), { ...caption, title }, { label, ...style });
   }
 
@@ -64,6 +64,8 @@ export async function spreadPanels(model, result, caption, left) {
     panel(
       "The whole field",
       row(labelled("Beside the mean", companion), part.element),
+      model.moving.length > 0 &&
+        hint("Each value follows its point as the shape or the times change, and is drawn at that point's mean place."),
       errors.element,
       figures(plots.mean.element, plots.spread.element),
       dataSaver(`${model.stem}-statistics`, source, { without: field.mesh ? [] : ["vtu"] }),

@@ -114,16 +114,22 @@ export const awaited = (text) => el("div", { className: "empty" }, hint(text));
 
 export const warnings = (texts) => texts.map((text) => notice("warning", text));
 
-/** A place for failures: `guard(action)` wraps an action, and shows there what it throws. */
-export function errorArea() {
+/**
+ * A place for failures: `guard(action)` wraps an action, and shows there what it throws. `results` are the elements
+ * that the action renews. They are hidden after a failure, since they answer an earlier question.
+ */
+export function errorArea(...results) {
   const element = stack();
+  const setOutdated = (isOutdated) => results.forEach((one) => one.classList.toggle("outdated", isOutdated));
   const guard =
     (action) =>
     async (...values) => {
       try {
         element.replaceChildren();
         await action(...values);
+        setOutdated(false);
       } catch (error) {
+        setOutdated(true);
         if (error.name !== "AbortError") fill(element, notice("error", error.message));
       }
     };

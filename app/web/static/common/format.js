@@ -7,13 +7,17 @@ export function number(value, digits = 4) {
   return size !== 0 && (size < 1e-3 || size >= 1e7) ? rounded.toExponential() : String(rounded);
 }
 
-/** Both ends with enough digits to tell them apart, as a small variation on a large offset needs. */
-export function range(low, high) {
-  if (low === high) return number(low, 7);
-  const shared = Math.log10(Math.max(Math.abs(low), Math.abs(high)) / (high - low));
-  const digits = Number.isFinite(shared) ? Math.min(15, 4 + Math.max(0, Math.floor(shared))) : 4;
-  return `${number(low, digits)} to ${number(high, digits)}`;
+/** With all its digits, for a box that has no room for many zeros. */
+export const exact = (value) =>
+  value && (Math.abs(value) < 1e-3 || Math.abs(value) >= 1e6) ? value.toExponential().replace("+", "") : String(value);
+
+/** With enough digits to tell it from others between `low` and `high`, as a small variation on a large offset needs. */
+export function within(value, [low, high], fewest = 4) {
+  const shared = Math.floor(Math.log10(Math.max(Math.abs(low), Math.abs(high)) / (high - low)));
+  return number(value, Math.max(fewest, Number.isFinite(shared) ? Math.min(15, 4 + shared) : 7));
 }
+
+export const range = (low, high) => [...new Set([low, high])].map((end) => within(end, [low, high])).join(" to ");
 
 /** In percent, as the verdict has it. */
 export function relativeError(value) {

@@ -1,7 +1,7 @@
 // The field along a straight line, whose ends are typed or dragged.
 
 import { kept, remember } from "../common/address.js";
-import { checkbox, el, fill, labelled, numberBox, row, stack } from "../common/dom.js";
+import { checkbox, el, errorArea, fill, labelled, numberBox, row, stack } from "../common/dom.js";
 import * as format from "../common/format.js";
 import { curve } from "../plots/charts.js";
 import { plot } from "../plots/plot.js";
@@ -37,7 +37,8 @@ function abscissa(variables, [start, end]) {
 export function lineCut(model, changed, left) {
   const wanted = kept("cut", el("input", { type: "checkbox", onchange: changed }));
   const [control, inputs, drawn] = [checkbox("Line cut", wanted), row(), plot("The line cut", left, { tallest: 300 })];
-  const element = stack(inputs, drawn.element);
+  const errors = errorArea(drawn.element);
+  const element = stack(inputs, errors.element, drawn.element);
   let own = {};
 
   /** Null if there is no cut. The boxes are made anew for a drawing of other variables. */
@@ -77,6 +78,7 @@ export function lineCut(model, changed, left) {
 
   async function show(view, query, fetched, outside) {
     const line = ends(view);
+    drawn.element.hidden ||= !line;
     if (!line) return;
     const { variables } = view.drawing.space;
     const along = variables.map((_, at) => steps(column(line, at), POINTS));
@@ -99,5 +101,5 @@ export function lineCut(model, changed, left) {
     const line = ends(view);
     return line && own.shown ? line.map((point) => own.shown.map((at) => point[at])) : null;
   }
-  return { control, element, dragged, show, lineIn };
+  return { control, element, dragged, show: errors.guard(show), lineIn };
 }

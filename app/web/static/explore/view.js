@@ -39,11 +39,12 @@ const TALLEST = 520;
 function sweepPanel(model, part, left) {
   const others = quantitiesOf(model);
   function now() {
-    const [{ output }, reduce] = [part.view(), SWEPT[what.selectedIndex]];
+    const [{ output, steps }, reduce] = [part.view(), SWEPT[what.selectedIndex]];
     const own = reduce && quantityOf(model, "swept", { reduce, component: output.component });
+    const title = own && own.text + (steps.length ? " over all steps" : "");
     return {
       row: [...model.query],
-      quantities: [own ? { ...own, title: own.text } : others[what.selectedIndex - SWEPT.length]],
+      quantities: [own ? { ...own, title } : others[what.selectedIndex - SWEPT.length]],
     };
   }
   const { control, element, redraw } = sweep(model, now, left);
@@ -53,7 +54,7 @@ function sweepPanel(model, part, left) {
 }
 
 export function exploreView(model, left) {
-  const [errors, mark, calls] = [errorArea(), stack(), callPanel()];
+  const [mark, calls] = [stack(), callPanel()];
   const predict = `${model.path}/predict`;
   let [held, shown] = [{}, {}];
 
@@ -67,7 +68,8 @@ export function exploreView(model, left) {
   async function draw() {
     const [query, { output, title }] = [[...model.query], LAYERS[layer.selectedIndex]];
     const view = part.view(await model.placedAt(query));
-    const { drawing, slice, slicedAxes, label } = view;
+    const { drawing, slice, slicedAxes } = view;
+    const label = output === "std" ? view.spreadLabel : view.label;
     const fetched = async (name) => {
       const reply = await model.predicted(query, name, { slice });
       return { ...reply, shown: view.cut(reply, [0], slicedAxes) };
@@ -86,6 +88,7 @@ export function exploreView(model, left) {
     };
     const range = rangeOf(`${output} ${label}`, values, view.isPlaying);
     await field.show(view, values, caption, {
+      label,
       range,
       band: band?.shown,
       stepped: contours.checked,
@@ -94,7 +97,7 @@ export function exploreView(model, left) {
     await cut.show(view, query, fetched, outside);
   }
 
-  const redrawField = coalesced(errors.guard(draw));
+  const redrawField = coalesced(() => errors.guard(draw)());
   const redraw = () => {
     swept.redraw();
     return redrawField();
@@ -114,11 +117,14 @@ export function exploreView(model, left) {
   const cut = lineCut(model, redrawField, left);
   const field = fieldPlot("The field at these parameters", left, { tallest: TALLEST, dragged: cut.dragged });
   const swept = sweepPanel(model, part, left);
-  const places = model.card.varying.filter((name) => name !== "mask");
+  const errors = errorArea(mark, field.element, cut.element);
   function source(format) {
     // A mesh file holds the whole field, and a table one array.
     if (format === "vtu") return [predict, { ...shown.body, slice: undefined }];
-    return [predict, format === "csv" ? shown.body : { ...shown.body, output: [...shown.body.output, ...places] }];
+    return [
+      predict,
+      format === "csv" ? shown.body : { ...shown.body, output: [...shown.body.output, ...model.moving] },
+    ];
   }
   redraw();
 

@@ -53,8 +53,15 @@ export const heatMap = (pixels, variables, aspect) => (values, style) => {
   return plane({ ...trace, ...colourScale(style), ...drawn }, variables, aspect, scales);
 };
 
+/** The values and then their places, without those of a mask: Plotly would give a NaN a colour too. */
+function unmasked(values, places) {
+  const kept = indices(values.length).filter((at) => !Number.isNaN(values[at]));
+  return [values, ...places].map((all) => kept.map((at) => all[at]));
+}
+
 export const dots = (places, variables) => (values, style) => {
-  const trace = dotted(...places, { color: values, ...colours(style) });
+  const [color, x, y] = unmasked(values, places);
+  const trace = dotted(x, y, { color, ...colours(style) });
   return plane({ ...trace, hovertemplate: readOut(variables, "marker.color") }, variables, aspectOf(places));
 };
 
@@ -72,25 +79,26 @@ function inSpace(trace, variables) {
   return { data: [trace], layout: { scene, margin: { l: 0, r: 92, t: 12, b: 12 } } };
 }
 
-export const cloud =
-  ([x, y, z], variables) =>
-  (values, style) => {
-    const trace = dotted(x, y, { color: Array.from(values), size: 3, ...colours(style) });
-    return inSpace({ ...trace, type: "scatter3d", z, hovertemplate: readOut(variables, "marker.color") }, variables);
-  };
+export const cloud = (places, variables) => (values, style) => {
+  const [color, x, y, z] = unmasked(values, places);
+  const trace = dotted(x, y, { color, size: 3, ...colours(style) });
+  return inSpace({ ...trace, type: "scatter3d", z, hovertemplate: readOut(variables, "marker.color") }, variables);
+};
 
 export function surface([x, y, z], variables, triangles, onCells) {
-  const [i, j, k, cells] = indices(4).map((corner) => column(triangles, corner));
   // A little shade shows the edges; more would change the colours that the bar explains.
   const lighting = { ambient: 0.85, diffuse: 0.2, specular: 0, fresnel: 0, facenormalsepsilon: 0 };
-  const mesh = { type: "mesh3d", x, y, z, i, j, k, lighting, flatshading: true };
+  const mesh = { type: "mesh3d", x, y, z, lighting, flatshading: true };
   return (values, style) => {
+    const sumOn = ([a, b, c, cell]) => (onCells ? values[cell] : values[a] + values[b] + values[c]);
+    const [, faces] = unmasked(triangles.map(sumOn), [triangles]);
+    const [i, j, k, cells] = indices(4).map((corner) => column(faces, corner));
     const intensity = onCells ? cells.map((cell) => values[cell]) : values;
     const own = {
       intensity,
       intensitymode: onCells ? "cell" : "vertex",
       hovertemplate: readOut(variables, "intensity"),
     };
-    return inSpace({ ...mesh, ...own, ...colours(style) }, variables);
+    return inSpace({ ...mesh, i, j, k, ...own, ...colours(style) }, variables);
   };
 }

@@ -93,11 +93,14 @@ export function picker(field, changed, left, { magnitudes = true } = {}) {
     const asked = every.map((axis) =>
       axis === own.componentAxis && members.length > 1 ? null : indexOn(axis, members[0]),
     );
+    // The spread of a complex value is one real number, whichever part is chosen.
+    const spreadLabel = spansAll ? "" : format.label(output);
     return {
       drawing,
       output,
       cut,
-      label: spansAll ? "" : own.isComplex ? partLabel(output, part) : format.label(output),
+      label: own.isComplex ? partLabel(spansAll ? { name: "value" } : output, part) : spreadLabel,
+      spreadLabel,
       hasBand: !own.isComplex || part !== "phase",
       steps: stepped.map((axis) => format.equation(own.along(axis), own.along(axis).values[at[axis]])),
       isPlaying: sliders.some((slider) => slider.isPlaying),

@@ -35,7 +35,8 @@ export async function additionPanel({ card }, left) {
     fill(place, uploadForm(`v1/datasets/${dataset.id}/runs`, show), dataset.plan && planSummary(dataset), training);
   }
 
-  const dataset = await latestDataset(card.dataset);
+  // An imported model's dataset is null, as is the parent of every first upload.
+  const dataset = card.dataset && (await latestDataset(card.dataset));
   if (!dataset)
     return panel(
       TITLE,

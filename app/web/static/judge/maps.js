@@ -65,10 +65,11 @@ export async function errorMapPanel(model, runs, left) {
 }
 
 export function diffusionPanel(model, runs, left) {
-  const [errors, { parameters }] = [errorArea(), model];
+  const { parameters } = model;
   const coordinates = runs.diffusion_coordinates[0].map((_, at) => ({ name: `coordinate ${at + 1}` }));
   // Parameters are offered as axes too, since a map may have only one coordinate.
   const map = runMap("The runs in diffusion coordinates", "diffusion", [...coordinates, ...parameters], [0, 1], left);
+  const errors = errorArea(map.element);
   const rows = runs.diffusion_coordinates.map((place, run) => [...place, ...runs.parameters[run]]);
   const hovertext = hoverTexts(
     parameters,

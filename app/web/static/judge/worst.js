@@ -11,11 +11,13 @@ import { dataSaver } from "../model/share.js";
 import { extent } from "../plots/values.js";
 
 export async function worstPanel(model, runs, left) {
-  const worst = model.card.validation.worst_runs;
   const path = (...arrays) => `${model.path}/diagnostics?array=${arrays}`;
   const fields = await Promise.all([array(path("worst_fields")), array(path("worst_predictions"))]);
+  // A model of few runs or of a large field keeps fewer than its card lists.
+  const worst = model.card.validation.worst_runs.slice(0, fields[0].shape[0]);
   const plots = ["truth", "prediction", "difference"].map((name) => fieldPlot(name, left));
-  const [place, errors] = [hint(), errorArea()];
+  const [place, pictures] = [hint(), figures(plots.map(({ element }) => element))];
+  const errors = errorArea(place, pictures);
 
   async function draw() {
     const rank = run.selectedIndex;
@@ -40,8 +42,12 @@ export async function worstPanel(model, runs, left) {
     "The worst runs",
     row(labelled("Run", run), part.element),
     place,
+    model.moving.length > 0 &&
+      hint(
+        "Both are drawn on the shape and at the times that the finished model predicts, so errors of those do not show.",
+      ),
     errors.element,
-    figures(plots.map(({ element }) => element)),
+    pictures,
     dataSaver(`${model.stem}-worst`, source, { without: ["vtu"] }),
   );
 }

@@ -61,6 +61,7 @@ export async function openModel(wanted) {
     placedBy,
     ...(await json(`v1/models/${card.name}/versions`)),
     stem: `${card.name}-v${card.version}`,
+    moving: card.varying.filter((name) => name === "coordinates" || name === "times"),
     query: parameters.map(recalledValue),
     placedAt: (row) => placedBy((name) => predicted(row, name)),
     about: (row) => (row ? `${reference} at ${rowText(parameters, row)}` : reference),

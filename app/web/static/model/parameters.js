@@ -27,7 +27,7 @@ function wordControl({ label, words }, position, take) {
 }
 
 function numberControl({ label, bounds: [low, high] }, value, take) {
-  const box = numberBox({ value, ariaLabel: label });
+  const box = numberBox({ value: format.exact(value), ariaLabel: label });
   const slider = el("input", {
     type: "range",
     max: SLIDER_STEPS,
@@ -45,7 +45,7 @@ function numberControl({ label, bounds: [low, high] }, value, take) {
     take(box.valueAsNumber);
   };
   slider.oninput = () => {
-    box.value = between([low, high], slider.value / SLIDER_STEPS);
+    box.value = format.exact(between([low, high], slider.value / SLIDER_STEPS));
     box.oninput();
   };
   follow();

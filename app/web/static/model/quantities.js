@@ -24,10 +24,13 @@ function boxText(variables, { low, high }) {
 function explained({ field }, definition) {
   const { reduce, component, point, probe, region, time, scalar } = definition;
   if (scalar) return { text: scalar, unit: "" };
-  const output = field.outputs.find((one) => String(one.component) === String(component ?? undefined));
+  const output =
+    field.outputs[probe?.length === field.shape.length && probe[field.componentAxis]] ??
+    field.outputs.find((one) => String(one.component) === String(component ?? undefined));
+  const name = output?.name ?? component ?? "the field";
   const place = (numbers) => `(${[numbers].flat().join(", ")})`;
   const words = [
-    `${REDUCTIONS[reduce]} of ${output?.name ?? component ?? "the field"}`,
+    `${REDUCTIONS[reduce]} of ${field.isComplex ? `|${name}|` : name}`,
     point != null && `at ${place(point)}`,
     probe != null && `at index ${place(probe)}`,
     region && boxText(field.places.variables, region),

@@ -53,12 +53,16 @@ export function runMap(label, key, variables, first, left) {
   };
 }
 
-export const valueCell = (value) =>
-  el("span", { className: "number" }, typeof value === "string" ? value : format.number(value, 5));
+/** A number needs the `ends` of the range that it lies in. */
+export const valueCell = (value, ends) =>
+  el("span", { className: "number" }, typeof value === "string" ? value : format.within(value, ends, 5));
 
 /** `before` and `after` are further columns, as pairs of a heading and `(position) => cell`. */
 export function runTable(parameters, rows, { before = [], after = [] } = {}) {
-  const own = parameters.map(({ label }, at) => [label, (run) => valueCell(inWords(parameters, rows[run])[at])]);
+  const own = parameters.map(({ label, bounds }, at) => [
+    label,
+    (run) => valueCell(inWords(parameters, rows[run])[at], bounds),
+  ]);
   const columns = [...before, ...own, ...after];
   return table(
     column(columns, 0),

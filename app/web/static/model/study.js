@@ -34,7 +34,7 @@ export function study(model, kind, left, { controls, verb, request, shown, promp
   async function compute() {
     const [body, editsBefore] = [request(), edits];
     const job = await (body instanceof FormData ? postFiles(route, body) : json(route, body));
-    remember(key, job.id);
+    if (edits === editsBefore) remember(key, job.id);
     await show(job, editsBefore);
   }
 

@@ -16,7 +16,8 @@ const STEPS = 41;
 /** `now()` gives the `row` to pass through, the `quantities`, and any `limits` of theirs to mark, by name. */
 export function sweep(model, now, left) {
   const { parameters } = model;
-  const [errors, place, plots] = [errorArea(), figures(), []];
+  const [place, plots] = [figures(), []];
+  const errors = errorArea(place);
   let latest = {};
 
   function valuesOf({ words, bounds }, own) {
