@@ -19,7 +19,6 @@ from .places import Sampler
 from .probes import flat_index
 from .quantity import Quantity, Reduce
 
-CLOCK_NAMES = ("t", "time", "times", "f", "freq", "frequency")  # tell time from the axes of a grid
 CONTENDERS = 2.0  # a value within this many error bars of the extreme may be the true one
 
 
@@ -197,8 +196,9 @@ def _clock(sampler: Sampler) -> Axis | None:
     mesh = sampler.description.mesh
     free = [axis for axis in sampler.axes if not mesh or axis.along not in mesh.along]
     free = free or (sampler.axes if sampler.is_grid else [])
-    named = free if len(free) == 1 else [axis for axis in free if axis.name.casefold() in CLOCK_NAMES]
-    return named[0] if len(named) == 1 else None
+    if named := sampler.named_clock:
+        return named if sampler.is_grid or any(axis is named for axis in free) else None
+    return free[0] if len(free) == 1 and free[0].name.casefold() not in ("x", "y", "z") else None
 
 
 def _grid(sampler: Sampler, width: int, key: str) -> list[Axis]:

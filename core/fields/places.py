@@ -23,6 +23,7 @@ from .region import Region, Weights, sites_of
 Beyond = Literal["nan", "nearest"]
 
 FARTHEST = 1e100  # a point is moved no farther out than this, so that no square overflows
+CLOCK_NAMES = ("t", "time", "times", "f", "freq", "frequency")  # tell time from the axes of a grid
 LOCATED_BYTES = 2**26  # of points that a model remembers having located
 WHOLE_SHARE = 0.3  # points that need more of a field get all of it, which is quicker;
 SMALL_FIELD = 2**15  # so do points whose cells change from row to row, in a field of no more values
@@ -257,8 +258,20 @@ class Sampler:
         grid, mesh = self.grid(places.points.shape[1]), self.description.mesh
         return mesh.along if mesh and not grid else tuple(sorted(axis.along or 0 for axis in grid))
 
+    @cached_property
+    def named_clock(self) -> Axis | None:
+        """The one axis whose name says time or frequency, unless it shares its place with another."""
+        alongs = [axis.along for axis in self.axes]
+        named = [axis for axis in self.axes if axis.name.casefold() in CLOCK_NAMES]
+        return named[0] if len(named) == 1 and alongs.count(named[0].along) == 1 else None
+
     def clock(self, taken: tuple[int, ...]) -> Axis:
-        mesh, free = self.description.mesh, [axis for axis in self.axes if axis.along not in taken]
+        mesh = self.description.mesh
+        free = [
+            axis
+            for axis in ([self.named_clock] if self.named_clock else self.axes)
+            if axis.along not in taken
+        ]
         free = [axis for axis in free if not mesh or axis.along not in mesh.along] or free
         if len(free) != 1:
             raise InputError(

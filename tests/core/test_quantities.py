@@ -118,6 +118,15 @@ def test_axes_are_integrated_by_their_values_and_time_may_be_picked():
     assert of_field(values, axes, reduce="rms", time=1) == pytest.approx(rms)
 
 
+def test_a_time_is_never_taken_along_a_place():
+    time, x = np.linspace(0, 1, 5), np.linspace(0, 2, 9)
+    axes = [Axis("time", "s", time, 0), Axis("x", "m", x, 1)]
+    on_time = Description(axes=axes, mesh=Mesh(time[:, None], variables=(Variable("time", "s"),)))
+    assert of_field(np.add.outer(time, 10 * x), on_time, reduce="max", time=0.5) == pytest.approx(20.5)
+    with pytest.raises(InputError, match="no axis of time"):
+        of_field(x, Description(axes=[Axis("x", "m", x, 0)]), reduce="max", time=0.5)
+
+
 def test_a_mask_is_left_out_and_a_complex_value_counts_by_its_modulus():
     def wave(k):
         return np.r_[np.nan, k * np.exp(1j * k * np.linspace(0, 1, 80))]

@@ -81,6 +81,13 @@ def test_bare_arrays_get_the_trivial_description():
     assert (description.axes, description.components, description.mesh) == ((), (), None)
 
 
+def test_the_mesh_of_a_table_of_times_by_places_lies_on_the_places():
+    header = ["time (s)", *map(str, X)]
+    runs = {f"run{run}.csv": table(np.c_[T, grid.T], header) for run, grid in enumerate(GRIDS)}
+    mesh = read(runs | {"doe.csv": table(PARAMETERS, NAMES), "x.csv": table(X[:, None])}).description.mesh
+    assert (labels(mesh.variables), mesh.along) == (["x"], (1,))
+
+
 def test_a_table_with_a_row_for_each_place_and_time():
     study = per_run(lambda u: table(np.c_[PLACES, u.ravel()], ["x (m)", "time (s)", "T (K)"]), GRIDS, ".csv")
     runs = read(study | {"parameters.csv": table(PARAMETERS, ["load [N]", "speed (m/s)"])})

@@ -9,8 +9,7 @@ import numpy as np
 from ...card import components_of, quantity_label
 from ...errors import InputError, listed
 from ...fields.components import Components
-from ...fields.functional import CLOCK_NAMES
-from ...fields.places import Places
+from ...fields.places import CLOCK_NAMES, Places
 from ...fields.variables import Variable
 from ...quantities import known_quantities, resolved
 from ...support.arrays import Array

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.formats.contents import Contents
-from app.formats.names import CELLS, COORDINATES, is_axis, is_axis_or_time, last_part, plain
+from app.formats.names import CELLS, COORDINATES, axis_kind, is_axis, is_axis_or_time, last_part, plain
 from app.formats.runs.description.stated_lists import stated, stated_numbers, with_stated_units
 from app.formats.runs.fields import Fields
 from app.formats.workspace import Workspace
@@ -30,6 +30,8 @@ def spans_axes_of(key: str, shape: tuple[int, ...], field_shape: tuple[int, ...]
 def with_mesh(fields: Fields, contents: Contents, workspace: Workspace) -> Fields:
     """The fields with whatever mesh `contents` has for them, and the names of its coordinates."""
     shape, found, variables = fields.values.shape[1:], fields.mesh or contents.mesh, fields.coordinates
+    if len(variables) == 1 and axis_kind(variables[0]) == "time" and _spatial_axes(fields.axes).arrays:
+        found = {}  # Time stands in for a mesh only where there is no place.
     if not found and (found := _listed_mesh(contents)):
         unit = contents.variable(contents.called(*COORDINATES)[0]).unit
         variables = [Variable(name, unit) for name in "xyz"]
