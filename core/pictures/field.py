@@ -15,6 +15,7 @@ from ..fields.description import Axis, Description
 from ..fields.elements import outer_facets, pieces_of
 from ..fields.mesh import Mesh
 from ..fields.region import sites_of
+from ..fields.variables import Variable
 from ..support.arrays import Array, some_of
 from ..trust.error_bars import Z
 from .canvas import panels, text
@@ -39,7 +40,7 @@ def draw_field(
         or list(range(len(components.variables)))[:MOST_COMPONENTS]
         or [0]
     )
-    mesh, shape = description.mesh, next(iter(layers.values())).shape
+    mesh, shape = _table_of_places(description) or description.mesh, next(iter(layers.values())).shape
     wide = [] if mesh is None else _wide_axes(mesh)
     axes = {axis.along: axis for axis in reversed(description.axes)}
     free = [at for at, length in enumerate(shape) if at != components.axis and length > 1]
@@ -76,6 +77,16 @@ def draw_field(
                 _curve(plot, along, name, np.ravel(values), None if std is None else np.ravel(std[index]))
                 continue
             figure.colorbar(colours, ax=plot, label=text(name), shrink=0.8, pad=0.12 if is_solid else 0.03)
+
+
+def _table_of_places(description: Description) -> Mesh | None:
+    """A table with a row for each pair of two coordinates, such as time and x, is a cloud in their plane."""
+    valued, mesh = [axis for axis in description.axes if axis.values is not None], description.mesh
+    if len(valued) != 2 or valued[0].along != valued[1].along or (mesh and len(mesh.variables) > 1):
+        return None
+    places = np.column_stack([np.asarray(axis.values) for axis in valued])
+    names = tuple(Variable(axis.name, axis.unit) for axis in valued)
+    return Mesh(places, variables=names, on="points", along=(valued[0].along or 0,))
 
 
 def _wide_axes(mesh: Mesh) -> list[int]:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
 
 from ..card import Card, parameter_labels, quantity_label
 from ..errors import InputError
@@ -135,6 +136,9 @@ def _evaluation(figure: Figure, card: Card, names: list[str], arrays: Arrays) ->
         plot.semilogy(runs, np.maximum(arrays["against_errors"], np.finfo(float).eps), "+", label="the other")
     if (outside := arrays["outside"]).any():
         plot.semilogy(runs[outside], errors[outside], "x", color=MARK, label="outside")
+    plot.yaxis.set(
+        major_formatter=LogFormatter(), minor_formatter=LogFormatter()
+    )  # The usual ones write TeX.
     plot.axhline(
         max(card.validation.mean_error, np.finfo(float).eps),
         color="grey",

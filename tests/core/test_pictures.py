@@ -8,11 +8,13 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 
+import ghmaps
 from core import pictures
 from core.fields import cells
 from core.fields.components import Components
 from core.fields.description import completed
 from ghmaps import Axis, Description, Mesh
+from tests.support import sheet
 from tests.support.shapes import plate
 
 X = np.linspace(0, 1, 11)
@@ -57,3 +59,21 @@ def test_rounding_across_a_flat_mesh_is_not_drawn_as_its_shape():
 def test_a_grid_is_cut_through_its_middle_and_a_history_at_its_end(axes, cut):
     description = Description(axes=[Axis(*axis, X) for axis in axes])
     assert figure_of(description, np.zeros((11, 11, 11))).axes[0].get_title() == cut
+
+
+def test_a_long_table_of_times_and_places_is_drawn_in_their_plane():
+    time, x = (one.ravel() for one in np.meshgrid(X, 2 * X))
+    plot = figure_of(Description(axes=[Axis("time", "s", time, 0), Axis("x", "m", x, 0)]), time * x).axes[0]
+    assert (plot.get_xlabel(), plot.get_ylabel(), len(plot.lines)) == ("time (s)", "x (m)", 0)
+    np.testing.assert_allclose(
+        np.prod(plot.collections[0].get_offsets(), axis=1), plot.collections[0].get_array()
+    )
+
+
+def test_the_errors_of_a_test_have_plain_numbers_on_their_axis():
+    model = sheet.model()
+    arrays = ghmaps.evaluate(model, *sheet.runs(20, seed=1))
+    picture = pictures.drawn(
+        lambda figure: pictures.draw_result(figure, "evaluate", model.card, arrays), "svg"
+    )
+    assert b"mathdefault" not in picture
