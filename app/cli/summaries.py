@@ -73,7 +73,8 @@ def print_evaluation(card: Record, arrays: Arrays) -> None:
         f"The worst runs: {', '.join(f'''{run} ({arrays['errors'][run]:.2g})''' for run in worst)}."
     )
     if "component_errors" in arrays:
-        means = arrays["component_errors"].mean(axis=0).tolist()
+        counts = ~arrays["outside"] & ~arrays["seen"]
+        means = arrays["component_errors"][counts if counts.any() else ~counts].mean(axis=0).tolist()
         print_table(
             ["component", "mean relative error"],
             list(zip(arrays["component_names"], means, strict=True))[:_SHOWN_ROWS],

@@ -37,6 +37,13 @@ def test_runs_of_another_simulation_break_the_card():
     assert str(found["verdict"]).startswith("The card did not hold")
 
 
+def test_one_accurate_run_does_not_break_the_card_by_its_bands():
+    model = sheet.model()
+    surest = ROWS[[model.std(ROWS).sum(axis=(1, 2)).argmin()]]
+    found = ghmaps.evaluate(model, surest, model.predict(surest) + 2.5 * model.std(surest))
+    assert (found["held"], found["coverage"] < 0.8) == (True, True)
+
+
 def test_runs_that_were_trained_on_or_lie_outside_do_not_count():
     rows = np.vstack([sheet.runs()[0][:2], [[5, 1]]])
     found = ghmaps.evaluate(sheet.model(), rows, sheet.fields(rows))

@@ -25,7 +25,12 @@ def verdict_on(card: Card, arrays: Mapping[str, Array]) -> dict[str, Array]:
     judged, claimed = counts if counts.any() else np.ones(len(errors), bool), card.validation.mean_error
     mean, coverage = float(errors[judged].mean()), float(arrays["run_coverage"][judged].mean())
     is_accurate = mean <= max(WORSE * claimed, NEGLIGIBLE_ERROR)
-    is_covered = coverage >= LEAST_COVERAGE or mean <= NEGLIGIBLE_ERROR
+    # A run's values err together, so the bands may well miss most of a single one.
+    is_covered = (
+        coverage >= LEAST_COVERAGE
+        or mean <= NEGLIGIBLE_ERROR
+        or (judged.sum() < FEW_RUNS and mean <= claimed)
+    )
     figures = (
         f"on {judged.sum()} run{'s' * int(judged.sum() > 1)} the mean error is {mean:.2g}, against "
         f"{claimed:.2g} on the card, "
