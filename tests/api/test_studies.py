@@ -140,6 +140,17 @@ def test_calibrate_from_a_file_and_from_a_large_body(server, sheet_model, tmp_pa
 
 
 @pytest.mark.slow
+def test_calibrate_from_a_table_of_complex_values(server, tmp_path):
+    corners, frequency = np.linspace(1, 2, 12)[:, None], np.linspace(0.5, 3, 26)
+    dataset = server.upload(corners, 1 / (1 + 1j * frequency / corners), frequency=frequency)
+    server.client.train("lowpass", dataset, "linear", {"effort": "low"})
+    lines = [f"{at},{1 / (1 + 1j * at / 1.37):.6f},0.001" for at in (1, 1.5, 2)]
+    (tmp_path / "gain.csv").write_text("\n".join(["frequency,gain,noise", *lines]))
+    found = server.client.calibrate("lowpass", tmp_path / "gain.csv", ess=100)
+    np.testing.assert_allclose(found["best"], [1.37], atol=1e-3)
+
+
+@pytest.mark.slow
 def test_optimize_and_an_infeasible_problem(server, sheet_model):
     request = {"quantities": {"hot": {"reduce": "mean", "component": "T"}}, "minimize": "hot"}
     found = server.client.optimize(sheet_model, **request)

@@ -49,12 +49,12 @@ class _Table:
             others = CLOCK_NAMES[:3] if one.name.casefold() in CLOCK_NAMES[:3] else ()
             if (column := self.take([one.name, *others], one.unit)) is None:
                 break
-            if not np.isfinite(column).all() or np.iscomplexobj(column):
+            if not np.isfinite(column).all() or column.imag.any():
                 raise InputError(
                     f"Row {np.isnan(column).argmax()} of `measured` has no {one.name}; give each row its "
                     "place."
                 )
-            found.append(column)
+            found.append(column.real)  # One complex column makes a file's whole table complex.
         return found
 
     def values(
@@ -87,7 +87,7 @@ class _Table:
         for own, name in product(before.difference(self.left), of):
             if own.unit and own.unit != (unit := self._units[name]) and (unit or own.unit == "%"):
                 raise InputError(f"`measured` has {own.label}; give the noise in the unit of {name}.")
-        return column
+        return None if column is None else np.real_if_close(column)
 
 
 def with_arrays(model: Surrogate, request: CalibrationRequest) -> CalibrationRequest:
