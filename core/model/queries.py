@@ -1,6 +1,6 @@
 """Checks on what a caller asks of a model. A solver may ask in its loop, so they are quick on sound input."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import isfinite
 from typing import Any
 
@@ -38,16 +38,22 @@ def checked_rows(parameters: ArrayLike, variables: Sequence[Variable], has_text:
 
 
 def _by_labels(table: Any, variables: Sequence[Variable]) -> ArrayLike:
-    """A table, or one of its rows, goes by its labels if they name parameters, and otherwise by position."""
-    labels = set(table.keys())
-    keys = [one.label if one.label in labels else one.name for one in variables]
-    if labels.isdisjoint(keys):
-        return np.asarray(table)
-    if labels != set(keys):
-        raise InputError(
-            f"The parameters are labelled {listed(map(str, table.keys()))}; give {listed(keys)}."
+    """A table, or one of its rows, goes by position unless its labels put a parameter elsewhere."""
+    keys = list(table.keys())
+    given = [Variable.parse(str(key)) for key in keys]
+    places = [
+        next(
+            (at for at, own in enumerate(given) if own.name == one.name and own.unit in ("", one.unit)), None
         )
-    return np.array([table[key] for key in keys], object).T
+        for one in variables
+    ]
+    if not isinstance(table, Mapping) and all(place in (None, at) for at, place in enumerate(places)):
+        return np.asarray(table)
+    named = [keys[place] for place in places if place is not None]
+    if not len(named) == len(keys) == len(variables):
+        wanted = listed(one.name for one in variables)
+        raise InputError(f"The parameters are labelled {listed(map(str, keys))}; give {wanted}.")
+    return np.array([table[key] for key in named], object).T
 
 
 def checked_cells(cells: ArrayLike | None, count: int) -> Array | None:
