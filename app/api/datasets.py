@@ -171,7 +171,8 @@ def show_run_geometry(
     dataset = store.datasets.get(id)
     if run >= dataset.n_samples:
         raise InvalidInputError(f"There are {dataset.n_samples} runs; give a `run` below that, from 0.")
-    description, (_, runs) = store.datasets.description(dataset), store.datasets.arrays(id, checksums=False)
+    description = store.datasets.description(dataset)
+    _, runs = store.datasets.arrays(dataset.id, checksums=False)
     if isinstance(runs, RunFile):
         own = runs[run]
         if own.mesh and description.mesh:

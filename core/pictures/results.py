@@ -136,9 +136,8 @@ def _evaluation(figure: Figure, card: Card, names: list[str], arrays: Arrays) ->
         plot.semilogy(runs, np.maximum(arrays["against_errors"], np.finfo(float).eps), "+", label="the other")
     if (outside := arrays["outside"]).any():
         plot.semilogy(runs[outside], errors[outside], "x", color=MARK, label="outside")
-    plot.yaxis.set(
-        major_formatter=LogFormatter(), minor_formatter=LogFormatter()
-    )  # The usual ones write TeX.
+    # The usual formatters write TeX.
+    plot.yaxis.set(major_formatter=LogFormatter(), minor_formatter=LogFormatter())
     plot.axhline(
         max(card.validation.mean_error, np.finfo(float).eps),
         color="grey",

@@ -21,7 +21,7 @@ from app.formats.runs.planning.file_roles import Study, unread_error
 from app.formats.runs.planning.pairing import Evidence
 from app.formats.runs.planning.parameters_in_files import joined_rows, parameters_in, sheets_by_role
 from app.formats.runs.planning.parameters_in_names import parameters_in_names
-from app.formats.runs.planning.row_pairing import in_order_of
+from app.formats.runs.planning.row_pairing import rows_as_repeated
 from app.formats.runs.planning.run_files import paired_runs
 from app.formats.workspace import Workspace
 
@@ -104,4 +104,4 @@ def _beside(parameters: Parameters, contents: Contents, workspace: Workspace) ->
         )
     if contents.table:
         return fields_in_table(contents, contents.table, parameters, workspace)
-    return runs_in_arrays(contents, in_order_of(contents, parameters, workspace), workspace)
+    return runs_in_arrays(contents, rows_as_repeated(contents, parameters, workspace), workspace)

@@ -28,7 +28,7 @@ def paired_rows(place: str, table: Table, parameters: Parameters, workspace: Wor
     return rows
 
 
-def in_order_of(contents: Contents, parameters: Parameters, workspace: Workspace) -> Parameters:
+def rows_as_repeated(contents: Contents, parameters: Parameters, workspace: Workspace) -> Parameters:
     """The table's rows in the order in which a file of arrays repeats them, if it does."""
     in_turn = np.arange(len(parameters.values))
     for key in contents.called(*PARAMETERS) if workspace.choices.pair_by != "order" else ():
