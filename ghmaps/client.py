@@ -324,13 +324,13 @@ class Client:
     def _post(
         self, model: str, action: str, body: Mapping[str, Any], file: Path | None = None, **query: str
     ) -> httpx.Response:
-        known: set[str] = set()
+        known: dict[str, int] = {}
 
         def plain(value: Any) -> Any:
-            """One row of a table goes by its labels if they name parameters, and otherwise by position."""
+            """One row of a table goes by position unless its labels put a parameter elsewhere."""
             if getattr(value, "ndim", None) == 1 and (labels := _labels(value)):
-                known.update(known or _parameter_names(self.card(model)))
-                if known.intersection(labels):
+                known.update(known or _parameter_positions(self.card(model)))
+                if any(known.get(label, at) != at for at, label in enumerate(labels)):
                     return dict(zip(labels, value, strict=True))
             return _plain(value)
 
@@ -417,10 +417,11 @@ def _labels(value: Any) -> list[str]:
     return keys if all(isinstance(key, str) for key in keys) else []
 
 
-def _parameter_names(card: Record) -> list[str]:
-    """With their units and without. A server of an earlier release sends no description."""
+def _parameter_positions(card: Record) -> dict[str, int]:
+    """By name, with its unit and without. A server of an earlier release sends no description."""
     described = card.get("description", {}).get("parameters", ())
-    return [*card["parameter_names"], *(one["name"] for one in described)]
+    spellings = card["parameter_names"], [one["name"] for one in described]
+    return {name: at for names in spellings for at, name in enumerate(names)}
 
 
 def _plain(value: Any) -> Any:

@@ -76,6 +76,11 @@ def test_a_labelled_row_goes_by_its_labels_if_they_name_parameters(server, model
         np.testing.assert_allclose(server.client.predict(model, row), exact, atol=1e-2)
 
 
+def test_a_row_with_one_label_renamed_stays_by_position(server, model):
+    found = server.client.predict(model, Series(["height", "c"], [1.5, 0.5]))
+    np.testing.assert_array_equal(found, server.client.predict(model, [1.5, 0.5]))
+
+
 def test_one_column_of_a_table_is_an_array_of_measurements(server, model):
     probes = [363, 465, 620, 705]
     measured = Series(range(4), base_fields([[1.5, 0.5]]).ravel()[probes])
