@@ -23,20 +23,30 @@ class RunError(BaseModel):
 
 
 class ComponentError(BaseModel):
-    """The held-out error of one component, relative to that component's own size."""
+    """The held-out errors of one component. A model of release 1.1.0 or earlier has only `mean_error`."""
 
     name: str
-    mean_error: float
+    unit: str = ""
+    mean_error: float = Field(description="Of each run, against this component's size in that run.")
+    pooled_error: float | None = Field(
+        None, description="Of all runs together, against how much this component differs between them."
+    )
+    rms_error: float | None = Field(None, description="The root mean square, in its own unit.")
+    is_noise: bool = Field(
+        False, description="It is only rounding, like z in a plane flow, and has no say in the verdict."
+    )
 
 
 class ScalarError(BaseModel):
     """The held-out errors of one result beside the field."""
 
     name: str
+    unit: str = ""
     n_runs: int = Field(description="How many runs have a value of it.")
     mean_error: float = Field(description="`absolute_error` against its mean size.")
     absolute_error: float = Field(description="The mean, in its own unit.")
     variation_error: float = Field(description="Against its variation; 1 is no better than its mean.")
+    pooled_error: float | None = Field(None, description="Likewise, by root mean squares.")
     coverage: float
     suspect_runs: list[int] = Field(description="Runs whose value of it was left out as faulty.")
 
@@ -52,6 +62,12 @@ class Validation(BaseModel):
     max_error: float
     variation_error: float = Field(
         description="The error against the runs' variation about their mean; 1 is no better than that mean."
+    )
+    pooled_error: float | None = Field(
+        None,
+        description="The error of all held-out runs together, against how much the runs differ, with cells "
+        "weighted by their size. Of several components, the worst that is not noise. Null in a model of "
+        "release 1.1.0 or earlier.",
     )
     coverage: float = Field(description="The share of held-out values that vary and lie within ±1.96 `std`.")
     worst_runs: list[RunError]
@@ -76,6 +92,16 @@ class Constraint(BaseModel):
     value: float | None = Field(description="Null for a sum that differs from place to place.")
 
 
+class Assumption(BaseModel):
+    """Something that training inferred from the runs, or left out of them."""
+
+    kind: str = Field(description="One word for programs, such as `signs`, `faulty_runs` or `minimum`.")
+    outputs: list[str] = Field([], description="The components or the scalar concerned; empty for the field.")
+    statement: str = Field(description="What is assumed, in a sentence.")
+    evidence: str = Field(description="What in the runs speaks for it, in a sentence.")
+    override: str = Field(description="The option that does without it, such as `align_signs=false`.")
+
+
 class Candidate(BaseModel):
     """One model that training compared."""
 
@@ -94,6 +120,7 @@ class Card(BaseModel):
     method: str = Field(description="The method with the largest share in the model.")
     dataset_name: str | None = Field(None, description="The name that its dataset had at the time, if any.")
     n_samples: int
+    n_failed: int = Field(0, description="At how many rows of parameters the solver is known to have failed.")
     parameter_names: list[str]
     bounds: list[tuple[float, float]] = Field(description="The lowest and highest value of each parameter.")
     limits: list[tuple[float, float]] = Field(
@@ -114,6 +141,9 @@ class Card(BaseModel):
     )
     settings: dict[str, int | float | str] = Field(
         description="What training chose for the leading candidate."
+    )
+    assumptions: list[Assumption] = Field(
+        [], description="What the answers rest on. A model of release 1.1.0 or earlier lists none."
     )
     constraints: list[Constraint] = []
     varying: list[Literal["coordinates", "times", "mask"]] = Field(

@@ -45,6 +45,7 @@ def train(
     component_axis: int | None = None,
     scalars: ArrayLike | None = None,
     scalar_names: Sequence[str] | None = None,
+    failed: ArrayLike | None = None,
     description: Description | None = None,
     dataset_name: str | None = None,
     progress: Report | None = None,
