@@ -33,7 +33,7 @@ class ComponentError(BaseModel):
     )
     rms_error: float | None = Field(None, description="The root mean square, in its own unit.")
     is_noise: bool = Field(
-        False, description="It is only rounding, like z in a plane flow, and has no say in the verdict."
+        False, description="It is only rounding, like z in a plane flow, and has no say in `pooled_error`."
     )
 
 
@@ -99,7 +99,7 @@ class Assumption(BaseModel):
     outputs: list[str] = Field([], description="The components or the scalar concerned; empty for the field.")
     statement: str = Field(description="What is assumed, in a sentence.")
     evidence: str = Field(description="What in the runs speaks for it, in a sentence.")
-    override: str = Field(description="The option that does without it, such as `align_signs=false`.")
+    override: str = Field(description="What does without it: mostly an option, such as `align_signs=false`.")
 
 
 class Candidate(BaseModel):

@@ -21,8 +21,11 @@ class Options(BaseModel):
         {},
         description="By parameter name: the limits of the design. Beyond them a row is outside.",
     )
-    keep_suspect_runs: bool = Field(False, description="Train on runs that look faulty too.")
+    keep_suspect_runs: bool = Field(False, description="Train on runs that look faulty or failed too.")
     align_signs: bool = Field(True, description="Give mode shapes of arbitrary sign or phase a common one.")
+    unwrap_phases: bool = Field(True, description="Take values that wrap at 360 or 2π for angles.")
+    split_regimes: bool = Field(True, description="Fit the two sides of a jump apart.")
+    mask_fill_values: bool = Field(True, description="Take a huge number in every run's same cells for NaN.")
     minimum: _Rule | dict[str, _Rule] = Field("auto", description="Of every prediction, or by component.")
     maximum: _Rule | dict[str, _Rule] = Field("auto", description="Of every prediction, or by component.")
     component_sum: _Rule = Field("auto", description="What the components add up to in each cell.")

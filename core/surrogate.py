@@ -19,6 +19,7 @@ from .fields.places import Beyond, Places, Sampler
 from .fields.quantity import Quantity
 from .fields.summary import summary_of
 from .model.factors import factors_of
+from .model.marks import Marks
 from .model.parts import Parts
 from .model.queries import checked_cells, checked_rows, checked_weights
 from .model.readout import Readout
@@ -60,6 +61,8 @@ class Surrogate:
         self._placement = _parts.placement or Placement()
         self._sampler = Sampler(self.description, self._layout.field_shape)
         self._readout = Readout(_parts, self.card, self._sampler, self._placement)
+        scalars = zip(self.description.scalars, _parts.scalars, strict=False)
+        self._marks = Marks(_parts, {name.name: scalar.parts for name, scalar in scalars})
 
     def predict(
         self,
@@ -183,12 +186,12 @@ class Surrogate:
         return in_blocks(self._parts.embedding, self._points(parameters), 1)
 
     def outside(self, parameters: ArrayLike) -> Array:
-        """Whether each row lies beyond the limits, in a hole between the runs, or off a tie of theirs."""
-        return self._parts.domain.outside(self._checked(parameters))
+        """Whether the card does not speak for each row; `reasons` says why."""
+        return self._marks.outside(self._checked(parameters))
 
     def reasons(self, parameters: ArrayLike) -> list[str]:
         """Why each row is outside, in a sentence; empty for one that is not."""
-        return self._parts.domain.reasons(self._checked(parameters), self.card.parameter_names)
+        return self._marks.reasons(self._checked(parameters), self.card.parameter_names)
 
     def suggest(self, n: int, seed: int = 0) -> Array:
         """The `n` runs most worth simulating next, the most useful first."""

@@ -16,7 +16,9 @@ FAMILIES = ("gaussian", "matern52", "matern32", "rational")  # low effort tries 
 FEW_PAIRS = 2**14  # take NumPy less time than it takes to set up the machine
 LARGEST_EXPONENT = 200  # exp(−x) is capped here, as denormal numbers are slow
 WEAKEST_WARP = 1e-7  # stands in for no warp, whose formula is 0 / 0
-POLE_MARGIN = 0.05  # a warp turns straight this near its pole; nearer would explode just past the bounds
+OVERHANG = 0.25  # of the box: a kernel's warp is followed this far past the runs, toward its pole,
+STEEPEST_BEYOND = 2.0  # and goes on straight from there, with at most this slope
+POLE_MARGIN = 0.05  # a warp without an overhang turns straight only this near its pole
 ENVELOPE_REACH = (-1, 2)  # the envelope grows for one width of the box on either side, and no further
 
 
@@ -54,18 +56,22 @@ def profile_slope(family: str, squares: Array, values: Array) -> Array:
 class Warp:
     """Maps [0, 1] onto itself: the identity at strength 0, the logarithm at strength log(high / low).
 
-    Just short of the logarithm's pole it continues as a straight line, so it is defined everywhere.
+    Short of the logarithm's pole it continues as a straight line, so it is defined everywhere.
     """
 
-    def __init__(self, strengths: Array) -> None:
+    def __init__(self, strengths: Array, overhang: float | None = None) -> None:
         self._strengths = np.where(np.abs(strengths) < WEAKEST_WARP, WEAKEST_WARP, strengths)
         self._gains = np.expm1(self._strengths)
-        self._floors = POLE_MARGIN * np.minimum(1, 1 + self._gains) - 1
+        margins = POLE_MARGIN if overhang is None else np.exp(-overhang * np.abs(self._strengths))
+        self._floors = margins * np.minimum(1, 1 + self._gains) - 1
+        self._slopes = 1 / (1 + self._floors)
+        if overhang is not None:
+            self._slopes = np.minimum(self._slopes, STEEPEST_BEYOND * self._strengths / self._gains)
 
     def __call__(self, points: Array) -> Array:
         scaled = points * self._gains
         curved = np.maximum(scaled, self._floors)
-        warped: Array = (np.log1p(curved) + (scaled - curved) / (1 + curved)) / self._strengths
+        warped: Array = (np.log1p(curved) + (scaled - curved) * self._slopes) / self._strengths
         return warped
 
 
@@ -91,10 +97,11 @@ class Kernel:
     linear: Array
     envelope: Array
     ridge: float
+    overhang: float | None = None  # Kernels of release 1.1.0 and earlier have none.
 
     @cached_property
     def warp(self) -> Warp:
-        return Warp(self.warps)
+        return Warp(self.warps, self.overhang)
 
     @cached_property
     def _roots(self) -> Array:

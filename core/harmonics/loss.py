@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from ..support.arrays import TINY, Array, norms
 from .holdout import Groups
-from .kernel import Kernel, Warp, profile, profile_slope
+from .kernel import OVERHANG, Kernel, Warp, profile, profile_slope
 
 FAILED = 50.0  # the loss of settings whose matrix does not factorise
 WARP_STEP = 1e-4  # of the difference in a warp's strength, between truncation and rounding error
@@ -36,7 +36,8 @@ class Loss:
         if len(settings) > 4 * count + 1:
             shear[np.triu_indices(count, 1)] = settings[4 * count + 1 :]
         ridge = float(np.exp(settings[4 * count]))
-        return Kernel(self.family, warps, np.exp(-lengths)[:, None] * shear, np.exp(linear), envelope, ridge)
+        metric = np.exp(-lengths)[:, None] * shear
+        return Kernel(self.family, warps, metric, np.exp(linear), envelope, ridge, OVERHANG)
 
     def __call__(self, settings: Array, gradient: bool = True) -> tuple[float, Array]:
         kernel, size = self.kernel(settings), len(self.points)

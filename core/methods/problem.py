@@ -35,6 +35,7 @@ class Problem:
     visible: Array  # 0 for runs that no choice may depend on, else their importance
     options: Options
     workspace: Workspace
+    cell_sizes: Array | None = None  # for each value of a row, about 1; None if all are alike
     _done: dict[Callable[..., Any], Any] = field(default_factory=dict)
 
     @classmethod
@@ -80,14 +81,24 @@ class Problem:
         """Some runs and these columns of them, in the columns' shape, to be tuned quickly."""
         runs = some_of(len(self), most_runs, self.options.seed)
         design = replace(self.design.subset(runs), effort=QUICK)
+        return self._cut(design, runs, columns)
+
+    def in_columns(self, columns: Array) -> "Problem":
+        """These columns of all runs, in the columns' shape."""
+        return self._cut(self.design, np.arange(len(self)), columns)
+
+    def _cut(self, design: Design, runs: Array, columns: Array) -> "Problem":
         rows = (self.rows[run, columns.ravel()] for run in runs)
-        return Problem.of(design, rows, columns.shape, self.options, self.workspace)
+        cut = Problem.of(design, rows, columns.shape, self.options, self.workspace)
+        return cut if self.cell_sizes is None else replace(cut, cell_sizes=self.cell_sizes[columns.ravel()])
+
+    def reshaped(self, shape: tuple[int, ...]) -> "Problem":
+        return replace(self, shape=shape)
 
     def with_rows(self, rows: Iterable[Array], shape: tuple[int, ...]) -> "Problem":
         """The same runs, with other values."""
-        return replace(
-            Problem.of(self.design, rows, shape, self.options, self.workspace), visible=self.visible
-        )
+        other = Problem.of(self.design, rows, shape, self.options, self.workspace)
+        return replace(other, visible=self.visible, cell_sizes=self.cell_sizes if shape == self.shape else None)
 
     def in_regimes(self, regimes: Regimes) -> "Problem":
         return replace(self, design=replace(self.design, regimes=regimes), _done={_modes: self.modes})

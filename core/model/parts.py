@@ -1,7 +1,7 @@
 """All that a model stores, and its values at rows of parameters that have been checked."""
 
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -11,7 +11,9 @@ from ..compiled.library import left_to_numpy
 from ..compiled.program import Compiled
 from ..fields.places import WHOLE_SHARE
 from ..harmonics.maps import Map
+from ..pipeline.constraints import Constrain
 from ..pipeline.pipeline import Columns, Pipeline
+from ..pipeline.wrapping import Wrap
 from ..registration.placement import Placement
 from ..runs.box import Box
 from ..runs.layout import Layout
@@ -20,6 +22,7 @@ from ..support.cache import Cache
 from ..support.state import stored
 from ..trust.domain import Domain
 from ..trust.error_bars import ErrorBars
+from ..trust.likeness import Likeness
 from ..trust.misses import Misses
 
 SELECTION_BYTES = (
@@ -45,7 +48,7 @@ class Scalar:
     """A result beside the field, which has a model of its own."""
 
     parts: "Parts"
-    shift: float  # that was added, so that no run lies near zero
+    shift: float = 0.0  # that release 1.1.0 added to the values, where later ones have the layout's offset
 
 
 class _Selection(NamedTuple):
@@ -70,6 +73,31 @@ class Parts:
     scalars: tuple[Scalar, ...] = ()
     # Kernel weights cancel, so a sum in another order differs from the eighth digit on.
     keeps_its_digits: bool = False  # A model of format 1 is left to NumPy, as in its release.
+    likeness: Likeness | None = None  # Models of release 1.1.0 and earlier have none.
+
+    @cached_property
+    def wrap(self) -> Wrap | None:
+        return self.pipeline.step if isinstance(self.pipeline.step, Wrap) else None
+
+    @property
+    def unwrapped(self) -> "Parts":
+        """The same, with angles that go on past a turn, so that they can be interpolated."""
+        return self._unwrapped if self.wrap else self
+
+    @cached_property
+    def _unwrapped(self) -> "Parts":
+        return replace(self, pipeline=self.pipeline.sources[0])
+
+    def witnesses(self, rows: Array) -> Array:
+        """The values that its `likeness` judges, before any bound hides how far they went."""
+        return self._witnesses(rows)
+
+    @cached_property
+    def _witnesses(self) -> Compiled:
+        assert self.likeness is not None
+        pipeline = self.unwrapped.pipeline
+        pipeline = pipeline.sources[0] if isinstance(pipeline.step, Constrain) else pipeline
+        return Compiled(partial(_in_rows, self.domain.box, pipeline, self.likeness.columns))
 
     def fields(self, rows: Array, cells: Array | None) -> Array:
         if self.keeps_its_digits:
@@ -146,6 +174,10 @@ class Parts:
         assert self.misses is not None
         actual = self.layout.to_fields(np.array(self.misses.actual), self.misses.cells)
         return actual, actual + self.missed(slice(None), self.misses.cells)
+
+
+def _in_rows(box: Box, pipeline: Pipeline, columns: Array, rows: Array) -> Array:
+    return contiguous(pipeline.predict(box.to_unit(rows), columns))
 
 
 def _values(box: Box, pipeline: Pipeline, layout: Layout, columns: Columns, rows: Array) -> Array:

@@ -28,6 +28,11 @@ class Step(ABC):
         """The columns of each source from which these columns of the result follow."""
         return None
 
+    def inputs(self, sources: Sequence["Pipeline"], points: Array, columns: Columns) -> Inputs:
+        """What `values` takes for these columns."""
+        needed = None if columns is None else self.needs(columns)
+        return [source.predict(points, needed) for source in sources] or [points]
+
     def rank(self, shape: tuple[int, int], source_ranks: Sequence[int]) -> int:
         """A bound on the rank of a row of the result, as a matrix of this shape."""
         return min(shape)
@@ -46,10 +51,9 @@ class Pipeline:
     sources: tuple["Pipeline", ...] = ()
 
     def predict(self, points: Array, columns: Columns = None) -> Array:
-        needed = None if columns is None else self.step.needs(columns)
-        inputs = [source.predict(points, needed) for source in self.sources]
+        inputs = self.step.inputs(self.sources, points, columns)
         checkpoint()
-        return self.step.values(inputs or [points], columns)
+        return self.step.values(inputs, columns)
 
     def rank(self, shape: tuple[int, int]) -> int:
         return self.step.rank(shape, [source.rank(shape) for source in self.sources])

@@ -10,7 +10,7 @@ from ..compiled.program import Compiled
 from ..harmonics.maps import Map
 from ..reduction.bases import Basis, DenseBasis
 from ..reduction.local_bases import LocalBases
-from ..support.arrays import Array
+from ..support.arrays import Array, contiguous
 from ..support.state import stored
 from .pipeline import Columns, Inputs, Pipeline, Step
 
@@ -84,6 +84,49 @@ class WeightedSum(Step):
 
     def of(self, sources: Sequence[Pipeline | None]) -> Pipeline | None:
         return Pipeline(self, tuple(filter(None, sources))) if all(sources) else None
+
+
+@stored("interleave", owners="D", places="D")
+@dataclass(frozen=True)
+class Interleave(Step):
+    """Each column comes from one of the sources, as velocity and pressure come from models of their own."""
+
+    owners: Array  # each column's source,
+    places: Array  # and its place among that source's columns
+
+    @classmethod
+    def of_columns(cls, columns: Sequence[Array]) -> "Interleave":
+        """Given the columns that each source fills."""
+        order = np.argsort(np.concatenate(columns))
+        owners = np.repeat(np.arange(len(columns), dtype=np.int8), list(map(len, columns)))
+        places = np.concatenate([np.arange(len(own), dtype=np.int32) for own in columns])
+        return cls(owners[order], places[order])
+
+    def of(self, sources: Sequence[Pipeline]) -> Pipeline:
+        return Pipeline(self, tuple(sources))
+
+    def inputs(self, sources: Sequence[Pipeline], points: Array, columns: Columns) -> Inputs:
+        if columns is None:
+            return super().inputs(sources, points, None)
+        owners, places = self.owners[columns], self.places[columns]
+        return [sources[owner].predict(points, places[owners == owner]) for owner in np.unique(owners)]
+
+    def values(self, inputs: Inputs, columns: Columns = None) -> Array:
+        if columns is None:
+            return contiguous(np.hstack(inputs)[:, self._order])
+        return contiguous(np.hstack(inputs)[:, np.argsort(np.argsort(self.owners[columns], kind="stable"))])
+
+    @cached_property
+    def _order(self) -> Array:
+        return np.asarray(np.r_[0, np.cumsum(np.bincount(self.owners))][self.owners] + self.places)
+
+    def projected(self, sources: Sequence[Pipeline], weights: Sequence[Array]) -> Pipeline | None:
+        found = []
+        for owner, source in enumerate(sources):
+            columns = np.flatnonzero(self.owners == owner)
+            own = [one[columns[np.argsort(self.places[columns])]] for one in weights]
+            found += [source.projected(own)] * any(map(np.any, own))
+        return WeightedSum((1,) * len(found)).of(found) if found else None
 
 
 @stored("partition of unity")

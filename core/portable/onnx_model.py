@@ -46,7 +46,7 @@ def onnx_model(model: Surrogate, title: str) -> bytes:
         levels = writer.add("Gather", computed(partial(of_points, placement.level)), places, axis=1)
         fields = writer.add("Where", writer.add("Less", levels, [[0.0]]), [[np.nan]], fields)
     give("fields", fields, shape)
-    flags = writer.add("Greater", computed(parts.domain.flag), [[0.0]])
+    flags = writer.add("Greater", computed(model._marks.flag), [[0.0]])
     writer.shaped(writer.add("Or", flags, writer.add("Not", is_valid)), name="outside")
     outputs.append(helper.make_tensor_value_info("outside", TensorProto.BOOL, ["batch"]))
     for name in placement_outputs(card):

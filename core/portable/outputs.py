@@ -54,15 +54,18 @@ def chosen_outputs(model: Surrogate, request: ExportRequest) -> Outputs:
     asked, rows = _asked(model, request), _samples(model)
     bars = np.median(_known(asked, asked.bars(rows[:BAR_SAMPLES])), axis=0)
 
-    def with_flag(function: Function, own: Array) -> Array:
-        return np.hstack([function(own), model._parts.domain.flag(own)])
+    marks, count = model._marks, len(asked.variables)
 
-    def graph_of(function: Function) -> Graph:
-        return traced(partial(with_flag, function), (1, rows.shape[1]))
+    def exactly(own: Array) -> Array:
+        return np.hstack([asked.exact(own), marks.flag(own)])
+
+    def by_a_fit(fit: Function, own: Array) -> Array:
+        found = fit(own)
+        return np.hstack([found[:, :count], marks.flag_given(own, found[:, count:] if radii.size else found)])
 
     exact: Graph | None
     try:
-        exact = graph_of(asked.exact)
+        exact = traced(exactly, (1, rows.shape[1]))
     except UntraceableError:
         exact = None
     if exact and (exact.is_foreign or sum(table.size for table in exact.tables.values()) > MOST_VALUES):
@@ -71,10 +74,19 @@ def chosen_outputs(model: Surrogate, request: ExportRequest) -> Outputs:
         return Outputs(asked.variables, exact, bars, None)
     values = _known(asked, asked.values(rows))
     allowed = np.maximum(CLOSE[0] * bars, CLOSE[1] * np.abs(values).max(axis=0)) + TINY
-    fit, differences = _fitted(model, rows, values, asked.limits, allowed)
-    if exact and (differences[0] > allowed).any():
+    # The fit also gives the values by which an answer is compared with the runs, though only roughly.
+    radii = marks.witness_radii
+    fit, differences = _fitted(
+        model,
+        rows,
+        np.hstack([values, marks.witnesses(rows)]),
+        np.hstack([asked.limits, np.outer([-np.inf, np.inf], np.ones(len(radii)))]),
+        np.r_[allowed, radii],
+    )
+    if exact and (differences[0, :count] > allowed).any():
         return Outputs(asked.variables, exact, bars, None)
-    return Outputs(asked.variables, graph_of(fit), bars, differences)
+    graph = traced(partial(by_a_fit, fit), (1, rows.shape[1]))
+    return Outputs(asked.variables, graph, bars, differences[:, :count])
 
 
 def _asked(model: Surrogate, request: ExportRequest) -> _Asked:
@@ -146,7 +158,7 @@ def _samples(model: Surrogate) -> Array:
         runs[near[np.arange(count), random.integers(near.shape[1], size=count)]] - starts
     )
     rows = domain.box.from_unit(np.vstack([spread, between]))
-    rows = rows[~domain.outside(rows)]
+    rows = rows[~model._marks.outside(rows)]
     rows = np.unique(rows[:count] if len(rows) > len(runs) else model._parts.diagnostics.parameters, axis=0)
     return random.permutation(rows)
 

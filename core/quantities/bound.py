@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..fields.functional import Geometry
 from ..fields.places import Sampler
 from ..fields.quantity import Quantity
+from ..model.marks import Marks
 from ..model.parts import Parts, Scalar
 from ..support.arrays import Array
 from ..support.differences import slopes_by_differences
@@ -45,6 +46,8 @@ class Quantities:
                 raise InputError(
                     f"These `quantities` are too many for so large a field; ask for {column} at a time."
                 )
+        heeded = {self.names[column]: scalar.parts for column, scalar in self._scalars.items()}
+        self.marks = Marks(parts, heeded)  # A scalar that is not asked for need not have a value.
         self.limits = np.array([_limits(card, quantity) for quantity in self.definitions]).T
         self._is_limited = bool(np.isfinite(self.limits).any())
         self._field_bars = Bars(self._field)

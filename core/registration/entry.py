@@ -6,6 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
+from ..assumptions.faulty_runs import suspect_runs
+from ..assumptions.preparation import design_of
+from ..card import Assumption
 from ..errors import listed
 from ..fields.description import Description
 from ..fields.run import Run, RunFile, checked_run
@@ -17,8 +20,6 @@ from ..runs.checks import MOST_NAMED_RUNS, Runs, distinct_points, inspect
 from ..support.arrays import Array, norms
 from ..support.progress import Report
 from ..support.workspace import Workspace
-from ..trust.preparation import design_of
-from ..trust.suspects import suspect_runs
 from .common import Common, on_common_points, with_mask_filled
 from .fitting import Fitter
 
@@ -39,22 +40,23 @@ def brought_together(
     def fitter_of(runs: Runs) -> Fitter:
         return Fitter(design_of(runs, box, options)[0], runs.groups, space)
 
-    fitter, left_out, warnings = fitter_of(runs), list[int](), list(runs.warnings)
+    fitter, left_out = fitter_of(runs), list[int]()
     if own is None:
         common = with_mask_filled(runs.fields, description, fitter)
     else:
         own = own if isinstance(own, RunFile) else list(map(checked_run, own))
-        if odd := _odd_extents(own, fitter):
-            remedy = (
-                "All runs were kept."
-                if options.keep_suspect_runs
-                else "They are left out; if they are sound, set keep_suspect_runs."
+        odd = _odd_extents(own, fitter)
+        cause = f"Run{'s' * (len(odd) > 1)} {listed(odd, MOST_NAMED_RUNS)} may be cut off or in other units"
+        if odd and options.keep_suspect_runs:
+            runs = replace(runs, warnings=[*runs.warnings, f"{cause}, but all runs were kept."])
+        elif odd:
+            assumption = Assumption(
+                kind="faulty_runs",
+                statement=f"{cause}, and {'are' if odd[1:] else 'is'} left out; answers nearby are marked outside.",
+                evidence="The span of time or the size does not fit those of the other runs.",
+                override="keep_suspect_runs=true",
             )
-            warnings.append(
-                f"These runs do not fit the others in their span of time or their size, as if cut off or in "
-                f"other units: {listed(odd, MOST_NAMED_RUNS)}. {remedy}"
-            )
-        if odd and not options.keep_suspect_runs:
+            runs = runs.assuming(assumption, warn=True)
             # A copy of its nearest sound run stands in for each, so that all keep their numbers.
             left_out, numbers, sound = odd, np.arange(len(own)), np.delete(np.arange(len(own)), odd)
             numbers[odd] = sound[KDTree(fitter.points[sound]).query(fitter.points[odd])[1]]
@@ -67,10 +69,13 @@ def brought_together(
                 )
             )
         common = on_common_points(own, description, fitter, report)
-    runs = inspect(runs.parameters, common.fields, runs.parameter_names)
-    groups = [group for group in runs.groups if group[0] not in left_out]
-    warnings = list(dict.fromkeys([*warnings, *common.warnings, *runs.warnings]))
-    return replace(runs, groups=groups, warnings=warnings), replace(common, left_out=left_out)
+    carried = inspect(runs.parameters, common.fields, runs.parameter_names, options.mask_fill_values)
+    return replace(
+        carried.without(left_out),
+        warnings=list(dict.fromkeys([*runs.warnings, *common.warnings, *carried.warnings])),
+        suspects=tuple(left_out),
+        assumptions=(*runs.assumptions, *(one for one in carried.assumptions if one not in runs.assumptions)),
+    ), common
 
 
 def _odd_extents(runs: Sequence[Run], fitter: Fitter) -> list[int]:

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..assumptions.preparation import Prepared
 from ..fields.components import groups_of
 from ..fields.variables import Variable
 from ..methods.fitted import HeldOut
 from ..methods.problem import reference_sizes
 from ..support import parallel
 from ..support.arrays import Array, some_of
-from ..trust.preparation import Prepared
 from .common import Common
 
 RESAMPLED_RUNS = 12  # whose own values are carried there and back

@@ -1,7 +1,7 @@
 """Checks on training runs, and what is odd about them: duplicates, masks and constant parameters."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias, cast
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import coo_array, csgraph
 from scipy.spatial import KDTree
 
+from ..card import Assumption
 from ..errors import InputError, listed
 from ..fields.run import Run, checked_run, kind_of
 from ..support.arrays import Array, blocks, indices_by_label, with_nan_where_masked
@@ -39,6 +40,27 @@ class Runs:
     warnings: list[str]
     factors: Array | None = None  # by which each run's field is multiplied, to align their signs
     mask_moves: bool = False
+    turns: Mapping[int, tuple[float, float]] = field(default_factory=dict)  # of unwrapped components
+    failed: tuple[int, ...] = ()  # runs that are in no group: those that hold a placeholder,
+    suspects: tuple[int, ...] = ()  # and those that look faulty
+    assumptions: tuple[Assumption, ...] = ()
+
+    def assuming(self, assumption: Assumption, warn: bool = False) -> "Runs":
+        warning = f"{assumption.statement} If that is wrong, set {assumption.override}."
+        warnings = self.warnings + [warning] * warn
+        return replace(self, assumptions=(*self.assumptions, assumption), warnings=warnings)
+
+    def of_a_scalar(self, values: Array) -> "Runs":
+        """The same runs, with this result in place of their fields, and without those where it is NaN."""
+        plain = Runs(self.parameters, np.nan_to_num(values), self.parameter_names, np.zeros(1, bool), self.groups, [])
+        defined = plain.without(np.flatnonzero(np.isnan(values)))
+        if len(defined.groups) < 2:
+            raise InputError("Training needs at least 2 distinct runs.")
+        return defined
+
+    def without(self, runs: Array | Sequence[int]) -> "Runs":
+        groups = (np.setdiff1d(group, runs) for group in self.groups)
+        return replace(self, groups=[group for group in groups if len(group)])
 
     def fields_of(self, runs: Array | list[int]) -> Array:
         fields: Array = self.fields[runs]
@@ -64,7 +86,9 @@ def broken_runs(parameters: ArrayLike, fields: Fields) -> list[int]:
     return _find_broken(*paired(parameters, fields))[0]
 
 
-def inspect(parameters: ArrayLike, fields: Fields, parameter_names: Sequence[str] | None) -> Runs:
+def inspect(
+    parameters: ArrayLike, fields: Fields, parameter_names: Sequence[str] | None, mask_fill_values: bool = True
+) -> Runs:
     """Check the runs, reading the fields in blocks. Of runs with their own points, it keeps only zeros."""
     own = own_runs(fields)
     points, values = paired(parameters, np.zeros(len(own)) if own else fields)
@@ -79,8 +103,20 @@ def inspect(parameters: ArrayLike, fields: Fields, parameter_names: Sequence[str
     groups = distinct_points(points)
     if len(groups) < 2:
         raise InputError("All runs have the same parameters; training needs at least 2 distinct runs.")
-    filled = np.zeros_like(mask) if moves else filled_cells(values, mask)
+    filled = filled_cells(values, mask) if mask_fill_values and not moves else np.zeros_like(mask)
     warnings = [] if own or moves else _duplicate_warnings(groups, values, mask | filled)
+    assumptions = []
+    if repeated := [group for group in groups if len(group) > 1]:
+        assumptions.append(
+            Assumption(
+                kind="repeated_runs",
+                statement="Runs with the same parameters are repeats of one simulation, and are averaged.",
+                evidence=f"Runs {listed(repeated[0], MOST_NAMED_RUNS)} agree in every parameter"
+                + f", as do {len(repeated) - 1} more sets" * (len(repeated) > 1)
+                + ".",
+                override="a further parameter that tells them apart",
+            )
+        )
     for name, value, varies in zip(names, points[0], varying(points), strict=True):
         if not varies:
             warnings.append(
@@ -91,6 +127,14 @@ def inspect(parameters: ArrayLike, fields: Fields, parameter_names: Sequence[str
             "The NaN cells differ from run to run, and are taken for a mask that moves, as a body or an end "
             "does; it is predicted too. If those runs have failed instead, repair or drop them."
         )
+        assumptions.append(
+            Assumption(
+                kind="moving_mask",
+                statement="NaN marks a body or an end that moves, and no failure.",
+                evidence="Many runs have NaN cells, and those are solid or follow the parameters.",
+                override="an upload without the runs that failed",
+            )
+        )
     elif mask.any():
         warnings.append(
             f"{mask.sum()} of {mask.size} cells are NaN in every run; this mask is predicted as NaN."
@@ -100,7 +144,17 @@ def inspect(parameters: ArrayLike, fields: Fields, parameter_names: Sequence[str
             f"{filled.sum()} of {mask.size} cells hold {values[0].flat[filled.argmax()]:g} in every run, "
             "which is taken for a fill value; this mask is predicted as NaN."
         )
-    return Runs(points, values, names, mask | filled, groups, warnings, mask_moves=moves)
+        assumptions.append(
+            Assumption(
+                kind="fill_value",
+                statement=f"{values[0].flat[filled.argmax()]:g} marks cells without a value.",
+                evidence=f"{filled.sum()} cells hold it in every run, and it dwarfs all other values.",
+                override="mask_fill_values=false",
+            )
+        )
+    return Runs(
+        points, values, names, mask | filled, groups, warnings, mask_moves=moves, assumptions=tuple(assumptions)
+    )
 
 
 def parameter_table(parameters: ArrayLike) -> Array:
@@ -222,15 +276,15 @@ def _broken_own(points: Array, runs: Sequence[Run]) -> list[int]:
 
 
 def _duplicate_warnings(groups: list[Array], values: Array, mask: Array) -> list[str]:
-    def field(run: int) -> Array:
+    def cells_of(run: int) -> Array:
         cells: Array = values[run].reshape(-1)[~mask] * np.float64(1)
         return cells
 
     repeated = [group for group in groups if len(group) > 1]
     warnings = []
     for group in repeated[:MOST_DUPLICATE_WARNINGS]:
-        first = field(group[0])
-        gap = max(np.abs(field(run) - first).max() for run in group[1:])
+        first = cells_of(group[0])
+        gap = max(np.abs(cells_of(run) - first).max() for run in group[1:])
         if gap <= SAME_FIELD * np.abs(first).max():
             warnings.append(f"Runs {listed(group)} are duplicates; they are merged into one.")
         else:

@@ -65,6 +65,11 @@ class Layout:
         """Rows with the two values of each complex cell added."""
         return values[:, 0::2] + values[:, 1::2] if self.is_complex else values
 
+    def by_value(self, by_cell: Array) -> Array:
+        """For each value of a row, the number of its cell; 0 in the mask."""
+        known = np.where(np.isin(np.arange(self.n_cells), self.masked), 0, by_cell)
+        return np.repeat(known, 1 + self.is_complex)
+
     @property
     def keeps_rank(self) -> bool:
         """Whether a field, as a matrix, has the rank of its row."""
@@ -118,7 +123,7 @@ class Layout:
         return bool(self.offsets.any())
 
 
-def choose_layout(runs: Runs, description: Description) -> Layout:
+def choose_layout(runs: Runs, description: Description, is_scalar: bool) -> Layout:
     """Find the components, and a background and a scale for each, from a sample of the runs."""
     shape = runs.fields.shape[1:]
     axis = component_axis_of(shape, description)
@@ -131,6 +136,8 @@ def choose_layout(runs: Runs, description: Description) -> Layout:
     usable = np.repeat(~runs.mask, 2 if plain.is_complex else 1)
     parts = [sample[:, usable & (plain.components == index)] for index in range(count)]
     offsets, sizes = np.transpose([_background_and_size(part) for part in parts])
+    if is_scalar and sample.min() <= 0 <= sample.max():  # A run's own size must not vanish.
+        offsets[0] = 2 * sample.min() - sample.max()
     largest = sizes.max() or 1.0
     small = (sizes < SMALL_COMPONENT * largest) & (sizes > NEGLIGIBLE_COMPONENT * largest)
     common = 1.0 if ORDINARY_SIZES[0] < largest < ORDINARY_SIZES[1] else largest
@@ -141,6 +148,14 @@ def choose_layout(runs: Runs, description: Description) -> Layout:
             scales = np.clip(noises / noises[sizes.argmax()], scales, 1)
         scales[noises > ONLY_NOISE * sizes / largest] = 1
     return replace(plain, offsets=offsets, scales=common * scales)
+
+
+def white_components(rows: Array, layout: Layout) -> Array:
+    """Whether each component is only noise, with no pattern from cell to cell or from run to run."""
+    sample, known = rows[some_of(len(rows), NOISE_SAMPLE[0])], layout.by_value(np.ones(layout.n_cells)) > 0
+    parts = (sample[:, known & (layout.components == index)] for index in range(len(layout.scales)))
+    changes = (part - part.mean(axis=0) for part in parts)
+    return np.array([bool(own.size) and _white_noise(own) > ONLY_NOISE * own.std() for own in changes])
 
 
 def merged_rows(runs: Runs, layout: Layout) -> Iterator[Array]:

@@ -4,15 +4,12 @@ import logging
 from collections.abc import Callable
 from typing import TypeVar
 
-import numpy as np
-
 from ..methods.fitted import Fitted
 from ..methods.problem import Problem
-from ..support.arrays import Array, blocks, norms, some_of
+from ..support.arrays import Array, blocks, some_of
+from ..trust.likeness import Likeness
 from .screening import ScreenedOut
 
-WILD = 3.0  # a prediction this many times farther from the mean than any run is no interpolation
-ROUNDING = 1e-6  # of the mean, which a fit may lose on fields that hardly vary
 TRIED_CELLS = 4096  # of each prediction,
 TRIED_VALUES = 2**23  # and fewer points where whole fields hold more than this,
 FEWEST_POINTS = 64  # but no fewer than these
@@ -33,9 +30,6 @@ def is_tame(problem: Problem, fitted: Fitted, points: Array) -> bool:
     """Whether the predictions at these points stay among the runs."""
     width = problem.rows.shape[1]
     cells, points = some_of(width, TRIED_CELLS), points[: max(FEWEST_POINTS, TRIED_VALUES // width)]
-    parts = list(blocks(len(problem), width))
-    mean = sum((problem.rows[part][:, cells].sum(axis=0) for part in parts), np.zeros(1)) / len(problem)
-    farthest = max(norms(problem.rows[part][:, cells] - mean).max() for part in parts)
-    reach = WILD * farthest + ROUNDING * np.linalg.norm(mean)
+    likeness = Likeness.in_columns(problem.rows, cells)
     predictions = (fitted.pipeline.predict(points[part], cells) for part in blocks(len(points), width))
-    return all(norms(rows - mean).max() <= reach for rows in predictions)
+    return all((likeness.excess(rows) <= 0).all() for rows in predictions)

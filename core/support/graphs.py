@@ -1,5 +1,7 @@
 """Graphs that link each run to its nearest ones."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
@@ -14,3 +16,12 @@ def spanning_tree(near: Array, lengths: Array) -> csr_array:
     return csr_array(
         csgraph.minimum_spanning_tree(csr_array((lengths.ravel(), (starts, ends)), (count, count)))
     )
+
+
+def walk(tree: csr_array) -> Iterator[tuple[int, int]]:
+    """Each run after run 0 with its parent, parents first. A piece of its own hangs on run 0."""
+    done = np.zeros(tree.shape[0], bool)
+    while not done.all():
+        order, parents = csgraph.breadth_first_order(tree, int(done.argmin()), directed=False)
+        parents[order[0]], done[order] = 0, True
+        yield from ((run, int(parents[run])) for run in order.tolist() if run)

@@ -1,35 +1,36 @@
-"""From the chosen fit to all that a model stores: its constraints, error bars, card and diagnostics."""
+"""From the chosen fit to all that a model stores: its constraints, error bars, marks, card and diagnostics."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..card import Card
+from ..assumptions.invariants import Invariants
+from ..assumptions.preparation import Prepared
+from ..card import Card, Validation
+from ..errors import listed
 from ..fields.description import Description
 from ..fields.summary import summary_of
-from ..harmonics.blending import typical_error
+from ..fields.variables import Variable
 from ..methods.fitted import HeldOut
 from ..methods.ghmaps.overview import overview
 from ..methods.linear.plain import fit_baseline
-from ..methods.problem import Problem
 from ..model.parts import Diagnostics, Parts
 from ..pipeline.pipeline import Pipeline
 from ..reduction.tucker import unfoldings
 from ..registration.common import Common
 from ..registration.judging import judged
-from ..runs.checks import Runs
-from ..runs.layout import Layout
-from ..selection.compression import compressed
-from ..selection.nested import unseen_predictions
-from ..selection.search import Outcome
+from ..runs.checks import MOST_NAMED_RUNS
+from ..runs.layout import white_components
+from ..selection.choice import Choice
 from ..support.arrays import Array
-from ..support.progress import Report, within
+from ..support.progress import Report
 from ..trust import validation
 from ..trust.domain import Domain
 from ..trust.error_bar_fit import fit_error_bars
-from ..trust.invariants import Invariants
-from ..trust.preparation import Prepared
+from ..trust.likeness import Likeness
+from .as_given import AsGiven, contradicted_runs
 
 SHOWN_VALUES = 600_000  # the worst runs are kept whole, as far as they fit in this many values,
 SHOWN_SHARE = 0.25  # and are no more than this share of the runs, so that the model stays smaller than they
@@ -40,120 +41,140 @@ class Labels(NamedTuple):
     components: Sequence[str]
     dataset_name: str | None
     common: Common | None
-
-
-def component_labels(layout: Layout, description: Description, given: Sequence[str] | None) -> Sequence[str]:
-    """What the card calls the components whose errors it lists: as they were given, or else by number."""
-    if layout.component_axis is None:
-        return []
-    if description.component_axis is None or not description.components:
-        return [str(index) for index in range(len(layout.scales))]
-    names = [component.name for component in description.components]
-    return given if given and len(given) == len(names) else names
+    failed: Array  # rows of parameters
+    scalar: Variable | None = None  # if the field is only that
 
 
 def assembled(
     prepared: Prepared,
-    outcome: Outcome,
+    choice: Choice,
     invariants: Invariants,
     labels: Labels,
     domain: Domain,
     declared: Mapping[int, tuple[float, float]],
     report: Report,
 ) -> Parts:
-    """The chosen fit, with its constraints, its error bars, its card and its domain."""
-    runs, layout, box, spacing, problem, suspects, parted = prepared
-    description, components, dataset_name, common = labels
-    fitted, points, baseline = outcome.fitted, problem.design.points, problem.once(fit_baseline)
-    unseen, scheme = unseen_predictions(problem, outcome, within(report, 0.0, 0.6))
+    """The chosen fit, judged on the runs as they were given."""
+    runs, layout, _, spacing, problem, _ = prepared
+    common, given = labels.common, AsGiven.of(prepared)
+    report("calibrating the error bars", 0.0)
 
-    def held_out(some: Array) -> Array:
-        rows = unseen(some)
-        for at, run in enumerate(some.tolist() if parted else ()):
-            if parted and run in parted.stand_ins:
-                rows[at] = problem.rows[parted.stand_ins[run]]
+    def constrained(some: Array) -> Array:
+        rows = choice.held_out(some)
+        for at, run in enumerate(some.tolist() if prepared.parted else ()):
+            if prepared.parted and run in prepared.parted.stand_ins:
+                rows[at] = problem.rows[prepared.parted.stand_ins[run]]
         return invariants.step.values([rows]) if invariants.step else rows
 
-    report("calibrating the error bars", 0.6)
-    own = judged(common, prepared, held_out) if common else None
-    error_bars, residuals, misses, coverage = fit_error_bars(
-        prepared, domain, own.held_out if own else held_out
-    )
+    own = judged(common, prepared, constrained) if common else None
+    held_out = given.beside_the_truth(own.held_out if own else constrained)
+    error_bars, residuals, misses, coverage = fit_error_bars(prepared, domain, held_out, given.truth)
     errors = own.errors if own else validation.relative_errors(residuals)
-    by_component = own.by_component if own else validation.component_errors(residuals)
     domain, steep = domain.without_steep_edges(errors, declared)
     importance = np.where(np.isin(np.arange(len(errors)), steep), 0, spacing.importance)
-    figures = validation.summarise(
+    by_component = own.by_component if own else validation.component_errors(residuals)
+    components = validation.component_figures(
         residuals,
-        errors,
-        dict(zip(components, by_component.T, strict=False)),
-        runs.numbers,
+        by_component if by_component.shape[1] == len(layout.scales) else validation.component_errors(residuals),
+        _variables(labels),
+        white_components(problem.rows, layout),
         importance,
-        scheme,
-        coverage,
     )
-    figures.suspect_runs = sorted([*suspects, *(common.left_out if common else ())])
+    figures = validation.summarise(residuals, errors, components, runs.numbers, importance, choice.scheme, coverage)
+    figures.suspect_runs = sorted(runs.suspects)
     if own and common:
         figures.scheme += "; at each run's own points, as the mean over the quantities"
         figures.resampling_error, figures.mask_error = own.resampling_error, common.mask_error
-    report("finding diffusion coordinates", 0.8)
+    report("compressing", 0.5)
+    pipeline = choice.compressed(errors)
+    for step in filter(None, (invariants.step, given.wrap)):
+        pipeline = Pipeline(step, (pipeline,))
+    report("finding diffusion coordinates", 0.7)
     embedding, regimes = overview(problem)
+    parts = Parts(
+        "",
+        layout,
+        domain,
+        pipeline,
+        choice.leader.embedding or embedding,
+        error_bars,
+        _diagnostics(prepared, given.truth, held_out, errors),
+        common.placement if common else None,
+        misses,
+        likeness=Likeness.of(problem.rows),
+    )
+    report("checking each run", 0.8)
+    card = _card(prepared, choice, invariants, labels, domain, declared, figures)
+    card.warnings += regimes
+    if len(contradicted := contradicted_runs(parts, prepared)):
+        card.warnings.append(
+            f"The model does not reproduce run {listed(contradicted, MOST_NAMED_RUNS)} within its error bars, so "
+            "answers nearby are marked outside; check each such run, or add runs near it."
+        )
+    if len(excluded := np.union1d(contradicted, runs.suspects).astype(int)):
+        domain = domain.excluding(runs.parameters[excluded], excluded)
+    return replace(parts, card=card.model_dump_json(exclude={"description"}), domain=domain)
+
+
+def _variables(labels: Labels) -> list[Variable]:
+    """One for each component, under the name that the card gives it."""
+    units = [one.unit for one in labels.description.components]
+    names = labels.components or [""]
+    return list(map(Variable, names, units if len(units) == len(names) else [""] * len(names)))
+
+
+def _card(
+    prepared: Prepared,
+    choice: Choice,
+    invariants: Invariants,
+    labels: Labels,
+    domain: Domain,
+    declared: Mapping[int, tuple[float, float]],
+    figures: Validation,
+) -> Card:
+    runs, layout, box, spacing, problem, _ = prepared
+    common, leader, shapes = labels.common, choice.leader, unfoldings(layout.field_shape)
     relevance = np.zeros(len(box.low))
-    relevance[box.varies] = validation.total_indices(baseline.fit.map, box)
-    shapes = unfoldings(layout.field_shape)
-    signs = {}
+    relevance[box.varies] = validation.total_indices(problem.once(fit_baseline).fit.map, box)
+    settings = leader.settings | (common.settings if common else {})
     if runs.factors is not None:
         modes = np.flatnonzero(np.array(runs.factors.shape[1:]) > 1)
-        signs = {"signs": f"aligned along axis {modes[0]}" if len(modes) else "aligned"}
-    card = Card(
-        method=outcome.method,
-        dataset_name=dataset_name,
+        settings["signs"] = f"aligned along axis {modes[0]}" if len(modes) else "aligned"
+    return Card(
+        method=choice.method,
+        dataset_name=labels.dataset_name,
         n_samples=len(runs.parameters),
+        n_failed=len(labels.failed),
         parameter_names=runs.parameter_names,
         bounds=list(zip(box.low.tolist(), box.high.tolist(), strict=True)),
         limits=list(zip(*domain.bounds.tolist(), strict=True)),
         declared_bounds={runs.parameter_names[column]: bounds for column, bounds in declared.items()},
         field_shape=list(layout.field_shape),
-        matrix_shape=next((shape for shape in shapes if shape == fitted.matrix_shape), shapes[0]),
+        matrix_shape=next((shape for shape in shapes if shape == leader.matrix_shape), shapes[0]),
         dtype="complex128" if layout.is_complex else "float64",
         component_axis=layout.component_axis,
-        description=summary_of(description),
+        description=summary_of(labels.description),
         validation=figures,
-        candidates=[*outcome.candidates, *(common.candidates if common else ())],
+        candidates=[*choice.candidates, *(common.candidates if common else ())],
         relevance=dict(zip(runs.parameter_names, relevance.tolist(), strict=True)),
-        settings=fitted.settings | (common.settings if common else {}) | signs,
+        settings=settings,
         varying=common.placement.varying if common else [],
+        assumptions=[*runs.assumptions, *invariants.assumptions],
         constraints=invariants.listing,
         warnings=[
             *runs.warnings,
-            *fitted.warnings,
-            *regimes,
-            *validation.concerns(figures, points),
+            *leader.warnings,
+            *validation.concerns(figures, problem.design.points),
             *validation.weaknesses(spacing, domain, np.array(runs.parameter_names)[box.varies].tolist()),
         ],
     )
-    diagnostics = _diagnostics(problem, runs, layout, held_out, errors)
-    report("compressing", 0.9)
-    pipeline = compressed(problem, fitted.pipeline, typical_error(errors))
-    return Parts(
-        card.model_dump_json(exclude={"description"}),
-        layout,
-        domain,
-        Pipeline(invariants.step, (pipeline,)) if invariants.step else pipeline,
-        fitted.embedding or embedding,
-        error_bars,
-        diagnostics,
-        common.placement if common else None,
-        misses,
-    )
 
 
-def _diagnostics(
-    problem: Problem, runs: Runs, layout: Layout, held_out: HeldOut, errors: Array
-) -> Diagnostics:
-    most = min(SHOWN_VALUES // (2 * layout.n_cells), int(SHOWN_SHARE * len(problem)))
+def _diagnostics(prepared: Prepared, truth: HeldOut, held_out: HeldOut, errors: Array) -> Diagnostics:
+    runs, layout = prepared.runs, prepared.layout
+    most = min(SHOWN_VALUES // (2 * layout.n_cells), int(SHOWN_SHARE * len(errors)))
     worst = validation.worst(errors)[: max(1, most)]
-    truth, predicted = (layout.to_fields(rows) for rows in (problem.rows[worst], held_out(worst)))
+    actual, predicted = (layout.to_fields(rows(worst)) for rows in (truth, held_out))
     return Diagnostics(
-        runs.numbers, runs.parameters[runs.numbers], errors, runs.numbers[worst], truth, predicted
+        runs.numbers, runs.parameters[runs.numbers], errors, runs.numbers[worst], actual, predicted
     )

@@ -10,14 +10,15 @@ from ..card import Card, ScalarError
 from ..errors import InputError, listed
 from ..fields.variables import Variable
 from ..model.parts import Parts, Scalar
-from ..runs.checks import LARGEST_VALUE
+from ..runs.checks import LARGEST_VALUE, MOST_NAMED_RUNS
 from ..support.arrays import TINY, Array, with_nan_where_masked
 from ..support.progress import Report
-from ..trust.validation import POOR_VARIATION_ERROR
+from ..trust.exclusions import FAILED
+from ..trust.validation import POOR_VARIATION_ERROR, leading_error
 
 UNCOVERED = 0.15  # of the runs may lie outside those that have a scalar, as scattered gaps leave at the edges
 
-Fit = Callable[[Array, Array, dict[str, float]], Parts]  # of some runs' numbers, values and any bound
+Fit = Callable[[Array, Variable], Parts]  # from a value for each run, and their name
 
 
 def scalar_table(
@@ -43,66 +44,69 @@ def scalar_table(
 
 
 def with_scalars(
-    parts: Parts, card: Card, table: Array, names: Sequence[Variable], fit: Fit, report: Report
+    parts: Parts, table: Array, names: Sequence[Variable], sound: Array, fit: Fit, report: Report
 ) -> tuple[Parts, list[Variable]]:
-    """Also the scalars that could be fitted. A run whose field is faulty has no say in them."""
-    fitted, kept = [], []
+    """Also the scalars that could be fitted. Only the runs whose field is `sound` have a say in them."""
+    card, fitted, kept = Card.model_validate_json(parts.card), [], []
     for at, (values, name) in enumerate(zip(table.T, names, strict=True)):
         report("fitting the scalars", at / len(names))
-        runs = np.setdiff1d(np.flatnonzero(~np.isnan(values)), card.validation.suspect_runs)
-        low, high = (values[runs].min(), values[runs].max()) if len(runs) else (0, 0)
-        # Errors count against each run's own size, which must not vanish.
-        shift = float(high - 2 * low) if low <= 0 <= high else 0.0
-        # The shift would hide that all values have one sign.
-        bound = {key: shift for key, end in [("minimum", low), ("maximum", high)] if shift and not end}
+        count = np.count_nonzero(~np.isnan(values[sound]))
         try:
-            scalar = Scalar(fit(runs, values[runs] + shift, bound), shift)
+            own = fit(values, name)
         except InputError as error:
-            card.warnings.append(
-                f"The scalar {name.name} has a value in {len(runs)} runs, and is left out: {error}"
-            )
+            card.warnings.append(f"The scalar {name.name} has a value in {count} runs, and is left out: {error}")
             continue
-        fitted.append(scalar)
+        fitted.append(Scalar(own))
         kept.append(name)
-        card.validation.scalars.append(figures := _figures(name.name, scalar, runs))
-        card.warnings += _concerns(figures, scalar.parts.domain.outside(parts.diagnostics.parameters))
+        own_card = Card.model_validate_json(own.card)
+        card.validation.scalars.append(_figures(name, own, own_card, int(count)))
+        card.assumptions += [
+            one.model_copy(update={"outputs": [name.name], "statement": f"Scalar {name.name}: {one.statement}"})
+            for one in own_card.assumptions
+        ]
+        card.warnings += _concerns(name.name, own, own_card, parts.diagnostics.parameters)
     return replace(parts, card=card.model_dump_json(exclude={"description"}), scalars=tuple(fitted)), kept
 
 
-def _figures(name: str, scalar: Scalar, runs: Array) -> ScalarError:
-    own, misses = Card.model_validate_json(scalar.parts.card).validation, scalar.parts.misses
-    assert misses is not None
-    actual, predicted = (values.ravel() - scalar.shift for values in scalar.parts.held_out_sample())
+def _figures(name: Variable, parts: Parts, card: Card, count: int) -> ScalarError:
+    assert parts.misses is not None
+    actual, predicted = (values.ravel() for values in parts.held_out_sample())
     missed, size = (
-        float(np.average(np.abs(part), weights=misses.importance)) for part in (predicted - actual, actual)
+        float(np.average(np.abs(part), weights=parts.misses.importance)) for part in (predicted - actual, actual)
     )
     return ScalarError(
-        name=name,
-        n_runs=len(runs),
+        name=name.name,
+        unit=name.unit,
+        n_runs=count,
         mean_error=missed / max(size, TINY),
         absolute_error=missed,
-        variation_error=own.variation_error,
-        coverage=own.coverage,
-        suspect_runs=runs[own.suspect_runs].tolist(),
+        variation_error=card.validation.variation_error,
+        pooled_error=card.validation.pooled_error,
+        coverage=card.validation.coverage,
+        suspect_runs=card.validation.suspect_runs,
     )
 
 
-def _concerns(figures: ScalarError, is_uncovered: Array) -> list[str]:
-    """A query is marked outside by the runs of the field, which may reach further than the scalar's."""
-    found = []
-    if is_uncovered.mean() > UNCOVERED:
+def _concerns(name: str, parts: Parts, card: Card, all_runs: Array) -> list[str]:
+    """`all_runs` are the parameters of the field's, which may reach further than the scalar's."""
+    found, exclusions, suspects = [], parts.domain.exclusions, card.validation.suspect_runs
+    if (is_uncovered := parts.domain.outside(all_runs)).mean() > UNCOVERED:
         found.append(
-            f"The scalar {figures.name} has no values in the region of {is_uncovered.sum()} of the runs. "
-            "There it is a guess, which only its error bar shows; give it values in those runs."
+            f"The scalar {name} has no values in the region of {is_uncovered.sum()} of the runs. There it is a "
+            "guess, and answers are marked outside; if it is defined there, give it values in those runs."
         )
-    if figures.variation_error > POOR_VARIATION_ERROR:
+    if (error := leading_error(card.validation)) > POOR_VARIATION_ERROR:
         found.append(
-            f"The scalar {figures.name} is predicted poorly: held-out runs are off by "
-            f"{figures.variation_error:.0%} of its variation."
+            f"The scalar {name} is predicted poorly: held-out runs are off by {error:.0%} of its variation."
         )
-    if figures.suspect_runs:
+    if suspects:
         found.append(
-            f"The scalar {figures.name} is fitted without run {listed(figures.suspect_runs)}, where it does "
-            "not fit the others; if it is sound, set keep_suspect_runs."
+            f"The scalar {name} is fitted without run {listed(suspects)}, where it does not fit the others, and "
+            "answers nearby are marked outside; if it is sound, set keep_suspect_runs."
+        )
+    if exclusions and len(contradicted := np.setdiff1d(exclusions.runs, [FAILED, *suspects])):
+        found.append(
+            f"The scalar {name} of run {listed(contradicted, MOST_NAMED_RUNS)} is not reproduced within its error "
+            "bars, so answers nearby are marked outside; check each such run, or add runs near it."
         )
     return found

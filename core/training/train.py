@@ -5,32 +5,35 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
+from ..assumptions.components import component_labels, guessed_components, separate_quantities
+from ..assumptions.invariants import find_invariants
+from ..assumptions.preparation import prepare
+from ..errors import InputError
 from ..fields.description import Description, completed, with_names
 from ..fields.run import checked_run
 from ..fields.variables import Variable
 from ..fields.words import coded_runs
 from ..model.parts import Parts
+from ..model.queries import checked_rows
 from ..options import Method, Options
 from ..registration.entry import brought_together
-from ..runs.checks import Fields, inspect, own_runs, paired, parameter_table
-from ..selection.faults import is_tame
-from ..selection.search import search
+from ..runs.checks import Fields, Runs, inspect, own_runs, paired, parameter_table
+from ..selection.choice import choose
 from ..support.arrays import Array
 from ..support.cache import Cache
 from ..support.progress import Report, silent, within
 from ..support.workspace import Workspace
 from ..surrogate import Surrogate
 from ..trust.domain import Domain
-from ..trust.invariants import find_invariants
-from ..trust.preparation import prepare
-from .assembly import Labels, assembled, component_labels
+from .assembly import Labels, assembled
 from .option_checks import check_options, declared_bounds
 from .scalars import scalar_table, with_scalars
 
-TRIED_POINTS = 512  # at which each candidate is tried for wild predictions; more would find narrower spikes
+TRIED_POINTS = 512  # at which each candidate is tried for wild predictions
 SCALAR_WORK = 0.2  # of the field's training that a scalar takes, roughly, for the progress
 
 
@@ -54,7 +57,8 @@ def train(
     """Train on parameters (N, Q) and fields (N, ...), which may be memory-mapped. A column may hold words.
 
     Where each run has its own mesh or times, `fields` is a list of `Run`; `description` is of the first.
-    `scalars` (N, S) are results beside the field, and may have NaN for gaps.
+    `scalars` (N, S) are results beside the field, with NaN where one is undefined. `failed` (F, Q) are
+    parameters at which the solver failed; answers there are marked outside, and no run is suggested there.
     Names may end in a unit, as in `load (N)`, and stand in for what `description` leaves out. `dataset_name`
     goes on the card. `progress` is told the stage and the fraction done. Large working arrays go under
     `scratch`, by default the system's temporary folder.
@@ -74,11 +78,12 @@ def train(
         shape,
     )
     table, named = scalar_table(scalars, description.scalars, len(points))
+    failures = _failed_rows(failed, description.parameters)
     description, whole = replace(description, scalars=()), report
     report = within(whole, 0, share := 1 / (1 + SCALAR_WORK * len(named)))
     if parameter_names is None:
         parameter_names = [parameter.name for parameter in description.parameters]
-    runs = inspect(points, fields, parameter_names)
+    runs = inspect(points, fields, parameter_names, options.mask_fill_values)
     check_options(runs.parameters, method, options, runs.parameter_names)
     # Tasks run side by side on one BLAS thread each, which also makes the result independent of the cores.
     with threadpool_limits(1), TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as folder:
@@ -86,32 +91,49 @@ def train(
         if own or runs.mask_moves:
             runs, common = brought_together(runs, own, description, options, space, within(report, 0, 0.5))
             description, report = common.description, within(report, 0.5, 1.0)
-        report("finding the modes", 0.03)
-        # `paper` takes the runs as they are, as published.
-        prepared = prepare(runs, description, options, space, as_given=method == "paper")
-        components = component_labels(prepared.layout, description, component_names)
-        invariants = find_invariants(prepared.problem, prepared.layout, components, method)
-        # Text, and a parameter that is constant, can take no other values than the runs have.
-        declared = declared_bounds(options, runs.parameter_names)
-        declared = {column: ends for column, ends in declared.items() if prepared.box.steps[column]}
-        domain = Domain.of(prepared.box, prepared.problem.design.points, prepared.spacing, declared)
-        narrow = domain.without_margins(declared)
-        outcome = search(prepared.problem, method, narrow.probes(TRIED_POINTS), within(report, 0.1, 0.8))
-        if not is_tame(prepared.problem, outcome.fitted, domain.probes(TRIED_POINTS)):
-            domain = narrow
-        labels = Labels(description, components, dataset_name, common)
-        parts = assembled(prepared, outcome, invariants, labels, domain, declared, within(report, 0.8, 1.0))
-        model = Surrogate.from_state(Surrogate(parts, description, Cache(0)).state())
-    if not named:
-        return model
+        components = component_labels(runs.fields.shape[1:], description, component_names)
+        labels = Labels(description, components, dataset_name, common, failures)
+        parts, runs = _fitted(runs, method, options, labels, space, report)
+        sound = np.sort(np.concatenate(runs.groups))
 
-    def fit(some: Array, values: Array, bound: dict[str, float]) -> Parts:
-        shared = options.model_dump(include={"effort", "seed", "bounds", "keep_suspect_runs"})
-        own = Options(**(shared | bound), align_signs=False)
-        names, known = runs.parameter_names, Description(description.parameters)
-        return train(
-            points[some], values, "auto", own, parameter_names=names, description=known, scratch=scratch
-        )._parts
+        def fit_scalar(values: Array, name: Variable) -> Parts:
+            kept = {"effort", "seed", "bounds", "keep_suspect_runs", "split_regimes", "unwrap_phases"}
+            own_options = Options(**options.model_dump(include=kept), align_signs=False)
+            undefined = sound[np.isnan(values[sound])]
+            defined = runs.of_a_scalar(values)
+            own_labels = Labels(Description(description.parameters), [], None, None, points[undefined], name)
+            return _fitted(defined, "auto", own_options, own_labels, space, silent)[0]
 
-    parts, named = with_scalars(model._parts, model.card, table, named, fit, within(whole, share, 1))
-    return Surrogate.from_state(Surrogate(parts, replace(description, scalars=named), Cache(0)).state())
+        parts, named = with_scalars(parts, table, named, sound, fit_scalar, within(whole, share, 1))
+        return Surrogate.from_state(Surrogate(parts, replace(description, scalars=named), Cache(0)).state())
+
+
+def _fitted(
+    runs: Runs, method: Method, options: Options, labels: Labels, space: Workspace, report: Report
+) -> tuple[Parts, Runs]:
+    """The model of a field or of one scalar, and the runs as it took them."""
+    report("finding the modes", 0.03)
+    description, as_given = labels.description, method == "paper"  # which takes the runs as published
+    prepared = prepare(
+        runs, description, labels.components, options, space, as_given=as_given, is_scalar=bool(labels.scalar)
+    )
+    runs, layout, box, spacing, problem, _ = prepared
+    prepared = prepared._replace(runs=guessed_components(runs, layout, description))
+    invariants = find_invariants(problem, layout, labels.components, method)
+    # Text, and a parameter that is constant, can take no other values than the runs have.
+    declared = declared_bounds(options, runs.parameter_names)
+    declared = {column: ends for column, ends in declared.items() if box.steps[column]}
+    labels = labels._replace(failed=np.vstack([labels.failed, runs.parameters[list(runs.failed)]]))
+    domain = Domain.of(box, problem.design.points, spacing, declared).with_failures(labels.failed)
+    quantities = separate_quantities(layout, description) if method == "auto" and not options.rank else {}
+    choice = choose(problem, method, quantities, domain.probes(TRIED_POINTS), within(report, 0.1, 0.9))
+    return assembled(prepared, choice, invariants, labels, domain, declared, within(report, 0.9, 1.0)), runs
+
+
+def _failed_rows(failed: ArrayLike | None, parameters: Sequence[Variable]) -> Array:
+    if failed is None or not np.size(failed):
+        return np.zeros((0, len(parameters)))
+    try:
+        return checked_rows(failed, parameters, any(one.words for one in parameters))
+    except InputError as error:
+        raise InputError(f"`failed`: {error}") from None

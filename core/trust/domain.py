@@ -8,9 +8,7 @@ from typing import NamedTuple, cast
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..compiled import library
 from ..compiled.operations import squared_distances
-from ..compiled.program import Compiled
 from ..compiled.tracing import is_traced
 from ..errors import listed
 from ..harmonics.holdout import FEW_LEVELS, Spacing
@@ -18,6 +16,7 @@ from ..harmonics.kernel import Warp
 from ..runs.box import FARTHEST, Box
 from ..support.arrays import Array
 from ..support.state import stored
+from .exclusions import Exclusions
 from .ties import Ties, find_ties
 
 USUAL_GAPS = (
@@ -29,6 +28,7 @@ STEEP = 10.0  # times the mean error of the inner runs: an outermost run that er
 ON_A_FACE = 3  # runs that share an outermost value, and more than other values have, were put at a limit
 EVEN = 1.01  # levels whose gaps agree to this factor were laid from limit to limit
 ROUNDING = 1e-9  # of the box's width; a query this far beyond a limit is on it
+SAME_PLACE = 1e-8  # of that width
 FEW_RUNS = 2048  # the distance to each is then found sooner than a tree finds the nearest
 ON_A_LEVEL = 0.01  # of the gap between a parameter's only two values
 
@@ -50,6 +50,7 @@ class Domain:
     warps: Array | None = None
     ties: Ties | None = None
     untested: Array | None = None  # (2, axes): the gap of each parameter that has two levels, else empty
+    exclusions: Exclusions | None = None
 
     @classmethod
     def of(
@@ -81,9 +82,24 @@ class Domain:
             untested if untested.any() else None,
         )
 
-    def without_margins(self, declared: Collection[int]) -> "Domain":
-        is_declared = np.isin(np.arange(len(self.box.low)), list(declared))
-        return replace(self, limits=np.where(is_declared, self.bounds, [self.box.low, self.box.high]))
+    def with_failures(self, failed: Array) -> "Domain":
+        """`failed` are rows of parameters."""
+        constant = ~self.box.varies
+        is_alike = np.isclose(failed[:, constant], self.box.low[constant], rtol=ROUNDING, atol=0).all(axis=1)
+        places = np.unique(self._places(self.box.to_unit(failed[is_alike])), axis=0)
+        places = places[self._tree.query(places)[0] > SAME_PLACE]  # Such a run has been repeated, and is sound.
+        if not len(places):
+            return self
+        return replace(self, exclusions=Exclusions.of_failures(places, self.points))
+
+    def excluding(self, parameters: Array, runs: Array) -> "Domain":
+        """Without all that is nearest to one of these runs."""
+        places = self._places(self.box.to_unit(parameters))
+        is_sound = KDTree(places).query(self.points)[0] > SAME_PLACE
+        if not is_sound.any():
+            return replace(self, reach=-1.0)
+        known = self.exclusions or Exclusions(places[:0], np.zeros(0), runs[:0])
+        return replace(self, points=self.points[is_sound], exclusions=known.with_runs(places, runs))
 
     def without_steep_edges(self, errors: Array, declared: Collection[int]) -> tuple["Domain", list[int]]:
         """Where the outermost run could not be predicted from the others, nothing beyond it can be.
@@ -126,16 +142,15 @@ class Domain:
         return Distances(remoteness, novelty)
 
     def outside(self, parameters: Array) -> Array:
-        is_quick = len(self.points) <= FEW_RUNS and library.loaded()
-        return (self.flag if is_quick else self._flag)(parameters)[:, 0] > 0
+        """By the design alone. A model's `Marks` also heed its answers."""
+        is_outside: Array = np.maximum(*self.distances(parameters)) > ROUNDING
+        return is_outside | (self.excluded(parameters) > ROUNDING).any(axis=1) if self.exclusions else is_outside
 
-    @cached_property
-    def flag(self) -> Compiled:
-        """From rows of parameters to (M, 1): 1 for a row that is outside, and else 0."""
-        return Compiled(replace(self)._flag)  # of a copy, so that nothing refers to itself
-
-    def _flag(self, parameters: Array) -> Array:
-        return cast(Array, (np.maximum(*self.distances(parameters)) > ROUNDING)[:, None] * 1.0)
+    def excluded(self, parameters: Array) -> Array:
+        """(M, K): above 0 within each of its exclusions."""
+        assert self.exclusions is not None
+        points = self.box.to_unit(parameters)
+        return self.exclusions.depths(self._places(points), self._depth(points) + self.reach)
 
     def strays(self, parameters: Array) -> Array:
         """For a search within the limits: columns that are all below 0 for a row that is inside."""
@@ -181,8 +196,11 @@ class Domain:
             beyond = np.maximum(low - parameters, parameters - high) / self.box.widths
         return cast(Array, np.clip(beyond, 0, FARTHEST))
 
+    def _places(self, points: Array) -> Array:
+        return self._warp(points) if self._warp else points
+
     def _depth(self, points: Array) -> Array:
-        places = self._warp(points) if self._warp else points
+        places = self._places(points)
         if is_traced(places):
             return cast(Array, np.sqrt(squared_distances(places, self.points).min(axis=1)) - self.reach)
         return np.asarray(self._tree.query(places)[0] - self.reach)

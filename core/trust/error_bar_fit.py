@@ -4,15 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..assumptions.preparation import Prepared
 from ..methods.fitted import HeldOut
 from ..methods.linear.plain import fit_baseline
 from ..support.arrays import TINY, Array, some_of
 from .domain import Domain
-from .error_bars import AIM, ErrorBars, Regions, Z, caution
+from .error_bars import AIM, ErrorBars, Jump, Regions, Z, caution
 from .error_size import ErrorSize, Metric, fit_error_size
 from .misses import SHOWN_CELLS, Misses, kept_runs
-from .preparation import Prepared
-from .regimes import Jump
 from .residuals import Residuals, measure
 
 PROBES = 256  # stand for the queries
@@ -22,18 +21,13 @@ ROUNDING = 1e-12  # of a pattern is kept when a run's own part is taken out of i
 
 
 def fit_error_bars(
-    prepared: Prepared, domain: Domain, held_out: HeldOut
+    prepared: Prepared, domain: Domain, held_out: HeldOut, truth: HeldOut
 ) -> tuple[ErrorBars, Residuals, Misses, float]:
     """Also the residuals that they rest on, those that the model keeps, and the share that they cover."""
-    runs, layout, _, spacing, problem, _, parted = prepared
+    runs, layout, _, spacing, problem, parted = prepared
     metric, numbers = Metric(problem.once(fit_baseline).kernels[0]), runs.numbers
     places = metric(problem.design.points)
     regions = Regions.covering(places, layout.n_cells)
-
-    def truth(some: Array) -> Array:
-        """A single run rather than the mean of its replicates, since a new run scatters too."""
-        is_merged = any(len(runs.groups[run]) > 1 for run in some)
-        return layout.to_rows(runs.fields_of(numbers[some])) if is_merged else problem.rows[some]
 
     kept = kept_runs(spacing.importance, problem.rows.shape[1])
     residuals = measure(problem, layout, held_out, truth, regions(places) * spacing.importance[:, None], kept)

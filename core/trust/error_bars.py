@@ -6,11 +6,11 @@ import numpy as np
 from scipy import special
 from scipy.spatial.distance import cdist
 
+from ..harmonics.maps import Map
 from ..support.arrays import Array
 from ..support.state import stored
 from .domain import Distances
 from .error_size import ErrorSize, Metric
-from .regimes import Jump
 
 Z = 1.96  # error bars on either side that hold 95% of a normal distribution
 AIM = 0.96  # a little above 95%, since queries also fall beyond the runs
@@ -26,6 +26,21 @@ LARGEST_EXPONENT = 50  # a farther region has only that least share
 GROWTH = 2  # outside, the bar gains this many spreads of the runs for each width of the box,
 GROWTH_ONSET = 0.5  # from about this distance on; nearer, it grows with the distance cubed
 NOVELTY = 2.5  # off a tie it gains this many spreads, since the model may have any slope there
+DOUBT = 0.8  # of a jump is the bar on its border
+
+
+@stored("jump")
+@dataclass(frozen=True)
+class Jump:
+    """Near the border between two regimes, a query may be on either side."""
+
+    border: Map
+    width: float  # in the border's own measure, in which the nearest runs lie at 1
+    heights: Array  # (cells,), in the units of the rows
+
+    def doubt(self, points: Array) -> Array:
+        """(M, 1): the share of the heights that the error bar holds."""
+        return np.asarray(DOUBT * np.maximum(1 - (self.border(points) / self.width) ** 4, 0))
 
 
 @stored("regions")
@@ -84,7 +99,11 @@ class ErrorBars:
         )
         for row in np.flatnonzero(growth):
             squares[row] += (growth[row] * self.spread[chosen]) ** 2
+        self.add_jump(squares, points, cells)
+
+    def add_jump(self, squares: Array, points: Array, cells: Array | None) -> None:
         if self.jump:
+            chosen = slice(None) if cells is None else cells
             squares += (self.jump.doubt(points) * self.jump.heights[chosen]) ** 2
 
 

@@ -13,6 +13,7 @@ from ..support.arrays import Array, some_of
 from .domain import Domain
 from .error_bars import ErrorBars
 from .error_size import FAMILY
+from .exclusions import FAILED
 
 OPTIMISED_RUNS = 500  # a larger design is left as it was drawn, since improving it would take minutes
 CANDIDATES = 1024  # points among which runs are suggested; the cost grows with their square
@@ -45,6 +46,8 @@ def design(bounds: ArrayLike, n: int, seed: int = 0) -> Array:
 def most_useful(bars: ErrorBars, domain: Domain, bounds: Array, n: int, seed: int) -> Array:
     """Rows within `bounds` (2, Q), each the one that most lowers the expected error all over those."""
     points = _candidates(domain, bounds, max(CANDIDATES, 2 ** int(np.ceil(np.log2(2 * n)))), seed)
+    if domain.exclusions and (is_open := ~_fails(domain, points)).sum() >= n:
+        points = points[is_open]
     places = bars.metric(points)
     covariance = _remaining_covariance(bars.size.places[some_of(len(bars.size.places), KNOWN_RUNS)], places)
     jitter = JITTER[0] * covariance.diagonal().max() + JITTER[1]
@@ -61,6 +64,14 @@ def most_useful(bars: ErrorBars, domain: Domain, bounds: Array, n: int, seed: in
         known = covariance[best] / np.sqrt(variances[best] + jitter)
         covariance = linalg.blas.dger(-1.0, known, known, a=covariance.T, overwrite_a=True).T
     return domain.box.from_unit(points[chosen])
+
+
+def _fails(domain: Domain, points: Array) -> Array:
+    """A run that the model contradicts is no such reason: there it needs further runs most."""
+    assert domain.exclusions is not None
+    depths = domain.excluded(domain.box.from_unit(points))
+    is_failure = [domain.exclusions.run_at(at) == FAILED for at in range(depths.shape[1])]
+    return np.asarray((depths[:, is_failure] > 0).any(axis=1))
 
 
 def _candidates(domain: Domain, bounds: Array, count: int, seed: int) -> Array:

@@ -8,7 +8,7 @@ from ..methods.fitted import HeldOut
 from ..methods.problem import Problem
 from ..runs.layout import Layout
 from ..support import parallel
-from ..support.arrays import SMALL_BLOCK_VALUES, TINY, Array, blocks, norms, some_of
+from ..support.arrays import SMALL_BLOCK_VALUES, TINY, Array, blocks, some_of
 
 VARIES = 1e-6  # a cell varies if its range is above this share of the largest value;
 WIDEST_RANGES = 0.01  # where none does, those within this share of the widest range stand in
@@ -16,12 +16,20 @@ SAMPLED_VALUES = 2**20  # residuals on which the error bars are calibrated; more
 FEWEST_SAMPLED_CELLS = 64  # and fewer cells would not show the field
 
 
-class Residuals(NamedTuple):
-    """The first three are (runs, components) squared norms in the user's proportions, the others in rows."""
+class Squares(NamedTuple):
+    """(runs, components): sums of squares in the user's units, over the square of the largest scale."""
 
     errors: Array
     fields: Array
-    variations: Array
+    variations: Array  # about the mean field
+
+
+class Residuals(NamedTuple):
+    """Those after the first three are in the units of the rows."""
+
+    by_value: Squares
+    by_size: Squares  # means, in which each cell counts by its size
+    unit: float  # the largest scale
     sizes: Array  # the norm of each run's residual
     patterns: Array  # (regions, cells)
     sampled_cells: Array  # some of those that vary
@@ -35,24 +43,26 @@ def measure(
     problem: Problem, layout: Layout, held_out: HeldOut, truth: HeldOut, shares: Array, kept: Array
 ) -> Residuals:
     """`truth` gives the runs' rows. `shares` (runs, regions) say how much each run counts in each pattern."""
-    unit = layout.scales.max()
+    unit = float(layout.scales.max())
     scale, offset = layout.scale() / unit, layout.offset() / unit
     parts = list(blocks(len(problem), problem.rows.shape[1], SMALL_BLOCK_VALUES))
-    mean = sum((problem.rows[part].sum(axis=0) for part in parts), np.zeros(1)) / len(problem)
-    sampled = _varying_cells(problem, layout, parts)
-    blank = layout.columns(layout.masked)
+    mean, sampled = _mean_and_varying_cells(layout, truth, parts, shares.sum(axis=1))
+    known = layout.by_value(np.ones(layout.n_cells))
+    cell_sizes = known if problem.cell_sizes is None else problem.cell_sizes
+    totals = np.bincount(layout.components, cell_sizes) / (1 + layout.is_complex)
+    weightings = np.array([known, cell_sizes / np.maximum(totals, TINY)[layout.components]])
 
     def by_component(rows: Array) -> Array:
-        rows[:, blank] = 0
+        """(runs, 2, components), by each weighting."""
+        squares = rows * rows
         if len(layout.scales) == 1:
-            return norms(rows)[:, None] ** 2
-        return np.array([np.bincount(layout.components, row * row) for row in rows])
+            return np.asarray(squares @ weightings.T)[..., None]
+        return np.array([[np.bincount(layout.components, row * own) for own in weightings] for row in squares])
 
     def of_block(part: slice) -> tuple[Array, ...]:
         rows = truth(runs := np.arange(part.start, part.stop))
-        residuals = held_out(runs) - rows
-        residuals[:, blank] = 0  # which a bound may have moved
-        squares, deviations = layout.by_cell(residuals**2), rows - mean
+        residuals = (held_out(runs) - rows) * known  # A bound may have moved those in the mask.
+        squares, deviations = layout.by_cell(residuals**2), (rows - mean) * known
         sizes = np.maximum(np.sqrt(squares.sum(axis=1)), TINY)
         own = residuals[np.isin(runs, kept)]
         peaks = np.abs(own).max(axis=1, initial=TINY)
@@ -74,30 +84,25 @@ def measure(
         by_run.append(found[:-2])
         patterns += found[-2]
         spread += found[-1]
-    errors, fields, variations, sizes, samples, shapes, peaks = (
-        np.concatenate(part) for part in zip(*by_run, strict=True)
-    )
-    return Residuals(
-        errors,
-        fields,
-        variations,
-        sizes,
-        patterns,
-        sampled,
-        samples,
-        np.sqrt(spread / len(problem)),
-        shapes,
-        peaks,
-    )
+    *sums, sizes, samples, shapes, peaks = (np.concatenate(part) for part in zip(*by_run, strict=True))
+    by_value, by_size = (Squares(*(one[:, at] for one in sums)) for at in range(2))
+    spread = np.sqrt(spread / len(problem))
+    return Residuals(by_value, by_size, unit, sizes, patterns, sampled, samples, spread, shapes, peaks)
 
 
-def _varying_cells(problem: Problem, layout: Layout, parts: list[slice]) -> Array:
-    low, high = problem.rows[0].copy(), problem.rows[0].copy()
+def _mean_and_varying_cells(
+    layout: Layout, truth: HeldOut, parts: list[slice], importance: Array
+) -> tuple[Array, Array]:
+    first = truth(np.arange(1))[0]
+    low, high, total = first.copy(), first.copy(), np.zeros(len(first))
     for part in parts:
-        np.minimum(low, problem.rows[part].min(axis=0), out=low)
-        np.maximum(high, problem.rows[part].max(axis=0), out=high)
+        rows = truth(np.arange(part.start, part.stop))
+        np.minimum(low, rows.min(axis=0), out=low)
+        np.maximum(high, rows.max(axis=0), out=high)
+        total += importance[part] @ rows
     largest = np.abs(np.array([low, high]) * layout.scale() + layout.offset()).max()
     ranges = layout.by_cell(((high - low) * layout.scale())[None])[0]
     cells = np.flatnonzero(ranges > VARIES * largest)
     cells = cells if len(cells) else np.flatnonzero(ranges >= WIDEST_RANGES * ranges.max())
-    return cells[some_of(len(cells), max(FEWEST_SAMPLED_CELLS, SAMPLED_VALUES // len(problem)))]
+    most = max(FEWEST_SAMPLED_CELLS, SAMPLED_VALUES // len(importance))
+    return total / importance.sum(), cells[some_of(len(cells), most)]

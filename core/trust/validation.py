@@ -1,11 +1,13 @@
 """The figures and the warnings on a model's card."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..card import ComponentError, RunError, Validation
 from ..errors import listed
+from ..fields.components import groups_of
+from ..fields.variables import Variable
 from ..harmonics.holdout import Spacing
 from ..harmonics.maps import Map
 from ..methods.problem import reference_sizes
@@ -21,6 +23,9 @@ ROUNDING = 1e-13  # fields that vary by less, against their size, are the same i
 # The card warns beyond these. Stricter ones would warn of useful models, and teach users to ignore it.
 POOR_ERROR = 0.1
 POOR_VARIATION_ERROR = 0.25
+UNPREDICTED = 0.8  # a component with such a pooled error is noise if it is white,
+TRACE = 1e-3  # or if it varies by less than this share of what another part of its vector does,
+PRINTED = 1e-6  # or by less than this share of its own size
 MOSTLY = 0.5  # of the error: where resampling loses more, the fit is not to blame,
 COARSE_ERROR = 0.05  # and the card warns of the meshes from here on
 RUNS_PER_PARAMETER = 5
@@ -31,28 +36,54 @@ CROWDED = 0.6  # runs that count as no more than this share of their number lie 
 
 
 def relative_errors(residuals: Residuals) -> Array:
-    return _relative(residuals.errors.sum(axis=1), residuals.fields.sum(axis=1))
+    return _relative(residuals.by_value.errors.sum(axis=1), residuals.by_value.fields.sum(axis=1))
 
 
 def component_errors(residuals: Residuals) -> Array:
-    return np.column_stack(list(map(_relative, residuals.errors.T, residuals.fields.T)))
+    return np.column_stack(list(map(_relative, residuals.by_value.errors.T, residuals.by_value.fields.T)))
+
+
+def component_figures(
+    residuals: Residuals, errors: Array, variables: Sequence[Variable], is_white: Array, importance: Array
+) -> list[ComponentError]:
+    """`errors` (runs, components) are relative. A field without components has one, with no name."""
+    missed, size, varied = (
+        np.sqrt(np.average(squares, axis=0, weights=importance)) for squares in residuals.by_size
+    )
+    pooled = np.where(varied > ROUNDING * size + 10 * TINY, missed / np.maximum(varied, TINY), 0)
+    largest = varied.copy()
+    for members in groups_of(variables).values():
+        largest[members] = varied[members].max()
+    if all(one.name.isdigit() for one in variables):  # Nothing says that they are not one vector.
+        largest[:] = varied.max()
+    is_noise = (pooled > UNPREDICTED) & (is_white | (varied < TRACE * largest) | (varied < PRINTED * size))
+    is_noise &= (pooled[~is_noise] > 0).any()
+    return [
+        ComponentError(
+            name=one.name,
+            unit=one.unit,
+            mean_error=np.average(errors[:, at], weights=importance),
+            pooled_error=pooled[at],
+            rms_error=missed[at] * residuals.unit,
+            is_noise=bool(is_noise[at]),
+        )
+        for at, one in enumerate(variables)
+    ]
 
 
 def summarise(
     residuals: Residuals,
     errors: Array,
-    by_component: Mapping[str, Array],
+    components: list[ComponentError],
     runs: Array,
     importance: Array,
     scheme: str,
     coverage: float,
 ) -> Validation:
     """`runs` are the runs' numbers in the dataset."""
-    missed, varied = (
-        np.average(np.sqrt(part.sum(axis=1)), weights=importance)
-        for part in (residuals.errors, residuals.variations)
+    missed, size, varied = (
+        np.average(np.sqrt(part.sum(axis=1)), weights=importance) for part in residuals.by_value
     )
-    still = varied <= ROUNDING * np.sqrt(residuals.fields.sum(axis=1)).mean() + 10 * TINY
     median, p95 = np.quantile(errors, [0.5, 0.95], weights=importance, method="inverted_cdf")
     return Validation(
         scheme=scheme,
@@ -61,14 +92,17 @@ def summarise(
         median_error=median,
         p95_error=p95,
         max_error=errors.max(),
-        variation_error=0.0 if still else missed / varied,
+        variation_error=missed / varied if varied > ROUNDING * size + 10 * TINY else 0.0,
+        pooled_error=max(one.pooled_error or 0 for one in components if not one.is_noise),
         coverage=coverage,
         worst_runs=[RunError(run=runs[index], error=errors[index]) for index in worst(errors)],
-        components=[
-            ComponentError(name=name, mean_error=np.average(own, weights=importance))
-            for name, own in by_component.items()
-        ],
+        components=[one for one in components if one.name],
     )
+
+
+def leading_error(validation: Validation) -> float:
+    """Against how much the runs differ. A card of release 1.1.0 or earlier has no pooled error."""
+    return validation.variation_error if validation.pooled_error is None else validation.pooled_error
 
 
 def worst(errors: Array) -> Array:
@@ -81,7 +115,7 @@ def is_mostly_resampling(validation: Validation) -> bool:
 
 def is_poor(validation: Validation) -> bool:
     """The variation says little where the runs differ mainly by their meshes."""
-    misses_variation = validation.variation_error > POOR_VARIATION_ERROR and not is_mostly_resampling(
+    misses_variation = leading_error(validation) > POOR_VARIATION_ERROR and not is_mostly_resampling(
         validation
     )
     return validation.mean_error > POOR_ERROR or misses_variation
@@ -98,8 +132,8 @@ def concerns(validation: Validation, points: Array) -> list[str]:
             )
     elif is_poor(validation):
         found.append(
-            f"The model is poor: held-out runs are off by {validation.mean_error:.1%} on average, which is "
-            f"{validation.variation_error:.0%} of their variation; add runs, or check the worst runs."
+            f"The model is poor: held-out runs are off by {leading_error(validation):.0%} of their variation, "
+            f"and by {validation.mean_error:.1%} of their size on average; add runs, or check the worst runs."
         )
     if validation.n_runs < (enough := RUNS_PER_PARAMETER * (dimension + 1)):
         found.append(

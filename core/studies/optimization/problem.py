@@ -127,7 +127,7 @@ class Problem:
             np.reshape(excesses, (-1, len(rows))).T,
             np.zeros((len(rows), 0))
             if self._request.allow_outside
-            else self._model._parts.domain.strays(rows),
+            else self.quantities.marks.strays(rows),
         )
 
     def designs(self, places: Array) -> Array:

@@ -33,7 +33,8 @@ def optimize(
             else search.optima()
         )
     rows, names = problem.designs(search.places[chosen]), problem.quantities.names
-    values, bars, outside = problem.quantities.values(rows), problem.quantities.std(rows), model.outside(rows)
+    values, bars = problem.quantities.values(rows), problem.quantities.std(rows)
+    outside = problem.quantities.marks.outside(rows)
     labels = dict(zip(request.constraints, limit_labels(request.constraints), strict=True))
     margins = {
         name: margin(limit, values[:, names.index(name)]) for name, limit in request.constraints.items()

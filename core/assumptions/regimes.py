@@ -1,6 +1,6 @@
 """A jump across a surface of any shape, as at buckling or stall. Each side is then fitted by itself."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ from scipy import linalg, optimize
 from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
+from ..card import Assumption
 from ..harmonics.blending import mean_error
 from ..harmonics.extension import Extension, kernel_matrix
 from ..harmonics.kernel import Kernel
@@ -17,7 +18,7 @@ from ..methods.linear.plain import fit_baseline, variation
 from ..methods.problem import Problem
 from ..support.arrays import Array, norms, sketch, some_of
 from ..support.graphs import spanning_tree
-from ..support.state import stored
+from .trial import CLEAR_GAIN
 
 NEIGHBOURS = (4, 2)  # runs to which each is linked, and this many more for each parameter
 MOST_LINKS = 2**17  # more would take gigabytes, so no jump is sought among that many runs
@@ -25,28 +26,12 @@ SIDE_RUNS = (3, 2)  # that each side needs, likewise
 SEPARATED = 2.0  # the sides must differ by this many times what links within them do,
 USUAL_LINKS = 0.9  # at this quantile
 NEGLIGIBLE = 1e-3  # a model with a lower error, against the variation, has no jump
-WORTHWHILE = 0.5  # two regimes must bring the error down to this share
 BORDER_RUNS = 300  # nearest to the other side, from which the border is found
 LENGTHS = (8.0, 3.0, 1.0, 0.3)  # of the border's kernel, from nearly a plane to an island
 SOFTNESS = 1e-9  # keeps the border's matrix invertible
 MOST_MISPLACED = 0.2  # of the runs; if more are put on the wrong side when held out, no surface parts them
 PAIRS = 32  # of runs across the border, which show the jump
-DOUBT = 0.8  # of the jump: the error bar on the border,
-DOUBT_WIDTH = 1.5  # which fades out at this many times the most that leaving out a run moves the border
-
-
-@stored("jump")
-@dataclass(frozen=True)
-class Jump:
-    """Near the border, a query may be on either side."""
-
-    border: Map
-    width: float  # in the border's own measure, in which the nearest runs lie at 1
-    heights: Array  # (cells,), in the units of the rows
-
-    def doubt(self, points: Array) -> Array:
-        """(M, 1): the share of the heights that the error bar holds."""
-        return np.asarray(DOUBT * np.maximum(1 - (self.border(points) / self.width) ** 4, 0))
+DOUBT_WIDTH = 1.5  # the jump is in the error bars up to this many times the most that one run moves the border
 
 
 class Parted(NamedTuple):
@@ -54,6 +39,7 @@ class Parted(NamedTuple):
     stand_ins: dict[int, int]  # for each run that a border without it misplaces, the nearest run across it
     width: float
     squared_jump: Array  # of each value of a row
+    assumption: Assumption
 
 
 class _Border(NamedTuple):
@@ -79,13 +65,20 @@ def parted_at_a_jump(problem: Problem) -> Parted | None:
     if len(misplaced) > MOST_MISPLACED * len(points) or ((border(points)[:, 0] > 0) != above).any():
         return None
     parted = problem.in_regimes(Regimes(border, above))
-    if mean_error(parted.once(fit_baseline).fit.held_out, values, problem.weights) > WORTHWHILE * error:
+    if (gain := mean_error(parted.once(fit_baseline).fit.held_out, values, problem.weights) / error) > CLEAR_GAIN:
         return None
     pairs = near[: 2 * PAIRS][some_of(min(len(near), 2 * PAIRS), PAIRS)]
     squares = sum(((problem.rows[run] - problem.rows[across[run]]) ** 2 for run in pairs), np.zeros(1))
-    return Parted(
-        parted, {int(run): int(across[run]) for run in near[misplaced]}, width, squares / len(pairs)
+    assumption = Assumption(
+        kind="regimes",
+        statement="The field jumps between two regimes, which are fitted apart. Near their border a query may "
+        "fall on the wrong side, and std says so.",
+        evidence=f"Held-out runs are then missed by {100 * gain:.2g}% of what they are otherwise, apart from "
+        f"{len(misplaced)} that fell on the wrong side.",
+        override="split_regimes=false",
     )
+    stand_ins = {int(run): int(across[run]) for run in near[misplaced]}
+    return Parted(parted, stand_ins, width, squares / len(pairs), assumption)
 
 
 def _sides(points: Array, values: Array) -> Array | None:

@@ -29,22 +29,23 @@ EXPOSED = 0.8  # a run with less support than this share of the others may only 
 EXPOSED_FACTOR = 4.0  # so it must be this many times stranger
 
 
-def suspect_runs(problem: Problem) -> list[int]:
+def suspect_runs(problem: Problem) -> dict[int, float]:
+    """With how many times more each is missed than its neighbours are."""
     if len(problem) < FEWEST_RUNS:
-        return []
+        return {}
     baseline, values, points = problem.once(fit_baseline), problem.modes.coefficients, problem.design.points
-    misses, found = norms(baseline.fit.held_out - values), list[int]()
+    misses, found = norms(baseline.fit.held_out - values), dict[int, float]()
     for _ in range(NEIGHBOURHOODS if len(problem) > NEIGHBOURHOOD else 1):
         near = np.argsort(norms(points - points[misses.argmax()]), kind="stable")[:NEIGHBOURHOOD]
-        near = np.setdiff1d(near, found)
+        near = np.setdiff1d(near, list(found))
         narrow = sketch(values[near], TUNING_COLUMNS)
         design = replace(problem.design.subset(near), effort=QUICK, relations=(), regimes=None)
         doubtful = _doubtful(design.points, narrow)
         if not (new := _confirmed(design, narrow, problem.weights[near], doubtful)):
             break
-        found += near[new].tolist()
+        found |= {int(near[run]): ratio for run, ratio in new.items()}
         misses[near] = 0
-    return sorted(found)
+    return found
 
 
 def _inverse(kernel: Kernel, points: Array) -> Array:
@@ -78,16 +79,16 @@ def _doubtful(points: Array, values: Array) -> list[int]:
     return doubtful
 
 
-def _confirmed(design: Design, values: Array, weights: Array, doubtful: list[int]) -> list[int]:
+def _confirmed(design: Design, values: Array, weights: Array, doubtful: list[int]) -> dict[int, float]:
     """Those that a model of the other runs misses by far more than it misses their neighbours."""
     if not doubtful:
-        return []
+        return {}
     points, others = design.points, np.delete(np.arange(len(values)), doubtful)
     fit, kernels = regress(design.subset(others), values[others], weights[others])
     plain, misses = _plain_kernel(points), norms(fit.held_out - values[others])
     supports = _inverse(plain, points[others]).diagonal()
     count = min(len(others), NEIGHBOURS[0] + NEIGHBOURS[1] * points.shape[1])
-    tree, confirmed = KDTree(kernels[0].features(points[others]).places), []
+    tree, confirmed = KDTree(kernels[0].features(points[others]).places), {}
     deviations = norms(values[others] - values[others].mean(axis=0))
     for run in doubtful:
         miss = norms(fit.map(points[[run]]) - values[run])[0]
@@ -99,6 +100,7 @@ def _confirmed(design: Design, values: Array, weights: Array, doubtful: list[int
             (points[run] < points[others].min(axis=0)) | (points[run] > points[others].max(axis=0))
         ).any()
         least = GROSS * deviations.max() if is_outermost else HARMLESS * np.median(deviations)
-        confirmed += [run] if miss > max(factor * usual, least) else []
+        if miss > max(factor * usual, least):
+            confirmed[run] = float(miss / usual)
     # The others were judged without the runs that turned out sound, which may have been all their support.
-    return confirmed if confirmed == doubtful else _confirmed(design, values, weights, confirmed)
+    return confirmed if list(confirmed) == doubtful else _confirmed(design, values, weights, list(confirmed))

@@ -1,13 +1,14 @@
-"""What holds in every run: bounds that they reach, a sign, and sums that are the same in all."""
+"""What holds in every run: bounds that they press against, and sums that are the same in all."""
 
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import reduce
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..card import Constraint
+from ..card import Assumption, Constraint
 from ..errors import InputError, listed
 from ..methods.problem import Problem
 from ..options import Method, Options
@@ -16,8 +17,9 @@ from ..runs.layout import Layout
 from ..support.arrays import TINY, Array, blocks, some_of
 
 TOUCHING = 1e-6  # of a component's range: a run that comes this near to an extreme reaches it
+ROUNDING = 1e-8  # of that, by which scaling the rows may have moved a value
 REACHING_SHARE = 0.6  # of the runs must reach a bound; fewer could share the last level of a parameter,
-FEWEST_RUNS = 4  # and this many, which is enough for the natural bound 1
+FEWEST_RUNS = 4  # and this many, which is enough for the natural bounds 0 and 1
 PRINTED = 1e-5  # sums that agree to this share are the same,
 VARYING = 1e-3  # if their terms change by a thousand times more
 SAMPLED_VALUES = 2**22  # in which sums are sought, before all runs confirm them
@@ -29,6 +31,7 @@ _SIDES: tuple[tuple[int, Literal["minimum", "maximum"]], ...] = ((1, "minimum"),
 class Invariants(NamedTuple):
     step: Constrain | None
     listing: list[Constraint]
+    assumptions: list[Assumption]  # for those that were not declared
 
 
 class _Sum(NamedTuple):
@@ -47,18 +50,27 @@ def find_invariants(problem: Problem, layout: Layout, names: Sequence[str], meth
             for key in ("minimum", "maximum", "component_sum", "total")
         ):
             raise InputError("Complex fields take no minimum, maximum, component_sum or total; omit them.")
-        return Invariants(None, [])
-    extremes, listing, bounds = _extremes(problem, layout), [], []
+        return Invariants(None, [], [])
+    cell_ranges, listing, assumptions, bounds = _cell_ranges(problem, layout), [], [], []
     for sign, kind in _SIDES:
-        values = [
-            _bound(_asked(options, kind, name, names), sign, own)
-            for name, own in zip(names, extremes.T, strict=True)
-        ]
-        listing += [
-            Constraint(kind=kind, components=[name] * bool(name), value=value)
-            for name, value in zip(names, values, strict=True)
-            if value is not None
-        ]
+        values: list[float | None] = []
+        for component, name in enumerate(names):
+            asked, outputs = _asked(options, kind, name, names), [name] * bool(name)
+            value = None if isinstance(asked, str) else asked
+            if asked == "auto" and (pressed := _pressed_bound(problem, layout, cell_ranges, component, sign)):
+                value, count = pressed
+                assumptions.append(
+                    Assumption(
+                        kind=kind,
+                        outputs=outputs,
+                        statement=f"No value{f' of {name}' * bool(name)} can be "
+                        f"{'below' if sign > 0 else 'above'} {value:g}.",
+                        evidence=f"{count} of {len(problem)} runs reach it where others do not, and none passes it.",
+                        override=f"{kind}=off",
+                    )
+                )
+            values.append(value)
+            listing += [] if value is None else [Constraint(kind=kind, components=outputs, value=value)]
         bounds.append(values)
     for name, least, most in zip(names, *bounds, strict=True):
         if least is not None and most is not None and least > most:
@@ -73,8 +85,21 @@ def find_invariants(problem: Problem, layout: Layout, names: Sequence[str], meth
             _check_attainable(step, entry, problem.rows[:1])
             is_one = np.ptp(totals := _totals(sums, layout)) <= PRINTED * np.abs(totals).max()
             listing.append(entry.model_copy(update={"value": float(totals.mean()) if is_one else None}))
+            assumptions += [_assumed_sum(listing[-1], len(problem))] * (entry.value is None)
             break
-    return Invariants(step if listing else None, listing)
+    return Invariants(step if listing else None, listing, assumptions)
+
+
+def _assumed_sum(entry: Constraint, count: int) -> Assumption:
+    terms = f"In each cell {listed(entry.components)}" if entry.components else "The field's values"
+    total = "the same, whatever the parameters" if entry.value is None else f"{entry.value:g}"
+    return Assumption(
+        kind=entry.kind,
+        outputs=entry.components,
+        statement=f"{terms} add up to {total}.",
+        evidence=f"They do so to five digits in all {count} runs, although the terms change.",
+        override=f"{entry.kind}=off",
+    )
 
 
 def _check_attainable(step: Constrain, entry: Constraint, run: Array) -> None:
@@ -101,30 +126,40 @@ def _asked(options: Options, kind: str, name: str, names: Sequence[str]) -> floa
     return asked.get(name, "auto")
 
 
-def _extremes(problem: Problem, layout: Layout) -> Array:
-    """(2, runs, components): the least and the greatest value, in the user's units."""
-    components = np.where(np.isin(np.arange(layout.n_cells), layout.masked), -1, layout.components)
-    found = np.zeros((2, len(problem), len(layout.scales)))
-    for part, component in itertools.product(
-        blocks(*problem.rows.shape), np.unique(components[components >= 0])
-    ):
-        own = components == component
-        rows = problem.rows[part] if own.all() else problem.rows[part][:, own]
-        found[:, part, component] = rows.min(axis=1), rows.max(axis=1)
-    return np.asarray(found * layout.scales + layout.offsets)
+def _cell_ranges(problem: Problem, layout: Layout) -> Array:
+    """(2, values): the least and the greatest of all runs, in the units of the rows; NaN in the mask."""
+    parts = [problem.rows[part] for part in blocks(*problem.rows.shape)]
+    ranges = np.array(
+        [reduce(np.minimum, (own.min(axis=0) for own in parts)), reduce(np.maximum, (own.max(axis=0) for own in parts))]
+    )
+    ranges[:, layout.masked] = np.nan
+    return ranges
 
 
-def _bound(asked: float | str, sign: int, extremes: Array) -> float | None:
-    """`extremes` are (runs, 2). With a `sign` of −1, the upper bound is found as a lower one."""
-    if asked != "auto":
-        return None if isinstance(asked, str) else asked
-    lows, span = (sign * extremes).min(axis=1), np.ptp(extremes)
+def _pressed_bound(
+    problem: Problem, layout: Layout, cell_ranges: Array, component: int, sign: int
+) -> tuple[float, int] | None:
+    """The bound and how many runs reach it. With a `sign` of −1, the upper one is found as a lower one.
+
+    One sign in every run is no bound. Nor is a wall that holds one value, beside which others may pass it.
+    """
+    scale, offset = sign * layout.scales[component], sign * layout.offsets[component]
+    cells = np.flatnonzero((layout.components == component) & ~np.isnan(cell_ranges[0]))
+    if not len(cells):
+        return None
+    lows, highs = np.sort(cell_ranges[:, cells] * scale + offset, axis=0)
     low = float(lows.min())
-    reaching = np.count_nonzero(lows <= low + TOUCHING * span)
-    natural = next((value for value in (0.0, -1.0) if 0 <= low - value <= TOUCHING * span), None)
-    if span and reaching >= max(FEWEST_RUNS, REACHING_SHARE * len(lows) * (natural is None)):
-        return sign * (low if natural is None else natural) + 0.0
-    return 0.0 if span and low >= 0 else None
+    touching = low + (near := TOUCHING * (highs.max() - low))
+    if not len(cells := cells[(lows <= touching) & (highs > touching)]):
+        return None
+    reaching = sum(
+        int(((problem.rows[part][:, cells] * scale + offset).min(axis=1) <= touching).sum())
+        for part in blocks(*problem.rows.shape)
+    )
+    natural = next((value for value in (0.0, -1.0) if -ROUNDING * near <= low - value <= near), None)
+    if reaching < max(FEWEST_RUNS, REACHING_SHARE * len(problem) * (natural is None)):
+        return None
+    return sign * (low if natural is None else natural) + 0.0, reaching
 
 
 def _in_rows(values: Sequence[float | None], sign: int, layout: Layout) -> Array | None:

@@ -1,0 +1,84 @@
+"""Runs in which a script wrote one number, such as -1 or -999, in place of results that it did not get."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..card import Assumption
+from ..errors import listed
+from ..harmonics.regression import regress
+from ..harmonics.tuning import Design
+from ..runs.box import Box
+from ..runs.checks import MOST_NAMED_RUNS, Runs, distinct_points
+from ..support.arrays import TINY, Array, blocks, some_of
+from ..support.effort import QUICK
+from .trial import TRIAL_CELLS
+
+UNIFORM = 1e-9  # of its size: a field that varies by less holds one number, though it may have been resampled
+DISTINCT = 0.9  # a single result is a count or a category unless this share of its other values differ
+APPROACHED = 0.5  # the other runs lead to a value if their trend comes this much nearer to it than they are
+
+
+def without_placeholders(runs: Runs) -> Runs:
+    """A uniform field may also be a result, as at no load. Then the other runs lead to it."""
+    uniform = _uniform_values(runs)
+    values, counts = np.unique(uniform[~np.isnan(uniform)], return_counts=True)
+    is_single = np.count_nonzero(~runs.mask) == 1
+    if is_single or counts.sum() == sum(map(len, runs.groups)):
+        # Any single result is uniform, so only one value that stands out by being repeated can be meant.
+        others = uniform[np.isin(uniform, np.delete(values, counts.argmax()))]
+        is_odd = counts.max() > 1 and len(np.unique(others)) >= DISTINCT * len(others) > 0
+        values = values[[counts.argmax()]] if is_odd else values[:0]
+    sound = np.intersect1d(np.flatnonzero(~np.isin(uniform, values)), np.concatenate(runs.groups))
+    if not len(values) or len(sound) < 2 or len(distinct_points(runs.parameters[sound])) < 2:
+        return runs
+    cells = np.flatnonzero(~runs.mask)
+    cells = cells[some_of(len(cells), TRIAL_CELLS)]
+    sample = np.array([runs.fields[run].reshape(-1)[cells].real for run in sound], float)
+    for value in values.tolist():
+        holders = np.flatnonzero(uniform == value)
+        if is_single and sample.min() < value < sample.max():
+            continue
+        if evidence := _against(value, sample, runs.parameters[sound], runs.parameters[holders]):
+            subject = f"Run{'s' * (len(holders) > 1)} {listed(holders, MOST_NAMED_RUNS)}"
+            assumption = Assumption(
+                kind="failed_runs",
+                statement=f"{subject} failed, and {value:g} stands there in place of results; answers where "
+                "the solver fails are marked outside.",
+                evidence=evidence,
+                override="keep_suspect_runs=true",
+            )
+            runs = replace(runs.without(holders), failed=(*runs.failed, *holders.tolist()))
+            runs = runs.assuming(assumption, warn=True)
+    return runs
+
+
+def _uniform_values(runs: Runs) -> Array:
+    """For each run, the one real number that all its cells hold, or else NaN."""
+    found = np.empty(len(runs.fields))
+    for part in blocks(len(found), runs.mask.size):
+        block = runs.fields[part].reshape(-1, runs.mask.size)
+        block = block[:, ~runs.mask] if runs.mask.any() else block
+        low, high = block.real.min(axis=1).astype(float), block.real.max(axis=1).astype(float)
+        is_uniform = high - low <= UNIFORM * np.abs(high)
+        if np.iscomplexobj(block):
+            is_uniform &= ((block.imag == 0) | (block.imag == block.real)).all(axis=1)
+        found[part] = np.where(is_uniform, [float(f"{value:.9g}") for value in high], np.nan)
+    return np.where(np.isin(np.arange(len(found)), np.concatenate(runs.groups)), found, np.nan)
+
+
+def _against(value: float, sample: Array, sound: Array, holders: Array) -> str | None:
+    """The evidence that the value is no result, given some cells of the other runs, and the parameters."""
+    deviations = sample - value
+    spreads = np.maximum(sample.std(axis=0), UNIFORM * np.abs(deviations).max(axis=0) + TINY)
+    toward = deviations.mean(axis=0) / spreads
+    distances = (deviations / spreads) @ toward / max(toward @ toward, TINY)  # 0 at the value, 1 on average
+    if value and (np.sign(value) * sample <= 0).all():
+        return "Nothing else is in such a run, and no other run has a value of that sign."
+    first = [group[0] for group in distinct_points(sound)]
+    box = Box.around(sound)
+    design = Design(box.training_points(sound[first]), box.log_warps(), QUICK, 0)
+    trend = regress(design, distances[first, None], np.ones(len(first))).fit.map(box.to_unit(holders))
+    if np.median(trend) < APPROACHED * np.median(distances) or (np.ptp(holders, axis=0)[~box.varies]).any():
+        return None
+    return "Nothing else is in such a run, and the other runs do not tend to that value there."

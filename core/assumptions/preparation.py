@@ -1,0 +1,101 @@
+"""From the runs as given to the problem that the methods fit, by way of what may be assumed of them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..card import Assumption
+from ..errors import listed
+from ..fields.description import Description
+from ..fields.sizes import cell_sizes
+from ..fields.words import text_columns
+from ..harmonics.holdout import Spacing, spacing_of
+from ..harmonics.tuning import Design
+from ..methods.problem import Problem
+from ..options import Options
+from ..runs.box import Box
+from ..runs.checks import MOST_NAMED_RUNS, Runs
+from ..runs.grids import grid_shape
+from ..runs.layout import Layout, choose_layout, component_axis_of, merged_rows
+from ..support.effort import EFFORTS
+from ..support.workspace import Workspace
+from .faulty_runs import suspect_runs
+from .phases import with_phases_unwrapped
+from .placeholders import without_placeholders
+from .regimes import Parted, parted_at_a_jump
+from .signs import with_signs_aligned
+
+
+class Prepared(NamedTuple):
+    runs: Runs
+    layout: Layout
+    box: Box
+    spacing: Spacing
+    problem: Problem
+    parted: Parted | None
+
+
+def prepare(
+    runs: Runs,
+    description: Description,
+    components: Sequence[str],
+    options: Options,
+    space: Workspace,
+    *,
+    as_given: bool,
+    is_scalar: bool,
+) -> Prepared:
+    """`components` are what the card calls those."""
+    text = text_columns(runs.parameters, description.parameters)
+    if not (as_given or options.keep_suspect_runs):
+        runs = without_placeholders(runs)
+    box = Box.around(runs.parameters[np.concatenate(runs.groups)], text)
+    design, spacing = design_of(runs, box, options)
+    shape = runs.fields.shape[1:]
+    if options.unwrap_phases and not as_given:
+        runs = with_phases_unwrapped(runs, design, component_axis_of(shape, description), components, space)
+    if options.align_signs and not (as_given or runs.turns):
+        runs = with_signs_aligned(runs, design)
+    sizes = cell_sizes(description, shape)
+
+    def prepared_from(runs: Runs, design: Design, spacing: Spacing) -> Prepared:
+        layout = choose_layout(runs, description, is_scalar)
+        problem = Problem.of(design, merged_rows(runs, layout), layout.row_shape, options, space)
+        problem = replace(problem, cell_sizes=None if sizes is None else layout.by_value(sizes))
+        if as_given:
+            return Prepared(runs, layout, box, spacing, problem, None)
+        problem = problem.reshaped(grid_shape(problem.rows, problem.shape))
+        if not (parted := parted_at_a_jump(problem) if options.split_regimes else None):
+            return Prepared(runs, layout, box, spacing, problem, None)
+        return Prepared(runs.assuming(parted.assumption, warn=True), layout, box, spacing, parted.problem, parted)
+
+    prepared = prepared_from(runs, design, spacing)
+    if as_given or not (found := suspect_runs(prepared.problem)):
+        return prepared
+    # Without a run that alone has some value, the model would know nothing of that value.
+    levels = spacing.levels[:, spacing.discrete]
+    if any(set(own) != set(np.delete(own, list(found))) for own in levels.T):
+        return prepared
+    suspects = sorted(int(run) for at in found for run in runs.groups[at])
+    subject = f"Run{'s' * (len(suspects) > 1)} {listed(suspects, MOST_NAMED_RUNS)}"
+    if options.keep_suspect_runs:
+        warning = f"{subject} may be unconverged or in other units, but all runs were kept."
+        return prepared._replace(runs=replace(prepared.runs, warnings=[*prepared.runs.warnings, warning]))
+    assumption = Assumption(
+        kind="faulty_runs",
+        statement=f"{subject} may be unconverged or in other units, and {'are' if suspects[1:] else 'is'} left "
+        "out; answers nearby are marked outside.",
+        evidence=f"A model of the other runs misses {'each' if suspects[1:] else 'it'} by at least "
+        f"{min(found.values()):,.0f} times what it misses the runs nearby.",
+        override="keep_suspect_runs=true",
+    )
+    runs = replace(runs.without(suspects), suspects=(*runs.suspects, *suspects))
+    return prepared_from(runs.assuming(assumption, warn=True), *design_of(runs, box, options))
+
+
+def design_of(runs: Runs, box: Box, options: Options) -> tuple[Design, Spacing]:
+    points, warps = box.training_points(runs.parameters[runs.numbers]), box.log_warps()
+    spacing, effort = spacing_of(points, warps, box.text_axes), EFFORTS[options.effort]
+    return Design(points, warps, effort, options.seed, (), spacing.relations, spacing.importance), spacing

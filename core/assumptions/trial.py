@@ -1,0 +1,26 @@
+"""A quick fit, by which an assumption is tested: are held-out runs predicted better with it or without?"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..harmonics.regression import regress
+from ..harmonics.tuning import Design
+from ..support.arrays import TINY, Array, some_of
+from ..support.effort import QUICK
+
+TRIAL_RUNS = 400
+TRIAL_CELLS = 1024
+CLEAR_GAIN = 0.5  # an assumption that changes the runs must bring the held-out error down to this share
+
+
+def trial_runs(design: Design) -> Array:
+    return some_of(len(design.points), TRIAL_RUNS)
+
+
+def held_out_residuals(design: Design, values: Array) -> Array:
+    """Prediction less truth, for real or complex rows at the design's `trial_runs`."""
+    rows = np.ascontiguousarray(values).view(float)
+    quick = replace(design.subset(trial_runs(design)), effort=QUICK)
+    fit = regress(quick, rows, np.full(len(rows), 1 / max(np.abs(rows).max(), TINY))).fit
+    return np.asarray(np.ascontiguousarray(fit.held_out - rows).view(values.dtype))

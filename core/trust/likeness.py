@@ -1,0 +1,44 @@
+"""Whether an answer is like the runs at all. A few of its values tell, whatever method made it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from ..support.arrays import TINY, Array, blocks, norms, some_of
+from ..support.state import stored
+
+UNLIKE = 3.0  # an answer this many times farther from the mean than any run is no interpolation
+ROUNDING = 1e-6  # of the mean, which a fit may lose on fields that hardly vary
+WITNESSES = 8  # values that a query pays for
+CANDIDATES = (256, 4096)  # runs and values among which those are chosen
+
+
+@stored("likeness", columns="W", centre="W")
+@dataclass(frozen=True)
+class Likeness:
+    """A ball around the runs' values in some columns of their rows."""
+
+    columns: Array
+    centre: Array
+    radius: float
+
+    @classmethod
+    def in_columns(cls, rows: Array, columns: Array) -> "Likeness":
+        parts = list(blocks(*rows.shape))
+        centre = sum((rows[part][:, columns].sum(axis=0) for part in parts), np.zeros(1)) / len(rows)
+        farthest = max(norms(rows[part][:, columns] - centre).max() for part in parts)
+        return cls(columns, centre, float(UNLIKE * farthest + ROUNDING * np.linalg.norm(centre)) + TINY)
+
+    @classmethod
+    def of(cls, rows: Array) -> "Likeness":
+        """In the columns that a pivoted QR picks: each shows most of what those before it do not."""
+        runs, columns = map(some_of, rows.shape, CANDIDATES)
+        sample = rows[np.ix_(runs, columns)]
+        pivots = linalg.qr(sample - sample.mean(axis=0), mode="r", pivoting=True)[1]
+        return cls.in_columns(rows, np.sort(columns[pivots[:WITNESSES]]))
+
+    def excess(self, values: Array) -> Array:
+        """(M, 1), for values in its columns: above 0 for an answer that is unlike every run."""
+        excess: Array = norms(np.clip((values - self.centre) / self.radius, -2, 2))[:, None] - 1
+        return excess
