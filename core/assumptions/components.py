@@ -11,10 +11,14 @@ from ..runs.checks import Runs
 from ..runs.layout import Layout, component_axis_of
 from ..support.arrays import Array
 
-MOST_QUANTITIES = 6  # that each get a model of their own; every one adds to the time of training and of a query
+MOST_QUANTITIES = (
+    6  # that each get a model of their own; every one adds to the time of training and of a query
+)
 
 
-def component_labels(shape: tuple[int, ...], description: Description, given: Sequence[str] | None) -> list[str]:
+def component_labels(
+    shape: tuple[int, ...], description: Description, given: Sequence[str] | None
+) -> list[str]:
     """What the card calls the components whose errors it lists: as they were given, or else by number."""
     if (axis := component_axis_of(shape, description)) is None:
         return []

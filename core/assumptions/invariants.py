@@ -130,7 +130,10 @@ def _cell_ranges(problem: Problem, layout: Layout) -> Array:
     """(2, values): the least and the greatest of all runs, in the units of the rows; NaN in the mask."""
     parts = [problem.rows[part] for part in blocks(*problem.rows.shape)]
     ranges = np.array(
-        [reduce(np.minimum, (own.min(axis=0) for own in parts)), reduce(np.maximum, (own.max(axis=0) for own in parts))]
+        [
+            reduce(np.minimum, (own.min(axis=0) for own in parts)),
+            reduce(np.maximum, (own.max(axis=0) for own in parts)),
+        ]
     )
     ranges[:, layout.masked] = np.nan
     return ranges

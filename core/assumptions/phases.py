@@ -123,5 +123,7 @@ def _unwrappings(angles: Array, runs: Runs, design: Design, period: float) -> li
 def _held_out_error(design: Design, angles: Array, period: float) -> float:
     """The root mean square, on the circle."""
     rows = angles.reshape(len(angles), -1)
-    residuals = held_out_residuals(design, rows[np.ix_(trial_runs(design), some_of(rows.shape[1], TRIAL_CELLS))])
+    residuals = held_out_residuals(
+        design, rows[np.ix_(trial_runs(design), some_of(rows.shape[1], TRIAL_CELLS))]
+    )
     return float(np.sqrt(np.mean((residuals - period * np.round(residuals / period)) ** 2)))

@@ -69,7 +69,9 @@ def prepare(
         problem = problem.reshaped(grid_shape(problem.rows, problem.shape))
         if not (parted := parted_at_a_jump(problem) if options.split_regimes else None):
             return Prepared(runs, layout, box, spacing, problem, None)
-        return Prepared(runs.assuming(parted.assumption, warn=True), layout, box, spacing, parted.problem, parted)
+        return Prepared(
+            runs.assuming(parted.assumption, warn=True), layout, box, spacing, parted.problem, parted
+        )
 
     prepared = prepared_from(runs, design, spacing)
     if as_given or not (found := suspect_runs(prepared.problem)):

@@ -31,7 +31,9 @@ LENGTHS = (8.0, 3.0, 1.0, 0.3)  # of the border's kernel, from nearly a plane to
 SOFTNESS = 1e-9  # keeps the border's matrix invertible
 MOST_MISPLACED = 0.2  # of the runs; if more are put on the wrong side when held out, no surface parts them
 PAIRS = 32  # of runs across the border, which show the jump
-DOUBT_WIDTH = 1.5  # the jump is in the error bars up to this many times the most that one run moves the border
+DOUBT_WIDTH = (
+    1.5  # the jump is in the error bars up to this many times the most that one run moves the border
+)
 
 
 class Parted(NamedTuple):
@@ -65,7 +67,9 @@ def parted_at_a_jump(problem: Problem) -> Parted | None:
     if len(misplaced) > MOST_MISPLACED * len(points) or ((border(points)[:, 0] > 0) != above).any():
         return None
     parted = problem.in_regimes(Regimes(border, above))
-    if (gain := mean_error(parted.once(fit_baseline).fit.held_out, values, problem.weights) / error) > CLEAR_GAIN:
+    if (
+        gain := mean_error(parted.once(fit_baseline).fit.held_out, values, problem.weights) / error
+    ) > CLEAR_GAIN:
         return None
     pairs = near[: 2 * PAIRS][some_of(min(len(near), 2 * PAIRS), PAIRS)]
     squares = sum(((problem.rows[run] - problem.rows[across[run]]) ** 2 for run in pairs), np.zeros(1))

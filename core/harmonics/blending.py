@@ -1,6 +1,6 @@
 """Convex blends of fits, chosen by their held-out errors."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import optimize
@@ -30,16 +30,13 @@ def residual_products(residuals: Sequence[Array]) -> Array:
 
 def blend_errors(products: Array, shares: Array) -> Array:
     """The error of each run under a blend."""
-    errors: Array = np.sqrt(np.maximum(products @ shares @ shares, 0))
+    errors: Array = np.sqrt(np.maximum(((products @ shares[..., None])[..., 0] * shares).sum(axis=1), 0))
     return errors
 
 
-def choose_shares(products: Array, worthwhile: float = WORTHWHILE) -> Array:
-    """Start from the best candidate, and mix in others while each is worth its cost."""
-    corners = np.eye(products.shape[1])
-
-    def error(shares: Array) -> float:
-        return float(blend_errors(products, shares).mean())
+def choose_shares(error: Callable[[Array], float], count: int) -> Array:
+    """Start from the best of so many candidates, and mix in others while each is worth its cost."""
+    corners = np.eye(count)
 
     def mixed(shares: Array, other: Array) -> Array:
         scale = max(error(shares), TINY)
@@ -54,14 +51,15 @@ def choose_shares(products: Array, worthwhile: float = WORTHWHILE) -> Array:
     shares: Array = min(corners, key=error)
     while not shares.all():
         wider = min((mixed(shares, other) for other in corners[shares == 0]), key=error)
-        if not error(wider) < worthwhile * error(shares):
+        if not error(wider) < WORTHWHILE * error(shares):
             break
         shares = wider
     return shares
 
 
 def shares_of(fits: Sequence[Fit], values: Array, weights: Array) -> Array:
-    return choose_shares(residual_products([(fit.held_out - values) * weights[:, None] for fit in fits]))
+    products = residual_products([(fit.held_out - values) * weights[:, None] for fit in fits])
+    return choose_shares(lambda shares: float(blend_errors(products, shares).mean()), len(fits))
 
 
 def blended(fits: Sequence[Fit], shares: Array) -> Fit:

@@ -1,6 +1,8 @@
 """The tuned regressor that every method uses."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +11,10 @@ from ..support import parallel
 from ..support.arrays import Array, norms, sketch
 from .blending import blended, mean_error, shares_of
 from .extension import extend
+from .folds import folds_of
 from .kernel import Kernel
 from .maps import Constant, Fit, Regimes, Split, TwoRegimes
-from .posterior import probable_kernels
+from .posterior import FLEXIBLE, STATIONARY, Prior, probable_kernel
 from .tuning import FEWEST_RUNS, TUNING_COLUMNS, Design, tune
 
 LARGEST_WHOLE = 3200  # runs in one factorisation; more are cut into overlapping patches,
@@ -20,16 +23,16 @@ OVERLAP = 0.08  # the share of a patch's runs that each half borrows from the ot
 FADE = 0.6  # of that overlap is blended; toward its edge a patch is less accurate
 LARGEST_HALF = 0.8  # a cut that leaves more of the runs on one side is tried along another parameter
 FEWEST_IN_A_REGIME = 3  # a sample with fewer runs on one side of a jump is fitted whole
-SCARCE = 2.0  # with fewer runs for each setting, kernels are not tuned but only the most probable;
-AMPLE = (5.0, 16.0)  # with fewer than this, for clean and for noisy runs, both ways are averaged
-NOISY = 0.01  # runs count as noisy if their error is above this share of their variation
-OPTIMISM = 3.0  # tuning flatters the logarithm of the error by about this over the runs for each setting,
-MOST_OPTIMISM = 1.0  # and by no more than this
-LEAST_SHARE = 0.15  # a smaller one is not worth the time that it adds to each prediction
+SCARCE = 2.5  # with fewer runs for each setting, kernels are only the most probable ones;
+AMPLE = 16.0  # with more than this, they are only tuned to the leave-one-out error
+PROBABLE = (("matern52", FLEXIBLE), ("gaussian", FLEXIBLE), ("matern52", STATIONARY), ("matern32", FLEXIBLE))
+HOPELESS = 1.3  # a kernel that errs this many times more than another is not validated in folds
 UNCHANGING = 1e-14  # values that vary by less, against their size, are constant
 SHORTENING = 1.6  # a kernel that was tuned on a sample is narrowed by this factor at a time,
 SHORTENINGS = 4  # in up to this many trials, each a factorisation,
 SHORTENING_GAIN = 0.9  # while the error falls to this share
+
+Tuner = Callable[[Design, Array, Array], list[Kernel]]  # from values and weights, of which 0 hides a run
 
 
 class Regression(NamedTuple):
@@ -37,57 +40,75 @@ class Regression(NamedTuple):
     kernels: list[Kernel]  # best first
 
 
-def regress(design: Design, values: Array, weights: Array) -> Regression:
-    """Fit rows of values to the design's points. `weights` make the runs' errors comparable."""
+def regress(design: Design, values: Array, weights: Array, metric: Array | None = None) -> Regression:
+    """Fit rows of values to the design's points, with the blend of kernels that validates best.
+
+    `weights` make the runs' errors comparable. Kernels are tuned to the error of `values @ metric`.
+    """
     regimes = design.regimes
     if regimes and FEWEST_IN_A_REGIME <= regimes.above.sum() <= len(values) - FEWEST_IN_A_REGIME:
-        return _in_regimes(replace(design, regimes=None), regimes, values, weights)
-    mean, support = values.mean(axis=0), _runs_per_setting(design, weights)
+        return _in_regimes(replace(design, regimes=None), regimes, values, weights, metric)
+    mean = values.mean(axis=0)
     if norms(values - mean).max() <= UNCHANGING * np.linalg.norm(mean):
         constant = Fit(Constant(mean), np.tile(mean, (len(values), 1)))
         return Regression(constant, tune(design, values, 0 * weights))
-    if support < SCARCE and np.count_nonzero(weights) >= FEWEST_RUNS:
-        kernels = probable_kernels(design, values, weights, design.effort.families - 1)[:2]
-        fits = [refit(design, [kernel], values, weights) for kernel in kernels]
-        return Regression(blended(fits, _shares(fits, values, weights, support)), kernels)
-    kernels = tune(design, values, weights)
-    fit = refit(design, kernels, values, weights)
-    is_noisy = mean_error(fit.held_out, values, weights) > NOISY * mean_error(mean, values, weights)
-    if (
-        design.effort.averaged
-        and SCARCE <= support < AMPLE[is_noisy]
-        and len(values) <= design.effort.tuning_runs
-    ):
-        steady = probable_kernels(design, values, weights, 1)
-        fits = [fit, refit(design, steady, values, weights)]
-        shares = _shares(fits, values, weights, support)
-        return Regression(blended(fits, shares), steady + kernels if shares[1] else kernels)
-    return Regression(fit, kernels)
+    measured = values if metric is None else values @ metric
+
+    def fitted_by(tuner: Tuner, is_hidden: Array | bool = False) -> Regression:
+        own = np.where(is_hidden, 0, weights)
+        kernels = tuner(design, measured, own)
+        return Regression(refit(design, kernels, values, own), kernels)
+
+    def error_of(one: Regression) -> float:
+        return mean_error(one.fit.held_out, values, weights)
+
+    tuners, folds, found = _tuners(design), folds_of(design), list[Regression]()
+    drafts = sorted(
+        zip(parallel.each(fitted_by, tuners), tuners, strict=True), key=lambda pair: error_of(pair[0])
+    )
+    for draft, tuner in drafts:
+        if found and error_of(draft) > HOPELESS * min(map(error_of, found)):
+            break
+        # Tuned without a run, a kernel errs more than it would on a new one, and tuned with it, less.
+        held_out = draft.fit.held_out.copy()
+        for fold, blind in zip(folds, parallel.each(partial(fitted_by, tuner), folds), strict=True):
+            held_out[fold] = (held_out[fold] + blind.fit.held_out[fold]) / 2
+        found.append(Regression(Fit(draft.fit.map, held_out), draft.kernels))
+    shares = shares_of([one.fit for one in found], values, weights)
+    kernels = [kernel for at in np.argsort(-shares) if shares[at] for kernel in found[at].kernels]
+    return Regression(blended([one.fit for one in found], shares), kernels)
 
 
-def _in_regimes(design: Design, regimes: Regimes, values: Array, weights: Array) -> Regression:
+def _tuners(design: Design) -> list[Tuner]:
+    def probable(family: str, prior: Prior, design: Design, values: Array, weights: Array) -> list[Kernel]:
+        return [probable_kernel(family, prior, design, values, weights)]
+
+    support, effort = _runs_per_setting(design), design.effort
+    if len(design.points) < FEWEST_RUNS:
+        return [tune]
+    tuners: list[Tuner] = [partial(probable, *one) for one in PROBABLE[: effort.probable]]
+    if support < SCARCE:
+        return tuners
+    return [tune, *tuners] if effort.pooled and support < AMPLE else [tune]
+
+
+def _in_regimes(
+    design: Design, regimes: Regimes, values: Array, weights: Array, metric: Array | None
+) -> Regression:
     """Each side by itself. The larger one's kernels stand for both."""
     sides = [np.flatnonzero(regimes.above == side) for side in (0, 1)]
     below, above = parallel.each(
-        lambda runs: regress(design.subset(runs), values[runs], weights[runs]), sides
+        lambda runs: regress(design.subset(runs), values[runs], weights[runs], metric), sides
     )
     held_out = np.vstack([below.fit.held_out, above.fit.held_out])[np.argsort(np.concatenate(sides))]
     kernels = (below if len(sides[0]) > len(sides[1]) else above).kernels
     return Regression(Fit(TwoRegimes(regimes.border, below.fit.map, above.fit.map), held_out), kernels)
 
 
-def _runs_per_setting(design: Design, weights: Array) -> float:
+def _runs_per_setting(design: Design) -> float:
     """Related runs say less about the settings than as many scattered ones."""
-    count = design.weighted_count * np.count_nonzero(weights) / len(weights)
+    count = design.weighted_count
     return float(np.sqrt(count * min(count, design.unrelated_count)) / (4 * design.points.shape[1] + 1))
-
-
-def _shares(fits: list[Fit], values: Array, weights: Array, support: float) -> Array:
-    """Equal ones, unless one validates worse than tuning's optimism explains."""
-    errors = np.array([mean_error(fit.held_out, values, weights) for fit in fits])
-    shares = np.minimum(1, np.exp(min(OPTIMISM / support, MOST_OPTIMISM)) * errors.min() / errors) ** 3
-    shares[shares < LEAST_SHARE] = 0
-    return np.asarray(shares / shares.sum())
 
 
 def refit(design: Design, kernels: list[Kernel], values: Array, weights: Array, patch: bool = False) -> Fit:

@@ -78,7 +78,7 @@ def _plain(problem: Problem, sizes: Array) -> Fit:
 
 def _logarithmic(problem: Problem, sizes: Array) -> Fit:
     logarithms = np.log(sizes)
-    fit = regress(problem.design, logarithms, problem.visible).fit
+    fit = regress(problem.design, logarithms, problem.importance).fit
     undone = Exponential(fit.map, float(logarithms.min() - HEADROOM), float(logarithms.max() + HEADROOM))
     return Fit(undone, undone.undo(fit.held_out))
 

@@ -1,24 +1,21 @@
 """What every method returns: a pipeline with its held-out predictions, and how that is scored and blended."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..harmonics.blending import blend_errors, choose_shares, residual_products
+from ..harmonics.blending import choose_shares
 from ..harmonics.maps import Fit, Map
 from ..pipeline.pipeline import Pipeline, Step
 from ..pipeline.steps import Regress, WeightedSum
-from ..support import parallel
-from ..support.arrays import SMALL_BLOCK_VALUES, Array, blocks
+from ..support.arrays import Array
 from .problem import Problem
+from .yardsticks import Comparison, HeldOut
 
 BLENDABLE = 3.0  # a candidate this many times worse than the best has nothing to add to it
 
-HeldOut = Callable[
-    [Array], Array
-]  # from the numbers of training runs to their rows, each predicted without it
 Setting = int | float | str
 
 
@@ -26,7 +23,7 @@ class Variant(NamedTuple):
     """One line of a method's own comparison."""
 
     name: str
-    error: float
+    error: float  # the mean relative one
     share: float
 
 
@@ -39,7 +36,7 @@ class Fitted:
 
     pipeline: Pipeline
     held_out: HeldOut
-    error: float = np.inf
+    error: float = np.inf  # by both yardsticks
     variants: Sequence[Variant] = ()
     settings: dict[str, Setting] = field(default_factory=dict)
     warnings: Sequence[str] = ()
@@ -61,19 +58,21 @@ class Fitted:
 
     def scored(self, problem: Problem, name: str, **settings: Setting) -> "Fitted":
         """With its error, under the name that the card gives it."""
-        error = score(problem, self.held_out)
+        comparison, whole = Comparison.of(problem, [self.held_out]), np.ones(1)
+        variants = [Variant(name, comparison.relative(whole), 1.0)]
         return replace(
-            self, error=error, variants=[Variant(name, error, 1.0)], settings=self.settings | settings
+            self, error=comparison.score(whole), variants=variants, settings=self.settings | settings
         )
 
 
-def score(problem: Problem, held_out: HeldOut, runs: Array | None = None) -> float:
-    """The mean relative held-out error."""
-    return float(errors_of(problem, held_out, runs).mean())
+def score(problem: Problem, held_out: HeldOut) -> float:
+    """The held-out error by both yardsticks."""
+    return Comparison.of(problem, [held_out]).score(np.ones(1))
 
 
 def errors_of(problem: Problem, held_out: HeldOut, runs: Array | None = None) -> Array:
-    return blend_errors(_products(problem, [held_out], runs), np.ones(1))
+    """Relative ones, of each run."""
+    return Comparison.of(problem, [held_out], runs).relative_errors(np.ones(1))
 
 
 def best_shares(problem: Problem, candidates: Sequence[Fitted]) -> tuple[Array, float]:
@@ -84,9 +83,9 @@ def best_shares(problem: Problem, candidates: Sequence[Fitted]) -> tuple[Array, 
     if len(close) == 1:
         shares[close] = 1
         return shares, float(errors.min())
-    products = _products(problem, [candidates[index].held_out for index in close.tolist()])
-    shares[close] = choose_shares(products)
-    return shares, float(blend_errors(products, shares[close]).mean())
+    comparison = Comparison.of(problem, [candidates[index].held_out for index in close.tolist()])
+    shares[close] = choose_shares(comparison.score, len(close))
+    return shares, comparison.score(shares[close])
 
 
 def mixed(candidates: Sequence[Fitted], shares: Array, error: float) -> Fitted:
@@ -100,16 +99,3 @@ def mixed(candidates: Sequence[Fitted], shares: Array, error: float) -> Fitted:
     blend = first.then(WeightedSum(tuple(shares[shares != 0].tolist())), *others) if others else first
     leader = candidates[int(shares.argmax())]
     return replace(leader, pipeline=blend.pipeline, held_out=blend.held_out, error=error, variants=variants)
-
-
-def _products(problem: Problem, held_outs: Sequence[HeldOut], runs: Array | None = None) -> Array:
-    compared, weights = problem.compared if runs is None else runs, problem.weights
-
-    def of_block(part: slice) -> Array:
-        runs = compared[part]
-        truth = problem.rows[runs]
-        return residual_products([(held_out(runs) - truth) * weights[runs, None] for held_out in held_outs])
-
-    width = problem.rows.shape[1]
-    size = min(SMALL_BLOCK_VALUES, width * -(-len(compared) // 2))  # at least two blocks, for two threads
-    return np.concatenate(list(parallel.streamed(of_block, blocks(len(compared), width, size))))

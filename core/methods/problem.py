@@ -11,7 +11,7 @@ from ..harmonics.maps import Regimes
 from ..harmonics.tuning import Design
 from ..options import Options
 from ..reduction.pod import Modes, find_modes, row_norms
-from ..support.arrays import Array, some_of
+from ..support.arrays import Array, blocks, some_of
 from ..support.effort import QUICK
 from ..support.workspace import Table, Workspace
 
@@ -32,7 +32,7 @@ class Problem:
     table: Table
     shape: tuple[int, ...]  # of one row
     sizes: Array  # the norm of each row
-    visible: Array  # 0 for runs that no choice may depend on, else their importance
+    importance: Array  # of each run's relative error
     options: Options
     workspace: Workspace
     cell_sizes: Array | None = None  # for each value of a row, about 1; None if all are alike
@@ -43,8 +43,8 @@ class Problem:
         cls, design: Design, rows: Iterable[Array], shape: tuple[int, ...], options: Options, space: Workspace
     ) -> "Problem":
         table = space.table((len(design.points), prod(shape)), rows)
-        visible = np.ones(len(design.points)) if design.importance is None else design.importance
-        return cls(design, table, shape, row_norms(table.array), visible, options, space)
+        importance = np.ones(len(design.points)) if design.importance is None else design.importance
+        return cls(design, table, shape, row_norms(table.array), importance, options, space)
 
     def __len__(self) -> int:
         return len(self.sizes)
@@ -56,7 +56,7 @@ class Problem:
     @property
     def weights(self) -> Array:
         """What makes each run's error a relative one."""
-        weights: Array = self.visible / reference_sizes(self.sizes)
+        weights: Array = self.importance / reference_sizes(self.sizes)
         return weights
 
     @property
@@ -64,11 +64,15 @@ class Problem:
         return self.once(_modes)
 
     @property
+    def metric(self) -> Array | None:
+        """Times this, coefficients of the modes have a norm in which cells count half alike, half by size."""
+        return self.once(_metric)
+
+    @property
     def compared(self) -> Array:
         """The runs on which candidates are compared."""
-        visible = np.flatnonzero(self.visible)
         affordable = max(FEWEST_COMPARED_RUNS, COMPARED_VALUES // self.rows.shape[1])
-        return visible[some_of(len(visible), min(COMPARED_RUNS, affordable))]
+        return some_of(len(self), min(COMPARED_RUNS, affordable))
 
     def once(self, step: Callable[["Problem"], _Result]) -> _Result:
         """The result of a step that several methods share."""
@@ -98,16 +102,17 @@ class Problem:
     def with_rows(self, rows: Iterable[Array], shape: tuple[int, ...]) -> "Problem":
         """The same runs, with other values."""
         other = Problem.of(self.design, rows, shape, self.options, self.workspace)
-        return replace(other, visible=self.visible, cell_sizes=self.cell_sizes if shape == self.shape else None)
+        return replace(
+            other, importance=self.importance, cell_sizes=self.cell_sizes if shape == self.shape else None
+        )
 
     def in_regimes(self, regimes: Regimes) -> "Problem":
         return replace(self, design=replace(self.design, regimes=regimes), _done={_modes: self.modes})
 
-    def hiding(self, runs: Array) -> "Problem":
-        """The same problem, in which these runs have no say in any choice."""
-        visible = self.visible.copy()
-        visible[runs] = 0
-        return replace(self, visible=visible, _done={_modes: self.modes})
+    def for_the_pooled_error(self) -> "Problem":
+        """The same problem, in which a run's relative error counts by the run's size."""
+        sizes = reference_sizes(self.sizes)
+        return replace(self, importance=self.importance * sizes / sizes.mean(), _done={_modes: self.modes})
 
 
 def is_empty(sizes: Array) -> Array:
@@ -119,6 +124,16 @@ def reference_sizes(sizes: Array) -> Array:
     """What errors are relative to: each run's own size, or a typical one for a run that is zero."""
     empty = is_empty(sizes)
     return np.where(empty, 1.0 if empty.all() else np.median(sizes[~empty]), sizes)
+
+
+def _metric(problem: Problem) -> Array | None:
+    if problem.cell_sizes is None:
+        return None
+    basis, weights = problem.modes.basis.array, (1 + problem.cell_sizes) / 2
+    strips = blocks(basis.shape[1], len(basis))
+    gram = sum(((basis[:, part] * weights[part]) @ basis[:, part].T for part in strips), np.zeros((1, 1)))
+    squares, directions = np.linalg.eigh(gram)
+    return np.asarray(directions * np.sqrt(np.maximum(squares, 0)))
 
 
 def _modes(problem: Problem) -> Modes:

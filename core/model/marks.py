@@ -67,7 +67,9 @@ class Marks:
         unlike = self._unlikeness(self.witnesses(rows))
         for row, reason in enumerate(reasons):
             if not reason and (odd := [name for name, excess in unlike.items() if excess[row, 0] > ROUNDING]):
-                reasons[row] = f"The answer for {listed(name or 'the field' for name in odd)} is unlike every run."
+                reasons[row] = (
+                    f"The answer for {listed(name or 'the field' for name in odd)} is unlike every run."
+                )
         return reasons
 
     @property

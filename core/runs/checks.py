@@ -52,7 +52,9 @@ class Runs:
 
     def of_a_scalar(self, values: Array) -> "Runs":
         """The same runs, with this result in place of their fields, and without those where it is NaN."""
-        plain = Runs(self.parameters, np.nan_to_num(values), self.parameter_names, np.zeros(1, bool), self.groups, [])
+        plain = Runs(
+            self.parameters, np.nan_to_num(values), self.parameter_names, np.zeros(1, bool), self.groups, []
+        )
         defined = plain.without(np.flatnonzero(np.isnan(values)))
         if len(defined.groups) < 2:
             raise InputError("Training needs at least 2 distinct runs.")
@@ -87,7 +89,10 @@ def broken_runs(parameters: ArrayLike, fields: Fields) -> list[int]:
 
 
 def inspect(
-    parameters: ArrayLike, fields: Fields, parameter_names: Sequence[str] | None, mask_fill_values: bool = True
+    parameters: ArrayLike,
+    fields: Fields,
+    parameter_names: Sequence[str] | None,
+    mask_fill_values: bool = True,
 ) -> Runs:
     """Check the runs, reading the fields in blocks. Of runs with their own points, it keeps only zeros."""
     own = own_runs(fields)
@@ -153,7 +158,14 @@ def inspect(
             )
         )
     return Runs(
-        points, values, names, mask | filled, groups, warnings, mask_moves=moves, assumptions=tuple(assumptions)
+        points,
+        values,
+        names,
+        mask | filled,
+        groups,
+        warnings,
+        mask_moves=moves,
+        assumptions=tuple(assumptions),
     )
 
 

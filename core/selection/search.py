@@ -1,26 +1,30 @@
 """The choice among a method's candidates by cross-validation."""
 
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..card import Candidate
-from ..harmonics.blending import mean_error
+from ..harmonics.blending import WORTHWHILE, mean_error
 from ..harmonics.tuning import idle_parameters
 from ..methods.fitted import Fitted, best_shares, mixed
-from ..methods.linear.plain import fit_baseline, variation
+from ..methods.linear.plain import fit_baseline, fit_largest, variation
+from ..methods.linear.transformed import fit_transformed
 from ..methods.problem import Problem
 from ..options import Method
 from ..support.arrays import Array
 from ..support.progress import Report, within
-from .estimators import Estimator, estimators
+from .by_size import blend_by_size, differ_in_size
+from .estimators import estimators
 from .faults import guarded, is_tame
 from .margins import margins_for
 from .partition_of_unity import blend_by_cell
 from .screening import ScreenedOut
 from .shortlist import Screened, dropped_for, shortlist
+from .tails import tail_transform, with_its_tail
 
 CONCLUSIVE = 1e-4  # a fit this good without some parameter shows that no other fit needs it
 OUTCLASSED = (
@@ -31,17 +35,14 @@ GAIN_BY_CELL = 0.9  # a blend by cells has many shares to fit, so it must bring 
 
 
 class _Entry(NamedTuple):
-    estimator: Estimator
-    to_beat: float
+    method: str
     fitted: Fitted
 
 
-@dataclass(frozen=True)
-class Outcome:
+class Outcome(NamedTuple):
     fitted: Fitted
     method: str
     candidates: list[Candidate]
-    winners: list[tuple[Estimator, float]]  # each with the error that it had to beat
 
 
 def search(problem: Problem, method: Method, probes: Array, report: Report) -> Outcome:
@@ -52,7 +53,7 @@ def search(problem: Problem, method: Method, probes: Array, report: Report) -> O
         problem = replace(problem, design=replace(problem.design, idle=idle_parameters(baseline.kernels[0])))
     first, *alternatives = estimators(problem, method)
     report(f"fitting {first.name}", 0.1)
-    entries = [_Entry(first, to_beat, first.fit(problem, to_beat))]
+    entries = [_Entry(first.method, first.fit(problem, to_beat))]
     first_error = entries[0].fitted.error
     kept, dropped = (
         shortlist(problem, alternatives, first_error, within(report, 0.3, 0.5))
@@ -69,28 +70,30 @@ def search(problem: Problem, method: Method, probes: Array, report: Report) -> O
             fitted = guarded(screened.estimator.name, partial(screened.estimator.fit, problem, to_beat))
             if not is_tame(problem, fitted, probes):
                 raise ScreenedOut("Dropped: between the runs it predicts fields that are unlike any of them.")
-            entries.append(_Entry(screened.estimator, to_beat, fitted))
+            entries.append(_Entry(screened.estimator.method, fitted))
         except ScreenedOut as reason:
             dropped.append(dropped_for(screened.estimator, str(reason)))
-    fitted, shares = best_blend(problem, [entry.fitted for entry in entries])
+    if is_uneven := method in ("auto", "linear") and not problem.options.rank and differ_in_size(problem):
+        entries.append(_Entry("linear", fit_largest(problem)))
+    fitted, shares = best_blend(problem, [entry.fitted for entry in entries], is_uneven)
     if method == "auto" and fitted.error > margins_for(problem).final * first_error:
         fitted, shares = entries[0].fitted, np.eye(len(entries))[0]
+    if method == "auto" and not problem.options.rank and (transform := tail_transform(problem)):
+        with suppress(ScreenedOut):
+            logarithmic = guarded(transform.name, partial(fit_transformed, problem, transform))
+            fitted, share = with_its_tail(problem, fitted, logarithmic)
+            entries, shares = [*entries, _Entry("linear", logarithmic)], np.r_[(1 - share) * shares, share]
     candidates = [
-        Candidate(
-            name=variant.name, method=entry.estimator.method, error=variant.error, share=variant.share * share
-        )
+        Candidate(name=variant.name, method=entry.method, error=variant.error, share=variant.share * share)
         for entry, share in zip(entries, shares, strict=True)
         for variant in entry.fitted.variants
     ]
-    winners = [
-        (entry.estimator, entry.to_beat) for entry, share in zip(entries, shares, strict=True) if share
-    ]
-    leader = max({estimator.method for estimator, _ in winners}, key=lambda name: _share_of(name, candidates))
-    return Outcome(fitted, leader, candidates + dropped, winners)
+    leader = max({entry.method for entry in entries}, key=lambda name: _share_of(name, candidates))
+    return Outcome(fitted, leader, candidates + dropped)
 
 
-def best_blend(problem: Problem, fits: list[Fitted]) -> tuple[Fitted, Array]:
-    """The best blend, of whole fields or cell by cell, and each fit's share in it."""
+def best_blend(problem: Problem, fits: list[Fitted], is_uneven: bool) -> tuple[Fitted, Array]:
+    """The best blend, of whole fields, cell by cell or by size, and each fit's share in it."""
     shares, error = best_shares(problem, fits)
     whole, order = mixed(fits, shares, error), sorted(range(len(fits)), key=lambda index: fits[index].error)
     by_cell, cell_shares = fits[order[0]], np.eye(len(fits))[order[0]]
@@ -99,7 +102,13 @@ def best_blend(problem: Problem, fits: list[Fitted]) -> tuple[Fitted, Array]:
             tried, share = blend_by_cell(problem, by_cell, fits[index])
             if tried.error < GAIN_BY_CELL * min(by_cell.error, whole.error):
                 by_cell, cell_shares = tried, (1 - share) * cell_shares + share * np.eye(len(fits))[index]
-    return (by_cell, cell_shares) if by_cell.error < whole.error else (whole, shares)
+    best, shares = (by_cell, cell_shares) if by_cell.error < whole.error else (whole, shares)
+    if is_uneven:
+        # A blend stands for the fits that are in it.
+        by_size, parts = blend_by_size(problem, [best, *fits])
+        if by_size.error < WORTHWHILE * best.error:
+            return by_size, parts[0] * shares + parts[1:]
+    return best, shares
 
 
 def _share_of(method: str, candidates: list[Candidate]) -> tuple[float, str]:

@@ -11,7 +11,8 @@ class Effort:
     steps: int = 50  # evaluations of the tuning loss in one descent, for one parameter
     families: int = 4  # kernel families that are tried,
     finished: int = 2  # and that are tuned to the end
-    averaged: bool = True  # whether tuned kernels are averaged with the most probable one
+    probable: int = 4  # kernels that are found by their likelihood
+    pooled: bool = True  # whether those also compete with tuned ones
     splits: int = 2  # how often the parameter space may be cut at a break
     unfoldings: int = 2  # ways to arrange a field of three or more axes as a matrix
     ranks: int = 4  # that `frames` climbs through
@@ -25,6 +26,7 @@ _LOW = Effort(
     tuning_runs=128,
     steps=20,
     finished=1,
+    probable=3,
     splits=0,
     unfoldings=1,
     ranks=2,
@@ -47,5 +49,5 @@ _HIGH = Effort(
 )
 EFFORTS = {"low": _LOW, "normal": Effort(), "high": _HIGH}
 QUICK = replace(
-    _LOW, tuning_runs=96, steps=12, families=2, averaged=False
+    _LOW, tuning_runs=96, steps=12, families=2, probable=1, pooled=False, folds=0
 )  # for screening, and maps that are only shown

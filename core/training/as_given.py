@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..assumptions.preparation import Prepared
-from ..methods.fitted import HeldOut
+from ..methods.yardsticks import HeldOut
 from ..model.parts import Parts
 from ..pipeline.wrapping import Wrap
 from ..support.arrays import SMALL_BLOCK_VALUES, Array, blocks, norms
@@ -37,7 +37,11 @@ class AsGiven:
         """A single run rather than the mean of its replicates, since a new run scatters too."""
         runs, layout = self.prepared.runs, self.prepared.layout
         is_merged = any(len(runs.groups[run]) > 1 for run in some)
-        rows = layout.to_rows(runs.fields_of(runs.numbers[some])) if is_merged else self.prepared.problem.rows[some]
+        rows = (
+            layout.to_rows(runs.fields_of(runs.numbers[some]))
+            if is_merged
+            else self.prepared.problem.rows[some]
+        )
         return self.wrap.values([rows]) if self.wrap else rows
 
     def beside_the_truth(self, held_out: HeldOut) -> HeldOut:
@@ -53,11 +57,16 @@ def contradicted_runs(parts: Parts, prepared: Prepared) -> Array:
     numbers, spread = np.sort(np.concatenate(runs.groups)), np.linalg.norm(parts.error_bars.spread)
     found = []
     for part in blocks(len(numbers), layout.n_cells, SMALL_BLOCK_VALUES):
-        points, truth = box.to_unit(runs.parameters[numbers[part]]), layout.to_rows(runs.fields_of(numbers[part]))
+        points, truth = (
+            box.to_unit(runs.parameters[numbers[part]]),
+            layout.to_rows(runs.fields_of(numbers[part])),
+        )
         missed = parts.unwrapped.pipeline.predict(points) - truth
         missed[:, layout.columns(layout.masked)] = 0
         squares = parts.error_bars.within(points, None)
         parts.error_bars.add_jump(squares, points, None)
         bars = np.sqrt(squares.sum(axis=1))
-        found.append(norms(missed) > np.maximum(WITHIN_BARS * bars, NEGLIGIBLE * np.minimum(spread, norms(truth))))
+        found.append(
+            norms(missed) > np.maximum(WITHIN_BARS * bars, NEGLIGIBLE * np.minimum(spread, norms(truth)))
+        )
     return np.asarray(numbers[np.concatenate(found)])

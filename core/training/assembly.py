@@ -13,9 +13,9 @@ from ..errors import listed
 from ..fields.description import Description
 from ..fields.summary import summary_of
 from ..fields.variables import Variable
-from ..methods.fitted import HeldOut
 from ..methods.ghmaps.overview import overview
 from ..methods.linear.plain import fit_baseline
+from ..methods.yardsticks import HeldOut
 from ..model.parts import Diagnostics, Parts
 from ..pipeline.pipeline import Pipeline
 from ..reduction.tucker import unfoldings
@@ -75,12 +75,16 @@ def assembled(
     by_component = own.by_component if own else validation.component_errors(residuals)
     components = validation.component_figures(
         residuals,
-        by_component if by_component.shape[1] == len(layout.scales) else validation.component_errors(residuals),
+        by_component
+        if by_component.shape[1] == len(layout.scales)
+        else validation.component_errors(residuals),
         _variables(labels),
         white_components(problem.rows, layout),
         importance,
     )
-    figures = validation.summarise(residuals, errors, components, runs.numbers, importance, choice.scheme, coverage)
+    figures = validation.summarise(
+        residuals, errors, components, runs.numbers, importance, choice.scheme, coverage
+    )
     figures.suspect_runs = sorted(runs.suspects)
     if own and common:
         figures.scheme += "; at each run's own points, as the mean over the quantities"

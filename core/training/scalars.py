@@ -54,14 +54,18 @@ def with_scalars(
         try:
             own = fit(values, name)
         except InputError as error:
-            card.warnings.append(f"The scalar {name.name} has a value in {count} runs, and is left out: {error}")
+            card.warnings.append(
+                f"The scalar {name.name} has a value in {count} runs, and is left out: {error}"
+            )
             continue
         fitted.append(Scalar(own))
         kept.append(name)
         own_card = Card.model_validate_json(own.card)
         card.validation.scalars.append(_figures(name, own, own_card, int(count)))
         card.assumptions += [
-            one.model_copy(update={"outputs": [name.name], "statement": f"Scalar {name.name}: {one.statement}"})
+            one.model_copy(
+                update={"outputs": [name.name], "statement": f"Scalar {name.name}: {one.statement}"}
+            )
             for one in own_card.assumptions
         ]
         card.warnings += _concerns(name.name, own, own_card, parts.diagnostics.parameters)
@@ -72,7 +76,8 @@ def _figures(name: Variable, parts: Parts, card: Card, count: int) -> ScalarErro
     assert parts.misses is not None
     actual, predicted = (values.ravel() for values in parts.held_out_sample())
     missed, size = (
-        float(np.average(np.abs(part), weights=parts.misses.importance)) for part in (predicted - actual, actual)
+        float(np.average(np.abs(part), weights=parts.misses.importance))
+        for part in (predicted - actual, actual)
     )
     return ScalarError(
         name=name.name,

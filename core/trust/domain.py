@@ -87,7 +87,9 @@ class Domain:
         constant = ~self.box.varies
         is_alike = np.isclose(failed[:, constant], self.box.low[constant], rtol=ROUNDING, atol=0).all(axis=1)
         places = np.unique(self._places(self.box.to_unit(failed[is_alike])), axis=0)
-        places = places[self._tree.query(places)[0] > SAME_PLACE]  # Such a run has been repeated, and is sound.
+        places = places[
+            self._tree.query(places)[0] > SAME_PLACE
+        ]  # Such a run has been repeated, and is sound.
         if not len(places):
             return self
         return replace(self, exclusions=Exclusions.of_failures(places, self.points))
@@ -144,7 +146,9 @@ class Domain:
     def outside(self, parameters: Array) -> Array:
         """By the design alone. A model's `Marks` also heed its answers."""
         is_outside: Array = np.maximum(*self.distances(parameters)) > ROUNDING
-        return is_outside | (self.excluded(parameters) > ROUNDING).any(axis=1) if self.exclusions else is_outside
+        return (
+            is_outside | (self.excluded(parameters) > ROUNDING).any(axis=1) if self.exclusions else is_outside
+        )
 
     def excluded(self, parameters: Array) -> Array:
         """(M, K): above 0 within each of its exclusions."""

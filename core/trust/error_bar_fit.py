@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..assumptions.preparation import Prepared
-from ..methods.fitted import HeldOut
 from ..methods.linear.plain import fit_baseline
+from ..methods.yardsticks import HeldOut
 from ..support.arrays import TINY, Array, some_of
 from .domain import Domain
 from .error_bars import AIM, ErrorBars, Jump, Regions, Z, caution

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..methods.fitted import HeldOut
 from ..methods.problem import Problem
+from ..methods.yardsticks import HeldOut
 from ..runs.layout import Layout
 from ..support import parallel
 from ..support.arrays import SMALL_BLOCK_VALUES, TINY, Array, blocks, some_of
@@ -57,7 +57,9 @@ def measure(
         squares = rows * rows
         if len(layout.scales) == 1:
             return np.asarray(squares @ weightings.T)[..., None]
-        return np.array([[np.bincount(layout.components, row * own) for own in weightings] for row in squares])
+        return np.array(
+            [[np.bincount(layout.components, row * own) for own in weightings] for row in squares]
+        )
 
     def of_block(part: slice) -> tuple[Array, ...]:
         rows = truth(runs := np.arange(part.start, part.stop))

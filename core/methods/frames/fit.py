@@ -121,7 +121,7 @@ def _fit_matrices(problem: Problem, matrices: Array, gram: Array) -> Fitted:
     importance = np.linalg.cholesky(gram)  # weighted by it, columns err as much as they make the field err
     rows = (matrices @ importance).reshape(len(matrices), -1)
     coefficients, modes = find_modes(rows, np.ones(len(rows)), problem.workspace)
-    fit = regress(problem.design, coefficients, problem.visible).fit
+    fit = regress(problem.design, coefficients, problem.importance).fit
     count = count_within(fit.held_out, LIGHT_COMPRESSION * typical_error(norms(fit.held_out - coefficients)))
     basis = modes.array[:count].reshape(-1, *matrices.shape[1:]) @ np.linalg.inv(importance)
     return Fitted.of(fit).then(Decode(DenseBasis(basis.reshape(len(basis), -1))))

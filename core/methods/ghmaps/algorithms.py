@@ -77,7 +77,7 @@ def global_map(problem: Problem, values: Array) -> Fit:
     """From the parameters to values (N, K): Algorithm 1 if the options fix ε, and else its tuned form."""
     options, points = problem.options, problem.design.points
     if options.bandwidth is None:
-        return regress(problem.design, values, problem.visible / max(np.abs(values).max(), TINY)).fit
+        return regress(problem.design, values, problem.importance / max(np.abs(values).max(), TINY)).fit
     return geometric_harmonics(points, values, options.bandwidth, options.harmonics or len(points))
 
 

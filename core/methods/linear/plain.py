@@ -15,6 +15,7 @@ from ..fitted import Fitted, Variant
 from ..problem import Problem, reference_sizes
 from .truncation import COMPRESSION, truncated_basis
 
+LARGEST_NAME = "linear, for the largest runs"
 MANY_PARAMETERS = 5  # with this many, tuning a second fit is dear, so it is first tried with a given kernel,
 ROUGH_DIRECTIONS = 4.0  # and left out if it errs this many times more than the baseline
 
@@ -33,7 +34,7 @@ class Scaled:
 
 def fit_baseline(problem: Problem) -> Regression:
     """One smooth map to the coefficients. Whatever the method, its kernel says which runs are near."""
-    return regress(problem.design, problem.modes.coefficients, problem.weights)
+    return regress(problem.design, problem.modes.coefficients, problem.weights, problem.metric)
 
 
 def fit_linear(problem: Problem, amplitude_apart: bool = True, loss: float = COMPRESSION) -> Fitted:
@@ -60,6 +61,12 @@ def fit_linear(problem: Problem, amplitude_apart: bool = True, loss: float = COM
     return replace(fitted, variants=variants, warnings=capped(problem.options.rank, values.shape[1]))
 
 
+def fit_largest(problem: Problem) -> Fitted:
+    """Tuned to the pooled error alone, for runs that differ much in size."""
+    fitted = fit_linear(problem.for_the_pooled_error(), amplitude_apart=False)
+    return fitted.scored(problem, LARGEST_NAME)
+
+
 def fit_nodes(problem: Problem) -> Fitted:
     """For rows that say where values lie, to which the option `rank` does not apply."""
     options = problem.options.model_copy(update={"rank": None})
@@ -83,14 +90,14 @@ def _smooth_directions(problem: Problem) -> bool:
         return True
     values, baseline = problem.modes.coefficients, problem.once(fit_baseline)
     directions = values / reference_sizes(problem.sizes)[:, None]
-    fit = refit(problem.design, baseline.kernels[:1], directions, problem.visible)
-    error = mean_error(fit.held_out, directions, problem.visible)
+    fit = refit(problem.design, baseline.kernels[:1], directions, problem.importance)
+    error = mean_error(fit.held_out, directions, problem.importance)
     return error < ROUGH_DIRECTIONS * mean_error(baseline.fit.held_out, values, problem.weights)
 
 
 def _amplitude_apart(problem: Problem) -> Fit:
     amplitude = problem.once(fit_amplitude)
     directions = problem.modes.coefficients[amplitude.nearest] / amplitude.divisors[:, None]
-    fit = regress(problem.design, directions, problem.visible).fit
-    fit = cut_at_breaks(problem.design, fit, directions, problem.visible, problem.design.effort.splits)
+    fit = regress(problem.design, directions, problem.importance, problem.metric).fit
+    fit = cut_at_breaks(problem.design, fit, directions, problem.importance, problem.design.effort.splits)
     return Fit(Scaled(fit.map, amplitude.fit.map), _scaled(fit.held_out, amplitude.fit.held_out))

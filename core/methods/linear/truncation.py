@@ -31,8 +31,7 @@ def truncated_basis(problem: Problem, held_out: Array, loss: float) -> Basis:
 
 def _useful_modes(values: Array, predicted: Array, weights: Array, loss: float) -> tuple[int, float]:
     """How many modes to keep, and the typical error."""
-    visible = weights > 0
-    values, predicted = (part[visible] * weights[visible, None] for part in (values, predicted))
+    values, predicted = (part * weights[:, None] for part in (values, predicted))
     count = _modes_above_noise(values, predicted)
     error = typical_error(np.hypot(norms(predicted[:, :count] - values[:, :count]), norms(values[:, count:])))
     return count_within(predicted[:, :count], loss * error), error

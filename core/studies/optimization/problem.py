@@ -125,9 +125,7 @@ class Problem:
         return Judged(
             np.column_stack([values[name] for name in self.goal_names]) * self._signs,
             np.reshape(excesses, (-1, len(rows))).T,
-            np.zeros((len(rows), 0))
-            if self._request.allow_outside
-            else self.quantities.marks.strays(rows),
+            np.zeros((len(rows), 0)) if self._request.allow_outside else self.quantities.marks.strays(rows),
         )
 
     def designs(self, places: Array) -> Array:

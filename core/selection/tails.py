@@ -1,0 +1,78 @@
+"""The faint end of a field that spans decades, like a dose behind a shield. No norm of the whole field sees it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..harmonics.blending import WORTHWHILE
+from ..methods.fitted import Fitted, score
+from ..methods.linear.transformed import BELOW_LOWEST, SAMPLE, Logarithm
+from ..methods.problem import Problem
+from ..pipeline.pipeline import Columns, Inputs, Step
+from ..support.arrays import TINY, Array, blocks, some_of
+from ..support.state import stored
+from .by_size import share_above
+
+FAINT = 1e-3  # of a run's peak; a value below this is in its tail,
+LEAST_TAIL = 0.05  # and a field has one if this share of its values are
+DEEPEST = 1e-30  # of the peak; lower values have underflowed, or soon will
+GAIN = 0.5  # a fit for the tail must bring the error there down to this share,
+USEFUL = 0.5  # and below this share of each value
+MIDPOINTS = (1e-1, 1e-2, 1e-3, 1e-4)  # of the peak; it gives the values below the first that harms nothing
+
+
+@stored("blend by value")
+@dataclass(frozen=True)
+class BlendByValue(Step):
+    """In each cell, from the first source to the second as the first one's value passes the `midpoint`."""
+
+    midpoint: float
+
+    def needs(self, columns: Array) -> Columns:
+        return columns
+
+    def values(self, inputs: Inputs, columns: Columns = None) -> Array:
+        faint, strong = inputs
+        rows: Array = faint + share_above(faint, self.midpoint) * (strong - faint)
+        return rows
+
+
+def tail_transform(problem: Problem) -> Logarithm | None:
+    """The logarithm of all the values, for a field of one sign that has a tail."""
+    sample = problem.rows[np.ix_(*map(some_of, problem.rows.shape, SAMPLE))]
+    if (in_tail := _in_tail(sample)).mean() < LEAST_TAIL or sample.min() < 0 < sample.max():
+        return None
+    return Logarithm(
+        max(BELOW_LOWEST * float(np.abs(sample[in_tail]).min()), TINY), float(np.abs(problem.rows).max())
+    )
+
+
+def tail_error(problem: Problem, fitted: Fitted) -> float:
+    """The mean relative error of the values in the tails, each counting as 1 at most."""
+    runs, total, count = problem.compared[some_of(len(problem.compared), SAMPLE[0])], 0.0, 0
+    for part in blocks(len(runs), problem.rows.shape[1]):
+        in_tail = _in_tail(truth := problem.rows[runs[part]])
+        errors = np.abs(fitted.held_out(runs[part]) - truth)[in_tail] / np.abs(truth[in_tail])
+        total, count = total + float(np.minimum(errors, 1).sum()), count + len(errors)
+    return total / max(count, 1)
+
+
+def _in_tail(rows: Array) -> Array:
+    sizes = np.abs(rows)
+    peaks = sizes.max(axis=1, keepdims=True)
+    return np.asarray((sizes < FAINT * peaks) & (sizes > DEEPEST * peaks))
+
+
+def with_its_tail(problem: Problem, whole: Fitted, logarithmic: Fitted) -> tuple[Fitted, float]:
+    """The fit, with its faint values from a fit to the logarithm if that is better; and that one's share."""
+    error = tail_error(problem, logarithmic)
+    if error > min(USEFUL, GAIN * tail_error(problem, whole)):
+        return whole, 0.0
+    if WORTHWHILE * logarithmic.error <= whole.error:
+        return logarithmic, 1.0
+    peak = float(np.median(np.abs(problem.rows[some_of(len(problem), SAMPLE[0])]).max(axis=1)))
+    for midpoint in MIDPOINTS:
+        blend = logarithmic.then(BlendByValue(midpoint * peak), whole)
+        if WORTHWHILE * (blend_error := score(problem, blend.held_out)) <= whole.error:
+            break
+    return replace(whole, pipeline=blend.pipeline, held_out=blend.held_out, error=blend_error), LEAST_TAIL
