@@ -25,6 +25,7 @@ STRANGE = 8.0  # a suspect is missed by this many times more than any neighbour,
 NEIGHBOURS = (4, 2)  # among this many, and this many more for each parameter
 HARMLESS = 1e-3  # of the runs' variation: a run that is missed by less is left alone
 GROSS = 3.0  # beyond all others in a parameter a field may turn steep, so there it takes this many variations
+LEADING = 0.1  # so it does where the others already lead its way, further than all but this share of them
 EXPOSED = 0.8  # a run with less support than this share of the others may only lie where the field changes,
 EXPOSED_FACTOR = 4.0  # so it must be this many times stranger
 
@@ -91,7 +92,8 @@ def _confirmed(design: Design, values: Array, weights: Array, doubtful: list[int
     tree, confirmed = KDTree(kernels[0].features(points[others]).places), {}
     deviations = norms(values[others] - values[others].mean(axis=0))
     for run in doubtful:
-        miss = norms(fit.map(points[[run]]) - values[run])[0]
+        predicted = fit.map(points[[run]])[0]
+        miss = float(np.linalg.norm(excess := values[run] - predicted))
         support = _inverse(plain, points[[run, *others]])[0, 0]
         near = np.ravel(tree.query(kernels[0].features(points[[run]]).places, k=count)[1])
         usual = max(np.max(misses[near] * np.sqrt(supports[near] / support)), np.median(misses))
@@ -99,6 +101,8 @@ def _confirmed(design: Design, values: Array, weights: Array, doubtful: list[int
         is_outermost = (
             (points[run] < points[others].min(axis=0)) | (points[run] > points[others].max(axis=0))
         ).any()
+        # The largest run of a steep trend is the one that matters most, and no other could foretell it.
+        is_outermost |= np.mean((values[others] - predicted) @ excess > 0) < LEADING
         least = GROSS * deviations.max() if is_outermost else HARMLESS * np.median(deviations)
         if miss > max(factor * usual, least):
             confirmed[run] = float(miss / usual)
