@@ -84,6 +84,8 @@ def varying_array(first: Contents, last: Contents) -> list[str]:
             if not any(spans_axes_of(key, shapes[key], shapes[other]) for other in keys if other != key)
         ] or keys
         keys = [key for key in keys if plain(last_part(key)) not in SAY_PARAMETERS] or keys
+        if not changing:  # Both runs may have failed, and hold one placeholder in all their values.
+            keys = [key for key in keys if len(np.unique(first.arrays[key].load())) == 1] or keys
     if len(keys) != 1:
         raise undecided("fields", first, keys)
     return keys
