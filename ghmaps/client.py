@@ -86,6 +86,7 @@ class Client:
         parameter_names: Sequence[str] | None = None,
         *,
         scalars: Mapping[str, ArrayLike] | None = None,
+        failed: ArrayLike | None = None,
         name: str | None = None,
         add_to: str | None = None,
         description: "Description | None" = None,
@@ -96,7 +97,8 @@ class Client:
 
         `upload(parameters, fields)` takes arrays (N, Q) and (N, ...), which a `description` may describe.
         The fields may also be a list of `Run`, each with its own mesh or times. `scalars` are results
-        beside them, by name, like `{"drag (N)": drag}`.
+        beside them, by name, like `{"drag (N)": drag}`. `failed` are (F, Q) further rows of parameters, at
+        which the solver failed.
         `upload("study/")` takes a file, a folder, a pattern or a list of them. `upload("doe.csv", "runs/")`
         says which are the parameters. `options` are those of an upload, like `{"fields": "u,v"}`, or
         `{"dry_run": True}` to see the `plan` and store nothing. Only the files that it needs are sent.
@@ -107,6 +109,7 @@ class Client:
             if (
                 description is not None
                 or scalars
+                or failed is not None
                 or (fields is not None and not (second := as_paths(fields)))
             ):
                 raise TypeError(
@@ -136,6 +139,8 @@ class Client:
             arrays.pop("scalar_units", None)
             table = np.column_stack([np.asarray(values, float) for values in scalars.values()])
             arrays |= {"scalars": table, "scalar_names": np.array(list(scalars), str)}
+        if failed is not None:
+            arrays["failed"] = _failed_rows(failed, np.asarray(parameters)[:1].size)
         if parameter_names is not None:
             arrays["parameter_names"] = np.array(parameter_names, str)
         with tempfile.TemporaryFile() as archive:
@@ -385,6 +390,17 @@ def _query(options: Mapping[str, Any]) -> Record:
 
 def _coded(rows: Any, names: Sequence[str] | None, description: "Description | None") -> tuple[Any, Any]:
     return tuple(import_module("ghmaps._core").fields.coded_runs(rows, names, description))
+
+
+def _failed_rows(failed: ArrayLike, width: int) -> NDArray[Any]:
+    """Rows that hold words are sent as text, which the server codes as it does the runs'."""
+    rows = np.asarray(failed)
+    if rows.size and rows.shape[1:] != (width,) and not (rows.ndim == 1 and width in (1, rows.size)):
+        raise ValueError(f"`failed` has shape {rows.shape}; give a row of {width} parameters for each run.")
+    try:
+        return rows.astype(float).reshape(-1, width)
+    except ValueError:
+        return rows.astype(str).reshape(-1, width)
 
 
 def _description_arrays(

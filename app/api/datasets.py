@@ -55,6 +55,7 @@ class DryRun(_Reading):
     """The dataset that the files would make, and how they were read. Nothing was stored."""
 
     n_samples: int
+    n_failed: int = 0
     parameter_names: list[str]
     field_shape: list[int]
     component_names: list[str] | None
@@ -129,13 +130,17 @@ def show_runs(
 ) -> Response:
     """The `parameters`, the `fields` and any `scalars`, as they were understood.
 
-    Runs with their own points come as `offsets`, `points` and `values`.
+    Runs with their own points come as `offsets`, `points` and `values`. Any rows of parameters at which the
+    solver failed come as `failed`, all of them whatever `start` and `stop` are.
     """
     dataset = store.datasets.get(id)
     parameters, fields = store.datasets.arrays(dataset.id, checksums=not start and stop is None)
     arrays = {"parameters": parameters} | ({} if isinstance(fields, RunFile) else {"fields": fields})
     if (scalars := store.datasets.scalars(dataset)) is not None:
         arrays["scalars"] = scalars
+    sent = row_range(arrays, start, stop)
+    if (failed := store.datasets.failed(dataset)) is not None:
+        sent["failed"] = failed
     if isinstance(fields, RunFile):
         known = store.datasets.description(dataset)
         names = Description(
@@ -144,12 +149,10 @@ def show_runs(
             known.components,
             scalars=known.scalars,
         )
-        return respond(
-            wanted, row_range(arrays, start, stop) | _long_arrays(fields[start:stop]), description=names
-        )
+        return respond(wanted, sent | _long_arrays(fields[start:stop]), description=names)
     return respond(
         wanted,
-        row_range(arrays, start, stop),
+        sent,
         field_shape=fields.shape[1:],
         parameters=parameters[start:stop],
         description=store.datasets.description(dataset)
@@ -246,12 +249,14 @@ def _stored_runs(store: Store, dataset: Dataset) -> CheckedRuns:
         dataset.component_names,
         store.datasets.description(dataset),
         store.datasets.scalars(dataset),
+        store.datasets.failed(dataset),
     )
 
 
 def _dry_run(runs: CheckedRuns) -> DryRun:
     known = vars(runs) | {
         "n_samples": len(runs.parameters),
+        "n_failed": 0 if runs.failed is None else len(runs.failed),
         "field_shape": stored_fields(runs).values.shape[1:],
         "description": summary_of(runs.description),
     }
@@ -268,6 +273,7 @@ def _keep(store: Store, runs: CheckedRuns, name: str | None, parent: Dataset | N
         parameter_names=runs.parameter_names,
         component_names=runs.component_names,
         scalars=runs.scalars,
+        failed=runs.failed,
         name=name,
         title=runs.title,
         warnings=runs.warnings,

@@ -144,5 +144,12 @@ def reference_of(card: client.Record) -> str:
     return f"{card['name']}@{card['version']}"
 
 
+def runs_text(record: client.Record) -> str:
+    """Of a card or a dataset. A server of an earlier release does not count failed runs."""
+    return f"{record['n_samples']} runs" + (
+        f" (and {failed} failed)" if (failed := record.get("n_failed")) else ""
+    )
+
+
 def shape_text(shape: Sequence[int]) -> str:
     return " × ".join(map(str, shape)) or "scalar"

@@ -15,6 +15,7 @@ from app.cli.common import (
     parameter_labels,
     print_json,
     progress_bar,
+    runs_text,
     shape_text,
 )
 from ghmaps.client import Record
@@ -70,7 +71,10 @@ def upload(
         bool | None, _option("Whether each run has its own mesh or times, even if only a few differ.")
     ] = None,
     drop_broken: Annotated[
-        bool, typer.Option("--drop-broken", help="Drop the runs that are missing, cut off or hold NaN.")
+        bool,
+        typer.Option(
+            "--drop-broken", help="Drop the runs that are missing, cut off or hold NaN, as failed ones."
+        ),
     ] = False,
     decimal: Annotated[Literal["point", "comma"] | None, _option("The decimal mark of tables.")] = None,
     encoding: Annotated[str | None, _option("The code page of text, like cp1251.")] = None,
@@ -131,7 +135,7 @@ def _describe(dataset: Record) -> None:
     name = f"{dataset['name']}: " if dataset.get("name") else ""
     components = f" ({', '.join(dataset['component_names'])})" if dataset["component_names"] else ""
     messages.print(
-        f"{name}{dataset['n_samples']} runs; parameters {', '.join(parameter_labels(dataset))}; "
+        f"{name}{runs_text(dataset)}; parameters {', '.join(parameter_labels(dataset))}; "
         f"field {shape_text(dataset['field_shape'])}{components}."
     )
     for line in dataset["understood"]:

@@ -77,6 +77,8 @@ class Choices(FileChoices):
         "differ in size, as runs that were cut off do.",
     )
     drop_broken: bool = Field(
-        False, description="Drop the runs that are missing, cut off or hold NaN, with their parameter rows."
+        False,
+        description="Drop the runs that are missing, cut off or hold NaN. Their parameters are kept, "
+        "as places where the solver failed.",
     )
     dry_run: bool = Field(False, description="Answer with how the files are read, and store nothing.")

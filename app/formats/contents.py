@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.errors import InvalidInputError
-from app.formats.names import SAY_INPUTS, is_index, last_part, listed, plain, printable, squeezed
+from app.formats.names import FAILED, SAY_INPUTS, is_index, last_part, listed, plain, printable, squeezed
 from app.formats.plan import Role
 from core import Variable
 from core.fields import with_words
@@ -141,6 +141,7 @@ class Contents:
     ends_in_a_line: bool = False  # as a table that was cut off does
     axes: Sequence[str] = ()  # the arrays that the option of that name picks
     order: list[str] = field(default_factory=list)  # of the keys of arrays and texts
+    failed_with_words: NDArray[Any] | None = None  # the table `failed`, if it holds text
 
     def add(self, key: str, array: NDArray[Any]) -> None:
         """Keep numbers and text. The members of a record become a group."""
@@ -155,6 +156,8 @@ class Contents:
             self.add(key, values)
             for at, column in enumerate(columns):
                 self.add_texts(f"parameter_words_{at}", column.words)
+        elif array.dtype.kind == "U" and array.ndim == 2 and plain(last_part(key)) == FAILED:
+            self.failed_with_words = array
         elif array.dtype.kind in "SU" and array.itemsize:
             self.add_texts(key, array.ravel().tolist())
 

@@ -11,6 +11,7 @@ from app.errors import InvalidInputError
 from core import Variable
 
 PARAMETERS, FIELDS = ("parameters",), ("fields",)
+FAILED = "failed"  # the rows of parameters at which the solver failed
 # Three widening circles of what a table of parameters may be called.
 SAY_PARAMETERS = (*PARAMETERS, "parameter", "params", "param")
 SAY_INPUTS = (*SAY_PARAMETERS, "inputs", "input", "design", "doe")

@@ -54,6 +54,7 @@ class Workspace:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     by_position: bool = False  # whether fields on other points are compared row by row
+    has_dropped_runs: bool = False
     _unpacked_bytes: int = 0
     _paths: int = 0
 

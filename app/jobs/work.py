@@ -11,7 +11,7 @@ from app.jobs.batch import predict_batch
 from app.jobs.messages import Ending, Failed, Interrupted, Order, Succeeded
 from app.jobs.pool import Pool, PoolLostError, Report, local_pool
 from app.jobs.studies import run_study
-from app.store.datasets import read_runs, read_scalars
+from app.store.datasets import read_failed, read_runs, read_scalars
 from app.store.descriptions import read_description
 from app.store.files import verify
 from app.store.model_files import write_model
@@ -63,6 +63,7 @@ def _train(order: Order, report: Report) -> dict[str, Any]:
         core.Options(**order.request["options"]),
         **order.request["names"],
         scalars=read_scalars(order.source),
+        failed=read_failed(order.source),
         description=read_description(order.source),
         dataset_name=order.request.get("dataset_name"),
         progress=report,

@@ -29,6 +29,7 @@ from core.fields import (
 )
 
 _PARAMETERS, _FIELDS, _RUNS, _SCALARS = "parameters.npy", "fields.npy", "runs.npz", "scalars.npy"
+_FAILED = "failed.npy"
 
 
 def read_runs(folder: Path) -> tuple[NDArray[Any], NDArray[Any] | RunFile]:
@@ -41,6 +42,11 @@ def read_runs(folder: Path) -> tuple[NDArray[Any], NDArray[Any] | RunFile]:
 def read_scalars(folder: Path) -> NDArray[Any] | None:
     """The results beside the field, (N, S), if it has any."""
     return np.load(folder / _SCALARS) if (folder / _SCALARS).exists() else None
+
+
+def read_failed(folder: Path) -> NDArray[Any] | None:
+    """The parameters at which the solver failed, (F, Q), if it has any."""
+    return np.load(folder / _FAILED) if (folder / _FAILED).exists() else None
 
 
 def read_description_of(folder: Path, record: Mapping[str, Any]) -> Description:
@@ -76,6 +82,7 @@ class Datasets:
         parameter_names: Sequence[str],
         component_names: Sequence[str] | None = None,
         scalars: NDArray[Any] | None = None,
+        failed: NDArray[Any] | None = None,
         name: str | None = None,
         title: str = "",
         warnings: Sequence[str] = (),
@@ -92,11 +99,14 @@ class Datasets:
             np.save(folder / _PARAMETERS, parameters, allow_pickle=False)
             if scalars is not None:
                 np.save(folder / _SCALARS, scalars, allow_pickle=False)
+            if failed is not None:
+                np.save(folder / _FAILED, failed, allow_pickle=False)
             _, fields = read_runs(folder)
             first = fields[0].values if isinstance(fields, RunFile) else fields[0]
             record = {
                 "title": title,
                 "n_samples": len(fields),
+                "n_failed": 0 if failed is None else len(failed),
                 "parameter_names": parameter_names,
                 "field_shape": first.shape,
                 "dtype": first.dtype.name,
@@ -151,6 +161,9 @@ class Datasets:
 
     def scalars(self, dataset: Dataset) -> NDArray[Any] | None:
         return read_scalars(self._verified_folder(dataset, checksums=False))
+
+    def failed(self, dataset: Dataset) -> NDArray[Any] | None:
+        return read_failed(self._verified_folder(dataset, checksums=False))
 
     def description(self, dataset: Dataset) -> Description:
         return read_description_of(self._verified_folder(dataset, checksums=False), dict(dataset))

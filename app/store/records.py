@@ -63,6 +63,7 @@ class Dataset(_Record):
     name: str | None = Field(description="It works wherever the id does.")
     title: str
     n_samples: int = Field(description="The number of runs.")
+    n_failed: int = Field(0, description="At how many further rows of parameters the solver failed.")
     parameter_names: list[str]
     field_shape: list[int] = Field(description="The shape of one run's field.")
     dtype: str = Field(description="The NumPy type in which the fields are kept.")

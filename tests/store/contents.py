@@ -23,11 +23,16 @@ def surrogate():
     )
 
 
-def add_dataset(store, parameters=PARAMETERS, fields=FIELDS, name=None):
+def add_dataset(store, parameters=PARAMETERS, fields=FIELDS, name=None, failed=None):
     with store.scratch() as folder:
         np.save(folder / "fields.npy", np.ascontiguousarray(fields))
         return store.datasets.add(
-            parameters, folder / "fields.npy", DESCRIPTION, parameter_names=PARAMETER_NAMES, name=name
+            parameters,
+            folder / "fields.npy",
+            DESCRIPTION,
+            parameter_names=PARAMETER_NAMES,
+            name=name,
+            failed=failed,
         )
 
 

@@ -11,7 +11,7 @@ from app.cli import commands
 from app.errors import ConflictError, NotFoundError
 from app.settings import Settings
 from app.store import Store, maintenance
-from tests.store.contents import ROWS, add_model, flip_a_byte, predict, submit_training
+from tests.store.contents import ROWS, add_dataset, add_model, flip_a_byte, predict, submit_training
 
 
 def ghmaps(settings, *words):
@@ -58,6 +58,7 @@ def test_a_backup_restores_everything(store, catalog, tmp_path, request):
     add_model(store)
     store.models.set_current("m", 1)
     _, secret = store.keys.create("solver", "predict")
+    with_failures = add_dataset(store, failed=ROWS)
     before, expected = contents(store), predict(store, "m")
 
     assert ghmaps(store.settings, "store", "backup", tmp_path / "backup").exit_code == 0
@@ -72,6 +73,7 @@ def test_a_backup_restores_everything(store, catalog, tmp_path, request):
     with Store(settings) as restored:
         assert contents(restored) == before
         np.testing.assert_array_equal(predict(restored, "m"), expected)
+        np.testing.assert_array_equal(restored.datasets.failed(with_failures), ROWS)
         assert restored.keys.ring.get().holder(secret).scope == "predict"
         restored.leases.recover()
         assert restored.leases.claim().job.id == running.id

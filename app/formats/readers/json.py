@@ -10,7 +10,7 @@ import orjson
 
 from app.errors import InvalidInputError, TooLargeError
 from app.formats.contents import NUMERIC_KINDS, Contents
-from app.formats.names import SAY_INPUTS, last_part, natural_order, plain, printable, stem
+from app.formats.names import FAILED, SAY_INPUTS, last_part, natural_order, plain, printable, stem
 from app.formats.tables.text import read_text
 from app.formats.workspace import BLOCK_BYTES, Upload, Workspace
 
@@ -105,7 +105,9 @@ def _add_array(contents: Contents, key: str, value: Any) -> None:
         if is_text and last_part(key).lower().endswith(("names", "units")):
             raise ValueError(key)
         array = np.array(value)
-        has_words = array.dtype.kind == "U" and array.ndim == 2 and plain(last_part(key)) in SAY_INPUTS
+        has_words = (
+            array.dtype.kind == "U" and array.ndim == 2 and plain(last_part(key)) in (*SAY_INPUTS, FAILED)
+        )
         contents.add(
             key, array if has_words or array.dtype.kind in NUMERIC_KINDS else np.array(value, np.float64)
         )

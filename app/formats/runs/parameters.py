@@ -1,6 +1,7 @@
 """The runs' rows of parameters, and how the rows of several files are put together."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -11,7 +12,7 @@ from app.errors import InvalidInputError
 from app.formats.contents import with_unit
 from app.formats.names import find, listed
 from app.formats.runs.fields import check_units
-from core import Variable
+from core import InputError, Variable
 from core.fields import code_of, spelled_alike
 
 MOST_PARAMETERS = 64  # as in core: a wider array is not taken for parameters
@@ -31,6 +32,11 @@ class Parameters:
     words: Sequence[tuple[str, ...]] = ()  # of each column that holds their positions
     order: Sequence[str] = ()  # of the names and the labels in their file
     scalars: Mapping[Variable, NDArray[Any]] = field(default_factory=dict)  # results that stand beside them
+    failed: NDArray[Any] | None = None  # rows like `values`, of runs that left no usable result
+
+    @property
+    def failed_rows(self) -> NDArray[Any]:
+        return self.values[:0] if self.failed is None or not len(self.failed) else self.failed
 
     @property
     def variables(self) -> list[Variable]:
@@ -60,11 +66,17 @@ class Parameters:
             scalars={variable: values[list(rows)] for variable, values in self.scalars.items()},
         )
 
+    def with_sound_rows(self, sound: Sequence[int], unselected: Sequence[int] = ()) -> Self:
+        """The other rows become failed ones, unless the user only left them `unselected`."""
+        failed = np.delete(self.values, [*sound, *unselected], axis=0)
+        return replace(self.with_rows(sound), failed=np.concatenate([self.failed_rows, failed]))
+
     def with_columns(self, columns: Sequence[int]) -> Self:
         variables = [self.variables[column] for column in columns]
         return replace(
             self,
             values=self.values[:, list(columns)],
+            failed=self.failed_rows[:, list(columns)],
             names=self.names and [self.names[column] for column in columns],
             units=[variable.unit for variable in variables],
             words=[variable.words for variable in variables],
@@ -79,6 +91,7 @@ class Parameters:
         wider = replace(
             self,
             values=np.column_stack([self.values, *(codes for _, codes in found)]),
+            failed=None,  # Only the runs have labels, so the words of failed rows are unknown.
             names=(every := [*(self.names or default_names(len(known))), *names]),
             units=[*(one.unit for one in known), *[""] * len(names)],
             words=[*(one.words for one in known), *(tuple(words.tolist()) for words, _ in found)],
@@ -92,20 +105,33 @@ class Parameters:
         )
 
     def in_words(self, words: Sequence[Sequence[str]]) -> Self:
-        """With text as its positions among these words of each parameter. Another word is refused."""
-        values = self.values.copy()
+        """With text as its positions among these words of each parameter.
+
+        Another word is refused in a run, and becomes NaN in a failed row.
+        """
+        values, failed = self.values.copy(), self.failed_rows.copy()
         for column, (variable, wanted) in enumerate(zip(self.variables, words, strict=True)):
             if variable.words and not wanted:
                 raise InvalidInputError(
                     f"{variable.name} holds text in only some of the runs; give all alike."
                 )
-            for value in np.unique(self.values[:, column]).tolist() if wanted else ():
-                own = (
-                    f"{value:.0f}" if f"{value}".removesuffix(".0") in wanted else value
-                )  # as the alloy 6061
-                own = variable.words[code_of(value, variable.name, variable.words)] if variable.words else own
-                values[self.values[:, column] == value, column] = code_of(own, variable.name, wanted)
-        return replace(self, values=values, words=list(map(tuple, words)))
+            if not wanted:
+                continue
+            for value in np.unique(self.values[:, column]).tolist():
+                values[self.values[:, column] == value, column] = _recoded(value, variable, wanted)
+            failed[:, column] = np.nan
+            for value in np.unique(self.failed_rows[:, column]).tolist():
+                with suppress(InputError):
+                    failed[self.failed_rows[:, column] == value, column] = _recoded(value, variable, wanted)
+        return replace(
+            self, values=values, words=list(map(tuple, words)), failed=failed if len(failed) else None
+        )
+
+
+def _recoded(value: float, variable: Variable, wanted: Sequence[str]) -> int:
+    own = f"{value:.0f}" if f"{value}".removesuffix(".0") in wanted else value  # as the alloy 6061
+    own = variable.words[code_of(value, variable.name, variable.words)] if variable.words else own
+    return code_of(own, variable.name, wanted)
 
 
 def mostly_differ(cells: Sequence[object]) -> bool:
@@ -168,8 +194,16 @@ def one_table(parts: Sequence[Parameters]) -> Parameters:
         one: np.concatenate([part.scalars.get(one, np.full(len(part.values), np.nan)) for part in parts])
         for one in dict.fromkeys(one for part in parts for one in part.scalars)
     }
-    values = np.concatenate([part.in_words(words).values for part in parts])
-    return replace(parts[0], values=values, lines=(), labels=labels, words=words, scalars=scalars)
+    coded = [part.in_words(words) for part in parts]
+    return replace(
+        parts[0],
+        values=np.concatenate([part.values for part in coded]),
+        failed=np.concatenate([part.failed_rows for part in coded]),
+        lines=(),
+        labels=labels,
+        words=words,
+        scalars=scalars,
+    )
 
 
 def _are_default(names: Sequence[str]) -> bool:

@@ -85,7 +85,7 @@ def _layers(
         source = reply.arrays[name]
         leading = len(source.shape) - len(field_shape)
         if (
-            name in ("coordinates", "times")
+            name in ("coordinates", "times", "failed")
             or leading < 0
             or tuple(source.shape[leading:]) != tuple(field_shape)
         ):

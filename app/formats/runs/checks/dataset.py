@@ -14,6 +14,7 @@ from app.errors import InvalidInputError
 from app.formats.contents import Contents
 from app.formats.names import listed, printable
 from app.formats.plan import Plan
+from app.formats.runs.checks.failed_runs import tell_of_failures, with_usable_failures
 from app.formats.runs.checks.parameter_warnings import warn_of_lone_words, warn_of_results
 from app.formats.runs.checks.summary import summary_lines, with_sample_rows
 from app.formats.runs.description import description_of, with_description
@@ -36,6 +37,7 @@ class CheckedRuns:
     component_names: list[str] | None
     description: Description
     scalars: NDArray[Any] | None = None  # a column for each of the description's
+    failed: NDArray[Any] | None = None  # rows like the parameters, at which the solver failed
     warnings: list[str] = field(default_factory=list)
     understood: list[str] = field(default_factory=list)
     run_files: list[str] = field(default_factory=list)
@@ -71,7 +73,7 @@ def checked_runs(
         own = [run - first_new for run in broken if run >= first_new] or broken
         _refuse_or_warn(own, n_new, uploaded, fields, workspace)
         kept = np.delete(np.arange(count), broken)
-        parameters, path = parameters.with_rows(kept.tolist()), _only_runs(path, kept, workspace)
+        parameters, path = parameters.with_sound_rows(kept.tolist()), _only_runs(path, kept, workspace)
         files = [files[run - first_new] for run in kept if run >= first_new] if files else []
         warnings = core.check_runs(parameters.values, open_fields(path), names)
     if isinstance(stored := open_fields(path), RunFile):
@@ -79,7 +81,8 @@ def checked_runs(
         workspace.note(what_differs(stored))
     else:
         _check_variation(stored, fields.source)
-    parameters = _without_unused_words(parameters)
+    parameters = _without_unused_words(with_usable_failures(parameters, workspace))
+    tell_of_failures(parameters, workspace)
     warn_of_lone_words(parameters, workspace)
     description = replace(description_of(fields, parameters.variables), scalars=tuple(parameters.scalars))
     return CheckedRuns(
@@ -90,6 +93,7 @@ def checked_runs(
         fields.component_names,
         description,
         np.column_stack(list(parameters.scalars.values())) if parameters.scalars else None,
+        parameters.failed,
         workspace.warnings + warnings,
         summary_lines(uploaded, fields, description, workspace),
         files,
@@ -113,7 +117,13 @@ def _after(earlier: CheckedRuns, added: Parameters) -> Parameters:
         zip(earlier.description.scalars, () if earlier.scalars is None else earlier.scalars.T, strict=True)
     )
     old = Parameters(
-        earlier.parameters, "", names, units=units, words=[one.words for one in known], scalars=scalars
+        earlier.parameters,
+        "",
+        names,
+        units=units,
+        words=[one.words for one in known],
+        scalars=scalars,
+        failed=earlier.failed,
     )
     return one_table([old, added])
 
@@ -221,8 +231,7 @@ def _refuse_or_warn(
     if not workspace.choices.drop_broken:
         raise InvalidInputError(
             f"{runs}: NaN, infinite or missing values; repair them, or set the option drop_broken=true "
-            "to drop such runs with their parameter rows."
+            "to drop such runs and keep only their parameters."
         )
-    workspace.warn(
-        f"{runs} of the upload held NaN, infinite or missing values: dropped, with the parameters."
-    )
+    workspace.warn(f"{runs} of the upload held NaN, infinite or missing values: dropped.")
+    workspace.has_dropped_runs = True

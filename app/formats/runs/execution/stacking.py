@@ -299,10 +299,11 @@ def _refuse_or_drop(runs: Sequence[RunSource], faults: dict[int, ServiceError], 
         )
         advice = " If they have their own mesh or times, set own_points=true." * is_other
         raise InvalidInputError(
-            f"{subject}. {shown}. Repair such runs, or set the option drop_broken=true to drop them with "
-            f"their parameter rows.{advice}"
+            f"{subject}. {shown}. Repair such runs, or set the option drop_broken=true to drop them and "
+            f"keep only their parameters.{advice}"
         )
-    workspace.warn(f"{subject}, and dropped with the parameters. {shown}.")
+    workspace.warn(f"{subject}, and dropped. {shown}.")
+    workspace.has_dropped_runs = True
     workspace.plan.leave_out(
         "as missing or broken", [runs[number].name or runs[number].row for number in broken]
     )

@@ -22,7 +22,7 @@ from app.formats.runs.planning.pairing import Evidence
 from app.formats.runs.planning.parameters_in_files import joined_rows, parameters_in, sheets_by_role
 from app.formats.runs.planning.parameters_in_names import parameters_in_names
 from app.formats.runs.planning.row_pairing import rows_as_repeated
-from app.formats.runs.planning.run_files import paired_runs
+from app.formats.runs.planning.run_files import paired_runs, unselected_rows
 from app.formats.workspace import Workspace
 
 
@@ -69,7 +69,9 @@ def _one_file_a_run(
 ) -> tuple[Parameters, Fields]:
     parameters, runs = paired_runs(study, parameters, workspace, evidence)
     fields, kept = stacked_runs(runs, extras, workspace)
-    return parameters.with_rows(kept), fields
+    missing = {row for row, run in enumerate(runs) if not run.load}
+    unselected = missing and missing.intersection(unselected_rows(study, parameters, workspace))
+    return parameters.with_sound_rows(kept, list(unselected)), fields
 
 
 def _in_one_file(contents: Contents, workspace: Workspace) -> tuple[Parameters, Fields]:

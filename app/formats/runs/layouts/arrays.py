@@ -26,6 +26,7 @@ from app.formats.runs.fields import MOST_COMPONENTS, Fields, as_components
 from app.formats.runs.layouts.offsets import has_offsets, keys_of_long_arrays, runs_by_offsets
 from app.formats.runs.parameters import Parameters
 from app.formats.runs.planning.array_shapes import fields_by_shape, parameters_by_shape
+from app.formats.runs.planning.failed_array import with_stated_failures
 from app.formats.runs.planning.field_arrays import named_fields, with_named_axes
 from app.formats.runs.planning.pairing import by_labels
 from app.formats.runs.planning.parameters_in_files import from_arrays, named_keys
@@ -46,6 +47,8 @@ def runs_in_arrays(
                 f"{contents.name} has offsets but no parameters; add an array of that name."
             )
         parameters = given or from_arrays(rest, keys, workspace)
+        if not given and len(keys) == 1:
+            parameters = with_stated_failures(parameters, rest.without(keys), workspace)
         return _with_scalars(parameters, scalars), runs_by_offsets(
             contents.without([] if given else keys), parameters, workspace
         )
@@ -139,6 +142,8 @@ def _runs(contents: Contents, given: Parameters | None, workspace: Workspace) ->
     values, components = as_components(arrays, contents, workspace)
     fields = fields_of(values, source, components, contents, field_keys[0])
     rest = contents.without([*parameter_keys, *field_keys])
+    if len(parameter_keys) == 1:  # Only one table of parameters says in which order the columns stand.
+        turned = with_stated_failures(turned, rest, workspace)
     dimensions = _without_runs(contents.arrays[field_keys[0]], len(values), workspace)
     return turned, described(fields, rest, dimensions, workspace)
 

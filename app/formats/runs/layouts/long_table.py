@@ -141,7 +141,7 @@ def runs_in_blocks(
         for row, rows in enumerate(blocks)
     ]
     fields, kept = stacked_runs(runs, replace(contents, arrays={}) if table.roles else contents, workspace)
-    return parameters.with_rows(kept), replace(fields, files=())
+    return parameters.with_sound_rows(kept), replace(fields, files=())
 
 
 def _keys(table: Table, columns: Sequence[int]) -> NDArray[Any]:

@@ -50,12 +50,15 @@ def runs_with_own_parameters(
     runs = [RunSource(file.name, partial(without_parameters, run)) for run, file in enumerate(files)]
     fields, kept = stacked_runs(runs, extras, workspace)
     workspace.plan.runs, workspace.plan.pairing = "files with parameters of their own", "standing in one file"
-    parameters = joined_rows([rows[run] for run in kept], list(fields.files), workspace)
+    # A run that failed may still have stated its parameters, unless it was cut off among them.
+    failed = [run for run in sorted(rows.keys() - kept) if _columns(rows[run]) == _columns(rows[kept[0]])]
+    every = [*kept, *failed]
+    parameters = joined_rows([rows[run] for run in every], [files[run].name for run in every], workspace)
+    if failed:
+        parameters = parameters.with_sound_rows(range(len(kept)))
     if any(is_listing) and not workspace.choices.parameters and not workspace.expected_names:
         # A solver lists every constant of its model, of which a study varies a few.
-        parameters = parameters.with_columns(
-            np.flatnonzero(np.ptp(parameters.values, axis=0)).tolist() or [0]
-        )
+        parameters = _without_constants(parameters)
     if len(parameters.names or ()) > 1 and not workspace.choices.parameters and rows[kept[0]].doubt:
         workspace.warn(ALL_TAKEN.format(listed(parameters.names or (), 30)))
     return parameters, fields
@@ -71,6 +74,17 @@ def labelled_by_files(parameters: Parameters, names: Sequence[str]) -> Parameter
     own = [name.removeprefix(start).removesuffix(end) for name in names]
     labels: Sequence[str] | Sequence[float] = list(map(float, own)) if all(map(str.isdecimal, own)) else own
     return replace(parameters, labels={**parameters.labels, "of parameter files": labels})
+
+
+def _columns(row: Parameters) -> set[object]:
+    return {*((one.name, one.unit, bool(one.words)) for one in row.variables), *row.labels}
+
+
+def _without_constants(parameters: Parameters) -> Parameters:
+    """A run that failed with another value of a constant says nothing of the study's parameters."""
+    varied = np.flatnonzero(np.ptp(parameters.values, axis=0)).tolist() or [0]
+    is_alike = np.delete(parameters.failed_rows == parameters.values[0], varied, axis=1).all(axis=1)
+    return replace(parameters, failed=parameters.failed_rows[is_alike]).with_columns(varied)
 
 
 def _own(contents: Contents, workspace: Workspace) -> tuple[Parameters, Contents]:

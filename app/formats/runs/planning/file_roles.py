@@ -42,6 +42,7 @@ class Study:
     results: list[Upload]  # each is read as one, with any files that it names
     extras: list[Upload]
     set_aside: list[str]  # notes, logs and the like
+    unpicked: list[str]  # results that the option files leaves out
 
 
 def study_of(uploads: Sequence[Upload], workspace: Workspace) -> Study:
@@ -72,11 +73,10 @@ def study_of(uploads: Sequence[Upload], workspace: Workspace) -> Study:
     axes = [file for file, *more in _series(others) if not more and is_axis_or_time(stem(file.name))]
     if parameters and len(axes) < len(others):
         extras, others = extras + axes, _except(others, axes)
-    if patterns := workspace.choices.files:
-        picked = _picked("files", others, patterns)
-        workspace.plan.leave_out("by the option files", [file.name for file in _except(others, picked)])
-        others = picked
-    return Study(parameters, others, extras, set_aside)
+    picked = _picked("files", others, workspace.choices.files) if workspace.choices.files else others
+    unpicked = [file.name for file in _except(others, picked)]
+    workspace.plan.leave_out("by the option files", unpicked)
+    return Study(parameters, picked, extras, set_aside, unpicked)
 
 
 def unread_error(names: Sequence[str]) -> UnsupportedFormatError | None:

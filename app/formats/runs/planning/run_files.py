@@ -68,6 +68,23 @@ def paired_runs(
     ]
 
 
+def unselected_rows(study: Study, parameters: Parameters, workspace: Workspace) -> list[int]:
+    """The rows that have a file like those of the runs, which the option files leaves out."""
+    names, n_picked = [*(file.name for file in study.results), *study.unpicked], len(study.results)
+    if not study.unpicked:
+        return []
+    with contextlib.suppress(ServiceError), workspace.trying():
+        if evidence := best_evidence(names, parameters, workspace):
+            return [
+                row
+                for kind in evidence.kinds.values()
+                if any(min(files) < n_picked for files in kind.values())
+                for row, files in kind.items()
+                if min(files) >= n_picked
+            ]
+    return list(range(len(parameters.values)))  # Nothing shows that any of them failed.
+
+
 def _in_order(study: Study, parameters: Parameters, workspace: Workspace) -> tuple[Parameters, Evidence]:
     """One series with a file for each row, whatever lies beside it, or else all the files."""
     names, count = [file.name for file in study.results], len(parameters.values)

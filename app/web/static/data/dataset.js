@@ -59,6 +59,7 @@ export function datasetPanel(dataset, again, started, left) {
     `Dataset ${dataset.folder ?? format.datasetName(dataset)}`,
     facts([
       ["Runs", dataset.n_samples],
+      dataset.n_failed > 0 && ["Failed runs", dataset.n_failed],
       ["Parameters", dataset.parameter_names.join(", ")],
       ["Field", fieldText(dataset)],
       scalars.length > 0 && ["Beside the field", format.firstFew(scalars.map(format.label), 9)],
