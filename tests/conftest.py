@@ -1,6 +1,7 @@
 import pytest
 
 from tests.support import sheet
+from tests.support.cards import publish_shown_models
 from tests.support.runs import PARAMETER_NAMES, base_set
 from tests.support.server import Server
 
@@ -27,3 +28,9 @@ def sheet_model(server):
     )
     options = {"effort": "low", "bounds": dict(zip("ab", sheet.BOUNDS, strict=True))}
     return server.client.train("sheet", runs["id"], "linear", options)["name"]
+
+
+@pytest.fixture(scope="session")
+def shown_models(server, tmp_path_factory):
+    """The models `assuming`, `plain` and `earlier` on `server`."""
+    publish_shown_models(server, tmp_path_factory.mktemp("shown"))

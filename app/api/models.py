@@ -57,6 +57,11 @@ class VersionSummary(BaseModel):
     n_samples: int
     parameter_names: list[str]
     field_shape: list[int]
+    pooled_error: float | None = Field(
+        None,
+        description="The error of all held-out runs together, against how much the runs differ. Null in a "
+        "model of release 1.1.0 or earlier.",
+    )
     mean_error: float = Field(description="The mean relative error of held-out runs.")
     created: datetime
 
@@ -160,5 +165,5 @@ def show_geometry(model: ModelDep, wanted: ReplyDep) -> Response:
 
 
 def _summary(model: ModelVersion) -> VersionSummary:
-    values = dict(model.card) | dict(model) | {"mean_error": model.card.validation.mean_error}
-    return VersionSummary.model_validate(values)
+    errors = model.card.validation.model_dump(include={"pooled_error", "mean_error"})
+    return VersionSummary.model_validate(dict(model.card) | dict(model) | errors)

@@ -85,6 +85,7 @@ REPLY_EXAMPLES: dict[str, dict[str, Any]] = {
             "p95_error": 0.005,
             "max_error": 0.01,
             "variation_error": 0.008,
+            "pooled_error": 0.009,
             "coverage": 0.95,
             "worst_runs": [{"run": 17, "error": 0.01}],
             "components": [],

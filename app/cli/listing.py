@@ -7,6 +7,7 @@ from urllib.parse import quote
 
 import typer
 
+from app.cli.card import error_text, print_card
 from app.cli.common import (
     DEFAULT_URL,
     AsJson,
@@ -14,10 +15,6 @@ from app.cli.common import (
     Url,
     connect,
     console,
-    described_parameters,
-    label,
-    messages,
-    parameter_labels,
     print_json,
     print_table,
     shape_text,
@@ -41,7 +38,16 @@ def models(
     if model:
         _show(model_path(model), print_card, as_json, url, key)
     else:
-        header = ["name", "current", "versions", "method", "parameters", "field", "mean error"]
+        header = [
+            "name",
+            "current",
+            "versions",
+            "method",
+            "parameters",
+            "field",
+            "pooled error",
+            "mean error",
+        ]
         _list("models", header, _model_row, as_json, url, key)
 
 
@@ -81,52 +87,6 @@ def delete(
     console.print(f"Deleted the {kind} {name}.")
 
 
-def _constraint_text(constraint: Record) -> str:
-    names, value = ", ".join(constraint["components"]), constraint["value"]
-    return f"{constraint['kind']}{f' of {names}' * bool(names)}{'' if value is None else f' {value:g}'}"
-
-
-def print_card(card: Record) -> None:
-    errors, dataset = card["validation"], card.get("dataset_name") or card["dataset"]
-    console.print(
-        f"{card['name']}@{card['version']}: method {card['method']}, {card['n_samples']} runs"
-        f"{f' of dataset {dataset}' if dataset else ''}, field {_field_text(card)}"
-    )
-    for sentence in filter(None, map(card.get, ("verdict", "advice"))):  # An older server gives neither.
-        console.print(sentence)
-    console.print(
-        f"Relative error of held-out runs: mean {errors['mean_error']:.2e}, "
-        f"median {errors['median_error']:.2e}, worst {errors['max_error']:.2e}"
-    )
-    ranges = zip(
-        card["parameter_names"],
-        parameter_labels(card),
-        card["bounds"],
-        described_parameters(card),
-        strict=True,
-    )
-    rows = (
-        [
-            shown,
-            *([", ".join(one["words"]), ""] if one.get("words") else bounds),
-            f"{card['relevance'][name]:.0%}",
-        ]
-        for name, shown, bounds, one in ranges
-    )
-    print_table(["parameter", "low", "high", "relevance"], rows)
-    for scalar in errors.get("scalars", ()):
-        console.print(
-            f"Scalar {scalar['name']}: mean error {scalar['absolute_error']:.2e}, relative "
-            f"{scalar['mean_error']:.2e}"
-        )
-    if saved := card.get("quantities"):
-        console.print(f"Saved quantities: {', '.join(saved)}")
-    if constraints := card.get("constraints"):
-        console.print(f"Every prediction keeps: {'; '.join(map(_constraint_text, constraints))}")
-    for warning in card["warnings"]:
-        messages.print(f"Warning: {warning}", style="yellow")
-
-
 def _show(path: str, show: Callable[[Record], None], as_json: bool, url: str, key: str | None) -> None:
     with connect(url, key) as client:
         reply = client.request("GET", path)
@@ -147,23 +107,11 @@ def _list(
     _show(f"/v1/{kind}", lambda reply: print_table(header, map(row, reply[kind])), as_json, url, key)
 
 
-def _field_text(card: Record) -> str:
-    """Like `20 × 50, T (K) over time (s), x (m)`."""
-    description = card.get("description") or {"components": [], "axes": [], "mesh": None}
-    places = [*description["axes"], *(description["mesh"] or {}).get("coordinates", [])]
-    what, where = (
-        ", ".join(filter(None, dict.fromkeys(map(label, named))))
-        for named in (description["components"], places)
-    )
-    return (
-        shape_text(card["field_shape"]) + (f", {what}" if what else "") + (f" over {where}" if where else "")
-    )
-
-
 def _model_row(model: Record) -> list[object]:
     versions = ", ".join(map(str, model["versions"]))
     about = model["method"], ", ".join(model["parameter_names"]), shape_text(model["field_shape"])
-    return [model["name"], model["version"], versions, *about, f"{model['mean_error']:.2e}"]
+    errors = error_text(model.get("pooled_error")), error_text(model["mean_error"])
+    return [model["name"], model["version"], versions, *about, *errors]
 
 
 def _dataset_row(dataset: Record) -> list[object]:

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
+from app.cli.card import print_card
 from app.cli.common import DEFAULT_URL, Key, Model, Url, connect, console, job_progress
 from app.cli.download import download
-from app.cli.listing import print_card
 from app.cli.notation import Quantities, probe_from, quantities_from, request_from
 from ghmaps.client import model_path
 

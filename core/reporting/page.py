@@ -42,7 +42,7 @@ def report_page(model: Surrogate, title: str, versions: Sequence[Mapping[str, An
 
     card, diagnostics = model.card, model._parts.diagnostics
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    environment.filters["short"] = "{:.3g}".format
+    environment.filters["short"] = lambda value: "–" if value is None else f"{value:.3g}"
     environment.filters["setting"] = lambda value: value if isinstance(value, str) else f"{value:g}"
     words = [one.words for one in card.description.parameters]
     rows = dict(zip(diagnostics.runs.tolist(), worded_rows(diagnostics.parameters, words), strict=True))

@@ -27,7 +27,7 @@ function deleteButton(change, path, what) {
 const modelLink = (text, model) => el("a", { href: modelAddress(model) }, text);
 
 export function modelsPanel(change) {
-  const headings = ["Name", "Versions", "Parameters", "Field", "Method", "Mean error", ""];
+  const headings = ["Name", "Versions", "Parameters", "Field", "Method", "Pooled error", "Mean error", ""];
   const versionLink = (model, version) =>
     modelLink(version === model.version ? `${version} (current)` : version, `${model.name}@${version}`);
   return listPanel("Models", "None yet. Drop your runs above, or try an example.", headings, (model) => [
@@ -36,6 +36,7 @@ export function modelsPanel(change) {
     format.firstFew(model.parameter_names),
     format.shape(model.field_shape),
     model.method,
+    format.relativeError(model.pooled_error),
     format.relativeError(model.mean_error),
     deleteButton(change, `v1/models/${model.name}`, `all versions of the model ${model.name}`),
   ]);

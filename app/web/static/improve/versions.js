@@ -20,19 +20,20 @@ function errorsPlot({ versions, card }, left) {
 
 export function versionsPanel(model, left) {
   const { card, versions, current, reference } = model;
-  const cells = ({ version, n_samples: runs, mean_error: error, created }) => {
+  const cells = ({ version, n_samples: runs, pooled_error: pooled, mean_error: mean, created }) => {
     const [own, text] = [`${card.name}@${version}`, version === current ? `${version} (current)` : version];
     return [
       own === reference ? el("strong", {}, text) : keptLink(text, own, "improve"),
       runs,
-      format.relativeError(error),
+      format.relativeError(pooled),
+      format.relativeError(mean),
       format.time(created),
       own !== reference && keptLink("Compare", reference, "judge", { against: own, "job.evaluate": "" }),
     ];
   };
   return panel(
     "3. Compare the versions",
-    table(["Version", "Runs", "Mean error", "Trained", ""], versions.map(cells)),
+    table(["Version", "Runs", "Pooled error", "Mean error", "Trained", ""], versions.map(cells)),
     versions.length > 1 && [
       errorsPlot(model, left),
       hint("Each error is on that version's own runs. A comparison on one test set is fairer."),

@@ -1,61 +1,18 @@
 // How far a model can be trusted: the verdict first, and then the evidence for it.
 
-import { kept, keptLink } from "../common/address.js";
+import { kept } from "../common/address.js";
 import { json } from "../common/api.js";
-import {
-  el,
-  facts,
-  fold,
-  halves,
-  hint,
-  labelled,
-  notice,
-  panel,
-  row,
-  select,
-  shareBar,
-  stack,
-  table,
-  warnings,
-} from "../common/dom.js";
-import * as format from "../common/format.js";
+import { halves, hint, labelled, panel, row, select, shareBar, stack, table } from "../common/dom.js";
 import { agreement } from "../plots/charts.js";
 import { plot } from "../plots/plot.js";
 import { candidatesFold } from "./candidates.js";
 import { diffusionPanel, errorMapPanel } from "./maps.js";
 import { testPanel } from "./test.js";
+import { verdictPanel } from "./verdict.js";
 import { worstPanel } from "./worst.js";
 
-const NOTICES = { accurate: "good", approximate: "warning", rough: "error" };
 const ARRAYS =
   "runs,parameters,errors,diffusion_coordinates,held_out_names,held_out_outputs,held_out_actual,held_out_predicted";
-
-function verdictPanel({ card, reference }) {
-  const { validation } = card;
-  const errors = {
-    "Mean error": "mean_error",
-    Median: "median_error",
-    "95th percentile": "p95_error",
-    Worst: "max_error",
-  };
-  const next = card.grade === "accurate" ? ["Explore it", "explore"] : ["Suggest runs", "improve"];
-  const figures = Object.entries(errors).map(([name, key]) => [name, format.relativeError(validation[key])]);
-  return panel(
-    "Verdict",
-    notice(NOTICES[card.grade], el("strong", {}, card.verdict)),
-    el("p", {}, card.advice, " ", keptLink(next[0], reference, next[1])),
-    warnings(card.warnings),
-    facts([...figures, ["Values within the 95% band", format.percent(validation.coverage)]], "facts large"),
-    fold(
-      "How this was measured",
-      hint(
-        `Each of ${validation.n_runs} runs was held out: it was predicted by a model that had not seen it. Its error is `,
-        `the size of the difference over the size of its field. Against how much the runs differ from one another, `,
-        `the error is ${format.relativeError(validation.variation_error)}. The scheme: ${validation.scheme}.`,
-      ),
-    ),
-  );
-}
 
 function agreementPanel(model, runs, left) {
   const drawn = plot("Predicted against actual", left, { tallest: 400 });
@@ -74,13 +31,9 @@ function agreementPanel(model, runs, left) {
   );
 }
 
-function partsPanels({ relevance, validation: { components, scalars } }) {
-  const errors = [...scalars, ...components].map(({ name, mean_error }) => [name, format.relativeError(mean_error)]);
+function relevancePanel({ relevance }) {
   const shares = Object.entries(relevance).map(([name, share]) => [name, shareBar(share)]);
-  const moves = panel("What moves the field", table(["Parameter", "Share of the variance"], shares));
-  return errors.length
-    ? halves(panel("The error of each output", table(["Output", "Mean error"], errors)), moves)
-    : moves;
+  return panel("What moves the field", table(["Parameter", "Share of the variance"], shares));
 }
 
 export async function judgeView(model, left) {
@@ -94,7 +47,7 @@ export async function judgeView(model, left) {
     verdictPanel(model),
     halves(agreementPanel(model, runs, left), errorMap),
     worst,
-    partsPanels(model.card),
+    relevancePanel(model.card),
     diffusionPanel(model, runs, left),
     test,
     candidatesFold(model.card),

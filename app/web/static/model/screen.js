@@ -39,14 +39,18 @@ function versionControls({ card, current, versions }, view, errors) {
 }
 
 function title({ card, reference }) {
-  const standing = [card.grade, card.warnings.length > 0 && format.count(card.warnings.length, "warning")];
+  const some = (count, noun) => count > 0 && format.count(count, noun);
+  const standing = [card.grade, some(card.assumptions?.length, "assumption"), some(card.warnings.length, "warning")];
+  const { pooled_error: pooled, mean_error: mean } = card.validation;
   const grade = keptLink(standing.filter(Boolean).join(", "), reference, "judge");
   grade.classList.add("grade", card.grade);
   const summary = [
     fieldText(card),
     format.count(card.n_samples, "run"),
-    `mean error ${format.relativeError(card.validation.mean_error)}`,
-  ];
+    some(card.n_failed, "failed run"),
+    pooled != null && `pooled error ${format.relativeError(pooled)}`,
+    `mean error ${format.relativeError(mean)}`,
+  ].filter(Boolean);
   return el("div", {}, el("div", { className: "title" }, el("h1", {}, card.name), grade), hint(summary.join(" · ")));
 }
 
