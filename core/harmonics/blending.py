@@ -9,6 +9,7 @@ from ..support.arrays import TINY, Array, norms
 from .maps import Blend, Fit
 
 WORTHWHILE = 0.96  # each further part slows every prediction, so it must cut the error to this share
+TIED = 1.08  # errors within this factor of the lowest may differ by chance
 MEAN_OVER_MEDIAN = 3  # the most that a typical error may be; lower makes large models larger and truer
 SHARE_TOLERANCE = 1e-3  # a share is found to this accuracy; the error is flat near the best one
 
@@ -59,7 +60,14 @@ def choose_shares(error: Callable[[Array], float], count: int) -> Array:
 
 def shares_of(fits: Sequence[Fit], values: Array, weights: Array) -> Array:
     products = residual_products([(fit.held_out - values) * weights[:, None] for fit in fits])
-    return choose_shares(lambda shares: float(blend_errors(products, shares).mean()), len(fits))
+
+    def error(shares: Array) -> float:
+        return float(blend_errors(products, shares).mean())
+
+    best, errors = choose_shares(error, len(fits)), np.array(list(map(error, np.eye(len(fits)))))
+    # Validation cannot tell fits apart that err nearly alike, and their mean is steadier than the luckiest.
+    tied = (errors <= TIED * errors.min()) / np.count_nonzero(errors <= TIED * errors.min())
+    return tied if np.count_nonzero(tied) > 1 and WORTHWHILE * error(tied) < error(best) else best
 
 
 def blended(fits: Sequence[Fit], shares: Array) -> Fit:

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from ..harmonics.blending import blended, shares_of
 from ..harmonics.breakpoints import cut_at_breaks
+from ..harmonics.kernel import LARGEST_EXPONENT
 from ..harmonics.maps import Fit, Map
 from ..harmonics.regression import regress
 from ..reduction.svd import Factors, factorise
@@ -19,6 +20,8 @@ from .problem import Problem, is_empty, reference_sizes
 
 HEADROOM = 5.0  # e-folds by which a prediction may pass the runs' range
 NARROW = 1.5  # sizes within this factor are so like their logarithms that only they are fitted
+WIDE = 30.0  # sizes beyond this factor are also fitted through a softplus,
+KNEE = 0.2  # which bends at this share of their mean
 SIGN_RUNS = 500  # the direction that decides each run's sign is found from this many runs,
 SIGN_MODES = 64  # and this many modes; more would cost time and give the same signs
 SIGN_NEIGHBOURS = 4  # of each run are compared with it,
@@ -37,6 +40,23 @@ class Exponential:
 
     def undo(self, logarithms: Array) -> Array:
         values: Array = np.exp(np.minimum(np.maximum(logarithms, self.low), self.high))
+        return values
+
+
+@stored("softplus")
+@dataclass(frozen=True)
+class Softplus:
+    """knee × log(1 + exp(link)): exponential far below the knee, and linear above it."""
+
+    link: Map
+    knee: float
+
+    def __call__(self, points: Array) -> Array:
+        return self.undo(self.link(points))
+
+    def undo(self, links: Array) -> Array:
+        rise = np.maximum(links, 0)
+        values: Array = self.knee * (rise + np.log1p(np.exp(np.maximum(links - 2 * rise, -LARGEST_EXPONENT))))
         return values
 
 
@@ -60,6 +80,7 @@ def fit_amplitude(problem: Problem) -> Amplitude:
     divisors = divisors * _signs(points, problem.modes.coefficients[nearest] / divisors[:, None])
     sizes = np.where(empty, 0, divisors)[:, None]
     fitters = [_plain, _logarithmic] if sizes.max() > NARROW * sizes.min() > 0 else [_plain]
+    fitters += [_softplus] * bool(sizes.max() > WIDE * sizes.min() > 0)
     fits = parallel.each(lambda fitter: fitter(problem, sizes), fitters)
     return Amplitude(blended(fits, shares_of(fits, sizes, problem.weights)), nearest, divisors)
 
@@ -80,6 +101,14 @@ def _logarithmic(problem: Problem, sizes: Array) -> Fit:
     logarithms = np.log(sizes)
     fit = regress(problem.design, logarithms, problem.importance).fit
     undone = Exponential(fit.map, float(logarithms.min() - HEADROOM), float(logarithms.max() + HEADROOM))
+    return Fit(undone, undone.undo(fit.held_out))
+
+
+def _softplus(problem: Problem, sizes: Array) -> Fit:
+    """For runs that die out in a part of the space: a logarithm would blow the largest ones up."""
+    knee = KNEE * float(sizes.mean())
+    fit = regress(problem.design, sizes / knee + np.log(-np.expm1(-sizes / knee)), problem.importance).fit
+    undone = Softplus(fit.map, knee)
     return Fit(undone, undone.undo(fit.held_out))
 
 

@@ -79,6 +79,13 @@ class Parts:
     def wrap(self) -> Wrap | None:
         return self.pipeline.step if isinstance(self.pipeline.step, Wrap) else None
 
+    def turn_of(self, component: int) -> tuple[float, float] | None:
+        """The start and the period of a component that is an angle, in the user's units."""
+        if not (wrap := self.wrap) or not wrap.periods[column := int((self.layout.components == component).argmax())]:
+            return None
+        scale, offset = self.layout.scales[component], self.layout.offsets[component]
+        return float(wrap.starts[column] * scale + offset), float(wrap.periods[column] * scale)
+
     @property
     def unwrapped(self) -> "Parts":
         """The same, with angles that go on past a turn, so that they can be interpolated."""
@@ -147,10 +154,18 @@ class Parts:
         width = layout.n_cells if cells is None else len(cells)
         squares = self.error_bars.within(points, cells) if within else np.zeros((len(rows), width))
         if beyond:
-            self.error_bars.add_beyond(squares, points, self.domain.distances(rows), cells)
+            self.error_bars.add_beyond(squares, points, self.domain.distances(rows), self.drift(rows), cells)
         bars = np.sqrt(squares, out=squares)
         bars *= layout.scale(layout.columns(cells))[:: 1 + layout.is_complex]
         return layout.shaped(bars, cells)
+
+    def drift(self, rows: Array) -> Array:
+        """How far each answer lies from that at the nearest place in the runs' range, against their spread."""
+        box, drift = self.domain.box, np.zeros(len(rows))
+        nearest = np.clip(rows, box.low, box.high)
+        if self.likeness and (is_beyond := (nearest != rows).any(axis=1)).any():
+            drift[is_beyond] = self.likeness.apart(*(self.witnesses(own[is_beyond]) for own in (rows, nearest)))
+        return drift
 
     def slopes(self, rows: Array, cells: Array | None) -> Array:
         """(M × Q, ...)."""

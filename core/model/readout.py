@@ -1,6 +1,6 @@
 """A field read out where a query wants it: at cells, for some components, or at points and times."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -30,8 +30,10 @@ class Readout:
     placement: Placement
 
     def fields(self, rows: Array, cells: ArrayLike | None, places: Places | None, names: Names) -> Array:
-        fields = self._read(self.parts.fields, rows, cells, places, names)
-        return fields if places is None else self._within_bounds(fields, places, names)
+        if places is None:
+            return self._read(self.parts.fields, rows, cells, None, names)
+        fields = self._read(self.parts.unwrapped.fields, rows, cells, places, names)
+        return self._within_bounds(fields, places, names)
 
     def bars(self, rows: Array, cells: ArrayLike | None, places: Places | None, names: Names) -> Array:
         return self._read(self.parts.bars, rows, cells, places, names, convex=True)
@@ -46,7 +48,7 @@ class Readout:
         slopes_by_parameter = []
         for step, width in zip(np.diag(MOVING_STEP * box.steps), box.widths, strict=True):
             above, below = (
-                self._read(self.parts.fields, moved, cells, held, names)
+                self._read(self.parts.unwrapped.fields, moved, cells, held, names)
                 for moved in (rows + step, rows - step)
             )
             slopes_by_parameter.append(blank + (above - below) / (2 * MOVING_STEP * width))
@@ -85,13 +87,15 @@ class Readout:
         return values if shape is None else values.reshape(-1, *shape)
 
     def _within_bounds(self, fields: Array, places: Places, names: Names) -> Array:
-        """Between the centres of cells, values follow a slope, which may pass a bound."""
-        if not self.card.constraints:
+        """Between the centres of cells, values follow a slope, which may pass a bound or the end of a turn."""
+        if not (self.card.constraints or self.parts.wrap):
             return fields
         axis, components = self.sampler.axis_at(places, self.card.component_axis), components_of(self.card)
-        if axis is None:
-            return np.clip(fields, *bounds_of(self.card, None), out=fields)
-        members = range(fields.shape[axis + 1]) if names is None else map(components.position, names)
-        for part, member in zip(np.moveaxis(fields, axis + 1, 0), members, strict=True):
+        members: Iterable[int | None] = [None]
+        if axis is not None:
+            members = range(fields.shape[axis + 1]) if names is None else map(components.position, names)
+        for part, member in zip(fields[None] if axis is None else np.moveaxis(fields, axis + 1, 0), members, strict=True):
             np.clip(part, *bounds_of(self.card, member), out=part)
+            if turn := self.parts.turn_of(member or 0):
+                part[...] = turn[0] + (part - turn[0]) % turn[1]
         return fields

@@ -1,8 +1,8 @@
-"""What a model's card comes to, in one sentence, and what to do next."""
+"""What a model's card comes to, in plain words, and what to do next."""
 
 from typing import Literal, NamedTuple
 
-from ..card import Card, Validation, components_of
+from ..card import Card, ComponentError, ScalarError, Validation, components_of
 from ..errors import listed
 from ..fields.components import groups_of
 from ..trust.validation import (
@@ -11,6 +11,7 @@ from ..trust.validation import (
     RUNS_PER_PARAMETER,
     is_mostly_resampling,
     is_poor,
+    leading_error,
 )
 
 PRECISE = 0.02  # of the variation: a model that errs less is called accurate
@@ -30,12 +31,36 @@ def verdict_of(card: Card) -> Verdict:
     figures = card.validation
     lacking = RUNS_PER_PARAMETER * (sum(low < high for low, high in card.bounds) + 1) - figures.n_runs
     grade, judgement = _judgement(figures, lacking, _weak_outputs(card))
-    against = f" ({_percent(figures.variation_error)} of how much the runs differ)"
+    worst = max((one for one in figures.components if not one.is_noise), key=_pooled, default=None)
+    where = f" in {_label(worst.name)}, its worst component" if worst and worst.pooled_error else ""
     verdict = (
-        f"{judgement}: it missed runs that it had not seen by {_percent(figures.mean_error)} on average"
-        f"{against * (figures.variation_error > PRECISE)}, and by {_percent(figures.max_error)} at worst."
+        f"{judgement}{_provisos(card)}: it missed runs that it had not seen by "
+        f"{_percent(leading_error(figures))} of how much they differ{where * (len(figures.components) > 1)}. "
+        f"Against their size, that is {_percent(figures.mean_error)} on average and "
+        f"{_percent(figures.max_error)} at worst."
     )
     return Verdict(grade, verdict, _advice(figures, grade, lacking))
+
+
+def _pooled(output: ComponentError | ScalarError) -> float:
+    """A card of release 1.1.0 or earlier has none, and only that of a scalar has its like."""
+    if output.pooled_error is not None:
+        return output.pooled_error
+    return output.variation_error if isinstance(output, ScalarError) else 0.0
+
+
+def _label(name: str) -> str:
+    return f"component {name}" if name.isdigit() else name
+
+
+def _provisos(card: Card) -> str:
+    """What the figures leave aside, since no held-out run could test it."""
+    provisos, suspects = [], card.validation.suspect_runs
+    if "signs" in card.settings:
+        provisos.append(f"up to {'phase' if card.dtype == 'complex128' else 'sign'}")
+    if suspects:
+        provisos.append(f"if run{'s' * (len(suspects) > 1)} {listed(suspects)} {'are' if suspects[1:] else 'is'} faulty")
+    return "".join(f", {proviso}" for proviso in provisos)
 
 
 def _weak_outputs(card: Card) -> list[str]:
@@ -45,7 +70,7 @@ def _weak_outputs(card: Card) -> list[str]:
     vectors = groups_of(components_of(card).variables).values()
     partly_sound = {at for members in vectors if not poor.keys() >= set(members) for at in members}
     return [one.name for at, one in poor.items() if one.mean_error < NOISE or at not in partly_sound] + [
-        one.name for one in figures.scalars if one.variation_error > POOR_VARIATION_ERROR
+        one.name for one in figures.scalars if _pooled(one) > POOR_VARIATION_ERROR
     ]
 
 
@@ -54,7 +79,7 @@ def _judgement(figures: Validation, lacking: int, weak: list[str]) -> tuple[Grad
         return "rough", "This model is too rough to rely on"
     if lacking > 0:
         return "approximate", "This model has too few runs to be sure of"
-    if figures.variation_error > PRECISE:
+    if leading_error(figures) > PRECISE:
         lacks = f"for {listed(weak)}" if weak else "the fine detail"
         return "approximate", f"This model shows the trends, but not {lacks}"
     if weak:

@@ -26,6 +26,7 @@ LARGEST_EXPONENT = 50  # a farther region has only that least share
 GROWTH = 2  # outside, the bar gains this many spreads of the runs for each width of the box,
 GROWTH_ONSET = 0.5  # from about this distance on; nearer, it grows with the distance cubed
 NOVELTY = 2.5  # off a tie it gains this many spreads, since the model may have any slope there
+DRIFT_DOUBT = (2.0, 0.5)  # of a drift is in doubt: this many times its own size, up to this share
 DOUBT = 0.8  # of a jump is the bar on its border
 
 
@@ -91,12 +92,18 @@ class ErrorBars:
         shares *= ((self.factor * self.size(places)) ** 2 / (shares @ self.counts))[:, None]
         return np.asarray(shares @ self.patterns[:, slice(None) if cells is None else cells])
 
-    def add_beyond(self, squares: Array, points: Array, distances: Distances, cells: Array | None) -> None:
-        """Held-out runs say nothing of remote points. There the bar grows to the field's spread, and on."""
+    def add_beyond(
+        self, squares: Array, points: Array, distances: Distances, drift: Array, cells: Array | None
+    ) -> None:
+        """Held-out runs say nothing of remote points. There the bar grows to the field's spread, and on.
+
+        `drift` is how far each answer has moved past the range of the runs, in such spreads.
+        """
         (remoteness, novelty), chosen = distances, slice(None) if cells is None else cells
         growth = GROWTH * remoteness**3 / (GROWTH_ONSET**2 + remoteness**2) + np.minimum(
             NOVELTY * novelty, GROWTH
         )
+        growth += np.minimum(drift * np.minimum(DRIFT_DOUBT[0] * drift, DRIFT_DOUBT[1]), GROWTH)
         for row in np.flatnonzero(growth):
             squares[row] += (growth[row] * self.spread[chosen]) ** 2
         self.add_jump(squares, points, cells)

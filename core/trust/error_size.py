@@ -1,13 +1,14 @@
 """How large the error is at a point: as the held-out errors nearby, adjusted for the runs' spacing there."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import optimize
 from scipy.spatial import KDTree
 
 from ..harmonics.kernel import Kernel, profile
-from ..support.arrays import TINY, Array, blocks, row_products
+from ..support.arrays import TINY, Array, blocks, norms, row_products
 from ..support.state import stored
 
 LEAST_WEIGHT = (
@@ -22,8 +23,9 @@ NUGGET = 1e-12  # keeps its matrix invertible
 LUCKY_ERROR = 1e-3  # no run's error counts as less than this share of the median
 DENSE_QUANTILE = 0.05  # the sparseness at a run itself is taken as that of this share of the densest runs,
 DENSE_SHARE = 0.5  # times this
-PRIOR_WEIGHT = 2  # draws the slope of error against sparseness toward 1, where the runs cannot tell
-POWERS = (0.1, 2.5)  # bounds on that slope: errors grow where runs are sparse, but not without limit
+PRIOR = (1.3, 2.0)  # the slopes of the log error, against log sparseness and against the overhang,
+PRIOR_WEIGHT = 4  # toward which they are drawn where the runs cannot tell
+SLOPES = ((0.1, 0.0), (2.5, 2.5))  # their bounds: errors grow away from the runs, but not without limit
 
 
 @stored("metric")
@@ -45,13 +47,17 @@ class Metric:
 @stored("error size")
 @dataclass(frozen=True)
 class ErrorSize:
-    """log(error) = level + power × log(sparseness), with a level for each run."""
+    """log(error) = level + power × log(sparseness) + rate × overhang, with a level for each run.
+
+    The overhang is about 0 amid the runs, and nears 1 at an edge or a corner, where all lie to one side.
+    """
 
     places: Array
     levels: Array
     power: float
     densest: float  # sparseness never counts as lower, since noise and compression remain at a run itself
     held_out: float = 0.0  # the least sparseness of a run that was held out with its relatives
+    rate: float = 0.0
 
     @cached_property
     def _tree(self) -> KDTree:
@@ -62,30 +68,32 @@ class ErrorSize:
 
     def at_runs(self) -> Array:
         """Each run's held-out error, as estimated without it."""
-        level, sparseness = self.terms(self.places, own=True)
-        return self._size(level, np.maximum(sparseness, self.held_out))
+        level, sparseness, overhang = self.terms(self.places, own=True)
+        return self._size(level, np.maximum(sparseness, self.held_out), overhang)
 
-    def _size(self, level: Array, sparseness: Array) -> Array:
-        size: Array = np.exp(level) * np.hypot(sparseness, self.densest) ** self.power
+    def _size(self, level: Array, sparseness: Array, overhang: Array) -> Array:
+        size: Array = np.exp(level + self.rate * overhang) * np.hypot(sparseness, self.densest) ** self.power
         return size
 
-    def terms(self, places: Array, own: bool = False) -> tuple[Array, Array]:
-        """The neighbours' mean level, and the kriging deviation that they leave."""
+    def terms(self, places: Array, own: bool = False) -> tuple[Array, Array, Array]:
+        """The neighbours' mean level, the kriging deviation that they leave, and the overhang."""
         count = min(
             len(self.places) - own, MOST_NEIGHBOURS, NEIGHBOURS + NEIGHBOURS_PER_AXIS * self.places.shape[1]
         )
-        level, sparseness = np.empty((2, len(places)))
+        level, sparseness, overhang = np.empty((3, len(places)))
         for part in blocks(len(places), count * count * places.shape[1]):
             gaps, runs = map(np.asarray, self._tree.query(places[part], k=range(1 + own, count + own + 1)))
             nearness = 1 + FARTHEST_WEIGHT - gaps / np.maximum(gaps[:, -1:], TINY)
             level[part] = (nearness * self.levels[runs]).sum(axis=1) / nearness.sum(axis=1)
             near = self.places[runs]
+            aside = np.einsum("mk,mkd->md", nearness, near - places[part, None])
+            overhang[part] = norms(aside) / np.maximum((nearness * gaps).sum(axis=1), TINY)
             among = profile(FAMILY, ((near[:, :, None] - near[:, None]) ** 2).sum(axis=-1))
             among += NUGGET * np.eye(count)
             toward = profile(FAMILY, gaps**2)
             explained = (toward * np.linalg.solve(among, toward[..., None])[..., 0]).sum(axis=1)
             sparseness[part] = np.sqrt(np.maximum(1 - explained, NUGGET))
-        return level, sparseness
+        return level, sparseness, overhang
 
 
 def fit_error_size(places: Array, errors: Array, queries: Array | None = None) -> ErrorSize:
@@ -93,13 +101,12 @@ def fit_error_size(places: Array, errors: Array, queries: Array | None = None) -
     logarithms = np.log(np.maximum(errors, max(LUCKY_ERROR * np.median(errors), TINY)))
     plain = ErrorSize(places, logarithms, 0.0, 0.0)
     held_out = 0.0 if queries is None else float(np.median(plain.terms(queries)[1]))
-    sparseness = np.maximum(plain.terms(places, own=True)[1], held_out)
+    _, sparseness, overhang = plain.terms(places, own=True)
+    sparseness = np.maximum(sparseness, held_out)
     densest = DENSE_SHARE * float(np.quantile(sparseness, DENSE_QUANTILE))
-    spacing = np.log(np.hypot(sparseness, densest))
-    centred = spacing - spacing.mean()
-    power = float(
-        np.clip((centred @ logarithms + PRIOR_WEIGHT) / (centred @ centred + PRIOR_WEIGHT), *POWERS)
-    )
-    return replace(
-        plain, levels=logarithms - power * spacing, power=power, densest=densest, held_out=held_out
-    )
+    terms = np.column_stack([np.log(np.hypot(sparseness, densest)), overhang])
+    pull = np.sqrt(PRIOR_WEIGHT) * np.eye(len(PRIOR))
+    slopes = optimize.lsq_linear(
+        np.vstack([terms - terms.mean(axis=0), pull]), np.r_[logarithms - logarithms.mean(), pull @ PRIOR], SLOPES
+    ).x
+    return ErrorSize(places, logarithms - terms @ slopes, float(slopes[0]), densest, held_out, float(slopes[1]))

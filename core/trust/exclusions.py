@@ -7,7 +7,7 @@ import numpy as np
 from ..compiled.operations import squared_distances
 from ..harmonics.extension import extend
 from ..harmonics.maps import Map
-from ..harmonics.posterior import FLEXIBLE, probable_kernel
+from ..harmonics.posterior import STATIONARY, probable_kernel
 from ..harmonics.tuning import Design
 from ..support.arrays import Array, some_of
 from ..support.effort import EFFORTS
@@ -60,6 +60,6 @@ def _region(failed: Array, sound: Array) -> Map | None:
     if np.count_nonzero(labels > 0) < 2:
         return None
     design = Design(places, np.zeros(places.shape[1]), EFFORTS["normal"], 0)
-    fit = extend(probable_kernel("matern52", FLEXIBLE, design, labels, np.ones(len(places))), places, labels)
+    fit = extend(probable_kernel("matern52", STATIONARY, design, labels, np.ones(len(places))), places, labels)
     residuals = np.clip(fit.held_out, -1, 1) - labels
     return fit.map if np.mean(residuals**2) < FORETOLD * labels.var() else None

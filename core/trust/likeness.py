@@ -22,13 +22,16 @@ class Likeness:
     columns: Array
     centre: Array
     radius: float
+    spread: float  # the root mean square of their distances from the centre
 
     @classmethod
     def in_columns(cls, rows: Array, columns: Array) -> "Likeness":
         parts = list(blocks(*rows.shape))
         centre = sum((rows[part][:, columns].sum(axis=0) for part in parts), np.zeros(1)) / len(rows)
-        farthest = max(norms(rows[part][:, columns] - centre).max() for part in parts)
-        return cls(columns, centre, float(UNLIKE * farthest + ROUNDING * np.linalg.norm(centre)) + TINY)
+        distances = np.concatenate([norms(rows[part][:, columns] - centre) for part in parts])
+        rounding = float(ROUNDING * np.linalg.norm(centre))
+        spread = float(np.sqrt(np.mean(distances**2)))
+        return cls(columns, centre, UNLIKE * float(distances.max()) + rounding, spread + rounding)
 
     @classmethod
     def of(cls, rows: Array) -> "Likeness":
@@ -37,6 +40,10 @@ class Likeness:
         sample = rows[np.ix_(runs, columns)]
         pivots = linalg.qr(sample - sample.mean(axis=0), mode="r", pivoting=True)[1]
         return cls.in_columns(rows, np.sort(columns[pivots[:WITNESSES]]))
+
+    def apart(self, some: Array, others: Array) -> Array:
+        """In spreads, for values in its columns."""
+        return norms(np.clip((some - others) / self.spread, -1 / TINY, 1 / TINY))
 
     def excess(self, values: Array) -> Array:
         """(M, 1), for values in its columns: above 0 for an answer that is unlike every run."""

@@ -134,10 +134,11 @@ def _tested(
 
 def _compared(model: Surrogate, row: Array, run: TestRun, quantities: Quantities | None) -> _Compared:
     truth, where = run.values, vars(run.places) if run.places else {}
-    found, bars = (compute(row[None], **where)[0] for compute in (model.predict, model.std))
+    found, bars = (np.array(compute(row[None], **where)[0]) for compute in (model.predict, model.std))
     if model._placement.level and not run.places:  # The values count even where the mask is misplaced.
         found, bars = (compute(row[None], None)[0] for compute in (model._parts.fields, model._parts.bars))
     truth = _signed_like(found, truth, str(model.card.settings.get("signs", "")))
+    found = _turned_to(truth, found, model, run.geometry.components.axis)
     is_known = np.isfinite(truth) & np.isfinite(found)
     if not is_known.any():
         raise InputError("A run holds no values; repair or drop each such run.")
@@ -157,6 +158,16 @@ def _compared(model: Surrogate, row: Array, run: TestRun, quantities: Quantities
 def _varies(model: Surrogate) -> Array:
     spread = model._parts.error_bars.spread
     return np.asarray(spread > VARIES * spread.max()).reshape(model._layout.field_shape)
+
+
+def _turned_to(truth: Array, found: Array, model: Surrogate, axis: int | None) -> Array:
+    """Each angle in the turn that is nearest to the true one."""
+    for component, (own, true) in enumerate(
+        [(found, truth)] if axis is None else zip(*(np.moveaxis(one, axis, 0)[:, None] for one in (found, truth)), strict=True)
+    ):
+        if turn := model._parts.turn_of(component):
+            own -= turn[1] * np.round((own - true) / turn[1])
+    return found
 
 
 def _signed_like(found: Array, truth: Array, signs: str) -> Array:
