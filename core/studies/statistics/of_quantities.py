@@ -16,10 +16,10 @@ from ...trust.error_bars import Z
 from ..inputs import MUCH_OUTSIDE, Inputs
 from ..limits import Limit, limit_labels, margin
 from .moments import STILL, histogram
-from .rare import Sample, tail_sample
+from .rare import Sample, failure_proposal, tail_sample
 from .request import DEFAULT_QUANTILES, REPLICATES, Replicates, StatisticsRequest
 
-ENOUGH_HITS = 64  # with fewer samples past a limit, its probability is found by subset simulation,
+ENOUGH_HITS = 64  # with fewer samples past a limit, its probability is found by importance sampling,
 ROUGH = 0.04  # and so it is if they leave a larger relative error
 LEVEL_SAMPLES = (1024, 16384)  # the least and the most for each level of one replicate of that
 BAR_SAMPLES = 256  # at which the error bars are found, since each may cost several fields
@@ -126,20 +126,21 @@ def _in_the_tail(
     model: Surrogate, quantity: Quantities, limit: Limit, request: StatisticsRequest, report: Report
 ) -> list[Sample]:
     inputs, samples = Inputs(model.card, request.distributions), list[Sample]()
+    if not inputs.free.any():
+        return samples
     count = int(np.clip(request.n_samples // REPLICATES, *LEVEL_SAMPLES))
-    seeds = [REPLICATES * request.seed + replicate for replicate in range(REPLICATES * inputs.free.any())]
-    for sample in parallel.on_executor(partial(_one_tail, inputs, quantity, limit, count), seeds):
-        samples.append(sample)
-        report("following a rare event", len(samples) / REPLICATES)
+    margin_at = partial(_margin_at, inputs, quantity, limit)
+    report("following a rare event", 0)
+    proposal = failure_proposal(margin_at, int(inputs.free.sum()), count, request.seed)
+    seeds = [REPLICATES * request.seed + replicate for replicate in range(REPLICATES)]
+    for sample in parallel.on_executor(partial(tail_sample, margin_at, proposal, count), seeds):
+        samples.append(sample._replace(places=inputs.rows_of_free(special.ndtr(sample.places))))
+        report("following a rare event", (1 + len(samples) / REPLICATES) / 2)
     return samples
 
 
-def _one_tail(inputs: Inputs, quantity: Quantities, limit: Limit, count: int, seed: int) -> Sample:
-    def margin_at(scores: Array) -> Array:
-        return margin(limit, quantity.values(inputs.rows_of_free(special.ndtr(scores)))[:, 0])
-
-    sample = tail_sample(margin_at, int(inputs.free.sum()), count, seed)
-    return sample._replace(places=inputs.rows_of_free(special.ndtr(sample.places)))
+def _margin_at(inputs: Inputs, quantity: Quantities, limit: Limit, scores: Array) -> Array:
+    return margin(limit, quantity.values(inputs.rows_of_free(special.ndtr(scores)))[:, 0])
 
 
 def _chance(model: Surrogate, quantity: Quantities, replicates: Sequence[Sample]) -> _Chance:
@@ -152,9 +153,10 @@ def _chance(model: Surrogate, quantity: Quantities, replicates: Sequence[Sample]
         error = weights[np.abs(margins).argmin()]
     # The model may err alike all along the limit, so the whole limit is moved by the bar that it has there.
     near = np.argsort(np.abs(margins))[: min(BAR_SAMPLES, max(len(rows) // 16, 2))]
-    shift = Z * np.sqrt(np.mean(np.nan_to_num(quantity.std(rows[near])) ** 2))
+    variances = np.nan_to_num(quantity.std(rows[near])[:, 0]) ** 2
+    shift = Z * np.sqrt(np.average(variances, weights=weights[near] + TINY))
     low, high = (float(np.clip(weights @ (margins > way * shift), 0, 1)) for way in (1, -1))
-    outside = weights[passes] @ model.outside(rows[passes]) / probability if passes.any() else 0.0
+    outside = weights[passes] @ model.outside(rows[passes]) / probability if probability else 0.0
     return _Chance(probability, float(error), (low, high), float(outside))
 
 
