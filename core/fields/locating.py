@@ -1,5 +1,6 @@
 """Which simplex holds a point, or lies nearest to it."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from ..stopping import checkpoint
-from ..support.arrays import TINY, Array, blocks, norms, sparse_rows
+from ..support.arrays import TINY, Array, blocks, indices_by_label, norms, sparse_rows
 
 # A point is sought around so many nearest nodes, in turn. Thin cells on a curved wall need the last.
 NEAREST_NODES = (1, 4, 32)
@@ -15,6 +16,8 @@ ROUNDING = 1e-9  # of a simplex: a point that is outside by less is within it
 THIN = 0.1  # the last search is for points outside by more than this share of a simplex, but not of its size
 MOST_STEPS = 8  # of the walk from the best simplex so far; each costs as much as four nodes
 PAIRS_PER_NODE = 400  # values that the simplices around a node take up, to size the blocks
+ASTRAY = 1e-3  # of the whole: a point that seems this far outside may lie across a hanging node,
+NEAREST_CENTRES = 64  # and is sought in so many simplices of each size
 SINGULAR = 1e-20  # keeps a simplex without volume solvable
 
 
@@ -72,13 +75,43 @@ class Locator:
             before = found.distances[sought]
             search(sought, self._simplices[found.simplices[sought]])
             sought = sought[found.distances[sought] < (1 - ROUNDING) * before]
+        # No walk leads from a hanging node to the coarse cell that it hangs on.
+        is_astray = found.distances > ASTRAY * (self._tree.maxes - self._tree.mins).max()
+        holders = self._holders(points[sought := np.flatnonzero((excess > THIN) | is_astray)])
+        search(sought[holders >= 0], self._simplices[holders[holders >= 0]])
         return found
 
     def holds(self, points: Array) -> Array:
         """Whether each point lies within a simplex. Among very thin cells it may overlook one."""
         near = self._near(points, 2)
         tries = (self._tried(points[part], near[part]) for part in blocks(len(points), 2 * PAIRS_PER_NODE))
-        return np.concatenate([np.logical_or.reduceat(tried.holds, tried.starts) for tried in tries])
+        is_held = np.concatenate([np.logical_or.reduceat(tried.holds, tried.starts) for tried in tries])
+        is_held[~is_held] = self._holders(points[~is_held]) >= 0
+        return is_held
+
+    def _holders(self, points: Array) -> Array:
+        """A simplex that holds each point, or -1. Each size is searched apart, so none hides another."""
+        holders = np.full(len(points), -1)
+        for part in blocks(len(points), NEAREST_CENTRES * self._simplices.shape[1] ** 2):
+            checkpoint()
+            for numbers, tree, reach in self._by_size:
+                near = np.asarray(tree.query(points[part], NEAREST_CENTRES, distance_upper_bound=reach)[1])
+                rows, columns = np.nonzero(near < tree.n)
+                rows, tried = part.start + rows, numbers[near[rows, columns]]
+                holds = _inside(self._coordinates[self._simplices[tried]], points[rows])[1]
+                holders[rows[holds]] = tried[holds]
+        return holders
+
+    @cached_property
+    def _by_size(self) -> list[tuple[Array, KDTree, float]]:
+        """Simplices within a factor of two in radius, a tree of their centres, and their largest radius."""
+        corners = [self._coordinates[column] for column in self._simplices.T]
+        centres = np.mean(corners, axis=0)
+        radii = np.max([norms(corner - centres) for corner in corners], axis=0)
+        return [
+            (group, KDTree(centres[group], balanced_tree=False), float(radii[group].max()))
+            for group in indices_by_label(np.frexp(radii)[1])
+        ]
 
     def _near(self, points: Array, count: int) -> Array:
         return self._nodes[self._tree.query(points, k=range(1, min(count, len(self._nodes)) + 1))[1]]
@@ -89,12 +122,7 @@ class Locator:
         around = sparse.csr_array(incidence(near, len(self._coordinates)) @ self._stars)
         owners = np.repeat(np.arange(len(points)), np.diff(around.indptr))
         corners, places = self._coordinates[self._simplices[around.indices]], points[owners]
-        holds = (weights := _barycentric(corners, places)).min(axis=1) >= -ROUNDING
-        # A surface may hold a point's shadow in several places, and a flat simplex does so too.
-        own = corners[holds]
-        holds[holds] = _distances(own, places[holds], weights[holds]) <= ROUNDING * norms(
-            own[:, 0] - own[:, 1]
-        )
+        weights, holds = _inside(corners, places)
         return _Tried(around.indices, owners, around.indptr[:-1], corners, places, weights, holds)
 
 
@@ -108,6 +136,15 @@ class _Tried(NamedTuple):
     places: Array
     weights: Array
     holds: Array
+
+
+def _inside(corners: Array, places: Array) -> tuple[Array, Array]:
+    """The barycentric coordinates of each place in its simplex, and whether it lies within that."""
+    holds = (weights := _barycentric(corners, places)).min(axis=1) >= -ROUNDING
+    # A surface may hold a point's shadow in several places, and a flat simplex does so too.
+    own = corners[holds]
+    holds[holds] = _distances(own, places[holds], weights[holds]) <= ROUNDING * norms(own[:, 0] - own[:, 1])
+    return weights, holds
 
 
 def _best(tried: _Tried) -> tuple[Located, Array]:

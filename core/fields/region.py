@@ -38,14 +38,17 @@ class Weights(NamedTuple):
 
 
 class Region:
-    """Its `sites` are where the values lie: the points, or the centres of the cells."""
+    """Its `sites` are where the values lie: the points, or the centres of the cells.
 
-    def __init__(self, mesh: Mesh) -> None:
+    A cloud that may be `graded` abruptly has no hole where a fine zone meets a coarse one.
+    """
+
+    def __init__(self, mesh: Mesh, graded: bool = False) -> None:
         self._given, self.mesh, self.pieces = mesh, mesh, pieces_of(mesh)
         self.has_cells = self.pieces is not None
         self._at_rest: Region | None = None
         self._place(np.asarray(mesh.coordinates, float))
-        if not self.has_cells and (simplices := _filling(self.sites)) is not None:
+        if not self.has_cells and (simplices := _filling(self.sites, graded)) is not None:
             self.mesh = simplex_mesh(self.sites, simplices)
             self.pieces = Pieces(simplices, np.arange(len(simplices)))
         self._stars = None if self.pieces is None else stars_of(self.pieces.simplices, len(self.coordinates))
@@ -185,7 +188,7 @@ def local_directions(points: Array, chosen: Array) -> tuple[Array, int]:
     return directions.mT[:, ::-1], max(1, int((np.quantile(shares, 0.75, axis=0) > THIN).sum()))
 
 
-def _filling(points: Array) -> Array | None:
+def _filling(points: Array, graded: bool) -> Array | None:
     """Simplices that fill a cloud, but not its holes and bays. None if it lies on a curve or a surface."""
     centred = points - points.mean(axis=0)
     sizes, directions = np.linalg.svd(centred, full_matrices=False)[1:]
@@ -201,6 +204,9 @@ def _filling(points: Array) -> Array | None:
     except QhullError:
         return None
     spacing = np.ravel(KDTree(flat).query(flat, k=[min(len(flat), NEIGHBOURS * dimension + 1)])[0])
+    if graded:
+        widest = spacing[simplices].max(axis=1, keepdims=True)
+        np.maximum.at(spacing, simplices, np.where(widest > WIDEST * spacing[simplices], widest, 0))
     edges = flat[simplices[:, 1:]] - flat[simplices[:, :1]]
     is_kept = np.abs(np.linalg.det(edges)) > SLIVER * np.linalg.norm(edges, axis=2).prod(axis=1)
     for one, other in combinations(simplices.T, 2):
