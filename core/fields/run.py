@@ -60,6 +60,11 @@ def checked_run(run: Run) -> Run:
     return Run(values, mesh, times)
 
 
+def mesh_of(run: Run) -> Mesh:
+    assert run.mesh is not None
+    return run.mesh
+
+
 def other_axes(run: Run) -> tuple[int, ...]:
     """The shape of what a checked run has at each time and place."""
     return run.values.shape[run.mesh.along[-1] + 1 if run.mesh else 1 :]

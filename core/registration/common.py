@@ -16,7 +16,7 @@ from ..fields.description import Axis, Description, completed
 from ..fields.grids import on_axes
 from ..fields.mesh import mesh_with
 from ..fields.region import Region, sites_of
-from ..fields.run import Run, RunFile, other_axes
+from ..fields.run import Run, RunFile, mesh_of, other_axes
 from ..fields.variables import Variable
 from ..runs.layout import component_axis_of
 from ..support import parallel
@@ -28,7 +28,7 @@ from .curves import Curve
 from .fitting import Fitter
 from .masks import Masks
 from .placement import Placement
-from .shapes import Shapes, common_shape, mesh_of
+from .shapes import Shapes, common_shape
 
 JUDGED_SITES = 20_000  # of each run; more would not change its error
 MEASURED_RUNS = 24  # whose size and span show how well those are predicted, for the error of an integral
@@ -121,13 +121,9 @@ def on_common_points(runs: Sequence[Run], description: Description, fitter: Fitt
         )
     clock = first.times if times is None else times.clock(points.mean(axis=0, keepdims=True))[0]
     model = runs[chosen]
-    space = (
-        ()
-        if shapes is None
-        else (len(shapes.mesh.coordinates),)
-        if shapes.is_grid
-        else tuple(model.values.shape[axis] for axis in mesh_of(model).along)
-    )
+    space = () if shapes is None else tuple(model.values.shape[axis] for axis in mesh_of(model).along)
+    if shapes and not shapes.mesh.along:  # The mesh is no run's own.
+        space = (len(sites_of(shapes.mesh)),)
     shape = (*(() if clock is None else [len(clock)]), *space, *other_axes(first))
     common = Common(
         _stacked(layers, (len(runs), *shape), is_complex, fitter.workspace),

@@ -11,19 +11,21 @@ from ..errors import InputError, listed
 from ..fields import cells
 from ..fields.mesh import Mesh, mesh_with
 from ..fields.region import Region
-from ..fields.run import Run
+from ..fields.run import Run, mesh_of
 from ..runs.checks import MOST_NAMED_RUNS
 from ..support import parallel
 from ..support.arrays import Array, norms, some_of
 from ..support.progress import Report
 from .fitting import Fitter, Followed
 from .morph import FAR, NEAR, Match, Morph
+from .refinement import refined
 from .skin import Skin
 
 ERRATIC = (
     0.3,
     0.25,
 )  # nodes that are missed by these shares of both their spacing and their motion do not correspond
+JUMPING = 0.05  # of the nodes on a line
 AT_REST = 0.2  # of two facets: two meshes of one curved wall lie no farther apart,
 BY_CHANCE = 0.15  # and the parameters explain no more of their gaps than chance does and this share
 MISFIT = 0.02  # of the whole: a facet that stays farther from the other shape has no counterpart there
@@ -50,11 +52,6 @@ class Shapes:
     warnings: Sequence[str] = ()
 
 
-def mesh_of(run: Run) -> Mesh:
-    assert run.mesh is not None
-    return run.mesh
-
-
 def common_shape(runs: Sequence[Run], fitter: Fitter, report: Report) -> tuple[Shapes, int]:
     """Also the run whose mesh that is."""
     first, sizes, alike, still = mesh_of(runs[0]), [], True, True
@@ -73,13 +70,19 @@ def common_shape(runs: Sequence[Run], fitter: Fitter, report: Report) -> tuple[S
     distances = norms(fitter.points - fitter.points.mean(axis=0))
     chosen = int(np.where(sizes >= np.median(sizes), distances, np.inf).argmin())
     skins = []
-    for skin in parallel.streamed(lambda number: Skin(Region(mesh_of(runs[number]))), range(len(runs))):
+    for skin in parallel.streamed(
+        lambda number: Skin(Region(mesh_of(runs[number]), graded=True)), range(len(runs))
+    ):
         skins.append(skin)
         report("finding the shapes", 0.25 * len(skins) / len(runs))
     morph = Morph(skins[chosen])
-    if _are_one_shape(morph, skins, fitter.points):
-        finest = int(np.argmax(sizes))
-        return Shapes(mesh_of(runs[finest]), f"one shape, on the mesh of run {finest}"), finest
+    finest, is_one = int(np.argmax(sizes)), _are_one_shape(morph, skins, fitter.points)
+    # Facets of very different sizes pair badly, so for adapted meshes it is enough that they coincide.
+    if is_one or _hold_each_other(runs, skins, finest):
+        report("comparing the meshes", 0.25)
+        mesh, way, warnings = refined(runs, finest)
+        if is_one or way:
+            return Shapes(mesh, f"one shape, on the mesh of run {finest}{way}", warnings=warnings), finest
     matches = _matched(morph, skins, fitter.points, report)
     reference = mesh_of(runs[chosen])
     terms, region = morph.terms(reference.coordinates), Region(reference)
@@ -94,14 +97,17 @@ def common_shape(runs: Sequence[Run], fitter: Fitter, report: Report) -> tuple[S
     odd |= (folded > MOST_FOLDED) & (np.mean(folded > MOST_FOLDED) > FOLDED_RUNS)
     if odd.any():
         return _on_a_grid(region, skins, np.flatnonzero(odd if 2 * odd.sum() <= len(odd) else ~odd)), chosen
+    reference, way, warnings = refined(runs, chosen, nodes_of)
+    if way:
+        terms, region = morph.terms(reference.coordinates), Region(reference)
     nodes = fitter.fit(nodes_of, loss=JITTER)
     slack = SLACK * float(
         np.hypot(np.mean([match.gap for match in matches]), _error(nodes, nodes_of, len(runs)))
     )
-    warnings = _folds(region, nodes, fitter.points)
+    warnings += _folds(region, nodes, fitter.points)
     return Shapes(
         reference,
-        f"the mesh of run {chosen}, morphed",
+        f"the mesh of run {chosen}{way}, morphed",
         nodes,
         slack=min(slack, MOST_SLACK * morph.size),
         warnings=warnings,
@@ -121,6 +127,8 @@ def _moving_nodes(runs: Sequence[Run], fitter: Fitter) -> Shapes | None:
     motion = _error(nodes._replace(held_out=lambda _: usual), nodes_of, len(runs))
     if error > ERRATIC[0] * spacing and error > ERRATIC[1] * motion:
         return None
+    if usual.shape[1] == 1 and _jump_about(nodes, nodes_of, len(runs)) and refined(runs, 0).way:
+        return None
     mesh = replace(mesh_of(runs[0]), coordinates=usual)
     warnings = _folds(Region(mesh), nodes, fitter.points)
     return Shapes(
@@ -131,6 +139,16 @@ def _moving_nodes(runs: Sequence[Run], fitter: Fitter) -> Shapes | None:
         slack=min(SLACK * error, MOST_SLACK * float(np.ptp(usual, axis=0).max())),
         warnings=warnings,
     )
+
+
+def _jump_about(nodes: Followed, nodes_of: Callable[[int], Array], count: int) -> bool:
+    """Whether nodes are missed by much of their own spacing, as when cells are split and merged."""
+    misses = []
+    for run in some_of(count, SAMPLED_RUNS).tolist():
+        own = nodes_of(run)
+        spacings = KDTree(own).query(own, k=[min(3, len(own))])[0][:, 0]
+        misses.append(np.mean(norms(nodes.held_out(run) - own) > ERRATIC[0] * spacings))
+    return bool(np.mean(misses) > JUMPING)
 
 
 def _error(nodes: Followed, nodes_of: Callable[[int], Array], count: int) -> float:
@@ -159,6 +177,19 @@ def _are_one_shape(morph: Morph, skins: Sequence[Skin], points: Array) -> bool:
     explained = np.sum((terms @ np.linalg.lstsq(terms, changes)[0]) ** 2)
     allowed = (terms.shape[1] - 1) / (len(skins) - 1) + BY_CHANCE
     return bool(explained <= allowed * np.sum(changes**2) or np.abs(changes).max() < AT_REST**6)
+
+
+def _hold_each_other(runs: Sequence[Run], skins: Sequence[Skin], chosen: int) -> bool:
+    """Whether the wall of each run lies on the chosen run's shape, and the other way round."""
+
+    def holds(region: Region, skin: Skin) -> bool:
+        return bool(region.weights(skin.facets.centres).beyond.max() <= 0)
+
+    region = Region(mesh_of(runs[chosen]), graded=True)
+    return all(
+        holds(region, skin) and holds(Region(mesh_of(run), graded=True), skins[chosen])
+        for run, skin in zip(runs, skins, strict=True)
+    )
 
 
 def _matched(morph: Morph, skins: Sequence[Skin], points: Array, report: Report) -> list[Match]:
