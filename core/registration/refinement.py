@@ -105,7 +105,7 @@ def _spacings(region: Region) -> Array:
     """The distance from each site to those around it."""
     dimension = region.sites.shape[1] - 1 if region.pieces is None else region.pieces.simplices.shape[1] - 1
     around = range(2, min(2 * dimension + 1, len(region.sites)) + 1)
-    return np.asarray(KDTree(region.sites).query(region.sites, k=around)[0].mean(axis=1))
+    return np.asarray(np.mean(KDTree(region.sites).query(region.sites, k=around)[0], axis=1))
 
 
 def _even_line(base: _Base, most: int) -> Mesh | None:

@@ -146,7 +146,7 @@ def _jump_about(nodes: Followed, nodes_of: Callable[[int], Array], count: int) -
     misses = []
     for run in some_of(count, SAMPLED_RUNS).tolist():
         own = nodes_of(run)
-        spacings = KDTree(own).query(own, k=[min(3, len(own))])[0][:, 0]
+        spacings = np.ravel(KDTree(own).query(own, k=[min(3, len(own))])[0])
         misses.append(np.mean(norms(nodes.held_out(run) - own) > ERRATIC[0] * spacings))
     return bool(np.mean(misses) > JUMPING)
 

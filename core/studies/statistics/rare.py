@@ -104,7 +104,7 @@ def _subsets(margin: Margin, proposal: Proposal, count: int, random: np.random.G
     mixture, chains, n_chains = proposal.mixture, _Chains(random), count // STEPS
     uniform = sobol_points(proposal.draws, 1 + mixture.centres.shape[1], int(random.integers(2**63)))
     components, scores = mixture.components(uniform[:, 0]), special.ndtri(uniform[:, 1:])
-    margins, mass, parts = margin_within(components, scores), 1.0, []
+    margins, mass, parts = margin_within(components, scores), 1.0, list[tuple[Array, Array, Array]]()
     while True:
         places, weights = mixture.places(components, scores), np.full(len(scores), mass / len(scores))
         passes = margins > (level := np.sort(margins)[-n_chains - 1])
