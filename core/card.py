@@ -98,6 +98,7 @@ class Assumption(BaseModel):
     kind: str = Field(description="One word for programs, such as `signs`, `faulty_runs` or `minimum`.")
     outputs: list[str] = Field([], description="The components or the scalar concerned; empty for the field.")
     statement: str = Field(description="What is assumed, in a sentence.")
+    value: float | None = Field(None, description="Of a `minimum` or a `maximum`.")
     evidence: str = Field(description="What in the runs speaks for it, in a sentence.")
     override: str = Field(description="What does without it: mostly an option, such as `align_signs=false`.")
 

@@ -10,7 +10,9 @@ import numpy as np
 
 from ..card import Assumption, Constraint
 from ..errors import InputError, listed
+from ..methods.fitted import score
 from ..methods.problem import Problem
+from ..methods.yardsticks import HeldOut
 from ..options import Method, Options
 from ..pipeline.constraints import UNBOUNDED, Constrain, Sums
 from ..runs.layout import Layout
@@ -22,6 +24,7 @@ REACHING_SHARE = 0.6  # of the runs must reach a bound; fewer could share the la
 FEWEST_RUNS = 4  # and this many, which is enough for the natural bounds 0 and 1
 PRINTED = 1e-5  # sums that agree to this share are the same,
 VARYING = 1e-3  # if their terms change by a thousand times more
+HARMFUL = 1.5  # times the held-out error without it; a small price is worth a sum that holds
 SAMPLED_VALUES = 2**22  # in which sums are sought, before all runs confirm them
 MOST_COMPONENTS = 64  # among which some may add up to a constant
 MOST_AXES = 4  # over whose combinations a field is summed
@@ -32,6 +35,13 @@ class Invariants(NamedTuple):
     step: Constrain | None
     listing: list[Constraint]
     assumptions: list[Assumption]  # for those that were not declared
+
+    def does_harm(self, problem: Problem, held_out: HeldOut) -> bool:
+        """Whether a sum that was assumed makes held-out runs worse. A bound that all runs keep cannot."""
+        if (step := self.step) is None or all(one.value is not None for one in self.assumptions):
+            return False
+        kept = score(problem, lambda runs: step.values([held_out(runs)]))
+        return kept > HARMFUL * score(problem, lambda runs: step.clipped(held_out(runs))) + PRINTED
 
 
 class _Sum(NamedTuple):
@@ -63,6 +73,7 @@ def find_invariants(problem: Problem, layout: Layout, names: Sequence[str], meth
                     Assumption(
                         kind=kind,
                         outputs=outputs,
+                        value=value,
                         statement=f"No value{f' of {name}' * bool(name)} can be "
                         f"{'below' if sign > 0 else 'above'} {value:g}.",
                         evidence=f"{count} of {len(problem)} runs reach it where others do not, and none passes it.",

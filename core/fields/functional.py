@@ -46,6 +46,7 @@ class Functional:
     shape: tuple[int, ...]
     factors: Sequence[_Factor]
     known: Array | None = None  # those of the values to be reduced that a fixed mask leaves
+    turn: tuple[float, float] | None = None  # the start and the period, if the values are angles
 
     @property
     def size(self) -> int:
@@ -97,7 +98,14 @@ class Functional:
         for axis, factor in enumerate(self.factors, 1):
             if factor.role == "interpolate":
                 weights = np.abs(factor.weights) if convex else factor.weights
-                values = np.moveaxis(np.moveaxis(values, axis, -1) @ weights[:, None], -1, axis)
+                values = np.moveaxis(values, axis, -1)
+                if self.turn and not convex:  # the short way round
+                    start, period = self.turn
+                    near = _into_turn(values, values[..., :1] - period / 2, period)
+                    values = _into_turn(near @ weights[:, None], start, period)
+                else:
+                    values = values @ weights[:, None]
+                values = np.moveaxis(values, -1, axis)
         if rows.shape[2:]:
             values = np.sqrt(np.square(values).sum(axis=-1))
         elif not is_traced(values) and np.iscomplexobj(values):
@@ -131,6 +139,7 @@ class Geometry(NamedTuple):
     coordinates: Array | None = None
     times: Array | None = None
     slack: tuple[float, float] = (0, 0)  # how far off those a place still counts as on them
+    turns: Sequence[tuple[float, float] | None] = ()  # by component, if any is an angle
 
 
 def functional_of(quantity: Quantity, geometry: Geometry) -> Functional:
@@ -158,7 +167,8 @@ def functional_of(quantity: Quantity, geometry: Geometry) -> Functional:
     ):
         key = "component" if left[0].axes == axes else "time" if quantity.point else "point"
         raise InputError(f"`at` would give {len(left[0].used)} values; add `{key}`, or use `probe`.")
-    return Functional(quantity.reduce, shape, sorted(factors, key=lambda factor: factor.axes))
+    turn = geometry.turns[members[0]] if geometry.turns and len(members) == 1 else None
+    return Functional(quantity.reduce, shape, sorted(factors, key=lambda factor: factor.axes), turn=turn)
 
 
 def _placed(quantity: Quantity, geometry: Geometry) -> Iterable[_Factor]:
@@ -272,6 +282,12 @@ def _extent(sampler: Sampler) -> str:
     assert mesh is not None
     columns = zip(mesh.variables, mesh.coordinates.T, strict=True)
     return "which spans " + listed(f"{one.name} from {own.min():g} to {own.max():g}" for one, own in columns)
+
+
+def _into_turn(angles: Array, start: Array | float, period: float) -> Array:
+    """For angles that are less than a period out of it."""
+    turned: Array = angles + period * np.greater(start, angles) - period * np.greater(angles, start + period)
+    return turned
 
 
 def _outer(combine: np.ufunc, parts: Iterable[Array]) -> Array:

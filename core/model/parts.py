@@ -81,7 +81,10 @@ class Parts:
 
     def turn_of(self, component: int) -> tuple[float, float] | None:
         """The start and the period of a component that is an angle, in the user's units."""
-        if not (wrap := self.wrap) or not wrap.periods[column := int((self.layout.components == component).argmax())]:
+        if (
+            not (wrap := self.wrap)
+            or not wrap.periods[column := int((self.layout.components == component).argmax())]
+        ):
             return None
         scale, offset = self.layout.scales[component], self.layout.offsets[component]
         return float(wrap.starts[column] * scale + offset), float(wrap.periods[column] * scale)
@@ -164,7 +167,9 @@ class Parts:
         box, drift = self.domain.box, np.zeros(len(rows))
         nearest = np.clip(rows, box.low, box.high)
         if self.likeness and (is_beyond := (nearest != rows).any(axis=1)).any():
-            drift[is_beyond] = self.likeness.apart(*(self.witnesses(own[is_beyond]) for own in (rows, nearest)))
+            drift[is_beyond] = self.likeness.apart(
+                *(self.witnesses(own[is_beyond]) for own in (rows, nearest))
+            )
         return drift
 
     def slopes(self, rows: Array, cells: Array | None) -> Array:

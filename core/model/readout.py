@@ -94,7 +94,9 @@ class Readout:
         members: Iterable[int | None] = [None]
         if axis is not None:
             members = range(fields.shape[axis + 1]) if names is None else map(components.position, names)
-        for part, member in zip(fields[None] if axis is None else np.moveaxis(fields, axis + 1, 0), members, strict=True):
+        for part, member in zip(
+            fields[None] if axis is None else np.moveaxis(fields, axis + 1, 0), members, strict=True
+        ):
             np.clip(part, *bounds_of(self.card, member), out=part)
             if turn := self.parts.turn_of(member or 0):
                 part[...] = turn[0] + (part - turn[0]) % turn[1]

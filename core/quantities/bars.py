@@ -15,7 +15,11 @@ class Bars:
     def __call__(self, rows: Array) -> Array:
         """Within the runs, cells err together as held-out runs showed. Beyond, they may all err alike."""
         bars: Array = self._factors * self._bounds(rows, beyond=False)
-        is_beyond = self._parts.domain.outside(rows) | (self._parts.drift(rows) > 0) | bool(self._parts.error_bars.jump)
+        is_beyond = (
+            self._parts.domain.outside(rows)
+            | (self._parts.drift(rows) > 0)
+            | bool(self._parts.error_bars.jump)
+        )
         if is_beyond.any():
             bars[is_beyond] = np.hypot(bars[is_beyond], self._bounds(rows[is_beyond], within=False))
         return bars

@@ -32,7 +32,11 @@ class Quantities:
 
     def __init__(self, parts: Parts, card: Card, sampler: Sampler, named: Mapping[str, Quantity]) -> None:
         self.names, self.definitions = list(named), list(named.values())
-        self._parts, self._field = parts, FromFields(parts, Geometry(sampler, components_of(card)))
+        turns = [parts.turn_of(at) for at in range(len(parts.layout.scales))] if parts.wrap else []
+        self._parts, self._field = (
+            parts,
+            FromFields(parts, Geometry(sampler, components_of(card), turns=turns)),
+        )
         self._scalars: dict[int, Scalar] = {}  # by column
         for column, (name, quantity) in enumerate(named.items()):
             try:

@@ -50,6 +50,7 @@ class FromFields:
 
     def of_run(self, row: Array, field: Array, geometry: Geometry | None) -> list[float]:
         if geometry:
+            geometry = geometry._replace(turns=self._geometry.turns)
             functionals = [
                 None if one.probe else _if_there(one, geometry) for one in self.definitions.values()
             ]

@@ -59,7 +59,9 @@ def _provisos(card: Card) -> str:
     if "signs" in card.settings:
         provisos.append(f"up to {'phase' if card.dtype == 'complex128' else 'sign'}")
     if suspects:
-        provisos.append(f"if run{'s' * (len(suspects) > 1)} {listed(suspects)} {'are' if suspects[1:] else 'is'} faulty")
+        provisos.append(
+            f"if run{'s' * (len(suspects) > 1)} {listed(suspects)} {'are' if suspects[1:] else 'is'} faulty"
+        )
     return "".join(f", {proviso}" for proviso in provisos)
 
 

@@ -127,6 +127,9 @@ def _fitted(
     domain = Domain.of(box, problem.design.points, spacing, declared).with_failures(labels.failed)
     quantities = separate_quantities(layout, description) if method == "auto" and not options.rank else {}
     choice = choose(problem, method, quantities, domain.probes(TRIED_POINTS), within(report, 0.1, 0.9))
+    if invariants.does_harm(problem, choice.held_out):
+        without = options.model_copy(update={"total": "off", "component_sum": "off"})
+        invariants = find_invariants(replace(problem, options=without), layout, labels.components, method)
     return assembled(prepared, choice, invariants, labels, domain, declared, within(report, 0.9, 1.0)), runs
 
 

@@ -107,6 +107,10 @@ def fit_error_size(places: Array, errors: Array, queries: Array | None = None) -
     terms = np.column_stack([np.log(np.hypot(sparseness, densest)), overhang])
     pull = np.sqrt(PRIOR_WEIGHT) * np.eye(len(PRIOR))
     slopes = optimize.lsq_linear(
-        np.vstack([terms - terms.mean(axis=0), pull]), np.r_[logarithms - logarithms.mean(), pull @ PRIOR], SLOPES
+        np.vstack([terms - terms.mean(axis=0), pull]),
+        np.r_[logarithms - logarithms.mean(), pull @ PRIOR],
+        SLOPES,
     ).x
-    return ErrorSize(places, logarithms - terms @ slopes, float(slopes[0]), densest, held_out, float(slopes[1]))
+    return ErrorSize(
+        places, logarithms - terms @ slopes, float(slopes[0]), densest, held_out, float(slopes[1])
+    )

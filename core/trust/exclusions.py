@@ -60,6 +60,8 @@ def _region(failed: Array, sound: Array) -> Map | None:
     if np.count_nonzero(labels > 0) < 2:
         return None
     design = Design(places, np.zeros(places.shape[1]), EFFORTS["normal"], 0)
-    fit = extend(probable_kernel("matern52", STATIONARY, design, labels, np.ones(len(places))), places, labels)
+    fit = extend(
+        probable_kernel("matern52", STATIONARY, design, labels, np.ones(len(places))), places, labels
+    )
     residuals = np.clip(fit.held_out, -1, 1) - labels
     return fit.map if np.mean(residuals**2) < FORETOLD * labels.var() else None

@@ -8,6 +8,7 @@ from ...support.arrays import TINY, Array, some_of
 from ...support.progress import Report, silent
 from ...surrogate import Surrogate
 from ..inputs import MUCH_OUTSIDE
+from ..provisos import Use, provisos
 from .findings import UNDETERMINED, left_open, misfit_of, modes_of
 from .measurements import check_calibration
 from .posterior import Posterior
@@ -79,6 +80,7 @@ def calibrate(
         warnings.append(
             f"{len(measurements.values)} values are too few to estimate their noise too; give `noise`."
         )
+    warnings += provisos(model.card, [Use(None, measurements.values)])
 
     def of_all(own: Array, otherwise: float) -> Array:
         whole = np.full(len(free), otherwise)

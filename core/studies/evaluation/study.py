@@ -163,7 +163,9 @@ def _varies(model: Surrogate) -> Array:
 def _turned_to(truth: Array, found: Array, model: Surrogate, axis: int | None) -> Array:
     """Each angle in the turn that is nearest to the true one."""
     for component, (own, true) in enumerate(
-        [(found, truth)] if axis is None else zip(*(np.moveaxis(one, axis, 0)[:, None] for one in (found, truth)), strict=True)
+        [(found, truth)]
+        if axis is None
+        else zip(*(np.moveaxis(one, axis, 0)[:, None] for one in (found, truth)), strict=True)
     ):
         if turn := model._parts.turn_of(component):
             own -= turn[1] * np.round((own - true) / turn[1])

@@ -9,6 +9,7 @@ from ...support.progress import Report, silent
 from ...surrogate import Surrogate
 from ...trust.error_bars import Z
 from ..limits import limit_labels, margin
+from ..provisos import Use, ends_of, provisos
 from .problem import OptimizationRequest, Problem
 from .search import Search
 
@@ -74,6 +75,13 @@ def optimize(
             )
         elif stray > -HELD_BACK and not model._parts.domain.ties:
             warnings.append("A better design may lie where there are no runs; add runs near the result.")
+    warnings += provisos(
+        model.card,
+        (
+            Use(one, np.r_[own[: None if is_front else 1], ends_of(request.constraints.get(name))])
+            for name, one, own in zip(names, problem.quantities.definitions, values.T, strict=True)
+        ),
+    )
     count = len(rows) * is_feasible
     arrays = {
         "parameter_names": np.array(model.card.parameter_names),

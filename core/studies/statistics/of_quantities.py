@@ -69,7 +69,7 @@ def quantity_statistics(
         for name, share in zip(named, np.isnan(values).mean(axis=0), strict=True)
         if share
     ]
-    if (share := model.outside(rows).mean()) > MUCH_OUTSIDE:
+    if (share := quantities.marks.outside(rows).mean()) > MUCH_OUTSIDE:
         warnings.append(f"{share:.0%} of the samples lie outside the training data.")
     chances = []
     for at, (name, limit) in enumerate(request.limits.items()):
@@ -83,7 +83,7 @@ def quantity_statistics(
         if is_rough and request.samples is None:
             part = (1 + np.array([at, at + 1]) / len(request.limits)) / 2
             samples = _in_the_tail(model, own, limit, request, within(report, *part)) or samples
-        chances.append(_chance(model, own, samples))
+        chances.append(_chance(own, samples))
     if chances:
         labels = limit_labels(request.limits)
         arrays |= {
@@ -143,7 +143,7 @@ def _margin_at(inputs: Inputs, quantity: Quantities, limit: Limit, scores: Array
     return margin(limit, quantity.values(inputs.rows_of_free(special.ndtr(scores)))[:, 0])
 
 
-def _chance(model: Surrogate, quantity: Quantities, replicates: Sequence[Sample]) -> _Chance:
+def _chance(quantity: Quantities, replicates: Sequence[Sample]) -> _Chance:
     rows, margins, weights = map(np.concatenate, zip(*replicates, strict=True))
     weights, passes = weights / weights.sum(), margins > 0
     probability = float(np.clip(weights @ passes, 0, 1))
@@ -156,7 +156,7 @@ def _chance(model: Surrogate, quantity: Quantities, replicates: Sequence[Sample]
     variances = np.nan_to_num(quantity.std(rows[near])[:, 0]) ** 2
     shift = Z * np.sqrt(np.average(variances, weights=weights[near] + TINY))
     low, high = (float(np.clip(weights @ (margins > way * shift), 0, 1)) for way in (1, -1))
-    outside = weights[passes] @ model.outside(rows[passes]) / probability if probability else 0.0
+    outside = weights[passes] @ quantity.marks.outside(rows[passes]) / probability if probability else 0.0
     return _Chance(probability, float(error), (low, high), float(outside))
 
 

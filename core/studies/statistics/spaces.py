@@ -1,13 +1,14 @@
 """Where samples are reduced: among a linear model's few coefficients if it has them, else cell by cell."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ...pipeline.constraints import Constrain
-from ...pipeline.pipeline import Pipeline
-from ...pipeline.steps import Decode
+from ...pipeline.pipeline import Pipeline, Step
+from ...pipeline.steps import Decode, Interleave
 from ...support.arrays import Array, blocks, count_for_loss, norms
 
 SPREAD_LOSS = 1e-4  # modes that together hold less than this share of a study's spread are left out
@@ -88,23 +89,31 @@ class Cells:
         return Multiples(np.arange(self.width), np.arange(self.width), np.ones(self.width))
 
 
+class _Linear(NamedTuple):
+    """A model as coefficients of orthonormal modes."""
+
+    codes: Callable[[Array], Array]  # from points
+    expand: Callable[[Array], Array]  # to rows
+    count: int
+
+
 class Coefficients:
     """A value is bᵀc for a fixed b, so a sum of its products is bᵀ (Σ c cᵀ) b.
 
     The modes are rotated to the study's own principal directions, of which far fewer matter.
     """
 
-    def __init__(self, source: Pipeline, decode: Decode, codes: Array) -> None:
-        self._source, self._decode = source, decode
+    def __init__(self, linear: _Linear, codes: Array) -> None:
+        self._codes = linear.codes
         self._centre = codes.mean(axis=0)
         _, sizes, rotation = np.linalg.svd(np.linalg.qr(codes - self._centre, mode="r"), full_matrices=False)
         self.width = count_for_loss(sizes**2, SPREAD_LOSS)
         self._sizes, self._rotation = sizes[: self.width], rotation[: self.width]
-        self._modes = decode.basis.expand(self._rotation)
-        self.middle = decode.basis.expand(self._centre[None])[0]
+        self._modes = linear.expand(self._rotation)
+        self.middle = linear.expand(self._centre[None])[0]
 
     def encode(self, points: Array) -> Array:
-        samples: Array = (self._decode.kept(self._source.predict(points)) - self._centre) @ self._rotation.T
+        samples: Array = (self._codes(points) - self._centre) @ self._rotation.T
         return samples
 
     def expand(self, samples: Array) -> Array:
@@ -140,7 +149,7 @@ class Coefficients:
 def space_of(model: Pipeline, pilot: Array) -> Space:
     """`pilot` is some of the study's points."""
     plain = model
-    if isinstance(model.step, Constrain) and isinstance(model.sources[0].step, Decode):
+    if isinstance(model.step, Constrain) and _linear(model.sources[0]):
         # Where a constraint changes less than the modes that are left out, the quick way still holds.
         change, spread, middle = 0.0, 0.0, model.predict(pilot[:MIDDLE_SAMPLES]).mean(axis=0)
         for part in blocks(min(len(pilot), CHECKED_SAMPLES), len(middle)):
@@ -148,8 +157,32 @@ def space_of(model: Pipeline, pilot: Array) -> Space:
             change += float(np.sum((model.step.values([free.copy()]) - free) ** 2))
             spread += float(np.sum((free - middle) ** 2))
         plain = model.sources[0] if change <= SPREAD_LOSS**2 * spread else model
-    if isinstance(plain.step, Decode):
-        codes = plain.step.kept(plain.sources[0].predict(pilot))
+    if linear := _linear(plain):
+        codes = linear.codes(pilot)
         if np.quantile(norms(codes), FAINT_SAMPLES) >= FAINT * np.linalg.norm(codes.std(axis=0)):
-            return Coefficients(plain.sources[0], plain.step, codes)
+            return Coefficients(linear, codes)
     return Cells(model, pilot)
+
+
+def _linear(model: Pipeline) -> _Linear | None:
+    if isinstance(step := model.step, Decode):
+        kept, source = step.kept, model.sources[0]
+        return _Linear(partial(_kept_codes, kept, source), step.basis.expand, step.basis.count)
+    parts = list(filter(None, map(_linear, model.sources))) if isinstance(step, Interleave) else []
+    if not parts or len(parts) < len(model.sources):
+        return None
+    count = sum(part.count for part in parts)
+    return _Linear(partial(_all_codes, parts), partial(_interleaved, step, parts), count)
+
+
+def _kept_codes(kept: Callable[[Array], Array], source: Pipeline, points: Array) -> Array:
+    return kept(source.predict(points))
+
+
+def _all_codes(parts: list[_Linear], points: Array) -> Array:
+    return np.hstack([part.codes(points) for part in parts])
+
+
+def _interleaved(step: Step, parts: list[_Linear], codes: Array) -> Array:
+    own = np.split(codes, np.cumsum([part.count for part in parts])[:-1], axis=1)
+    return step.values([part.expand(one) for part, one in zip(parts, own, strict=True)])

@@ -10,13 +10,16 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ...card import placement_outputs
+from ...model.marks import Marks
 from ...pipeline.constraints import Constrain
+from ...quantities import resolved
 from ...runs.box import Box
 from ...runs.layout import Layout
 from ...support import parallel
 from ...support.arrays import TINY, Array, blocks
 from ...support.progress import Report, silent, within
 from ...surrogate import Surrogate
+from ..provisos import Use, ends_of, provisos
 from .moments import LEAST_WIDTH, STILL, Sums, add_up, covariance, histogram
 from .of_quantities import quantity_statistics
 from .order import SampleStore, exceedance, quantiles
@@ -45,7 +48,13 @@ def statistics(
             arrays |= quantity_statistics(surrogate, request, replicates, within(report, 0, share))
         if request.fields:
             arrays = _of_fields(surrogate, request, replicates, within(report, share, 1), scratch) | arrays
-    arrays |= {"outside_share": surrogate.outside(rows).mean(), "n_samples": np.array(len(rows))}
+    named = resolved(surrogate.card, request.quantities, request.limits) if share else {}
+    marks = surrogate._bound(named).marks if named else Marks(surrogate._parts, {})
+    arrays |= {"outside_share": marks.outside(rows).mean(), "n_samples": np.array(len(rows))}
+    uses = [Use(one, np.array(ends_of(request.limits.get(name)))) for name, one in named.items()]
+    uses += [Use(None, np.array([] if request.threshold is None else [request.threshold]))] * request.fields
+    if found := provisos(surrogate.card, uses):
+        arrays["warnings"] = np.array([*arrays.get("warnings", ()), *found])
     return {name: np.asarray(array) for name, array in arrays.items()}
 
 
