@@ -62,7 +62,7 @@ class Marks:
         for name, depths in self._exclusions(rows).items():
             exclusions = self._all[name].domain.exclusions
             assert exclusions is not None
-            for row in np.flatnonzero(depths.max(axis=1) > ROUNDING):
+            for row in np.flatnonzero(depths.max(axis=1) > ROUNDING).tolist():
                 reasons[row] = reasons[row] or _excluded(name, exclusions.run_at(int(depths[row].argmax())))
         unlike = self._unlikeness(self.witnesses(rows))
         for row, reason in enumerate(reasons):

@@ -24,6 +24,7 @@ NOISE_SAMPLE = (32, 1024)  # runs and cells whose singular values show noise; mo
 SMALLEST_NOISE_SAMPLE = 8  # and fewer than this show nothing
 FLAT_SPECTRUM = 0.6  # noise keeps the lower quartile of the singular values above this share of the upper,
 FAINTEST_NOISE = 1e-6  # and their median above this share of the norm, or it is the rounding of a file
+STANDING_OUT = 1.3  # times the largest singular value of a random matrix
 ONLY_NOISE = 0.7  # of its size: such a component, as z in a plane flow, holds nothing to predict
 
 
@@ -161,11 +162,17 @@ def choose_layout(runs: Runs, description: Description, is_scalar: bool) -> Layo
 
 
 def white_components(rows: Array, layout: Layout) -> Array:
-    """Whether each component is only noise, with no pattern from cell to cell or from run to run."""
+    """Whether each component is only noise: no pattern stands out, as none does in a random matrix."""
     sample, known = rows[some_of(len(rows), NOISE_SAMPLE[0])], layout.by_value(np.ones(layout.n_cells)) > 0
-    parts = (sample[:, known & (layout.components == index)] for index in range(len(layout.scales)))
-    changes = (part - part.mean(axis=0) for part in parts)
-    return np.array([bool(own.size) and _white_noise(own) > ONLY_NOISE * own.std() for own in changes])
+
+    def is_white(values: Array) -> bool:
+        some = values[:, some_of(values.shape[1], NOISE_SAMPLE[1])]
+        if min(some.shape) < SMALLEST_NOISE_SAMPLE:
+            return False
+        changes = some - some.mean(axis=0)
+        return bool(np.linalg.norm(changes, 2) < STANDING_OUT * changes.std() * np.sqrt(some.shape).sum())
+
+    return np.array([is_white(sample[:, known & (layout.components == at)]) for at in range(len(layout.scales))])
 
 
 def merged_rows(runs: Runs, layout: Layout) -> Iterator[Array]:

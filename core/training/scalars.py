@@ -95,10 +95,12 @@ def _figures(name: Variable, parts: Parts, card: Card, count: int) -> ScalarErro
 def _concerns(name: str, parts: Parts, card: Card, all_runs: Array) -> list[str]:
     """`all_runs` are the parameters of the field's, which may reach further than the scalar's."""
     found, exclusions, suspects = [], parts.domain.exclusions, card.validation.suspect_runs
-    if (is_uncovered := parts.domain.outside(all_runs)).mean() > UNCOVERED:
+    has_a_region = exclusions is not None and exclusions.failing is not None  # and not just scattered gaps
+    domain = parts.domain if has_a_region else replace(parts.domain, exclusions=None)
+    if (is_uncovered := domain.outside(all_runs)).mean() > UNCOVERED * (not has_a_region):
         found.append(
             f"The scalar {name} has no values in the region of {is_uncovered.sum()} of the runs. There it is a "
-            "guess, and answers are marked outside; if it is defined there, give it values in those runs."
+            f"guess{', and answers are marked outside' * has_a_region}; if it is defined there, give it values in those runs."
         )
     if (error := leading_error(card.validation)) > POOR_VARIATION_ERROR:
         found.append(

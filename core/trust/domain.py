@@ -97,7 +97,7 @@ class Domain:
     def excluding(self, parameters: Array, runs: Array) -> "Domain":
         """Without all that is nearest to one of these runs."""
         places = self._places(self.box.to_unit(parameters))
-        is_sound = KDTree(places).query(self.points)[0] > SAME_PLACE
+        is_sound = np.ravel(KDTree(places).query(self.points)[0]) > SAME_PLACE
         if not is_sound.any():
             return replace(self, reach=-1.0)
         known = self.exclusions or Exclusions(places[:0], np.zeros(0), runs[:0])

@@ -24,7 +24,7 @@ LUCKY_ERROR = 1e-3  # no run's error counts as less than this share of the media
 DENSE_QUANTILE = 0.05  # the sparseness at a run itself is taken as that of this share of the densest runs,
 DENSE_SHARE = 0.5  # times this
 PRIOR = (1.3, 2.0)  # the slopes of the log error, against log sparseness and against the overhang,
-PRIOR_WEIGHT = 4  # toward which they are drawn where the runs cannot tell
+PRIOR_DEVIATION = 0.45  # toward which they are drawn where the errors scatter too much to tell
 SLOPES = ((0.1, 0.0), (2.5, 2.5))  # their bounds: errors grow away from the runs, but not without limit
 
 
@@ -105,7 +105,7 @@ def fit_error_size(places: Array, errors: Array, queries: Array | None = None) -
     sparseness = np.maximum(sparseness, held_out)
     densest = DENSE_SHARE * float(np.quantile(sparseness, DENSE_QUANTILE))
     terms = np.column_stack([np.log(np.hypot(sparseness, densest)), overhang])
-    pull = np.sqrt(PRIOR_WEIGHT) * np.eye(len(PRIOR))
+    pull = max(float(logarithms.std()), LUCKY_ERROR) / PRIOR_DEVIATION * np.eye(len(PRIOR))
     slopes = optimize.lsq_linear(
         np.vstack([terms - terms.mean(axis=0), pull]),
         np.r_[logarithms - logarithms.mean(), pull @ PRIOR],

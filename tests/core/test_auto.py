@@ -91,6 +91,6 @@ def test_a_moving_shock_is_aligned_and_an_edge_that_stays_is_not():
 
     runs, test = sampled(surface, [(0.25, 0.8)], 40), sampled(surface, [(0.25, 0.8)], 50, seed=1, margin=0.1)
     model = train(*runs, "auto", effort="normal")
-    assert model.state()["parts"]["pipeline"]["sources"]["0"]["step"]["part"] == "partition of unity"
+    assert model.state()["parts"]["pipeline"]["step"]["part"] == "partition of unity"
     assert error(model, *test) < error(train(*runs), *test) / 3
     np.testing.assert_allclose(model.predict(test[0], [90, 24]), model.predict(test[0])[:, [90, 24]])

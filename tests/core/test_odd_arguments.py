@@ -76,7 +76,7 @@ def test_declared_bounds_make_up_no_words():
     ("options", "cause"),
     [
         ({"minimum": 2, "maximum": 1}, "minimum of 0 would be 2, above its maximum of 1"),
-        ({"total": -5}, "total is -5, which no field within"),
+        ({"total": -5, "minimum": 0}, "total is -5, which no field within"),
         ({"component_sum": 3, "maximum": 1}, "component_sum is 3, which no field within"),
         ({"total": 20, "component_sum": 1}, "keeps one sum"),
     ],

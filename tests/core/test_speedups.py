@@ -62,7 +62,7 @@ def test_a_compressed_model_is_as_accurate_as_a_whole_one(monkeypatch):
     monkeypatch.setattr(truncation, "SMALL_BASIS", 0)
     monkeypatch.setattr(compression, "ROOM", 1)
     small = train(*runs)
-    assert small.state()["parts"]["pipeline"]["sources"]["0"]["step"]["local"]
+    assert small.state()["parts"]["pipeline"]["step"]["local"]
     assert error(small, queries, exact) < 1.05 * error(whole, queries, exact)
 
     rows, cells = np.vstack([queries, [[0.9, 3]]]), np.arange(0, 8100, 7)

@@ -29,7 +29,7 @@ def test_a_smooth_field_is_accurate_unless_there_are_too_few_runs():
 def test_noise_on_a_large_offset_is_rough_although_its_relative_error_is_small():
     rows, fields = smooth(30)
     grade, verdict, _ = judged(rows, 1e4 + np.random.default_rng(0).normal(size=fields.shape))
-    assert (grade, "of how much the runs differ" in verdict) == ("rough", True)
+    assert (grade, "of how much they differ" in verdict) == ("rough", True)
 
 
 def test_a_scalar_that_cannot_be_predicted_is_named():

@@ -94,7 +94,7 @@ class _Linear(NamedTuple):
 
     codes: Callable[[Array], Array]  # from points
     expand: Callable[[Array], Array]  # to rows
-    count: int
+    n_modes: int
 
 
 class Coefficients:
@@ -171,7 +171,7 @@ def _linear(model: Pipeline) -> _Linear | None:
     parts = list(filter(None, map(_linear, model.sources))) if isinstance(step, Interleave) else []
     if not parts or len(parts) < len(model.sources):
         return None
-    count = sum(part.count for part in parts)
+    count = sum(part.n_modes for part in parts)
     return _Linear(partial(_all_codes, parts), partial(_interleaved, step, parts), count)
 
 
@@ -184,5 +184,5 @@ def _all_codes(parts: list[_Linear], points: Array) -> Array:
 
 
 def _interleaved(step: Step, parts: list[_Linear], codes: Array) -> Array:
-    own = np.split(codes, np.cumsum([part.count for part in parts])[:-1], axis=1)
+    own = np.split(codes, np.cumsum([part.n_modes for part in parts])[:-1], axis=1)
     return step.values([part.expand(one) for part, one in zip(parts, own, strict=True)])
