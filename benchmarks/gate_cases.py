@@ -9,6 +9,8 @@ from scipy import special
 from benchmarks import cases
 
 X = np.linspace(0, 1, 60)
+PROBES = 120
+NEAR_ZERO = 0.8  # of a positive bound; below, a width or a conductivity may vanish, and the field with it
 Design = Callable[[np.random.Generator, int, int], np.ndarray]  # runs in the unit box
 
 
@@ -155,6 +157,18 @@ def drawn(study: Study, seed: int) -> cases.Case:
         for design, count in ((study.design, study.runs), (scattered, cases.TEST_RUNS))
     )
     return cases.Case(rows, solved(study, rows, random), queries, solved(study, queries, random))
+
+
+def on_faces_and_corners(
+    limits: list[tuple[float, float]], study: Study, random: np.random.Generator
+) -> np.ndarray:
+    """Of a model's limits, as far as the simulation is defined there."""
+    (low, high), (least, most) = np.transpose(limits), np.transpose(study.bounds)
+    low, high = np.maximum(low, np.minimum(least, NEAR_ZERO * least)), np.minimum(high, most / NEAR_ZERO)
+    places = random.random((PROBES, len(low)))
+    on_a_limit = random.random(places.shape) < np.linspace(0, 1, PROBES)[:, None] ** 2
+    on_a_limit[np.arange(PROBES), random.integers(len(low), size=PROBES)] = True
+    return low + (high - low) * np.where(on_a_limit, places.round(), places)
 
 
 def solved(study: Study, rows: np.ndarray, random: np.random.Generator) -> np.ndarray:

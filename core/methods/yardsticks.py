@@ -10,10 +10,8 @@ from ..support import parallel
 from ..support.arrays import SMALL_BLOCK_VALUES, Array, blocks
 from .problem import Problem, reference_sizes
 
-HeldOut = Callable[
-    [Array], Array
-]  # from the numbers of training runs to their rows, each predicted without it
-POWER = 2
+# From the numbers of training runs to their rows, each predicted without it.
+HeldOut = Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
@@ -56,7 +54,7 @@ class Comparison:
     def pooled(self, shares: Array) -> float:
         """Against the runs' size, so that it is on the scale of the relative error."""
         errors = blend_errors(self.by_size, shares)
-        return float((self.importance @ errors**POWER / (self.importance @ self.sizes**POWER)) ** (1 / POWER))
+        return float(np.sqrt(self.importance @ errors**2 / (self.importance @ self.sizes**2)))
 
     def score(self, shares: Array) -> float:
         """Their geometric mean: halving either one is worth as much."""

@@ -13,7 +13,6 @@ from ..support.state import stored
 from .checks import Runs
 from .masks import MOST_COMPONENTS
 
-BY_VARIATION = False
 SMALL_COMPONENT = 0.2  # a component is scaled up to this share of the largest
 NEGLIGIBLE_COMPONENT = 1e-13  # below this share it is rounding error
 LARGE_OFFSET = 10.0  # a background this many times the spread about it is subtracted
@@ -140,15 +139,6 @@ def choose_layout(runs: Runs, description: Description, is_scalar: bool) -> Layo
     offsets, sizes = np.transpose([_background_and_size(part) for part in parts])
     if is_scalar and sample.min() <= 0 <= sample.max():  # A run's own size must not vanish.
         offsets[0] = 2 * sample.min() - sample.max()
-    if BY_VARIATION and count > 1:
-        sizes = np.array(
-            [
-                np.sqrt(np.mean((part / (p := np.abs(part).max(initial=0) or 1)).var(axis=0))) * p
-                if part.size
-                else 0
-                for part in parts
-            ]
-        )
     largest = sizes.max() or 1.0
     small = (sizes < SMALL_COMPONENT * largest) & (sizes > NEGLIGIBLE_COMPONENT * largest)
     common = 1.0 if ORDINARY_SIZES[0] < largest < ORDINARY_SIZES[1] else largest

@@ -74,9 +74,9 @@ def fit_nodes(problem: Problem) -> Fitted:
 
 
 def variation(problem: Problem) -> float:
-    """The mean relative error of always answering the mean field."""
+    """The mean relative error of always answering the mean field, or zero where the runs span decades."""
     values = problem.modes.coefficients
-    return mean_error(values.mean(axis=0), values, problem.weights)
+    return min(mean_error(values.mean(axis=0), values, problem.weights), 1.0)
 
 
 def _scaled(directions: Array, sizes: Array) -> Array:
