@@ -11,16 +11,16 @@ from scipy.spatial import KDTree
 from ..card import Assumption
 from ..harmonics.tuning import Design
 from ..runs.checks import Runs
-from ..support.arrays import TINY, Array, blocks, norms, some_of
+from ..support.arrays import TINY, Array, blocks, some_of
 from ..support.graphs import spanning_tree, walk
 from ..support.workspace import Workspace
-from .trial import CLEAR_GAIN, TRIAL_CELLS, held_out_residuals, trial_runs
+from .trial import CLEAR_GAIN, TRIAL_CELLS, held_out_residuals, trial_fit, trial_runs
 
 TURNS = ((-180.0, 360.0), (0.0, 360.0), (-pi, 2 * pi), (0.0, 2 * pi))  # the start and the period
 PRINTED = 1e-4  # of a period, by which rounding may pass its ends
 FILLED = 0.75  # of the period must be spanned, or nothing was wrapped
 FEWEST_RUNS = 8
-NEIGHBOURS = 6  # of each run, with one more for each parameter
+NEIGHBOURS = 24  # of each run, among which it is linked; so many that no gap parts the runs
 
 
 class _Unwrapped(NamedTuple):
@@ -96,20 +96,18 @@ def _unwrappings(angles: Array, runs: Runs, design: Design, period: float) -> li
     def nearest_turns(gaps: Array) -> Array:
         return np.asarray(period * np.round(gaps / period))
 
-    along, points = angles, design.points
+    along = angles
     for axis in range(1, angles.ndim):
         along = np.unwrap(along, period=period, axis=axis)
     rows, lines = (part.reshape(len(angles), -1) for part in (angles, along))
-    near = np.asarray(KDTree(points).query(points, k=min(len(points), 1 + NEIGHBOURS + points.shape[1]))[1])
     cells = some_of(rows.shape[1], TRIAL_CELLS)
-    sample = rows[np.ix_(runs.numbers, cells)]
-    steps = [np.abs((gaps := sample[ends] - sample) - nearest_turns(gaps)) for ends in near.T]
-    lengths = np.transpose([norms(step) for step in steps]) / period + norms(
-        (points[near] - points[:, None]).reshape(near.size, -1)
-    ).reshape(near.shape)
+    on_the_circle = np.exp(2j * pi / period * rows[np.ix_(runs.numbers, cells)])
+    # Runs a whole turn apart look alike, so neighbours are found by the parameters that turn the phase.
+    places = trial_fit(design, on_the_circle[trial_runs(design)]).kernels[0].features(design.points).places
+    lengths, near = map(np.asarray, KDTree(places).query(places, k=min(len(places), NEIGHBOURS)))
     links = [runs.numbers[list(link)] for link in walk(spanning_tree(near, lengths + TINY))]
     links += [np.array([run, group[0]]) for group in runs.groups for run in group[1:]]
-    calmest = cells[np.sum([step.sum(axis=0) for step in steps], axis=0).argmin()]
+    calmest = cells[np.abs(on_the_circle[near[:, 1]] - on_the_circle).sum(axis=0).argmin()]
     by_cell, by_line = lines.copy(), lines.copy()
     for run, parent in links:
         by_cell[run] += nearest_turns(by_cell[parent] - by_cell[run])

@@ -27,6 +27,11 @@ from .placeholders import without_placeholders
 from .regimes import Parted, parted_at_a_jump
 from .signs import with_signs_aligned
 
+UNPARTED = (
+    "The field jumps between two regimes, which this method does not fit apart; do not trust it near their "
+    "border, or use the method auto."
+)
+
 
 class Prepared(NamedTuple):
     runs: Runs
@@ -47,7 +52,7 @@ def prepare(
     as_given: bool,
     is_scalar: bool,
 ) -> Prepared:
-    """`components` are what the card calls those."""
+    """`components` are the names that the card gives them. `as_given` assumes nothing."""
     text = text_columns(runs.parameters, description.parameters)
     if not (as_given or options.keep_suspect_runs):
         runs = without_placeholders(runs)
@@ -64,14 +69,14 @@ def prepare(
         layout = choose_layout(runs, description, is_scalar)
         problem = Problem.of(design, merged_rows(runs, layout), layout.row_shape, options, space)
         problem = replace(problem, cell_sizes=None if sizes is None else layout.by_value(sizes))
-        if as_given:
-            return Prepared(runs, layout, box, spacing, problem, None)
-        problem = problem.reshaped(grid_shape(problem.rows, problem.shape))
-        if not (parted := parted_at_a_jump(problem) if options.split_regimes else None):
-            return Prepared(runs, layout, box, spacing, problem, None)
-        return Prepared(
-            runs.assuming(parted.assumption, warn=True), layout, box, spacing, parted.problem, parted
-        )
+        if not as_given:
+            problem = problem.reshaped(grid_shape(problem.rows, problem.shape))
+        parted = parted_at_a_jump(problem) if options.split_regimes else None
+        if parted and as_given:
+            runs, parted = replace(runs, warnings=[*runs.warnings, UNPARTED]), None
+        elif parted:
+            runs, problem = runs.assuming(parted.assumption, warn=True), parted.problem
+        return Prepared(runs, layout, box, spacing, problem, parted)
 
     prepared = prepared_from(runs, design, spacing)
     if as_given or not (found := suspect_runs(prepared.problem)):

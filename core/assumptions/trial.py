@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..harmonics.regression import regress
+from ..harmonics.regression import Regression, regress
 from ..harmonics.tuning import Design
 from ..support.arrays import TINY, Array, some_of
 from ..support.effort import QUICK
@@ -18,9 +18,13 @@ def trial_runs(design: Design) -> Array:
     return some_of(len(design.points), TRIAL_RUNS)
 
 
-def held_out_residuals(design: Design, values: Array) -> Array:
-    """Prediction less truth, for real or complex rows at the design's `trial_runs`."""
+def trial_fit(design: Design, values: Array) -> Regression:
+    """To real or complex rows at the design's `trial_runs`."""
     rows = np.ascontiguousarray(values).view(float)
     quick = replace(design.subset(trial_runs(design)), effort=QUICK)
-    fit = regress(quick, rows, np.full(len(rows), 1 / max(np.abs(rows).max(), TINY))).fit
-    return np.asarray(np.ascontiguousarray(fit.held_out - rows).view(values.dtype))
+    return regress(quick, rows, np.full(len(rows), 1 / max(np.abs(rows).max(), TINY)))
+
+
+def held_out_residuals(design: Design, values: Array) -> Array:
+    """Prediction less truth, for such rows."""
+    return np.asarray(np.ascontiguousarray(trial_fit(design, values).fit.held_out).view(values.dtype) - values)

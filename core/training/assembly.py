@@ -94,13 +94,12 @@ def assembled(
     for step in filter(None, (invariants.step, given.wrap)):
         pipeline = Pipeline(step, (pipeline,))
     report("finding diffusion coordinates", 0.7)
-    embedding, regimes = overview(problem)
     parts = Parts(
         "",
         layout,
         domain,
         pipeline,
-        choice.leader.embedding or embedding,
+        choice.leader.embedding or overview(problem),
         error_bars,
         _diagnostics(prepared, given.truth, held_out, errors),
         common.placement if common else None,
@@ -109,7 +108,6 @@ def assembled(
     )
     report("checking each run", 0.8)
     card = _card(prepared, choice, invariants, labels, domain, declared, figures)
-    card.warnings += regimes
     if len(contradicted := contradicted_runs(parts, prepared)):
         card.warnings.append(
             f"The model does not reproduce run {listed(contradicted, MOST_NAMED_RUNS)} within its error bars, so "

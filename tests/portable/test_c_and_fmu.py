@@ -14,6 +14,7 @@ from fmpy.validation import validate_fmu
 import ghmaps
 from core.portable import outputs
 from tests.core.cases import base_model, released_models, rows_around, train
+from tests.core.test_marks import QUERIES, with_a_failing_corner, with_wild_answers
 from tests.portable.test_onnx import outputs_of
 from tests.support import sheet
 
@@ -56,6 +57,13 @@ def test_c_gives_the_servers_numbers(server, sheet_model, tmp_path):
     np.testing.assert_allclose(called(file, ROWS, 4), expected(server, sheet_model), 1e-6)
     np.testing.assert_array_equal(called(file, [[np.nan, 1]], 4), [[*[np.nan] * 4, 1]])
     assert '"peak (K)"' in file.read_text()
+
+
+@pytest.mark.parametrize("build", [with_a_failing_corner, with_wild_answers])
+def test_c_marks_failures_and_wild_answers(build, tmp_path):
+    ghmaps.export_model(model := build(), file := tmp_path / "marked.c", probes=[3])
+    assert called(file, [[0.8, 0.8]], 1)[0, -1] == 1
+    np.testing.assert_array_equal(called(file, QUERIES, 1)[:, -1], model.outside(QUERIES))
 
 
 def test_a_compiler_may_regroup_the_arithmetic(tmp_path):

@@ -8,6 +8,7 @@ import pytest
 import ghmaps
 from tests.core.cases import released_models, rows_around, train
 from tests.core.test_constraints import ROWS, density, species
+from tests.core.test_marks import QUERIES, with_a_failing_corner, with_wild_answers
 from tests.support import sheet
 
 
@@ -57,6 +58,20 @@ def test_a_jump_a_tie_and_a_mask_that_moves(tmp_path):
     queries = np.array([[0.3, 0.4, 0.7], [0.3, 0.4, 0.9]])
     assert tied.outside(queries).tolist() == [False, True]
     assert_exports(tied, tmp_path, queries)
+
+
+def test_failures_and_wild_answers_are_marked(tmp_path):
+    for model in (with_a_failing_corner(), with_wild_answers()):
+        assert model.outside([0.8, 0.8]).all()
+        assert_exports(model, tmp_path, QUERIES)
+
+
+def test_an_angle_beside_another_quantity(tmp_path):
+    rows, x = ghmaps.design([(0, 1)] * 2, 30), np.linspace(1, 2, 20)
+    fields = np.stack([np.exp(-x * rows[:, 1:]), 500 * x * rows[:, :1] % 360], axis=-1)
+    model = ghmaps.train(rows, fields, component_names=["gain", "phase (deg)"])
+    assert [one.kind for one in model.card.assumptions] == ["wrapped_phase"]
+    assert_exports(model, tmp_path)
 
 
 def test_scalars_and_times_come_too(tmp_path):
