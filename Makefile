@@ -8,7 +8,7 @@ QUICK_TESTS = tests/api tests/cli/test_client.py tests/cli/test_commands.py test
 # Tests start many processes, each of which would otherwise compile every library anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow lint test-lowest lock
+.PHONY: demo test test-slow gate lint test-lowest lock
 
 demo: .venv/installed
 	.venv/bin/ghmaps demo --store .venv/demo-store
@@ -18,6 +18,9 @@ test: .venv/installed-test
 
 test-slow: .venv/installed-test
 	.venv/bin/pytest --numprocesses 3 --dist loadfile -m slow
+
+gate: .venv/installed
+	.venv/bin/python -m benchmarks.gate
 
 lint: .venv/installed-lint
 	.venv/bin/ruff check .

@@ -64,7 +64,7 @@ REPLY_EXAMPLES: dict[str, dict[str, Any]] = {
         "created": _TIME,
         "grade": "accurate",
         "verdict": "This model is accurate within the range of its runs: it missed runs that it had not "
-        "seen by 0.2% on average, and by 1% at worst.",
+        "seen by 0.9% of how much they differ. Against their size, that is 0.2% on average and 1% at worst.",
         "advice": "Use it, and heed the mark on any answer that lies outside its runs.",
         "method": "linear",
         "dataset_name": _DATASET["name"],

@@ -1,4 +1,4 @@
-"""The components of a field: their names, the axis that is taken for them, and the quantities that they form."""
+"""The components of a field: their names, the axis taken for them, and the quantities that they form."""
 
 from collections.abc import Sequence
 
@@ -11,9 +11,7 @@ from ..runs.checks import Runs
 from ..runs.layout import Layout, component_axis_of
 from ..support.arrays import Array
 
-MOST_QUANTITIES = (
-    6  # that each get a model of their own; every one adds to the time of training and of a query
-)
+MOST_QUANTITIES = 6  # that each get a model of their own; every one adds to the time of a query
 
 
 def component_labels(
@@ -41,7 +39,7 @@ def guessed_components(runs: Runs, layout: Layout, description: Description) -> 
 
 
 def separate_quantities(layout: Layout, description: Description) -> dict[str, Array]:
-    """By name, the columns of each vector, tensor or lone component, in its own shape; if there are several."""
+    """By name, the columns of each vector, tensor or lone component, in its own shape. None of just one."""
     axis, groups = layout.component_axis, groups_of(description.components)
     if axis is None or axis != description.component_axis or not 1 < len(groups) <= MOST_QUANTITIES:
         return {}

@@ -69,17 +69,7 @@ def find_invariants(problem: Problem, layout: Layout, names: Sequence[str], meth
             value = None if isinstance(asked, str) else asked
             if asked == "auto" and (pressed := _pressed_bound(problem, layout, cell_ranges, component, sign)):
                 value, count = pressed
-                assumptions.append(
-                    Assumption(
-                        kind=kind,
-                        outputs=outputs,
-                        value=value,
-                        statement=f"No value{f' of {name}' * bool(name)} can be "
-                        f"{'below' if sign > 0 else 'above'} {value:g}.",
-                        evidence=f"{count} of {len(problem)} runs reach it where others do not, and none passes it.",
-                        override=f"{kind}=off",
-                    )
-                )
+                assumptions.append(_assumed_bound(kind, name, value, count, len(problem)))
             values.append(value)
             listing += [] if value is None else [Constraint(kind=kind, components=outputs, value=value)]
         bounds.append(values)
@@ -99,6 +89,18 @@ def find_invariants(problem: Problem, layout: Layout, names: Sequence[str], meth
             assumptions += [_assumed_sum(listing[-1], len(problem))] * (entry.value is None)
             break
     return Invariants(step if listing else None, listing, assumptions)
+
+
+def _assumed_bound(kind: str, component: str, value: float, reaching: int, count: int) -> Assumption:
+    side = "below" if kind == "minimum" else "above"
+    return Assumption(
+        kind=kind,
+        outputs=[component] * bool(component),
+        value=value,
+        statement=f"No value{f' of {component}' * bool(component)} can be {side} {value:g}.",
+        evidence=f"{reaching} of {count} runs reach it where others do not, and none passes it.",
+        override=f"{kind}=off",
+    )
 
 
 def _assumed_sum(entry: Constraint, count: int) -> Assumption:

@@ -38,7 +38,9 @@ def with_phases_unwrapped(
     for component, turn in enumerate(_filled_turns(runs, axis)):
         if turn is None:
             continue
-        own: tuple[slice | int, ...] = (slice(None),) if axis is None else (*[slice(None)] * (axis + 1), component)
+        own: tuple[slice | int, ...] = (
+            (slice(None),) if axis is None else (*[slice(None)] * (axis + 1), component)
+        )
         angles = np.where(runs.mask.reshape(1, *shape)[own], 0, runs.fields[own]).astype(float)
         as_given = _held_out_error(design, angles[runs.numbers], turn[1])
         best = min(_unwrappings(angles, runs, design, turn[1]), key=lambda one: one.error)

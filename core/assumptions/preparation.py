@@ -92,8 +92,8 @@ def prepare(
         return prepared._replace(runs=replace(prepared.runs, warnings=[*prepared.runs.warnings, warning]))
     assumption = Assumption(
         kind="faulty_runs",
-        statement=f"{subject} may be unconverged or in other units, and {'are' if suspects[1:] else 'is'} left "
-        "out; answers nearby are marked outside.",
+        statement=f"{subject} may be unconverged or in other units, and {'are' if suspects[1:] else 'is'} "
+        "left out; answers nearby are marked outside.",
         evidence=f"A model of the other runs misses {'each' if suspects[1:] else 'it'} by at least "
         f"{min(found.values()):,.0f} times what it misses the runs nearby.",
         override="keep_suspect_runs=true",

@@ -27,19 +27,18 @@ SEPARATED = 2.0  # the sides must differ by this many times what links within th
 USUAL_LINKS = 0.9  # at this quantile
 NEGLIGIBLE = 1e-3  # a model with a lower error, against the variation, has no jump
 BORDER_RUNS = 300  # nearest to the other side, from which the border is found
-LENGTHS = (8.0, 3.0, 1.0, 0.3)  # of the border's kernel, from nearly a plane to an island
+LENGTHS = (8.0, 3.0, 1.0, 0.3)  # of the border's kernel in a square, from nearly a line to an island
 SOFTNESS = 1e-9  # keeps the border's matrix invertible
 MOST_MISPLACED = 0.2  # of the runs; if more are put on the wrong side when held out, no surface parts them
 PAIRS = 32  # of runs across the border, which show the jump
-DOUBT_WIDTH = (
-    1.5  # the jump is in the error bars up to this many times the most that one run moves the border
-)
+DOUBT_WIDTH = 1.5  # the jump is in the bars up to this many times the most that one run moves the border
 
 
 class Parted(NamedTuple):
     problem: Problem
     stand_ins: dict[int, int]  # for each run that a border without it misplaces, the nearest run across it
     width: float
+    winding: Map | None  # the most flexible border, unless one parameter parts the sides
     squared_jump: Array  # of each value of a row
     assumption: Assumption
 
@@ -63,7 +62,7 @@ def parted_at_a_jump(problem: Problem) -> Parted | None:
         gaps[side], nearest = KDTree(points[~side]).query(points[side])
         across[side] = np.flatnonzero(~side)[nearest]
     near = np.argsort(gaps, kind="stable")[:BORDER_RUNS]
-    border, misplaced, width = _border(points[near], above[near])
+    (border, misplaced, width), winding = _borders(points[near], above[near])
     if len(misplaced) > MOST_MISPLACED * len(points) or ((border(points)[:, 0] > 0) != above).any():
         return None
     parted = problem.in_regimes(Regimes(border, above))
@@ -75,14 +74,14 @@ def parted_at_a_jump(problem: Problem) -> Parted | None:
     squares = sum(((problem.rows[run] - problem.rows[across[run]]) ** 2 for run in pairs), np.zeros(1))
     assumption = Assumption(
         kind="regimes",
-        statement="The field jumps between two regimes, which are fitted apart. Near their border a query may "
-        "fall on the wrong side, and std says so.",
+        statement="The field jumps between two regimes, which are fitted apart. Near their border a query "
+        "may fall on the wrong side, and std says so.",
         evidence=f"Held-out runs are then missed by {100 * gain:.2g}% of what they are otherwise, apart from "
         f"{len(misplaced)} that fell on the wrong side.",
         override="split_regimes=false",
     )
     stand_ins = {int(run): int(across[run]) for run in near[misplaced]}
-    return Parted(parted, stand_ins, width, squares / len(pairs), assumption)
+    return Parted(parted, stand_ins, width, winding, squares / len(pairs), assumption)
 
 
 def _sides(points: Array, values: Array) -> Array | None:
@@ -111,16 +110,16 @@ def _sides(points: Array, values: Array) -> Array | None:
     return None
 
 
-def _border(points: Array, above: Array) -> _Border:
-    """The simplest surface that misplaces the fewest held-out runs."""
+def _borders(points: Array, above: Array) -> tuple[_Border, Map | None]:
+    """The simplest surface that misplaces the fewest held-out runs, and one that winds more."""
     zeros = np.zeros(points.shape[1])
     plain = Kernel("gaussian", zeros, np.eye(len(zeros)), zeros, zeros, SOFTNESS)
     low, high = (np.array([side.min(axis=0), side.max(axis=0)]) for side in (points[~above], points[above]))
     parting = (low[1] < high[0]) | (high[1] < low[0])  # parameters that part the sides by themselves
     metrics = [np.diag(axis) / LENGTHS[1] for axis in plain.metric[parting]]
-    metrics += [plain.metric / length for length in LENGTHS]
-    found = (_widest_margin(replace(plain, metric=metric), points, 2.0 * above - 1) for metric in metrics)
-    return min(found, key=lambda one: len(one.misplaced))
+    metrics += [plain.metric / (length * np.sqrt(len(zeros) / 2)) for length in LENGTHS]
+    found = [_widest_margin(replace(plain, metric=metric), points, 2.0 * above - 1) for metric in metrics]
+    return min(found, key=lambda one: len(one.misplaced)), None if parting.any() else found[-1].map
 
 
 def _widest_margin(kernel: Kernel, points: Array, signs: Array) -> _Border:

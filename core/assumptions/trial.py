@@ -27,4 +27,6 @@ def trial_fit(design: Design, values: Array) -> Regression:
 
 def held_out_residuals(design: Design, values: Array) -> Array:
     """Prediction less truth, for such rows."""
-    return np.asarray(np.ascontiguousarray(trial_fit(design, values).fit.held_out).view(values.dtype) - values)
+    return np.asarray(
+        np.ascontiguousarray(trial_fit(design, values).fit.held_out).view(values.dtype) - values
+    )

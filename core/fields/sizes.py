@@ -1,4 +1,4 @@
-"""How much of a field each of its cells stands for, so that a finely meshed corner does not outvote the rest."""
+"""How much of a field each cell stands for, so that a finely meshed corner does not outvote the rest."""
 
 from math import prod
 

@@ -1,6 +1,6 @@
 """The most probable kernel, by the marginal likelihood under priors that favour a plain one.
 
-With few or noisy runs, the many settings of `tuning` fit the leave-one-out error itself. These do so far less.
+With few or noisy runs, the many settings of `tuning` fit the leave-one-out error itself; these hardly do.
 """
 
 import numpy as np
@@ -18,12 +18,8 @@ FLEXIBLE = ((0.5, 1.2), (0.5, 0.5), (-2.0, 1.5), (0.0, 0.5))
 STATIONARY = ((0.5, 2.5), (0.0, 0.0), (IDLE[2], 0.0), (0.0, 0.0))  # the textbook process, with lengths alone
 LOG_RIDGE = (-10.0, 6.0)
 FARTHEST = 6.0  # deviations from the mean
-STARTS = (
-    (0, 0),
-    (-1.2, 1),
-    (-2.4, 0),
-    (0, -2),
-)  # from the means: the log lengths, and the ridge in deviations
+# From the means: the log lengths, and the ridge in deviations.
+STARTS = ((0, 0), (-1.2, 1), (-2.4, 0), (0, -2))
 LEAST_GAIN = 1e-6  # relative, at which a descent stops
 
 Prior = tuple[tuple[float, float], ...]

@@ -89,7 +89,7 @@ def _tuners(design: Design) -> list[Tuner]:
     tuners: list[Tuner] = [partial(probable, *one) for one in PROBABLE[: effort.probable]]
     if support < SCARCE:
         return tuners
-    return [tune, *tuners] if effort.pooled and support < AMPLE else [tune]
+    return [tune, *tuners] if effort.rivals and support < AMPLE else [tune]
 
 
 def _in_regimes(

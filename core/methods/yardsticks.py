@@ -1,4 +1,4 @@
-"""How fits are compared: by the relative error, in which the smallest runs count most, and by the pooled one."""
+"""How fits are compared: by the relative error, in which small runs count most, and by the pooled one."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

@@ -25,9 +25,8 @@ from ..trust.error_bars import ErrorBars
 from ..trust.likeness import Likeness
 from ..trust.misses import Misses
 
-SELECTION_BYTES = (
-    2**28
-)  # of programs for parts of the field, and of bases for factors, are kept for the next call
+# Programs for parts of the field, and bases for factors, are kept for the next call up to this size.
+SELECTION_BYTES = 2**28
 PROGRAM_BYTES = 2**17  # what Python spends on one beside its tables
 
 
@@ -163,7 +162,7 @@ class Parts:
         return layout.shaped(bars, cells)
 
     def drift(self, rows: Array) -> Array:
-        """How far each answer lies from that at the nearest place in the runs' range, against their spread."""
+        """How far each answer lies from that at the nearest place in the runs' range, in their spreads."""
         box, drift = self.domain.box, np.zeros(len(rows))
         nearest = np.clip(rows, box.low, box.high)
         if self.likeness and (is_beyond := (nearest != rows).any(axis=1)).any():

@@ -87,7 +87,7 @@ class Readout:
         return values if shape is None else values.reshape(-1, *shape)
 
     def _within_bounds(self, fields: Array, places: Places, names: Names) -> Array:
-        """Between the centres of cells, values follow a slope, which may pass a bound or the end of a turn."""
+        """Between the centres of cells, values follow a slope, which may pass a bound or a turn's end."""
         if not (self.card.constraints or self.parts.wrap):
             return fields
         axis, components = self.sampler.axis_at(places, self.card.component_axis), components_of(self.card)

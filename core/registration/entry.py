@@ -52,7 +52,8 @@ def brought_together(
         elif odd:
             assumption = Assumption(
                 kind="faulty_runs",
-                statement=f"{cause}, and {'are' if odd[1:] else 'is'} left out; answers nearby are marked outside.",
+                statement=f"{cause}, and {'are' if odd[1:] else 'is'} left out; answers nearby are marked "
+                "outside.",
                 evidence="The span of time or the size does not fit those of the other runs.",
                 override="keep_suspect_runs=true",
             )

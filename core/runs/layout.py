@@ -162,7 +162,9 @@ def white_components(rows: Array, layout: Layout) -> Array:
         changes = some - some.mean(axis=0)
         return bool(np.linalg.norm(changes, 2) < STANDING_OUT * changes.std() * np.sqrt(some.shape).sum())
 
-    return np.array([is_white(sample[:, known & (layout.components == at)]) for at in range(len(layout.scales))])
+    return np.array(
+        [is_white(sample[:, known & (layout.components == at)]) for at in range(len(layout.scales))]
+    )
 
 
 def merged_rows(runs: Runs, layout: Layout) -> Iterator[Array]:

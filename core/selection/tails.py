@@ -1,4 +1,4 @@
-"""The faint end of a field that spans decades, like a dose behind a shield. No norm of the whole field sees it."""
+"""The faint end of a field that spans decades, like a dose behind a shield. No norm of the field sees it."""
 
 from dataclasses import dataclass, replace
 

@@ -15,7 +15,7 @@ ROUNDING = 1e-9  # of the values that matter
 
 
 class Use(NamedTuple):
-    """An output that a study reads, or None for the whole field; and the values of it that decide the answer."""
+    """An output that a study reads, or None for the whole field; and its values that decide the answer."""
 
     quantity: Quantity | None = None
     values: Array = np.zeros(0)

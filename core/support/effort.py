@@ -12,7 +12,7 @@ class Effort:
     families: int = 4  # kernel families that are tried,
     finished: int = 2  # and that are tuned to the end
     probable: int = 4  # kernels that are found by their likelihood
-    pooled: bool = True  # whether those also compete with tuned ones
+    rivals: bool = True  # whether those also compete with tuned ones
     splits: int = 2  # how often the parameter space may be cut at a break
     unfoldings: int = 2  # ways to arrange a field of three or more axes as a matrix
     ranks: int = 4  # that `frames` climbs through
@@ -48,6 +48,5 @@ _HIGH = Effort(
     enough=1e-10,
 )
 EFFORTS = {"low": _LOW, "normal": Effort(), "high": _HIGH}
-QUICK = replace(
-    _LOW, tuning_runs=96, steps=12, families=2, probable=1, pooled=False, folds=0
-)  # for screening, and maps that are only shown
+# For screening, and maps that are only shown.
+QUICK = replace(_LOW, tuning_runs=96, steps=12, families=2, probable=1, rivals=False, folds=0)

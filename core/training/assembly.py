@@ -1,4 +1,4 @@
-"""From the chosen fit to all that a model stores: its constraints, error bars, marks, card and diagnostics."""
+"""From the chosen fit to all that a model stores: constraints, error bars, marks, card and diagnostics."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -42,7 +42,7 @@ class Labels(NamedTuple):
     dataset_name: str | None
     common: Common | None
     failed: Array  # rows of parameters
-    scalar: Variable | None = None  # if the field is only that
+    is_scalar: bool = False
 
 
 def assembled(
@@ -110,8 +110,8 @@ def assembled(
     card = _card(prepared, choice, invariants, labels, domain, declared, figures)
     if len(contradicted := contradicted_runs(parts, prepared)):
         card.warnings.append(
-            f"The model does not reproduce run {listed(contradicted, MOST_NAMED_RUNS)} within its error bars, so "
-            "answers nearby are marked outside; check each such run, or add runs near it."
+            f"The model does not reproduce run {listed(contradicted, MOST_NAMED_RUNS)} within its error "
+            "bars, so answers nearby are marked outside; check each such run, or add runs near it."
         )
     if len(excluded := np.union1d(contradicted, runs.suspects).astype(int)):
         domain = domain.excluding(runs.parameters[excluded], excluded)

@@ -18,7 +18,7 @@ from ..trust.validation import POOR_VARIATION_ERROR, leading_error
 
 UNCOVERED = 0.15  # of the runs may lie outside those that have a scalar, as scattered gaps leave at the edges
 
-Fit = Callable[[Array, Variable], Parts]  # from a value for each run, and their name
+Fit = Callable[[Array], Parts]  # from a value for each run
 
 
 def scalar_table(
@@ -52,7 +52,7 @@ def with_scalars(
         report("fitting the scalars", at / len(names))
         count = np.count_nonzero(~np.isnan(values[sound]))
         try:
-            own = fit(values, name)
+            own = fit(values)
         except InputError as error:
             card.warnings.append(
                 f"The scalar {name.name} has a value in {count} runs, and is left out: {error}"
@@ -98,9 +98,10 @@ def _concerns(name: str, parts: Parts, card: Card, all_runs: Array) -> list[str]
     has_a_region = exclusions is not None and exclusions.failing is not None  # and not just scattered gaps
     domain = parts.domain if has_a_region else replace(parts.domain, exclusions=None)
     if (is_uncovered := domain.outside(all_runs)).mean() > UNCOVERED * (not has_a_region):
+        mark = ", and answers are marked outside" * has_a_region
         found.append(
-            f"The scalar {name} has no values in the region of {is_uncovered.sum()} of the runs. There it is a "
-            f"guess{', and answers are marked outside' * has_a_region}; if it is defined there, give it values in those runs."
+            f"The scalar {name} has no values in the region of {is_uncovered.sum()} of the runs. There it is "
+            f"a guess{mark}; if it is defined there, give it values in those runs."
         )
     if (error := leading_error(card.validation)) > POOR_VARIATION_ERROR:
         found.append(
@@ -108,12 +109,12 @@ def _concerns(name: str, parts: Parts, card: Card, all_runs: Array) -> list[str]
         )
     if suspects:
         found.append(
-            f"The scalar {name} is fitted without run {listed(suspects)}, where it does not fit the others, and "
-            "answers nearby are marked outside; if it is sound, set keep_suspect_runs."
+            f"The scalar {name} is fitted without run {listed(suspects)}, where it does not fit the others, "
+            "and answers nearby are marked outside; if it is sound, set keep_suspect_runs."
         )
     if exclusions and len(contradicted := np.setdiff1d(exclusions.runs, [FAILED, *suspects])):
         found.append(
-            f"The scalar {name} of run {listed(contradicted, MOST_NAMED_RUNS)} is not reproduced within its error "
-            "bars, so answers nearby are marked outside; check each such run, or add runs near it."
+            f"The scalar {name} of run {listed(contradicted, MOST_NAMED_RUNS)} is not reproduced within "
+            "its error bars, so answers nearby are marked outside; check each such run, or add runs near it."
         )
     return found

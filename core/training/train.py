@@ -96,12 +96,12 @@ def train(
         parts, runs = _fitted(runs, method, options, labels, space, report)
         sound = np.sort(np.concatenate(runs.groups))
 
-        def fit_scalar(values: Array, name: Variable) -> Parts:
+        def fit_scalar(values: Array) -> Parts:
             kept = {"effort", "seed", "bounds", "keep_suspect_runs", "split_regimes", "unwrap_phases"}
             own_options = Options(**options.model_dump(include=kept), align_signs=False)
             undefined = sound[np.isnan(values[sound])]
             defined = runs.of_a_scalar(values)
-            own_labels = Labels(Description(description.parameters), [], None, None, points[undefined], name)
+            own_labels = Labels(Description(description.parameters), [], None, None, points[undefined], True)
             return _fitted(defined, "auto", own_options, own_labels, space, silent)[0]
 
         parts, named = with_scalars(parts, table, named, sound, fit_scalar, within(whole, share, 1))
@@ -115,7 +115,7 @@ def _fitted(
     report("finding the modes", 0.03)
     description, as_given = labels.description, method == "paper"  # which takes the runs as published
     prepared = prepare(
-        runs, description, labels.components, options, space, as_given=as_given, is_scalar=bool(labels.scalar)
+        runs, description, labels.components, options, space, as_given=as_given, is_scalar=labels.is_scalar
     )
     runs, layout, box, spacing, problem, _ = prepared
     prepared = prepared._replace(runs=guessed_components(runs, layout, description))

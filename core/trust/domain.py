@@ -19,9 +19,7 @@ from ..support.state import stored
 from .exclusions import Exclusions
 from .ties import Ties, find_ties
 
-USUAL_GAPS = (
-    0.98  # a query is in a hole when it is farther from the runs than this share of held-out runs was,
-)
+USUAL_GAPS = 0.98  # a query is in a hole when it is farther from the runs than this share of held-out runs,
 MARGIN = 1.5  # by this factor
 WIDEST_TOLERANCE = 0.17  # of a parameter's range, by which its limits may pass the runs: enough for 8 runs
 STEEP = 10.0  # times the mean error of the inner runs: an outermost run that errs more gets no tolerance
@@ -87,9 +85,8 @@ class Domain:
         constant = ~self.box.varies
         is_alike = np.isclose(failed[:, constant], self.box.low[constant], rtol=ROUNDING, atol=0).all(axis=1)
         places = np.unique(self._places(self.box.to_unit(failed[is_alike])), axis=0)
-        places = places[
-            self._tree.query(places)[0] > SAME_PLACE
-        ]  # Such a run has been repeated, and is sound.
+        is_repeated = self._tree.query(places)[0] <= SAME_PLACE  # with success
+        places = places[~is_repeated]
         if not len(places):
             return self
         return replace(self, exclusions=Exclusions.of_failures(places, self.points))

@@ -9,7 +9,7 @@ from ..methods.linear.plain import fit_baseline
 from ..methods.yardsticks import HeldOut
 from ..support.arrays import TINY, Array, some_of
 from .domain import Domain
-from .error_bars import AIM, ErrorBars, Jump, Regions, Z, caution
+from .error_bars import AIM, NOVELTY, ErrorBars, Jump, Regions, Z, caution
 from .error_size import ErrorSize, Metric, fit_error_size
 from .misses import SHOWN_CELLS, Misses, kept_runs
 from .residuals import Residuals, measure
@@ -42,7 +42,7 @@ def fit_error_bars(
     )
     if parted and (regimes := problem.design.regimes):
         heights = np.sqrt(layout.by_cell(parted.squared_jump[None])[0])
-        bars = replace(bars, jump=Jump(regimes.border, parted.width, heights))
+        bars = replace(bars, jump=Jump(regimes.border, parted.width, heights, parted.winding))
     cells = residuals.sampled_cells[some_of(len(residuals.sampled_cells), SHOWN_CELLS)]
     shares = regions(places)
     counts, own = shares @ bars.counts, np.square(shares).sum(axis=1) * spacing.importance
@@ -104,5 +104,6 @@ def _scaled_to_cover(
         counts,
         caution(independent) * factor_of(slice(None)),
         residuals.spread,
+        novelty=NOVELTY,
     )
     return bars_model, float(coverage)

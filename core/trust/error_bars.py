@@ -25,9 +25,10 @@ LARGEST_EXPONENT = 50  # a farther region has only that least share
 
 GROWTH = 2  # outside, the bar gains this many spreads of the runs for each width of the box,
 GROWTH_ONSET = 0.5  # from about this distance on; nearer, it grows with the distance cubed
-NOVELTY = 2.5  # off a tie it gains this many spreads, since the model may have any slope there
+NOVELTY = 4.0  # off a tie it gains this many spreads, since the model may have any slope there
 DRIFT_DOUBT = (2.0, 0.5)  # of a drift is in doubt: this many times its own size, up to this share
-DOUBT = 0.8  # of a jump is the bar on its border
+DOUBT = 0.8  # of a jump is the bar on its border,
+WINDING_REACH = 5.0  # and where no run says otherwise, that may lie this many widths away
 
 
 @stored("jump")
@@ -38,10 +39,14 @@ class Jump:
     border: Map
     width: float  # in the border's own measure, in which the nearest runs lie at 1
     heights: Array  # (cells,), in the units of the rows
+    winding: Map | None = None  # another border that the runs allow, in the same measure
 
     def doubt(self, points: Array) -> Array:
         """(M, 1): the share of the heights that the error bar holds."""
-        return np.asarray(DOUBT * np.maximum(1 - (self.border(points) / self.width) ** 4, 0))
+        distances = np.abs(sides := self.border(points)) / self.width
+        if self.winding:
+            distances = np.clip(self.winding(points) * np.sign(sides), distances / WINDING_REACH, distances)
+        return np.asarray(DOUBT * np.maximum(1 - distances**4, 0))
 
 
 @stored("regions")
@@ -84,6 +89,7 @@ class ErrorBars:
     factor: float
     spread: Array  # (cells,): the runs' standard deviation
     jump: Jump | None = None
+    novelty: float = 2.5  # as release 1.1.0 had it; later ones store `NOVELTY`
 
     def within(self, points: Array, cells: Array | None) -> Array:
         """The squared bars (M, cells) that held-out runs give, in the units of the rows."""
@@ -100,9 +106,8 @@ class ErrorBars:
         `drift` is how far each answer has moved past the range of the runs, in such spreads.
         """
         (remoteness, novelty), chosen = distances, slice(None) if cells is None else cells
-        growth = GROWTH * remoteness**3 / (GROWTH_ONSET**2 + remoteness**2) + np.minimum(
-            NOVELTY * novelty, GROWTH
-        )
+        growth = GROWTH * remoteness**3 / (GROWTH_ONSET**2 + remoteness**2)
+        growth += np.minimum(self.novelty * novelty, GROWTH)
         growth += np.minimum(drift * np.minimum(DRIFT_DOUBT[0] * drift, DRIFT_DOUBT[1]), GROWTH)
         for row in np.flatnonzero(growth):
             squares[row] += (growth[row] * self.spread[chosen]) ** 2

@@ -1,4 +1,4 @@
-"""Places among the runs where answers do not hold: the solver failed there, or the model contradicts a run."""
+"""Places among the runs where answers do not hold: the solver failed, or the model contradicts a run."""
 
 from dataclasses import dataclass, replace
 

@@ -132,8 +132,9 @@ def concerns(validation: Validation, points: Array) -> list[str]:
             )
     elif is_poor(validation):
         found.append(
-            f"The model is poor: held-out runs are off by {leading_error(validation):.0%} of their variation, "
-            f"and by {validation.mean_error:.1%} of their size on average; add runs, or check the worst runs."
+            f"The model is poor: held-out runs are off by {leading_error(validation):.0%} of their "
+            f"variation, and by {validation.mean_error:.1%} of their size on average; add runs, or check the "
+            "worst runs."
         )
     if validation.n_runs < (enough := RUNS_PER_PARAMETER * (dimension + 1)):
         found.append(

@@ -13,7 +13,9 @@ UNIT = [(0, 1), (0, 1)]
 
 
 def pooled(predicted, exact, weights=1):
-    return np.sqrt(np.sum(weights * (predicted - exact) ** 2) / np.sum(weights * (exact - exact.mean(0)) ** 2))
+    return np.sqrt(
+        np.sum(weights * (predicted - exact) ** 2) / np.sum(weights * (exact - exact.mean(0)) ** 2)
+    )
 
 
 def test_the_pooled_error_of_noisy_runs_is_the_share_of_the_noise():
@@ -57,7 +59,9 @@ def test_a_temperature_neither_hides_nor_spoils_a_concentration():
     )
     assert "in c (mol/l), its worst component" in verdict_of(model.card).verdict
     cells = [0, 41, 79]
-    np.testing.assert_allclose(model.predict(queries, cells), model.predict(queries).reshape(60, -1)[:, cells])
+    np.testing.assert_allclose(
+        model.predict(queries, cells), model.predict(queries).reshape(60, -1)[:, cells]
+    )
     samples = core.StatisticsRequest(samples=queries.tolist(), sobol=False)
     np.testing.assert_allclose(
         core.statistics(model, samples)["mean"], model.predict(queries).mean(axis=0), 1e-6, 1e-12
