@@ -105,4 +105,4 @@ def prepare(
 def design_of(runs: Runs, box: Box, options: Options) -> tuple[Design, Spacing]:
     points, warps = box.training_points(runs.parameters[runs.numbers]), box.log_warps()
     spacing, effort = spacing_of(points, warps, box.text_axes), EFFORTS[options.effort]
-    return Design(points, warps, effort, options.seed, (), spacing.relations, spacing.importance), spacing
+    return Design(points, warps, effort, options.seed, spacing.relations, spacing.importance), spacing

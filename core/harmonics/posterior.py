@@ -33,8 +33,6 @@ def probable_kernel(family: str, prior: Prior, design: Design, values: Array, we
     priors[0, 0] += np.log(count) / 2
     priors[0, 1] *= design.log_warps
     priors[1, 1] *= 1 + np.abs(design.log_warps) / 2
-    for axis in design.idle:
-        priors[:, :, axis] = IDLE, np.zeros(len(IDLE))
     means, deviations = np.column_stack([priors.reshape(2, -1), LOG_RIDGE])
     ridges = tuple((np.array(LOG_RIDGES) - means[-1]) / deviations[-1])
     likelihood = Likelihood(family, design.points[runs], narrow, weights[runs])

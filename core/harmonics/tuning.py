@@ -31,7 +31,6 @@ LOG_LINEAR = (-12.0, 8.0)
 LOG_RIDGES = (float(np.log(1e-14)), 2.0)
 SHEARS = (-10.0, 10.0)
 STEEPEST_ENVELOPE = 8.0
-FREE_WARP = 4.0  # beyond the range from none to the logarithm; a stronger warp explodes past the bounds
 
 IDLE = (30.0, 0.0, -60.0, 0.0)  # the four settings of a parameter that has no effect
 FAINT_LENGTH = 6.0  # a parameter with a longer log length may only be fitting chance,
@@ -49,7 +48,6 @@ class Design:
     log_warps: Array  # the warp that takes the logarithm of each parameter; 0 if it is not positive
     effort: Effort
     seed: int
-    idle: tuple[int, ...] = ()  # parameters already known to have no effect
     relations: tuple[Relation, ...] = ()
     importance: Array | None = None  # of each run's error; by default alike
     regimes: Regimes | None = None  # the two sides of a jump, which are fitted apart
@@ -95,7 +93,7 @@ def tune(design: Design, values: Array, weights: Array) -> list[Kernel]:
     runs = design.tuning_sample(weights)
     if len(runs) < FEWEST_RUNS:
         blind = Loss("matern52", design.points, values, weights)
-        return [blind.kernel(_start(*UNTUNED, 0 * design.log_warps, ()))]
+        return [blind.kernel(_start(*UNTUNED, 0 * design.log_warps))]
     narrow = sketch(values[runs] - values[runs].mean(axis=0), TUNING_COLUMNS)
     groups = design.subset(runs).groups
     landscapes = [
@@ -105,7 +103,7 @@ def tune(design: Design, values: Array, weights: Array) -> list[Kernel]:
     steps = design.effort.steps + STEPS_PER_PARAMETER * design.points.shape[1]
 
     all_warps = [0 * design.log_warps, design.log_warps][: 1 + design.log_warps.any()]
-    grid = [_start(length, ridge, warps, design.idle) for length, ridge in STARTS for warps in all_warps]
+    grid = [_start(length, ridge, warps) for length, ridge in STARTS for warps in all_warps]
 
     def begin(landscape: Landscape) -> _Trial:
         return _descend(design, landscape, landscape.lowest(grid), int(FIRST_DESCENT * steps), envelope=False)
@@ -117,18 +115,8 @@ def tune(design: Design, values: Array, weights: Array) -> list[Kernel]:
     ]
 
 
-def idle_parameters(kernel: Kernel) -> tuple[int, ...]:
-    """Those that tuning switched off."""
-    return tuple(np.flatnonzero(kernel.metric.diagonal() < np.exp(1 - IDLE[0])).tolist())
-
-
-def _start(length: float, ridge: float, warps: Array, idle: tuple[int, ...]) -> Array:
-    by_parameter = np.array(
-        [
-            IDLE if axis in idle else (np.log(length), warp, FIRST_LOG_LINEAR, 0)
-            for axis, warp in enumerate(warps)
-        ]
-    )
+def _start(length: float, ridge: float, warps: Array) -> Array:
+    by_parameter = np.array([(np.log(length), warp, FIRST_LOG_LINEAR, 0) for warp in warps])
     return np.append(by_parameter.T, np.log(ridge))
 
 
@@ -170,7 +158,7 @@ def _without_idle(trial: _Trial) -> _Trial:
 
 def _descend(design: Design, landscape: Landscape, start: Array, steps: int, envelope: bool) -> _Trial:
     count, rate = landscape.loss.points.shape[1], STEEPEST_ENVELOPE * envelope
-    warps = [(min(warp, 0) - FREE_WARP, max(warp, 0) + FREE_WARP) for warp in design.log_warps]
+    warps = [(min(warp, 0), max(warp, 0)) for warp in design.log_warps]
     limits = [[LOG_LENGTHS] * count, warps, [LOG_LINEAR] * count, [(-rate, rate)] * count]
     bounds = [
         (idle, idle) if length == IDLE[0] else limit

@@ -7,7 +7,6 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..harmonics.blending import blended, shares_of
-from ..harmonics.breakpoints import cut_at_breaks
 from ..harmonics.kernel import LARGEST_EXPONENT
 from ..harmonics.maps import Fit, Map
 from ..harmonics.regression import regress
@@ -93,8 +92,7 @@ def direction_factors(problem: Problem, matrix_shape: tuple[int, int]) -> Factor
 
 
 def _plain(problem: Problem, sizes: Array) -> Fit:
-    fit = regress(problem.design, sizes, problem.weights).fit
-    return cut_at_breaks(problem.design, fit, sizes, problem.weights, min(1, problem.design.effort.splits))
+    return regress(problem.design, sizes, problem.weights).fit
 
 
 def _logarithmic(problem: Problem, sizes: Array) -> Fit:

@@ -73,16 +73,14 @@ class Choice:
         return next(iter(self.parts.values()))
 
 
-def choose(
-    problem: Problem, method: Method, quantities: Mapping[str, Array], probes: Array, report: Report
-) -> Choice:
+def choose(problem: Problem, method: Method, quantities: Mapping[str, Array], report: Report) -> Choice:
     """`quantities` has the columns of each that is to be fitted apart, in its own shape."""
     if not quantities:
-        return Choice({"": _Part(problem, search(problem, method, probes, report))})
+        return Choice({"": _Part(problem, search(problem, method, report))})
     parts = {}
     for at, (name, columns) in enumerate(quantities.items()):
         own = problem.in_columns(columns)
         own = own.reshaped(grid_shape(own.rows, own.shape))
         share = within(report, at / len(quantities), (at + 1) / len(quantities))
-        parts[name] = _Part(own, search(own, method, probes, share))
+        parts[name] = _Part(own, search(own, method, share))
     return Choice(parts, Interleave.of_columns([columns.ravel() for columns in quantities.values()]))

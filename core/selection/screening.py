@@ -1,7 +1,9 @@
 """Cheap trials of the alternatives to `linear`. Each gives its error as a multiple of linear's."""
 
+import logging
 from collections.abc import Callable
 from functools import cache
+from typing import TypeVar
 
 import numpy as np
 
@@ -26,9 +28,20 @@ FEWEST_RUNS = 24  # but at least this many runs
 RESAMPLING_SHARE = 0.7  # of the error to beat, which resampling alone may cost
 EXACT = 1e-15  # smaller errors are rounding, and their ratios mean nothing
 
+_Result = TypeVar("_Result")
+
 
 class ScreenedOut(Exception):
     """A candidate cannot win, for the reason given."""
+
+
+def guarded(name: str, work: Callable[[], _Result]) -> _Result:
+    """Raises `ScreenedOut` in place of a numerical failure, so that the other candidates go on."""
+    try:
+        return work()
+    except (ArithmeticError, LookupError, ValueError) as error:
+        logging.getLogger("ghmaps").warning("The candidate %s failed and was dropped.", name, exc_info=True)
+        raise ScreenedOut(f"Dropped: it failed on these runs ({error}).") from error
 
 
 class Screening:

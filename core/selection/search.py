@@ -1,7 +1,6 @@
 """The choice among a method's candidates by cross-validation."""
 
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -9,9 +8,8 @@ import numpy as np
 
 from ..card import Candidate
 from ..harmonics.blending import WORTHWHILE, mean_error
-from ..harmonics.tuning import idle_parameters
-from ..methods.fitted import Fitted, best_shares, mixed
-from ..methods.linear.plain import fit_baseline, fit_largest, variation
+from ..methods.fitted import BLENDABLE, Fitted, best_shares, mixed
+from ..methods.linear.plain import fit_baseline, fit_largest, is_negligible
 from ..methods.linear.transformed import fit_transformed
 from ..methods.problem import Problem
 from ..options import Method
@@ -19,18 +17,13 @@ from ..support.arrays import Array
 from ..support.progress import Report, within
 from .by_size import blend_by_size, differ_in_size
 from .estimators import estimators
-from .faults import guarded, is_tame
 from .margins import margins_for
 from .partition_of_unity import blend_by_cell
-from .screening import ScreenedOut
+from .screening import ScreenedOut, guarded
 from .shortlist import Screened, dropped_for, shortlist
 from .tails import tail_transform, with_its_tail
 
-CONCLUSIVE = 1e-4  # a fit this good without some parameter shows that no other fit needs it
-OUTCLASSED = (
-    10.0  # an estimator whose screening foretells this many times the best error so far is not fitted
-)
-BLENDABLE_BY_CELL = 5.0  # a fit this many times worse than the best has no cells to offer it
+OUTCLASSED = 10.0  # an estimator whose screening foretells this many times the best error is not fitted
 GAIN_BY_CELL = 0.9  # a blend by cells has many shares to fit, so it must bring the error down to this share
 
 
@@ -45,12 +38,9 @@ class Outcome(NamedTuple):
     candidates: list[Candidate]
 
 
-def search(problem: Problem, method: Method, probes: Array, report: Report) -> Outcome:
-    """Fit the method's candidates, drop those that fail screening or the `probes`, and blend the best."""
-    baseline = problem.once(fit_baseline)
-    to_beat = mean_error(baseline.fit.held_out, problem.modes.coefficients, problem.weights)
-    if to_beat < CONCLUSIVE * variation(problem):
-        problem = replace(problem, design=replace(problem.design, idle=idle_parameters(baseline.kernels[0])))
+def search(problem: Problem, method: Method, report: Report) -> Outcome:
+    """Fit the method's candidates, drop those that fail screening, and blend the best."""
+    to_beat = mean_error(problem.once(fit_baseline).fit.held_out, problem.modes.coefficients, problem.weights)
     first, *alternatives = estimators(problem, method)
     report(f"fitting {first.name}", 0.1)
     entries = [_Entry(first.method, first.fit(problem, to_beat))]
@@ -68,12 +58,11 @@ def search(problem: Problem, method: Method, probes: Array, report: Report) -> O
         report(f"fitting {screened.estimator.name}", 0.5 + 0.5 * index / len(kept))
         try:
             fitted = guarded(screened.estimator.name, partial(screened.estimator.fit, problem, to_beat))
-            if not is_tame(problem, fitted, probes):
-                raise ScreenedOut("Dropped: between the runs it predicts fields that are unlike any of them.")
             entries.append(_Entry(screened.estimator.method, fitted))
         except ScreenedOut as reason:
             dropped.append(dropped_for(screened.estimator, str(reason)))
-    if is_uneven := method in ("auto", "linear") and not problem.options.rank and differ_in_size(problem):
+    may_vary = method in ("auto", "linear") and not problem.options.rank
+    if is_uneven := may_vary and differ_in_size(problem) and not is_negligible(problem, first_error):
         entries.append(_Entry("linear", fit_largest(problem)))
     fitted, shares = best_blend(problem, [entry.fitted for entry in entries], is_uneven)
     if method == "auto" and fitted.error > margins_for(problem).final * first_error:
@@ -98,7 +87,7 @@ def best_blend(problem: Problem, fits: list[Fitted], is_uneven: bool) -> tuple[F
     whole, order = mixed(fits, shares, error), sorted(range(len(fits)), key=lambda index: fits[index].error)
     by_cell, cell_shares = fits[order[0]], np.eye(len(fits))[order[0]]
     for index in order[1:]:
-        if fits[index].error < BLENDABLE_BY_CELL * fits[order[0]].error:
+        if fits[index].error < BLENDABLE * fits[order[0]].error:
             tried, share = blend_by_cell(problem, by_cell, fits[index])
             if tried.error < GAIN_BY_CELL * min(by_cell.error, whole.error):
                 by_cell, cell_shares = tried, (1 - share) * cell_shares + share * np.eye(len(fits))[index]

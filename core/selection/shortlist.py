@@ -4,18 +4,12 @@ from functools import partial
 from typing import NamedTuple
 
 from ..card import Candidate
-from ..methods.linear.plain import variation
+from ..methods.linear.plain import is_negligible
 from ..methods.problem import Problem
 from ..support import parallel
 from ..support.progress import Report
 from .estimators import Estimator
-from .faults import guarded
-from .screening import ScreenedOut
-
-ROUNDING = 1e-12  # no alternative can improve on an error this small
-TRAILING = 2.0  # an estimator that trails the best in screening by more is not worth a full fit;
-FRAMES_TRAILING = 5.0  # `frames` may trail more, as it gains more from further runs than a sample shows,
-FRAMES_LEAD = 0.7  # if it is at least this far ahead of `linear`
+from .screening import ScreenedOut, guarded
 
 
 class Screened(NamedTuple):
@@ -31,7 +25,7 @@ def shortlist(
 ) -> tuple[list[Screened], list[Candidate]]:
     """The alternatives that do best in screening, best first, and why each of the others is dropped."""
     effort = problem.design.effort
-    if to_beat <= max(effort.enough * variation(problem), ROUNDING):
+    if is_negligible(problem, to_beat):
         return [], [
             dropped_for(estimator, "Not tried: the error was already negligible.")
             for estimator in alternatives
@@ -54,16 +48,7 @@ def shortlist(
             passed.append(found) if isinstance(found, Screened) else dropped.append(found)
             report("trying other methods", (len(passed) + len(dropped)) / len(alternatives))
     passed.sort(key=lambda tried: tried.ratio)
-    kept = [
-        tried
-        for place, tried in enumerate(passed)
-        if (place < effort.full_fits and tried.ratio <= TRAILING * passed[0].ratio)
-        or (
-            tried.estimator.method == "frames"
-            and tried.ratio <= min(FRAMES_LEAD, FRAMES_TRAILING * passed[0].ratio)
-        )
-    ]
-    return kept, [tried.dropped() for tried in passed if tried not in kept] + dropped
+    return passed[: effort.full_fits], [tried.dropped() for tried in passed[effort.full_fits :]] + dropped
 
 
 def dropped_for(estimator: Estimator, note: str) -> Candidate:

@@ -33,7 +33,6 @@ from .assembly import Labels, assembled
 from .option_checks import check_options, declared_bounds
 from .scalars import scalar_table, with_scalars
 
-TRIED_POINTS = 512  # at which each candidate is tried for wild predictions
 SCALAR_WORK = 0.2  # of the field's training that a scalar takes, roughly, for the progress
 
 
@@ -126,7 +125,7 @@ def _fitted(
     labels = labels._replace(failed=np.vstack([labels.failed, runs.parameters[list(runs.failed)]]))
     domain = Domain.of(box, problem.design.points, spacing, declared).with_failures(labels.failed)
     quantities = separate_quantities(layout, description) if method == "auto" and not options.rank else {}
-    choice = choose(problem, method, quantities, domain.probes(TRIED_POINTS), within(report, 0.1, 0.9))
+    choice = choose(problem, method, quantities, within(report, 0.1, 0.9))
     if invariants.does_harm(problem, choice.held_out):
         without = options.model_copy(update={"total": "off", "component_sum": "off"})
         invariants = find_invariants(replace(problem, options=without), layout, labels.components, method)

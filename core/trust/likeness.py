@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ..support.arrays import TINY, Array, blocks, norms, some_of
+from ..support.arrays import TINY, Array, norms, some_of
 from ..support.state import stored
 
 UNLIKE = 3.0  # an answer this many times farther from the mean than any run is no interpolation
@@ -25,21 +25,16 @@ class Likeness:
     spread: float  # the root mean square of their distances from the centre
 
     @classmethod
-    def in_columns(cls, rows: Array, columns: Array) -> "Likeness":
-        parts = list(blocks(*rows.shape))
-        centre = sum((rows[part][:, columns].sum(axis=0) for part in parts), np.zeros(1)) / len(rows)
-        distances = np.concatenate([norms(rows[part][:, columns] - centre) for part in parts])
-        rounding = float(ROUNDING * np.linalg.norm(centre))
-        spread = float(np.sqrt(np.mean(distances**2)))
-        return cls(columns, centre, UNLIKE * float(distances.max()) + rounding, spread + rounding)
-
-    @classmethod
     def of(cls, rows: Array) -> "Likeness":
         """In the columns that a pivoted QR picks: each shows most of what those before it do not."""
         runs, columns = map(some_of, rows.shape, CANDIDATES)
         sample = rows[np.ix_(runs, columns)]
         pivots = linalg.qr(sample - sample.mean(axis=0), mode="r", pivoting=True)[1]
-        return cls.in_columns(rows, np.sort(columns[pivots[:WITNESSES]]))
+        values = rows[:, (columns := np.sort(columns[pivots[:WITNESSES]]))]
+        centre = values.mean(axis=0)
+        distances, rounding = norms(values - centre), float(ROUNDING * np.linalg.norm(centre))
+        spread = float(np.sqrt(np.mean(distances**2)))
+        return cls(columns, centre, UNLIKE * float(distances.max()) + rounding, spread + rounding)
 
     def apart(self, some: Array, others: Array) -> Array:
         """In spreads, for values in its columns."""

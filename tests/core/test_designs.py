@@ -1,13 +1,9 @@
 """Designs as people lay them out, and runs as they fail."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 import core
-from core.pipeline.pipeline import Pipeline
-from core.pipeline.steps import WeightedSum
 from core.selection import estimators
 from tests.core.cases import errors, train
 
@@ -183,20 +179,6 @@ def test_a_candidate_that_fails_is_dropped_and_logged(monkeypatch, caplog):
     notes = [one.note for one in train(scatter(20), rod(scatter(20)), "auto").card.candidates]
     assert "Dropped: it failed on these runs (singular)." in notes
     assert "frames" in caplog.text
-
-
-def test_a_candidate_that_is_wild_between_the_runs_is_dropped(monkeypatch):
-    def spiked(shape, problem, to_beat):
-        """As good as linear when held out, but its fields are 50 times too large."""
-        fitted = estimators.fit_linear(problem)
-        return replace(
-            fitted, pipeline=Pipeline(WeightedSum((50.0,)), (fitted.pipeline,)), error=fitted.error / 9
-        )
-
-    monkeypatch.setattr(estimators, "fit_frames", spiked)
-    model = train(scatter(20), rod(scatter(20)), "auto")
-    assert any("unlike any" in one.note for one in model.card.candidates)
-    assert errors(model.predict(QUERIES), rod(QUERIES)).mean() < 0.05
 
 
 @pytest.mark.slow

@@ -5,19 +5,18 @@ from dataclasses import dataclass, replace
 from ...harmonics.blending import blended, mean_error, shares_of
 from ...harmonics.breakpoints import cut_at_breaks
 from ...harmonics.maps import Fit, Map
-from ...harmonics.regression import Regression, refit, regress
+from ...harmonics.regression import Regression, regress
 from ...pipeline.steps import Decode
 from ...reduction.svd import capped
 from ...support.arrays import Array, norms
 from ...support.state import stored
 from ..amplitude import fit_amplitude
 from ..fitted import Fitted, Variant
-from ..problem import Problem, reference_sizes
+from ..problem import Problem
 from .truncation import COMPRESSION, truncated_basis
 
 LARGEST_NAME = "linear, for the largest runs"
-MANY_PARAMETERS = 5  # with this many, tuning a second fit is dear, so it is first tried with a given kernel,
-ROUGH_DIRECTIONS = 4.0  # and left out if it errs this many times more than the baseline
+ROUNDING = 1e-12  # no fit can improve on an error this small
 
 
 @stored("scaled")
@@ -43,12 +42,12 @@ def fit_linear(problem: Problem, amplitude_apart: bool = True, loss: float = COM
     Modes that hold only noise are dropped. The basis also gives up at most the share `loss` of the
     model's error; that is wrong for rows whose error is not the one that counts.
     """
-    values, weights, effort = problem.modes.coefficients, problem.weights, problem.design.effort
+    values, weights = problem.modes.coefficients, problem.weights
     baseline = problem.once(fit_baseline).fit
-    whole = cut_at_breaks(problem.design, baseline, values, weights, effort.splits)
+    whole = cut_at_breaks(problem.design, baseline, values, weights, problem.design.effort.splits)
     fits = {"linear" if whole is baseline else "linear, cut at a break": whole}
     error = mean_error(whole.held_out, values, weights)
-    if amplitude_apart and error > effort.enough * variation(problem) and _smooth_directions(problem):
+    if amplitude_apart and not is_negligible(problem, error):
         fits["linear, amplitude apart"] = _amplitude_apart(problem)
     shares = shares_of(list(fits.values()), values, weights)
     variants = [
@@ -79,20 +78,14 @@ def variation(problem: Problem) -> float:
     return min(mean_error(values.mean(axis=0), values, problem.weights), 1.0)
 
 
+def is_negligible(problem: Problem, error: float) -> bool:
+    """Whether a fit is so good that no other is worth its time."""
+    return error <= max(problem.design.effort.enough * variation(problem), ROUNDING)
+
+
 def _scaled(directions: Array, sizes: Array) -> Array:
     rows: Array = directions * (sizes / norms(directions)[:, None])
     return rows
-
-
-def _smooth_directions(problem: Problem) -> bool:
-    """Whether the amplitude is worth taking apart. With several loads that change sign, it is not."""
-    if problem.design.points.shape[1] < MANY_PARAMETERS:
-        return True
-    values, baseline = problem.modes.coefficients, problem.once(fit_baseline)
-    directions = values / reference_sizes(problem.sizes)[:, None]
-    fit = refit(problem.design, baseline.kernels[:1], directions, problem.importance)
-    error = mean_error(fit.held_out, directions, problem.importance)
-    return error < ROUGH_DIRECTIONS * mean_error(baseline.fit.held_out, values, problem.weights)
 
 
 def _amplitude_apart(problem: Problem) -> Fit:

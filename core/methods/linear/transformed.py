@@ -16,10 +16,8 @@ from .plain import fit_linear
 HEADROOM = 3.0  # e-folds by which a prediction may pass the runs' range
 SAMPLE = (64, 2048)  # runs and cells whose spread suggests the transforms; more would cost time
 FAINT = 0.05  # a logarithm is tried when the median value is below this share of the largest
-FLOORS = (1e-2, 1e-6)  # of the range, below which a transform is linear; a lower one magnifies noise more
-BELOW_LOWEST = (
-    0.01  # values that stay positive far below those are also tried down to this share of the lowest,
-)
+FLOOR = 1e-6  # of the range, below which a transform is linear; a lower one magnifies noise more
+BELOW_LOWEST = 0.01  # for values that stay positive far below that, it is this share of the lowest,
 DEEPEST_FLOOR = (1e-280, 1e-300)  # as far as floats allow: against the peak, and in all
 PLATEAU_WIDTH = 0.02  # values within this share of the range from an extreme lie on its plateau;
 PLATEAUS = 0.4  # a logit is tried when this share of the values lies on the two,
@@ -106,12 +104,11 @@ def plausible_transforms(problem: Problem) -> list[Transform]:
     peak, shares = max(-low, high), (sample - low) / (high - low)
     found: list[Transform] = []
     if np.median(np.abs(sample)) < FAINT * peak:
-        found += [Logarithm(floor * peak, peak) for floor in FLOORS]
-        if 0 <= low < FLOORS[-1] * peak:
-            found.append(Logarithm(max(BELOW_LOWEST * low, DEEPEST_FLOOR[0] * peak, DEEPEST_FLOOR[1]), peak))
+        deepest = max(BELOW_LOWEST * low, DEEPEST_FLOOR[0] * peak, DEEPEST_FLOOR[1])
+        found.append(Logarithm(deepest if 0 <= low < FLOOR * peak else FLOOR * peak, peak))
     at_low, at_high = (shares < PLATEAU_WIDTH).mean(), (shares > 1 - PLATEAU_WIDTH).mean()
     if at_low + at_high > PLATEAUS and min(at_low, at_high) > LEAST_PLATEAU:
-        found += [Logit(low, high, margin) for margin in FLOORS]
+        found.append(Logit(low, high, FLOOR))
     return found
 
 
