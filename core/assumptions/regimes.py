@@ -36,7 +36,6 @@ DOUBT_WIDTH = 1.5  # the jump is in the bars up to this many times the most that
 
 class Parted(NamedTuple):
     problem: Problem
-    stand_ins: dict[int, int]  # for each run that a border without it misplaces, the nearest run across it
     width: float
     winding: Map | None  # the most flexible border, unless one parameter parts the sides
     squared_jump: Array  # of each value of a row
@@ -65,10 +64,11 @@ def parted_at_a_jump(problem: Problem) -> Parted | None:
     (border, misplaced, width), winding = _borders(points[near], above[near])
     if len(misplaced) > MOST_MISPLACED * len(points) or ((border(points)[:, 0] > 0) != above).any():
         return None
-    parted = problem.in_regimes(Regimes(border, above))
-    if (
-        gain := mean_error(parted.once(fit_baseline).fit.held_out, values, problem.weights) / error
-    ) > CLEAR_GAIN:
+    is_misplaced = np.isin(np.arange(len(points)), near[misplaced])
+    parted = problem.in_regimes(Regimes(border, above, is_misplaced))
+    held_out = parted.once(fit_baseline).fit.held_out
+    gain = mean_error(held_out, values, problem.weights * ~is_misplaced) / error
+    if gain > CLEAR_GAIN or mean_error(held_out, values, problem.weights) > error:
         return None
     pairs = near[: 2 * PAIRS][some_of(min(len(near), 2 * PAIRS), PAIRS)]
     squares = sum(((problem.rows[run] - problem.rows[across[run]]) ** 2 for run in pairs), np.zeros(1))
@@ -80,8 +80,7 @@ def parted_at_a_jump(problem: Problem) -> Parted | None:
         f"{len(misplaced)} that fell on the wrong side.",
         override="split_regimes=false",
     )
-    stand_ins = {int(run): int(across[run]) for run in near[misplaced]}
-    return Parted(parted, stand_ins, width, winding, squares / len(pairs), assumption)
+    return Parted(parted, width, winding, squares / len(pairs), assumption)
 
 
 def _sides(points: Array, values: Array) -> Array | None:

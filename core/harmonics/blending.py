@@ -9,7 +9,7 @@ from ..support.arrays import TINY, Array, norms
 from .maps import Blend, Fit
 
 WORTHWHILE = 0.96  # each further part slows every prediction, so it must cut the error to this share
-TIED = 1.08  # errors within this factor of the lowest may differ by chance
+TIED = (1.08, 2.0)  # means and medians of errors within these factors of the lowest may differ by chance
 MEAN_OVER_MEDIAN = 3  # the most that a typical error may be; lower makes large models larger and truer
 SHARE_TOLERANCE = 1e-3  # a share is found to this accuracy; the error is flat near the best one
 
@@ -64,10 +64,12 @@ def shares_of(fits: Sequence[Fit], values: Array, weights: Array) -> Array:
     def error(shares: Array) -> float:
         return float(blend_errors(products, shares).mean())
 
-    best, errors = choose_shares(error, len(fits)), np.array(list(map(error, np.eye(len(fits)))))
+    best, errors = choose_shares(error, len(fits)), np.sqrt(products.diagonal(axis1=1, axis2=2))[weights > 0]
     # Validation cannot tell fits apart that err nearly alike, and their mean is steadier than the luckiest.
-    tied = (errors <= TIED * errors.min()) / np.count_nonzero(errors <= TIED * errors.min())
-    return tied if np.count_nonzero(tied) > 1 and WORTHWHILE * error(tied) < error(best) else best
+    means, medians = errors.mean(axis=0), np.median(errors, axis=0)
+    is_tied = (means <= TIED[0] * means.min()) & (medians <= TIED[1] * medians.min())
+    tied = is_tied / max(is_tied.sum(), 1)
+    return tied if is_tied.sum() > 1 and WORTHWHILE * error(tied) < error(best) else best
 
 
 def blended(fits: Sequence[Fit], shares: Array) -> Fit:

@@ -82,4 +82,8 @@ class TwoRegimes:
 @dataclass(frozen=True)
 class Regimes:
     border: Map  # below −1 or above 1 at every run
-    above: Array  # whether each run is on its upper side
+    above: Array  # whether each run is on its upper side,
+    misplaced: Array  # and whether a border that was found without it puts it on the other
+
+    def subset(self, runs: Array) -> "Regimes":
+        return Regimes(self.border, self.above[runs], self.misplaced[runs])

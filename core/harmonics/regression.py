@@ -101,6 +101,9 @@ def _in_regimes(
         lambda runs: regress(design.subset(runs), values[runs], weights[runs], metric), sides
     )
     held_out = np.vstack([below.fit.held_out, above.fit.held_out])[np.argsort(np.concatenate(sides))]
+    for side, other in zip(sides, (above, below), strict=True):
+        if len(runs := side[regimes.misplaced[side]]):
+            held_out[runs] = other.fit.map(design.points[runs])
     kernels = (below if len(sides[0]) > len(sides[1]) else above).kernels
     return Regression(Fit(TwoRegimes(regimes.border, below.fit.map, above.fit.map), held_out), kernels)
 

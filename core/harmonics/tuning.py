@@ -78,7 +78,7 @@ class Design:
             importance=None
             if self.importance is None
             else self.importance[runs] / self.importance[runs].mean(),
-            regimes=self.regimes and replace(self.regimes, above=self.regimes.above[runs]),
+            regimes=self.regimes and self.regimes.subset(runs),
         )
 
 

@@ -1,6 +1,7 @@
 """The size of each run, fitted apart from its shape: a subspace cannot see it."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -78,9 +79,12 @@ def fit_amplitude(problem: Problem) -> Amplitude:
     divisors = problem.sizes[nearest]
     divisors = divisors * _signs(points, problem.modes.coefficients[nearest] / divisors[:, None])
     sizes = np.where(empty, 0, divisors)[:, None]
-    fitters = [_plain, _logarithmic] if sizes.max() > NARROW * sizes.min() > 0 else [_plain]
-    fitters += [_softplus] * bool(sizes.max() > WIDE * sizes.min() > 0)
-    fits = parallel.each(lambda fitter: fitter(problem, sizes), fitters)
+    span = divisors.max() / divisors.min() if divisors.min() > 0 else 1.0
+    positive = np.maximum(sizes, divisors.min())  # A run that is zero counts as the smallest of the others.
+    fitters = [partial(_plain, problem, sizes)]
+    fitters += [partial(_logarithmic, problem, positive)] * bool(span > NARROW)
+    fitters += [partial(_softplus, problem, positive)] * bool(span > WIDE)
+    fits = parallel.each(lambda fitter: fitter(), fitters)
     return Amplitude(blended(fits, shares_of(fits, sizes, problem.weights)), nearest, divisors)
 
 

@@ -61,9 +61,6 @@ def assembled(
 
     def constrained(some: Array) -> Array:
         rows = choice.held_out(some)
-        for at, run in enumerate(some.tolist() if prepared.parted else ()):
-            if prepared.parted and run in prepared.parted.stand_ins:
-                rows[at] = problem.rows[prepared.parted.stand_ins[run]]
         return invariants.step.values([rows]) if invariants.step else rows
 
     own = judged(common, prepared, constrained) if common else None
