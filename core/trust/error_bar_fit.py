@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..assumptions.preparation import Prepared
+from ..harmonics.holdout import Spacing
 from ..methods.linear.plain import fit_baseline
 from ..methods.yardsticks import HeldOut
 from ..support.arrays import TINY, Array, some_of
@@ -16,6 +17,7 @@ from .residuals import Residuals, measure
 
 PROBES = 256  # stand for the queries
 OWN_ERROR = 0.3  # related runs would confirm each other's luck, so only this power of a run's error counts
+UNEVEN = 2  # where one level has this many times the runs of another, they differ in accuracy
 FACTORS = (1e-3, 1e3)  # bounds on the factor, for residuals that are all zero or all in one run
 ROUNDING = 1e-12  # of a pattern is kept when a run's own part is taken out of it
 
@@ -25,7 +27,8 @@ def fit_error_bars(
 ) -> tuple[ErrorBars, Residuals, Misses, float]:
     """Also the residuals that they rest on, those that the model keeps, and the share that they cover."""
     runs, layout, _, spacing, problem, parted = prepared
-    metric, numbers = Metric(problem.once(fit_baseline).kernels[0]), runs.numbers
+    peers = _peers_on_uneven_levels(spacing)
+    metric, numbers = Metric(problem.once(fit_baseline).kernels[0], tuple(peers)), runs.numbers
     places = metric(problem.design.points)
     regions = Regions.covering(places, layout.n_cells)
 
@@ -40,6 +43,11 @@ def fit_error_bars(
     bars, coverage = _scaled_to_cover(
         metric, size, regions, residuals, spacing.importance, problem.design.unrelated_count
     )
+    if peers:
+        # Those runs also decided the fit on their level, so only half of them count.
+        cautions = [caution(count / 2) for count in np.min(list(peers.values()), axis=0)]
+        wider = np.log(np.array(cautions) / caution(len(places) / 2))
+        bars = replace(bars, size=(size := replace(size, levels=size.levels + wider)))
     if parted and (regimes := problem.design.regimes):
         heights = np.sqrt(layout.by_cell(parted.squared_jump[None])[0])
         bars = replace(bars, jump=Jump(regimes.border, parted.width, heights, parted.winding))
@@ -59,6 +67,14 @@ def fit_error_bars(
         np.array([truth(run)[0, layout.columns(cells)] for run in kept[:, None]]),
     )
     return bars, residuals, misses, coverage
+
+
+def _peers_on_uneven_levels(spacing: Spacing) -> dict[int, Array]:
+    """By axis, how many runs share each run's level. The bars of a few fine runs rest on those alone."""
+    counts = {axis: np.bincount(spacing.levels[:, axis]) for axis in spacing.discrete}
+    return {
+        axis: own[spacing.levels[:, axis]] for axis, own in counts.items() if own.max() > UNEVEN * own.min()
+    }
 
 
 def _scaled_to_cover(

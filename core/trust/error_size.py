@@ -11,9 +11,8 @@ from ..harmonics.kernel import Kernel, profile
 from ..support.arrays import TINY, Array, blocks, norms, row_products
 from ..support.state import stored
 
-LEAST_WEIGHT = (
-    0.02  # no parameter counts less in a distance: the runs may only have failed to show its effect
-)
+LEAST_WEIGHT = 0.02  # no parameter counts less in a distance: the runs may have failed to show its effect
+APART_WEIGHT = 2.0  # and one whose levels err in their own ways counts this much
 NEIGHBOURS = 4  # runs whose errors give the level at a point,
 NEIGHBOURS_PER_AXIS = 2  # with this many more for each axis; more are steadier, and less local
 MOST_NEIGHBOURS = 32  # each query solves a system of this size
@@ -34,11 +33,13 @@ class Metric:
     """The baseline kernel's own measure of distance, scaled so that the box's longest edge is 1."""
 
     kernel: Kernel
+    apart: tuple[int, ...] = ()  # axes, such as a fidelity, whose levels err in their own ways
 
     @cached_property
     def _matrix(self) -> Array:
         matrix = self.kernel.metric / np.linalg.norm(self.kernel.metric, axis=1).max()
-        return np.hstack([matrix, LEAST_WEIGHT * np.eye(len(matrix))])
+        weights = np.where(np.isin(np.arange(len(matrix)), self.apart), APART_WEIGHT, LEAST_WEIGHT)
+        return np.hstack([matrix, np.diag(weights)])
 
     def __call__(self, points: Array) -> Array:
         return row_products(self.kernel.warp(points), self._matrix)

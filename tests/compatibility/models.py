@@ -108,6 +108,7 @@ def trainings():
     tied = np.column_stack([a, 0.2 + a**2 / 8])
     levels = np.array([[a, c] for a in np.geomspace(0.02, 2, 10) for c in (0.3, 0.7)])
     worded = [[a, "steel" if c > 0.5 else "brass"] for a, c in rows.tolist()]
+    sound = many[many.sum(axis=1) <= 2.3]
     for name, runs in {
         "number": _runs(rows, np.sin(rows).prod(axis=1)),
         "shares": _runs(rows, shares / shares.sum(axis=-1, keepdims=True)),
@@ -119,8 +120,16 @@ def trainings():
         "pulses": _runs(rows[:8], [pulse_run(row, rng) for row in rows[:8]]),
         "plates": plate_runs(0),
         "described": described_runs(0),
+        "failing": _runs(sound, np.sin(sound), failed=many[many.sum(axis=1) > 2.3]),
+        "fidelities": _runs(
+            np.c_[a, np.arange(20) < 5], np.sin(a * _X[::10]) + (np.arange(20) < 5)[:, None] / 9
+        ),
+        "dying": _runs(many[:50], np.logaddexp(0, 30 * (many[:50] @ [[1], [1]] - 2)) * (1 + _X[::20])),
     }.items():
         yield name, runs, "linear", QUICK
+    bode = np.stack([np.exp(-30 * c * _X[::5]), 400 * a * (1 + _X[::5]) % 360], axis=-1)
+    named = core.Description(components=[core.Variable("gain"), core.Variable("phase", "deg")])
+    yield "bode", _runs(rows, bode, description=named), "auto", QUICK
 
 
 def forced_models():

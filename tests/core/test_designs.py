@@ -60,6 +60,19 @@ def test_the_band_holds_a_new_run_of_a_stochastic_solver():
     assert 0.92 < coverage(train(rows, fields), QUERIES, exact) < 0.99
 
 
+def test_the_band_of_a_few_fine_runs_rests_on_those():
+    def coarse(rows):
+        return 0.9 * (rod(rows) + np.roll(rod(rows), 1, axis=2)) / 2
+
+    shares, queries = [], np.c_[QUERIES, np.ones(len(QUERIES))]
+    for seed in range(4):
+        rough, fine = scatter(50, seed=seed), scatter(8, seed=10 + seed)
+        model = train(np.c_[np.r_[rough, fine], np.arange(58) >= 50], np.r_[coarse(rough), rod(fine)])
+        shares.append(coverage(model, queries, rod(QUERIES)))
+        assert model.std(queries * [1, 1, 1, 0]).mean() < model.std(queries).mean()
+    assert np.mean(shares) > 0.9
+
+
 def test_the_box_of_a_latin_hypercube_is_inside_unless_other_bounds_are_declared():
     rows, corners = scatter(30), np.mgrid[0:2, 0:2, 0:2].reshape(3, -1).T
     model = train(rows, rod(rows))
@@ -138,6 +151,19 @@ def test_each_side_of_a_curved_jump_is_fitted_apart():
     wrong_side = QUERIES[missed > 0.1]
     assert coverage(model, wrong_side, buckled(wrong_side)) > 0.8
     assert says(model, "two regimes")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_bars_allow_for_a_border_that_bends_where_no_run_is(seed):
+    def snapped(rows):
+        return rod(rows) + 2 * (rows[:, :1, None] * (0.6 + rows[:, 1:2, None]) ** 2 > 0.55)
+
+    model = train(rows := scatter(90, seed=seed), snapped(rows))
+    queries = np.vstack([QUERIES, np.where(QUERIES < 0.2, 0, np.where(QUERIES > 0.8, 1, QUERIES))])
+    missed = np.abs(model.predict(queries) - snapped(queries)).mean(axis=(1, 2))
+    bars = model.std(queries).mean(axis=(1, 2))
+    assert (missed < 10 * bars)[missed > 1].all()
+    assert np.mean(bars < 0.1) > 0.5
 
 
 @pytest.mark.parametrize("kind", ["signs", "a sign for each mode", "phases"])
