@@ -31,6 +31,12 @@ _SAVED = {
     "peak / σ": {"reduce": "max", "component": "T", "region": {"low": [0, 0], "high": [1, 0.7]}},
     "gauge": {"reduce": "at", "component": "p", "point": [0.5, 0.5], "time": 0.3},
 }
+# Models with fields that no training gives any longer are stored again in today's form.
+_STORED_AGAIN = {
+    "steady": ("1.0.0-2c32fc0", "steady"),
+    "plateaus": ("1.0.0-2c32fc0", "plateaus"),
+    "shifted": ("1.1.0", "described"),
+}
 _MEAN = {"mean": {"reduce": "mean", "component": "T"}}
 _PLACES = {"points": [[0.5, 0.5], [0.2, 0.7]], "times": [0.3], "components": ["T"]}
 # Each is asked twice: one job ends, and one is left waiting. A name begins with the kind of job.
@@ -63,9 +69,9 @@ def _add_models(client, exports):
         client.train(name, name, method, options)
     for name, surrogate in models.forced_models():
         surrogate.save(exports / f"{name}.ghmaps")
-    with zipfile.ZipFile(STORES / "1.0.0-2c32fc0.zip") as earlier:  # These are stored again in today's form.
-        for name in ("steady.ghmaps", "plateaus.ghmaps"):
-            (exports / name).write_bytes(earlier.read(f"exports/{name}"))
+    for name, (store, export) in _STORED_AGAIN.items():
+        with zipfile.ZipFile(STORES / f"{store}.zip") as earlier:
+            (exports / f"{name}.ghmaps").write_bytes(earlier.read(f"exports/{export}.ghmaps"))
     for file in exports.iterdir():
         client.request("POST", f"/v1/models/{file.stem}/import", content=file.read_bytes())
 

@@ -127,6 +127,7 @@ def trainings():
         "dying": _runs(many[:50], np.logaddexp(0, 30 * (many[:50] @ [[1], [1]] - 2)) * (1 + _X[::20])),
     }.items():
         yield name, runs, "linear", QUICK
+    yield "capped", _runs(rows, np.minimum(a * _X[::10], 1)), "linear", QUICK
     bode = np.stack([np.exp(-30 * c * _X[::5]), 400 * a * (1 + _X[::5]) % 360], axis=-1)
     named = core.Description(components=[core.Variable("gain"), core.Variable("phase", "deg")])
     yield "bode", _runs(rows, bode, description=named), "auto", QUICK
@@ -148,10 +149,18 @@ def forced_models():
         "reduction.local_bases.PARTS": 2,
     }
     patches = {f"harmonics.regression.LARGEST_{size}": 50 for size in ("WHOLE", "PATCH")}
+    fading = (a**8 * np.exp(-12 * c * (1 + x)))[:30, 0]
+    blends = {f"{name}.WORTHWHILE": 10 for name in ("harmonics.blending", "selection.search")}
+    blends |= {
+        "methods.fitted.BLENDABLE": 1e30,
+        "selection.tails.GAIN": 1e30,
+        "selection.tails.WORTHWHILE": 1e30,
+    }
     for name, values, method, constants in [
         ("curved", dome[:20], "ghmaps", {}),
         ("local", dome[:30], "linear", local),
         ("patches", dome[:, ::8, 10], "linear", patches),
+        ("blends", np.random.default_rng(0).normal(fading, fading / 100), "auto", blends),
         ("cut-off", cut_off, "linear", {"registration.clocks.SIMPLER": np.inf}),
     ]:
         with ExitStack() as changed:
