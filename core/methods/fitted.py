@@ -14,7 +14,7 @@ from ..support.arrays import Array
 from .problem import Problem
 from .yardsticks import Comparison, HeldOut
 
-BLENDABLE = 3.0  # a candidate this many times worse than the best has nothing to add to it
+BLENDABLE = 5.0  # a candidate this many times worse than the best has nothing to add to it
 
 Setting = int | float | str
 

@@ -18,6 +18,7 @@ from .residuals import Residuals, measure
 PROBES = 256  # stand for the queries
 OWN_ERROR = 0.3  # related runs would confirm each other's luck, so only this power of a run's error counts
 UNEVEN = 2  # where one level has this many times the runs of another, they differ in accuracy
+MISPLACED = 1e-9  # the weight of a run on the wrong side of a border; 0 could leave a region empty
 FACTORS = (1e-3, 1e3)  # bounds on the factor, for residuals that are all zero or all in one run
 ROUNDING = 1e-12  # of a pattern is kept when a run's own part is taken out of it
 
@@ -32,37 +33,39 @@ def fit_error_bars(
     places = metric(problem.design.points)
     regions = Regions.covering(places, layout.n_cells)
 
-    kept = kept_runs(spacing.importance, problem.rows.shape[1])
-    residuals = measure(problem, layout, held_out, truth, regions(places) * spacing.importance[:, None], kept)
-    errors, queries = residuals.sizes, None
+    # A run on the wrong side of a border is missed by the jump, which has its own part in the bars.
+    regimes = problem.design.regimes
+    is_placed = ~regimes.misplaced if regimes else np.ones(len(places), bool)
+    importance = spacing.importance * np.where(is_placed, 1, MISPLACED)
+    kept = kept_runs(importance, problem.rows.shape[1])
+    residuals = measure(problem, layout, held_out, truth, regions(places) * importance[:, None], kept)
+    errors, queries = np.where(is_placed, residuals.sizes, residuals.sizes[is_placed].max()), None
     if spacing.relations:
         queries = metric(probes) if len(probes := domain.probes(PROBES)) else None
         usual = np.maximum(problem.sizes, TINY) * np.median(errors / np.maximum(problem.sizes, TINY))
         errors = errors**OWN_ERROR * usual ** (1 - OWN_ERROR)
     size = fit_error_size(places, errors, queries)
     bars, coverage = _scaled_to_cover(
-        metric, size, regions, residuals, spacing.importance, problem.design.unrelated_count
+        metric, size, regions, residuals, importance, problem.design.unrelated_count
     )
     if peers:
         # Those runs also decided the fit on their level, so only half of them count.
         cautions = [caution(count / 2) for count in np.min(list(peers.values()), axis=0)]
         wider = np.log(np.array(cautions) / caution(len(places) / 2))
         bars = replace(bars, size=(size := replace(size, levels=size.levels + wider)))
-    if parted and (regimes := problem.design.regimes):
+    if parted and regimes:
         heights = np.sqrt(layout.by_cell(parted.squared_jump[None])[0])
         bars = replace(bars, jump=Jump(regimes.border, parted.width, heights, parted.winding))
     cells = residuals.sampled_cells[some_of(len(residuals.sampled_cells), SHOWN_CELLS)]
     shares = regions(places)
-    counts, own = shares @ bars.counts, np.square(shares).sum(axis=1) * spacing.importance
+    counts, own = shares @ bars.counts, np.square(shares).sum(axis=1) * importance
     misses = Misses(
         runs.parameters[numbers[kept]],
         residuals.shapes,
         residuals.peaks,
         (size.at_runs() / size(places) * np.sqrt(counts / (counts - own)))[kept],
         ((bars.factor * size(places) / residuals.sizes) ** 2 * own / counts)[kept],
-        spacing.importance[kept]
-        if len(kept) == len(places)
-        else np.ones(len(kept)),  # Others were drawn by it.
+        importance[kept] if len(kept) == len(places) else np.ones(len(kept)),  # Others were drawn by it.
         cells,
         np.array([truth(run)[0, layout.columns(cells)] for run in kept[:, None]]),
     )

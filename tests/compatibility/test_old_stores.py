@@ -20,6 +20,8 @@ from tests.compatibility.models import ROWS, STORES, parts_in
 from tests.support.server import Server
 
 ARCHIVES = sorted(STORES.glob("*.zip"))
+# Wrong in its release: with wide Gaussian local maps, the differences were the processor's rounding.
+CORRECTED = {("karcher", "jacobian")}
 
 
 @pytest.fixture(scope="module", params=ARCHIVES, ids=lambda path: path.stem)
@@ -79,7 +81,8 @@ def assert_holds(now, then):
 def answers(folder, expected, name):
     """The rows that a model was asked, and the arrays that it gave."""
     with np.load(folder / "predictions" / f"{name}.npz") as arrays:
-        return expected.get("rows", {}).get(name, ROWS), dict(arrays)
+        kept = {key: array for key, array in arrays.items() if (name, key) not in CORRECTED}
+    return expected.get("rows", {}).get(name, ROWS), kept
 
 
 def assert_predicts(server, model, rows, then):
@@ -173,6 +176,14 @@ def test_its_exported_models_load_without_a_server_and_can_be_saved_again(folder
         np.testing.assert_allclose(
             model.predict(rows, cells), whole[:, cells], atol=1e-9 * np.nanmax(abs(whole))
         )
+
+
+def test_the_corrected_jacobian_is_that_of_the_stored_fields(tmp_path):
+    with zipfile.ZipFile(STORES / "1.1.0.zip") as store:
+        model = ghmaps.load(store.extract("exports/karcher.ghmaps", tmp_path))
+    row, steps = np.array(ROWS[0]), 3e-4 * np.eye(2)
+    differences = (model.predict(row + steps) - model.predict(row - steps)) / 6e-4
+    np.testing.assert_allclose(model.jacobian(row)[0], differences, atol=1e-3 * np.abs(differences).max())
 
 
 def test_its_runs_and_results_come_with_their_names(old_server, expected):

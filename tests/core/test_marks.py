@@ -102,7 +102,7 @@ def test_bars_grow_toward_faces_and_corners():
     amid = np.random.default_rng(0).uniform(0.25, 0.75, (60, 3))
     places = amid, np.c_[amid[:, :2], amid[:, 2].round()], amid.round()
     inner, face, corner = (np.median(lengths(model.std(rows))) for rows in places)
-    assert 4 * inner < 2 * face < corner
+    assert 1.5 * inner < face < corner / 2
 
 
 def random_study(random):

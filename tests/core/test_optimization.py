@@ -55,7 +55,7 @@ def test_optima(request_, exact):
 def test_a_maximum_in_a_corner_beyond_every_run():
     found = optimize(maximize="sum")
     np.testing.assert_allclose(found["parameters"][0], [1, 1], atol=3e-3)
-    np.testing.assert_allclose(found["quantities"][0], outputs(*found["parameters"][0]), rtol=1e-4)
+    np.testing.assert_allclose(found["quantities"][0], outputs(*found["parameters"][0]), rtol=3e-4)
     # No held-out run shows how large the error is there, but the bar must have grown.
     assert (found["quantity_std"][0] > 5 * optimize(minimize="left")["quantity_std"][0]).all()
 

@@ -74,7 +74,7 @@ def test_each_distribution_passes_through(given, expected):
 def test_indices_are_fields_and_the_outside_share_is_told():
     found = study(identity(), distributions={"p0": uniform(0, 3), "p1": uniform(0, 3)})
     np.testing.assert_allclose(found["sobol_first"], [[1, 0, 0.2], [0, 1, 0.8]], atol=2e-3)
-    high = identity().card.bounds[0][1]
+    high = identity().card.limits[0][1]
     beyond = study(identity(), distributions={"p0": uniform(high - 1, high + 3), "p1": uniform(2, 4)})
     assert beyond["outside_share"] >= 0.74
 
@@ -113,7 +113,9 @@ def test_a_value_that_rests_on_its_bound_does_not_exceed_it(bound):
     model = train(rows, bound + np.maximum(rows[:, :1] - x, 0) * rows[:, 1:], minimum=bound)
     samples = np.random.default_rng(0).uniform([0, 1], [1, 2], (500, 2))
     found = study(model, samples=samples.tolist(), threshold=bound)
-    np.testing.assert_allclose(found["exceedance"], (model.predict(samples) > bound).mean(axis=0), atol=0.01)
+    # Samples are kept in single precision.
+    least, most = ((model.predict(samples) > bound + rounding).mean(axis=0) for rounding in (1e-6, 0))
+    assert ((least <= found["exceedance"]) & (found["exceedance"] <= most)).all()
 
 
 def test_low_quantiles_keep_their_digits_in_a_field_that_spans_decades():

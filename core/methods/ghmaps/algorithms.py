@@ -40,7 +40,8 @@ SMALLEST_EIGENVALUE = 1e-13  # of the largest; below this a harmonic is rounding
 FOLDS = 10  # truncated harmonics have no closed form for leaving out one run, so runs are held out in folds,
 FOLD_RUNS = 1000  # each predicted from at most this many others, since each fold costs an eigendecomposition
 COMPUTED_COORDINATES = 12  # among which the parsimonious ones are sought; later ones are mostly noise
-SLOPE_STEP = 1e-6  # of the embedding's extent, for central differences that are right to five digits
+SLOPE_STEP = 1e-6  # of the embedding's extent, for central differences that are right to five digits,
+GAUSSIAN_STEP = 3e-4  # or to three with Gaussian local maps, whose large weights magnify rounding
 
 
 # Algorithm 1: geometric harmonics
@@ -258,7 +259,8 @@ class Lift(Step):
         for query, runs in enumerate(self._neighbours(lanes[:, 0], without)):
             groups[runs[0], *sorted(runs[1:])].append(query)
         here, count = lanes[:, :1], lanes.shape[1] - 1
-        steps = SLOPE_STEP * self._extent / np.maximum(np.abs(lanes[:, 1:]).max(axis=2, keepdims=True), TINY)
+        step = SLOPE_STEP if self.local.bandwidth is None else GAUSSIAN_STEP
+        steps = step * self._extent / np.maximum(np.abs(lanes[:, 1:]).max(axis=2, keepdims=True), TINY)
         places = np.hstack([here, here + steps * lanes[:, 1:], here - steps * lanes[:, 1:]])
         frames = np.empty((*places.shape[:2], self._width))
         for neighbours, queries in groups.items():
