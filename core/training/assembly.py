@@ -67,6 +67,8 @@ def assembled(
     held_out = given.beside_the_truth(own.held_out if own else constrained)
     error_bars, residuals, misses, coverage = fit_error_bars(prepared, domain, held_out, given.truth)
     errors = own.errors if own else validation.relative_errors(residuals)
+    domain, steep = domain.without_steep_edges(errors, declared)
+    importance = np.where(np.isin(np.arange(len(errors)), steep), 0, spacing.importance)
     by_component = own.by_component if own else validation.component_errors(residuals)
     components = validation.component_figures(
         residuals,
@@ -75,10 +77,10 @@ def assembled(
         else validation.component_errors(residuals),
         _variables(labels),
         white_components(problem.rows, layout),
-        spacing.importance,
+        importance,
     )
     figures = validation.summarise(
-        residuals, errors, components, runs.numbers, spacing.importance, choice.scheme, coverage
+        residuals, errors, components, runs.numbers, importance, choice.scheme, coverage
     )
     figures.suspect_runs = sorted(runs.suspects)
     if own and common:

@@ -1,6 +1,6 @@
 """Where the runs are: a query elsewhere is outside."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, cast
@@ -22,6 +22,7 @@ from .ties import Ties, find_ties
 USUAL_GAPS = 0.98  # a query is in a hole when it is farther from the runs than this share of held-out runs,
 MARGIN = 1.5  # by this factor
 WIDEST_TOLERANCE = 0.17  # of a parameter's range, by which its limits may pass the runs: enough for 8 runs
+STEEP = 10.0  # times the mean error of the inner runs: an outermost run that errs more gets no tolerance
 ON_A_FACE = 3  # runs that share an outermost value, and more than other values have, were put at a limit
 EVEN = 1.01  # levels whose gaps agree to this factor were laid from limit to limit
 ROUNDING = 1e-9  # of the box's width; a query this far beyond a limit is on it
@@ -98,6 +99,25 @@ class Domain:
             return replace(self, reach=-1.0)
         known = self.exclusions or Exclusions(places[:0], np.zeros(0), runs[:0])
         return replace(self, points=self.points[is_sound], exclusions=known.with_runs(places, runs))
+
+    def without_steep_edges(self, errors: Array, declared: Collection[int]) -> tuple["Domain", list[int]]:
+        """Where the outermost run could not be predicted from the others, nothing beyond it can be.
+
+        Those runs are returned too: held out, they were outside, so the card does not speak of them.
+        """
+        limits, columns = self.bounds.copy(), np.flatnonzero(self.box.varies)
+        ends = np.array([self.points.argmin(axis=0), self.points.argmax(axis=0)])
+        usual, steep = np.delete(errors, ends.ravel()), []
+        for (side, axis), run in np.ndenumerate(ends if len(usual) >= ends.size else []):
+            column, bound = columns[axis], (self.box.low, self.box.high)[side]
+            if (
+                column not in declared
+                and limits[side, column] != bound[column]
+                and errors[run] > STEEP * usual.mean()
+            ):
+                limits[side, column] = bound[column]
+                steep.append(int(run))
+        return replace(self, limits=limits), steep
 
     def probes(self, count: int) -> Array:
         """Up to so many points that fill the domain, in the unit box."""
