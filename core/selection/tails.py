@@ -17,14 +17,14 @@ FAINT = 1e-3  # of a run's peak; a value below this is in its tail,
 LEAST_TAIL = 0.05  # and a field has one if this share of its values are
 DEEPEST = 1e-30  # of the peak; lower values have underflowed, or soon will
 GAIN = 0.5  # a fit for the tail must bring the error there down to this share,
-USEFUL = 0.5  # and below this share of each value
-MIDPOINTS = (1e-1, 1e-2, 1e-3, 1e-4)  # of the peak; it gives the values below the first that harms nothing
+USEFUL = 0.25  # and below this share of each value
+MIDPOINTS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)  # of the peak, at which the blend may change over
 
 
 @stored("blend by value")
 @dataclass(frozen=True)
 class BlendByValue(Step):
-    """In each cell, from the first source to the second as the first one's value passes the `midpoint`."""
+    """In each cell, from the first source to the second as either one's value passes the `midpoint`."""
 
     midpoint: float
 
@@ -33,7 +33,9 @@ class BlendByValue(Step):
 
     def values(self, inputs: Inputs, columns: Columns = None) -> Array:
         faint, strong = inputs
-        rows: Array = faint + share_above(faint, self.midpoint) * (strong - faint)
+        # Below the midpoint, the second one's value may be nothing but its error.
+        sizes = np.maximum(np.abs(faint), np.abs(strong) - self.midpoint)
+        rows: Array = faint + share_above(sizes, self.midpoint) * (strong - faint)
         return rows
 
 
@@ -47,32 +49,32 @@ def tail_transform(problem: Problem) -> Logarithm | None:
     )
 
 
-def tail_error(problem: Problem, fitted: Fitted) -> float:
-    """The mean relative error of the values in the tails, each counting as 1 at most."""
+def value_error(problem: Problem, fitted: Fitted, below: float = FAINT) -> float:
+    """The mean relative error of the values `below` a share of their run's peak, each 1 at most."""
     runs, total, count = problem.compared[some_of(len(problem.compared), SAMPLE[0])], 0.0, 0
     for part in blocks(len(runs), problem.rows.shape[1]):
-        in_tail = _in_tail(truth := problem.rows[runs[part]])
-        errors = np.abs(fitted.held_out(runs[part]) - truth)[in_tail] / np.abs(truth[in_tail])
+        chosen = _in_tail(truth := problem.rows[runs[part]], below)
+        errors = np.abs(fitted.held_out(runs[part]) - truth)[chosen] / np.abs(truth[chosen])
         total, count = total + float(np.minimum(errors, 1).sum()), count + len(errors)
     return total / max(count, 1)
 
 
-def _in_tail(rows: Array) -> Array:
+def _in_tail(rows: Array, below: float = FAINT) -> Array:
     sizes = np.abs(rows)
     peaks = sizes.max(axis=1, keepdims=True)
-    return np.asarray((sizes < FAINT * peaks) & (sizes > DEEPEST * peaks))
+    return np.asarray((sizes < below * peaks) & (sizes > DEEPEST * peaks))
 
 
 def with_its_tail(problem: Problem, whole: Fitted, logarithmic: Fitted) -> tuple[Fitted, float]:
     """The fit, with its faint values from a fit to the logarithm if that is better; and that one's share."""
-    error = tail_error(problem, logarithmic)
-    if error > min(USEFUL, GAIN * tail_error(problem, whole)):
+    error = value_error(problem, logarithmic)
+    if error > min(USEFUL, GAIN * value_error(problem, whole)):
         return whole, 0.0
     if WORTHWHILE * logarithmic.error <= whole.error:
         return logarithmic, 1.0
     peak = float(np.median(np.abs(problem.rows[some_of(len(problem), SAMPLE[0])]).max(axis=1)))
-    for midpoint in MIDPOINTS:
-        blend = logarithmic.then(BlendByValue(midpoint * peak), whole)
-        if WORTHWHILE * (blend_error := score(problem, blend.held_out)) <= whole.error:
-            break
-    return replace(whole, pipeline=blend.pipeline, held_out=blend.held_out, error=blend_error), LEAST_TAIL
+    blends = (logarithmic.then(BlendByValue(midpoint * peak), whole) for midpoint in MIDPOINTS)
+    for blend in sorted(blends, key=lambda one: value_error(problem, one, below=1)):
+        if WORTHWHILE * (error := score(problem, blend.held_out)) <= whole.error:
+            return replace(whole, pipeline=blend.pipeline, held_out=blend.held_out, error=error), LEAST_TAIL
+    return whole, 0.0

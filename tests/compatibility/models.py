@@ -98,6 +98,7 @@ def trainings():
     yield "complex", _runs(rows, masked), "frames", QUICK
 
     yield "front", _runs(rows, a * np.tanh(80 * (_X - c))), "auto", {}
+    yield "tail", _runs(rows, a / (1 + np.exp(30 * (_X - c)))), "auto", {}
     yield "decades", _runs(rows, np.exp(-25 * a * c * _X[::5])), "auto", {}
     across = (_X[::4, None] - c[:10, None]) ** 2 + (_X[::4] - a[:10, None] / 3) ** 2
     yield "spot", _runs(rows[:10], 1 + 1 / (1 + across / 0.02)), "auto", QUICK
@@ -149,13 +150,9 @@ def forced_models():
         "reduction.local_bases.PARTS": 2,
     }
     patches = {f"harmonics.regression.LARGEST_{size}": 50 for size in ("WHOLE", "PATCH")}
-    fading = (a**8 * np.exp(-12 * c * (1 + x)))[:30, 0]
+    fading = (a**8 * np.exp(-3 * c * (1 + x)))[:30, 0]
     blends = {f"{name}.WORTHWHILE": 10 for name in ("harmonics.blending", "selection.search")}
-    blends |= {
-        "methods.fitted.BLENDABLE": 1e30,
-        "selection.tails.GAIN": 1e30,
-        "selection.tails.WORTHWHILE": 1e30,
-    }
+    blends["methods.fitted.BLENDABLE"] = 1e30
     for name, values, method, constants in [
         ("curved", dome[:20], "ghmaps", {}),
         ("local", dome[:30], "linear", local),

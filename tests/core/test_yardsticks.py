@@ -6,6 +6,7 @@ from scipy.interpolate import RBFInterpolator
 
 import core
 from core.reporting.verdict import verdict_of
+from core.selection.tails import BlendByValue
 from tests.core.cases import error, errors, sampled, train
 
 X = np.linspace(0, 1, 40)
@@ -98,6 +99,20 @@ def test_the_faint_end_of_a_noisy_field_is_predicted_too():
     queries, exact = sampled(flux, bounds, 40, seed=1, margin=0.1)
     model = core.train(rows, fields * np.random.default_rng(0).normal(1, 0.01, fields.shape))
     assert np.abs(model.predict(queries) / exact - 1).mean(axis=0).max() < 0.02
+
+
+def test_a_fit_for_the_tail_cannot_take_strong_values_away():
+    faint, strong = np.array([[1e-12, 1e-12, 0.9]]), np.array([[1e-4, 1.0, 1.0]])
+    assert BlendByValue(1e-3).values([faint, strong])[0] == pytest.approx([1e-12, 1, 1], rel=1e-3, abs=0)
+
+
+def test_rounding_on_a_wall_is_not_called_a_missed_bar():
+    def channel(speed, bend):
+        return np.r_[np.zeros(30), speed * np.sin(X + bend + 0.1)]
+
+    model = train(*sampled(channel, [(1, 2), (0, 1)], 20))
+    runs = sampled(channel, [(1, 2), (0, 1)], 30, seed=1, margin=0.1)
+    assert core.evaluate(model, *runs, quantities={"least": {"reduce": "min"}})["quantity_coverage"] == [1]
 
 
 def test_a_floor_of_noise_is_no_tail():

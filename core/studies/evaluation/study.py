@@ -129,7 +129,8 @@ def _tested(
             "quantity_actual": actual,
         }
         arrays |= {"quantity_errors": predicted - actual, "quantity_std": quantities.std(rows)}
-    return arrays | verdict_on(card, arrays)
+    of_the_field = np.array([one.scalar is None for one in named.values()])
+    return arrays | verdict_on(card, arrays, of_the_field * np.spacing(sizes[:, 1].max()))
 
 
 def _compared(model: Surrogate, row: Array, run: TestRun, quantities: Quantities | None) -> _Compared:

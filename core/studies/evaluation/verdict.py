@@ -18,8 +18,11 @@ CHANCE = 0.05  # of one model winning so many runs by luck
 ALIKE = 1.1  # errors within this factor make no difference
 
 
-def verdict_on(card: Card, arrays: Mapping[str, Array]) -> dict[str, Array]:
-    """The card speaks of new runs that are inside, so only those are judged, if there are any."""
+def verdict_on(card: Card, arrays: Mapping[str, Array], rounding: Array) -> dict[str, Array]:
+    """The card speaks of new runs that are inside, so only those are judged, if there are any.
+
+    `rounding` is no error in each quantity, such as a minimum that lies on a wall in every run.
+    """
     errors, outside, seen = arrays["errors"], arrays["outside"], arrays["seen"]
     counts = ~outside & ~seen
     judged, claimed = counts if counts.any() else np.ones(len(errors), bool), card.validation.mean_error
@@ -61,7 +64,7 @@ def verdict_on(card: Card, arrays: Mapping[str, Array]) -> dict[str, Array]:
         missed = np.ma.masked_invalid(np.abs(arrays["quantity_errors"][judged]))
         results["quantity_mean_error"] = missed.mean(axis=0).filled(np.nan)
         results["quantity_coverage"] = (
-            (missed <= Z * arrays["quantity_std"][judged]).mean(axis=0).filled(np.nan)
+            (missed <= Z * arrays["quantity_std"][judged] + rounding).mean(axis=0).filled(np.nan)
         )
         if counts.sum() >= FEW_RUNS and (poor := results["quantity_coverage"] < LEAST_COVERAGE).any():
             warnings.append(
