@@ -132,6 +132,13 @@ class Domain:
     def bounds(self) -> Array:
         return np.array([self.box.low, self.box.high]) if self.limits is None else self.limits
 
+    def into_the_margin(self, parameters: Array) -> Array:
+        """From 0 within the range of the runs to 1 at the limits."""
+        (low, high), box = self.bounds, self.box
+        margins = np.where(parameters < box.low, box.low - low, high - box.high)
+        past = np.abs(np.clip(parameters, low, high) - np.clip(parameters, box.low, box.high))
+        return np.asarray((past / np.where(margins > 0, margins, np.inf)).max(axis=1))
+
     def distances(self, parameters: Array) -> Distances:
         points = self.box.to_unit(parameters)
         remoteness = np.maximum(self._beyond(parameters).max(axis=1), self._depth(points))

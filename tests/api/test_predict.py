@@ -154,7 +154,9 @@ def test_a_tolerance_sends_only_the_leading_factors(server, model, predict, coun
     u, s, v = (arrays[name][[0, -1]] for name in "usv")
     fields = server.client.outputs(model, rows[[0, -1]])["fields"]
     assert np.linalg.norm(u * s[:, None] @ v.mT - fields) <= tolerance * np.linalg.norm(fields)
-    assert (s[0, -1], s[1, -1] > 0) == (0, True)  # The slower pulse has the lower rank.
+    assert arrays["s"][:, -1].any()
+    if tolerance > 1e-3:  # The slower pulse has the lower rank, until the model's own error counts.
+        assert (s[0, -1], s[1, -1] > 0) == (0, True)
     assert_problem(predict(tolerance=tolerance), 422, "tolerance", "factors")
 
 

@@ -13,7 +13,7 @@ import core
 from app.settings import Settings
 from app.store import Store
 from tests.jobs.watching import reaches, running_jobs
-from tests.store.contents import QUICK, ROWS, add_dataset, add_model, predict, surrogate
+from tests.store.contents import DESCRIPTION, QUICK, ROWS, add_dataset, add_model, predict, surrogate
 from tests.support.runs import PARAMETER_NAMES, base_set
 from tests.support.server import eventually, free_port
 
@@ -80,7 +80,7 @@ def served(cluster, tmp_path_factory):
 def test_one_training_spreads_over_the_workers_and_equals_the_local_one(cluster, served):
     runs, before = base_set(16), cluster.tasks_done()
     job = served.jobs.submit_training("spread", add_dataset(served, *runs).id, "auto", QUICK)
-    local = core.train(*runs, "auto", QUICK, parameter_names=PARAMETER_NAMES)
+    local = core.train(*runs, "auto", QUICK, parameter_names=PARAMETER_NAMES, description=DESCRIPTION)
     reaches(served, job, state="succeeded")
     assert (cluster.tasks_done() > before).all()
     np.testing.assert_array_equal(predict(served, "spread"), local.predict(ROWS))
