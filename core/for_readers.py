@@ -25,7 +25,7 @@ from .fields.mesh import Mesh
 from .fields.quantity import Defined, Number, Strict
 from .fields.run import Run
 from .labelled.study import Study
-from .names.matching import matches, spelling_of
+from .names.matching import SpellingIndex, spelling_of
 from .names.runs import named_runs
 from .names.units import squeezed, units_agree
 from .names.variables import Variable
@@ -51,6 +51,7 @@ __all__ = [
     "Run",
     "RunFile",
     "Scale",
+    "SpellingIndex",
     "Strict",
     "Study",
     "Variable",
@@ -65,7 +66,6 @@ __all__ = [
     "code_of",
     "completed",
     "grid_points",
-    "matches",
     "mesh_arrays",
     "named_runs",
     "open_fields",

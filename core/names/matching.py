@@ -41,22 +41,36 @@ def spelling_of(label: str, variable: Variable | None = None) -> Spelling:
     )
 
 
+class SpellingIndex:
+    """Labels by their keys, so that looking one up costs the same however many there are."""
+
+    def __init__(self, given: Sequence[Spelling]) -> None:
+        self._given, self._positions = given, defaultdict[tuple[int, str], list[int]](list)
+        for at, spelling in enumerate(given):
+            for form, (key, _) in enumerate(spelling):
+                if key:
+                    self._positions[form, key].append(at)
+
+    def fitting(self, spelling: Spelling, form: int, heed_units: bool = True) -> list[int]:
+        key, unit = spelling[form]
+        alike = self._positions.get((form, key), ())
+        return [at for at in alike if not heed_units or units_agree(unit, self._given[at][form].unit)]
+
+    def best(self, spelling: Spelling) -> int | None:
+        """The position of the label that alone fits, in the most exact form in which one does."""
+        fits = (self.fitting(spelling, form) for form in range(len(spelling)))
+        return next((hits[0] for hits in fits if len(hits) == 1), None)
+
+
 def matches(known: Sequence[Spelling], given: Sequence[Spelling], heed_units: bool = True) -> dict[int, int]:
     """From positions among the `known` to those among the `given`, wherever one alone fits best."""
-    found: dict[int, int] = {}
+    index, found = SpellingIndex(given), dict[int, int]()
     for form in range(len(known[0]) if known else 0):
         if len(found) in (len(known), len(given)):
             break
-        taken, by_key = set(found.values()), defaultdict[str, list[int]](list)
-        for at, spelling in enumerate(given):
-            if at not in taken and spelling[form].key:
-                by_key[spelling[form].key].append(at)
+        taken = set(found.values())
         fitting = {
-            own: [
-                at
-                for at in by_key[spelling[form].key]
-                if not heed_units or units_agree(spelling[form].unit, given[at][form].unit)
-            ]
+            own: [at for at in index.fitting(spelling, form, heed_units) if at not in taken]
             for own, spelling in enumerate(known)
             if own not in found
         }

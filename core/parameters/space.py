@@ -204,7 +204,7 @@ class ParameterSpace:
         given = list(map(spelling_of, labels, variables))
         found = matches(self._spellings, given)
         columns = [column for column in range(len(self)) if column not in found]
-        others = [at for at in range(len(given)) if at not in found.values()]
+        others = sorted(set(range(len(given))).difference(found.values()))
         for own, other in matches(
             [self._spellings[column] for column in columns], [given[at] for at in others], heed_units=False
         ).items():

@@ -10,7 +10,17 @@ from numpy.typing import NDArray
 
 from ghmaps.io._core import MeshArrays, Variable, with_words
 from ghmaps.io.errors import InvalidFileError
-from ghmaps.io.names import FAILED, SAY_INPUTS, is_index, last_part, listed, plain, printable, squeezed
+from ghmaps.io.names import (
+    FAILED,
+    SAY_INPUTS,
+    NameIndex,
+    is_index,
+    last_part,
+    listed,
+    plain,
+    printable,
+    squeezed,
+)
 from ghmaps.io.plan import Role
 
 NUMERIC_KINDS = "biufc"
@@ -103,6 +113,12 @@ class Table:
             roles=self.roles and kept(self.roles),
         )
 
+    def columns_in(self, other: "Table") -> Sequence[int | None]:
+        """Where another table has each of these columns."""
+        if other.names == self.names:
+            return range(len(self.names))
+        return list(map(NameIndex(other.names).find, self.names))
+
     def is_empty(self, column: int) -> bool:
         return column not in self.faults and bool(np.isnan(self.values[:, column]).all())
 
@@ -112,14 +128,16 @@ class Table:
 
     def index_columns(self) -> list[int]:
         """The columns that only number the rows."""
-        return [column for column in range(len(self.names)) if len(self.names) > 1 and self._is_index(column)]
+        return [column for column in range(len(self.names)) if self.is_index(column)]
 
     def data_columns(self) -> list[int]:
         others = {*self.index_columns(), *self.words}
         return [column for column in range(len(self.names)) if column not in others]
 
-    def _is_index(self, column: int) -> bool:
+    def is_index(self, column: int) -> bool:
         name, values = self.names[column], self.values[:, column]
+        if len(self.names) == 1:
+            return False
         if self.header is None:
             return column == 0 and self.counts_rows(column)
         if (squeezed(name) and not is_index(name)) or (column > 0 and squeezed(name) in ("", "i", "no")):

@@ -9,7 +9,7 @@ from pydantic import BaseModel, BeforeValidator, Field, ValidationError, model_v
 from ghmaps.io._core import Defined, Number, Scale, Strict
 from ghmaps.io.choices import ROLES, Choices
 from ghmaps.io.errors import InvalidFileError
-from ghmaps.io.names import find, last_part, listed, printable
+from ghmaps.io.names import NameIndex, last_part, listed, printable
 
 _Word = Annotated[str, BeforeValidator(lambda word: f"{word:g}" if type(word) in (int, float) else word)]
 
@@ -34,9 +34,10 @@ class Manifest(Strict):
 
     @model_validator(mode="after")
     def _one_role_each(self) -> Self:
+        parameters = NameIndex([*self.parameters, *(self.read.parameters or ())])
         for role in ("scalars", "ignore"):
             for name in getattr(self.read, role) or ():
-                if find(name, [*self.parameters, *(self.read.parameters or ())]) is not None:
+                if parameters.find(name) is not None:
                     raise ValueError(
                         f"{printable(name)} is both a parameter and in {role}; take it out of one"
                     )
@@ -56,15 +57,13 @@ class Manifest(Strict):
     def overridden_by(self, choices: Choices) -> "Manifest":
         """Options come before the file. A name that they give a role loses the one that it has here."""
         stated, own = choices.stated(), self.read.stated()
-        named = [name for role in ROLES for name in stated.get(role, ())]
-        others = [name for role in ROLES[1:] for name in stated.get(role, ())]
+        named = NameIndex(name for role in ROLES for name in stated.get(role, ()))
+        others = NameIndex(name for role in ROLES[1:] for name in stated.get(role, ()))
         for role in own.keys() & set(ROLES):
             own[role] = [
-                name
-                for name in own[role]
-                if find(name, named) is None and find(last_part(name), named) is None
+                name for name in own[role] if named.find(name) is None and named.find(last_part(name)) is None
             ]
-        declared = {name: one for name, one in self.parameters.items() if find(name, others) is None}
+        declared = {name: one for name, one in self.parameters.items() if others.find(name) is None}
         return self.model_copy(update={"parameters": declared, "read": Choices(**own | stated)})
 
     def training_options(self) -> dict[str, Any]:

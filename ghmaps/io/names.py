@@ -4,11 +4,11 @@ import fnmatch
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import PurePosixPath
 from typing import Literal
 
-from ghmaps.io._core import Variable, matches, spelling_of
+from ghmaps.io._core import SpellingIndex, Variable, spelling_of
 from ghmaps.io._core import squeezed as squeezed
 from ghmaps.io.errors import MisfitError
 
@@ -168,21 +168,43 @@ def is_index(key: str) -> bool:
     return squeezed(name) in _LIKE_INDEX and name != "I"
 
 
+class NameIndex:
+    """For looking up many names among the same ones, such as each column of a wide table."""
+
+    def __init__(self, among: Iterable[str]) -> None:
+        self.names, self._exact = list(among), dict[str, int | None]()
+        for at, name in enumerate(self.names):
+            self._exact[name] = None if name in self._exact else at
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._exact
+
+    def find(self, name: str) -> int | None:
+        """The position of the one name that fits best. A unit may be left out, but may not differ."""
+        return self._exact[name] if name in self._exact else self._spellings.best(_spelling(name))
+
+    @cached_property
+    def last_parts(self) -> "NameIndex":
+        return NameIndex(map(last_part, self.names))
+
+    @cached_property
+    def _spellings(self) -> SpellingIndex:
+        return SpellingIndex(list(map(_spelling, self.names)))
+
+
 def find(name: str, among: Sequence[str]) -> int | None:
-    """The position of the one name that fits best. A unit may be left out, but may not differ."""
-    if name in among:
-        return among.index(name) if among.count(name) == 1 else None
-    return matches([_spelling(name)], list(map(_spelling, among))).get(0)
+    """`NameIndex.find`, for a single name or a short list."""
+    return NameIndex(among).find(name)
 
 
 def select(option: str, words: Sequence[str], among: Sequence[str], place: str) -> list[int]:
     """The positions that an option's names and patterns (`u*`) pick. A name may leave out its groups."""
-    picked: list[int] = []
-    whole = [name for mark in (",", ", ") if (name := mark.join(words)) in among]  # as in S1,1 unquoted
-    for word in whole[:1] or [word if word in among else word.strip("/") for word in words]:
-        position = find(word, among)
+    index, picked = NameIndex(among), list[int]()
+    whole = [name for mark in (",", ", ") if (name := mark.join(words)) in index]  # as in S1,1 unquoted
+    for word in whole[:1] or [word if word in index else word.strip("/") for word in words]:
+        position = index.find(word)
         if position is None:
-            position = find(word, [last_part(name) for name in among])
+            position = index.last_parts.find(word)
         hits = [position] if position is not None else matching(word, among)
         if not hits:
             raise MisfitError(

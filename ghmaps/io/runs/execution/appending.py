@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ghmaps.io._core import Variable, axes_of
 from ghmaps.io.errors import InvalidFileError
-from ghmaps.io.names import find, listed
+from ghmaps.io.names import NameIndex, listed
 from ghmaps.io.runs.description.axes import check_axes
 from ghmaps.io.runs.execution.own_points import kept_apart, together_or_apart, with_components_in
 from ghmaps.io.runs.execution.row_matching import RowKeys, in_order_of
@@ -74,7 +74,8 @@ def _component_order(earlier: Fields, fields: Fields, place: str) -> list[int] |
             f"The fields of {place} have the components {listed(own)}, and the earlier ones "
             f"{listed(wanted)}; pick the same with the option fields."
         )
-    order = [own.index(name) for name in wanted]
+    positions = {name: at for at, name in reversed(list(enumerate(own)))}
+    order = [positions[name] for name in wanted]
     check_units([fields.components[at] for at in order], earlier.components, place)
     return order
 
@@ -85,7 +86,7 @@ def check_components(own: Sequence[Variable], wanted: Sequence[Variable], place:
     if not (own and wanted and all(names) and all(one.name for one in wanted)):
         check_units(own, wanted, place)
         return
-    order = [at for one in wanted if (at := find(one.name, names)) is not None]
+    order = [at for at in map(NameIndex(names).find, (one.name for one in wanted)) if at is not None]
     if not len(order) == len(own) == len(wanted):
         raise InvalidFileError(
             f"The fields ({place}) are {listed(one.label for one in own)}, and the earlier ones "

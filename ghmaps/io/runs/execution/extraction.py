@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ghmaps.io._core import Axis, Variable
 from ghmaps.io.contents import CELL_GROUP, Contents, Stored, Table
 from ghmaps.io.errors import InvalidFileError
-from ghmaps.io.names import COORDINATES, find, is_axis, last_part, listed, pattern_of
+from ghmaps.io.names import COORDINATES, NameIndex, is_axis, last_part, listed, pattern_of
 from ghmaps.io.runs.description import fields_of, numbered_field, whole_field
 from ghmaps.io.runs.description.axes import axes_in_arrays, axes_of_columns
 from ghmaps.io.runs.execution.row_matching import RowKeys
@@ -110,8 +110,9 @@ def _from_table(contents: Contents, reference: Table, roles: Roles) -> tuple[Fie
             f"{contents.name} has {len(table.names)} columns and the first run {len(reference.names)}; "
             "save all runs alike."
         )
+    index = NameIndex(table.names)
     columns, space, others, ids = (
-        [_position(reference.names[column], table.names, contents) if by_name else column for column in part]
+        [_position(reference.names[column], index, contents) if by_name else column for column in part]
         for part in (roles.components, roles.space, roles.others, roles.ids)
     )
     names = [reference.names[column] for column in roles.components]
@@ -158,13 +159,13 @@ def _ids(table: Table, columns: Sequence[int]) -> NDArray[Any]:
 def _from_arrays(
     contents: Contents, keys: Sequence[str], workspace: Workspace
 ) -> tuple[Fields, RowKeys | None]:
-    present = list(contents.arrays)
+    present = (index := NameIndex(contents.arrays)).names
     if len(keys) == 1 and keys[0] not in present and not contents.mesh:
         # An array may be named after its run, as in a .npy file.
         alike = [key for key in present if pattern_of(key) == pattern_of(keys[0])]
         keys = present if len(present) == 1 else alike if len(alike) == 1 else keys
-    arrays = {key: contents.arrays[present[_position(key, present, contents)]].load() for key in keys}
-    key, along = present[_position(keys[0], present, contents)], int(contents.times is not None)
+    arrays = {key: contents.arrays[present[_position(key, index, contents)]].load() for key in keys}
+    key, along = present[_position(keys[0], index, contents)], int(contents.times is not None)
     values, components = as_components(arrays, contents, workspace, along + 1 if contents.mesh else None)
     if contents.mesh and not components and values.ndim == along + 2:
         components = vector_components(last_part(keys[0]), contents.variable(key), values.shape[-1])
@@ -205,8 +206,8 @@ def _keys_in_arrays(contents: Contents, shape: tuple[int, ...]) -> RowKeys | Non
     return None
 
 
-def _position(name: str, among: Sequence[str], contents: Contents) -> int:
-    if (position := find(name, among)) is None:
+def _position(name: str, among: NameIndex, contents: Contents) -> int:
+    if (position := among.find(name)) is None:
         raise InvalidFileError(
             f"{contents.name} lacks {name}, which the first run has (it holds {contents.inventory()}); "
             "save all runs alike."

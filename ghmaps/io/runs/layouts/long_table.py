@@ -51,7 +51,7 @@ def constant_in_blocks(table: Table, axes: Sequence[int]) -> list[int]:
     data = [
         at
         for at in range(len(table.names))
-        if at in axes or not (is_index(table.names[at]) or at in table.index_columns())
+        if at in axes or not (is_index(table.names[at]) or table.is_index(at))
     ]
     if not axes or len(table.values) < 4:
         return []
@@ -135,13 +135,13 @@ def runs_in_blocks(
         for at, name in enumerate(table.names)
         if (table.roles and name == "step") and not np.ptp(table.values[first, at])
     ]
-    columns = [at for at in range(len(table.names)) if at not in (*inputs, *labels, *table.words)]
+    columns = sorted(set(range(len(table.names))).difference(inputs, labels, table.words))
     wanted = (
         select("fields", workspace.choices.fields, table.names, contents.name)
         if workspace.choices.fields
         else columns
     )
-    table.numbers([column for column in columns if column in wanted])
+    table.numbers(sorted(set(columns).intersection(wanted)))
     narrow = replace(table.with_columns(columns), header="row", faults={})
     workspace.ledger.taken.update(table.names[at] for at in labels)
 

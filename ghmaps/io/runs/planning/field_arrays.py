@@ -10,7 +10,8 @@ from ghmaps.io.errors import InvalidFileError
 from ghmaps.io.names import (
     FIELDS,
     SAY_PARAMETERS,
-    find,
+    NameIndex,
+    is_axis_or_time,
     is_description,
     is_row_id,
     last_part,
@@ -46,12 +47,13 @@ def arrays_on_mesh(contents: Contents, last: Contents, workspace: Workspace) -> 
     """Everything on the points, or else everything on the cells, but for their numbers."""
     keys = [key for key in contents.arrays if key not in contents.axes and not is_numbering(contents, key)]
     on_cells = [key for key in keys if key.startswith(CELL_GROUP)]
-    on_points = [key for key in keys if key not in on_cells]
+    on_points = [key for key in keys if not key.startswith(CELL_GROUP)]
     if on_points and on_cells:
         workspace.warn(
             f"The cell data {listed(on_cells)} was left out; the option fields picks other arrays."
         )
-    if lacking := [key for key in last.arrays if find(key, list(contents.arrays)) is None]:
+    present = NameIndex(contents.arrays)
+    if lacking := [key for key in last.arrays if present.find(key) is None]:
         workspace.ledger.found |= dict.fromkeys(lacking, "only some runs have them")
         workspace.warn(f"{contents.name} lacks {listed(lacking)}, which was therefore left out of every run.")
     if not keys:
@@ -81,7 +83,8 @@ def varying_array(first: Contents, last: Contents) -> list[str]:
         keys = [
             key
             for key in keys
-            if not any(spans_axes_of(key, shapes[key], shapes[other]) for other in keys if other != key)
+            if not is_axis_or_time(last_part(key))
+            or not any(spans_axes_of(key, shapes[key], shapes[other]) for other in keys if other != key)
         ] or keys
         keys = [key for key in keys if plain(last_part(key)) not in SAY_PARAMETERS] or keys
         if not changing:  # Both runs may have failed, and hold one placeholder in all their values.

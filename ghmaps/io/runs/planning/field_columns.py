@@ -16,7 +16,6 @@ from ghmaps.io.contents import Table
 from ghmaps.io.errors import InvalidFileError
 from ghmaps.io.names import (
     axis_kind,
-    find,
     is_axis_or_time,
     is_like_axis,
     is_row_id,
@@ -48,7 +47,8 @@ class Roles:
 def column_roles(place: str, table: Table, others: Sequence[Table], workspace: Workspace) -> Roles:
     """`others` are the tables of a few other runs."""
     choices, stated = workspace.choices, table.roles or {}
-    is_fixed = cache(lambda column: _is_fixed(table, others, column))
+    alike = [(other, table.columns_in(other)) for other in others if len(other.values) == len(table.values)]
+    is_fixed = cache(lambda column: _is_fixed(table, alike, column))
 
     def picked(option: str) -> list[int]:
         return select(option, getattr(choices, option) or (), table.names, place)
@@ -58,7 +58,8 @@ def column_roles(place: str, table: Table, others: Sequence[Table], workspace: W
     ids = [column for column in numbers if _is_id(table, column, is_fixed)] if table.roles is None else []
     ids += [column for column, role in stated.items() if role == "id"]
     own_ids = [at for at, name in enumerate(table.names) if name in (choices.ids or ())]
-    ids = [column for column in dict.fromkeys([*own_ids, *ids]) if column not in (*axes, *components)]
+    chosen = {*axes, *components}
+    ids = [column for column in dict.fromkeys([*own_ids, *ids]) if column not in chosen]
     data = [column for column in numbers if column not in ids and stated.get(column) != "ignored"]
     if choices.axes is None and table.roles is not None:
         axes = [column for column, role in stated.items() if role == "axis"]
@@ -113,12 +114,11 @@ def _is_blank(table: Table, column: int) -> bool:
     return bool(table.header) and not re.search(r"\d", name) and table.is_empty(column)
 
 
-def _is_fixed(table: Table, others: Sequence[Table], column: int) -> bool:
-    """Whether the other runs of this length have the column's values too, in any order."""
-    alike = [other for other in others if len(other.values) == len(table.values)]
+def _is_fixed(table: Table, alike: Sequence[tuple[Table, Sequence[int | None]]], column: int) -> bool:
+    """Whether the runs of this length, each with where it has the columns, have these values in any order."""
     values = np.sort(table.values[:, column].real)
-    for other in alike:
-        at = column if other.names == table.names else find(table.names[column], other.names)
+    for other, positions in alike:
+        at = positions[column]
         if at is None or sorted(table.words.get(column, ())) != sorted(other.words.get(at, ())):
             return False
         room = _PRINTED * min(np.abs(values).max(), _OFFSET * np.ptp(values))
@@ -129,7 +129,7 @@ def _is_fixed(table: Table, others: Sequence[Table], column: int) -> bool:
 
 def _is_id(table: Table, column: int, is_fixed: Callable[[int], bool]) -> bool:
     """A count of cells or points may be a result, and so must also behave like a number for them."""
-    if column in table.index_columns():
+    if table.is_index(column):
         return True
     values, name = table.values[:, column].real, table.names[column]
     if len(table.names) == 1 or not is_row_id(name) or name == "i" or (np.nan_to_num(values) % 1).any():

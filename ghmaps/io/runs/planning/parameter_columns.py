@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ghmaps.io._core import MOST_WORDS
 from ghmaps.io.contents import Table
-from ghmaps.io.names import find, is_index, listed, pattern_of, plain, select
+from ghmaps.io.names import NameIndex, find, is_index, listed, pattern_of, plain, select
 from ghmaps.io.runs.parameters import Parameters, mostly_differ
 from ghmaps.io.runs.planning.file_names import ending_of
 from ghmaps.io.workspace import Workspace
@@ -82,7 +82,7 @@ def parameter_columns(table: Table, place: str, workspace: Workspace) -> list[in
 
 def expected_columns(among: Sequence[str], workspace: Workspace) -> list[int]:
     """Where the parameters of the model or of the earlier runs stand, if all of them do."""
-    found = [find(name, among) for name in workspace.expected_names]
+    found = list(map(NameIndex(among).find, workspace.expected_names))
     columns = [column for column in found if column is not None]
     return columns if len(set(columns)) == len(found) else []
 

@@ -14,7 +14,7 @@ from ghmaps.io.names import (
     LIKE_PARAMETERS,
     PARAMETERS,
     SAY_INPUTS,
-    find,
+    NameIndex,
     is_description,
     is_index,
     last_part,
@@ -115,7 +115,7 @@ def from_table(
     named = table.header and not all(table.names[column].isdigit() for column in columns)
     names = [table.names[column] or f"p{at}" for at, column in enumerate(numbers)] if named else None
     if table.header == "comment" and not any(
-        find(name, table.names) is not None for name in workspace.expected_names
+        at is not None for at in map(NameIndex(table.names).find, workspace.expected_names)
     ):
         names = None if workspace.expected_names else names  # it may be a title that happens to fit
     ids = [at for at in run_ids(table, workspace) if table.header and table.names[at] and at not in columns]
