@@ -2,6 +2,7 @@
  * Before it come FMI (2 or 3), TOKEN, STARTS and the model. It spells out the standard's plain types, so it
  * needs none of its headers. Value references count the parameters, the outputs, `outside` and the time. */
 #include <stdbool.h>
+#include <stdio.h>
 #include <stdlib.h>
 
 #define PASTED(one, other) one##other
@@ -26,32 +27,73 @@
 enum { FMI_OK = 0, FMI_DISCARD = 2, FMI_ERROR = 3 };
 enum { OUTSIDE = PARAMETERS + OUTPUTS, TIME, VARIABLES };
 
+#if FMI == 2
+typedef void logger(void *environment, const char *instance, int status, const char *category, const char *format, ...);
+#else
+typedef void logger(void *environment, int status, const char *category, const char *message);
+#endif
+
+struct importer {
+    logger *log;
+    void *environment;
+    const char *name; /* of the instance */
+};
+
 struct instance {
     double values[VARIABLES];
     bool is_current;
+    struct importer importer;
+    char name[];
 };
 
+/* Errors are logged even where debug logging is off. FMI 2 takes a message as a format, so none holds % or #. */
+static int refused(const struct importer *importer, const char *message)
+{
+#if FMI == 2
+    if (importer->log) importer->log(importer->environment, importer->name, FMI_ERROR, "logStatusError", message);
+#else
+    if (importer->log) importer->log(importer->environment, FMI_ERROR, "logStatusError", message);
+#endif
+    return FMI_ERROR;
+}
+
+static int refused_reference(const struct instance *instance, unsigned reference, const char *wanted)
+{
+    char message[80];
+    snprintf(message, sizeof message, "The value reference %u names no %s.", reference, wanted);
+    return refused(&instance->importer, message);
+}
+
 /* These read none of their further arguments. */
-#define ANSWERS(name, status) EXPORTED int NAMED(name)(void *instance) { (void)instance; return status; }
+#define ANSWERS(name, status) EXPORTED int NAMED(name)(struct instance *instance) { (void)instance; return status; }
 #define NOTHING_TO_DO(name) ANSWERS(name, FMI_OK)
-#define UNSUPPORTED(name) ANSWERS(name, FMI_ERROR)
-#define NO_VARIABLES(type)                                                                \
-    EXPORTED int NAMED(Get##type)(void *instance, const unsigned *references, size_t count) \
-    { (void)instance, (void)references; return count ? FMI_ERROR : FMI_OK; }              \
-    EXPORTED int NAMED(Set##type)(void *instance, const unsigned *references, size_t count) \
-    { (void)instance, (void)references; return count ? FMI_ERROR : FMI_OK; }
+#define UNSUPPORTED(name) ANSWERS(name, refused(&instance->importer, "This FMU does not support " #name "."))
+#define NO_ACCESS(name, wanted) \
+    EXPORTED int NAMED(name)(struct instance *instance, const unsigned *references, size_t count) \
+    { return count ? refused_reference(instance, *references, wanted) : FMI_OK; }
+#define NO_VARIABLES(type) NO_ACCESS(Get##type, #type " variable") NO_ACCESS(Set##type, #type " variable")
 
 EXPORTED int NAMED(Reset)(struct instance *instance)
 {
-    const struct instance start = {{STARTS}, false};
-    *instance = start;
+    static const double starts[VARIABLES] = {STARTS};
+    memcpy(instance->values, starts, sizeof starts);
+    instance->is_current = false;
     return FMI_OK;
 }
 
-static struct instance *instantiated(const char *token)
+static struct instance *instantiated(const char *name, const char *token, logger *log, void *environment)
 {
-    struct instance *instance = token && !strcmp(token, TOKEN) ? malloc(sizeof *instance) : NULL;
-    if (instance) NAMED(Reset)(instance);
+    const struct importer importer = {log, environment, name ? name : ""};
+    struct instance *instance = NULL;
+    if (!token || strcmp(token, TOKEN)) {
+        refused(&importer, "The GUID or token is not this FMU's; its binary and modelDescription.xml do not match.");
+    } else if (!(instance = malloc(sizeof *instance + strlen(importer.name) + 1))) {
+        refused(&importer, "There is no memory for an instance.");
+    } else {
+        instance->importer = importer;
+        instance->importer.name = strcpy(instance->name, importer.name);
+        NAMED(Reset)(instance);
+    }
     return instance;
 }
 
@@ -60,7 +102,7 @@ static int get_values(struct instance *instance, const unsigned *references, siz
     if (!instance->is_current) instance->values[OUTSIDE] = GHMAPS_PREDICT(instance->values, instance->values + PARAMETERS);
     instance->is_current = true;
     for (size_t i = 0; i < count; i++) {
-        if (references[i] >= VARIABLES) return FMI_ERROR;
+        if (references[i] >= VARIABLES) return refused_reference(instance, references[i], "variable");
         values[i] = instance->values[references[i]];
     }
     return FMI_OK;
@@ -69,7 +111,7 @@ static int get_values(struct instance *instance, const unsigned *references, siz
 static int set_values(struct instance *instance, const unsigned *references, size_t count, const double *values)
 {
     for (size_t i = 0; i < count; i++) {
-        if (references[i] >= PARAMETERS) return FMI_ERROR;
+        if (references[i] >= PARAMETERS) return refused_reference(instance, references[i], "input");
         instance->is_current &= instance->values[references[i]] == values[i];
         instance->values[references[i]] = values[i];
     }
@@ -94,10 +136,17 @@ NO_VARIABLES(Boolean) NO_VARIABLES(String)
 
 EXPORTED const char *NAMED(GetTypesPlatform)(void) { return "default"; }
 
-EXPORTED void *NAMED(Instantiate)(const char *name, int type, const char *token)
+struct callbacks {
+    logger *log;
+    void (*unused[3])(void);
+    void *environment;
+};
+
+EXPORTED void *NAMED(Instantiate)(const char *name, int type, const char *token, const char *resources,
+                                  const struct callbacks *callbacks)
 {
-    (void)name, (void)type;
-    return instantiated(token);
+    (void)type, (void)resources;
+    return instantiated(name, token, callbacks ? callbacks->log : NULL, callbacks ? callbacks->environment : NULL);
 }
 
 EXPORTED int NAMED(SetupExperiment)(struct instance *instance, int has_tolerance, double tolerance, double start)
@@ -145,10 +194,31 @@ NO_VARIABLES(Integer)
 
 #else
 
-#define INSTANTIATE(kind, instance) \
-    EXPORTED void *NAMED(Instantiate##kind)(const char *name, const char *token) { (void)name, (void)token; return instance; }
-INSTANTIATE(ModelExchange, instantiated(token)) INSTANTIATE(CoSimulation, instantiated(token))
-INSTANTIATE(ScheduledExecution, NULL)
+EXPORTED void *NAMED(InstantiateModelExchange)(const char *name, const char *token, const char *resources,
+                                               bool is_visible, bool debugs, void *environment, logger *log)
+{
+    (void)resources, (void)is_visible, (void)debugs;
+    return instantiated(name, token, log, environment);
+}
+
+EXPORTED void *NAMED(InstantiateCoSimulation)(const char *name, const char *token, const char *resources,
+                                              bool is_visible, bool debugs, bool has_events, bool may_return_early,
+                                              const unsigned *references, size_t count, void *environment, logger *log)
+{
+    (void)has_events, (void)may_return_early, (void)references, (void)count;
+    return NAMED(InstantiateModelExchange)(name, token, resources, is_visible, debugs, environment, log);
+}
+
+EXPORTED void *NAMED(InstantiateScheduledExecution)(const char *name, const char *token, const char *resources,
+                                                    bool is_visible, bool debugs, void *environment, logger *log)
+{
+    const struct importer importer = {log, environment, name};
+    (void)token, (void)resources, (void)is_visible, (void)debugs;
+    refused(&importer, "This FMU does not support scheduled execution.");
+    return NULL;
+}
+
+#define UNEQUAL_COUNTS refused(&instance->importer, "Each variable is a scalar, so each reference takes one value.")
 
 EXPORTED int NAMED(EnterInitializationMode)(struct instance *instance, bool has_tolerance, double tolerance, double start)
 {
@@ -158,12 +228,12 @@ EXPORTED int NAMED(EnterInitializationMode)(struct instance *instance, bool has_
 
 EXPORTED int NAMED(GetFloat64)(struct instance *instance, const unsigned *references, size_t count, double *values, size_t room)
 {
-    return room == count ? get_values(instance, references, count, values) : FMI_ERROR;
+    return room == count ? get_values(instance, references, count, values) : UNEQUAL_COUNTS;
 }
 
 EXPORTED int NAMED(SetFloat64)(struct instance *instance, const unsigned *references, size_t count, const double *values, size_t given)
 {
-    return given == count ? set_values(instance, references, count, values) : FMI_ERROR;
+    return given == count ? set_values(instance, references, count, values) : UNEQUAL_COUNTS;
 }
 
 EXPORTED int NAMED(DoStep)(struct instance *instance, double time, double step, bool is_final, bool *has_event,

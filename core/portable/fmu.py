@@ -2,13 +2,11 @@
 
 import platform
 import re
-import subprocess
+import sys
 import zipfile
 from collections import Counter
-from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 from uuid import UUID
 from xml.etree import ElementTree
@@ -16,6 +14,7 @@ from xml.etree.ElementTree import Element
 
 from ..card import Card
 from ..compiled import library
+from ..compiled.compiler import CompilerError, shared_library
 from ..compiled.tape import tape_of
 from ..errors import InputError, listed
 from .c_source import STACK_VALUES, accuracies, c_source
@@ -27,7 +26,8 @@ _NOT_XML = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _SYSTEMS = {"Linux": ("linux", "so"), "Darwin": ("darwin", "dylib")}
 
 
-def write_fmu(card: Card, outputs: ExportedOutputs, title: str, fmi: int, file: Path) -> None:
+def write_fmu(card: Card, outputs: ExportedOutputs, title: str, fmi: int, file: Path) -> list[str]:
+    """It returns a warning if the FMU has only its source."""
     model = c_source(card, outputs, title)
     identifier = "ghmaps_" + re.sub(r"\W", "_", title, flags=re.ASCII)[:64]
     token = f"{{{UUID(sha256(model.encode()).hexdigest()[:32])}}}"
@@ -41,10 +41,7 @@ def write_fmu(card: Card, outputs: ExportedOutputs, title: str, fmi: int, file: 
     }
     defined = "".join(f"#define {name} {value}\n" for name, value in settings.items())
     source = defined + model + Path(__file__).with_name("fmi.c").read_text("ascii")
-    with (
-        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive,
-        TemporaryDirectory(dir=file.parent) as folder,
-    ):
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("modelDescription.xml", _text(description))
         archive.writestr(f"sources/{SOURCE}", source)
         if fmi == 3:
@@ -55,13 +52,25 @@ def write_fmu(card: Card, outputs: ExportedOutputs, title: str, fmi: int, file: 
             )
             _child(_child(build, "SourceFileSet", language="C99"), "SourceFile", name=SOURCE)
             archive.writestr("sources/buildDescription.xml", _text(root))
-        # Without a compiler, or on another system, it has only its source.
-        with suppress(KeyError, OSError, subprocess.SubprocessError):
-            system, ending = _SYSTEMS[platform.system()]
-            machine = platform.machine().replace("arm64", "aarch64")
-            library.build(source, binary := Path(folder) / "binary", library.PORTABLE_FLAGS)
-            place = f"{system}64" if fmi == 2 else f"{machine}-{system}"
-            archive.write(binary, f"binaries/{place}/{identifier}.{ending}")
+        try:
+            folder, ending = binary_place(fmi)
+            binary = shared_library(source, library.PORTABLE_FLAGS, [f"fmi{fmi}DoStep"], file.parent)
+        except CompilerError as error:
+            return [f"The FMU holds only its source; run `fmpy compile` on it to add a binary. {error}"]
+        archive.writestr(f"binaries/{folder}/{identifier}.{ending}", binary)
+    return []
+
+
+def binary_place(fmi: int) -> tuple[str, str]:
+    """Its folder and its ending. In FMI 2, names like `linux64` mean x86; others are named as in FMI 3."""
+    if platform.system() not in _SYSTEMS:
+        raise CompilerError("ghmaps builds one only on Linux and macOS.")
+    (system, ending), machine = _SYSTEMS[platform.system()], platform.machine().lower()
+    bits = 64 if sys.maxsize > 2**32 else 32  # A 32-bit system may run on a 64-bit kernel.
+    if re.fullmatch(r"x86_64|i\d86", machine):
+        machine = "x86_64" if bits == 64 else "x86"
+        return f"{system}{bits}" if fmi == 2 else f"{machine}-{system}", ending
+    return f"{f'aarch{bits}' if machine.startswith(('arm', 'aarch')) else machine}-{system}", ending
 
 
 def _starts(card: Card) -> list[float]:
@@ -106,6 +115,7 @@ def _description(
         definitions = _child(root, "UnitDefinitions")
         for unit in units:
             _child(definitions, "Unit", name=unit)
+    _child(_child(root, "LogCategories"), "Category", name="logStatusError")
     _child(root, "DefaultExperiment", startTime=0, stopTime=1)
     listing, structure = _child(root, "ModelVariables"), _child(root, "ModelStructure")
     for at, (general, typed) in enumerate(variables):

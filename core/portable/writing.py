@@ -67,11 +67,12 @@ def export_model(
 
 
 def write_export(model: Surrogate, kind: Kind, request: ExportRequest, title: str, file: Path) -> list[str]:
-    """It returns what the outputs assume of any tensors."""
+    """It returns what the outputs assume of any tensors, and what the file lacks."""
     if kind in ("ghmaps", "onnx") and (request.quantities or request.probes):
         raise InputError(f"The {kind} export holds the whole field; leave out `quantities` and `probes`.")
     if request.components and kind != "onnx":
         raise InputError("`components` is for ONNX; elsewhere, name one as the `component` of a quantity.")
+    lacks = []
     if kind == "ghmaps":
         model.save(file)
     elif kind == "onnx":
@@ -82,7 +83,7 @@ def write_export(model: Surrogate, kind: Kind, request: ExportRequest, title: st
     elif kind == "c":
         file.write_text(c_source(model.card, chosen_outputs(model_of(model), request), title), "ascii")
     else:
-        write_fmu(model.card, chosen_outputs(model_of(model), request), title, request.fmi, file)
+        lacks = write_fmu(model.card, chosen_outputs(model_of(model), request), title, request.fmi, file)
     if kind in ("c", "fmu"):
-        return quantity_warnings(model.card, exported_quantities(model.card, request))
+        return quantity_warnings(model.card, exported_quantities(model.card, request)) + lacks
     return components_of(model.card).cautions_about(request.components)

@@ -178,7 +178,8 @@ def test_an_fmu_starts_where_it_says_and_keeps_the_time(fmi, tmp_path):
 
 def test_without_a_compiler_an_fmu_holds_its_source(tmp_path, monkeypatch):
     monkeypatch.setenv("CC", "no-such-compiler")
-    ghmaps.export_model(sheet.model(), file := tmp_path / "sheet.fmu", fmi=3)
+    with pytest.warns(UserWarning, match="only its source.*No C compiler"):
+        ghmaps.export_model(sheet.model(), file := tmp_path / "sheet.fmu", fmi=3)
     assert (validate_fmu(file), fmpy.supported_platforms(file)) == ([], ["c-code"])
     source = zipfile.ZipFile(file).extract("sources/model.c", tmp_path)
     command = ["cc", *STRICT, "-shared", "-fPIC", "-fvisibility=hidden", "-DFMI3_FUNCTION_PREFIX=my_", source]
