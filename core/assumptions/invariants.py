@@ -3,20 +3,21 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import reduce
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ..card import Assumption, Constraint
 from ..errors import InputError, listed
+from ..methods.by_columns import HeldOut, after
 from ..methods.fitted import score
 from ..methods.problem import FitProblem
-from ..methods.yardsticks import HeldOut
 from ..options import Method, Options
 from ..pipeline.constraints import UNBOUNDED, Constrain, FixedSums
+from ..runs.grids import coarse_grid
 from ..runs.layout import Layout
-from ..support.arrays import TINY, Array, blocks, some_of
+from ..support.arrays import TINY, Array, some_of
+from ..support.strips import column_ranges, columns_of, strips
 
 TOUCHING = 1e-6  # of a component's range: a run that comes this near to an extreme reaches it
 ROUNDING = 1e-8  # of that, by which scaling the rows may have moved a value
@@ -40,8 +41,8 @@ class Invariants(NamedTuple):
         """Whether a sum that was assumed makes held-out runs worse. A bound that all runs keep cannot."""
         if (step := self.step) is None or all(one.value is not None for one in self.assumptions):
             return False
-        kept = score(problem, lambda runs: step.values([held_out(runs)]))
-        return kept > HARMFUL * score(problem, lambda runs: step.clipped(held_out(runs))) + PRINTED
+        kept, clipped = (score(problem, after(one, [held_out])) for one in (step, replace(step, sums=None)))
+        return kept > HARMFUL * clipped + PRINTED
 
 
 class _Sum(NamedTuple):
@@ -61,13 +62,13 @@ def find_invariants(problem: FitProblem, layout: Layout, names: Sequence[str], m
         ):
             raise InputError("Complex fields take no minimum, maximum, component_sum or total; omit them.")
         return Invariants(None, [], [])
-    cell_ranges, listing, assumptions, bounds = _cell_ranges(problem, layout), [], [], []
+    listing, assumptions, bounds = [], [], []
     for sign, kind in _SIDES:
         values: list[float | None] = []
         for component, name in enumerate(names):
             asked, outputs = _asked(options, kind, name, names), [name] * bool(name)
             value = None if isinstance(asked, str) else asked
-            if asked == "auto" and (pressed := _pressed_bound(problem, layout, cell_ranges, component, sign)):
+            if asked == "auto" and (pressed := _pressed_bound(problem, layout, component, sign)):
                 value, count = pressed
                 assumptions.append(_assumed_bound(kind, name, value, count, len(problem)))
             values.append(value)
@@ -139,39 +140,27 @@ def _asked(options: Options, kind: str, name: str, names: Sequence[str]) -> floa
     return asked.get(name, "auto")
 
 
-def _cell_ranges(problem: FitProblem, layout: Layout) -> Array:
-    """(2, values): the least and the greatest of all runs, in the units of the rows; NaN in the mask."""
-    parts = [problem.rows[part] for part in blocks(*problem.rows.shape)]
-    ranges = np.array(
-        [
-            reduce(np.minimum, (own.min(axis=0) for own in parts)),
-            reduce(np.maximum, (own.max(axis=0) for own in parts)),
-        ]
-    )
-    ranges[:, layout.masked] = np.nan
-    return ranges
-
-
 def _pressed_bound(
-    problem: FitProblem, layout: Layout, cell_ranges: Array, component: int, sign: int
+    problem: FitProblem, layout: Layout, component: int, sign: int
 ) -> tuple[float, int] | None:
     """The bound and how many runs reach it. With a `sign` of −1, the upper one is found as a lower one.
 
     One sign in every run is no bound. Nor is a wall that holds one value, beside which others may pass it.
     """
     scale, offset = sign * layout.scales[component], sign * layout.offsets[component]
-    cells = np.flatnonzero((layout.components == component) & ~np.isnan(cell_ranges[0]))
-    if not len(cells):
+    if not len(cells := np.flatnonzero(layout.by_value(layout.components == component))):
         return None
-    lows, highs = np.sort(cell_ranges[:, cells] * scale + offset, axis=0)
+    lows, highs = columns_of(problem.ranges[::sign], cells) * scale + offset
     low = float(lows.min())
     touching = low + (near := TOUCHING * (highs.max() - low))
     if not len(cells := cells[(lows <= touching) & (highs > touching)]):
         return None
-    reaching = sum(
-        int(((problem.rows[part][:, cells] * scale + offset).min(axis=1) <= touching).sum())
-        for part in blocks(*problem.rows.shape)
-    )
+    is_reaching = np.zeros(len(problem), bool)
+    for strip in strips(len(problem), len(cells)):
+        others = np.flatnonzero(~is_reaching)
+        values = problem.rows[np.ix_(others, cells[strip])] * scale + offset
+        is_reaching[others] = values.min(axis=1) <= touching
+    reaching = int(is_reaching.sum())
     natural = next((value for value in (0.0, -1.0) if -ROUNDING * near <= low - value <= near), None)
     if reaching < max(FEWEST_RUNS, REACHING_SHARE * len(problem) * (natural is None)):
         return None
@@ -195,7 +184,7 @@ def _sums(problem: FitProblem, options: Options, layout: Layout, names: Sequence
     """Those that are declared, or that hold in a few runs. The sum of the fewest values comes first."""
     shape, axis = layout.field_shape, layout.component_axis
     runs = some_of(len(problem), max(FEWEST_RUNS, SAMPLED_VALUES // layout.n_cells))
-    fields = (problem.rows[runs] * layout.scale() + layout.offset()).reshape(len(runs), *shape)
+    fields = layout.unscaled(problem.rows[runs], None).reshape(len(runs), *shape)
     fields.reshape(len(runs), -1)[:, layout.masked] = 0
 
     def sets_over(axes: Sequence[int], kept: Array) -> Array:
@@ -210,7 +199,12 @@ def _sums(problem: FitProblem, options: Options, layout: Layout, names: Sequence
     if declared is not None and axis is None:
         raise InputError("Option component_sum needs a field with components; name their axis, or omit it.")
     if axis is not None and options.component_sum != "off":
-        by_component = np.moveaxis(fields, axis + 1, -1)
+        some = (
+            fields.reshape(len(runs), -1)[:, coarse_grid(shape, len(runs), axis)]
+            if problem.is_wide
+            else fields
+        )
+        by_component = np.moveaxis(some, axis + 1, -1)
         parts = np.ones(len(names), bool) if declared is not None else _adding_up(by_component)
         if parts.sum() > 1:
             sets = sets_over([axis], np.ones(layout.n_cells // len(names), bool))
@@ -221,7 +215,7 @@ def _sums(problem: FitProblem, options: Options, layout: Layout, names: Sequence
             )
     free = [at for at in range(len(shape)) if at != axis] or list(range(len(shape)))
     if options.total == "auto" and len(problem) >= FEWEST_RUNS and len(free) <= MOST_AXES:
-        changes = np.ptp(fields, axis=0)
+        changes = np.diff(column_ranges(fields.reshape(len(runs), -1)), axis=0).reshape(shape)
         for axes in (axes for size in range(len(free)) for axes in itertools.combinations(free, size + 1)):
             totals = fields.sum(axis=tuple(at + 1 for at in axes))
             drift, change, size = np.ptp(totals, axis=0), changes.sum(axis=axes), np.abs(totals[0])

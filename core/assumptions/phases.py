@@ -11,9 +11,11 @@ from scipy.spatial import KDTree
 from ..card import Assumption
 from ..harmonics.tuning import Design
 from ..runs.checks import Runs
+from ..runs.grids import coarse_grid
 from ..support.arrays import TINY, Array, blocks, some_of
 from ..support.graphs import spanning_tree, walk
 from ..support.scratch import Scratch
+from ..support.strips import is_wide
 from .trial import CLEAR_GAIN, TRIAL_CELLS, held_out_residuals, trial_fit, trial_runs
 
 TURNS = ((-180.0, 360.0), (0.0, 360.0), (-pi, 2 * pi), (0.0, 2 * pi))  # the start and the period
@@ -34,6 +36,17 @@ def with_phases_unwrapped(
     """Whole turns are added where that lets held-out runs be predicted. `axis` is that of the components."""
     if np.iscomplexobj(runs.fields) or len(runs.groups) < FEWEST_RUNS:
         return runs
+    if is_wide(runs.mask.size):
+        # Any field from 0 to 300 might be angles, and only real ones are worth holding in memory.
+        cells = coarse_grid(runs.fields.shape[1:], len(runs.fields), axis)
+        fields = np.array([field.reshape(-1)[cells] for field in runs.fields])
+        coarse = replace(runs, fields=fields, mask=runs.mask[cells.ravel()])
+        if not _unwrapped(coarse, design, axis, names, space).turns:
+            return runs
+    return _unwrapped(runs, design, axis, names, space)
+
+
+def _unwrapped(runs: Runs, design: Design, axis: int | None, names: Sequence[str], space: Scratch) -> Runs:
     shape, unwrapped = runs.fields.shape[1:], {}
     for component, turn in enumerate(_filled_turns(runs, axis)):
         if turn is None:

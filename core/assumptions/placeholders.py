@@ -55,16 +55,22 @@ def without_placeholders(runs: Runs) -> Runs:
 
 def _uniform_values(runs: Runs) -> Array:
     """For each run, the one real number that all its cells hold, or else NaN."""
-    found = np.empty(len(runs.fields))
-    for part in blocks(len(found), runs.mask.size):
-        block = runs.fields[part].reshape(-1, runs.mask.size)
-        block = block[:, ~runs.mask] if runs.mask.any() else block
-        low, high = block.real.min(axis=1).astype(float), block.real.max(axis=1).astype(float)
-        is_uniform = high - low <= UNIFORM * np.abs(high)
-        if np.iscomplexobj(block):
-            is_uniform &= ((block.imag == 0) | (block.imag == block.real)).all(axis=1)
-        found[part] = np.where(is_uniform, [float(f"{value:.9g}") for value in high], np.nan)
-    return np.where(np.isin(np.arange(len(found)), np.concatenate(runs.groups)), found, np.nan)
+    found, cells = np.full(len(runs.fields), np.nan), np.flatnonzero(~runs.mask)
+    candidates = np.concatenate(runs.groups)
+    for some in (cells[some_of(len(cells), TRIAL_CELLS)], cells):  # A few cells rule out nearly every run.
+        for part in blocks(len(candidates), len(some)):
+            block = np.array([runs.fields[run].reshape(-1)[some] for run in candidates[part]])
+            found[candidates[part]] = _one_number(block)
+        candidates = candidates[~np.isnan(found[candidates])]
+    return found
+
+
+def _one_number(rows: Array) -> Array:
+    low, high = rows.real.min(axis=1).astype(float), rows.real.max(axis=1).astype(float)
+    is_uniform = high - low <= UNIFORM * np.abs(high)
+    if np.iscomplexobj(rows):
+        is_uniform &= ((rows.imag == 0) | (rows.imag == rows.real)).all(axis=1)
+    return np.where(is_uniform, [float(f"{value:.9g}") for value in high], np.nan)
 
 
 def _against(value: float, sample: Array, sound: Array, holders: Array) -> str | None:

@@ -67,7 +67,9 @@ def prepare(
 
     def prepared_from(runs: Runs, design: Design, spacing: Spacing) -> Prepared:
         layout = choose_layout(runs, description, is_scalar)
-        problem = FitProblem.of(design, merged_rows(runs, layout), layout.row_shape, options, scratch)
+        problem = FitProblem.of(
+            design, merged_rows(runs, layout, scratch), layout.row_shape, options, scratch
+        )
         problem = replace(
             problem, regressor=regressor, cell_sizes=None if sizes is None else layout.by_value(sizes)
         )

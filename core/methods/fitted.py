@@ -11,8 +11,9 @@ from ..harmonics.maps import Fit, Map
 from ..pipeline.pipeline import Pipeline, Step
 from ..pipeline.steps import Regress, WeightedSum
 from ..support.arrays import Array
+from .by_columns import HeldOut, after, by_columns
 from .problem import FitProblem
-from .yardsticks import Comparison, HeldOut
+from .yardsticks import Comparison
 
 BLENDABLE = 5.0  # a candidate this many times worse than the best has nothing to add to it
 
@@ -52,16 +53,21 @@ class Fitted:
         sources = (self, *others)
         return Fitted(
             Pipeline(step, tuple(source.pipeline for source in sources)),
-            lambda runs: step.values([source.held_out(runs) for source in sources]),
+            after(step, [source.held_out for source in sources]),
             settings=self.settings,
         )
 
     def scored(self, problem: FitProblem, name: str, **settings: Setting) -> "Fitted":
         """With its error, under the name that the card gives it."""
-        comparison, whole = Comparison.of(problem, [self.held_out]), np.ones(1)
+        held_out = by_columns(problem, self.held_out) if problem.is_wide else self.held_out
+        comparison, whole = Comparison.of(problem, [held_out]), np.ones(1)
         variants = [Variant(name, comparison.relative(whole), 1.0)]
         return replace(
-            self, error=comparison.score(whole), variants=variants, settings=self.settings | settings
+            self,
+            held_out=held_out,
+            error=comparison.score(whole),
+            variants=variants,
+            settings=self.settings | settings,
         )
 
 

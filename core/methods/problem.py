@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from math import prod
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,10 +11,13 @@ from ..harmonics.maps import Regimes
 from ..harmonics.regression import RegressionMethod, regress
 from ..harmonics.tuning import Design
 from ..options import Options
-from ..reduction.pod import Modes, find_modes, row_norms
+from ..reduction.pod import BASIS_RUNS, find_modes, row_norms
+from ..reduction.snapshots import SnapshotBasis, snapshot_modes
+from ..runs.grids import coarse_grid
 from ..support.arrays import Array, blocks, some_of
 from ..support.effort import QUICK
 from ..support.scratch import Scratch, ScratchTable
+from ..support.strips import column_ranges, is_wide
 
 EMPTY = 1e-13  # a run this much smaller than the largest is zero,
 SMALLEST_RUN = 1e-140  # and so is one whose squares would underflow
@@ -23,6 +26,13 @@ COMPARED_VALUES = 2**25  # and on fewer where fields are large,
 FEWEST_COMPARED_RUNS = 64  # but never on so few that chance would decide
 
 _Result = TypeVar("_Result")
+
+
+class Modes(NamedTuple):
+    """rows (N, D) ≈ coefficients (N, K) @ basis (K, D). The basis of wide rows is not written out."""
+
+    coefficients: Array
+    basis: ScratchTable | SnapshotBasis
 
 
 @dataclass(frozen=True)
@@ -42,9 +52,16 @@ class FitProblem:
 
     @classmethod
     def of(
-        cls, design: Design, rows: Iterable[Array], shape: tuple[int, ...], options: Options, space: Scratch
+        cls,
+        design: Design,
+        rows: Iterable[Array] | ScratchTable,
+        shape: tuple[int, ...],
+        options: Options,
+        space: Scratch,
     ) -> "FitProblem":
-        table = space.table((len(design.points), prod(shape)), rows)
+        table = (
+            rows if isinstance(rows, ScratchTable) else space.table((len(design.points), prod(shape)), rows)
+        )
         importance = np.ones(len(design.points)) if design.importance is None else design.importance
         return cls(design, table, shape, row_norms(table.array), importance, options, space)
 
@@ -54,6 +71,24 @@ class FitProblem:
     @property
     def rows(self) -> Array:
         return self.table.array
+
+    @property
+    def is_wide(self) -> bool:
+        return is_wide(self.rows.shape[1])
+
+    @property
+    def coarse_columns(self) -> Array:
+        return coarse_grid(self.shape, len(self))
+
+    @property
+    def coarse(self) -> "FitProblem":
+        """Wide rows on a coarser grid, for a trial that would take too long on them; others as they are."""
+        return self.once(_coarse) if self.is_wide else self
+
+    @property
+    def ranges(self) -> Array:
+        """(2, D): the least and the greatest value of each column."""
+        return self.once(_ranges)
 
     @property
     def weights(self) -> Array:
@@ -94,13 +129,16 @@ class FitProblem:
         return self._cut(self.design, np.arange(len(self)), columns)
 
     def _cut(self, design: Design, runs: Array, columns: Array) -> "FitProblem":
-        rows = (self.rows[run, columns.ravel()] for run in runs)
+        flat = columns.ravel()
+        rows = (self.rows[run].take(flat) for run in runs)
         cut = FitProblem.of(design, rows, columns.shape, self.options, self.scratch)
-        sizes = None if self.cell_sizes is None else self.cell_sizes[columns.ravel()]
+        sizes = None if self.cell_sizes is None else self.cell_sizes[flat]
         return replace(cut, cell_sizes=sizes, regressor=self.regressor)
 
     def reshaped(self, shape: tuple[int, ...]) -> "FitProblem":
-        return replace(self, shape=shape)
+        return replace(
+            self, shape=shape, _done={key: one for key, one in self._done.items() if key is not _coarse}
+        )
 
     def with_rows(self, rows: Iterable[Array], shape: tuple[int, ...]) -> "FitProblem":
         """The same runs, with other values."""
@@ -135,12 +173,26 @@ def reference_sizes(sizes: Array) -> Array:
 def _metric(problem: FitProblem) -> Array | None:
     if problem.cell_sizes is None:
         return None
-    basis, weights = problem.modes.basis.array, (1 + problem.cell_sizes) / 2
-    strips = blocks(basis.shape[1], len(basis))
-    gram = sum(((basis[:, part] * weights[part]) @ basis[:, part].T for part in strips), np.zeros((1, 1)))
+    basis, weights = problem.modes.basis, (1 + problem.cell_sizes) / 2
+    if isinstance(basis, SnapshotBasis):
+        gram = basis.gram(weights)
+    else:
+        modes, parts = basis.array, blocks(*basis.array.shape[::-1])
+        gram = sum(((modes[:, part] * weights[part]) @ modes[:, part].T for part in parts), np.zeros((1, 1)))
     squares, directions = np.linalg.eigh(gram)
     return np.asarray(directions * np.sqrt(np.maximum(squares, 0)))
 
 
 def _modes(problem: FitProblem) -> Modes:
-    return find_modes(problem.rows, 1 / reference_sizes(problem.sizes), problem.scratch)
+    weights = 1 / reference_sizes(problem.sizes)
+    if problem.is_wide and len(problem) <= BASIS_RUNS:
+        return Modes(*snapshot_modes(problem.table, weights, problem.scratch))
+    return Modes(*find_modes(problem.rows, weights, problem.scratch))
+
+
+def _coarse(problem: FitProblem) -> FitProblem:
+    return problem.in_columns(problem.coarse_columns)
+
+
+def _ranges(problem: FitProblem) -> Array:
+    return column_ranges(problem.rows)

@@ -8,17 +8,20 @@ from typing import Protocol
 import numpy as np
 
 from ..compiled.operations import added_at
+from ..compiled.tracing import is_traced
 from ..support import parallel
 from ..support.arrays import Array, blocks, count_for_loss
 from ..support.cache import Cache
 from ..support.scratch import ScratchTable, array_of
 from ..support.state import stored
-from .tucker import FINEST, SHORTEST_SHARED, Tucker, find_tucker, unfoldings
+from ..support.strips import columns_of, strips
+from .tucker import FINEST, LONGEST_SHARED, SHORTEST_SHARED, Tucker, find_tucker, unfoldings
 
 SELECTION_BYTES = 2**24  # of the modes at chosen columns are kept, since NumPy is asked for them at each call
 LARGEST_CORES = 2**25  # values; compressing a larger basis would hold too much memory
 ARITHMETIC_PER_READ = 16  # operations that cost as much as reading one number from memory
 WORTHWHILE = 0.7  # the Tucker form must cut the cost of a prediction to this share
+SINGLE_PRECISION_LOSS = 1e-6  # where this much may be lost, a basis can be kept in single precision
 ENTRY_LOSS = 0.7  # of the allowed loss goes to dropping small entries of the cores; the bases take the rest
 
 
@@ -61,8 +64,13 @@ class DenseBasis:
         return self if self.cost > LARGEST_CORES else DenseBasis(array_of(self.modes).astype(np.float32))
 
     def expand(self, coefficients: Array, columns: Array | None = None, seldom: bool = False) -> Array:
-        modes = array_of(self.modes)
-        rows: Array = coefficients @ (modes if columns is None else modes[:, columns])
+        modes = columns_of(array_of(self.modes), columns)
+        if is_traced(coefficients) or modes.dtype == np.float64:
+            product: Array = coefficients @ modes
+            return product
+        rows = np.empty((len(coefficients), modes.shape[1]))
+        for strip in strips(*modes.shape):  # NumPy would first copy the whole basis in double precision.
+            rows[:, strip] = coefficients @ modes[:, strip]
         return rows
 
     def restricted(self, columns: Array) -> "DenseBasis":
@@ -70,7 +78,7 @@ class DenseBasis:
 
     def products(self, row: Array) -> Array:
         modes = array_of(self.modes)
-        return np.concatenate([modes[part] @ row for part in blocks(*modes.shape)])
+        return sum((modes[:, strip] @ row[strip] for strip in strips(*modes.shape)), np.zeros(len(modes)))
 
     def rank(self, shape: tuple[int, int]) -> int:
         return min(shape)
@@ -133,7 +141,7 @@ def smallest_basis(modes: ScratchTable, sizes: Array, shape: tuple[int, ...], lo
     dense = DenseBasis(modes.leading(len(sizes)))
     rows, matrix_shape = modes.array[: len(sizes)], unfoldings(shape)[0]
     loss /= float(np.linalg.norm(sizes))
-    if min(matrix_shape) < SHORTEST_SHARED or loss < 2 * FINEST:
+    if not SHORTEST_SHARED <= min(matrix_shape) <= LONGEST_SHARED or loss < 2 * FINEST:
         return dense
     tucker = find_tucker(rows, sizes, matrix_shape, loss / 2)
     height, width = tucker.core_shape

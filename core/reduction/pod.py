@@ -1,7 +1,6 @@
 """A global orthonormal basis of the rows (proper orthogonal decomposition), found in blocks."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,15 +18,11 @@ NARROW_BASIS_VALUES = 2**22  # narrow rows can afford a larger sample, of this m
 TILE_RUNS = 1024  # are projected at a time, which suits a matrix product
 
 
-class Modes(NamedTuple):
-    """rows (N, D) ≈ coefficients (N, K) @ basis (K, D). The first mode is the mean's direction."""
+def find_modes(rows: Array, weights: Array, scratch: Scratch) -> tuple[Array, ScratchTable]:
+    """rows (N, D) ≈ coefficients (N, K) @ basis (K, D), each row counting with its weight.
 
-    coefficients: Array
-    basis: ScratchTable
-
-
-def find_modes(rows: Array, weights: Array, scratch: Scratch) -> Modes:
-    """The modes of the rows, each row counting with its weight."""
+    The first mode is the mean's direction.
+    """
     count, width = rows.shape
     parts = list(blocks(count, width))
     mean = sum((weights[part] @ rows[part] for part in parts), np.zeros(width))
@@ -54,7 +49,7 @@ def find_modes(rows: Array, weights: Array, scratch: Scratch) -> Modes:
         mixing = np.ascontiguousarray((vectors[:, :kept] / np.sqrt(squares[:kept])).T)
         columns = parallel.streamed(lambda strip: np.vstack([mean[strip], mixing @ across(strip)]), strips)
         basis = scratch.table_by_columns((kept + 1, width), columns)
-    return Modes(np.column_stack([along, np.vstack(list(_projected(rows, along, basis.array)))]), basis)
+    return np.column_stack([along, np.vstack(list(_projected(rows, along, basis.array)))]), basis
 
 
 def _gram(block: Array) -> Array:
@@ -75,4 +70,4 @@ def _projected(rows: Array, along: Array, basis: Array) -> Iterator[Array]:
 
 
 def row_norms(rows: Array) -> Array:
-    return np.concatenate([norms(rows[part]) for part in blocks(*rows.shape)])
+    return np.concatenate(list(parallel.streamed(lambda part: norms(rows[part]), blocks(*rows.shape))))

@@ -11,6 +11,7 @@ from ..methods.linear.plain import fit_linear
 from ..methods.linear.truncation import COMPRESSION
 from ..methods.problem import FitProblem
 from ..options import Options
+from ..selection.compression import written
 from ..support.arrays import Array, some_of
 from ..support.scratch import Scratch
 from .placement import Varying
@@ -66,6 +67,6 @@ class Fitter:
             return Followed(Varying(usual, None), lambda _: usual)
         fitted, group_of = fit_linear(problem, amplitude_apart=False, loss=loss), self.group_of
         return Followed(
-            Varying(usual, fitted.pipeline),
+            Varying(usual, written(fitted.pipeline)),
             lambda run: usual + fitted.held_out(group_of[[run]]).reshape(usual.shape),
         )

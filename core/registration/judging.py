@@ -7,8 +7,8 @@ import numpy as np
 
 from ..assumptions.preparation import Prepared
 from ..fields.components import groups_of
+from ..methods.by_columns import ByColumns, HeldOut
 from ..methods.problem import reference_sizes
-from ..methods.yardsticks import HeldOut
 from ..names.variables import Variable
 from ..support import parallel
 from ..support.arrays import Array, some_of
@@ -57,7 +57,7 @@ def judged(common: Common, study: Prepared, held_out: HeldOut) -> OwnPointErrors
     counts |= not counts.any()
     by_component = relative_by_pool(squares, np.eye(len(pooled)))
     return OwnPointErrors(
-        table.__getitem__, by_quantity[:, counts].mean(axis=1), by_component, float(lost[counts].mean())
+        ByColumns.of(table), by_quantity[:, counts].mean(axis=1), by_component, float(lost[counts].mean())
     )
 
 

@@ -15,6 +15,7 @@ from ..fields.run import Run, checked_run, kind_of
 from ..names.runs import checked_labels, named_runs, run_name
 from ..names.variables import Variable
 from ..parameters.space import ParameterSpace
+from ..support import parallel
 from ..support.arrays import Array, blocks, indices_by_label, with_nan_where_masked
 from .masks import failed_beside_a_moving_mask, filled_cells
 
@@ -290,14 +291,21 @@ def checked_names(names: Sequence[str] | None, count: int) -> list[str]:
 def _find_broken(points: Array, values: Array) -> tuple[list[int], Array, bool]:
     width = values[0].size
     mask = np.ones(width, bool)
-    unusable, blank = np.empty((2, len(values)), int)
-    for rows in blocks(len(values), width):
-        block = values[rows].reshape(-1, width)
-        usable = np.isfinite(block)
+    unusable, blank = np.zeros((2, len(values)), int)
+
+    def survey(rows: slice) -> Array | bool:
+        """It counts each run's odd values, and gives the cells that are NaN in all of these runs."""
+        block, largest = values[rows].reshape(-1, width), np.float64(LARGEST_VALUE)
+        if not np.iscomplexobj(block) and -largest < block.min() <= block.max() < largest:
+            return False
+        usable, is_nan = np.isfinite(block), np.isnan(block)
         if block.dtype.itemsize > 4:
-            usable &= np.abs(block) < np.float64(LARGEST_VALUE)
-        mask &= (is_nan := np.isnan(block)).all(axis=0)
+            usable &= np.abs(block) < largest
         unusable[rows], blank[rows] = width - usable.sum(axis=1), is_nan.sum(axis=1)
+        return np.asarray(is_nan.all(axis=0))
+
+    for always_nan in parallel.streamed(survey, blocks(len(values), width)):
+        mask &= always_nan
     bad_point = ~(np.abs(points) < LARGEST_VALUE).all(axis=1)
     failed = failed_beside_a_moving_mask(points, values, blank > mask.sum())
     broken = (unusable > mask.sum()) | mask.all() if failed is None else failed | (unusable > blank)

@@ -1,6 +1,5 @@
 """Between the user's fields and the real, finite, well-scaled rows that the methods work on."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
@@ -8,8 +7,11 @@ from math import prod
 import numpy as np
 
 from ..fields.description import Description, measured_axes
+from ..support import parallel
 from ..support.arrays import Array, blocks, some_of
+from ..support.scratch import Scratch, ScratchTable
 from ..support.state import stored
+from ..support.strips import is_wide
 from .checks import Runs
 from .masks import MOST_COMPONENTS
 from .noise import NOISE_SAMPLE, has_no_pattern, noise_level
@@ -19,7 +21,8 @@ NEGLIGIBLE_COMPONENT = 1e-13  # below this share it is rounding error
 LARGE_OFFSET = 10.0  # a background this many times the spread about it is subtracted
 ORDINARY_SIZES = (1e-9, 1e9)  # fields between these are not rescaled, which saves a pass over each prediction
 SAMPLED_VALUES = 2**22  # from which backgrounds and scales are found,
-FEWEST_SAMPLED_RUNS = 4  # though from no fewer runs than this
+FEWEST_SAMPLED_RUNS = 4  # though from no fewer runs than this,
+SAMPLED_CELLS = 2**18  # and from only this many values of a wide field
 ONLY_NOISE = 0.7  # of its size: such a component, as z in a plane flow, holds nothing to predict
 
 
@@ -64,13 +67,18 @@ class Layout:
 
     def by_value(self, by_cell: Array) -> Array:
         """For each value of a row, the number of its cell; 0 in the mask."""
-        known = np.where(np.isin(np.arange(self.n_cells), self.masked), 0, by_cell)
-        return np.repeat(known, 1 + self.is_complex)
+        known = np.array(by_cell)
+        known[self.masked] = 0
+        return np.repeat(known, 2) if self.is_complex else known
 
     @property
     def keeps_rank(self) -> bool:
         """Whether a field, as a matrix, has the rank of its row."""
         return not (self.is_complex or self.masked.size or self._is_offset or np.ptp(self.scales))
+
+    @property
+    def changes_nothing(self) -> bool:
+        return not (self.is_complex or self.masked.size or self._is_offset or self._is_scaled)
 
     def scale(self, columns: Array | None = None) -> Array:
         return self._per_value(self.scales, columns)
@@ -84,8 +92,12 @@ class Layout:
         return by_component[self.components if columns is None else self.components[columns]]
 
     def to_rows(self, fields: Array) -> Array:
-        values = np.ascontiguousarray(fields, np.complex128 if self.is_complex else np.float64)
-        rows: Array = (values.reshape(len(fields), -1).view(np.float64) - self.offset()) / self.scale()
+        values = np.array(fields, np.complex128 if self.is_complex else np.float64, order="C")
+        rows: Array = values.reshape(len(fields), -1).view(np.float64)
+        if self._is_offset:
+            rows -= self.offset()
+        if self._is_scaled:
+            rows /= self.scale()
         rows[:, self.columns(self.masked)] = 0
         return rows
 
@@ -129,9 +141,13 @@ def choose_layout(runs: Runs, description: Description, is_scalar: bool) -> Layo
         shape, np.iscomplexobj(runs.fields), np.flatnonzero(runs.mask), axis, np.zeros(count), np.ones(count)
     )
     chosen = some_of(len(runs.groups), max(FEWEST_SAMPLED_RUNS, SAMPLED_VALUES // plain.n_cells))
-    sample = plain.to_rows(runs.fields_of(runs.numbers[chosen]))
-    usable = np.repeat(~runs.mask, 2 if plain.is_complex else 1)
-    parts = [sample[:, usable & (plain.components == index)] for index in range(count)]
+    columns = plain.columns(np.flatnonzero(~runs.mask))
+    assert columns is not None
+    if is_wide(len(columns)):
+        columns = columns[some_of(len(columns), SAMPLED_CELLS)]
+    fields = (runs.fields_of(runs.numbers[chosen[part]]) for part in blocks(len(chosen), plain.n_cells))
+    sample, members = np.vstack([plain.to_rows(own)[:, columns] for own in fields]), plain.components[columns]
+    parts = [sample[:, members == index] for index in range(count)]
     offsets, sizes = np.transpose([_background_and_size(part) for part in parts])
     if is_scalar and sample.min() <= 0 <= sample.max():  # A run's own size must not vanish.
         offsets[0] = 2 * sample.min() - sample.max()
@@ -149,21 +165,28 @@ def choose_layout(runs: Runs, description: Description, is_scalar: bool) -> Layo
 
 def white_components(rows: Array, layout: Layout) -> Array:
     """Whether each component is only noise."""
-    sample, known = rows[some_of(len(rows), NOISE_SAMPLE[0])], layout.by_value(np.ones(layout.n_cells)) > 0
-    return np.array(
-        [has_no_pattern(sample[:, known & (layout.components == at)]) for at in range(len(layout.scales))]
-    )
+    runs, known = some_of(len(rows), NOISE_SAMPLE[0]), layout.by_value(np.ones(layout.n_cells, bool))
+    members = (np.flatnonzero(known & (layout.components == at)) for at in range(len(layout.scales)))
+    samples = (rows[np.ix_(runs, own[some_of(len(own), NOISE_SAMPLE[1])])] for own in members)
+    return np.array(list(map(has_no_pattern, samples)))
 
 
-def merged_rows(runs: Runs, layout: Layout) -> Iterator[Array]:
-    """Blocks of rows, one row for each distinct point."""
-    for part in blocks(len(runs.groups), layout.n_cells):
+def merged_rows(runs: Runs, layout: Layout, scratch: Scratch) -> ScratchTable:
+    """One row for each distinct point. Wide fields that are such rows already are read where they lie."""
+    fields, shape = runs.fields, (len(runs.groups), prod(layout.row_shape))
+    is_as_given = len(fields) == shape[0] and runs.factors is None and layout.changes_nothing
+    if is_wide(shape[1]) and is_as_given and fields.dtype == np.float64 and fields.flags.c_contiguous:
+        return ScratchTable.viewing(fields.reshape(shape))
+
+    def of_block(part: slice) -> Array:
         groups = runs.groups[part]
         rows = layout.to_rows(runs.fields_of([group[0] for group in groups]))
         for row, group in zip(rows, groups, strict=True):
             if len(group) > 1:
                 row[:] = sum(layout.to_rows(runs.fields_of([run]))[0] for run in group) / len(group)
-        yield rows
+        return rows
+
+    return scratch.table(shape, parallel.streamed(of_block, blocks(*shape)))
 
 
 def _background_and_size(values: Array) -> tuple[float, float]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..harmonics.maps import Map
 from ..methods.amplitude import fit_amplitude
+from ..methods.by_columns import ByColumns, after
 from ..methods.fitted import Fitted
 from ..methods.problem import FitProblem, reference_sizes
 from ..methods.yardsticks import Comparison
@@ -26,6 +27,9 @@ class BlendBySize(Step):
 
     size: Map
     midpoint: float
+
+    def needs(self, columns: Array) -> Columns:
+        return columns
 
     def inputs(self, sources: Sequence[Pipeline], points: Array, columns: Columns) -> Inputs:
         return [*(source.predict(points, columns) for source in sources), self.size(points)]
@@ -73,7 +77,9 @@ def blend_by_size(problem: FitProblem, fits: Sequence[Fitted]) -> tuple[Fitted, 
     blend = replace(
         small,
         pipeline=Pipeline(step, (small.pipeline, large.pipeline)),
-        held_out=lambda runs: step.values([small.held_out(runs), large.held_out(runs), size.held_out[runs]]),
+        held_out=after(
+            step, [small.held_out, large.held_out, ByColumns(lambda runs, _: size.held_out[runs])]
+        ),
         error=comparison.score(shares_of(best)),
     )
     return blend, shares_of(best).mean(axis=0)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ..card import Candidate
 from ..harmonics.blending import typical_error
 from ..harmonics.folds import scheme_of
+from ..methods.by_columns import HeldOut, after
 from ..methods.fitted import Fitted, errors_of
 from ..methods.problem import FitProblem
 from ..options import Method
@@ -54,9 +55,10 @@ class ChosenFit:
             for one in part.outcome.candidates
         ]
 
-    def held_out(self, runs: Array) -> Array:
-        found = [part.outcome.fitted.held_out(runs) for part in self.parts.values()]
-        return self.interleave.values(found) if self.interleave else found[0]
+    @property
+    def held_out(self) -> HeldOut:
+        found = [part.outcome.fitted.held_out for part in self.parts.values()]
+        return after(self.interleave, found) if self.interleave else found[0]
 
     def compressed(self, errors: Array) -> Pipeline:
         """No more exact than it predicts. `errors` are the runs' relative ones, of the whole field."""

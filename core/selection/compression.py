@@ -11,16 +11,20 @@ from ..methods.linear import truncation
 from ..methods.linear.plain import Scaled
 from ..methods.problem import FitProblem
 from ..pipeline.pipeline import Pipeline
-from ..pipeline.steps import Decode, Regress
-from ..reduction.local_bases import SAMPLED_CELLS, find_local_bases
+from ..pipeline.steps import Decode, Regress, WeightedSum
+from ..reduction.bases import SINGLE_PRECISION_LOSS, DenseBasis
+from ..reduction.local_bases import PARTS, SAMPLED_CELLS, find_local_bases
+from ..reduction.snapshots import SnapshotBasis
+from .by_size import BlendBySize
 
 SAMPLES = 2048  # points whose coefficients the local bases are fitted to; with fewer, more queries miss them
 BEYOND = 0.01  # they reach this far past the box, so that queries on its faces are covered
-ROOM = 0.12  # local bases may hold this share of the runs' values; more would make the model large
-SINGLE_PRECISION_LOSS = 1e-6  # where this much may be lost, the global basis is kept in single precision
+ROOM = 0.12  # local bases may hold this share of the runs' values, or the model would be large,
+MOST_ROOM = 2**25  # and no more than this many, since they are built in memory
 
 
 def compressed(problem: FitProblem, pipeline: Pipeline, typical_error: float) -> Pipeline:
+    pipeline = written(pipeline)
     if problem.options.rank:
         return pipeline
     pipeline = _trimmed(pipeline)
@@ -30,14 +34,35 @@ def compressed(problem: FitProblem, pipeline: Pipeline, typical_error: float) ->
     if basis.cost <= truncation.SMALL_BASIS or problem.rows.shape[1] < SAMPLED_CELLS:
         return pipeline
     points = np.random.default_rng(0).uniform(-BEYOND, 1 + BEYOND, (SAMPLES, problem.design.points.shape[1]))
-    samples, modes = (
-        decode.kept(pipeline.sources[0].predict(points)),
-        problem.modes.basis.array[: basis.count],
-    )
-    local = find_local_bases(samples, modes, loss, basis.cost, ROOM * problem.rows.size)
+    samples, room = decode.kept(pipeline.sources[0].predict(points)), min(ROOM * problem.rows.size, MOST_ROOM)
+    if isinstance(table := problem.modes.basis, SnapshotBasis):
+        if room < PARTS * problem.rows.shape[1]:  # Each part holds at least one whole mode.
+            return pipeline
+        modes = table.modes(basis.count).array
+    else:
+        modes = table.array[: basis.count]
+    local = find_local_bases(samples, modes, loss, basis.cost, room)
     if local is None:
         return pipeline
     return replace(pipeline, step=Decode(basis.rounded() if loss > SINGLE_PRECISION_LOSS else basis, local))
+
+
+def written(pipeline: Pipeline) -> Pipeline:
+    """With each basis of wide rows written out. Fits that are blended in the same modes share one."""
+    step, sources = pipeline.step, pipeline.sources
+    if isinstance(step, Decode) and isinstance(step.basis, SnapshotBasis):
+        return Pipeline(Decode(step.basis.written), sources)
+    if isinstance(step, WeightedSum | BlendBySize):
+        bases = [one.step.basis for one in sources if isinstance(one.step, Decode)]
+        own = [basis for basis in bases if isinstance(basis, SnapshotBasis)]
+        if len(own) == len(sources) and len({basis.runs for basis in own}) == 1:
+            longest = max(own, key=lambda basis: basis.count)
+            paddings = (Decode(DenseBasis(np.eye(basis.count, longest.count))) for basis in own)
+            padded = tuple(
+                Pipeline(one, source.sources) for one, source in zip(paddings, sources, strict=True)
+            )
+            return Pipeline(Decode(longest.written), (Pipeline(step, padded),))
+    return replace(pipeline, sources=tuple(map(written, sources)))
 
 
 def _trimmed(pipeline: Pipeline) -> Pipeline:

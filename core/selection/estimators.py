@@ -8,19 +8,19 @@ from typing import Any
 from ..methods.fitted import Fitted
 from ..methods.frames.fit import fit_frames
 from ..methods.ghmaps.presets import fit_ghmaps, fit_paper
-from ..methods.linear.aligned import aligned_name, fit_aligned, smooth_axes
+from ..methods.linear.aligned import aligned_name, fit_aligned
 from ..methods.linear.nodes import NODE_RULES
 from ..methods.linear.plain import fit_linear
 from ..methods.linear.stretched import LONGEST_AXIS, fit_stretched, stretched_name
 from ..methods.linear.transformed import fit_transformed, plausible_transforms
 from ..methods.problem import FitProblem
 from ..options import Method
+from ..reduction.svd import FACTOR_VALUES
 from ..reduction.tucker import unfoldings
 from .margins import margins_for
 from .screening import ScreenedOut, Screening
 
 MOST_FACTORED_RUNS = 4000  # `frames`, `ghmaps` and `paper` hold matrices of all pairs of runs
-MOST_RECODED_VALUES = 2**27  # in all runs; the variants of `linear` keep several more copies of them on disk
 
 Fitter = Callable[[FitProblem, float], Fitted]
 
@@ -52,13 +52,13 @@ def estimators(problem: FitProblem, method: Method) -> Iterator[Estimator]:
                 screen = partial(_refuse, obstacle) if obstacle else partial(screening.factored, fit, shape)
                 after = f"frames, {size}" if name == "ghmaps" and not obstacle else None
                 yield Estimator(f"{name}, {size}", name, partial(fit, shape), screen, margin, after)
-    if method == "auto" and problem.rows.size <= MOST_RECODED_VALUES:
+    if method == "auto":
         yield from _variants_of_linear(problem, screening)
 
 
 def _variants_of_linear(problem: FitProblem, screening: Screening) -> Iterator[Estimator]:
     variant = partial(Estimator, method="linear", margin=margins_for(problem).variant)
-    axes = smooth_axes(problem)
+    axes = screening.smooth_axes()
     short = [axis for axis in axes if problem.shape[axis] <= LONGEST_AXIS]
     for rule in NODE_RULES:
         for axis in axes:
@@ -82,6 +82,8 @@ def _obstacle(problem: FitProblem, matrix_shape: tuple[int, int]) -> str | None:
         return f"Not tried: it takes at most {MOST_FACTORED_RUNS} runs."
     if min(matrix_shape) == 1:
         return "Not tried: on a plain vector it is linear with the amplitude apart."
+    if problem.is_wide and len(problem) * sum(matrix_shape) > FACTOR_VALUES:
+        return "Not tried: the factors of so long a matrix would not fit in memory."
     return None
 
 

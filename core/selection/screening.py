@@ -13,13 +13,16 @@ from ..methods.linear import aligned, stretched
 from ..methods.linear.plain import fit_linear
 from ..methods.linear.transformed import Transform, fit_transformed
 from ..methods.problem import FitProblem
+from ..runs.grids import coarse_grid, evenly_spread
 from ..support.arrays import Array, some_of
+from ..support.scratch import ScratchFullError
 from .margins import margins_for
 from .partition_of_unity import blend_by_cell
 
 # The sizes of the samples. Larger ones foretell the full fit better, and cost training time.
 FEW_VALUES = 2048  # a trial on this many values of each run,
 FEWEST_LINES = 4  # in at least this many lines,
+LONGEST_LINE = 2**13  # which for a wide field are thinned to this length,
 MANY_RUNS = 320  # can afford this many runs
 COARSE_SIDE = 64  # a trial on matrices of this side
 SOME_RUNS = 96  # can afford this many
@@ -40,6 +43,8 @@ def guarded(name: str, work: Callable[[], _Result]) -> _Result:
     """Raises `ScreenedOut` in place of a numerical failure, so that the other candidates go on."""
     try:
         return work()
+    except ScratchFullError as error:
+        raise ScreenedOut(f"Dropped: {error.strerror}.") from error
     except (ArithmeticError, LookupError, ValueError) as error:
         logging.getLogger("ghmaps").warning("The candidate %s failed and was dropped.", name, exc_info=True)
         raise ScreenedOut(f"Dropped: it failed on these runs ({error}).") from error
@@ -54,6 +59,12 @@ class Screening:
         self._sample: Callable[..., FitProblem] = cache(
             lambda cut, *arguments: problem.sample(*cut(*arguments))
         )
+
+    def smooth_axes(self) -> list[int]:
+        if not self._problem.is_wide:
+            return aligned.smooth_axes(self._problem)
+        axes = (axis for axis, length in enumerate(self._problem.shape) if length >= aligned.SHORTEST_LINE)
+        return [axis for axis in axes if 1 in aligned.smooth_axes(self._sample(self._few_lines, axis))]
 
     def factored(self, fit: Callable[..., Fitted], matrix_shape: tuple[int, int], to_beat: float) -> float:
         sample = self._sample(self._coarse_matrices, matrix_shape)
@@ -71,7 +82,8 @@ class Screening:
         )
 
     def stretched(self, axes: list[int], rule: str, to_beat: float) -> float:
-        _check_resampling(stretched.resampling_error(self._problem, axes, rule), to_beat)
+        if not self._problem.is_wide:  # A coarse grid would lose more on the way than the true one.
+            _check_resampling(stretched.resampling_error(self._problem, axes, rule), to_beat)
         sample = self._sample(self._whole_fields)
         return _ratio(sample, stretched.fit_stretched(sample, axes, rule, amplitude_apart=False))
 
@@ -81,24 +93,22 @@ class Screening:
 
     def _coarse_matrices(self, matrix_shape: tuple[int, int]) -> tuple[int, Array]:
         most = max(COARSE_SIDE, COARSE_SIDE**2 // min(matrix_shape))
-        chosen = np.ix_(*(_spread(side, most) for side in matrix_shape))
+        chosen = np.ix_(*(evenly_spread(side, most) for side in matrix_shape))
         return SOME_RUNS, self._columns.reshape(matrix_shape)[chosen]
 
     def _few_lines(self, axis: int) -> tuple[int, Array]:
         lines = np.moveaxis(self._columns, axis, -1).reshape(-1, self._columns.shape[axis])
-        return MANY_RUNS, lines[_spread(len(lines), max(FEWEST_LINES, FEW_VALUES // lines.shape[1]))]
+        lines = lines[evenly_spread(len(lines), max(FEWEST_LINES, FEW_VALUES // lines.shape[1]))]
+        return MANY_RUNS, lines[
+            :, evenly_spread(lines.shape[1], LONGEST_LINE)
+        ] if self._problem.is_wide else lines
 
     def _whole_fields(self) -> tuple[int, Array]:
-        return min(SOME_RUNS, max(FEWEST_RUNS, WHOLE_FIELD_VALUES // self._columns.size)), self._columns
+        columns = coarse_grid(self._problem.shape, FEWEST_RUNS) if self._problem.is_wide else self._columns
+        return min(SOME_RUNS, max(FEWEST_RUNS, WHOLE_FIELD_VALUES // columns.size)), columns
 
     def _few_columns(self) -> tuple[int, Array]:
         return MANY_RUNS, some_of(self._columns.size, FEW_VALUES)
-
-
-def _spread(count: int, most: int) -> Array:
-    """At most `most` evenly spread indices."""
-    kept = min(count, most)
-    return ((np.arange(kept) + 0.5) * count / kept).astype(int)
 
 
 def _check_resampling(error: float, to_beat: float) -> None:

@@ -21,7 +21,7 @@ from .margins import margins_for
 from .partition_of_unity import blend_by_cell
 from .screening import ScreenedOut, guarded
 from .shortlist import Screened, dropped_for, shortlist
-from .tails import tail_transform, with_its_tail
+from .tails import promising_tail, with_its_tail
 
 OUTCLASSED = 10.0  # an estimator whose screening foretells this many times the best error is not fitted
 GAIN_BY_CELL = 0.9  # a blend by cells has many shares to fit, so it must bring the error down to this share
@@ -67,7 +67,7 @@ def search(problem: FitProblem, method: Method, report: Report) -> Outcome:
     fitted, shares = best_blend(problem, [entry.fitted for entry in entries], is_uneven)
     if method == "auto" and fitted.error > margins_for(problem).final * first_error:
         fitted, shares = entries[0].fitted, np.eye(len(entries))[0]
-    if method == "auto" and not problem.options.rank and (transform := tail_transform(problem)):
+    if method == "auto" and not problem.options.rank and (transform := promising_tail(problem)):
         with suppress(ScreenedOut):
             logarithmic = guarded(transform.name, partial(fit_transformed, problem, transform))
             fitted, share = with_its_tail(problem, fitted, logarithmic)
@@ -87,7 +87,8 @@ def best_blend(problem: FitProblem, fits: list[Fitted], is_uneven: bool) -> tupl
     whole, order = mixed(fits, shares, error), sorted(range(len(fits)), key=lambda index: fits[index].error)
     by_cell, cell_shares = fits[order[0]], np.eye(len(fits))[order[0]]
     for index in order[1:]:
-        if fits[index].error < BLENDABLE * fits[order[0]].error:
+        # Its shares are smoothed over whole fields, which would take longer than all else for wide ones.
+        if not problem.is_wide and fits[index].error < BLENDABLE * fits[order[0]].error:
             tried, share = blend_by_cell(problem, by_cell, fits[index])
             if tried.error < GAIN_BY_CELL * min(by_cell.error, whole.error):
                 by_cell, cell_shares = tried, (1 - share) * cell_shares + share * np.eye(len(fits))[index]

@@ -1,12 +1,15 @@
 """The faint end of a field that spans decades, like a dose behind a shield. No norm of the field sees it."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ..harmonics.blending import WORTHWHILE
+from ..methods.by_columns import by_columns
 from ..methods.fitted import Fitted, score
-from ..methods.linear.transformed import BELOW_LOWEST, SAMPLE, Logarithm
+from ..methods.linear.plain import fit_linear
+from ..methods.linear.transformed import BELOW_LOWEST, SAMPLE, Logarithm, fit_transformed
 from ..methods.problem import FitProblem
 from ..pipeline.pipeline import Columns, Inputs, Step
 from ..support.arrays import TINY, Array, blocks, some_of
@@ -45,16 +48,28 @@ def tail_transform(problem: FitProblem) -> Logarithm | None:
     if (in_tail := _in_tail(sample)).mean() < LEAST_TAIL or sample.min() < 0 < sample.max():
         return None
     return Logarithm(
-        max(BELOW_LOWEST * float(np.abs(sample[in_tail]).min()), TINY), float(np.abs(problem.rows).max())
+        max(BELOW_LOWEST * float(np.abs(sample[in_tail]).min()), TINY), float(np.abs(problem.ranges).max())
     )
+
+
+def promising_tail(problem: FitProblem) -> Logarithm | None:
+    """The same, unless the field is wide, and a trial on a coarse grid has no use for it."""
+    if (transform := tail_transform(problem)) is None or not problem.is_wide:
+        return transform
+    coarse = problem.coarse
+    share = with_its_tail(coarse, fit_linear(coarse), fit_transformed(coarse, transform))[1]
+    return transform if share else None
 
 
 def value_error(problem: FitProblem, fitted: Fitted, below: float = FAINT) -> float:
     """The mean relative error of the values `below` a share of their run's peak, each 1 at most."""
     runs, total, count = problem.compared[some_of(len(problem.compared), SAMPLE[0])], 0.0, 0
-    for part in blocks(len(runs), problem.rows.shape[1]):
-        chosen = _in_tail(truth := problem.rows[runs[part]], below)
-        errors = np.abs(fitted.held_out(runs[part]) - truth)[chosen] / np.abs(truth[chosen])
+    held_out, rows = fitted.held_out, problem.coarse.rows
+    if problem.is_wide:
+        held_out = partial(by_columns(problem, held_out), columns=problem.coarse_columns.ravel())
+    for part in blocks(len(runs), rows.shape[1]):
+        chosen = _in_tail(truth := rows[runs[part]], below)
+        errors = np.abs(held_out(runs[part]) - truth)[chosen] / np.abs(truth[chosen])
         total, count = total + float(np.minimum(errors, 1).sum()), count + len(errors)
     return total / max(count, 1)
 
@@ -72,7 +87,7 @@ def with_its_tail(problem: FitProblem, whole: Fitted, logarithmic: Fitted) -> tu
         return whole, 0.0
     if WORTHWHILE * logarithmic.error <= whole.error:
         return logarithmic, 1.0
-    peak = float(np.median(np.abs(problem.rows[some_of(len(problem), SAMPLE[0])]).max(axis=1)))
+    peak = float(np.median(np.abs(problem.coarse.rows[some_of(len(problem), SAMPLE[0])]).max(axis=1)))
     blends = (logarithmic.then(BlendByValue(midpoint * peak), whole) for midpoint in MIDPOINTS)
     for blend in sorted(blends, key=lambda one: value_error(problem, one, below=1)):
         if WORTHWHILE * (error := score(problem, blend.held_out)) <= whole.error:

@@ -1,14 +1,19 @@
 """The runs as they were uploaded, which are what a model is judged on."""
 
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..assumptions.preparation import Prepared
-from ..methods.yardsticks import HeldOut
+from ..methods.by_columns import ByColumns, HeldOut, after, by_columns, predictions
 from ..model.parts import Parts
 from ..pipeline.wrapping import Wrap
-from ..support.arrays import SMALL_BLOCK_VALUES, Array, blocks, norms
+from ..runs.checks import Runs
+from ..runs.layout import Layout
+from ..support import parallel
+from ..support.arrays import SMALL_BLOCK_VALUES, TINY, Array, blocks
+from ..support.strips import columns_in, strips
 
 WITHIN_BARS = 3.0  # a run is reproduced if it is missed by no more error bars,
 NEGLIGIBLE = 0.02  # or by no more than this share of its size, and of how much the runs differ
@@ -33,16 +38,14 @@ class AsGiven:
         farthest = (np.abs(rows - starts) / np.where(periods, periods, np.inf)).max()
         return cls(prepared, Wrap(starts, periods, int(farthest).bit_length() + SPARE_DOUBLINGS))
 
-    def truth(self, some: Array) -> Array:
+    @cached_property
+    def truth(self) -> ByColumns:
         """A single run rather than the mean of its replicates, since a new run scatters too."""
-        runs, layout = self.prepared.runs, self.prepared.layout
-        is_merged = any(len(runs.groups[run]) > 1 for run in some)
-        rows = (
-            layout.to_rows(runs.fields_of(runs.numbers[some]))
-            if is_merged
-            else self.prepared.problem.rows[some]
-        )
-        return self.wrap.values([rows]) if self.wrap else rows
+        runs, layout, problem = self.prepared.runs, self.prepared.layout, self.prepared.problem
+        rows: HeldOut = ByColumns.of(problem.rows)
+        if any(len(group) > 1 for group in runs.groups):
+            rows = partial(_rows_of, runs, layout, runs.numbers)
+        return by_columns(problem, after(self.wrap, [rows]) if self.wrap else rows)
 
     def beside_the_truth(self, held_out: HeldOut) -> HeldOut:
         """Each angle in the turn that is nearest to the true one, so that 179° misses -179° by 2°."""
@@ -51,22 +54,31 @@ class AsGiven:
         return lambda some: (truth := self.truth(some)) + wrap.shortest(held_out(some) - truth)
 
 
+def _rows_of(runs: Runs, layout: Layout, numbers: Array, some: Array) -> Array:
+    return layout.to_rows(runs.fields_of(numbers[some]))
+
+
 def contradicted_runs(parts: Parts, prepared: Prepared) -> Array:
     """Those that the finished model was trained on, and yet does not reproduce."""
-    runs, layout, box = prepared.runs, prepared.layout, prepared.box
-    numbers, spread = np.sort(np.concatenate(runs.groups)), np.linalg.norm(parts.error_bars.spread)
-    found = []
-    for part in blocks(len(numbers), layout.n_cells, SMALL_BLOCK_VALUES):
-        points, truth = (
-            box.to_unit(runs.parameters[numbers[part]]),
-            layout.to_rows(runs.fields_of(numbers[part])),
-        )
-        missed = parts.unwrapped.pipeline.predict(points) - truth
-        missed[:, layout.columns(layout.masked)] = 0
-        squares = parts.error_bars.within(points, None)
-        parts.error_bars.add_jump(squares, points, None)
-        bars = np.sqrt(squares.sum(axis=1))
-        found.append(
-            norms(missed) > np.maximum(WITHIN_BARS * bars, NEGLIGIBLE * np.minimum(spread, norms(truth)))
-        )
-    return np.asarray(numbers[np.concatenate(found)])
+    runs, layout, problem = prepared.runs, prepared.layout, prepared.problem
+    numbers = np.sort(np.concatenate(runs.groups))
+    points, every = prepared.box.to_unit(runs.parameters[numbers]), np.arange(len(numbers))
+    predicted, known = predictions(parts.unwrapped.pipeline, points), layout.by_value(np.ones(layout.n_cells))
+
+    def squares_of(found: Array, truth: Array, columns: slice) -> Array:
+        return np.array([np.square(found - truth) @ known[columns], np.einsum("ij,ij->i", truth, truth)])
+
+    def of_strip(strip: slice) -> Array:
+        assert isinstance(predicted, ByColumns)
+        return squares_of(predicted(every, columns_in(strip)), problem.rows[:, strip], strip)
+
+    def of_block(part: slice) -> Array:
+        return squares_of(predicted(every[part]), _rows_of(runs, layout, numbers, every[part]), slice(None))
+
+    if isinstance(predicted, ByColumns) and np.array_equal(numbers, runs.numbers):
+        squares = sum(parallel.streamed(of_strip, strips(*problem.rows.shape)), np.zeros(1))
+    else:
+        squares = np.hstack(list(map(of_block, blocks(len(numbers), layout.n_cells, SMALL_BLOCK_VALUES))))
+    (missed, sizes), spread = np.sqrt(squares), np.linalg.norm(parts.error_bars.spread)
+    allowed = np.maximum(WITHIN_BARS * parts.error_bars.norms(points), NEGLIGIBLE * np.minimum(spread, sizes))
+    return np.asarray(numbers[missed > np.maximum(allowed, TINY)])

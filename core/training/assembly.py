@@ -11,9 +11,9 @@ from ..assumptions.preparation import Prepared
 from ..card import Card, Validation, stored_json
 from ..fields.description import Description
 from ..fields.summary import summary_of
+from ..methods.by_columns import HeldOut, after, by_columns
 from ..methods.ghmaps.overview import overview
 from ..methods.linear.plain import fit_baseline
-from ..methods.yardsticks import HeldOut
 from ..model.parts import Parts, RunDiagnostics
 from ..names.runs import named_runs
 from ..names.variables import Variable
@@ -33,6 +33,7 @@ from .as_given import AsGiven, contradicted_runs
 
 SHOWN_VALUES = 600_000  # the worst runs are kept whole, as far as they fit in this many values,
 SHOWN_SHARE = 0.25  # and are no more than this share of the runs, so that the model stays smaller than they
+SHOWN_ERROR = 1e-5  # single precision shows a larger error well, and halves a wide field
 
 
 class Labels(NamedTuple):
@@ -58,12 +59,9 @@ def assembled(
     common, given = labels.common, AsGiven.of(prepared)
     report("calibrating the error bars", 0.0)
 
-    def constrained(some: Array) -> Array:
-        rows = choice.held_out(some)
-        return invariants.step.values([rows]) if invariants.step else rows
-
+    constrained = after(invariants.step, [choice.held_out]) if invariants.step else choice.held_out
     own = judged(common, prepared, constrained) if common else None
-    held_out = given.beside_the_truth(own.held_out if own else constrained)
+    held_out = by_columns(problem, given.beside_the_truth(own.held_out if own else constrained))
     error_bars, residuals, misses, coverage = fit_error_bars(prepared, domain, held_out, given.truth)
     errors = own.errors if own else validation.relative_errors(residuals)
     domain, steep = domain.without_steep_edges(errors, declared)
@@ -177,6 +175,13 @@ def _diagnostics(prepared: Prepared, truth: HeldOut, held_out: HeldOut, errors: 
     most = min(SHOWN_VALUES // (2 * layout.n_cells), int(SHOWN_SHARE * len(errors)))
     worst = validation.worst(errors)[: max(1, most)]
     actual, predicted = (layout.to_fields(rows(worst)) for rows in (truth, held_out))
+    if prepared.problem.is_wide and errors[worst].min() > SHOWN_ERROR and _fits_single(actual):
+        actual, predicted = (one.astype("F" if layout.is_complex else "f") for one in (actual, predicted))
     return RunDiagnostics(
         runs.numbers, runs.parameters[runs.numbers], errors, runs.numbers[worst], actual, predicted
     )
+
+
+def _fits_single(fields: Array) -> bool:
+    """With room to spare for a poor prediction, and for the small values."""
+    return bool(1e-20 < np.nanmax(np.abs(fields)) < 1e20)

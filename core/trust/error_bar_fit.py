@@ -7,8 +7,8 @@ import numpy as np
 from ..assumptions.preparation import Prepared
 from ..harmonics.holdout import Spacing
 from ..harmonics.regression import quick_fit
+from ..methods.by_columns import ByColumns
 from ..methods.linear.plain import fit_baseline
-from ..methods.yardsticks import HeldOut
 from ..support.arrays import TINY, Array, some_of
 from .domain import Domain
 from .error_bars import AIM, MARGIN_DOUBT, NOVELTY, ErrorBars, Jump, Regions, Z, caution
@@ -26,7 +26,7 @@ ROUNDING = 1e-12  # of a pattern is kept when a run's own part is taken out of i
 
 
 def fit_error_bars(
-    prepared: Prepared, domain: Domain, held_out: HeldOut, truth: HeldOut
+    prepared: Prepared, domain: Domain, held_out: ByColumns, truth: ByColumns
 ) -> tuple[ErrorBars, Residuals, KeptResiduals, float]:
     """Also the residuals that they rest on, those that the model keeps, and the share that they cover."""
     runs, layout, _, spacing, problem, parted = prepared
@@ -68,12 +68,13 @@ def fit_error_bars(
     misses = KeptResiduals(
         runs.parameters[numbers[kept]],
         residuals.shapes,
-        residuals.peaks,
+        residuals.sizes[kept],
         (size.at_runs() / size(places) * np.sqrt(counts / (counts - own)))[kept],
         ((bars.factor * size(places) / residuals.sizes) ** 2 * own / counts)[kept],
         importance[kept] if len(kept) == len(places) else np.ones(len(kept)),  # Others were drawn by it.
         cells,
-        np.array([truth(run)[0, layout.columns(cells)] for run in kept[:, None]]),
+        np.ascontiguousarray(truth(kept, layout.columns(cells))),
+        residuals.steps,
     )
     return bars, residuals, misses, coverage
 

@@ -95,10 +95,20 @@ class ErrorBars:
 
     def within(self, points: Array, cells: Array | None) -> Array:
         """The squared bars (M, cells) that held-out runs give, in the units of the rows."""
+        return np.asarray(self._shares(points) @ self.patterns[:, slice(None) if cells is None else cells])
+
+    def norms(self, points: Array) -> Array:
+        """(M,): of each whole field of those bars, and of a jump's."""
+        squares = self._shares(points) @ self.patterns.sum(axis=1, dtype=float)
+        if self.jump:
+            squares += self.jump.doubt(points)[:, 0] ** 2 * (self.jump.heights @ self.jump.heights)
+        return np.asarray(np.sqrt(squares))
+
+    def _shares(self, points: Array) -> Array:
         places = self.metric(points)
         shares = self.regions(places)
         shares *= ((self.factor * self.size(places)) ** 2 / (shares @ self.counts))[:, None]
-        return np.asarray(shares @ self.patterns[:, slice(None) if cells is None else cells])
+        return shares
 
     def add_beyond(
         self, squares: Array, points: Array, distances: Distances, drift: Array, cells: Array | None

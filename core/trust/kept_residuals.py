@@ -10,7 +10,7 @@ from .error_bars import AIM, Z, caution
 
 KEPT_RUNS = (32, 256)  # fewer give a noisy error bar; more add little
 KEPT_VALUES = 2**22  # between those counts, this bounds the model's size
-LEAST_SHARE = 0.01  # of a bound or a bar is kept, since half precision cannot show a closer cancelling
+LEAST_SHARE = 0.01  # of a bound or a bar is kept, since so few digits cannot show a closer cancelling
 SHOWN_CELLS = 24  # whose true values are kept, for a plot of predicted against actual
 
 
@@ -20,17 +20,21 @@ class KeptResiduals:
     """Of some of the runs, in the units of the rows."""
 
     parameters: Array
-    shapes: Array  # prediction less truth, over its peak, in half precision
-    peaks: Array
+    shapes: Array  # prediction less truth, over the run's peak and the value's step, in one or two bytes
+    peaks: Array  # the norms; release 1.1.0 and earlier have the largest values
     gains: Array  # how much wider each run's error bar is without that run,
     leaks: Array  # and the share of the run's own squared residual that its square holds
     importance: Array
     cells: Array
     actual: Array  # the runs' own values in those cells
+    steps: Array | None = None  # for each value; all 1 in release 1.1.0 and earlier
 
     def rows(self, runs: slice | Array, columns: Array | None) -> Array:
         shapes = self.shapes[runs] if columns is None else self.shapes[runs][:, columns]
-        return np.asarray(shapes * self.peaks[runs, None])
+        rows: Array = shapes * self.peaks[runs, None]
+        if self.steps is not None:
+            rows *= self.steps if columns is None else self.steps[columns]
+        return rows
 
     def bars_without(self, runs: slice | Array, bars: Array, residuals: Array) -> Array:
         """The bars (runs, values) that these runs would have had if they had been new."""

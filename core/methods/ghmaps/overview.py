@@ -20,6 +20,7 @@ SAMPLED_RUNS = (48, 400)  # but their number lies between these
 
 def overview(problem: FitProblem) -> Map:
     """A map to diffusion coordinates from a sample of the runs."""
+    problem = problem.coarse
     filled = np.flatnonzero(~is_empty(problem.sizes))
     filled = filled if len(filled) > 1 else np.arange(len(problem))
     runs = filled[some_of(len(filled), int(np.clip(SAMPLED_VALUES // problem.rows.shape[1], *SAMPLED_RUNS)))]

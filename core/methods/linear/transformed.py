@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from ...pipeline.pipeline import Columns, Inputs, Step
+from ...support import parallel
 from ...support.arrays import Array, blocks, some_of
 from ...support.state import stored
 from ..fitted import Fitted
@@ -97,7 +98,7 @@ class UndoTransform(Step):
 
 def plausible_transforms(problem: FitProblem) -> list[Transform]:
     """The transforms that the spread of the values suggests."""
-    low, high = float(problem.rows.min()), float(problem.rows.max())
+    low, high = float(problem.ranges[0].min()), float(problem.ranges[1].max())
     if low == high:
         return []
     sample = problem.rows[np.ix_(*map(some_of, problem.rows.shape, SAMPLE))]
@@ -113,7 +114,7 @@ def plausible_transforms(problem: FitProblem) -> list[Transform]:
 
 
 def fit_transformed(problem: FitProblem, transform: Transform) -> Fitted:
-    rows = (transform.apply(problem.rows[part]) for part in blocks(*problem.rows.shape))
+    rows = parallel.streamed(lambda part: transform.apply(problem.rows[part]), blocks(*problem.rows.shape))
     inner = fit_linear(problem.with_rows(rows, problem.shape), amplitude_apart=False, loss=0)
     return inner.then(UndoTransform(transform)).scored(
         problem, f"linear, {transform.name}", transform=transform.name

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...harmonics.blending import typical_error
 from ...reduction.bases import Basis, DenseBasis, smallest_basis
+from ...reduction.snapshots import SnapshotBasis
 from ...support.arrays import TINY, Array, norms, some_of, tail_norms
 from ..problem import FitProblem, reference_sizes
 
@@ -19,13 +20,16 @@ NOISE_GAIN = 0.98  # dropping modes must bring the error down to this share, or 
 def truncated_basis(problem: FitProblem, held_out: Array, loss: float) -> Basis:
     """`held_out` (N, K) are the fit's coefficients for each run, without that run."""
     values, table = problem.modes
-    if is_small := table.array.size <= SMALL_BASIS:
-        loss = min(loss, LIGHT_COMPRESSION) * (table.array.size > TINY_BASIS)
+    size = values.shape[1] * problem.rows.shape[1]
+    if is_small := size <= SMALL_BASIS:
+        loss = min(loss, LIGHT_COMPRESSION) * (size > TINY_BASIS)
     count, error = _useful_modes(values, held_out, problem.weights, loss)
     count = min(problem.options.rank or count, values.shape[1])
+    sizes = norms((values[:, :count] / reference_sizes(problem.sizes)[:, None]).T) / np.sqrt(len(values))
+    if isinstance(table, SnapshotBasis):
+        return table.leading(sizes, problem.shape, loss * error, COMPRESSION * error)
     if not loss or is_small:
         return DenseBasis(table.leading(count))
-    sizes = norms((values[:, :count] / reference_sizes(problem.sizes)[:, None]).T) / np.sqrt(len(values))
     return smallest_basis(table, sizes, problem.shape, loss * error)
 
 
