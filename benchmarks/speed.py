@@ -40,7 +40,24 @@ def vibrating_string(speed: float, damping: float) -> np.ndarray:
     )
 
 
-CASES = CASES | {"vibrating_string": partial(closed_form, vibrating_string, [(0.8, 1.2), (0.05, 0.3)], 100)}
+def hot_spot(across: float, along: float, radius: float, rise: float) -> np.ndarray:
+    """The temperature around a beam on a plate. It is no product of two profiles, and needs a stretched grid."""
+    grid = np.linspace(0, 1, 128)
+    distance = np.hypot(*np.meshgrid(grid - along, grid - across))
+    return rise * (1 + 0.5 * (distance / radius) ** 2) ** -2
+
+
+def front(speed: float, width: float, jump: float) -> np.ndarray:
+    """A flame that runs along a tube, space by time."""
+    ahead = np.subtract.outer(np.linspace(-0.15, 0.85, 256), speed * np.linspace(0, 1, 100))
+    return jump / (1 + np.exp(2 * ahead / width))
+
+
+CASES = CASES | {
+    "hot_spot": partial(closed_form, hot_spot, [(0.25, 0.75), (0.25, 0.75), (0.04, 0.08), (1, 5)], 200),
+    "front": partial(closed_form, front, [(0.3, 0.7), (0.01, 0.03), (1, 2)], 150),
+    "vibrating_string": partial(closed_form, vibrating_string, [(0.8, 1.2), (0.05, 0.3)], 100),
+}
 
 
 def timed(functions: list[Callable], model: ghmaps.Surrogate, count: int = 1) -> list[float]:

@@ -55,17 +55,23 @@ class Node:
     foreign: Callable[[Array], Array] | None = None  # from (M, lanes, K) to (M, lanes, width), in Python
     name: str = ""  # of the step that a foreign node stands for
 
+    @property
+    def reading(self) -> int:
+        own = sum(source.width for source in self.sources if source.kind == "constant")
+        return own + max((branch.reading for branch in self.branches), default=0)
+
 
 @dataclass(frozen=True, eq=False)
 class Graph:
     inputs: tuple[Node, ...]
     result: Node
+    aside: Node | None = None  # a second, narrow result that shares work with the first
 
     @cached_property
     def nodes(self) -> list[Node]:
         """Those that the result needs, each after its sources."""
         ordered: dict[Node, None] = {}
-        waiting = [self.result]
+        waiting = [self.aside, self.result] if self.aside else [self.result]
         while waiting:
             if missing := [source for source in waiting[-1].sources if source not in ordered]:
                 waiting += reversed(missing)
@@ -95,8 +101,7 @@ class Graph:
     @cached_property
     def reading(self) -> int:
         """How many constant numbers a query reads."""
-        own = sum(node.width for node in self.nodes if node.kind == "constant")
-        return own + sum(max(one.reading for one in node.branches) for node in self.nodes if node.branches)
+        return sum(node.reading for node in self.nodes)
 
     @cached_property
     def cost(self) -> int:

@@ -16,12 +16,13 @@ from ..support.differences import jacobian_by_differences
 from . import library
 from .graph import KINDS, Graph, Node
 from .reverse import reversed_graph
-from .tape import TILE_ROWS, tape_of
+from .tape import tape_of
 from .tracing import is_traced, recorded, traced
 
 PIECE_COST = 2**27  # multiplications between two looks at whether to stop; each piece may go to a thread
 CACHED_VALUES = 2**15  # queries go through the machine together while they need no more than this,
 MOST_TOGETHER = 48  # or, up to so many, while that spares more reading of large tables than it adds
+TILE_ROWS = 12  # are whole tiles of a product on every processor
 COPIED_VALUES = 2**10  # for no more, a copy is quicker to make than an address is to find
 
 _DOUBLE, _byref, _within = np.dtype(float), ctypes.byref, ctypes.c_char.from_buffer
@@ -38,11 +39,17 @@ class Program:
         self._first_width, self._second_width = [*(one.width for one in graph.inputs), 0][:2]
         self._cost = graph.cost
         words = [self._words(node, offsets) for node, offsets in tape.instructions]
-        footprint = tape.scratch + self._width
+        early, late = tape.early, tape.late
+        footprint = early.own + early.work + self._width
         together = min(MOST_TOGETHER, max(1, max(CACHED_VALUES, 2 * graph.reading) // footprint))
         self._together = together if together < TILE_ROWS else together - together % TILE_ROWS
         sizes = [self._first_width, self._second_width, self._width, tape.own, tape.scratch, self._together]
         self.address = self._held([len(words), self._held(words), *sizes])  # as `struct program`
+        few, aside = (
+            CACHED_VALUES // (late.own + late.work + self._width),
+            graph.aside.width if graph.aside else 0,
+        )
+        self._stages = self._held([self.address, *early, late.work, few, 0, 0, tape.aside, aside])
 
     def __call__(self, first: Array, second: Array | None = None, *, lanes: int = 1) -> Array:
         """Rows (M, lanes × width). Lanes after the first are derivatives of the first, in and out."""
@@ -68,7 +75,7 @@ class Program:
         checkpoint()
         if count := len(result):
             others, found = None if second is None else _pointer(second), _byref(_within(result.data))
-            if self._machine.ghmaps_run(self.address, count, lanes, _pointer(first), others, found):
+            if self._machine.ghmaps_run(self._stages, count, lanes, _pointer(first), others, found, None):
                 raise MemoryError
             if _failures and (failure := _failures.pop(get_ident(), None)):
                 raise failure

@@ -1,4 +1,8 @@
-enum { CHUNK = 128 }; /* numbers whose derivatives are found at a time */
+enum {
+    STRIP_WIDTH = 512, /* numbers that pass through a chain at a time, as in tape.py */
+    CHAIN_WIDTH = 256, /* the least width of a chain's instructions, likewise */
+    CHUNK = 256        /* numbers whose derivatives are found at a time */
+};
 
 /* To within rounding, and free of branches, so that a compiler can take several at once. */
 static inline double exponential(double x)
@@ -78,58 +82,108 @@ static void partials_of(ptrdiff_t kind, ptrdiff_t count, const double *x, const 
     }
 }
 
-/* A chunk of one lane of an operand, spread out in `room` if it has one value. */
-static const double *chunk_of(const struct operand *operand, const double *numbers, ptrdiff_t row, ptrdiff_t lane,
-                              ptrdiff_t start, ptrdiff_t count, double *room)
+/* Some neighbouring numbers of an operand, for one query. */
+struct piece {
+    const double *numbers;
+    ptrdiff_t stride; /* from lane to lane; 0 if it has no derivatives */
+    int steps;        /* or else it is one number */
+};
+
+static const double *spread(struct piece piece, ptrdiff_t lane, ptrdiff_t count, double *room)
 {
-    static const double zeros[CHUNK] = {0};
-    if (!operand->width || (lane && operand->constant)) return zeros;
-    if (!operand->constant) numbers += (row + lane) * operand->width;
-    if (operand->width > 1) return numbers + start;
-    FOR(i, count) room[i] = *numbers;
+    const double *numbers = piece.numbers + lane * piece.stride, only = *numbers;
+    if (piece.steps) return numbers;
+    FOR(i, count) room[i] = only;
     return room;
 }
 
-static void elementwise_with_derivatives(const struct task *t)
+/* For up to a CHUNK. */
+static void with_derivatives(ptrdiff_t kind, ptrdiff_t count, ptrdiff_t lanes, struct piece x, struct piece y,
+                             double *result, ptrdiff_t stride)
 {
-    const struct operand *first = &t->is->first, *second = &t->is->second;
-    const ptrdiff_t width = t->is->result.width;
-    double x_room[CHUNK], y_room[CHUNK], z[CHUNK], by_x[CHUNK], by_y[CHUNK];
-    FOR(query, t->queries) for (ptrdiff_t start = 0; start < width; start += CHUNK) {
-        const ptrdiff_t row = query * t->lanes, count = SMALLER(width - start, CHUNK);
-        const double *x = chunk_of(first, t->first, row, 0, start, count, x_room);
-        const double *y = chunk_of(second, t->second, row, 0, start, count, y_room);
-        values_of(t->is->kind, count, x, 1, y, 1, z);
-        partials_of(t->is->kind, count, x, y, z, by_x, by_y);
-        copy(t->result + row * width + start, z, count);
-        for (ptrdiff_t lane = 1; lane < t->lanes; lane++) {
-            double *to = t->result + (row + lane) * width + start;
-            x = chunk_of(first, t->first, row, lane, start, count, x_room);
-            y = chunk_of(second, t->second, row, lane, start, count, y_room);
-            if (t->is->kind == KEEP) INDEPENDENT FOR(i, count) to[i] = by_y[i] != 0 ? y[i] : 0.0;
-            else INDEPENDENT FOR(i, count) to[i] = by_x[i] * x[i] + by_y[i] * y[i];
+    double x_room[CHUNK] ALIGNED, y_room[CHUNK] ALIGNED, z[CHUNK] ALIGNED, by_x[CHUNK] ALIGNED, by_y[CHUNK] ALIGNED;
+    if (kind <= SUBTRACT ? x.stride && y.stride : kind == MULTIPLY && !x.stride != !y.stride) { /* It is linear. */
+        FOR(lane, lanes)
+            values_of(kind, count, x.numbers + lane * x.stride, x.steps, y.numbers + lane * y.stride, y.steps, result + lane * stride);
+        return;
+    }
+    const double *a = spread(x, 0, count, x_room), *b = kind < EXP ? spread(y, 0, count, y_room) : a;
+    values_of(kind, count, a, 1, b, 1, z);
+    partials_of(kind, count, a, b, z, by_x, by_y);
+    copy(result, z, count);
+    for (ptrdiff_t lane = 1; lane < lanes; lane++) {
+        double *to = result + lane * stride;
+        if (x.stride) a = spread(x, lane, count, x_room);
+        if (y.stride) b = spread(y, lane, count, y_room);
+        if (!y.stride && (kind == KEEP || !x.stride)) FOR(i, count) to[i] = 0;
+        else if (kind == KEEP) INDEPENDENT FOR(i, count) to[i] = by_y[i] != 0 ? b[i] : 0.0;
+        else if (!y.stride) INDEPENDENT FOR(i, count) to[i] = by_x[i] * a[i];
+        else if (!x.stride) INDEPENDENT FOR(i, count) to[i] = by_y[i] * b[i];
+        else INDEPENDENT FOR(i, count) to[i] = by_x[i] * a[i] + by_y[i] * b[i];
+    }
+}
+
+UNROLLED struct piece piece_of(const struct frame *f, const struct operand *operand, ptrdiff_t width, ptrdiff_t query,
+                               ptrdiff_t start, ptrdiff_t step)
+{
+    struct piece piece = {0, operand->constant ? 0 : operand->width, operand->width == width};
+    if (operand->offset <= FIRST_STRIP) {
+        piece.numbers = f->work + (FIRST_STRIP - operand->offset) * f->lanes * step;
+        piece.stride = step;
+    } else {
+        piece.numbers = numbers_of(f, operand) + query * f->lanes * piece.stride + (piece.steps ? start : 0);
+    }
+    return piece;
+}
+
+/* Instructions of one width, strip by strip, so that what passes between them stays in the nearest cache. */
+static void chain(const struct frame *f, const struct instruction *begin, const struct instruction *end)
+{
+    const ptrdiff_t width = begin->result.width, step = f->lanes > 1 ? CHUNK : STRIP_WIDTH;
+    FOR(query, f->queries) for (ptrdiff_t start = 0; start < width; start += step) {
+        const ptrdiff_t count = SMALLER(step, width - start);
+        for (const struct instruction *is = begin; is < end; is++) {
+            const struct piece x = piece_of(f, &is->first, width, query, start, step);
+            const struct piece y = piece_of(f, &is->second, width, query, start, step);
+            const struct piece z = piece_of(f, &is->result, width, query, start, step);
+            if (is->first.offset > FIRST_STRIP && x.steps && start + 2 * step <= width) /* It may come from afar. */
+                FOR(line, step / 8) PREFETCH(x.numbers + step + 8 * line);
+            if (f->lanes > 1) with_derivatives(is->kind, count, f->lanes, x, y, (double *)z.numbers, z.stride);
+            else values_of(is->kind, count, x.numbers, x.steps, y.numbers, y.steps, (double *)z.numbers);
         }
     }
 }
 
-static void elementwise(struct task task)
+/* An operand's numbers for several queries as one row, which is written out in `room` unless they lie so. */
+static const double *in_a_row(const struct operand *operand, const double *numbers, ptrdiff_t width, ptrdiff_t query,
+                              ptrdiff_t queries, double *room)
 {
-    const struct task *t = &task;
+    if (!operand->width || (operand->constant && operand->width == 1)) return numbers;
+    if (!operand->constant && operand->width == width) return numbers + query * width;
+    if (!operand->constant) FOR(row, queries) FOR(i, width) room[row * width + i] = numbers[query + row];
+    else if (!query) FOR(i, width) FOR(row, queries) room[row * width + i] = numbers[i];
+    return room;
+}
+
+/* One instruction that is too narrow for a chain. */
+static void elementwise(const struct frame *f, const struct task *t)
+{
+    enum { SHORT_ROW = 16 };
     const struct operand *first = &t->is->first, *second = &t->is->second;
-    const ptrdiff_t width = t->is->result.width;
+    const ptrdiff_t width = t->is->result.width, kind = t->is->kind;
     const ptrdiff_t x_stride = first->constant ? 0 : first->width, y_stride = second->constant ? 0 : second->width;
-    if (t->is->kind <= SUBTRACT ? x_stride && y_stride : t->is->kind == MULTIPLY && !x_stride != !y_stride) {
-        task.queries *= task.lanes; /* It is linear, so derivatives go as values do. */
-        task.lanes = 1;
-    }
+    double x_room[CHUNK] ALIGNED, y_room[CHUNK] ALIGNED;
     if (t->lanes > 1) {
-        elementwise_with_derivatives(t);
-    } else if ((x_stride || y_stride) && (x_stride == width || (!x_stride && first->width == 1))
-               && (y_stride == width || (!y_stride && second->width <= 1))) { /* All queries make one row. */
-        values_of(t->is->kind, t->queries * width, t->first, x_stride > 0, t->second, y_stride > 0, t->result);
-    } else {
-        FOR(query, t->queries)
-            values_of(t->is->kind, width, t->first + query * x_stride, first->width == width,
-                      t->second + query * y_stride, second->width == width, t->result + query * width);
+        chain(f, t->is, t->is + 1);
+    } else if (t->queries > 1 && width <= SHORT_ROW && (x_stride || y_stride)) {
+        for (ptrdiff_t query = 0; query < t->queries; query += CHUNK / width) {
+            const ptrdiff_t queries = SMALLER(CHUNK / width, t->queries - query);
+            values_of(kind, queries * width, in_a_row(first, t->first, width, query, queries, x_room), x_stride || first->width > 1,
+                      in_a_row(second, t->second, width, query, queries, y_room), y_stride || second->width > 1,
+                      t->result + query * width);
+        }
+    } else FOR(query, t->queries) {
+        values_of(kind, width, t->first + query * x_stride, first->width == width, t->second + query * y_stride,
+                  second->width == width, t->result + query * width);
     }
 }

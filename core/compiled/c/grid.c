@@ -34,7 +34,10 @@ static struct line prepared(const struct task *t, ptrdiff_t at, const double *no
         count, length, 0, 0, 0, nodes, floors, x, x + count, x + (1 + STENCIL) * count, x + (1 + 2 * STENCIL) * count,
         moves, moves + 3 * count, marks, starts, ends,
     };
-    FOR(j, count) x[j] = most = LARGER(nodes[j] - floors[j], most);
+    int64_t crowded = 0;
+    x[0] = most;
+    INDEPENDENT FOR(j, count - 1) crowded += !((x[j + 1] = nodes[j + 1] - floors[j + 1]) >= nodes[j] - floors[j]);
+    if (crowded) FOR(j, count) x[j] = most = LARGER(x[j], most);
     INDEPENDENT FOR(j, count) { /* Each node marks the first place that is no lower, which spares a search. */
         const double left = (double)length - (x[j] += floors[j]), within = left > 0 ? left : 0;
         marks[j] = (position)length - (position)SMALLER(within, (double)length);
@@ -60,15 +63,15 @@ static struct line prepared(const struct task *t, ptrdiff_t at, const double *no
 
 /* A pack may run past its span, since the next one overwrites that. */
 #define EACH_PACK(line, ...)                                                                      \
-    static const double steps[] = {0, 1, 2, 3};                                                   \
+    static const double steps[] = {0, 1, 2, 3, 4, 5, 6, 7};                                       \
     const ptrdiff_t count = (line)->count;                                                        \
-    const pack zero = {0};                                                                        \
+    const wide zero = {0};                                                                        \
     FOR(span, (line)->spans) {                                                                    \
         const ptrdiff_t start = (line)->starts[span], end = (line)->ends[span];                   \
         const double *x = (line)->nodes + start, *differences = (line)->differences + start;      \
-        for (ptrdiff_t i = span ? (line)->ends[span - 1] : (line)->first; i < end; i += PACKED) { \
-            const pack place = (double)i + *(const pack *)steps;                                  \
-            pack value = zero + differences[(STENCIL - 1) * count], *found = (pack *)((line)->found + i); \
+        for (ptrdiff_t i = span ? (line)->ends[span - 1] : (line)->first; i < end; i += WIDE) {   \
+            const wide place = (double)i + *(const wide *)steps;                                  \
+            wide value = zero + differences[(STENCIL - 1) * count], *found = (wide *)((line)->found + i); \
             __VA_ARGS__                                                                           \
         }                                                                                         \
     }
@@ -109,7 +112,7 @@ static void interpolate_slopes(const struct line *line, const double *node_slope
             changes[at + j] = (lower[j + 1] - lower[j] - own[j] * (moves[j + order] - moves[j])) * inverse[j];
     }
     EACH_PACK(line,
-        pack slope = zero + changes[(STENCIL - 1) * count + start];
+        wide slope = zero + changes[(STENCIL - 1) * count + start];
         WHOLE for (int k = STENCIL - 2; k >= 0; k--) {
             slope = slope * (place - x[k]) + (changes[k * count + start] - value * moves[start + k]);
             value = value * (place - x[k]) + differences[k * count];
@@ -202,7 +205,7 @@ static void from_grid(const struct task *t)
         const ptrdiff_t start = (2 * query * lines + at) * count;
         const double *values = t->first + start + lines * count;
         const struct line line = prepared(t, at, t->first + start, values, 1);
-        double *result = line.found + length + PACKED, *weights = result + length, *by_nodes = t->result + start;
+        double *result = line.found + length + WIDE, *weights = result + length, *by_nodes = t->result + start;
         ptrdiff_t pusher = 0;
         interpolate(&line, result);
         copy(weights, t->second + (query * lines + at) * length, length);

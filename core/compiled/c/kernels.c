@@ -4,18 +4,19 @@ enum family { GAUSSIAN, MATERN52, MATERN32, RATIONAL };
 static void squares_from(const double *point, ptrdiff_t point_stride, const double *centres, ptrdiff_t stride,
                          ptrdiff_t axes, ptrdiff_t count, double *squares)
 {
-#define SQUARES(packs)                                                                            \
-    for (; n + packs * PACKED <= count; n += packs * PACKED) {                                    \
-        pack sums[packs] = {0};                                                                   \
-        FOR(axis, axes) WHOLE FOR(j, packs) {                                                     \
-            const pack gap = point[axis * point_stride] - ((const pack *)(centres + axis * stride + n))[j]; \
-            sums[j] += gap * gap;                                                                 \
-        }                                                                                         \
-        WHOLE FOR(j, packs) ((pack *)(squares + n))[j] = sums[j];                                 \
+#define SQUARES(vector, size, packs)                                                                  \
+    for (; n + packs * size <= count; n += packs * size) {                                            \
+        vector sums[packs] = {0};                                                                     \
+        FOR(axis, axes) WHOLE FOR(j, packs) {                                                         \
+            const vector gap = point[axis * point_stride] - ((const vector *)(centres + axis * stride + n))[j]; \
+            sums[j] += gap * gap;                                                                     \
+        }                                                                                             \
+        WHOLE FOR(j, packs) ((vector *)(squares + n))[j] = sums[j];                                   \
     }
     ptrdiff_t n = 0;
-    SQUARES(6)
-    SQUARES(1)
+    SQUARES(wide, WIDE, 5)
+    SQUARES(wide, WIDE, 1)
+    SQUARES(pack, PACKED, 1)
     for (; n < count; n++) {
         squares[n] = 0;
         FOR(axis, axes) {

@@ -16,20 +16,39 @@ static void rearrange(const struct task *t)
     }
 }
 
+/* The program that has all of a query's share, or else their number. */
+static ptrdiff_t whole_share(const struct task *t, ptrdiff_t query)
+{
+    ptrdiff_t at = 0;
+    while (at < t->is->second.width && t->second[query * t->lanes * t->is->second.width + at] != 1) at++;
+    return at;
+}
+
 /* Each program gets only the queries that have a share in it. */
 static void branch(const struct task *t)
 {
+    enum { WIDE_ROW = 2048 };
     const struct program *const *programs = t->is->table;
     const ptrdiff_t count = t->is->second.width, lanes = t->lanes, width = t->is->result.width;
     const ptrdiff_t given = lanes * t->is->first.width, found = lanes * width;
     double *inputs = t->work, *results = inputs + t->queries * given;
-    FOR(at, LARGER(count, 1)) {
-        ptrdiff_t whole = 0;
-        FOR(query, t->queries) whole += !count || t->second[query * lanes * count + at] == 1;
-        if (whole == t->queries) {
-            run(programs[at], t->queries, lanes, t->first, t->first, t->result, t->work);
-            return;
+    if (!count) {
+        run(*programs, t->queries, lanes, t->first, t->first, t->result, t->work);
+        return;
+    }
+    /* Neighbours that are wholly in one program need no copies. For narrow rows, it is quicker to gather them all. */
+    ptrdiff_t changes = 0, undecided = 0;
+    FOR(query, t->queries) {
+        undecided += whole_share(t, query) == count;
+        changes += query && whole_share(t, query) != whole_share(t, query - 1);
+    }
+    if (!undecided && (!changes || width >= WIDE_ROW)) {
+        for (ptrdiff_t start = 0, end = 1; start < t->queries; start = end++) {
+            const ptrdiff_t at = whole_share(t, start);
+            while (end < t->queries && whole_share(t, end) == at) end++;
+            run(programs[at], end - start, lanes, t->first + start * given, t->first, t->result + start * found, t->work);
         }
+        return;
     }
     memset(t->result, 0, (size_t)(t->queries * found) * sizeof(double));
     FOR(at, count) {
@@ -51,18 +70,17 @@ static void branch(const struct task *t)
     }
 }
 
-static void run(const struct program *program, ptrdiff_t queries, ptrdiff_t lanes, const double *first,
-                const double *second, double *result, double *scratch)
+static void execute(const struct frame *f, const struct instruction *is, const struct instruction *end)
 {
-#define REGISTER(operand) ((operand).offset == OUTPUT ? result : scratch + (operand).offset * queries * lanes)
-#define SOURCE(operand) \
-    ((operand).constant ? (const double *)(operand).constant \
-     : (operand).offset == FIRST_INPUT ? first : (operand).offset == SECOND_INPUT ? second : REGISTER(operand))
-    FOR(at, program->length) {
-        const struct instruction *is = program->instructions + at;
+    for (; is < end; is++) {
+        if (is->kind < TAKE && is->result.width >= CHAIN_WIDTH) {
+            const struct instruction *begin = is;
+            while (is + 1 < end && is[1].kind < TAKE && is[1].result.width == is->result.width) is++;
+            chain(f, begin, is + 1);
+            continue;
+        }
         const struct task task = {
-            is, queries, lanes, SOURCE(is->first), SOURCE(is->second), REGISTER(is->result),
-            scratch + program->own * queries * lanes,
+            is, f->queries, f->lanes, numbers_of(f, &is->first), numbers_of(f, &is->second), register_of(f, &is->result), f->work,
         };
         switch (is->kind) {
         case TAKE: case JOIN: case ADD_AT: rearrange(&task); break;
@@ -79,8 +97,17 @@ static void run(const struct program *program, ptrdiff_t queries, ptrdiff_t lane
         case POLAR: case POLAR_SLOPE: polar(&task); break;
         case BRANCH: branch(&task); break;
         case TO_GRID: to_grid(&task); break;
-        case FOREIGN: (*(foreign *const *)is->table)(queries, lanes, task.first, task.result); break;
-        default: elementwise(task);
+        case FOREIGN: (*(foreign *const *)is->table)(f->queries, f->lanes, task.first, task.result); break;
+        default: elementwise(f, &task);
         }
     }
+}
+
+static void run(const struct program *program, ptrdiff_t queries, ptrdiff_t lanes, const double *first,
+                const double *second, double *result, double *scratch)
+{
+    const struct frame frame = {
+        queries, lanes, first, second, result, scratch, scratch + program->own * queries * lanes, 0, 0, 0, scratch,
+    };
+    execute(&frame, program->instructions, program->instructions + program->length);
 }

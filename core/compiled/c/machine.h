@@ -16,6 +16,37 @@
 #else
 #define INDEPENDENT
 #endif
+#if defined(__GNUC__) && (defined(__clang__) || __GNUC__ >= 9)
+#if defined(__AVX__)
+#define PACKED 4
+#else
+#define PACKED 2
+#endif
+#if defined(__AVX512F__)
+#define WIDE 8
+#else
+#define WIDE PACKED
+#endif
+/* A `wide` is used only where its size cannot change a result. */
+typedef double pack __attribute__((vector_size(8 * PACKED), aligned(8), may_alias));
+typedef double wide __attribute__((vector_size(8 * WIDE), aligned(8), may_alias));
+#define UNROLLED static inline __attribute__((always_inline))
+#define OWN_FRAME static __attribute__((noinline))
+#define ALIGNED __attribute__((aligned(64)))
+#define PREFETCH(address) __builtin_prefetch(address, 0, 2)
+#define WHOLE _Pragma("GCC unroll 16")
+#define ITEM(vector, k) (vector)[k]
+#else
+#define PACKED 1
+#define WIDE 1
+typedef double pack, wide;
+#define UNROLLED static inline
+#define OWN_FRAME static
+#define ALIGNED
+#define PREFETCH(address) (void)(address)
+#define WHOLE
+#define ITEM(vector, k) (vector)
+#endif
 #define FOR(i, count) for (ptrdiff_t i = 0; i < (count); i++)
 #define LARGER(a, b) ((a) > (b) ? (a) : (b))
 #define SMALLER(a, b) ((a) < (b) ? (a) : (b))
@@ -45,7 +76,8 @@ enum kind {
     POLAR_SLOPE      /* POLAR of first, for the weights in second */
 };
 
-enum { OUTPUT = -1, FIRST_INPUT = -2, SECOND_INPUT = -3 }; /* in place of an offset */
+/* In place of an offset. From FIRST_STRIP down are the registers that exist only within a chain. */
+enum { OUTPUT = -1, FIRST_INPUT = -2, SECOND_INPUT = -3, FIRST_STRIP = -4 };
 
 struct operand {
     const void *constant; /* or else it is a register */
@@ -69,6 +101,28 @@ struct program {
 };
 
 typedef void foreign(ptrdiff_t queries, ptrdiff_t lanes, const double *first, double *result);
+
+/* Where the numbers of some queries lie. Registers below `early` were filled for a larger batch, of so many `rows`,
+ * of which the first `skipped` belong to other queries. */
+struct frame {
+    ptrdiff_t queries, lanes;
+    const double *first, *second;
+    double *result, *registers, *work;
+    ptrdiff_t early, rows, skipped;
+    double *batch;
+};
+
+static double *register_of(const struct frame *f, const struct operand *operand)
+{
+    if (operand->offset >= f->early) return f->registers + (operand->offset - f->early) * f->queries * f->lanes;
+    return operand->offset >= 0 ? f->batch + operand->offset * f->rows + f->skipped * operand->width : f->result;
+}
+
+static const double *numbers_of(const struct frame *f, const struct operand *operand)
+{
+    if (operand->constant) return operand->constant;
+    return operand->offset == FIRST_INPUT ? f->first : operand->offset == SECOND_INPUT ? f->second : register_of(f, operand);
+}
 
 /* One instruction at work. */
 struct task {
