@@ -41,7 +41,7 @@ def vibrating_string(speed: float, damping: float) -> np.ndarray:
 
 
 def hot_spot(across: float, along: float, radius: float, rise: float) -> np.ndarray:
-    """The temperature around a beam on a plate. It is no product of two profiles, and needs a stretched grid."""
+    """The temperature around a beam. It is no product of two profiles, and needs a stretched grid."""
     grid = np.linspace(0, 1, 128)
     distance = np.hypot(*np.meshgrid(grid - along, grid - across))
     return rise * (1 + 0.5 * (distance / radius) ** 2) ** -2

@@ -38,7 +38,7 @@ class FieldModel:
         self.sampler = Sampler(self.description, parts.layout.field_shape)
         self.readout = Readout(parts, card, self.sampler, parts.placement or Placement())
         scalars = zip(self.description.scalars, parts.scalars, strict=False)
-        self.marks = Marks(parts, {name.name: scalar.parts for name, scalar in scalars})
+        self.marks = Marks(parts, {name.name: scalar.parts for name, scalar in scalars}, parts.footprint)
         self.held_out = StoredHeldOutRuns(self.readout, self.description)
         self.structure = StoredStructure(parts, card, self.marks)
         self.bound_quantities = Cache(QUANTITY_BYTES)
@@ -72,12 +72,28 @@ class FieldModel:
     def quantities(self, named: Mapping[str, Quantity], only: Sequence[str] | None = None) -> BoundQuantities:
         wanted = named if only is None else {name: named[name] for name in only}
         if all(one.expression is None for one in wanted.values()):
+            key = tuple(wanted.items())
             return self.bound_quantities.get(
-                tuple(wanted.items()), lambda: (Quantities(self.parts, self.card, self.sampler, wanted),)
+                key,
+                lambda: (
+                    Quantities(
+                        self.parts, self.card, self.sampler, wanted, self.bound_quantities.recounter(key)
+                    ),
+                ),
             )[0]
         closure = closure_of(self.card, named, wanted)
         terms = {name: one for name, one in closure.definitions.items() if one.expression is None}
         return Formulas(list(wanted), closure, self.quantities(terms), self.space.variables)
+
+    @property
+    def caches(self) -> list[Cache]:
+        """Of what queries have asked for."""
+        return [self.sampler.cache, self.bound_quantities, self.parts.selections]
+
+    @property
+    def program_bytes(self) -> int:
+        """Of those that it keeps for good."""
+        return self.parts.footprint.nbytes + sum(one.parts.footprint.nbytes for one in self.parts.scalars)
 
     def placement(self, name: Literal["coordinates", "times"], rows: Array) -> Array:
         points, mesh, placement = self.domain.box.to_unit(rows), self.description.mesh, self.readout.placement

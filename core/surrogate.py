@@ -122,10 +122,15 @@ class Surrogate:
         >>> model.predict([1.5, 0.5], points=[[0.4]]).round(2)
         array([[1.7]])
         """
-        rows = self._answered(parameters)
         if points is None and times is None and components is None and beyond == "nan":
-            parts = self._model.parts
-            return parts.masked_fields(rows, checked_cells(cells, parts.layout.n_cells))
+            model = self._model
+            rows, chosen = model.space.rows(parameters), checked_cells(cells, model.parts.layout.n_cells)
+            if not self._warns:
+                return model.parts.masked_fields(rows, chosen)
+            fields, outside = model.marks.fields_and_outside(rows, chosen)
+            _warn_of(outside)
+            return fields
+        rows = self._answered(parameters)
         fields = self._model.readout.fields(rows, cells, Places.of(points, times, beyond), components)
         self._warn(self._model.readout.components.cautions_about(components))
         return fields
@@ -536,7 +541,7 @@ class Surrogate:
         return self._cache.hits, self._cache.misses
 
     def cache_bytes(self) -> int:
-        """What that cache holds now, with the points that were located and the weights of quantities.
+        """What that cache holds now, with the compiled programs, located points and quantities.
 
         Returns
         -------
@@ -547,9 +552,7 @@ class Surrogate:
         >>> model.cache_bytes() < 2**22
         True
         """
-        model = self._model
-        caches = self._cache, model.sampler.cache, model.bound_quantities, model.parts.selections
-        return sum(one.bytes for one in caches)
+        return self._model.program_bytes + sum(one.bytes for one in (self._cache, *self._model.caches))
 
     def state(self) -> dict[str, Any]:
         """The model as dictionaries of arrays and scalars.
@@ -630,12 +633,14 @@ class Surrogate:
 
     def _answered(self, parameters: Rows) -> Array:
         rows = self._model.space.rows(parameters)
-        if self._warns and (count := np.count_nonzero(self._model.marks.outside(rows))):
-            # With no values in the text, Python shows it once for a loop.
-            warn_caller(
-                f"{count} of the rows lie outside the training data; `reasons` says why.", OutsideWarning
-            )
+        if self._warns:
+            _warn_of(self._model.marks.outside(rows))
         return rows
+
+
+def _warn_of(outside: Array) -> None:
+    if count := np.count_nonzero(outside):  # With no values in the text, Python shows it once for a loop.
+        warn_caller(f"{count} of the rows lie outside the training data; `reasons` says why.", OutsideWarning)
 
 
 AnyModel: TypeAlias = Surrogate | Model
@@ -653,6 +658,11 @@ def model_of(model: AnyModel) -> Model:
 def field_model_of(model: Surrogate) -> FieldModel:
     """For the checks of a stored model."""
     return model._model
+
+
+def clear_caches(model: Surrogate) -> None:
+    for cache in (model._cache, *model._model.caches):
+        cache.clear()
 
 
 def saving(model: Surrogate, quantities: Mapping[str, Quantity]) -> Surrogate:

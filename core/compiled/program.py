@@ -14,6 +14,7 @@ from ..support import parallel
 from ..support.arrays import Array, blocks, in_blocks
 from ..support.differences import jacobian_by_differences
 from . import library
+from .footprint import Footprint
 from .graph import KINDS, Graph, Node
 from .reverse import reversed_graph
 from .tape import tape_of
@@ -35,7 +36,7 @@ class Program:
 
     def __init__(self, graph: Graph, machine: ctypes.CDLL) -> None:
         tape, self._width, self._machine = tape_of(graph), graph.result.width, machine
-        self._kept: list[object] = [graph.result]
+        self._kept: list[object] = [graph.result, graph.aside]
         self._first_width, self._second_width = [*(one.width for one in graph.inputs), 0][:2]
         self._cost = graph.cost
         words = [self._words(node, offsets) for node, offsets in tape.instructions]
@@ -51,31 +52,38 @@ class Program:
         )
         self._stages = self._held([self.address, *early, late.work, few, 0, 0, tape.aside, aside])
 
-    def __call__(self, first: Array, second: Array | None = None, *, lanes: int = 1) -> Array:
-        """Rows (M, lanes × width). Lanes after the first are derivatives of the first, in and out."""
+    def __call__(
+        self, first: Array, second: Array | None = None, *, lanes: int = 1, aside: Array | None = None
+    ) -> Array:
+        """Rows (M, lanes × width). Lanes after the first are derivatives of the first, in and out.
+
+        It fills `aside` with the graph's own.
+        """
         count, cost = len(first), lanes * self._cost
-        inputs = (first,) if second is None else (first, second)
         if (first.size, 0 if second is None else second.size) != (
             count * lanes * self._first_width,
             count * lanes * self._second_width,
         ):
-            raise ValueError(f"rows of shapes {[rows.shape for rows in inputs]} do not fit the program")
-        result = np.empty((count, lanes * self._width))
+            shapes = [one.shape for one in (first, second) if one is not None]
+            raise ValueError(f"rows of shapes {shapes} do not fit the program")
+        arrays = np.empty((count, lanes * self._width)), first, second, aside
         if count == 1 or count * cost <= PIECE_COST:
-            self._run(lanes, result, *inputs)
-            return result
-        pieces = blocks(count, 1, max(PIECE_COST // cost, min(self._together, count // 2)))
+            self._run(lanes, *arrays)
+            return arrays[0]
+        step = PIECE_COST // cost // self._together * self._together or min(self._together, count // 2)
+        pieces = blocks(count, 1, step)
         for _ in parallel.like_blas(
-            lambda part: self._run(lanes, result[part], *(one[part] for one in inputs)), pieces
+            lambda part: self._run(lanes, *(one if one is None else one[part] for one in arrays)), pieces
         ):
             checkpoint()  # Another thread does not see whether to stop.
-        return result
+        return arrays[0]
 
-    def _run(self, lanes: int, result: Array, first: Array, second: Array | None = None) -> None:
+    def _run(self, lanes: int, result: Any, first: Any, second: Array | None, aside: Array | None) -> None:
         checkpoint()
         if count := len(result):
             others, found = None if second is None else _pointer(second), _byref(_within(result.data))
-            if self._machine.ghmaps_run(self._stages, count, lanes, _pointer(first), others, found, None):
+            beside = None if aside is None else _byref(_within(aside.data))
+            if self._machine.ghmaps_run(self._stages, count, lanes, _pointer(first), others, found, beside):
                 raise MemoryError
             if _failures and (failure := _failures.pop(get_ident(), None)):
                 raise failure
@@ -116,8 +124,8 @@ class Compiled:
     It is recorded when it is first called. Called while another is recorded, it is one instruction of that.
     """
 
-    def __init__(self, function: Callable[[Array], Array]) -> None:
-        self.function = function
+    def __init__(self, function: Callable[[Array], Any], footprint: Footprint | None = None) -> None:
+        self.function, self._footprint = function, footprint
         self._graph: Graph | None = None
         self._program: Program | None = None
         self._reversed: Program | None = None
@@ -133,9 +141,15 @@ class Compiled:
             return program(rows)
         return in_blocks(self.function, rows, self.graph(rows.shape[1]).widest)
 
+    def with_aside(self, rows: Array) -> tuple[Array, Array]:
+        """For a function that gives a second result of one column. It needs the machine."""
+        program, aside = self._program or self._compiled(rows.shape[1]), np.empty(len(rows))
+        assert program is not None
+        return program(rows, aside=aside), aside
+
     def graph(self, width: int) -> Graph:
         if self._graph is None:
-            self._graph = traced(self.function, (1, width))
+            self._graph = self._counted(traced(self.function, (1, width)))
         if self._graph.inputs[0].width != width:
             raise ValueError(f"rows of {width} values do not fit the graph")
         return self._graph
@@ -155,8 +169,14 @@ class Compiled:
         """(M, K): `jacobian` times each row's weights (M, width), at a cost that does not grow with K."""
         if (machine := library.loaded()) is None:
             return np.asarray(self.jacobian(rows, steps) @ weights[..., None])[..., 0]
-        self._reversed = self._reversed or Program(reversed_graph(self.graph(rows.shape[1])), machine)
+        if self._reversed is None:
+            self._reversed = Program(self._counted(reversed_graph(self.graph(rows.shape[1]))), machine)
         return np.where(steps != 0, self._reversed(rows, weights), 0)
+
+    def _counted(self, graph: Graph) -> Graph:
+        if self._footprint:
+            self._footprint.add(graph)
+        return graph
 
     def _compiled(self, width: int) -> Program | None:
         if (machine := library.loaded()) is None:

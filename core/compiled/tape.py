@@ -19,7 +19,7 @@ MANY_ROWS = 4  # as in c/products.c
 WORK_OF_A_LINE = (22, 3, 8)  # in c/grid.c: for each node, for each place, and for a pack that runs over
 CACHE_LINE = 8  # numbers
 NARROW = 1024  # a node of fewer values is early if its sources are,
-HEAVY_READING = 8  # and so is one that reads this many constants for each value, with all that it needs
+HEAVY_READING = 8  # and so is one that reads many constants, this many a value, with all that it needs
 
 
 class Instruction(NamedTuple):
@@ -63,7 +63,7 @@ def tape_of(graph: Graph) -> Tape:
 def _staged(graph: Graph) -> tuple[list[Node], list[Node]]:
     early: set[Node] = set()
     for node in reversed(graph.nodes):
-        if node in early or node.reading >= HEAVY_READING * node.width:
+        if node in early or node.reading >= HEAVY_READING * max(node.width, NARROW):
             early.update([node, *node.sources])
     for node in graph.nodes:
         if not node.sources or (node.width < NARROW and early.issuperset(node.sources)):
@@ -73,7 +73,7 @@ def _staged(graph: Graph) -> tuple[list[Node], list[Node]]:
 
 
 def _within_chains(nodes: list[Node], last_reader: dict[Node, Node | None]) -> set[Node]:
-    """Those that only their own chain reads: a run of wide elementwise nodes. They need room for one strip."""
+    """Those that only their chain reads, a run of wide elementwise nodes. They need room for one strip."""
     found: set[Node] = set()
     for width, run in groupby(nodes, lambda node: node.width * (node.kind in ELEMENTWISE)):
         if width >= CHAIN_WIDTH:
@@ -132,9 +132,9 @@ def _laid_out(graph: Graph) -> Tape:
                 own += -own % CACHE_LINE * (node.width >= CHAIN_WIDTH)
                 offsets[node], own = own, own + node.width
             for source in dict.fromkeys(node.sources):
-                if last_reader[source] is node and source.sources and offsets[source] != offsets[node]:
-                    if source in strips or offsets[source] >= start:
-                        free[None if source in strips else source.width].append(offsets[source])
+                is_spent = last_reader[source] is node and source.sources and offsets[source] != offsets[node]
+                if is_spent and (source in strips or offsets[source] >= start):
+                    free[None if source in strips else source.width].append(offsets[source])
         own += -own % CACHE_LINE
         stages.append(Stage(len(nodes), own - start, max([strip_count * STRIP_WIDTH, *map(_work, nodes)])))
     instructions = [

@@ -142,13 +142,17 @@ def is_traced(*arrays: object) -> bool:
     return any(isinstance(array, Traced) for array in arrays)
 
 
-def traced(function: Callable[..., Array], *shapes: Sequence[int]) -> Graph:
-    """What a function does with arrays of these shapes, which are those for one query."""
+def traced(function: Callable[..., Any], *shapes: Sequence[int]) -> Graph:
+    """What a function does with arrays of these shapes, those for one query. It may also give an aside."""
     inputs = tuple(Node("input", prod(shape)) for shape in shapes)
-    result = _computed(node_of(function(*map(Traced, inputs, shapes))))
-    if result.kind == "input":
-        result = Node("take", result.width, (result,), table=np.arange(result.width, dtype=np.int32))
-    return Graph(inputs, result)
+    found = function(*map(Traced, inputs, shapes))
+    return Graph(inputs, *map(_result, found if isinstance(found, tuple) else [found]))
+
+
+def _result(value: Any) -> Node:
+    if (node := _computed(node_of(value))).kind == "input":
+        return Node("take", node.width, (node,), table=np.arange(node.width, dtype=np.int32))
+    return node
 
 
 def recorded(kind: str, shape: Sequence[int], *sources: Any, **details: Any) -> Array:

@@ -8,12 +8,39 @@ from typing import cast
 import numpy as np
 
 from ..compiled import library
+from ..compiled.footprint import Footprint
 from ..compiled.program import Compiled
 from ..errors import listed
+from ..pipeline.pipeline import Columns, Inputs, Pipeline, Step
 from ..support.arrays import Array
-from ..trust.domain import FEW_RUNS, ROUNDING
+from ..trust.domain import ROUNDING
 from ..trust.exclusions import FAILED
-from .parts import Parts
+from .parts import Parts, unbounded, unscaled_values
+from .selections import Selections
+
+# The distance to each run is found sooner than a tree finds the nearest: for so many runs, or in all.
+FEW_RUNS, FEW_DISTANCES = 2048, 2**18
+
+
+@dataclass(frozen=True)
+class _Witness(Step):
+    """It passes rows on, and notes some of their columns."""
+
+    columns: Array
+    noted: list[Array]
+
+    def needs(self, columns: Array) -> Columns:
+        return np.append(columns, self.columns)
+
+    def values(self, inputs: Inputs, columns: Columns = None) -> Array:
+        [rows] = inputs
+        self.noted.append((rows[:, self.columns] if columns is None else rows[:, len(columns) :]).copy())
+        return rows if columns is None else rows[:, : len(columns)]
+
+    def within(self, pipeline: Pipeline) -> Pipeline:
+        if unbounded(pipeline) is pipeline:
+            return Pipeline(self, (pipeline,))
+        return replace(pipeline, sources=(self.within(pipeline.sources[0]),))
 
 
 @dataclass(frozen=True)
@@ -22,15 +49,42 @@ class Marks:
 
     field: Parts
     scalars: Mapping[str, Parts]  # by name
+    footprint: Footprint  # which counts its programs
 
     def outside(self, rows: Array) -> Array:
-        is_quick = len(self.field.domain.points) <= FEW_RUNS and library.loaded()
+        runs = len(self.field.domain.points)
+        is_quick = (runs <= FEW_RUNS or runs * len(rows) <= FEW_DISTANCES) and library.loaded()
         return (self.flag if is_quick else self.flag.function)(rows)[:, 0] > 0
+
+    def fields_and_outside(self, rows: Array, cells: Array | None) -> tuple[Array, Array]:
+        """Masked fields, and the marks at little more cost: the witnesses are values of those same fields."""
+        parts = self.field
+        if parts.keeps_its_digits or not library.loaded():
+            return parts.masked_fields(rows, cells), self.outside(rows)
+        values, flags = self._marked.of(cells).with_aside(rows)
+        return parts.masked(parts.layout.as_fields(values, cells), rows, cells), flags > 0
 
     @cached_property
     def flag(self) -> Compiled:
         """From rows to (M, 1): 1 for a row that is outside, and else 0."""
-        return Compiled(replace(self)._flag)  # of a copy, so that nothing refers to itself
+        return Compiled(replace(self)._flag, self.footprint)  # of a copy, so that nothing refers to itself
+
+    @cached_property
+    def _marked(self) -> Selections:
+        twin = replace(self, field=replace(self.field))  # which does not hold the cache that will hold it
+        count = len(self.field.domain.box.low)
+        return Selections("marked", twin._values_and_flag, count, self.field.selections, self.footprint)
+
+    def _values_and_flag(self, cells: Array | None, rows: Array) -> tuple[Array, Array]:
+        parts, found = self.field, list[Array]()
+        pipeline = (
+            _Witness(parts.likeness.columns, found).within(parts.pipeline)
+            if parts.likeness
+            else parts.pipeline
+        )
+        values = unscaled_values(parts.domain.box, pipeline, parts.layout, parts.most_columns, cells, rows)
+        found += [scalar.witnesses(rows) for scalar in self.scalars.values() if scalar.likeness]
+        return values, self.flag_given(rows, np.hstack(found) if found else np.zeros((1, 0)))
 
     def _flag(self, rows: Array) -> Array:
         return self.flag_given(rows, self.witnesses(rows))

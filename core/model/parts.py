@@ -3,31 +3,33 @@
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import NamedTuple
 
 import numpy as np
 
+from ..compiled.footprint import Footprint
 from ..compiled.library import left_to_numpy
 from ..compiled.program import Compiled
 from ..fields.places import WHOLE_SHARE
 from ..harmonics.maps import Map
 from ..pipeline.constraints import Constrain
-from ..pipeline.pipeline import Columns, Pipeline
+from ..pipeline.pipeline import Pipeline
+from ..pipeline.steps import Decode
 from ..pipeline.wrapping import Wrap
 from ..registration.placement import Placement
 from ..runs.box import UnitBox
 from ..runs.layout import Layout
 from ..support.arrays import Array, contiguous
 from ..support.cache import Cache
-from ..support.state import stored
+from ..support.state import replace_leaves, stored, to_state
 from ..trust.domain import Domain
 from ..trust.error_bars import ErrorBars
 from ..trust.kept_residuals import KeptResiduals
 from ..trust.likeness import Likeness
+from .selections import Selections
 
 # Programs for parts of the field, and bases for factors, are kept for the next call up to this size.
 SELECTION_BYTES = 2**28
-PROGRAM_BYTES = 2**17  # what Python spends on one beside its tables
+MOST_COPIED = 2**23  # values of its bases that a part may copy; a larger one is cut from the whole field
 
 
 @stored("diagnostics")
@@ -48,11 +50,6 @@ class Scalar:
 
     parts: "Parts"
     shift: float = 0.0  # that release 1.1.0 added to the values, where later ones have the layout's offset
-
-
-class _Selection(NamedTuple):
-    compiled: Compiled
-    nbytes: int
 
 
 @stored("surrogate")
@@ -104,9 +101,8 @@ class Parts:
     @cached_property
     def _witnesses(self) -> Compiled:
         assert self.likeness is not None
-        pipeline = self.unwrapped.pipeline
-        pipeline = pipeline.sources[0] if isinstance(pipeline.step, Constrain) else pipeline
-        return Compiled(partial(_in_rows, self.domain.box, pipeline, self.likeness.columns))
+        witnessed = partial(_in_rows, self.domain.box, unbounded(self.pipeline), self.likeness.columns)
+        return Compiled(witnessed, self.footprint)
 
     def fields(self, rows: Array, cells: Array | None) -> Array:
         if self.keeps_its_digits:
@@ -116,39 +112,37 @@ class Parts:
 
     def masked_fields(self, rows: Array, cells: Array | None) -> Array:
         """Also with a mask that moves."""
-        fields = self.fields(rows, cells)
+        return self.masked(self.fields(rows, cells), rows, cells)
+
+    def masked(self, fields: Array, rows: Array, cells: Array | None) -> Array:
         if not (self.placement and self.placement.level):
             return fields
         return self.placement.masked(fields, self.domain.box.to_unit(rows), self.layout.field_shape, cells)
 
     def compiled(self, cells: Array | None) -> Compiled:
         """From rows of parameters to real values in the user's units, without the mask."""
-        if cells is None:
-            return self._whole
-        key = cells.astype(np.intp, copy=False).tobytes()
-        if (latest := self._latest[0])[0] != key:  # A solver's loop is spared the cache's lock.
-            latest = key, self.selections.get(key, partial(self._selection, cells))[0].compiled
-            self._latest[0] = latest
-        return latest[1]
-
-    @cached_property
-    def _latest(self) -> list[tuple[bytes | None, Compiled]]:
-        return [(None, self._whole)]
+        return self._programs.of(cells)
 
     @cached_property
     def selections(self) -> Cache:
         return Cache(SELECTION_BYTES)
 
     @cached_property
-    def _whole(self) -> Compiled:
-        return Compiled(partial(_values, self.domain.box, self.pipeline, self.layout, None))
+    def footprint(self) -> Footprint:
+        """Of the programs that last as long as the model."""
+        arrays: list[Array] = []
+        replace_leaves(to_state(self), np.ndarray, arrays.append)
+        return Footprint(arrays)
 
-    def _selection(self, cells: Array) -> tuple[_Selection]:
-        columns, count = self.layout.columns(cells.copy()), len(self.domain.box.low)
-        compiled = Compiled(partial(_values, self.domain.box, self.pipeline, self.layout, columns))
-        shared = self._whole.graph(count).tables
-        own = [table for address, table in compiled.graph(count).tables.items() if address not in shared]
-        return (_Selection(compiled, cells.nbytes + PROGRAM_BYTES + sum(table.nbytes for table in own)),)
+    @cached_property
+    def most_columns(self) -> float:
+        """That are computed on their own."""
+        return min(WHOLE_SHARE * self.layout.n_cells, MOST_COPIED / _modes(self.pipeline))
+
+    @cached_property
+    def _programs(self) -> Selections:
+        function = partial(unscaled_values, self.domain.box, self.pipeline, self.layout, self.most_columns)
+        return Selections("values", function, len(self.domain.box.low), self.selections, self.footprint)
 
     def bars(self, rows: Array, cells: Array | None, within: bool = True, beyond: bool = True) -> Array:
         """The error bars, or only their part from `within` the runs, or that from `beyond` them."""
@@ -200,7 +194,19 @@ def _in_rows(box: UnitBox, pipeline: Pipeline, columns: Array, rows: Array) -> A
     return contiguous(pipeline.predict(box.to_unit(rows), columns))
 
 
-def _values(box: UnitBox, pipeline: Pipeline, layout: Layout, columns: Columns, rows: Array) -> Array:
-    if columns is None or len(columns) <= WHOLE_SHARE * layout.n_cells:
+def unbounded(pipeline: Pipeline) -> Pipeline:
+    """Without the last steps, which wrap angles and keep bounds."""
+    return unbounded(pipeline.sources[0]) if isinstance(pipeline.step, Wrap | Constrain) else pipeline
+
+
+def _modes(pipeline: Pipeline) -> int:
+    own = pipeline.step.basis.count if isinstance(pipeline.step, Decode) else 0
+    return max(1, own + sum(map(_modes, pipeline.sources)))
+
+
+def unscaled_values(
+    box: UnitBox, pipeline: Pipeline, layout: Layout, most_columns: float, cells: Array | None, rows: Array
+) -> Array:
+    if (columns := layout.columns(cells)) is None or len(columns) <= most_columns:
         return layout.unscaled(pipeline.predict(box.to_unit(rows), columns), columns)
     return layout.unscaled(contiguous(pipeline.predict(box.to_unit(rows))[:, columns]), columns)

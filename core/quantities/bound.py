@@ -1,6 +1,6 @@
 """Some quantities of one model: their values, their derivatives and their error bars."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from copy import copy
 from functools import cached_property, partial
 from typing import cast
@@ -8,6 +8,7 @@ from typing import cast
 import numpy as np
 
 from ..card import Card, bounds_of, components_of
+from ..compiled.footprint import Footprint
 from ..compiled.program import Compiled
 from ..compiled.tracing import UntraceableError
 from ..errors import InputError
@@ -25,13 +26,24 @@ from .names import quantity_warnings, scalar_index
 from .projection import projected
 
 ROUNDING = 1e-8  # of its value is the least error bar, since kernel weights are large and cancel
+OBJECT_BYTES = 2**13  # what Python spends on each quantity beside its arrays and programs
 GRADIENT_COST = 2.5  # in derivatives along one parameter
 
 
 class Quantities:
     """Results are (M, K), for rows of parameters that have been checked."""
 
-    def __init__(self, parts: Parts, card: Card, sampler: Sampler, named: Mapping[str, Quantity]) -> None:
+    def __init__(
+        self,
+        parts: Parts,
+        card: Card,
+        sampler: Sampler,
+        named: Mapping[str, Quantity],
+        on_growth: Callable[[], None],
+    ) -> None:
+        """`on_growth` is called when `nbytes` has grown."""
+        shared = [parts.footprint, *(scalar.parts.footprint for scalar in parts.scalars)]
+        self._footprint = Footprint(shared=shared, on_growth=on_growth)
         self.names, self.definitions = list(named), list(named.values())
         turns = [parts.turn_of(at) for at in range(len(parts.layout.scales))] if parts.wrap else []
         self._parts, self._field = (
@@ -49,12 +61,12 @@ class Quantities:
                     self._scalars[column] = parts.scalars[self._positions[column]]
             except InputError as error:
                 raise InputError(f"`quantities.{name}`: {error}") from None
-            if self.nbytes > max(MOST_BYTES, MOST_FIELDS * VALUE_BYTES * parts.layout.n_cells):
+            if self._weight_bytes > max(MOST_BYTES, MOST_FIELDS * VALUE_BYTES * parts.layout.n_cells):
                 raise InputError(
                     f"These `quantities` are too many for so large a field; ask for {column} at a time."
                 )
         heeded = {self.names[column]: scalar.parts for column, scalar in self._scalars.items()}
-        self.marks = Marks(parts, heeded)  # A scalar that is not asked for need not have a value.
+        self.marks = Marks(parts, heeded, self._footprint)  # A scalar that is not asked for may lack a value.
         self.limits = np.array([_limits(card, quantity) for quantity in self.definitions]).T
         self._is_limited = bool(np.isfinite(self.limits).any())
         self._field_bars = Bars(self._field)
@@ -66,6 +78,10 @@ class Quantities:
 
     @property
     def nbytes(self) -> int:
+        return self._weight_bytes + OBJECT_BYTES * len(self.names) + self._footprint.nbytes
+
+    @property
+    def _weight_bytes(self) -> int:
         """Roughly, once it has been used."""
         return sum(VALUE_BYTES * (one.size if one else 0) for one in self._field.usual.values())
 
@@ -130,7 +146,7 @@ class Quantities:
         """It holds a copy with the same projection, so that nothing refers to itself."""
         twin = copy(self)
         twin._projection = self._projection
-        return Compiled(twin._recorded)
+        return Compiled(twin._recorded, self._footprint)
 
     @cached_property
     def _moving(self) -> list[int]:
@@ -144,7 +160,7 @@ class Quantities:
 
     @cached_property
     def _projection(self) -> tuple[list[int], Compiled | None]:
-        return projected(self._field, self._bars, self.limits)
+        return projected(self._field, self._bars, self.limits, self._footprint)
 
     def _bars(self, rows: Array) -> Array:
         bars = np.empty((len(rows), len(self.names)))

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from ..compiled.footprint import Footprint
 from ..compiled.program import Compiled
 from ..fields.functional import Functional
 from ..pipeline.pipeline import Pipeline
@@ -19,7 +20,7 @@ AGREEMENT = (1e-9, 0.25)  # to this share of its value, or this share of its err
 
 
 def projected(
-    source: FromFields, bars: Callable[[Array], Array], limits: Array
+    source: FromFields, bars: Callable[[Array], Array], limits: Array, footprint: Footprint
 ) -> tuple[list[int], Compiled | None]:
     """The columns for which that can be done, and their values."""
     parts, layout = source.parts, source.parts.layout
@@ -45,7 +46,7 @@ def projected(
         return [], None
     limits = np.nan_to_num(limits[:, columns][:, agrees])
     project = partial(_from_coefficients, parts.domain.box, pipeline, offsets[agrees], limits)
-    return np.array(columns)[agrees].tolist(), Compiled(project)
+    return np.array(columns)[agrees].tolist(), Compiled(project, footprint)
 
 
 def _weights(layout: Layout, functional: Functional) -> tuple[Array, float]:

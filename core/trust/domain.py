@@ -27,7 +27,6 @@ ON_A_FACE = 3  # runs that share an outermost value, and more than other values 
 EVEN = 1.01  # levels whose gaps agree to this factor were laid from limit to limit
 ROUNDING = 1e-9  # of the box's width; a query this far beyond a limit is on it
 SAME_PLACE = 1e-8  # of that width
-FEW_RUNS = 2048  # the distance to each is then found sooner than a tree finds the nearest
 ON_A_LEVEL = 0.01  # of the gap between a parameter's only two values
 
 

@@ -11,7 +11,7 @@ from core.methods.linear import aligned, truncation
 from core.reduction import pod
 from core.selection import compression
 from core.support import scratch
-from core.support.cache import ENTRY_BYTES, Cache
+from core.support.cache import Cache
 from core.surrogate import field_model_of
 from tests.core.cases import QUERIES, base_model, error, errors, sampled, train
 from tests.support.runs import base_set
@@ -27,7 +27,8 @@ def test_a_cached_answer_equals_an_uncached_one_across_threads():
 
 
 def test_the_cache_drops_its_oldest_entry_at_its_limit():
-    cache = Cache(2 * (800 + ENTRY_BYTES))
+    (single := Cache()).get("a", lambda: (np.zeros(100),))
+    cache = Cache(2 * single.bytes)
     for key in "abacab":
         cache.get(key, lambda: (np.zeros(100),))
     assert (cache.hits, cache.misses, cache.bytes) == (2, 4, cache.most_bytes)
