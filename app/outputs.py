@@ -8,9 +8,10 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from core import Card, Quantity, Surrogate
+from core import Card, InputError, Quantity, Surrogate
 from core.card import components_of, placement_values
 from core.fields import Selection
+from core.protocols import Model
 from core.quantities import quantity_warnings
 
 QuantityOutput = Literal["quantities", "quantity_std", "quantity_jacobian"]
@@ -19,7 +20,9 @@ BatchOutput = Literal[
 ]
 Output = Literal[BatchOutput, "factors"]
 
+MOST_PLACED_VALUES = 2**23  # that points and times may ask of one row, unless the whole field would give more
 _MOST_DIFFUSION_COORDINATES = 32
+_OF_THE_FIELD = ("fields", "std", "jacobian")
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,26 @@ class Asked:
                 count = len(self.quantities)
             case _:
                 count = math.prod(card.field_shape if output == "factors" else self.selection.shape)
-        return max(1, count) * (len(card.parameter_names) if output.endswith("jacobian") else 1)
+        return max(1, count) * _fields_a_row(card, output)
+
+    def held_values(self, model: Model, output: Output) -> int:
+        """Likewise while it is computed, before times are picked and components are derived."""
+        _, cells, places, components = self.selection
+        if output not in _OF_THE_FIELD or cells is not None or not (places or components):
+            return self.row_values(model.card, output)
+        count = model.sampler.values_held(places) if places else math.prod(model.card.field_shape)
+        return max(count * _fields_a_row(model.card, output), self.row_values(model.card, output))
+
+    def check_size(self, model: Model) -> None:
+        """Replies and batches are cut only between rows, so one row must fit in memory."""
+        for output in self.outputs if self.selection.places else ():
+            factor = _fields_a_row(model.card, output)
+            most = max(MOST_PLACED_VALUES, factor * math.prod(model.card.field_shape))
+            if output in _OF_THE_FIELD and self.held_values(model, output) > most:
+                why = f", since the Jacobian has a field for each of {factor} parameters" * (factor > 1)
+                raise InputError(
+                    f"These places have more than {most} values for each row{why}; ask for fewer at a time."
+                )
 
     def row_bytes(self, card: Card) -> int:
         size = np.dtype(card.dtype).itemsize
@@ -77,3 +99,7 @@ class Asked:
             self.row_values(card, one) * (size if one in ("fields", "jacobian") else 8)
             for one in self.outputs
         )
+
+
+def _fields_a_row(card: Card, output: Output) -> int:
+    return len(card.parameter_names) if output.endswith("jacobian") else 1

@@ -1,7 +1,7 @@
 """Predictions: at once, or as a batch job. `predict` takes the bare request, which is the fast path."""
 
 import codecs
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import chain
 from typing import Annotated, Any, get_args
@@ -33,7 +33,7 @@ from app.errors import InvalidInputError, TooLargeError
 from app.formats.upload_options import FileOptions
 from app.formats.writers import WRITERS, Format
 from app.outputs import Asked, BatchOutput, Output, QuantityOutput
-from app.predictor import Query, ServedModel, read_places, read_rows, select_places
+from app.predictor import Query, ServedModel, read_places, read_rows
 from app.settings import Settings
 from app.store import Job
 from app.threads import LARGE_QUERIES, run_for
@@ -135,7 +135,8 @@ class _RowsRequest(Part):
             return super().of(model)
         if self.probes is not None or self.slice is not None:
             raise InvalidInputError("`points` and `times` cannot go with `probes` or `slice`; send one kind.")
-        return select_places(model.sampler, places, model.components, self.components)
+        shape = model.sampler.shape_with(places, model.components, self.components)
+        return Selection(shape, places=places, components=self.components)
 
 
 def _dimension(model: ServedModel) -> int:
@@ -192,7 +193,7 @@ async def predict(request: Request) -> Response:
             f"The {wanted.format} format holds no text; ask for JSON, or leave out `explain`."
         )
 
-    def reply(arrays: Mapping[str, Any]) -> Response:
+    def reply(arrays: Mapping[str, Any], gaps: Sequence[str]) -> Response:
         details = model_details(model, wanted, selection)
         if query.asked.quantities and wanted.format in ("json", "netcdf"):
             details["quantities"] = variables = model.model.quantities(query.asked.quantities).variables
@@ -201,7 +202,7 @@ async def predict(request: Request) -> Response:
                 details["about"] = model.about | {"quantity_names": names, "quantity_units": units}
         if query.explained:
             details["about"] = details["about"] | {"reasons": model.surrogate.reasons(query.rows)}
-        return respond(wanted, arrays, warnings=query.warnings, parameters=query.rows, **details)
+        return respond(wanted, arrays, warnings=[*gaps, *query.warnings], parameters=query.rows, **details)
 
     return await model.run(query, reply, departure_of(request.receive))
 
@@ -290,6 +291,7 @@ def _read_query(
     if tolerance is not None and "factors" not in outputs:
         raise InvalidInputError('`tolerance` is for factors; add `"output": ["factors"]`, or leave it out.')
     asked = Asked(selection, list(dict.fromkeys(outputs)), quantities, tolerance)
+    asked.check_size(model.model)
     return Query(rows, asked, explained=explained, warnings=asked.warnings(model.card))
 
 

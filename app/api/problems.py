@@ -72,6 +72,8 @@ def problem_for(error: Exception) -> Response:
             return _problem(400, "The connection closed before the body was complete; send it again.")
         case StoppedError():
             return Response(status_code=_CALLER_LEFT)
+        case MemoryError():
+            return _problem(503, "The server lacks the memory for this just now; ask for less at a time.")
         case OSError() if is_disk_full(error):
             return _problem(507, "The server's disk is full, and nothing was stored; free some space.")
     _log.error("Unexpected error", exc_info=error)

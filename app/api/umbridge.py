@@ -5,7 +5,7 @@ so a fixed mask is left out. One that moves would shift the numbers from call to
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
 
@@ -39,7 +39,7 @@ class _Work:
     """What to compute, and how that becomes the reply."""
 
     query: Query
-    finish: Callable[[dict[str, Any]], Response]
+    finish: Callable[[dict[str, Any], Sequence[str]], Response]
 
 
 _Handler = Callable[[ServedModel, _Message], Response | _Work]
@@ -104,7 +104,7 @@ def output_sizes(model: ServedModel, message: messages.Configured) -> _Work:
     """One output vector: the field, or the part of it or the quantities that `config` selects."""
     asked = _asked(model, message, "fields")
 
-    def finish(arrays: dict[str, Any]) -> Response:
+    def finish(arrays: dict[str, Any], gaps: Sequence[str]) -> Response:
         if asked.quantities:
             return _reply(outputSizes=[len(asked.quantities)])
         fields = np.zeros_like(arrays["fields"]) if "mask" in model.card.varying else arrays["fields"]
@@ -168,7 +168,7 @@ def _work(
     output: Literal["fields", "jacobian"],
     reduce: Callable[[Query, NDArray[Any]], _Vectors],
 ) -> _Work:
-    def finish(arrays: dict[str, Any]) -> Response:
+    def finish(arrays: dict[str, Any], gaps: Sequence[str]) -> Response:
         response = _reply(output=reduce(query, arrays[query.asked.outputs[0]]))
         # The body may hold no further keys.
         response.headers["Ghmaps-Version"] = str(model.version.version)

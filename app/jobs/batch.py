@@ -20,7 +20,8 @@ from app.store.job_inputs import BATCH_ROWS, QUANTITIES, read_batch
 from app.store.model_files import read_model
 from core.card import components_of
 from core.fields import described_selection
-from core.surrogate import saving
+from core.fields.gaps import explaining_gaps
+from core.surrogate import model_of, saving
 
 _CHUNK_VALUES = 2**21
 _CHUNK_ROWS = 512
@@ -36,11 +37,13 @@ class _Chunks:
     inputs: Path
     record: dict[str, Any]
 
-    def __call__(self, chunk: slice) -> Arrays:
+    def __call__(self, chunk: slice) -> tuple[Arrays, dict[str, str]]:
+        """Its arrays, and the reasons for any gaps in them."""
         surrogate, asked = self.surrogate(), self.asked()
         rows = np.array(np.load(self.inputs / BATCH_ROWS, mmap_mode="r")[chunk])
-        arrays: Arrays = {name: asked.compute(surrogate, name, rows)[name] for name in asked.outputs}
-        return {**arrays, "outside": surrogate.outside(rows)}
+        with explaining_gaps() as gaps:
+            arrays: Arrays = {name: asked.compute(surrogate, name, rows)[name] for name in asked.outputs}
+        return {**arrays, "outside": surrogate.outside(rows)}, gaps
 
     def asked(self) -> Asked:
         return kept(self.inputs, partial(read_batch, self.inputs, self.record))
@@ -56,12 +59,13 @@ def predict_batch(order: Order, report: Report, pool: Pool) -> dict[str, Any]:
     )
     model, asked = task.surrogate(), task.asked()
     n_rows, card = len(np.load(order.inputs / BATCH_ROWS, mmap_mode="r")), model.card
-    step = min(
-        max(1, _CHUNK_VALUES // sum(asked.row_values(card, name) for name in asked.outputs)), _CHUNK_ROWS
-    )
-    shapes, done = {}, 0
+    held = sum(asked.held_values(model_of(model), name) for name in asked.outputs)
+    step = min(max(1, _CHUNK_VALUES // held), _CHUNK_ROWS)
+    shapes, done, gaps = {}, 0, dict[str, str]()
     report("predicting", 0)
-    for arrays in pool.stream(task, (slice(start, start + step) for start in range(0, n_rows, step))):
+    chunks = (slice(start, start + step) for start in range(0, n_rows, step))
+    for arrays, own_gaps in pool.stream(task, chunks):
+        gaps = own_gaps | gaps
         for name, array in arrays.items():
             shapes[name] = [n_rows, *array.shape[1:]]
             _append(order.output / f"{name}.npy", array, shapes[name])
@@ -77,7 +81,7 @@ def predict_batch(order: Order, report: Report, pool: Pool) -> dict[str, Any]:
     seal(order.output, checksums=False)
     result: dict[str, Any] = {"arrays": shapes}
     result |= {"quantity_names": list(asked.quantities)} if asked.quantities else {}
-    return result | ({"warnings": warnings} if (warnings := asked.warnings(card)) else {})
+    return result | ({"warnings": warnings} if (warnings := [*gaps.values(), *asked.warnings(card)]) else {})
 
 
 def _append(path: Path, rows: NDArray[Any], whole_shape: list[int]) -> None:

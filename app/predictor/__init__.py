@@ -2,7 +2,7 @@
 
 from app.predictor.cache import Predictor
 from app.predictor.model import Query, ServedModel
-from app.predictor.places import read_places, select_places
+from app.predictor.places import read_places
 from app.predictor.rows import read_rows
 
-__all__ = ["Predictor", "Query", "ServedModel", "read_places", "read_rows", "select_places"]
+__all__ = ["Predictor", "Query", "ServedModel", "read_places", "read_rows"]

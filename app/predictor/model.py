@@ -19,6 +19,7 @@ from app.threads import LARGE_QUERIES, SMALL_QUERIES, Departure, run_for
 from core import Quantity, Surrogate
 from core.card import components_of
 from core.fields import Sampler
+from core.fields.gaps import explaining_gaps
 from core.model.factors import Svd
 from core.stopping import StoppedError, stopping_when
 from core.surrogate import model_of, saving
@@ -75,9 +76,12 @@ class ServedModel:
         return self.version.size_bytes + self.surrogate.cache_bytes() + _OBJECT_BYTES
 
     async def run(
-        self, query: Query, finish: Callable[[dict[str, _Array | Rows]], _Result], departure: Departure
+        self,
+        query: Query,
+        finish: Callable[[dict[str, _Array | Rows], list[str]], _Result],
+        departure: Departure,
     ) -> _Result:
-        """Predict, and hand the arrays to `finish`: in a thread, unless both are likely to be brief.
+        """Predict, and hand `finish` the arrays and why they have gaps: in a thread, unless that is brief.
 
         A small query can still be slow, as with a cold tangent cache, so the last one's time decides too,
         and one that overruns on the event loop starts again in a thread.
@@ -86,7 +90,9 @@ class ServedModel:
         def work() -> _Result:
             started = time.thread_time()
             outside = self.surrogate.outside(query.rows)
-            result = finish(self._arrays(query) | {"outside": outside})
+            with explaining_gaps() as gaps:
+                arrays = self._arrays(query)
+            result = finish(arrays | {"outside": outside}, list(gaps.values()))
             if query.counted:
                 self._rows.inc(len(outside))
                 if count := np.count_nonzero(outside):
@@ -104,7 +110,7 @@ class ServedModel:
                 *asked.quantities.items(),
             ]
         )
-        values = len(query.rows) * sum(asked.row_values(self.card, output) for output in asked.outputs)
+        values = len(query.rows) * sum(asked.held_values(self.model, output) for output in asked.outputs)
         if len(self._quick) > _MOST_KINDS:
             self._quick.clear()
         small = len(query.rows) <= _INLINE_ROWS and values <= _INLINE_VALUES and "factors" not in kind
@@ -117,7 +123,7 @@ class ServedModel:
     def _arrays(self, query: Query) -> dict[str, _Array | Rows]:
         arrays: dict[str, _Array | Rows] = {}
         for output in query.asked.outputs:
-            step = max(1, _CHUNK_VALUES // query.asked.row_values(self.card, output))
+            step = max(1, _CHUNK_VALUES // query.asked.held_values(self.model, output))
             compute = partial(self._compute, query.asked, output)
             in_chunks = (
                 _thin_factors if output == "factors" and query.asked.tolerance is not None else _lazily

@@ -1,8 +1,6 @@
 """Points and times as callers write them in JSON."""
 
-import math
 from contextlib import suppress
-from dataclasses import replace
 from itertools import chain
 from typing import Any
 
@@ -10,25 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.formats.large_json import pieces_of
-from core import InputError
-from core.fields import Beyond, Components, Places, Sampler, Selection
+from core.fields import Beyond, Places, Sampler
 from core.stopping import checkpoint
-
-MOST_VALUES = 2**23  # that places may ask of one row, unless the field itself has more
 
 
 def read_places(sampler: Sampler, points: Any, times: Any, beyond: Beyond) -> Places | None:
     """From JSON, of which large lists are read piece by piece."""
     return Places.of(sampler.listed(_numbers(points)), _numbers(times), beyond)
-
-
-def select_places(
-    sampler: Sampler, places: Places, components: Components, names: list[str] | None
-) -> Selection:
-    shape, most = sampler.shape_at(places), max(MOST_VALUES, math.prod(sampler.shape))
-    if max(math.prod(shape), math.prod(sampler.shape_at(replace(places, times=None)))) > most:
-        raise InputError(f"These places have more than {most} values for each row; ask for fewer at a time.")
-    return Selection(sampler.shape_with(places, components, names), places=places, components=names)
 
 
 def _numbers(value: Any) -> NDArray[Any] | None:

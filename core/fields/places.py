@@ -16,6 +16,7 @@ from ..support.arrays import Array
 from ..support.cache import Cache
 from .components import Components
 from .description import Axis, Description
+from .gaps import note_points_beyond, note_times_beyond
 from .grids import axis_values, on_axes
 from .mesh import Mesh, is_real_and_finite
 from .region import Region, Weights, sites_of
@@ -75,6 +76,10 @@ class Sampler:
             lengths[self.clock(along).along or 0] = len(places.times)
         rest = tuple(length for axis, length in lengths.items() if axis not in along)
         return rest if places.points is None else (len(places.points), *rest)
+
+    def values_held(self, places: Places) -> int:
+        """The most that one field has on its way to these places: whole, at the points, and at the times."""
+        return max(map(prod, (self.shape, self.shape_at(replace(places, times=None)), self.shape_at(places))))
 
     def shape_with(
         self, places: Places, components: Components, names: Sequence[str] | None
@@ -139,13 +144,15 @@ class Sampler:
             else:
                 some = compute(cells.ravel())
             fields = _mixed(matrix, some.reshape(-1, matrix.shape[1], *rest), 1, convex)
-            _blank(fields, 1, beyond > slack[coordinates is None], places)
+            if _blanked(fields, 1, is_beyond := beyond > slack[coordinates is None], places):
+                note_points_beyond(places.points, is_beyond)
         if places.times is not None:
             clock = self.clock(along)
             axis = 1 + (self.axis_at(places, clock.along) or 0)
-            matrix, beyond = on_axes([axis_values(clock, times)], places.times[:, None])
+            matrix, beyond = on_axes([span := axis_values(clock, times)], places.times[:, None])
             fields = _mixed(matrix, fields, axis, convex)
-            _blank(fields, axis, beyond > slack[1], places)
+            if _blanked(fields, axis, is_beyond := beyond > slack[1], places):
+                note_times_beyond(places.times, is_beyond, clock.name, span)
         return fields
 
     def _located(
@@ -288,9 +295,10 @@ def _mixed(matrix: sparse.csr_array, values: Array, axis: int, convex: bool) -> 
     return np.ascontiguousarray(np.moveaxis(mixed.reshape(-1, *turned.shape[1:]), 0, axis))
 
 
-def _blank(fields: Array, axis: int, is_beyond: Array, places: Places) -> None:
-    if places.beyond == "nan" and is_beyond.any():
+def _blanked(fields: Array, axis: int, is_beyond: Array, places: Places) -> bool:
+    if has_gaps := places.beyond == "nan" and bool(is_beyond.any()):
         np.moveaxis(fields, axis, 0)[is_beyond] *= np.nan
+    return has_gaps
 
 
 def _numbers(given: ArrayLike | None, name: str, most_axes: int) -> Array | None:

@@ -4,14 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
-from math import prod
 from typing import Literal
 
 import numpy as np
 
 from ..fields.places import Places, Sampler
 from ..pipeline.pipeline import Pipeline
-from ..support.arrays import BLOCK_VALUES, Array, blocks
+from ..support.arrays import BLOCK_VALUES, Array
 from ..support.state import stored
 
 Compute = Callable[[Array, Array | None], Array]  # from rows of parameters and any cells to values
@@ -102,13 +101,17 @@ class Placement:
         """What `compute` gives for these rows, at some places or cells or at all, and masked."""
         if not isinstance(where, Places):
             return self.masked(compute(rows, where), points, sampler.shape, where)
-        parts = []
-        for part in blocks(len(rows), BLOCK_VALUES if self.moves else prod(sampler.shape)):
+        # Until the first block shows otherwise, a row may give a field for each parameter, as in a Jacobian.
+        parts, done, fields_a_row, width = [], 0, points.shape[1], sampler.values_held(where)
+        while done < len(rows):
+            step = 1 if self.moves else max(1, BLOCK_VALUES // (fields_a_row * width))
+            part = slice(done, done := min(done + step, len(rows)))
             nodes, times, slack = self.at(points[part])
             sample = partial(sampler.values, places=where, coordinates=nodes, times=times, slack=slack)
             parts.append(sample(partial(compute, rows[part]), convex=convex))
             if self.level and where.beyond == "nan":
                 _masked(parts[-1], sample(partial(self._levels, points[part], sampler.shape)))
+            fields_a_row = len(parts[-1]) // (part.stop - part.start)
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def at(self, point: Array) -> tuple[Array | None, Array | None, tuple[float, float]]:
