@@ -1,4 +1,4 @@
-"""The one way to start a process: for a job, for reading an upload, or as one of several workers."""
+"""The one way to start a process: for a job, an upload, an export or a report, or as a worker."""
 
 import os
 import socket
@@ -13,7 +13,10 @@ from typing import Any
 
 import psutil
 
+from core.stopping import checkpoint
+
 _DYING_SECONDS = 5
+_WATCH_SECONDS = 0.1
 _START = "import sys, ghmaps.__main__ as ours; ours.start(sys.argv.pop(1))"
 # At 4 a process gets 29% of a core that it shares with a solver or a prediction; at 10, under 10%.
 _NICENESS = {"normal": 0, "low": 4, "idle": 19}
@@ -33,6 +36,15 @@ class Child:
             return self._connection.recv() if self._connection.poll(seconds) else None
         except OSError as error:
             raise EOFError from error
+
+    def outcome(self) -> Any:
+        """Of a function that sends its result and its error, of which one is None. It can be stopped."""
+        while (answer := self.receive(_WATCH_SECONDS)) is None:
+            checkpoint()
+        result, error = answer
+        if error:
+            raise error
+        return result
 
     def exit_status(self) -> int | None:
         """Once it is gone: minus the number of a signal that killed it. None if the launcher died first."""

@@ -1,4 +1,4 @@
-"""Questions to a model: statistics, a test, a calibration, an optimisation, the next runs, and the report."""
+"""Questions to a model: statistics, a test, a calibration, an optimisation, and the next runs."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,9 +6,7 @@ from itertools import chain, islice
 from typing import Any
 
 import numpy as np
-from anyio import to_thread
 from fastapi import Request
-from fastapi.responses import HTMLResponse
 from pydantic import BaseModel, ConfigDict, Field
 
 import core
@@ -32,18 +30,16 @@ from app.formats.large_json import Large, pieces_of
 from app.formats.upload_options import FileOptions
 from app.predictor import read_rows
 from app.store import Job
-from app.threads import LARGE_QUERIES, PLANNING, run_for
+from app.threads import LARGE_QUERIES, SUGGESTING, run_for
 from core import studies
 from core.fields import worded_rows
 from core.fields.quantity import Asked, Strict
 from core.parameters.space import ParameterSpace
 from core.quantities import known_quantities, resolved
-from core.reporting.page import report_page
 from core.stopping import checkpoint
 
 router = make_router("Studies")
 
-_REPORTED_VERSIONS = 20
 _MOST_PROBE_INDICES = 400_000
 _PEAK = {"peak": {"reduce": "max"}}
 _CALIBRATION_EXAMPLE = {
@@ -172,20 +168,11 @@ async def start_optimization(request: Request, model: ModelDep, store: StoreDep,
     return await _checking(request, submit)
 
 
-@router.get("/v1/models/{model}/report", response_class=HTMLResponse)
-async def show_report(model: ModelDep, request: Request, store: StoreDep) -> HTMLResponse:
-    """One HTML file for a reviewer, which works offline and prints well."""
-    versions = (await to_thread.run_sync(store.models.versions, model.version.name))[-_REPORTED_VERSIONS:]
-    listed = [dict(version) | {"reference": version.reference} for version in versions]
-    write = partial(report_page, model.model, model.version.reference, listed)
-    return HTMLResponse(await run_for(departure_of(request.receive), PLANNING, write))
-
-
 @router.post("/v1/models/{model}/suggest", openapi_extra=needs("predict"))
 async def suggest(model: ModelDep, wanted: SuggestRequest, request: Request) -> Suggestions:
     """The runs most worth simulating next."""
     plan = partial(model.surrogate.suggest, wanted.n, wanted.seed)
-    rows = await run_for(departure_of(request.receive), PLANNING, plan)
+    rows = await run_for(departure_of(request.receive), SUGGESTING, plan)
     words = [parameter.words for parameter in model.card.description.parameters]
     return Suggestions(parameter_names=model.card.parameter_names, parameters=worded_rows(rows, words))
 

@@ -1,19 +1,20 @@
-"""A model as one file: for another server, or for a program that calls none."""
+"""A model as one file: for another server, for a program that calls none, or for a reviewer."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
-from anyio import to_thread
+from anyio import CapacityLimiter, to_thread
 from fastapi import Depends, Query, Request, Response
-from fastapi.responses import FileResponse
+from fastapi.responses import FileResponse, HTMLResponse
 
 from app.api.bodies import parsed, read_body, validated
 from app.api.models import ModelCard
 from app.api.replies import warning_header
 from app.api.routing import (
     BINARY,
+    ModelDep,
     ModelName,
     ModelReference,
     StoreDep,
@@ -24,13 +25,19 @@ from app.api.routing import (
 )
 from app.api.sending import departure_of
 from app.api.uploads import isolated, received_file
+from app.errors import DamagedError
+from app.jobs.documents import Subject, write_report, written_apart
+from app.predictor import ServedModel
 from app.store import Store, check_model_name
-from app.threads import PLANNING, READING, run_for
+from app.threads import EXPORTING, READING, REPORTING, run_for
 from core.portable.request import ExportRequest, Kind
 from core.portable.writing import write_export
 
 router = make_router("Models")
 
+_Result = TypeVar("_Result")
+
+_REPORTED_VERSIONS = 20
 _FILE = {"content": {"application/octet-stream": {"schema": BINARY}}}
 
 
@@ -81,16 +88,42 @@ async def _exported(
         await to_thread.run_sync(store.models.export, version, file)
     else:
         version = (served := await predictor_of(request).model(model)).version
-        write = partial(
-            write_export, served.surrogate, kind, wanted, f"{version.name}-{version.version}", file
-        )
-        warnings = await run_for(departure_of(request.receive), PLANNING, write)
+        title = f"{version.name}-{version.version}"
+        warnings = await _apart(request, served, folder, EXPORTING, write_export, kind, wanted, title, file)
     return FileResponse(
         file,
         media_type="application/octet-stream",
         filename=f"{version.name}-{version.version}.{kind}",
         headers=warning_header(warnings),
     )
+
+
+@router.get("/v1/models/{model}/report", response_class=HTMLResponse)
+async def show_report(model: ModelDep, request: Request, store: StoreDep, folder: _Scratch) -> HTMLResponse:
+    """One HTML file for a reviewer, which works offline and prints well."""
+    versions = (await to_thread.run_sync(store.models.versions, model.version.name))[-_REPORTED_VERSIONS:]
+    listed = [dict(version) | {"reference": version.reference} for version in versions]
+    page = await _apart(request, model, folder, REPORTING, write_report, model.version.reference, listed)
+    return HTMLResponse(page)
+
+
+async def _apart(
+    request: Request,
+    model: ServedModel,
+    scratch: Path,
+    turns: CapacityLimiter,
+    write: Callable[..., _Result],
+    *arguments: Any,
+) -> _Result:
+    store, version = request.app.state.store, model.version
+    folder = store.folder.path("models", version.id)
+    subject = Subject(folder, version.reference, model.card.quantities, store.settings, scratch)
+    work = partial(written_apart, request.app.state.launcher, subject, write, *arguments)
+    try:
+        return await run_for(departure_of(request.receive), turns, work)
+    except DamagedError:
+        await to_thread.run_sync(store.models.resolve, version.reference)  # It may just have been deleted.
+        raise
 
 
 @router.post(

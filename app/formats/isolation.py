@@ -14,7 +14,6 @@ from typing import Any, TypeVar
 from app.children import Launcher, give_way
 from app.errors import InvalidInputError, ServiceError, TooLargeError, UnavailableError
 from core import InputError
-from core.stopping import checkpoint
 from ghmaps.io.disk import is_disk_full
 from ghmaps.io.process_limits import confine
 
@@ -26,7 +25,6 @@ READER_MODULES = [
     "ghmaps.io.measurements",
     "ghmaps.io.study",
 ]
-_WATCH_SECONDS = 0.1
 
 
 def run_isolated(
@@ -38,14 +36,9 @@ def run_isolated(
     """
     with closing(launcher.start(_answer, memory_bytes, size, function, arguments)) as reader:
         try:
-            while (answer := reader.receive(_WATCH_SECONDS)) is None:
-                checkpoint()
+            result: _Result = reader.outcome()
         except EOFError:
             raise _death(reader.exit_status(), memory_bytes) from None
-    result: _Result
-    result, error = answer
-    if error:
-        raise error
     return result
 
 

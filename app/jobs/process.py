@@ -13,7 +13,12 @@ _REPORT_SECONDS = 0.1
 
 def job_modules(settings: Settings) -> list[str]:
     """What the launcher should import in advance."""
-    return ["app.jobs.work", *(["app.jobs.cluster"] if settings.dask_scheduler else [])]
+    return [
+        "app.jobs.work",
+        "app.jobs.documents",
+        "core.portable.writing",
+        *(["app.jobs.cluster"] if settings.dask_scheduler else []),
+    ]
 
 
 def run_job(connection: Connection, order: Order) -> None:
