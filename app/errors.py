@@ -50,3 +50,7 @@ class DamagedError(ServiceError):
 
 class UnavailableError(ServiceError):
     """The catalog or the store folder cannot be reached just now."""
+
+
+class ExhaustedError(UnavailableError):
+    """The process has run out of open files or of memory, so that a sound file cannot be opened."""

@@ -34,6 +34,7 @@ from app.jobs import Runner, job_modules
 from app.predictor import Predictor
 from app.settings import Settings
 from app.store import Store
+from app.store.mapped import survive_failed_reads
 from app.web import add_page
 from core.compiled import library
 
@@ -47,8 +48,10 @@ def create_app(settings: Settings) -> FastAPI:
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         if library.loaded() is None:  # It is built now, so that no request or job waits for the compiler.
             logging.getLogger("ghmaps").warning(
-                "No C compiler was found, so predictions and training are slower; install cc, and restart."
+                "Predictions and training are slower without the compiled kernels. %s",
+                library.why_not_loaded(),
             )
+        survive_failed_reads()
         with (
             closing(Launcher([*job_modules(settings), *READER_MODULES])) as launcher,
             Store(settings) as store,

@@ -14,6 +14,7 @@ from app.api.problems import problem_for
 from app.api.routing import WARNING_KEY
 from app.api.sending import ONLY_HEAD
 from app.logs import request_id
+from app.store import mapped
 
 _USABLE_ID = re.compile(rb"[\w.-]{1,64}")
 
@@ -36,11 +37,13 @@ class Gateway:
         if not _USABLE_ID.fullmatch(identifier):
             identifier = b"%016x" % random.getrandbits(64)
         request_id.set(identifier.decode())
+        mapped_files = mapped.start_noting()
         routed = {**scope, "method": "GET", ONLY_HEAD: True} if scope["method"] == "HEAD" else scope
 
         async def send_with_id(message: Message) -> None:
             nonlocal status
             if message["type"] == "http.response.start":
+                mapped.check_read()
                 status = message["status"]
                 added = [(b"x-request-id", identifier), (b"x-content-type-options", b"nosniff")]
                 if warning := routed.get(WARNING_KEY):
@@ -54,8 +57,11 @@ class Gateway:
         except Exception as error:
             if status:
                 raise  # Too late for a problem. uvicorn cuts the connection, so the caller notices.
-            await problem_for(error)(scope, receive, send_with_id)
+            fault = next((file.damage() for file in mapped_files if file.has_changed()), error)
+            mapped_files.clear()
+            await problem_for(fault)(scope, receive, send_with_id)
         finally:
+            mapped_files.clear()  # An idle connection keeps its last request's context.
             # The event loop sends the reply only once this task lets go of it.
             asyncio.get_running_loop().call_soon(
                 _record, scope, routed, status, time.perf_counter() - started

@@ -11,6 +11,7 @@ from starlette.types import Message, Receive, Scope, Send
 
 from app.errors import QueueFullError
 from app.formats.writers import Bytes, FileBody
+from app.store.mapped import check_read
 from app.threads import LARGE_QUERIES, Departure, attending, run_for
 from core.stopping import StoppedError, checkpoint
 
@@ -107,6 +108,7 @@ class StreamedResponse(_Chunked):
                     async with create_task_group() as tasks:
                         tasks.start_soon(compute)
                         while (chunk := await ready.get()) is not None:
+                            check_read()
                             async with asyncio.timeout(_STALLED_SECONDS):
                                 await send({"type": "http.response.body", "body": chunk, "more_body": True})
             await send({"type": "http.response.body", "body": b""})

@@ -15,6 +15,7 @@ from app.formats.writers import Rows
 from app.outputs import Asked, Output
 from app.predictor import counters
 from app.store import ModelVersion
+from app.store.mapped import MappedFile
 from app.threads import LARGE_QUERIES, SMALL_QUERIES, Departure, run_for
 from core import Quantity, Surrogate
 from core.card import components_of
@@ -49,8 +50,8 @@ class Query:
 
 
 class ServedModel:
-    def __init__(self, version: ModelVersion, surrogate: Surrogate) -> None:
-        self.version = version
+    def __init__(self, version: ModelVersion, surrogate: Surrogate, file: MappedFile) -> None:
+        self.version, self.file = version, file
         self.card = surrogate.card
         self.surrogate = surrogate
         self.model = model_of(surrogate)  # as studies see it

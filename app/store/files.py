@@ -12,7 +12,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from app.errors import DamagedError, ServiceError, UnavailableError
+from app.errors import DamagedError, ExhaustedError, ServiceError
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
@@ -81,7 +81,7 @@ def damaged(label: str, fault: str) -> DamagedError:
 def unreadable(label: str, error: OSError) -> ServiceError:
     """Running out of open files or memory is no damage, and must not send anyone to a backup."""
     if error.errno in (errno.EMFILE, errno.ENFILE, errno.ENOMEM):
-        return UnavailableError(
+        return ExhaustedError(
             f"{label} cannot be opened just now ({error.strerror}); raise the server's `ulimit`, "
             "or lower GHMAPS_LOADED_MODEL_BYTES."
         )

@@ -26,6 +26,7 @@ from app.store.datasets import Datasets, no_dataset, read_reading, read_runs
 from app.store.descriptions import read_description
 from app.store.files import Arrays, seal, verify
 from app.store.job_inputs import QUANTITIES, write_batch, write_request
+from app.store.mapped import mapped_array
 from app.store.models import check_model_name, no_model
 from app.store.records import (
     ANYONE,
@@ -186,8 +187,8 @@ class Jobs:
                 f"The result of job {id} has expired (GHMAPS_RESULT_SECONDS); submit it again."
             )
         folder = self._catalog.folder.path("results", id)
-        verify(folder, f"The result of job {id}")
-        return {name: np.load(folder / f"{name}.npy", mmap_mode="r") for name in job.result["arrays"]}
+        verify(folder, label := f"The result of job {id}")
+        return {name: mapped_array(folder / f"{name}.npy", label) for name in job.result["arrays"]}
 
     def description(self, job: Job) -> core.Description:
         """Of the fields in a result that `result` has just returned."""

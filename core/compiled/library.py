@@ -30,7 +30,7 @@ MACHINE = (
     "polar.c",
     "machine.c",
 )
-_SOURCES = (*MACHINE, "library.c", "loss.c", "descent.c")
+_SOURCES = (*MACHINE, "library.c", "loss.c", "descent.c", "mapped.c")
 PORTABLE_FLAGS = (
     "-O2",
     "-fno-fast-math",  # which CC may ask for, and which GHMAPS_STRICT_MATH cannot bear
@@ -47,7 +47,12 @@ _AVX512_FLAGS = (*_AVX2_FLAGS, "-mavx512f", "-mavx512dq", "-mavx512vl", "-mprefe
 # By features as NumPy names them, the best first. Xeons before Ice Lake slow their clock for AVX-512.
 _FLAGS = {"AVX512_ICL": _AVX512_FLAGS, "X86_V3": _AVX2_FLAGS, "AVX2": _AVX2_FLAGS}
 _TYPES = {"p": ctypes.c_void_p, "n": ctypes.c_ssize_t, "d": ctypes.c_double}
-_ENTRIES = {"ghmaps_run": "pnnpppp", "ghmaps_losses": "pnnppp", "ghmaps_descend": "pnppndpp"}
+_ENTRIES = {
+    "ghmaps_run": "pnnpppp",
+    "ghmaps_losses": "pnnppp",
+    "ghmaps_descend": "pnppndpp",
+    "ghmaps_guard_maps": "pn",
+}
 
 _is_wanted = ContextVar("is_wanted", default=True)
 
