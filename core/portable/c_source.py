@@ -15,6 +15,7 @@ from ..fields.summary import parameters_of
 from ..support.arrays import Array
 from ..support.optional import optional_module
 from .outputs import ExportedOutputs
+from .searches import Search
 
 STACK_VALUES = 2**14  # of scratch space; more could overflow a thread's stack, so they are static
 _TYPES = {"float64": "double", "float32": "float", "int32": "int32_t"}
@@ -84,8 +85,23 @@ class _Tables:
         table = "0" if node.table is None else self._array(node.table)
         if node.branches:
             table = self._define("struct program *const", list(map(self.program, node.branches)))
+        if isinstance(node, Search):
+            table = self._search(node, table)
         sizes = ", ".join(str(int(size)) for size in (*node.sizes, 0, 0, 0, 0)[:4])
         return f"{{{node.kind.upper()}, {', '.join(operands)}, {{{sizes}}}, {table}}}"
+
+    def _search(self, node: Search, table: str) -> str:
+        if node.name not in self._names:
+            self._names[node.name] = node.name
+            self.lines.append(Path(__file__).with_name(f"{node.name}.c").read_text("ascii"))
+        name, sizes = f"search_{len(self.lines)}", [str(int(size)) for size in node.sizes]
+        arguments = ", ".join(sizes if node.table is None else [table, *sizes])
+        self.lines.append(
+            f"static void {name}(ptrdiff_t queries, ptrdiff_t lanes, const double *first, double *result)\n"
+            f"{{\n    (void)queries, (void)lanes;\n    {node.name}(first, result, {arguments});\n}}"
+        )
+        self.lines.append(f"static foreign *const {name}_table[] = {{{name}}};")
+        return f"{name}_table"
 
     def _operand(self, node: Node, offset: int) -> str:
         if node.kind != "constant" or node.table is None:

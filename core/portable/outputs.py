@@ -22,12 +22,15 @@ from ..runs.box import UnitBox
 from ..stopping import checkpoint
 from ..support.arrays import TINY, Array, norms, some_of
 from ..support.effort import EFFORTS
+from .peaks import with_searches
 from .request import ExportRequest
+from .searches import usual_cost
 
 QUICK_COST = 40_000  # multiplications; a model that takes no more is exported as it is
 MOST_VALUES = 2**21  # in the tables of a slower one, which is exported if no fit comes close enough
-CENTRES = (200, 400, 800)  # of the fits that are tried in turn; each adds to the time of a call
-SAMPLES = (2400, 800)  # among which they are chosen, and on which a fit is then measured
+# The fits that are tried in turn: their centres, which add to the time of a call; the samples among which
+# those are chosen; and the samples on which the fit is measured. On a moving shape, each sample is slow.
+FITS = ((200, 250, 200), (400, 800, 400), (800, 2400, 800))
 CLOSE = (0.3, 1e-6)  # a fit may differ by this share of the model's own error bar, or of the output's size
 BAR_SAMPLES = 32  # at which that error bar is taken
 
@@ -71,20 +74,19 @@ def chosen_outputs(model: Model, request: ExportRequest) -> ExportedOutputs:
         exact = None
     if exact and (exact.foreign_steps or sum(table.size for table in exact.tables.values()) > MOST_VALUES):
         exact = None
-    if exact and exact.cost <= QUICK_COST:
+    if exact:
+        exact = with_searches(exact, rows[:BAR_SAMPLES], 2 * MOST_VALUES)
+    if exact and usual_cost(exact) <= QUICK_COST:
         return ExportedOutputs(asked.variables, exact, bars, None)
-    values = _known(asked, asked.values(rows))
-    allowed = np.maximum(CLOSE[0] * bars, CLOSE[1] * np.abs(values).max(axis=0)) + TINY
     # The fit also gives the values by which an answer is compared with the runs, though only roughly.
     radii = marks.witness_radii
-    fit, differences = _fitted(
-        model,
+    fit, differences, allowed = _fitted(
         rows,
-        np.hstack([values, marks.witnesses(rows)]),
+        lambda own: np.hstack([_known(asked, asked.values(own)), marks.witnesses(own)]),
         np.hstack([asked.limits, np.outer([-np.inf, np.inf], np.ones(len(radii)))]),
-        np.r_[allowed, radii],
+        np.r_[CLOSE[0] * bars, radii],
     )
-    if exact and (differences[0, :count] > allowed).any():
+    if exact and (differences[0] > allowed)[:count].any():
         return ExportedOutputs(asked.variables, exact, bars, None)
     graph = traced(partial(by_a_fit, fit), (1, rows.shape[1]))
     return ExportedOutputs(asked.variables, graph, bars, differences[:, :count])
@@ -142,7 +144,7 @@ def _known(asked: _Asked, values: Array) -> Array:
 
 def _samples(model: Model) -> Array:
     """Rows inside the domain, in no order. Where runs lie on a tie, only rows between them are inside."""
-    domain, random, count = model.domain, np.random.default_rng(0), sum(SAMPLES)
+    domain, random, count = model.domain, np.random.default_rng(0), sum(FITS[-1][1:])
     runs = domain.box.to_unit(model.runs)
     low, high = domain.box.to_unit(domain.bounds)
     spread = domain.probes(2 * count)
@@ -159,28 +161,44 @@ def _samples(model: Model) -> Array:
     return random.permutation(rows)
 
 
-def _fitted(
-    model: Model, rows: Array, values: Array, limits: Array, allowed: Array
-) -> tuple[Function, Array]:
-    """One kernel, on more and more centres until it is close enough. Half of those added are its worst."""
-    box, tested = UnitBox.around(rows), max(1, len(rows) * SAMPLES[1] // sum(SAMPLES))
-    points, scaled = box.training_points(rows[tested:]), values[tested:] / allowed
-    chosen, found = np.arange(min(CENTRES[0], len(points))), []
-    for more in np.diff(CENTRES, append=CENTRES[-1]).tolist():
+def _fitted(rows: Array, full: Function, limits: Array, wanted: Array) -> tuple[Function, Array, Array]:
+    """One kernel, on more and more centres until it is close enough. Half of those added are its worst.
+
+    With it come its differences from `full`, and what those may be.
+    """
+    box, split = UnitBox.around(rows), max(1, len(rows) * FITS[-1][2] // sum(FITS[-1][1:]))
+    tests, pool = rows[:split], rows[split:]
+    every_point, values, truth = box.training_points(pool), *np.empty((2, 0, len(wanted)))
+    chosen, found = np.zeros(0, int), list[Function]()
+    for centres, offered, tested in FITS:
         checkpoint()
-        design = Design(points[chosen], box.log_warps(), EFFORTS["normal"], 0)
+        values, truth = _extended(values, full, pool[:offered]), _extended(truth, full, tests[:tested])
+        points = every_point[:offered]
+        allowed = np.maximum(wanted, CLOSE[1] * np.abs(np.vstack([values, truth])).max(axis=0)) + TINY
+        if found:
+            misses = (found[-1](pool[:offered]) - values) / allowed
+            worst = np.argsort(-norms(misses))[: centres - len(chosen)]
+            chosen = np.union1d(chosen, worst[some_of(len(worst), len(worst) // 2)])
+        chosen = np.union1d(chosen, np.setdiff1d(np.arange(len(points)), chosen)[: centres - len(chosen)])
+        design, scaled = Design(points[chosen], box.log_warps(), EFFORTS["normal"], 0), values / allowed
         kernels = tune(design, scaled[chosen], np.ones(len(chosen)))
         fits = (extend(kernel, design.points, scaled[chosen]).map for kernel in kernels)
         fit = min(fits, key=lambda one: float(np.linalg.norm(one(points) - scaled)))
-        function = partial(_from_fit, box, fit, allowed, limits)
-        gaps = np.abs(function(rows[:tested]) - values[:tested])
-        found.append((function, np.array([np.sqrt(np.mean(gaps**2, axis=0)), gaps.max(axis=0)])))
-        if (found[-1][1][0] <= allowed).all():
+        found.append(partial(_from_fit, box, fit, allowed, limits))
+        if (_differences(found[-1], tests, truth)[0] <= allowed).all():
             break
-        worst = np.argsort(-norms(fit(points) - scaled))[:more]
-        chosen = np.union1d(chosen, worst[some_of(len(worst), more // 2)])
-        chosen = np.union1d(chosen, np.setdiff1d(np.arange(len(points)), chosen)[: more // 2])
-    return min(found, key=lambda one: float((one[1][0] / allowed).max()))
+    best = min(found, key=lambda one: float((_differences(one, tests, truth)[0] / allowed).max()))
+    return best, _differences(best, tests, truth), allowed
+
+
+def _extended(values: Array, full: Function, rows: Array) -> Array:
+    """Those of all the rows, from those of the first."""
+    return np.vstack([values, full(rows[len(values) :])]) if len(rows) > len(values) else values
+
+
+def _differences(fit: Function, tests: Array, truth: Array) -> Array:
+    gaps = np.abs(fit(tests[: len(truth)]) - truth)
+    return np.array([np.sqrt(np.mean(gaps**2, axis=0)), gaps.max(axis=0)])
 
 
 def _from_fit(box: UnitBox, fit: Function, scales: Array, limits: Array, rows: Array) -> Array:

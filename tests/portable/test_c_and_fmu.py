@@ -13,11 +13,12 @@ from fmpy.validation import validate_fmu
 
 import ghmaps
 from core.portable import outputs
+from core.registration.placement import Placement
 from core.surrogate import field_model_of
 from tests.core.cases import base_model, released_models, rows_around, train
 from tests.core.test_marks import QUERIES, with_a_failing_corner, with_wild_answers
 from tests.portable.test_onnx import outputs_of
-from tests.support import beam, sheet
+from tests.support import beam, shapes, sheet
 
 pytestmark = pytest.mark.skipif(not shutil.which("cc"), reason="There is no C compiler")
 
@@ -129,6 +130,20 @@ def test_a_smaller_model_states_an_error_that_holds(tmp_path):
     gaps = np.sqrt(np.mean((found[:, :2] - model.quantities(rows, asked))[inside] ** 2, axis=0))
     assert (gaps < 2 * stated[:, 0]).all()
     assert (stated[:, 0] < 1e-3).all()
+
+
+def test_a_moving_mesh_is_sampled_only_until_the_fit_is_close(tmp_path, monkeypatch):
+    rows, random, placed = shapes.rows_in(shapes.PLATE_BOUNDS, 20), np.random.default_rng(0), []
+    runs = [shapes.plate_run(row, random) for row in rows]
+    runs = [
+        ghmaps.Run(np.full(len(run.values), row[0]), run.mesh) for row, run in zip(rows, runs, strict=True)
+    ]
+    model, at = ghmaps.train(rows, runs, "linear", {"effort": "low"}), Placement.at
+    monkeypatch.setattr(Placement, "at", lambda *arguments: placed.append(1) or at(*arguments))
+    ghmaps.export_model(model, file := tmp_path / "plate.c", quantities={"total": {"reduce": "integral"}})
+    assert 450 <= len(placed) < 600
+    centre, radius = (asked := np.array([[0.9, 0.27], [1.1, 0.22]])).T
+    np.testing.assert_allclose(called(file, asked, 1)[:, 0], centre * (2.4 - np.pi * radius**2), 2e-3)
 
 
 @pytest.mark.parametrize("fmi", [2, 3])
