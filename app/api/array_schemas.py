@@ -201,3 +201,17 @@ class RunGeometry(BaseModel):
 
 class Geometry(RunGeometry, _FromModel):
     """The same for a model. Where the shape or the times vary, they are the mean ones."""
+
+
+class RunSurface(BaseModel):
+    """What can be seen of a mesh. `axis_0` and so on hold the values of the `axes`, or nothing if unknown."""
+
+    coordinates: list[Any] = _array("(points, 1 to 3)")
+    points: list[int] = _array("The numbers of those points in the mesh.")
+    triangles: list[Any] = _array("(triangles, 3): positions in `points`. A mesh without faces has none.")
+    sites: list[int] = _array("The value that each point shows; or each triangle, if values lie on cells.")
+    thinned: list[int] = _array("One number: 1 if the finest cells were merged, or points left out.")
+
+
+class Surface(RunSurface, _FromModel):
+    """The same for a model."""

@@ -12,9 +12,9 @@ from fastapi import Path, Query, Request, Response
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
-from app.api.array_schemas import RunGeometry
+from app.api.array_schemas import RunGeometry, RunSurface
 from app.api.bodies import validated
-from app.api.geometry import geometry_reply
+from app.api.geometry import geometry_reply, surface_reply
 from app.api.replies import ReplyDep, array_route, respond, row_range
 from app.api.routing import BINARY, StoreDep, documented_query, make_router, needs
 from app.api.uploads import read_apart, receive, scratch_folder
@@ -36,6 +36,7 @@ from ghmaps.io.workspace import Precedent, Workspace
 router = make_router("Datasets")
 
 DatasetId = Annotated[str, Path(description="The dataset's name, or the id that the upload returned.")]
+RunNumber = Annotated[int, Query(ge=0, description="Whose it is, where each run has its own.")]
 
 _FILES = {"type": "array", "items": BINARY}
 _JSON_EXAMPLE = {
@@ -182,16 +183,29 @@ def show_runs(
 
 
 @router.get("/v1/datasets/{id}/geometry", **array_route(RunGeometry))
-def show_run_geometry(
-    id: DatasetId,
-    store: StoreDep,
-    wanted: ReplyDep,
-    run: Annotated[int, Query(ge=0, description="Whose it is, where each run has its own.")] = 0,
-) -> Response:
+def show_run_geometry(id: DatasetId, store: StoreDep, wanted: ReplyDep, run: RunNumber = 0) -> Response:
     """The mesh of a run, and in JSON the values of the field's axes."""
-    dataset = store.datasets.get(id)
+    dataset = _with_run(store.datasets.get(id), run)
+    return geometry_reply(wanted, _described_run(store, dataset, run), f"Dataset {dataset.id}", {})
+
+
+@router.get("/v1/datasets/{id}/surface", **array_route(RunSurface))
+def show_run_surface(id: DatasetId, store: StoreDep, wanted: ReplyDep, run: RunNumber = 0) -> Response:
+    """What can be seen of a run's mesh, small enough to draw however large that is."""
+    dataset = _with_run(store.datasets.get(id), run)
+    key = dataset.id, run if dataset.varying else 0
+    return surface_reply(
+        wanted, key, lambda: _described_run(store, dataset, run), f"Dataset {dataset.id}", {}
+    )
+
+
+def _with_run(dataset: Dataset, run: int) -> Dataset:
     if run >= dataset.n_samples:
         raise InvalidInputError(f"There are {dataset.n_samples} runs; give a `run` below that, from 0.")
+    return dataset
+
+
+def _described_run(store: Store, dataset: Dataset, run: int) -> Description:
     description = store.datasets.description(dataset)
     _, runs = store.datasets.arrays(dataset.id, checksums=False)
     if isinstance(runs, RunFile):
@@ -199,7 +213,7 @@ def show_run_geometry(
         if own.mesh and description.mesh:
             description = replace(description, mesh=replace(own.mesh, variables=description.mesh.variables))
         description = placed_at(description, times=own.times)
-    return geometry_reply(wanted, description, f"Dataset {dataset.id}", {})
+    return description
 
 
 @router.put("/v1/datasets/{id}/name")

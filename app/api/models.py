@@ -9,8 +9,8 @@ from fastapi import Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
 import core
-from app.api.array_schemas import Diagnostics, Geometry
-from app.api.geometry import geometry_reply
+from app.api.array_schemas import Diagnostics, Geometry, Surface
+from app.api.geometry import geometry_reply, surface_reply
 from app.api.replies import ReplyDep, array_route, model_details, respond
 from app.api.routing import (
     CallerDep,
@@ -158,6 +158,13 @@ def show_geometry(model: ModelDep, wanted: ReplyDep) -> Response:
     return geometry_reply(
         wanted, model.surrogate.description, f"Model {model.version.reference}", model.about
     )
+
+
+@router.get("/v1/models/{model}/surface", **array_route(Surface))
+def show_surface(model: ModelDep, wanted: ReplyDep) -> Response:
+    """What can be seen of the mesh, small enough to draw however large that is."""
+    owner = f"Model {model.version.reference}"
+    return surface_reply(wanted, model.version.id, lambda: model.surrogate.description, owner, model.about)
 
 
 def _summary(model: ModelVersion) -> VersionSummary:

@@ -35,7 +35,7 @@ _BUFFERED_BYTES = 4 * 2**20
 _WARNING_LENGTH = 400  # so that the header, once encoded, fits a proxy's buffer
 _HEADERS = {
     "Ghmaps-Shape": "The array's shape, like `1,300,300`. Not in JSON replies.",
-    "Ghmaps-Dtype": "`float64`, `float32`, `complex128` or `complex64`. Not in JSON replies.",
+    "Ghmaps-Dtype": "NumPy's name for the type, like `float64` or `complex64`. Not in JSON replies.",
     "Ghmaps-Version": "The version of the model that answered.",
     "Ghmaps-Outside": "How many rows lie outside the training data.",
     "Ghmaps-Warning": "What a quantity or a derived component assumes, if anything. Percent-encoded.",

@@ -11,6 +11,7 @@ from .run import RunFile, checked_run, open_fields
 from .run_arrays import runs_from_arrays, runs_to_arrays
 from .selection import described_selection
 from .summary import DescriptionSummary, parameters_of, summary_of
+from .surface import surface_of
 
 __all__ = [
     "MOST_WORDS",
@@ -36,6 +37,7 @@ __all__ = [
     "select",
     "spelled_alike",
     "summary_of",
+    "surface_of",
     "to_arrays",
     "with_names",
     "with_words",

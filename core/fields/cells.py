@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..support.arrays import Array
+from ..support.arrays import Array, blocks
 
 MeshArrays = dict[str, Array]
 
@@ -37,8 +37,8 @@ def uniform_cells(table: Array, cell_type: int) -> MeshArrays:
 
 def joined_cells(parts: Sequence[MeshArrays]) -> MeshArrays:
     parts = [part for part in parts if len(part.get("cell_types", ()))]
-    if not parts:
-        return {}
+    if len(parts) < 2:
+        return dict(*parts)
     starts = np.cumsum([0, *(len(part["cell_points"]) for part in parts)])
     return cells(
         np.concatenate([part["cell_points"] for part in parts]),
@@ -50,9 +50,13 @@ def joined_cells(parts: Sequence[MeshArrays]) -> MeshArrays:
 def cell_centres(coordinates: Array, cell_points: Array, cell_offsets: Array) -> Array:
     """The mean of each cell's points."""
     sizes = np.diff(cell_offsets, prepend=0)
-    owners = np.repeat(np.arange(len(sizes)), sizes)
-    sums = [np.bincount(owners, axis[cell_points], len(sizes)) for axis in coordinates.T]
-    return np.asarray(np.column_stack(sums) / np.maximum(sizes, 1)[:, np.newaxis])
+    centres = np.empty((len(sizes), coordinates.shape[1]))
+    for part in blocks(len(sizes), len(cell_points) // max(len(sizes), 1)):
+        own, end = sizes[part], cell_offsets[part.stop - 1]
+        owners, points = np.repeat(np.arange(len(own)), own), cell_points[end - own.sum() : end]
+        centres[part] = np.transpose([np.bincount(owners, axis[points], len(own)) for axis in coordinates.T])
+    centres /= np.maximum(sizes, 1)[:, np.newaxis]
+    return centres
 
 
 def grid_points(axes: Sequence[Array]) -> Array:

@@ -1,6 +1,6 @@
 """Cells of any usual shape as simplices, and the facets that bound a mesh of them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from itertools import combinations, product
 from typing import NamedTuple
@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from ..support.arrays import Array
+from ..stopping import checkpoint
+from ..support.arrays import Array, blocks
 from . import cells
 from .lagrange import LAGRANGE_CURVE, lagrange_nodes
 from .mesh import Mesh, mesh_with
@@ -49,6 +50,7 @@ _SHAPES: dict[int, tuple[Sequence[Sequence[float]], str]] = {
 }
 _PRISM_SIDES = {15: 5, 16: 6}
 _CUBIC_LINE, _QUADRATIC_POLYGON = 35, 36
+NODE_VALUES = 4  # that a node takes up while its cell is cut, to size the blocks
 FLAT = 1e-9  # in a cell's own coordinates
 
 
@@ -66,28 +68,36 @@ class _Part(NamedTuple):
 
 def pieces_of(mesh: Mesh) -> Pieces | None:
     """The cells of the highest dimension, cut up. None if there are none, or some have no known shape."""
-    found = [
-        (simplices, numbers[rows])
-        for parts, numbers, table in _by_kind(mesh)
-        for part in parts
-        for simplices, rows in _cut(part, table)
-    ]
-    return Pieces(*map(np.concatenate, zip(*found, strict=True))) if found else None
+    return _pieces(_by_kind(mesh))
 
 
-def outer_facets(mesh: Mesh) -> Array:
+def dimension_of(mesh: Mesh) -> int:
+    """That of its pieces, or 0 if it has none."""
+    return _kinds(mesh)[0]
+
+
+def outer_facets(mesh: Mesh) -> Pieces:
     """The faces that only one of its pieces has, as those simplices, with the last point off the face."""
-    pieces = pieces_of(mesh)
+    # A sum of random labels names a face, in whatever order its points are listed.
+    labels = np.random.default_rng(0).integers(2**58, size=len(mesh.coordinates))
+    # Whole faces show which cells lie at a wall, so that only those need be cut up.
+    names = [labels[face].sum(axis=1) for face in _faces(mesh)]
+    is_at_wall, lone = np.zeros(len(labels), bool), _lone(np.concatenate(names))
+    for face, own in zip(_faces(mesh), names, strict=True):
+        is_at_wall[face[_is_among(own, lone)]] = True
+    pieces = _pieces(
+        (parts, numbers[is_near := is_at_wall[table].any(axis=1)], table[is_near])
+        for parts, numbers, table in _by_kind(mesh)
+    )
     assert pieces is not None
     # A collapsed cell lists a point twice, and so has simplices that are only the faces of others.
     is_whole = np.all([one != other for one, other in combinations(pieces.simplices.T, 2)], axis=0)
-    simplices = pieces.simplices[is_whole]
-    # A sum of random labels names a face, in whatever order its points are listed.
-    labels = np.random.default_rng(0).integers(2**60, size=len(mesh.coordinates))[simplices.T[::-1]]
-    order = np.argsort(names := (labels.sum(axis=0) - labels).ravel())
-    is_new = np.diff(names[order], prepend=-1, append=-1) != 0
-    turns, rows = np.divmod(np.sort(order[is_new[:-1] & is_new[1:]]), len(simplices))
-    return np.asarray(simplices[rows[:, None], np.arange(len(labels)) - turns[:, None]])
+    simplices, owners = (one[is_whole] for one in pieces)
+    backward, corners = simplices.T[::-1], simplices.shape[1]
+    facets, at_wall = labels[backward].sum(axis=0) - labels[backward], is_at_wall[backward]
+    is_outer = _is_among(facets, _lone(facets.flatten())) & (at_wall.sum(axis=0) - at_wall == corners - 1)
+    turns, rows = np.nonzero(is_outer)
+    return Pieces(simplices[rows[:, None], np.arange(corners) - turns[:, None]], owners[rows])
 
 
 def simplex_mesh(coordinates: Array, simplices: Array) -> Mesh:
@@ -101,21 +111,63 @@ def turned_positive(points: Array, simplices: Array) -> Array:
     return np.where(is_negative[:, None], simplices[:, [1, 0, *range(2, simplices.shape[1])]], simplices)
 
 
-def _by_kind(mesh: Mesh) -> Iterator[tuple[list[_Part], Array, Array]]:
-    """The parts of each kind of cell, the numbers of those cells, and their table of points."""
+def _kinds(mesh: Mesh) -> tuple[int, list[tuple[list[_Part], Array, int]]]:
+    """The highest dimension, and for each kind of such cells their parts, numbers, and count of nodes."""
     if mesh.cell_points is None or mesh.cell_offsets is None or mesh.cell_types is None:
-        return
+        return 0, []
     sizes = np.diff(mesh.cell_offsets, prepend=0)
     keys = np.where(mesh.cell_types > cells.POLY_VERTEX, 256 * sizes + mesh.cell_types, 0)
     kinds = {key: _parts(key % 256, key // 256) for key in np.unique(keys).tolist() if key}
-    if not all(parts for _, parts in kinds.values()):
-        return
     highest = max((dimension for dimension, _ in kinds.values()), default=0)
-    for key, (dimension, parts) in kinds.items():
-        if dimension == highest <= mesh.coordinates.shape[1]:
-            numbers = np.flatnonzero(keys == key)
-            places = mesh.cell_offsets[numbers, None] + np.arange(-(key // 256), 0)
-            yield parts, numbers, mesh.cell_points[places]
+    if not all(parts for _, parts in kinds.values()) or highest > mesh.coordinates.shape[1]:
+        return 0, []
+    return highest, [
+        (parts, np.flatnonzero(keys == key), key // 256)
+        for key, (dimension, parts) in kinds.items()
+        if dimension == highest
+    ]
+
+
+def _by_kind(mesh: Mesh) -> Iterator[tuple[list[_Part], Array, Array]]:
+    """The parts of each kind of cell, the numbers of a block of those cells, and their table of points."""
+    for parts, numbers, size in _kinds(mesh)[1]:
+        assert mesh.cell_points is not None
+        assert mesh.cell_offsets is not None
+        # Pieces are the largest arrays of a large mesh, and narrow numbers halve them.
+        index = np.int32 if max(len(mesh.coordinates), len(mesh.cell_offsets)) < 2**31 else np.intp
+        for block in blocks(len(numbers), NODE_VALUES * size):
+            checkpoint()
+            places = mesh.cell_offsets[numbers[block], None] + np.arange(-size, 0)
+            yield parts, numbers[block].astype(index), mesh.cell_points[places].astype(index)
+
+
+def _pieces(kinds: Iterable[tuple[list[_Part], Array, Array]]) -> Pieces | None:
+    found = [
+        (simplices, numbers[rows])
+        for parts, numbers, table in kinds
+        for part in parts
+        for simplices, rows in _cut(part, table)
+    ]
+    return Pieces(*map(np.concatenate, zip(*found, strict=True))) if found else None
+
+
+def _faces(mesh: Mesh) -> Iterator[Array]:
+    """Tables of the points of the faces of all cells' parts."""
+    for parts, _, table in _by_kind(mesh):
+        for nodes, faces in parts:
+            yield from (table[:, face] for face in faces or combinations(nodes, len(nodes) - 1))
+
+
+def _lone(names: Array) -> Array:
+    """Those that occur once, in order. It sorts `names`."""
+    names.sort()
+    is_new = np.r_[True, names[1:] != names[:-1], True]
+    return names[is_new[:-1] & is_new[1:]] if len(names) else names
+
+
+def _is_among(names: Array, ordered: Array) -> Array:
+    """As `np.isin`, which would sort them again for each call."""
+    return np.asarray(np.r_[ordered, -1][np.searchsorted(ordered, names)] == names)
 
 
 def _cut(part: _Part, table: Array) -> Iterator[tuple[Array, Array]]:

@@ -10,11 +10,12 @@ from ..errors import InputError, listed
 from ..names.units import product_of_units
 from ..names.variables import Variable
 from ..support.arrays import Array
+from .clipping import Corners
 from .components import Components
 from .description import Axis
 from .functional import Factor, Functional
 from .grids import axis_values, on_axes
-from .measures import Corners, is_within, line_pieces, site_measures
+from .measures import is_within, line_measures
 from .places import Sampler
 from .probes import flat_index
 from .quantity import EXTREMES, Quantity
@@ -153,7 +154,7 @@ def _on_an_axis(quantity: Quantity, geometry: FieldGeometry, axis: Axis, span: A
     if quantity.reduce in EXTREMES or not np.ptp(values):
         weights = np.ones(len(values)) if box is None else 1.0 * is_within(values[:, None], box)
     else:
-        weights = site_measures(values[:, None], line_pieces(values), None, box)
+        weights = line_measures(values, box)
     if not weights.any():
         raise OffTheShapeError(f"{missed}, and has no value in that range.")
     used = np.flatnonzero(weights)

@@ -1,6 +1,6 @@
 """Which simplex holds a point, or lies nearest to it."""
 
-from functools import cached_property
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from ..stopping import checkpoint
 from ..support.arrays import TINY, Array, blocks, indices_by_label, norms
 from ..support.graphs import sparse_rows
+from .clipping import meeting, walls_passed
 
 # A point is sought around so many nearest nodes, in turn. Thin cells on a curved wall need the last.
 NEAREST_NODES = (1, 4, 32)
@@ -43,8 +44,10 @@ class Locator:
 
     def __init__(self, coordinates: Array, simplices: Array, stars: sparse.csr_array) -> None:
         self._coordinates, self._simplices, self._stars = coordinates, simplices, stars
-        self._nodes = np.flatnonzero(np.diff(stars.indptr))
+        # Numbers wider than those of the stars would have each product with them make a wider copy.
+        self._nodes = np.flatnonzero(np.diff(stars.indptr)).astype(stars.indices.dtype)
         self._tree = KDTree(coordinates[self._nodes], balanced_tree=False)
+        self.extent = float((self._tree.maxes - self._tree.mins).max())
 
     def locate(self, points: Array) -> Located:
         count, corners = len(points), self._simplices.shape[1]
@@ -77,7 +80,7 @@ class Locator:
             search(sought, self._simplices[found.simplices[sought]])
             sought = sought[found.distances[sought] < (1 - ROUNDING) * before]
         # No walk leads from a hanging node to the coarse cell that it hangs on.
-        is_astray = found.distances > ASTRAY * (self._tree.maxes - self._tree.mins).max()
+        is_astray = found.distances > ASTRAY * self.extent
         holders = self._holders(points[sought := np.flatnonzero((excess > THIN) | is_astray)])
         search(sought[holders >= 0], self._simplices[holders[holders >= 0]])
         return found
@@ -92,27 +95,35 @@ class Locator:
 
     def _holders(self, points: Array) -> Array:
         """A simplex that holds each point, or -1. Each size is searched apart, so none hides another."""
-        holders = np.full(len(points), -1)
-        for part in blocks(len(points), NEAREST_CENTRES * self._simplices.shape[1] ** 2):
-            checkpoint()
-            for numbers, tree, reach in self._by_size:
-                near = np.asarray(tree.query(points[part], NEAREST_CENTRES, distance_upper_bound=reach)[1])
+        holders, room = np.full(len(points), -1), ROUNDING * self.extent
+        sought = np.flatnonzero(walls_passed(points, (self._tree.mins - room, self._tree.maxes + room)) == 0)
+        for numbers, tree, reach in self._by_size(points[sought], room) if len(sought) else ():
+            for part in blocks(len(sought), NEAREST_CENTRES * self._simplices.shape[1] ** 2):
+                checkpoint()
+                own = sought[part]
+                near = np.asarray(tree.query(points[own], NEAREST_CENTRES, distance_upper_bound=reach)[1])
                 rows, columns = np.nonzero(near < tree.n)
-                rows, tried = part.start + rows, numbers[near[rows, columns]]
+                rows, tried = own[rows], numbers[near[rows, columns]]
                 holds = _inside(self._coordinates[self._simplices[tried]], points[rows])[1]
                 holders[rows[holds]] = tried[holds]
         return holders
 
-    @cached_property
-    def _by_size(self) -> list[tuple[Array, KDTree, float]]:
-        """Simplices within a factor of two in radius, a tree of their centres, and their largest radius."""
-        corners = [self._coordinates[column] for column in self._simplices.T]
-        centres = np.mean(corners, axis=0)
-        radii = np.max([norms(corner - centres) for corner in corners], axis=0)
-        return [
-            (group, KDTree(centres[group], balanced_tree=False), float(radii[group].max()))
-            for group in indices_by_label(np.frexp(radii)[1])
-        ]
+    def _by_size(self, points: Array, room: float) -> Iterator[tuple[Array, KDTree, float]]:
+        """Simplices within a factor of two in radius, a tree of their centres, and their largest radius.
+
+        Only those count that meet the box around the points.
+        """
+        passed = walls_passed(self._coordinates, (points.min(axis=0) - room, points.max(axis=0) + room))
+        found = []
+        for part in blocks(len(self._simplices), self._simplices.shape[1] ** 2):
+            checkpoint()
+            numbers = part.start + meeting(passed, self._simplices[part])[0]
+            corners = self._coordinates[self._simplices[numbers].T]
+            centres = corners.mean(axis=0)
+            found.append((numbers, centres, np.max([norms(one - centres) for one in corners], axis=0)))
+        numbers, centres, radii = map(np.concatenate, zip(*found, strict=True))
+        for group in indices_by_label(np.frexp(radii)[1]) if len(numbers) else ():
+            yield numbers[group], KDTree(centres[group], balanced_tree=False), float(radii[group].max())
 
     def _near(self, points: Array, count: int) -> Array:
         return self._nodes[self._tree.query(points, k=range(1, min(count, len(self._nodes)) + 1))[1]]

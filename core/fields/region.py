@@ -13,9 +13,10 @@ from scipy.spatial import Delaunay, KDTree, QhullError
 from ..support.arrays import TINY, Array, norms, some_of
 from ..support.graphs import sparse_rows
 from .cells import cell_centres
+from .clipping import Corners
 from .elements import Pieces, pieces_of, simplex_mesh
 from .locating import Locator, incidence, stars_of
-from .measures import SLAB, Corners, all_pieces, signs_of, site_measures
+from .measures import SLAB, Measures, all_pieces, signs_of
 from .mesh import Mesh
 
 # A point counts as on the shape within this share of a cell's size, since cells cut across a curved wall,
@@ -52,7 +53,6 @@ class Region:
         if not self.has_cells and (simplices := _filling(self.sites, graded)) is not None:
             self.mesh = simplex_mesh(self.sites, simplices)
             self.pieces = Pieces(simplices, np.arange(len(simplices)))
-        self._stars = None if self.pieces is None else stars_of(self.pieces.simplices, len(self.coordinates))
 
     def _place(self, coordinates: Array) -> None:
         self._points = coordinates
@@ -66,14 +66,16 @@ class Region:
         """With the points of the mesh that it was made of in other places."""
         other = copy(self)
         other._place(coordinates)
-        other._at_rest = self
+        other._at_rest = self._at_rest or self
+        for placed in "locator", "_measures":
+            vars(other).pop(placed, None)
         return other
 
     def weights(self, points: Array, curved: bool = False) -> Weights:
         """Linear between points. `curved` adds the bend that their slopes show, and goes on past the rim."""
         if self.pieces is None:
             return self._in_a_cloud(points)
-        found = self.locator().locate(points)
+        found = self.locator.locate(points)
         corners = self.pieces.simplices[found.simplices]
         places = self.coordinates[corners]
         sizes, nearest = np.ptp(places, axis=1).max(axis=1), np.einsum("pk,pkd->pd", found.weights, places)
@@ -86,40 +88,50 @@ class Region:
         else:
             steps = (nearest[:, None] - places) / 2 + onward[:, None] if curved else None
             matrix = self._combined(corners, found.weights, steps)
-        room = np.minimum(OF_A_CELL * sizes, OF_THE_WHOLE * np.ptp(self.coordinates, axis=0).max())
+        room = np.minimum(OF_A_CELL * sizes, OF_THE_WHOLE * self.locator.extent)
         if not self.has_cells:
             room = OF_A_SPACING * np.linalg.norm(places - np.roll(places, 1, axis=1), axis=2).min(axis=1)
         return Weights(matrix, found.distances - room)
 
     def measures(self, box: Corners | None) -> Array | None:
         """What each site stands for within the box. None for a cloud on a curve or a surface."""
-        if self._measured is None:
-            return None if self.pieces is None else site_measures(self.sites, self.pieces, None, box)
-        (pieces, signs), n_cells = self._measured, len(self.sites) if self._given.on == "cells" else None
-        return site_measures(self._points, pieces, n_cells, box, signs)
+        return None if self._measures is None else self._measures.within(box)
 
     def dimension(self, box: Corners | None) -> int:
         """That of its `measures`. A section through cells that fill their space has one less."""
-        pieces = self._measured[0] if self._measured else self.pieces
-        assert pieces is not None
-        own, extents = pieces.simplices.shape[1] - 1, np.ptp(self._points, axis=0)
+        assert self._measures is not None
+        own, extents = self._measures.pieces.simplices.shape[1] - 1, np.ptp(self._measures.bounds, axis=0)
         is_wide = extents > SLAB * extents.max()
         if box is None or own < np.count_nonzero(is_wide):
             return int(own)
         return int(own - np.count_nonzero(is_wide & (box[1] - box[0] < SLAB * extents)))
 
     @cached_property
-    def _measured(self) -> tuple[Pieces, Array] | None:
-        """The pieces of its own cells, and their signs at rest."""
+    def _measures(self) -> Measures | None:
+        if self._own_pieces is None:
+            return None if self.pieces is None else Measures(self.sites, self.pieces)
+        (pieces, signs), n_cells = self._own_pieces, len(self.sites) if self._given.on == "cells" else None
+        return Measures(self._points, pieces, n_cells, signs)
+
+    @cached_property
+    def _own_pieces(self) -> tuple[Pieces, Array] | None:
+        """Those of its own cells, and their signs at rest."""
         if self._at_rest:
-            return self._at_rest._measured
+            return self._at_rest._own_pieces
         pieces = self.pieces if self.has_cells else all_pieces(self._given)
         return pieces and (pieces, signs_of(self._points, pieces))
 
+    @cached_property
     def locator(self) -> Locator:
         assert self.pieces is not None
-        assert self._stars is not None
         return Locator(self.coordinates, self.pieces.simplices, self._stars)
+
+    @cached_property
+    def _stars(self) -> sparse.csr_array:
+        assert self.pieces is not None
+        return (
+            self._at_rest._stars if self._at_rest else stars_of(self.pieces.simplices, len(self.coordinates))
+        )
 
     def _in_a_cloud(self, points: Array) -> Weights:
         """On a curve or a surface without cells: the nearest value, and its slope."""
@@ -173,12 +185,13 @@ class Region:
     @cached_property
     def _links(self) -> tuple[sparse.csr_array, sparse.csr_array]:
         """From sites to what they share, and back: points share simplices, and cells share points."""
-        links, mesh = self._stars, self.mesh
+        mesh = self.mesh
         if mesh.on == "cells" and mesh.cell_points is not None and mesh.cell_offsets is not None:
             links = sparse.csr_array(
                 (np.ones(len(mesh.cell_points), bool), mesh.cell_points, np.r_[0, mesh.cell_offsets])
             )
-        assert links is not None
+        else:
+            links = self._stars
         return links, links.T.tocsr()
 
 

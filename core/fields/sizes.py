@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from ..support.arrays import Array, some_of
 from .description import Description
-from .measures import line_pieces, site_measures
+from .measures import line_measures
 from .mesh import Mesh
 from .region import Region, sites_of
 
@@ -22,8 +22,7 @@ def cell_sizes(description: Description, shape: tuple[int, ...]) -> Array | None
     for axis in description.axes:
         is_alone = sum(other.along == axis.along for other in description.axes) == 1
         if axis.values is not None and is_alone and axis.along not in (mesh.along if mesh else ()):
-            values = np.asarray(axis.values, float)
-            by_axes[axis.along or 0,] = site_measures(values[:, None], line_pieces(values), None, None)
+            by_axes[axis.along or 0,] = line_measures(np.asarray(axis.values, float))
     for axes, own in by_axes.items():
         if own is not None and own.size == prod(shape[at] for at in axes) and own.max() > 0:
             own = np.maximum(own / own.max(), 0)

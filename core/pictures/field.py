@@ -12,16 +12,16 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from ..fields.components import Components
 from ..fields.description import Axis, Description
-from ..fields.elements import outer_facets, pieces_of
 from ..fields.mesh import Mesh
 from ..fields.region import sites_of
+from ..fields.surface import Surface, surface_of
 from ..names.variables import Variable
 from ..support.arrays import Array, some_of
 from ..trust.error_bars import Z
 from .canvas import panels, text
 
 MOST_COMPONENTS = 6  # that are drawn unless some are named
-MOST_DOTS = 50_000  # of a cloud
+MOST_SHAPES = 50_000  # triangles or dots in a panel
 FLAT = 1e-6  # of a mesh's longest side: a shorter one is the rounding of a file
 LONGEST_SIDE = 8  # times the shorter: a more slender shape is stretched
 
@@ -60,6 +60,7 @@ def draw_field(
     }
     where = ", ".join(_named_index(axes.get(at), at, index) for at, index in others.items())
     is_solid = mesh is not None and len(wide) == 3
+    surface = surface_of(mesh, MOST_SHAPES) if mesh and wide else None
     plots = iter(panels(figure, len(members) * len(layers), projection="3d" if is_solid else None))
     for member in members:
         chosen = others | ({} if components.axis is None else {components.axis: member})
@@ -70,8 +71,8 @@ def draw_field(
             plot, values = next(plots), field[index]
             values, name = (np.abs(values), f"|{label}|") if np.iscomplexobj(values) else (values, label)
             plot.set_title(text(", ".join(filter(None, [title, where]))))
-            if mesh and wide:
-                colours = _on_a_mesh(plot, mesh, wide, np.ravel(values))
+            if mesh and surface:
+                colours = _on_a_mesh(plot, mesh, surface, wide, np.ravel(values))
             elif len(shown) == 2:
                 colours = _image(plot, [_along(axes.get(at), at, shape[at]) for at in shown], values)
             else:
@@ -134,14 +135,14 @@ def _image(plot: Axes, along: list[tuple[str, Array]], values: Array) -> Any:
     )
 
 
-def _on_a_mesh(plot: Any, mesh: Mesh, wide: list[int], values: Array) -> Any:
-    points, pieces = mesh.coordinates[:, wide], pieces_of(mesh)
+def _on_a_mesh(plot: Any, mesh: Mesh, surface: Surface, wide: list[int], values: Array) -> Any:
+    places = mesh.coordinates[surface.points]
     plot.set(
         **{f"{axis}label": text(mesh.variables[at].label) for axis, at in zip("xyz", wide, strict=False)}
     )
-    scale = Normalize(*np.nanpercentile(values, [0, 100])) if np.isfinite(values).any() else None
-    if pieces is None or pieces.simplices.shape[1] < 3 or len(wide) < 2:
-        some, sites = some_of(len(values), MOST_DOTS), sites_of(mesh)
+    scale = Normalize(np.nanmin(values), np.nanmax(values)) if np.isfinite(values).any() else None
+    if not len(surface.triangles) or len(wide) < 2:
+        some, sites = some_of(len(values), MOST_SHAPES), sites_of(mesh)
         some = some[np.argsort(sites[some, -1], kind="stable")]
         dots = sites[some][:, wide].T
         colours = plot.scatter(
@@ -153,29 +154,22 @@ def _on_a_mesh(plot: Any, mesh: Mesh, wide: list[int], values: Array) -> Any:
             rasterized=True,
         )
     else:
-        simplices, owners = pieces
-        if simplices.shape[1] == 4:
-            facets = outer_facets(mesh)
-            # A sum of random labels names a simplex, in whatever order its points are listed.
-            labels = np.random.default_rng(0).integers(2**60, size=len(points))
-            order = np.argsort(names := labels[simplices].sum(axis=1))
-            simplices, owners = (
-                facets[:, :3],
-                owners[order[np.searchsorted(names[order], labels[facets].sum(axis=1))]],
-            )
+        shown = values[surface.sites]
+        shown = shown if mesh.on == "cells" else shown[surface.triangles].mean(axis=1)
         # Of a plate that is drawn flat, the top comes last and hides the rest.
-        upward = np.argsort(mesh.coordinates[simplices, -1].sum(axis=1), kind="stable")
-        simplices, owners = simplices[upward], owners[upward]
+        upward = np.argsort(places[surface.triangles, -1].sum(axis=1), kind="stable")
         kind, add = (
             (Poly3DCollection, plot.add_collection3d)
             if len(wide) == 3
             else (PolyCollection, plot.add_collection)
         )
-        colours = kind(list(points[simplices]), norm=scale, linewidths=0, antialiaseds=False, rasterized=True)
-        colours.set_array(values[owners] if mesh.on == "cells" else values[simplices].mean(axis=1))
+        corners = places[:, wide][surface.triangles[upward]]
+        colours = kind(list(corners), norm=scale, linewidths=0, antialiaseds=False, rasterized=True)
+        colours.set_array(shown[upward])
         add(colours)
-    plot.set(**{f"{axis}lim": (own.min(), own.max()) for axis, own in zip("xyz", points.T, strict=False)})
-    sides = np.maximum(np.ptp(points, axis=0), np.ptp(points, axis=0).max() / LONGEST_SIDE)
+    ends = np.array([(mesh.coordinates[:, at].min(), mesh.coordinates[:, at].max()) for at in wide])
+    plot.set(**{f"{axis}lim": tuple(own) for axis, own in zip("xyz", ends, strict=False)})
+    sides = np.maximum(np.ptp(ends, axis=1), np.ptp(ends, axis=1).max() / LONGEST_SIDE)
     if len(wide) > 1:
         plot.set_box_aspect(tuple(sides) if len(wide) == 3 else sides[1] / sides[0])
     return colours

@@ -168,7 +168,7 @@ def _targets(base: _Base, run: int, most: int) -> Targets:
     at_nodes = stars @ np.reshape(moments, (len(simplices), -1)) / np.maximum(stars.sum(axis=1), 1)[:, None]
     squares, axes = np.linalg.eigh(at_nodes[fine].mean(axis=1).reshape(-1, *np.shape(moments)[1:]))
     whitening = (axes / np.sqrt(np.maximum(squares, TINY))[:, None])[..., 1 - size :]
-    found = placed.locator().locate(centres := own.coordinates[fine].mean(axis=1))
+    found = placed.locator.locate(centres := own.coordinates[fine].mean(axis=1))
     corners = placed.coordinates[placed.pieces.simplices[found.simplices]] - centres[:, None]
     return Targets(found.simplices, found.weights, corners @ whitening).unmet()[0]
 

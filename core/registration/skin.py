@@ -36,7 +36,7 @@ class Skin:
         if region.pieces is None:
             tables = [np.arange(len(region.coordinates))[:, None]]
         else:
-            tables = [outer_facets(region.mesh)]
+            tables = [outer_facets(region.mesh).simplices]
             if (simplices := region.pieces.simplices).shape[1] <= dimension:
                 tables.insert(0, _oriented(region.coordinates, simplices))
         # The facets that are kept stand for those beside them.
@@ -94,7 +94,7 @@ def _without_inner(region: Region, facets: Array) -> Array:
     corners = region.coordinates[facets]
     centres = corners[:, :-1].mean(axis=1)
     onward = JUST_OFF * (centres - corners[:, -1])
-    return np.asarray(facets[~region.locator().holds(centres + onward)]) if len(facets) else facets
+    return np.asarray(facets[~region.locator.holds(centres + onward)]) if len(facets) else facets
 
 
 def _normals(edges: Array) -> Array:

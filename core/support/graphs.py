@@ -29,5 +29,7 @@ def walk(tree: csr_array) -> Iterator[tuple[int, int]]:
 
 def sparse_rows(entries: Array, columns: Array, width: int) -> csr_array:
     """Row i has `entries[i]` in `columns[i]`. It shares no memory with them."""
-    ends = columns.shape[1] * np.arange(len(columns) + 1)
+    # SciPy would widen the columns' numbers to match those of the ends.
+    index = np.int32 if columns.dtype == np.int32 and columns.size < 2**31 else np.intp
+    ends = columns.shape[1] * np.arange(len(columns) + 1, dtype=index)
     return csr_array((entries.ravel(), columns.ravel(), ends), (len(columns), width), copy=True)

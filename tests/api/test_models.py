@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 
 import core
+from core.fields import cells
 from tests.support import shapes, sheet
 from tests.support.problems import assert_problem
+from tests.support.server import QUICK
 
 ROW = [1.5, 0.5]
 
@@ -118,6 +120,19 @@ def test_held_out_values_are_those_of_the_runs(server, sheet_model):
     assert np.any(actual != predicted)
     for format in ("npz", "mat", "hdf5", "vtu"):
         server.http.get(f"/v1/models/{sheet_model}/diagnostics?format={format}").raise_for_status()
+
+
+def test_the_surface_of_a_solid_is_its_walls(server, model):
+    points, rows = cells.grid_points([np.arange(4.0)] * 3), np.linspace(1, 2, 6)[:, None]
+    dataset = server.upload(rows, rows * points[:, 0], coordinates=points, **cells.grid_cells([4] * 3))
+    server.client.train("cube", dataset, **QUICK)
+    for path in "/v1/models/cube/surface", f"/v1/datasets/{dataset}/surface?run=2":
+        surface = server.http.get(path).json()
+        assert surface["points"] == np.flatnonzero((points % 3 == 0).any(axis=1)).tolist() == surface["sites"]
+        assert surface["coordinates"] == points[surface["points"]].tolist()
+        assert (len(surface["triangles"]), surface["thinned"]) == (6 * 9 * 2, [0])
+    assert_problem(server.http.get(f"/v1/models/{model}/surface"), 404, "no mesh")
+    assert_problem(server.http.get(f"/v1/datasets/{dataset}/surface?run=6"), 422, "6 runs")
 
 
 def test_the_geometry_of_a_dataset_is_that_of_the_run_asked_for(server):

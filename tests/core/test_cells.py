@@ -61,7 +61,7 @@ def assert_fills_the_cube(mesh):
     assert (beyond <= 0).all()
     np.testing.assert_allclose(matrix @ mesh.coordinates, points, atol=1e-8)
     assert region.measures(None) @ (1 + mesh.coordinates) == pytest.approx([1.5] * 3, 1e-12)
-    walls = mesh.coordinates[outer_facets(mesh)[:, :3]]
+    walls = mesh.coordinates[outer_facets(mesh).simplices[:, :3]]
     areas = np.linalg.norm(np.cross(walls[:, 1] - walls[:, 0], walls[:, 2] - walls[:, 0]), axis=1) / 2
     assert areas.sum() == pytest.approx(6)
 

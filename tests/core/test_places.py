@@ -68,7 +68,7 @@ def test_a_plane_is_reproduced_within_any_cells_and_nothing_lies_beyond(kind, on
     )
     assert (beyond[distances == 0] <= 0).all()
     assert (beyond[distances > 0.01] > 0).all()
-    walls = mesh.coordinates[outer_facets(mesh)[:, :-1]].mean(axis=1)
+    walls = mesh.coordinates[outer_facets(mesh).simplices[:, :-1]].mean(axis=1)
     assert np.isclose(np.abs(walls - 0.5).max(axis=1), 0.5).all()
 
 

@@ -119,7 +119,7 @@ def test_refined_cells_fill_the_shape_and_meet_face_to_face(dimension):
     mesh = common_mesh(map(run_of, ROWS[:6])).mesh
     assert len(mesh.coordinates) > 600
     assert Region(mesh).measures(None).sum() == pytest.approx(1)
-    centres = mesh.coordinates[outer_facets(mesh)[:, :-1]].mean(axis=1)
+    centres = mesh.coordinates[outer_facets(mesh).simplices[:, :-1]].mean(axis=1)
     np.testing.assert_allclose(np.abs(centres - 0.5).max(axis=1), 0.5)
 
 

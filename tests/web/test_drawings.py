@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 from scipy.spatial import Delaunay
 
+from core.fields import cells
 from tests.support.server import QUICK
 from tests.support.shapes import (
     PLATE_BOUNDS,
@@ -174,3 +175,23 @@ def test_the_shape_moves_with_the_parameters(page, server):
         around = (from_the_rim > 0.02) & (from_the_rim < 0.2)
         exact = around_a_hole(np.column_stack([x[around], y[around]]), centre, radius)[:, 0]
         np.testing.assert_allclose(pixels[around], exact, atol=0.03)
+
+
+@pytest.mark.parametrize(("counts", "on"), [([501, 501], "points"), ([61, 61, 61], "cells")])
+def test_of_a_large_mesh_only_the_surface_is_fetched_in_binary(page, server, counts, on):
+    points, mesh = cells.grid_points([np.linspace(0, 1, count) for count in counts]), cells.grid_cells(counts)
+    sites = (
+        points if on == "points" else cells.cell_centres(points, mesh["cell_points"], mesh["cell_offsets"])
+    )
+    asked = []
+    page.on("request", lambda request: asked.append(request.url))
+    explore(page, server, f"large-{on}", sites @ [1, 2, 4][: len(counts)], coordinates=points, **mesh)
+    if on == "cells":
+        choose(page, "Draw as", "Seen along z")
+    x, y = pixel_centres(page)
+    top, half_a_cell = (4 - 2 / 60, 3 / 60) if on == "cells" else (0, 0)
+    comes_to_show(page, 2 * (x + 2 * y + top), atol=half_a_cell + 1e-6)
+    assert page.get_by_text("the finest cells are merged").count() == (on == "points")
+    assert not [
+        url for url in asked if "/geometry?" in url or ("/surface" in url and "format=raw" not in url)
+    ]

@@ -37,10 +37,11 @@ export const download = async (filename, path, body) => save(await (await reques
 /** One array as `{values, shape, complex, outside, warning}`. A complex value is two numbers side by side. */
 export async function array(path, body) {
   const reply = await request(withQuery(path, { format: "raw" }), body);
+  const dtype = reply.headers.get("Ghmaps-Dtype");
   return {
-    values: new Float64Array(await reply.arrayBuffer()),
+    values: new (dtype === "int32" ? Int32Array : Float64Array)(await reply.arrayBuffer()),
     shape: reply.headers.get("Ghmaps-Shape").split(",").filter(Boolean).map(Number),
-    complex: reply.headers.get("Ghmaps-Dtype").startsWith("complex"),
+    complex: dtype.startsWith("complex"),
     outside: Number(reply.headers.get("Ghmaps-Outside")) > 0,
     warning: reply.headers.has("Ghmaps-Warning") && decodeURIComponent(reply.headers.get("Ghmaps-Warning")),
   };

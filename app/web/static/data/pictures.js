@@ -4,6 +4,7 @@ import { array, json } from "../common/api.js";
 import { coalesced, errorArea, figures, fill, row, stack } from "../common/dom.js";
 import * as format from "../common/format.js";
 import { fieldOf } from "../fields/field.js";
+import { geometryOf } from "../fields/geometry.js";
 import { picker } from "../fields/picker.js";
 import { fieldPlot } from "../fields/plot.js";
 import { parametersOf, rowText } from "../model/model.js";
@@ -18,7 +19,7 @@ export function runPictures(dataset, left) {
   async function fetchRun(run, labels) {
     const title = `Run ${format.runName(labels, run)}`;
     const own = `${path}/arrays?start=${run}&stop=${run + 1}`;
-    const asked = [array(`${own}&array=fields`), json(`${own}&array=parameters`), json(`${path}/geometry?run=${run}`)];
+    const asked = [array(`${own}&array=fields`), json(`${own}&array=parameters`), geometryOf(dataset, path, { run })];
     const [values, { parameters }, geometry] = await Promise.all(asked);
     const caption = {
       title,

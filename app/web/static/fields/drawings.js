@@ -6,6 +6,7 @@ import { curve } from "../plots/charts.js";
 import { ascending, column, extent, indices, lazy, rowsOf } from "../plots/values.js";
 import { pointsOfCells, triangles } from "./cells.js";
 import { aspectOf, cloud, dots, heatMap, namedValues, surface } from "./figures.js";
+import { ofWholeMesh } from "./geometry.js";
 import { cellPainter, dotPainter } from "./raster.js";
 
 const MOST_MARKERS = 3000;
@@ -35,7 +36,8 @@ export function drawingsOf(field) {
   const free = indices(shape.length).filter((axis) => axis !== field.componentAxis && shape[axis] > 1);
   // A line that is also an axis can be drawn against any other.
   const isAxis = mesh?.coordinates.length === 1 && field.along(mesh.along[0]).along === mesh.along[0];
-  const placed = [...(mesh && !isAxis ? onMesh(field) : []), ...free.flatMap((axis) => onSharedAxis(field, axis))];
+  const meshed = mesh && !isAxis ? onMesh(field).map((drawing) => ofWholeMesh(drawing, field.geometry)) : [];
+  const placed = [...meshed, ...free.flatMap((axis) => onSharedAxis(field, axis))];
   // The order of a mesh's points means nothing, unless its array has several axes.
   const ordered = free.filter((axis) => !placed.some(({ axes }) => String(axes) === String(axis)));
   const wide = ordered.filter((axis) => shape[axis] >= FEWEST_ROWS).reverse();
@@ -116,7 +118,7 @@ function onSharedAxis({ axes }, axis) {
 }
 
 function onMesh({ mesh, geometry }) {
-  const [axes, onCells] = [mesh.along, mesh.on === "cells"];
+  const [axes, onCells] = [mesh.along, mesh.on === "cells" && "cell_points" in geometry];
   const all = mesh.coordinates.map((_, at) => column(geometry.coordinates, at));
   const bounds = all.map((values) => extent(values));
   const size = Math.max(...bounds.map(([low, high]) => high - low));

@@ -3,6 +3,7 @@
 import * as format from "../common/format.js";
 import { indices } from "../plots/values.js";
 import { drawingsOf } from "./drawings.js";
+import { ownCoordinates } from "./geometry.js";
 
 // The server's rule for which components make up one vector or tensor.
 const DIRECTION = /^[xyz]{1,2}[-_ ](?=\w\w)| ?\[[ijkxyz\d]{1,2}\]$| [uvw]$|[-_:. ]?([xyz]{1,2}|\d{1,2})$/i;
@@ -67,7 +68,7 @@ function placesOf(mesh, axes) {
   return { variables: mesh?.coordinates ?? valued, clock: clocks.length === 1 && clocks[0] };
 }
 
-/** `geometry` is the reply of that route. `shape` is a run's own, where runs differ. */
+/** `geometry` is from `geometryOf`. `shape` is a run's own, where runs differ. */
 export function fieldOf(record, geometry, shape = record.field_shape) {
   const { description, component_axis: componentAxis } = record;
   const components = componentsOf(record, shape);
@@ -101,7 +102,7 @@ export function movedField(record, field, { coordinates, times }) {
   if (!coordinates && !times) return field;
   const geometry = { ...field.geometry };
   field.axes.forEach((axis, at) => times && axis.along === 0 && (geometry[`axis_${at}`] = times));
-  if (coordinates) geometry.coordinates = coordinates;
+  if (coordinates) geometry.coordinates = ownCoordinates(geometry, coordinates);
   else if (String(field.mesh?.along) === "0") geometry.coordinates = times.map((time) => [time]);
   return fieldOf(record, geometry);
 }

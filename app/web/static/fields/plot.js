@@ -64,7 +64,7 @@ export function fieldPlot(label, left, { tallest, dragged, key } = {}) {
     if (latest && drawing.name !== latest.drawing.name) zoomTo({});
     const span = low <= high ? format.range(low, high) : "no values here";
     const named = caption.title.includes(style.label ?? label) ? span : `${style.label ?? label}: ${span}`;
-    const note = [caption.note ?? [], steps, named].flat().join(" · ");
+    const note = [caption.note ?? [], steps, named, drawing.note ?? []].flat().join(" · ");
     latest = { drawing, values, caption: { ...caption, note }, style: { label, ...style, range } };
     return draw();
   }

@@ -4,7 +4,7 @@ import { recalled } from "../common/address.js";
 import { array, json } from "../common/api.js";
 import * as format from "../common/format.js";
 import { fieldOf, movedField } from "../fields/field.js";
-import { rowsOf } from "../plots/values.js";
+import { geometryOf } from "../fields/geometry.js";
 import { firstValue } from "./parameters.js";
 import { unitsOf } from "./quantities.js";
 
@@ -46,7 +46,7 @@ export async function openModel(wanted) {
   const card = await json(`v1/models/${encodeURIComponent(wanted)}`);
   const reference = `${card.name}@${card.version}`;
   const [path, key] = [`v1/models/${reference}`, `${reference} ${card.created}`];
-  if (latest.key !== key) latest = { key, field: fieldOf(card, await json(`${path}/geometry`)) };
+  if (latest.key !== key) latest = { key, field: fieldOf(card, await geometryOf(card, path)) };
   const [{ field }, parameters] = [latest, parametersOf(card)];
   const request = (rows, more) => ({ parameters: rows.map((row) => inWords(parameters, row)), ...more });
 
@@ -54,10 +54,7 @@ export async function openModel(wanted) {
   async function placedBy(fetched) {
     const places = ["coordinates", "times"].map((name) => card.varying.includes(name) && fetched(name));
     const [coordinates, times] = await Promise.all(places);
-    return movedField(card, field, {
-      coordinates: coordinates && rowsOf(coordinates.values, coordinates.shape.at(-1)),
-      times: times && Array.from(times.values),
-    });
+    return movedField(card, field, { coordinates, times: times && Array.from(times.values) });
   }
 
   const predicted = (row, output, more) => array(`${path}/predict`, request([row], { output: [output], ...more }));
