@@ -16,6 +16,7 @@ import ghmaps
 from core.portable.fmu import binary_place
 from tests.core.cases import train
 from tests.store.test_full_disk import on_a_small_disk
+from tests.support.server import Server
 
 pytestmark = pytest.mark.skipif(not shutil.which("cc"), reason="There is no C compiler")
 
@@ -68,6 +69,15 @@ def test_a_full_disk_is_an_error(tmp_path):
         pytest.skip("This system lets no process mount a file system of its own")
     ended = on_a_small_disk(tmp_path, sys.executable, "-m", "tests.portable.test_fmu_faults", tmp_path)
     assert ended.returncode == 0, ended.stderr
+
+
+@pytest.mark.slow
+def test_a_server_whose_compiler_meets_a_full_disk_says_so(tmp_path, monkeypatch):
+    monkeypatch.setenv("CC", "sh -c 'echo ld: No space left on device >&2; false'")
+    with Server(tmp_path / "store") as server:
+        server.train("line", loads := np.linspace(1, 2, 9)[:, None], 3 * loads)
+        reply = server.http.post("/v1/models/line/export?as=fmu", json={"probes": [0]})
+    assert (reply.status_code, "disk is full" in reply.text) == (507, True)
 
 
 @pytest.mark.parametrize("fmi", [2, 3])
