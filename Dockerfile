@@ -5,15 +5,18 @@ RUN apt-get update && apt-get install --yes --no-install-recommends gcc libc6-de
 WORKDIR /source
 COPY requirements.lock ./
 RUN python -m venv --without-pip /opt/ghmaps \
-    && pip --python /opt/ghmaps install --no-cache-dir --require-hashes --requirement requirements.lock
+    && pip --python /opt/ghmaps install --no-cache-dir --no-compile --require-hashes --requirement requirements.lock
 COPY pyproject.toml README.md LICENSE ./
 COPY core core
 COPY ghmaps ghmaps
 COPY app app
+COPY docker/trim.py ./
 # The package is this folder, which has no version to pin.
 # hadolint ignore=DL3013
-RUN pip --python /opt/ghmaps install --no-cache-dir --no-deps . \
-    && /opt/ghmaps/bin/python -P -m core.compiled
+RUN pip --python /opt/ghmaps install --no-cache-dir --no-compile --no-deps . \
+    && /opt/ghmaps/bin/python -P -m core.compiled \
+    && /opt/ghmaps/bin/python trim.py ghmaps \
+    && /opt/ghmaps/bin/python -m compileall -qq -j 0 /opt/ghmaps/lib
 
 FROM python:3.11-slim
 RUN useradd --uid 10001 --create-home ghmaps \

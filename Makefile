@@ -2,13 +2,14 @@
 PYTHON ?= python3
 INSTALL = .venv/bin/python -m pip install --quiet --disable-pip-version-check --no-compile --editable
 UV = .venv/bin/uv --system-certs
+AS_ROOT = $(if $(filter 0,$(shell id -u)),,sudo --preserve-env PYTHONDONTWRITEBYTECODE=1)
 QUICK_TESTS = tests/api tests/cli/test_client.py tests/cli/test_commands.py tests/compatibility tests/formats tests/store \
 	tests/surface tests/jobs/test_attempts.py tests/jobs/test_dask.py tests/core/test_geometry.py tests/core/test_harmonics.py \
 	tests/core/test_designs.py tests/core/test_statistics.py -k 'not demo and not generated_requests'
 # Tests start many processes, each of which would otherwise compile every library anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow gate lint test-lowest lock
+.PHONY: demo test test-slow test-image gate lint test-lowest lock
 
 demo: .venv/installed
 	.venv/bin/ghmaps demo --store .venv/demo-store
@@ -18,6 +19,10 @@ test: .venv/installed-test
 
 test-slow: .venv/installed-test
 	.venv/bin/pytest --numprocesses 3 --dist loadfile -m slow
+
+# Builds the Dockerfile and runs the image, with no Docker engine. It needs Debian's buildah and debootstrap, and root.
+test-image: .venv/installed-test
+	$(AS_ROOT) .venv/bin/pytest --capture no -p no:cacheprovider tests/image/check_image.py
 
 gate: .venv/installed
 	.venv/bin/python -m benchmarks.gate

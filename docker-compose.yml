@@ -1,6 +1,6 @@
 # One server:               GHMAPS_API_KEY=... docker compose up -d
 # With PostgreSQL and Dask: GHMAPS_API_KEY=... CLUSTER_PASSWORD=... docker compose up -d
-# docs/reference/operations.md has the rest. Needs Compose 2.24 or later.
+# docs/reference/docker.md has the rest. Needs Compose 2.24 or later.
 name: ghmaps
 
 x-ghmaps: &ghmaps
