@@ -88,7 +88,7 @@ class FieldModel:
     @property
     def caches(self) -> list[Cache]:
         """Of what queries have asked for."""
-        return [self.sampler.cache, self.bound_quantities, self.parts.selections]
+        return [self.sampler.cache, self.bound_quantities, *self.parts.caches]
 
     @property
     def program_bytes(self) -> int:

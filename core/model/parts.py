@@ -1,5 +1,6 @@
 """All that a model stores, and its values at rows of parameters that have been checked."""
 
+from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -15,6 +16,7 @@ from ..pipeline.constraints import Constrain
 from ..pipeline.pipeline import Pipeline
 from ..pipeline.steps import Decode
 from ..pipeline.wrapping import Wrap
+from ..reduction.bases import TuckerBasis
 from ..registration.placement import Placement
 from ..runs.box import UnitBox
 from ..runs.layout import Layout
@@ -128,6 +130,11 @@ class Parts:
         return Cache(SELECTION_BYTES)
 
     @cached_property
+    def caches(self) -> list[Cache]:
+        """With those that its bases fill when NumPy runs them."""
+        return [self.selections, *_caches_of(self.pipeline)]
+
+    @cached_property
     def footprint(self) -> Footprint:
         """Of the programs that last as long as the model."""
         arrays: list[Array] = []
@@ -197,6 +204,13 @@ def _in_rows(box: UnitBox, pipeline: Pipeline, columns: Array, rows: Array) -> A
 def unbounded(pipeline: Pipeline) -> Pipeline:
     """Without the last steps, which wrap angles and keep bounds."""
     return unbounded(pipeline.sources[0]) if isinstance(pipeline.step, Wrap | Constrain) else pipeline
+
+
+def _caches_of(pipeline: Pipeline) -> Iterator[Cache]:
+    if isinstance(step := pipeline.step, Decode) and isinstance(step.basis, TuckerBasis):
+        yield step.basis.selections
+    for source in pipeline.sources:
+        yield from _caches_of(source)
 
 
 def _modes(pipeline: Pipeline) -> int:

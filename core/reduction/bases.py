@@ -107,7 +107,9 @@ class TuckerBasis:
     def expand(self, coefficients: Array, columns: Array | None = None, seldom: bool = False) -> Array:
         if columns is None or seldom or len(columns) * self.count > self.cost:
             return self._expanded(coefficients @ self.cores, columns)
-        [modes] = self._restricted.get(columns.tobytes(), lambda: (array_of(self.restricted(columns).modes),))
+        if is_traced(coefficients):  # The graph keeps them.
+            return self.restricted(columns).expand(coefficients)
+        [modes] = self.selections.get(columns.tobytes(), lambda: (array_of(self.restricted(columns).modes),))
         rows: Array = coefficients @ modes
         return rows
 
@@ -127,7 +129,7 @@ class TuckerBasis:
         return self.tucker.expand(whole.reshape(-1, height, width), columns)
 
     @cached_property
-    def _restricted(self) -> Cache:
+    def selections(self) -> Cache:
         return Cache(SELECTION_BYTES)
 
 

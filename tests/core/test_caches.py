@@ -3,6 +3,7 @@
 import gc
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from functools import cache
 
 import numpy as np
@@ -10,9 +11,12 @@ import pytest
 
 import core
 from core import field_model
+from core.compiled.library import left_to_numpy
+from core.methods.linear import truncation
 from core.model import parts
+from core.reduction.bases import TuckerBasis
 from core.support.cache import Cache
-from core.surrogate import clear_caches
+from core.surrogate import clear_caches, field_model_of
 from tests.core.cases import sampled
 
 X, ROW = np.linspace(0, 1, 300), [0.5, 1.5]
@@ -90,6 +94,25 @@ def test_the_programs_of_the_whole_field_are_counted(method):
     model = core.Surrogate.from_state(state(method))
     held = held_by(lambda: ask(model))
     assert held - SLACK <= model.cache_bytes() <= 2 * held
+
+
+@pytest.mark.parametrize("way", [nullcontext, left_to_numpy])
+def test_the_parts_of_a_compressed_basis_are_counted_and_cleared(monkeypatch, way):
+    monkeypatch.setattr(truncation, "SMALL_BASIS", 0)
+    runs = sampled(lambda a, b: np.sin(9 * a * X[:, None] + 9 * b * X[::10]), [(0.3, 0.6), (1, 2)], 40)
+    model = core.train(*runs, "linear", {"effort": "low", "minimum": "off", "maximum": "off"})
+    model = model.without_warnings()
+    assert isinstance(field_model_of(model).parts.pipeline.step.basis, TuckerBasis)
+
+    def ask(shares):
+        with way():
+            for share in shares:
+                model.predict(ROW, cells_for(share, 100))
+
+    ask([0.01])
+    before, held = model.cache_bytes(), held_by(lambda: ask(np.linspace(0.1, 0.5, 40)))
+    assert 0 < held - SLACK <= model.cache_bytes() - before <= 2.5 * held
+    assert held_by(lambda: (ask(np.linspace(0.6, 0.9, 40)), clear_caches(model))) < SLACK
 
 
 def test_entries_that_grow_later_and_in_threads_keep_within_the_limits(monkeypatch):
