@@ -1,15 +1,17 @@
 """Fields as U S Vᵀ. What a model holds bounds their rank, so an SVD of the whole field is seldom needed."""
 
-from functools import lru_cache, partial
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from ..pipeline.steps import Decode
 from ..reduction.local_bases import LocalBasis
 from ..reduction.tucker import Tucker
 from ..stopping import checkpoint
 from ..support.arrays import Array, tail_norms
+from ..support.cache import Cache
 from .parts import Parts
 
 ROUNDING = 1e-13  # of a field's norm
@@ -17,6 +19,8 @@ FIRST_COLUMNS = 16  # of a sketch for a tolerance; each further sketch doubles t
 SPARE_COLUMNS = 4  # beyond a known rank, which make a random sketch hold all of it
 WORTHWHILE = 0.5  # of the shorter side; with more columns a whole SVD is as quick
 MIXTURES = 4  # of a local basis's modes, from which its shared bases are found
+
+_SKETCHES = Cache(2**23)  # for all models
 
 
 class Svd(NamedTuple):
@@ -45,9 +49,12 @@ def factors_of(parts: Parts, rows: Array, shape: tuple[int, int], tolerance: flo
         matrix = matrix if is_plain else np.nan_to_num(matrix)
         if tolerance is None:
             return _sketched(matrix, rank + SPARE_COLUMNS, None)[0].with_columns(rank)
-        return _within(matrix, tolerance)
+        allowed = _allowed(matrix, tolerance)
+        return _thinned(*_sketched(matrix, FIRST_COLUMNS, allowed / 2), allowed)
 
     found = [of_row(row) for row in rows[:, None]]
+    if len(found) == 1:
+        return Svd(*(np.ascontiguousarray(part)[None] for part in found[0]))
     count = max(len(one.s) for one in found)
     return Svd(*map(np.stack, zip(*(one.with_columns(count) for one in found), strict=True)))
 
@@ -57,9 +64,19 @@ def _whole(matrix: Array) -> Svd:
     return Svd(left, values, right.T)
 
 
-@lru_cache(8)
+def _pivoted(matrix: Array, allowed: float) -> tuple[Svd, float]:
+    """Without the last rows of a pivoted QR, whose norm is at most `allowed`; and that norm."""
+    (reflectors, scales), upper, order = linalg.qr(matrix, mode="raw", pivoting=True, check_finite=False)
+    tails = tail_norms(np.vecdot(upper, upper).real)
+    count = max(1, int(np.argmax(tails <= allowed)))
+    written_out: Any = linalg.get_lapack_funcs("orgqr", [reflectors])
+    v, s, u = _whole(upper[:count].T[np.argsort(order)])
+    return Svd(written_out(reflectors[:, :count], scales[:count])[0] @ u, s, v), float(tails[count])
+
+
 def _random(height: int, width: int) -> Array:
-    return np.random.default_rng(width).standard_normal((height, width))
+    shape = height, width
+    return _SKETCHES.get(shape, lambda: (np.random.default_rng(width).standard_normal(shape),))[0]
 
 
 def _sketched(matrix: Array, count: int, allowed: float | None) -> tuple[Svd, float]:
@@ -74,12 +91,15 @@ def _sketched(matrix: Array, count: int, allowed: float | None) -> tuple[Svd, fl
         if allowed is None or (lost := float(np.linalg.norm(rest := rest - more @ own))) <= allowed:
             v, s, u = _whole(small.T)
             return Svd(span @ u, s, v), lost
-    return _whole(matrix), 0.0
+    return (_whole(matrix), 0.0) if allowed is None else _pivoted(matrix, allowed)
 
 
-def _within(matrix: Array, tolerance: float) -> Svd:
-    allowed = max(tolerance, ROUNDING) * float(np.linalg.norm(matrix))
-    svd, lost = _sketched(matrix, FIRST_COLUMNS, allowed / 2)
+def _allowed(matrix: Array, tolerance: float) -> float:
+    return max(tolerance, ROUNDING) * float(np.linalg.norm(matrix))
+
+
+def _thinned(svd: Svd, lost: float, allowed: float) -> Svd:
+    """To the fewest columns that lose no more than is `allowed`, with what was `lost` before."""
     return svd.with_columns(max(1, int(np.argmax(np.hypot(tail_norms(svd.s**2), lost) <= allowed))))
 
 
@@ -101,15 +121,28 @@ def _from_a_local_basis(
     core = ((part.rotated(coefficients) * parts.layout.scales[0]) @ cores.reshape(len(cores), -1)).reshape(
         rank, rank
     )
-    u, s, v = _whole(core) if tolerance is None else _within(core, tolerance)
-    u, v = left[:, :rank] @ u, right[:, :rank] @ v
     if tolerance is not None:
-        return Svd(u, s, v)
-    return Svd(
-        np.hstack([u, left[:, rank:]]),
-        np.append(s, np.zeros(min(shape) - rank)),
-        np.hstack([v, right[:, rank:]]),
-    )
+        u, s, v = _core_within(core, _allowed(core, tolerance))
+        return Svd(left[:, : len(u)] @ u, s, right[:, : len(v)] @ v)
+    u, s, v = _whole(core)
+    return Svd(_turned(left, u), np.append(s, np.zeros(min(shape) - rank)), _turned(right, v))
+
+
+def _core_within(core: Array, allowed: float) -> Svd:
+    """The bases are in order of importance, so its last rows and columns may go first."""
+    tails = [tail_norms(np.einsum("ij,ij->i", side, side)) for side in (core, core.T)]
+    height, width = (max(1, int(np.argmax(own <= allowed / 4))) for own in tails)
+    cut = float(np.hypot(tails[0][height], tails[1][width]))
+    svd, lost = _pivoted(core[:height, :width], np.sqrt(allowed**2 / 4 - cut**2))
+    return _thinned(svd, np.hypot(cut, lost), allowed)
+
+
+def _turned(basis: Array, rotation: Array) -> Array:
+    """With its leading columns rotated."""
+    turned, count = np.empty_like(basis), len(rotation)
+    np.matmul(basis[:, :count], rotation, out=turned[:, :count])
+    turned[:, count:] = basis[:, count:]
+    return turned
 
 
 def _shared(part: LocalBasis, shape: tuple[int, int]) -> tuple[Array, ...]:

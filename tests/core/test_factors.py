@@ -50,6 +50,15 @@ def test_local_bases_of_a_large_field(monkeypatch):
     assert not model.factors([0.3, 1.5])[1][0, 60:].any()
 
 
+@pytest.mark.parametrize("shape", [(70, 20), (20, 70)])
+@pytest.mark.parametrize("unit", [1, 1j])
+def test_fields_of_full_rank(shape, unit):
+    random = np.random.default_rng(0)
+    first, second = random.standard_normal((2, *shape)) * 0.5 ** np.minimum(*np.indices(shape))
+    runs = sampled(lambda a, b: a * first + unit * b * second, [(1, 2), (1, 2)], 12)
+    assert_factors(train(*runs), np.array([[1.2, 1.7], [1.6, 1.1]]))
+
+
 def test_a_blend_of_low_ranks_stays_thin():
     x, t, k = np.linspace(0, 1, 90)[:, None], np.linspace(0, 4, 80), np.pi * np.arange(1, 4)[:, None, None]
 
