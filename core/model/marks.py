@@ -20,6 +20,7 @@ from .selections import Selections
 
 # The distance to each run is found sooner than a tree finds the nearest: for so many runs, or in all.
 FEW_RUNS, FEW_DISTANCES = 2048, 2**18
+FEW_RUNS_BESIDE_A_FIELD = 8192  # where the way by the tree would also repeat the regression
 
 
 @dataclass(frozen=True)
@@ -52,17 +53,19 @@ class Marks:
     footprint: Footprint  # which counts its programs
 
     def outside(self, rows: Array) -> Array:
+        return (self.flag if self._is_quick(rows, FEW_RUNS) else self.flag.function)(rows)[:, 0] > 0
+
+    def _is_quick(self, rows: Array, most_runs: int) -> bool:
         runs = len(self.field.domain.points)
-        is_quick = (runs <= FEW_RUNS or runs * len(rows) <= FEW_DISTANCES) and library.loaded()
-        return (self.flag if is_quick else self.flag.function)(rows)[:, 0] > 0
+        return (runs <= most_runs or runs * len(rows) <= FEW_DISTANCES) and library.loaded() is not None
 
     def fields_and_outside(self, rows: Array, cells: Array | None) -> tuple[Array, Array]:
-        """Masked fields, and the marks at little more cost: the witnesses are values of those same fields."""
+        """Masked fields, and marks that are 0 inside. They cost little: the witnesses are in the fields."""
         parts = self.field
-        if parts.keeps_its_digits or not library.loaded():
+        if parts.keeps_its_digits or not self._is_quick(rows, FEW_RUNS_BESIDE_A_FIELD):
             return parts.masked_fields(rows, cells), self.outside(rows)
         values, flags = self._marked.of(cells).with_aside(rows)
-        return parts.masked(parts.layout.as_fields(values, cells), rows, cells), flags > 0
+        return parts.masked(parts.layout.as_fields(values, cells), rows, cells), flags
 
     @cached_property
     def flag(self) -> Compiled:

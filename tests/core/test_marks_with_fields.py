@@ -18,7 +18,7 @@ def assert_as_apart(marks, rows, name=""):
         fields, outside = marks.fields_and_outside(rows, cells)
         apart = marks.field.masked_fields(rows, cells)
         np.testing.assert_allclose(fields, apart, 0, 1e-12 * np.nanmax(np.abs(apart)), err_msg=name)
-        assert outside.tolist() == expected.tolist(), name
+        assert (outside != 0).tolist() == expected.tolist(), name
     return expected
 
 
