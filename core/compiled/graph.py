@@ -16,6 +16,7 @@ ELEMENTWISE = (
     "greater",
     "power",
     "keep",
+    "fade",
     "exp",
     "log",
     "log1p",
@@ -23,6 +24,8 @@ ELEMENTWISE = (
     "sin",
     "rint",
     "sqrt",
+    "scaled_sinh",
+    "scaled_expit",
 )
 KINDS = (
     *ELEMENTWISE,
@@ -32,13 +35,14 @@ KINDS = (
         "add_at",
         "product",
         "distances",
+        "features",
         "kernel",
         "largest",
         "running_largest",
         "last_below",
         "gather",
     ),
-    *("polar", "branch", "to_grid", "foreign"),
+    *("polar", "branch", "to_grid", "resample", "foreign"),
     *("scatter", "overlaps", "from_grid", "polar_slope"),
 )  # in the machine's order
 
@@ -121,6 +125,8 @@ def _cost(node: Node) -> int:
             return node.width * node.sizes[3]
         case "distances" | "kernel":
             return node.width * (3 * node.sources[0].width + 30)
+        case "features" | "resample" | "fade" | "scaled_sinh" | "scaled_expit":
+            return 30 * node.width
         case "polar" | "polar_slope":
             return 50 * node.width * node.sizes[1]
         case "to_grid" | "from_grid" | "foreign":

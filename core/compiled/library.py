@@ -27,6 +27,7 @@ MACHINE = (
     "kernels.c",
     "lines.c",
     "grid.c",
+    "stencils.c",
     "polar.c",
     "machine.c",
 )

@@ -15,14 +15,15 @@ from ..support.arrays import Array, blocks, in_blocks
 from ..support.differences import jacobian_by_differences
 from . import library
 from .footprint import Footprint
-from .graph import KINDS, Graph, Node
+from .graph import ELEMENTWISE, KINDS, Graph, Node
 from .reverse import reversed_graph
 from .tape import tape_of
 from .tracing import is_traced, recorded, traced
 
 PIECE_COST = 2**27  # multiplications between two looks at whether to stop; each piece may go to a thread
 CACHED_VALUES = 2**15  # queries go through the machine together while they need no more than this,
-MOST_TOGETHER = 48  # or, up to so many, while that spares more reading of large tables than it adds
+MOST_TOGETHER = (48, 120)  # or, up to so many, while that spares more reading of large tables than it adds;
+MOST_SCRATCH = 2**21  # the second limit holds only while they need no more values than this
 TILE_ROWS = 12  # are whole tiles of a product on every processor
 COPIED_VALUES = 2**10  # for no more, a copy is quicker to make than an address is to find
 
@@ -42,7 +43,8 @@ class Program:
         words = [self._words(node, offsets) for node, offsets in tape.instructions]
         early, late = tape.early, tape.late
         footprint = early.own + early.work + self._width
-        together = min(MOST_TOGETHER, max(1, max(CACHED_VALUES, 2 * graph.reading) // footprint))
+        most = int(np.clip(MOST_SCRATCH // (1 + early.own + early.work), *MOST_TOGETHER))
+        together = min(most, max(1, max(CACHED_VALUES, 2 * graph.reading) // footprint))
         self._together = together if together < TILE_ROWS else together - together % TILE_ROWS
         sizes = [self._first_width, self._second_width, self._width, tape.own, tape.scratch, self._together]
         self.address = self._held([len(words), self._held(words), *sizes])  # as `struct program`
@@ -70,7 +72,8 @@ class Program:
         if count == 1 or count * cost <= PIECE_COST:
             self._run(lanes, *arrays)
             return arrays[0]
-        step = PIECE_COST // cost // self._together * self._together or min(self._together, count // 2)
+        most = count if parallel.is_held() else -(-count // 2)  # so that two threads have work
+        step = PIECE_COST // cost // self._together * self._together or min(self._together, most)
         pieces = blocks(count, 1, step)
         for _ in parallel.like_blas(
             lambda part: self._run(lanes, *(one if one is None else one[part] for one in arrays)), pieces
@@ -186,16 +189,23 @@ class Compiled:
 
 
 def fused(kind: str, function: Callable[..., Array], width: int, *inputs: Array, **details: Any) -> Array:
-    """`function` of rows, for which the machine has a quicker way in one instruction."""
-    shapes = [(1, one.shape[1]) for one in inputs]
+    """`function` of rows. It is recorded as one instruction, for which the machine has a quicker way."""
+    if not is_traced(*inputs):
+        return function(*inputs)
+    if kind in ELEMENTWISE and any(one.shape != (1, width) for one in inputs):
+        raise ValueError(f"rows of shapes {[one.shape for one in inputs]} do not fit each other")
+    expansion = partial(traced, function, *((1, one.shape[1]) for one in inputs))
+    return recorded(kind, (1, width), *inputs, expansion=expansion, **details)
 
-    def record(*sources: Array) -> Array:
-        return recorded(kind, (1, width), *sources, expansion=partial(traced, function, *shapes), **details)
 
-    if is_traced(*inputs):
-        return record(*inputs)
-    machine = library.loaded()
-    return function(*inputs) if machine is None else Program(traced(record, *shapes), machine)(*inputs)
+def always_fused(
+    kind: str, function: Callable[..., Array], width: int, *inputs: Array, **details: Any
+) -> Array:
+    """The same, also on plain arrays, for a function so slow that a program at each call pays."""
+    if is_traced(*inputs) or (machine := library.loaded()) is None:
+        return fused(kind, function, width, *inputs, **details)
+    graph = traced(partial(fused, kind, function, width, **details), *((1, one.shape[1]) for one in inputs))
+    return Program(graph, machine)(*inputs)
 
 
 def _call_back(node: Node, count: int, lanes: int, given: Any, found: Any) -> None:

@@ -48,7 +48,7 @@ def _inlined(graph: Graph, *inputs: Node) -> Node:
     copies = dict(zip(graph.inputs, inputs, strict=True))
     for node in graph.nodes:
         sources = tuple(copies.get(source, source) for source in node.sources)
-        if node.kind == "kernel" and node.expansion:
+        if node.expansion and node.kind != "to_grid":  # which has a rule of its own
             copies[node] = _inlined(node.expansion(), *sources)
         elif node.branches and len(sources) == 1:
             copies[node] = _inlined(node.branches[0], *sources)

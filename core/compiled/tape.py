@@ -17,6 +17,7 @@ OUTPUT, FIRST_INPUT, FIRST_STRIP = -1, -2, -4  # in place of an offset; further 
 CHAIN_WIDTH, STRIP_WIDTH = 256, 512  # as in c/elementwise.c
 MANY_ROWS = 4  # as in c/products.c
 WORK_OF_A_LINE = (22, 3, 8)  # in c/grid.c: for each node, for each place, and for a pack that runs over
+WORK_OF_A_PLACE = 27  # in c/stencils.c
 CACHE_LINE = 8  # numbers
 NARROW = 1024  # a node of fewer values is early if its sources are,
 HEAVY_READING = 8  # and so is one that reads many constants, this many a value, with all that it needs
@@ -151,6 +152,10 @@ def _work(node: Node) -> int:
             return packed + max(tape_of(branch).scratch for branch in node.branches)
         case "overlaps" if node.sizes[1] >= MANY_ROWS:
             return node.sizes[2] * node.sizes[3]
+        case "features":
+            return node.width
+        case "resample":
+            return WORK_OF_A_PLACE * node.sizes[1]
         case "kernel":
             return 3 * node.width
         case "polar" | "polar_slope":

@@ -15,7 +15,7 @@ from ..support.arrays import TINY, Array
 from .graph import ELEMENTWISE, Graph, Node
 
 FEW_VALUES = 32  # more are multiplied by a constant's inverse, which is quicker than dividing
-_READ_IN_PLACE = (("gather", 0), ("overlaps", 1))  # sources that may be constants, as those of arithmetic may
+_READ_IN_PLACE = (("gather", 0), ("overlaps", 1), ("resample", 1))  # sources that may be constants
 
 
 class UntraceableError(TypeError):

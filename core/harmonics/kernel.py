@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled.operations import squared_distances
-from ..compiled.program import fused
+from ..compiled.program import always_fused, fused
 from ..compiled.tracing import is_traced
 from ..support.arrays import Array, row_products
 from ..support.state import stored
@@ -20,7 +20,7 @@ WEAKEST_WARP = 1e-7  # stands in for no warp, whose formula is 0 / 0
 OVERHANG = 0.25  # of the box: a kernel's warp is followed this far past the runs, toward its pole,
 STEEPEST_BEYOND = 2.0  # and goes on straight from there, with at most this slope
 POLE_MARGIN = 0.05  # a warp without an overhang turns straight only this near its pole
-ENVELOPE_REACH = (-1, 2)  # the envelope grows for one width of the box on either side, and no further
+ENVELOPE_REACH = (-1, 2)  # the envelope grows for one width of the box on either side, as in kernels.c
 
 
 def profile(family: str, squares: Array) -> Array:
@@ -68,6 +68,11 @@ class Warp:
         self._slopes = 1 / (1 + self._floors)
         if overhang is not None:
             self._slopes = np.minimum(self._slopes, STEEPEST_BEYOND * self._strengths / self._gains)
+
+    @property
+    def rows(self) -> Array:
+        """Its constants, as the machine reads them."""
+        return np.array([self._gains, self._floors, self._slopes, self._strengths])
 
     def __call__(self, points: Array) -> Array:
         scaled = points * self._gains
@@ -127,7 +132,21 @@ class Kernel:
         return roots
 
     def features(self, points: Array) -> Features:
-        warped = self.warp(points := on_circles(points, self.circles))
+        points = on_circles(points, self.circles)
+        if not is_traced(points):
+            return self._features(points)
+        count = points.shape[1]
+        table = np.concatenate(
+            [*self.warp.rows, self.envelope, self._roots, self.metric.ravel()], dtype=float
+        )
+        table = table.reshape(count * (count + 6) + 1)  # The machine trusts its size.
+        both = fused(
+            "features", lambda own: np.hstack(self._features(own)), 2 * count + 1, points, table=table
+        )
+        return Features(both[:, :count], both[:, count:])
+
+    def _features(self, points: Array) -> Features:
+        warped = self.warp(points)
         factors = np.hstack([np.ones((len(points), 1)), 2 * points - 1]) * self._roots
         limited = np.minimum(np.maximum(warped, ENVELOPE_REACH[0]), ENVELOPE_REACH[1])
         factors *= np.exp(((limited - 0.5) * self.envelope).sum(axis=1))[:, None]
@@ -148,4 +167,4 @@ class Kernel:
         table = np.ascontiguousarray(
             table.reshape(some.places.shape[1] + some.factors.shape[1], len(others.places))
         )
-        return fused("kernel", in_numpy, len(others.places), *some, sizes=(family,), table=table)
+        return always_fused("kernel", in_numpy, len(others.places), *some, sizes=(family,), table=table)

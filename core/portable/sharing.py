@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from ..compiled.graph import Graph, Node
+from ..compiled.graph import ELEMENTWISE, Graph, Node
 
 
 def rebuilt(
@@ -19,12 +19,15 @@ def rebuilt(
 
 
 def shared(graph: Graph) -> Graph:
-    """Each branch that is always taken is spelled out, and equal nodes become one."""
+    """Each branch that is always taken is spelled out, as is fused arithmetic. Equal nodes become one."""
     known: dict[object, Node] = {}
 
     def once(node: Node) -> Node:
         if node.kind == "branch" and len(node.sources) == 1:
             return rebuilt(node.branches[0], {node.branches[0].inputs[0]: node.sources[0]}, once)
+        if node.kind in ELEMENTWISE and node.expansion:
+            plain = node.expansion()
+            return rebuilt(plain, dict(zip(plain.inputs, node.sources, strict=True)), once)
         table = None if node.table is None else (node.table.dtype, node.table.tobytes())
         key = (node.kind, node.name, node.width, node.sources, node.sizes, node.branches, table)
         return known.setdefault(key, node)

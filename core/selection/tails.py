@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from ..compiled.program import fused
 from ..harmonics.blending import WORTHWHILE
 from ..methods.by_columns import by_columns
 from ..methods.fitted import Fitted, score
@@ -35,7 +36,10 @@ class BlendByValue(Step):
         return columns
 
     def values(self, inputs: Inputs, columns: Columns = None) -> Array:
-        faint, strong = inputs
+        table = np.array([self.midpoint, 1 / self.midpoint])
+        return fused("fade", self._blended, inputs[0].shape[-1], *inputs, table=table)
+
+    def _blended(self, faint: Array, strong: Array) -> Array:
         # Below the midpoint, the second one's value may be nothing but its error.
         sizes = np.maximum(np.abs(faint), np.abs(strong) - self.midpoint)
         rows: Array = faint + share_above(sizes, self.midpoint) * (strong - faint)

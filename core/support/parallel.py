@@ -50,8 +50,11 @@ def streamed(task: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterat
 
 def like_blas(task: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
     """Like `streamed`, unless the caller has held BLAS to one thread."""
-    is_held = all(library.num_threads == 1 for library in _blas().lib_controllers)
-    return map(task, items) if is_held else streamed(task, items)
+    return map(task, items) if is_held() else streamed(task, items)
+
+
+def is_held() -> bool:
+    return all(library.num_threads == 1 for library in _blas().lib_controllers)
 
 
 def on_executor(task: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:

@@ -16,9 +16,11 @@ from core.compiled.program import Compiled
 from core.compiled.tracing import UntraceableError
 from core.harmonics.descent import Objective, Priors
 from core.harmonics.holdout import Groups
-from core.harmonics.kernel import FAMILIES
+from core.harmonics.kernel import FAMILIES, Kernel
 from core.harmonics.loss import Loss, MarginalLikelihood
-from core.methods.linear.resampling import to_grid
+from core.methods.linear.resampling import resample_together, to_grid
+from core.methods.linear.transformed import Logarithm, Logit
+from core.selection.tails import BlendByValue
 from core.stopping import StoppedError, stopping_when
 from core.surrogate import field_model_of
 from tests.core.cases import QUERIES, TRUTH, base_model, error, released_models, rows_around, train
@@ -27,7 +29,26 @@ from tests.support.runs import base_set
 pytestmark = pytest.mark.skipif(library.loaded() is None, reason="There is no C compiler")
 
 MATRIX = np.random.default_rng(0).standard_normal((6, 7))
+WIDENING = np.cos(np.arange(12 * 603).reshape(12, 603) ** 2) / 3
+KERNEL = Kernel("gaussian", 2 * MATRIX[0, :6], MATRIX[:, 1:], MATRIX[1, :6] ** 2, MATRIX[2, :6] / 9, 0, 0.25)
+
+
+def tail_and_front(x):
+    tail = Logarithm(0.01, 0.01).undo(5 * x)  # which reaches its limit
+    return BlendByValue(0.1).values([tail, Logit(-1, 2, 1e-3).undo(9 * x[:, ::-1])])
+
+
+def resampled(x, values):
+    nodes = np.arange(9) + 0.3 * x[:, :9]
+    return resample_together(nodes, values, 4 + 5 * x[:, 5:]).reshape(len(x), -1)
+
+
 FUNCTIONS = {
+    "transforms": tail_and_front,
+    "a chain": lambda x: np.maximum(tail_and_front(wide := x @ WIDENING) * wide + x[:, :1], -9) - wide,
+    "features": lambda x: np.hstack(KERNEL.features(3 * x[:, :6])),
+    "stencils": lambda x: resampled(x, (x @ WIDENING[:, :45]).reshape(-1, 9, 5)),
+    "fixed values": lambda x: resampled(x, np.tile(WIDENING[:9, :11], (len(x), 1, 1))),
     "arithmetic": lambda x: np.sinh(x) / (2 + x * x) - np.log1p(np.abs(x)) * special.expit(3 * x[:, :1]),
     "bounds": lambda x: np.where(x > 0.2, np.clip(x, x[:, :1], 0.7), np.sqrt(2 + x)),
     "functions": lambda x: (
@@ -86,6 +107,40 @@ def test_each_operation_and_its_derivative(name):
         1e-3 if name == "polar" else 1e-7,
     )
     assert_gradient_agrees(compiled, rows, np.ones(12), 1e-12)
+
+
+def test_a_stretched_polynomial_is_exact():
+    random = np.random.default_rng(0)
+    nodes, places = np.sort(random.uniform(0, 1, (3, 20))), random.uniform(0, 1, (3, 30))
+
+    def powers(x):
+        return x[..., None] ** np.arange(6.0)
+
+    def resample(rows):
+        return resample_together(rows[:, :20], powers(rows[:, :20]), rows[:, 20:]).reshape(len(rows), -1)
+
+    found = Compiled(resample)(np.hstack([nodes, places]))
+    np.testing.assert_allclose(found.reshape(3, 30, 6), powers(places), atol=1e-9)
+
+
+def test_fused_arithmetic_refuses_rows_of_two_widths():
+    with pytest.raises(ValueError, match="do not fit"):
+        Compiled(lambda x: BlendByValue(1).values([x, x[:, :2]]))(np.ones((1, 5)))
+
+
+@pytest.mark.parametrize("count", [1, 7, 130])
+def test_a_batch_in_two_stages_gives_each_row_its_own_field(count):
+    random = np.random.default_rng(0)
+    first, second = random.standard_normal((2, 40, 9000)) / 6
+
+    def function(x):
+        return np.tanh(x @ first) * np.exp(x[:, :1]) + (x @ second)[:, ::-1]
+
+    rows, compiled = random.standard_normal((count, 40)), Compiled(function)
+    np.testing.assert_allclose(compiled(rows), function(rows), atol=1e-12)
+    steps = np.eye(40)[3]
+    slopes = (function(rows[:9] + 1e-6 * steps) - function(rows[:9] - 1e-6 * steps)) / 2e-6
+    np.testing.assert_allclose(compiled.jacobian(rows[:9], steps)[:, 3], slopes, atol=1e-7)
 
 
 def through_a_view(x):

@@ -26,6 +26,15 @@ static inline double exponential(double x)
     return scale * (1 + (r + r2 * (low + r4 * (middle + r4 * high))));
 }
 
+#define LIMITED(x, limit) SMALLER(LARGER(x, -(limit)), limit)
+
+/* The square of the size by which a FADE goes, in midpoints. */
+static inline double fade_square(double faint, double strong, double midpoint, double inverse)
+{
+    const double size = LARGER(fabs(faint), fabs(strong) - midpoint) * inverse, limited = SMALLER(size, 1e150);
+    return limited * limited;
+}
+
 #define ALONG(first, second, statement) \
     INDEPENDENT FOR(i, count) { const double a = first, b = second; statement; }
 #define EACH(statement)                                                   \
@@ -35,10 +44,11 @@ static inline double exponential(double x)
     break
 
 /* One that does not step has a single value. The result may be where x or y is. */
-static void values_of(ptrdiff_t kind, ptrdiff_t count, const double *x, int x_steps, const double *y, int y_steps,
-                      double *z)
+static void values_of(const struct instruction *is, ptrdiff_t count, const double *x, int x_steps, const double *y,
+                      int y_steps, double *z)
 {
-    switch (kind) {
+    const double *table = is->table, p = table ? table[0] : 0, q = table ? table[1] : 0;
+    switch (is->kind) {
     case ADD: EACH(z[i] = a + b);
     case SUBTRACT: EACH(z[i] = a - b);
     case MULTIPLY: EACH(z[i] = a * b);
@@ -48,7 +58,12 @@ static void values_of(ptrdiff_t kind, ptrdiff_t count, const double *x, int x_st
     case GREATER: EACH(z[i] = a > b ? 1.0 : 0.0);
     case POWER: EACH(z[i] = pow(a, b));
     case KEEP: EACH(z[i] = a != 0 ? b : 0.0);
+    case FADE: EACH(const double square = fade_square(a, b, p, q); z[i] = a + square / (1 + square) * (b - a));
     case EXP: INDEPENDENT FOR(i, count) z[i] = exponential(x[i]); break;
+    case SCALED_SINH:
+        INDEPENDENT FOR(i, count) { const double e = exponential(LIMITED(x[i], q)); z[i] = 0.5 * p * (e - 1 / e); }
+        break;
+    case SCALED_EXPIT: INDEPENDENT FOR(i, count) z[i] = p / (1 + exponential(-x[i])) + q; break;
     case LOG: FOR(i, count) z[i] = log(x[i]); break;
     case LOG1P: FOR(i, count) z[i] = log1p(x[i]); break;
     case TANH: FOR(i, count) z[i] = tanh(x[i]); break;
@@ -59,11 +74,12 @@ static void values_of(ptrdiff_t kind, ptrdiff_t count, const double *x, int x_st
 }
 
 /* The derivatives of z in x and in y. At a tie, the second counts, as it is the bound. */
-static void partials_of(ptrdiff_t kind, ptrdiff_t count, const double *x, const double *y, const double *z,
+static void partials_of(const struct instruction *is, ptrdiff_t count, const double *x, const double *y, const double *z,
                         double *by_x, double *by_y)
 {
+    const double *table = is->table, p = table ? table[0] : 0, q = table ? table[1] : 0;
 #define PARTIALS(first, second) INDEPENDENT FOR(i, count) { by_x[i] = first; by_y[i] = second; } break
-    switch (kind) {
+    switch (is->kind) {
     case ADD: PARTIALS(1, 1);
     case SUBTRACT: PARTIALS(1, -1);
     case MULTIPLY: PARTIALS(y[i], x[i]);
@@ -73,6 +89,21 @@ static void partials_of(ptrdiff_t kind, ptrdiff_t count, const double *x, const 
     case GREATER: case RINT: PARTIALS(0, 0);
     case POWER: PARTIALS(y[i] != 0 ? y[i] * pow(x[i], y[i] - 1) : 0.0, x[i] > 0 ? z[i] * log(x[i]) : 0.0);
     case KEEP: PARTIALS(0, x[i] != 0 ? 1.0 : 0.0);
+    case FADE:
+        INDEPENDENT FOR(i, count) {
+            const double a = x[i], b = y[i], size = LARGER(fabs(a), fabs(b) - p) * q;
+            const double square = fade_square(a, b, p, q), rest = 1 / (1 + square);
+            const double by_size = 2 * (SMALLER(size, 1e150) * rest) * rest * ((b - a) * q);
+            const double through_faint = fabs(a) > fabs(b) - p ? by_size : 0.0;
+            by_x[i] = rest + (a > 0 ? 1.0 : -1.0) * through_faint;
+            by_y[i] = square * rest + (b > 0 ? 1.0 : -1.0) * (by_size - through_faint);
+        }
+        break;
+    case SCALED_SINH: /* cosh = |sinh| + exp(-|x|), where the root of 1 + sinh squared could overflow */
+        PARTIALS(fabs(x[i]) < q ? fabs(z[i]) + p * exponential(-fabs(x[i])) : 0.0, 0);
+    case SCALED_EXPIT:
+        INDEPENDENT FOR(i, count) by_x[i] = exponential(-fabs(x[i]));
+        PARTIALS(p * by_x[i] / ((1 + by_x[i]) * (1 + by_x[i])), 0);
     case EXP: PARTIALS(z[i], 0);
     case LOG: PARTIALS(1 / x[i], 0);
     case LOG1P: PARTIALS(1 / (1 + x[i]), 0);
@@ -98,18 +129,19 @@ static const double *spread(struct piece piece, ptrdiff_t lane, ptrdiff_t count,
 }
 
 /* For up to a CHUNK. */
-static void with_derivatives(ptrdiff_t kind, ptrdiff_t count, ptrdiff_t lanes, struct piece x, struct piece y,
-                             double *result, ptrdiff_t stride)
+static void with_derivatives(const struct instruction *is, ptrdiff_t count, ptrdiff_t lanes, struct piece x,
+                             struct piece y, double *result, ptrdiff_t stride)
 {
+    const ptrdiff_t kind = is->kind;
     double x_room[CHUNK] ALIGNED, y_room[CHUNK] ALIGNED, z[CHUNK] ALIGNED, by_x[CHUNK] ALIGNED, by_y[CHUNK] ALIGNED;
     if (kind <= SUBTRACT ? x.stride && y.stride : kind == MULTIPLY && !x.stride != !y.stride) { /* It is linear. */
         FOR(lane, lanes)
-            values_of(kind, count, x.numbers + lane * x.stride, x.steps, y.numbers + lane * y.stride, y.steps, result + lane * stride);
+            values_of(is, count, x.numbers + lane * x.stride, x.steps, y.numbers + lane * y.stride, y.steps, result + lane * stride);
         return;
     }
     const double *a = spread(x, 0, count, x_room), *b = kind < EXP ? spread(y, 0, count, y_room) : a;
-    values_of(kind, count, a, 1, b, 1, z);
-    partials_of(kind, count, a, b, z, by_x, by_y);
+    values_of(is, count, a, 1, b, 1, z);
+    partials_of(is, count, a, b, z, by_x, by_y);
     copy(result, z, count);
     for (ptrdiff_t lane = 1; lane < lanes; lane++) {
         double *to = result + lane * stride;
@@ -148,8 +180,8 @@ static void chain(const struct frame *f, const struct instruction *begin, const 
             const struct piece z = piece_of(f, &is->result, width, query, start, step);
             if (is->first.offset > FIRST_STRIP && x.steps && start + 2 * step <= width) /* It may come from afar. */
                 FOR(line, step / 8) PREFETCH(x.numbers + step + 8 * line);
-            if (f->lanes > 1) with_derivatives(is->kind, count, f->lanes, x, y, (double *)z.numbers, z.stride);
-            else values_of(is->kind, count, x.numbers, x.steps, y.numbers, y.steps, (double *)z.numbers);
+            if (f->lanes > 1) with_derivatives(is, count, f->lanes, x, y, (double *)z.numbers, z.stride);
+            else values_of(is, count, x.numbers, x.steps, y.numbers, y.steps, (double *)z.numbers);
         }
     }
 }
@@ -170,7 +202,7 @@ static void elementwise(const struct frame *f, const struct task *t)
 {
     enum { SHORT_ROW = 16 };
     const struct operand *first = &t->is->first, *second = &t->is->second;
-    const ptrdiff_t width = t->is->result.width, kind = t->is->kind;
+    const ptrdiff_t width = t->is->result.width;
     const ptrdiff_t x_stride = first->constant ? 0 : first->width, y_stride = second->constant ? 0 : second->width;
     double x_room[CHUNK] ALIGNED, y_room[CHUNK] ALIGNED;
     if (t->lanes > 1) {
@@ -178,12 +210,12 @@ static void elementwise(const struct frame *f, const struct task *t)
     } else if (t->queries > 1 && width <= SHORT_ROW && (x_stride || y_stride)) {
         for (ptrdiff_t query = 0; query < t->queries; query += CHUNK / width) {
             const ptrdiff_t queries = SMALLER(CHUNK / width, t->queries - query);
-            values_of(kind, queries * width, in_a_row(first, t->first, width, query, queries, x_room), x_stride || first->width > 1,
+            values_of(t->is, queries * width, in_a_row(first, t->first, width, query, queries, x_room), x_stride || first->width > 1,
                       in_a_row(second, t->second, width, query, queries, y_room), y_stride || second->width > 1,
                       t->result + query * width);
         }
     } else FOR(query, t->queries) {
-        values_of(kind, width, t->first + query * x_stride, first->width == width, t->second + query * y_stride,
+        values_of(t->is, width, t->first + query * x_stride, first->width == width, t->second + query * y_stride,
                   second->width == width, t->result + query * width);
     }
 }

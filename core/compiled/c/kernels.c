@@ -26,15 +26,16 @@ static void squares_from(const double *point, ptrdiff_t point_stride, const doub
     }
 }
 
-/* From squared distances in `steepness` to the kernel, its profile, and its derivative in them. */
-static void apply_profile(ptrdiff_t family, ptrdiff_t count, const double *scale, double *kernel, double *shape,
-                          double *steepness)
+/* From squared distances in `steepness` to the kernel, and for slopes its profile and its derivative in them. */
+UNROLLED void apply_profile(ptrdiff_t family, ptrdiff_t count, const double *scale, double *kernel, double *shape,
+                            double *steepness, int has_slopes)
 {
 #define PROFILE(setup, value, slope)                                \
     INDEPENDENT FOR(i, count) {                                     \
         const double s = steepness[i], own = scale[i], setup;       \
-        kernel[i] = own * (shape[i] = value);                       \
-        steepness[i] = own * (slope);                               \
+        const double found = value;                                 \
+        kernel[i] = own * found;                                    \
+        if (has_slopes) shape[i] = found, steepness[i] = own * (slope); \
     } break
     if (family == MATERN52 || family == MATERN32) { /* In one loop, each step would wait for the one before. */
         const double order = family == MATERN52 ? 5 : 3;
@@ -57,6 +58,42 @@ static void distances(const struct task *t)
         squares_from(t->first + query * t->lanes * axes, 1, t->is->table, count, axes, count, t->result + query * t->lanes * count);
 }
 
+/* As `Kernel.features`. The table has the rows that are named below, and then the metric. */
+static void features(const struct task *t)
+{
+    enum { LOWEST = -1, HIGHEST = 2 }; /* between which the envelope grows */
+    const ptrdiff_t axes = t->is->first.width, width = 2 * axes + 1, rows = t->queries * t->lanes;
+    const double *gains = t->is->table, *floors = gains + axes, *slopes = floors + axes, *strengths = slopes + axes;
+    const double *envelope = strengths + axes, *roots = envelope + axes, *metric = roots + axes + 1;
+    double *warped = t->work, *sizes = warped + rows * axes;
+    FOR(row, rows) sizes[row] = 0;
+    for (ptrdiff_t row = 0; row < rows; row += t->lanes) FOR(j, axes) {
+        const double scaled = t->first[row * axes + j] * gains[j], curved = LARGER(scaled, floors[j]);
+        const double own = warped[row * axes + j] = (log1p(curved) + (scaled - curved) * slopes[j]) / strengths[j];
+        sizes[row] += (SMALLER(LARGER(own, LOWEST), HIGHEST) - 0.5) * envelope[j];
+        for (ptrdiff_t lane = row + 1; lane < row + t->lanes; lane++) {
+            const double slope = (scaled > floors[j] ? 1 / (1 + scaled) : slopes[j]) * gains[j] / strengths[j];
+            warped[lane * axes + j] = slope * t->first[lane * axes + j];
+            if (own > LOWEST && own < HIGHEST) sizes[lane] += warped[lane * axes + j] * envelope[j];
+        }
+    }
+    FOR(row, rows) FOR(k, axes) {
+        double place = 0;
+        FOR(j, axes) place += warped[row * axes + j] * metric[j * axes + k];
+        t->result[row * width + k] = place;
+    }
+    for (ptrdiff_t row = 0; row < rows; row += t->lanes) {
+        const double size = exponential(sizes[row]);
+        double *factors = t->result + row * width + axes;
+        factors[0] = roots[0] * size;
+        FOR(j, axes) factors[j + 1] = (2 * t->first[row * axes + j] - 1) * roots[j + 1] * size;
+        for (ptrdiff_t lane = 1; lane < t->lanes; lane++) FOR(j, axes + 1) {
+            const double change = j ? 2 * t->first[(row + lane) * axes + j - 1] * roots[j] * size : 0;
+            factors[lane * width + j] = factors[j] * sizes[row + lane] + change;
+        }
+    }
+}
+
 /* The table has a row for each axis of the centres' places, and then one for each of their factors. */
 static void kernel(const struct task *t)
 {
@@ -64,12 +101,20 @@ static void kernel(const struct task *t)
     const double *centres = t->is->table;
     double *shape = t->work, *steepness = shape + count, *along = steepness + count;
     multiply(dense(t->queries * lanes, t->is->second.width, count, t->second, centres + axes * count, t->result, 0));
-    FOR(query, t->queries) {
+    if (lanes == 1) { /* Long loops are quicker, so a few queries go through each. */
+        const ptrdiff_t few = LARGER(STRIP_WIDTH / count, 1);
+        for (ptrdiff_t query = 0; query < t->queries; query += few) {
+            const ptrdiff_t queries = SMALLER(few, t->queries - query);
+            double *result = t->result + query * count, *squares = shape + queries * count;
+            FOR(i, queries) squares_from(t->first + (query + i) * axes, 1, centres, count, axes, count, squares + i * count);
+            apply_profile(t->is->sizes[0], queries * count, result, result, shape, squares, 0);
+        }
+    } else FOR(query, t->queries) {
         const double *place = t->first + query * lanes * axes;
         double *result = t->result + query * lanes * count;
         squares_from(place, 1, centres, count, axes, count, steepness);
-        apply_profile(t->is->sizes[0], count, result, result, shape, steepness);
-        if (lanes > 1) multiply(dense(lanes - 1, axes, count, place + axes, centres, along, 0));
+        apply_profile(t->is->sizes[0], count, result, result, shape, steepness, 1);
+        multiply(dense(lanes - 1, axes, count, place + axes, centres, along, 0));
         FOR(lane, lanes - 1) {
             const double own = inner_product(place, place + (lane + 1) * axes, axes), *others = along + lane * count;
             double *slopes = result + (lane + 1) * count;

@@ -4,15 +4,19 @@ static struct range extremes(const double *values, ptrdiff_t count)
 {
     enum { APART = 16 };
     struct range found = {values[0], values[0]};
-    ptrdiff_t j = 0;
-    if (count >= 2 * APART) {
-        double lows[APART], highs[APART];
-        FOR(k, APART) lows[k] = highs[k] = values[k];
-        for (j = APART; j + APART <= count; j += APART)
-            INDEPENDENT FOR(k, APART) lows[k] = SMALLER(lows[k], values[j + k]), highs[k] = LARGER(highs[k], values[j + k]);
-        FOR(k, APART) found.low = SMALLER(found.low, lows[k]), found.high = LARGER(found.high, highs[k]);
+    double lows[APART], highs[APART];
+    if (count < APART) {
+        FOR(j, count) found.low = SMALLER(found.low, values[j]), found.high = LARGER(found.high, values[j]);
+        return found;
     }
-    for (; j < count; j++) found.low = SMALLER(found.low, values[j]), found.high = LARGER(found.high, values[j]);
+    FOR(k, APART) lows[k] = highs[k] = values[0];
+    for (ptrdiff_t j = 0; j < count; j += APART) {
+        const double *some = values + SMALLER(j, count - APART); /* The last ones overlap those before. */
+        INDEPENDENT FOURFOLD FOR(k, APART) lows[k] = SMALLER(lows[k], some[k]), highs[k] = LARGER(highs[k], some[k]);
+    }
+    WHOLE for (int half = APART / 2; half; half /= 2)
+        INDEPENDENT FOR(k, half) lows[k] = SMALLER(lows[k], lows[k + half]), highs[k] = LARGER(highs[k], highs[k + half]);
+    found.low = lows[0], found.high = highs[0];
     return found;
 }
 

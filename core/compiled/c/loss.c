@@ -100,7 +100,7 @@ static void fill_kernel(struct bench *b, double ridge)
             const ptrdiff_t first = i - i % PACKED, at = i * n + first;
             squares_from(b->places + i, n, b->places + first, n, axes, n - first, b->steepness + at);
             apply_profile(b->loss->family, n - first, b->band + at - top * n, b->system + at + i * n, b->shape + at,
-                          b->steepness + at);
+                          b->steepness + at, 1);
             b->system[2 * i * n + i] *= 1 + ridge;
         }
     }

@@ -86,6 +86,7 @@ static void execute(const struct frame *f, const struct instruction *is, const s
         case TAKE: case JOIN: case ADD_AT: rearrange(&task); break;
         case PRODUCT: product(&task); break;
         case DISTANCES: distances(&task); break;
+        case FEATURES: features(&task); break;
         case KERNEL: kernel(&task); break;
         case LARGEST: largest(&task, 0); break;
         case RUNNING_LARGEST: largest(&task, 1); break;
@@ -97,6 +98,7 @@ static void execute(const struct frame *f, const struct instruction *is, const s
         case POLAR: case POLAR_SLOPE: polar(&task); break;
         case BRANCH: branch(&task); break;
         case TO_GRID: to_grid(&task); break;
+        case RESAMPLE: resample(&task); break;
         case FOREIGN: (*(foreign *const *)is->table)(f->queries, f->lanes, task.first, task.result); break;
         default: elementwise(f, &task);
         }

@@ -35,6 +35,7 @@ typedef double wide __attribute__((vector_size(8 * WIDE), aligned(8), may_alias)
 #define ALIGNED __attribute__((aligned(64)))
 #define PREFETCH(address) __builtin_prefetch(address, 0, 2)
 #define WHOLE _Pragma("GCC unroll 16")
+#define FOURFOLD _Pragma("GCC unroll 4")
 #define ITEM(vector, k) (vector)[k]
 #else
 #define PACKED 1
@@ -45,6 +46,7 @@ typedef double pack, wide;
 #define ALIGNED
 #define PREFETCH(address) (void)(address)
 #define WHOLE
+#define FOURFOLD
 #define ITEM(vector, k) (vector)
 #endif
 #define FOR(i, count) for (ptrdiff_t i = 0; i < (count); i++)
@@ -54,12 +56,16 @@ typedef double pack, wide;
 enum kind {
     ADD, SUBTRACT, MULTIPLY, DIVIDE, MAXIMUM, MINIMUM, GREATER, POWER, /* a width of 1 is repeated */
     KEEP,            /* second where first is not 0, and else 0, even for NaN */
+    FADE,            /* from first to second, as their size passes a midpoint; table: that, and its inverse */
     EXP, LOG, LOG1P, TANH, SIN, RINT, SQRT,
+    SCALED_SINH,     /* table: a factor for the result, and a limit on the size of first */
+    SCALED_EXPIT,    /* table: a factor for the result, and what is added then */
     TAKE,            /* first[table]; sizes: height, width and start of a matrix, if that transposes it */
     JOIN,            /* first, then second */
     ADD_AT,          /* first, with second added at the places in table */
     PRODUCT,         /* of matrices; sizes: count, height, inner, width */
     DISTANCES,       /* squared, from first to each column of table; no derivatives */
+    FEATURES,        /* the place and the factors that KERNEL takes, of the point in first */
     KERNEL,          /* between centres and the place in first, with factors in second; sizes: family */
     LARGEST,         /* of each line; sizes: lines, length */
     RUNNING_LARGEST, /* along each line */
@@ -68,6 +74,7 @@ enum kind {
     POLAR,           /* the nearest matrix with orthonormal columns; sizes: height, width */
     BRANCH,          /* the programs in table of first, weighted by second if there is one */
     TO_GRID,         /* from nodes in first and values in second; sizes: lines, nodes, length, is it limited */
+    RESAMPLE,        /* nodes and then places in first, values in second; sizes: nodes, places, a value's width */
     FOREIGN,         /* the function that table points to, of first */
     /* These carry weights backwards, for a gradient, and have one lane. */
     SCATTER,         /* GATHER of the indices in second, for the weights in first */

@@ -5,7 +5,8 @@ enum {
     TILE_PACKS = WIDE == 8 ? 4 : 3,
     TILE_WIDTH = TILE_PACKS * WIDE,
     DEPTH = 8,      /* rows of a large matrix that are read side by side; more lose the prefetcher */
-    PANEL = 1 << 12 /* numbers of a matrix that stay in the nearest cache while all rows pass over them */
+    PANEL = 1 << 12, /* numbers of a matrix that stay in the nearest cache while all rows pass over them, */
+    CACHED = 1 << 15 /* and in the second, from which they are read where they lie */
 };
 
 /* result (rows, width) = left (rows, inner) @ right (inner, width). A stride leads from one row to the next. */
@@ -72,7 +73,7 @@ static void panel(struct product p)
     }
 }
 
-static double inner_product(const double *one, const double *other, ptrdiff_t count)
+UNROLLED double inner_product(const double *one, const double *other, ptrdiff_t count)
 {
     pack even = {0}, odd = {0};
     double total = 0;
@@ -162,7 +163,7 @@ static void multiply(struct product p)
     const ptrdiff_t packed = p.width - p.width % PACKED;
     for (ptrdiff_t column = packed; column < p.width; column++) lone_column(&p, column);
     p.width = packed;
-    if (p.inner * packed <= PANEL || !p.rows) panel(p);
+    if (p.inner * packed <= CACHED || !p.rows) panel(p);
     else if (p.rows <= 2 * TILE_ROWS) streamed(p);
     else in_blocks(p);
 }

@@ -5,7 +5,8 @@ from typing import cast
 import numpy as np
 
 from ...compiled.operations import gathered, last_below
-from ...compiled.program import fused
+from ...compiled.program import always_fused, fused
+from ...compiled.tracing import is_traced
 from ...support.arrays import Array, blocks
 
 STENCIL = 6  # nodes of each polynomial, here and in the machine; more ring more at a shock
@@ -25,6 +26,20 @@ def resample(nodes: Array, values: Array, places: Array) -> Array:
 
 def resample_together(nodes: Array, values: Array, places: Array) -> Array:
     """The same polynomials for values (L, n, W), whose W columns share their nodes (Lagrange's form)."""
+    if not is_traced(nodes, values, places):
+        return _by_lagrange(nodes, values, places)
+    count, width = nodes.shape[1], values.shape[2]
+    if count < STENCIL or values.shape != (1, count, width):
+        raise ValueError(f"values of shape {values.shape} do not fit {count} nodes")
+
+    def of_rows(both: Array, own: Array) -> Array:
+        return _by_lagrange(both[:, :count], own.reshape(1, count, width), both[:, count:]).reshape(1, -1)
+
+    given, sizes = (np.hstack([nodes, places]), values.reshape(1, -1)), (count, places.shape[1], width)
+    return fused("resample", of_rows, places.shape[1] * width, *given, sizes=sizes).reshape(1, -1, width)
+
+
+def _by_lagrange(nodes: Array, values: Array, places: Array) -> Array:
     stencils = _stencil_starts(nodes, places)[..., None] + np.arange(STENCIL)
     near, weights = gathered(nodes, stencils), np.ones(1)
     for shift in range(1, STENCIL):
@@ -68,7 +83,7 @@ def to_grid(nodes: Array, values: Array, gaps: Array, length: int, overshoot: fl
         (lines, count, length, overshoot is not None),
     )
     nodes, values = (rows.reshape(len(rows), gaps.size) for rows in (nodes, values))
-    return fused("to_grid", in_numpy, lines * length, nodes, values, sizes=sizes, table=table)
+    return always_fused("to_grid", in_numpy, lines * length, nodes, values, sizes=sizes, table=table)
 
 
 def spread_out(nodes: Array, gaps: Array) -> Array:

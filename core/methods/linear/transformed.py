@@ -1,11 +1,13 @@
 """`linear` on transformed values. A decay is a straight line in the logarithm, and a front in the logit."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import special
 
+from ...compiled.program import fused
 from ...pipeline.pipeline import Columns, Inputs, Step
 from ...support import parallel
 from ...support.arrays import Array, blocks, some_of
@@ -51,13 +53,12 @@ class Logarithm:
         return transformed
 
     def undo(self, values: Array) -> Array:
-        undone: Array = self.floor * np.sinh(self._limited(values))
-        return undone
+        floor, limit = self.floor, np.arcsinh(self.peak / self.floor) + HEADROOM
 
-    def _limited(self, values: Array) -> Array:
-        limit = np.arcsinh(self.peak / self.floor) + HEADROOM
-        limited: Array = np.clip(values, -limit, limit)
-        return limited
+        def undone(own: Array) -> Any:
+            return floor * np.sinh(np.clip(own, -limit, limit))
+
+        return fused("scaled_sinh", undone, values.shape[-1], values, table=np.array([floor, limit]))
 
 
 @stored("logit")
@@ -79,9 +80,15 @@ class Logit:
         return transformed
 
     def undo(self, values: Array) -> Array:
-        shares = special.expit(values) * (1 + 2 * self.margin) - self.margin
-        undone: Array = self.low + (self.high - self.low) * shares
-        return undone
+        span = self.high - self.low
+        factor, offset = table = np.array(
+            [span * (1 + 2 * self.margin), self.low - span * self.margin], float
+        )
+
+        def undone(own: Array) -> Any:
+            return special.expit(own) * factor + offset
+
+        return fused("scaled_expit", undone, values.shape[-1], values, table=table)
 
 
 @stored("undo transform")
@@ -114,8 +121,16 @@ def plausible_transforms(problem: FitProblem) -> list[Transform]:
 
 
 def fit_transformed(problem: FitProblem, transform: Transform) -> Fitted:
+    return transformed_fitter(problem, transform)(0)
+
+
+def transformed_fitter(problem: FitProblem, transform: Transform) -> Callable[[float], Fitted]:
+    """From the share of its error in the transformed values that the basis may lose, to the fit."""
     rows = parallel.streamed(lambda part: transform.apply(problem.rows[part]), blocks(*problem.rows.shape))
-    inner = fit_linear(problem.with_rows(rows, problem.shape), amplitude_apart=False, loss=0)
-    return inner.then(UndoTransform(transform)).scored(
-        problem, f"linear, {transform.name}", transform=transform.name
-    )
+    inner = problem.with_rows(rows, problem.shape)
+
+    def fitted(loss: float) -> Fitted:
+        undone = fit_linear(inner, amplitude_apart=False, loss=loss).then(UndoTransform(transform))
+        return undone.scored(problem, f"linear, {transform.name}", transform=transform.name)
+
+    return fitted
