@@ -10,7 +10,6 @@ from ..card import Candidate
 from ..harmonics.blending import WORTHWHILE, mean_error
 from ..methods.fitted import BLENDABLE, Fitted, best_shares, mixed
 from ..methods.linear.plain import fit_baseline, fit_largest, is_negligible
-from ..methods.linear.transformed import fit_transformed
 from ..methods.problem import FitProblem
 from ..options import Method
 from ..support.arrays import Array
@@ -21,7 +20,7 @@ from .margins import margins_for
 from .partition_of_unity import blend_by_cell
 from .screening import ScreenedOut, guarded
 from .shortlist import Screened, dropped_for, shortlist
-from .tails import promising_tail, with_its_tail
+from .tails import fit_tail, promising_tail, with_its_tail
 
 OUTCLASSED = 10.0  # an estimator whose screening foretells this many times the best error is not fitted
 GAIN_BY_CELL = 0.9  # a blend by cells has many shares to fit, so it must bring the error down to this share
@@ -69,7 +68,7 @@ def search(problem: FitProblem, method: Method, report: Report) -> Outcome:
         fitted, shares = entries[0].fitted, np.eye(len(entries))[0]
     if method == "auto" and not problem.options.rank and (transform := promising_tail(problem)):
         with suppress(ScreenedOut):
-            logarithmic = guarded(transform.name, partial(fit_transformed, problem, transform))
+            logarithmic = guarded(transform.name, partial(fit_tail, problem, transform))
             fitted, share = with_its_tail(problem, fitted, logarithmic)
             entries, shares = [*entries, _Entry("linear", logarithmic)], np.r_[(1 - share) * shares, share]
     candidates = [

@@ -5,6 +5,9 @@ import pytest
 from scipy.interpolate import RBFInterpolator
 
 import core
+from core.methods.linear import truncation
+from core.methods.linear.transformed import fit_transformed
+from core.selection import search, tails
 from core.selection.tails import BlendByValue
 from core.trust.verdict import verdict_of
 from tests.core.cases import error, errors, sampled, train
@@ -99,6 +102,30 @@ def test_the_faint_end_of_a_noisy_field_is_predicted_too():
     queries, exact = sampled(flux, bounds, 40, seed=1, margin=0.1)
     model = core.train(rows, fields * np.random.default_rng(0).normal(1, 0.01, fields.shape))
     assert np.abs(model.predict(queries) / exact - 1).mean(axis=0).max() < 0.02
+
+
+@pytest.mark.parametrize(("losses", "is_smaller"), [(tails.LOSSES, True), ((30.0,), False)])
+def test_a_large_fit_for_the_tail_is_compressed_only_where_that_is_harmless(monkeypatch, losses, is_smaller):
+    def spot(place, radius):
+        grid = np.linspace(0, 1, 100)
+        return (1 + ((grid[:, None] - place) ** 2 + (grid - 0.5) ** 2) / radius**2) ** -3
+
+    def fitted(problem, transform):
+        found.extend([tails.fit_tail(problem, transform), fit_transformed(problem, transform)])
+        return found[0]
+
+    bounds, found = [(0.25, 0.75), (0.05, 0.08)], []
+    monkeypatch.setattr(truncation, "SMALL_BASIS", 0)
+    monkeypatch.setattr(tails, "LOSSES", losses)
+    monkeypatch.setattr(search, "fit_tail", fitted)
+    rows, fields = sampled(spot, bounds, 30)
+    core.train(rows, fields, options={"effort": "low"})
+    costs = [one.pipeline.sources[0].step.basis.cost for one in found]
+    assert costs[0] < costs[1] / 3 if is_smaller else costs[0] == costs[1]
+    queries, exact = sampled(spot, bounds, 30, seed=1, margin=0.1)
+    points, exact = (queries - rows.min(axis=0)) / np.ptp(rows, axis=0), exact.reshape(30, -1)
+    errors = [np.abs(one.pipeline.predict(points) / exact - 1)[exact < 1e-3].mean() for one in found]
+    assert errors[0] < min(1.1 * errors[1], 0.01)
 
 
 def test_a_fit_for_the_tail_cannot_take_strong_values_away():
