@@ -23,6 +23,9 @@ class Footprint:
         self._counted = {id(owner_of(array)) for array in stored}
         self._shared = [one._counted for one in shared]
 
+    def __reduce__(self) -> tuple[type["Footprint"], tuple[()]]:
+        return Footprint, ()  # Another process, such as Dask's worker, records its own programs.
+
     def add(self, graph: Graph) -> None:
         with self._lock:
             self.nbytes += self._uncounted_bytes(graph)
