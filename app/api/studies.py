@@ -102,9 +102,8 @@ async def start_statistics(request: Request, model: ModelDep, store: StoreDep, c
     def submit() -> Job:
         core.check_statistics(model.surrogate, study)
         rows = {} if study.samples is None else {"samples": studies.sample_rows(model.card, study)}
-        return store.jobs.submit_study(
-            model.version, study.model_copy(update=rows), model.card.quantities, caller
-        )
+        plain, cost = study.model_copy(update=rows), studies.statistics_cost(model.model, study)
+        return store.jobs.submit_study(model.version, plain, model.card.quantities, caller, cost)
 
     return await _checking(request, submit)
 
@@ -130,8 +129,15 @@ async def start_evaluation(
                 raise InvalidInputError(f"`{key}`: {error}") from None
         if named := resolved(model.card, wanted.quantities) or known_quantities(model.card):
             model.surrogate.with_quantities(named)
+        cost = studies.evaluation_cost([one.model for one in (model, other) if one], dataset.n_samples)
         return store.jobs.submit_evaluation(
-            model.version, dataset, named, other.version if other else None, caller, model.card.quantities
+            model.version,
+            dataset,
+            named,
+            other.version if other else None,
+            caller,
+            model.card.quantities,
+            cost,
         )
 
     return await _checking(request, submit)
@@ -150,8 +156,8 @@ async def start_calibration(request: Request, model: ModelDep, store: StoreDep, 
     study = await parsed(request, body, partial(_read_calibration, found))
 
     def submit() -> Job:
-        studies.check_calibration(model.model, plain := studies.with_arrays(model.model, study))
-        return store.jobs.submit_study(model.version, plain, model.card.quantities, caller)
+        cost = studies.calibration_cost(model.model, plain := studies.with_arrays(model.model, study))
+        return store.jobs.submit_study(model.version, plain, model.card.quantities, caller, cost)
 
     return await _checking(request, submit)
 
@@ -162,8 +168,8 @@ async def start_optimization(request: Request, model: ModelDep, store: StoreDep,
     study = await parsed(request, await read_body(request), partial(validated, core.OptimizationRequest))
 
     def submit() -> Job:
-        studies.check_optimization(model.model, study)
-        return store.jobs.submit_study(model.version, study, model.card.quantities, caller)
+        cost = studies.optimization_cost(model.model, study)
+        return store.jobs.submit_study(model.version, study, model.card.quantities, caller, cost)
 
     return await _checking(request, submit)
 

@@ -6,7 +6,9 @@ import time
 from pathlib import Path
 from typing import Any, get_args
 
+import joblib
 import numpy as np
+import psutil
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
@@ -19,6 +21,7 @@ from app.errors import (
     QueueFullError,
     TooLargeError,
 )
+from app.memory import container_bytes
 from app.outputs import Asked
 from app.settings import Settings
 from app.store.catalog import Catalog, Change
@@ -44,10 +47,11 @@ from app.store.records import (
 from app.store.schema import datasets, jobs, models
 from app.store.space import Space
 from core.fields import Selection
-from core.studies import each_experiment
+from core.studies import Cost, each_experiment
 
 Study = core.StatisticsRequest | core.CalibrationRequest | core.OptimizationRequest
 
+_ESTIMATE_MARGIN = 10  # A few rows can take several times as long each as many do.
 _NAMES = {"parameter_names", "component_names", "component_axis"}
 
 
@@ -117,12 +121,13 @@ class Jobs:
         request: Study,
         saved: dict[str, core.Quantity] | None = None,
         caller: Caller = ANYONE,
+        cost: Cost | None = None,
     ) -> Job:
         """Of a request that has been checked. It may name the `saved` quantities, as they are now."""
         kind, values = _foreseen(version.card, request)
         with self._catalog.folder.scratch() as folder:
             write_request(folder, request)
-            record = _saved(saved)
+            record = _saved(saved) | self._afforded(kind, cost, 8 * values)
             return self._submit_for_model(kind, version, record, folder, caller, 8 * values)
 
     def submit_evaluation(
@@ -133,6 +138,7 @@ class Jobs:
         against: ModelVersion | None,
         caller: Caller = ANYONE,
         saved: dict[str, core.Quantity] | None = None,
+        cost: Cost | None = None,
     ) -> Job:
         record = _saved(saved) | {
             "names": dataset.model_dump(include={*_NAMES, "field_shape"}),
@@ -147,6 +153,7 @@ class Jobs:
         )
         with self._catalog.folder.scratch() as folder:
             size = 8 * dataset.n_samples * columns
+            record |= self._afforded("evaluate", cost, size)
             return self._submit_for_model("evaluate", version, record, folder, caller, size, dataset.id)
 
     def get(self, id: str) -> Job:
@@ -218,6 +225,27 @@ class Jobs:
                 f"There is no job {quoted(id)}; use the id that was returned on submitting it."
             )
         return rows[0]
+
+    def _afforded(self, kind: JobKind, cost: Cost | None, result_bytes: int) -> dict[str, Any]:
+        """Refuse a study that could not end well. It returns what the job's record keeps of the estimate."""
+        if cost is None:
+            return {}
+        settings, remedy = self._settings, "ask for fewer samples, quantities or values"
+        memory = settings.job_memory_bytes or container_bytes() or psutil.virtual_memory().total
+        if cost.memory_bytes > memory:
+            raise TooLargeError(
+                f"The study needs about {cost.memory_bytes:,} bytes of memory, and a job may have {memory:,} "
+                f"(GHMAPS_JOB_MEMORY_BYTES, or else the machine's); {remedy}."
+            )
+        is_spread = kind == "statistics" and settings.dask_scheduler  # over workers that may yet arrive
+        if cost.seconds > _ESTIMATE_MARGIN * joblib.cpu_count() * settings.job_seconds and not is_spread:
+            raise TooLargeError(
+                f"The study's {cost.predictions:,} predictions take about {cost.seconds:.0f} seconds of one "
+                f"core, and the limit is {settings.job_seconds:g} (GHMAPS_JOB_SECONDS); {remedy}."
+            )
+        if cost.disk_bytes:
+            self._space.check("The study, with its temporary files,", cost.disk_bytes + result_bytes, remedy)
+        return {"estimate": cost.model_dump()}
 
     def _submit_for_model(
         self,

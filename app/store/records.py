@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AliasChoices, AliasPath, BaseModel, ConfigDict, Field
 
 from app.errors import InvalidInputError
 from core import Card
 from core.fields import DescriptionSummary
+from core.studies import Cost
 
 Scope = Literal["predict", "write", "admin"]
 JobKind = Literal["train", "batch", "statistics", "evaluate", "calibrate", "optimize"]
@@ -107,6 +108,11 @@ class Job(_Record):
     state: JobState
     stage: str = Field(description="What the job is doing, in words.")
     progress: float = Field(description="From 0 to 1.")
+    estimate: Cost | None = Field(
+        None,
+        validation_alias=AliasChoices("estimate", AliasPath("request", "estimate")),
+        description="What a study was expected to cost when it was accepted.",
+    )
     result: dict[str, Any] | None = Field(
         description="Once it has succeeded: `model`, `version`, the shapes of any `arrays` and, of "
         "a study, those that are small."

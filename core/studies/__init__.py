@@ -1,10 +1,9 @@
 """Questions to a model: statistics, tests, calibration and optimisation. The service shares these names."""
 
 from .calibration.columns import with_arrays
-from .calibration.experiments import check_calibration
 from .calibration.request import MOST_EXPERIMENTS, MOST_VALUES, each_experiment, numbers
+from .cost import Cost, calibration_cost, evaluation_cost, optimization_cost, statistics_cost
 from .evaluation.runs import check_evaluation
-from .optimization.problem import check_optimization
 from .statistics.request import MOST_SAMPLES, sample_rows
 from .statistics.study import BY_VALUE
 
@@ -13,11 +12,14 @@ __all__ = [
     "MOST_EXPERIMENTS",
     "MOST_SAMPLES",
     "MOST_VALUES",
-    "check_calibration",
+    "Cost",
+    "calibration_cost",
     "check_evaluation",
-    "check_optimization",
     "each_experiment",
+    "evaluation_cost",
     "numbers",
+    "optimization_cost",
     "sample_rows",
+    "statistics_cost",
     "with_arrays",
 ]

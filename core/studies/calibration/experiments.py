@@ -114,7 +114,3 @@ def _predicted(model: Model, request: CalibrationRequest) -> BoundQuantities | N
     }
     named = resolved(model.card, defined or None, request.predict, "predict")
     return model.quantities(named, list(request.predict))
-
-
-def check_calibration(model: Model, request: CalibrationRequest) -> None:
-    Experiments(model, request)

@@ -66,7 +66,6 @@ def _tempered(
     for stage in range(MOST_STAGES):
         if power == 1 or posterior.evaluations > most_evaluations:
             break
-        report("finding where the measurements fit", 0.4 * stage / (stage + 8))
         posterior.settle(places)
         logs = posterior.log_likelihood(places)
         step = _longest_step(logs, 1 - power)
@@ -78,9 +77,11 @@ def _tempered(
         start = optional_module("emcee", "calibrate").State(
             places[drawn], posterior.log_prior(places[drawn]) + power * logs[drawn]
         )
-        places = sampler.run_mcmc(
-            start, STAGE_STEPS + posterior.dimension, skip_initial_state_check=True, store=False
-        ).coords
+        steps = STAGE_STEPS + posterior.dimension
+        states = sampler.sample(start, iterations=steps, skip_initial_state_check=True, store=False)
+        for done, state in enumerate(states, 1):
+            places, stages = state.coords, stage + done / steps
+            report("finding where the measurements fit", 0.4 * stages / (stages + 8))
     return places
 
 

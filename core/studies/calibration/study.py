@@ -56,6 +56,7 @@ def calibrate(
     """
     model, request = model_of(model), validated(CalibrationRequest, request, "request")
     report = progress or silent
+    report("preparing the measurements", 0)
     measurements = Experiments(model, request)
     inputs, request = measurements.inputs, measurements.request
     with threadpool_limits(1):

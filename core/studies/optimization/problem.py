@@ -105,7 +105,3 @@ def _check_constraints(request: OptimizationRequest, scatter: Scatter) -> None:
             raise InputError(f"`constraints.{name}.probability` needs some `scatter` or `distributions`.")
     if request.deviations and not scatter.dimension:
         raise InputError("`deviations` needs some `scatter` or `distributions`.")
-
-
-def check_optimization(model: Model, request: OptimizationRequest) -> None:
-    OptimizationProblem(model, request)

@@ -45,11 +45,13 @@ def limit_statistics(
         sum(len(own) for own, _ in replicates),
     )
     chances, sampled = [], []
+    weights = [np.full(len(rows), len(replicates) / count) for rows, _ in replicates]
     for at, (name, limit) in enumerate(request.limits.items()):
+        report("weighing the limits", at / len(request.limits))
         quantity = model.quantities(named, [name])
         samples = [
-            Sample(rows, margin(limit, values[:, columns[at]]), np.full(len(rows), len(replicates) / count))
-            for rows, values in replicates
+            Sample(rows, margin(limit, values[:, columns[at]]), own)
+            for (rows, values), own in zip(replicates, weights, strict=True)
         ]
         hits = np.array([np.count_nonzero(one.margins > 0) for one in samples])
         is_rough = hits.sum() < ENOUGH_HITS or hits.std(ddof=1) * np.sqrt(len(hits)) > ROUGH * hits.sum()
@@ -57,7 +59,7 @@ def limit_statistics(
             part = np.array([at, at + 1]) / len(request.limits)
             samples = _in_the_tail(model, quantity, limit, request, within(report, *part)) or samples
         chances.append(_chance(quantity, samples))
-        sampled.append(samples)
+        sampled.append([one._replace(margins=one.margins > 0) for one in samples])  # a byte for each
     labels = limit_labels(request.limits)
     arrays = {
         f"limit_{key}": np.array(own)

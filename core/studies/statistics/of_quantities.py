@@ -1,5 +1,6 @@
 """The distribution of each quantity, and each parameter's share in it."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -10,90 +11,157 @@ from ...quantities import resolved
 from ...support import parallel
 from ...support.arrays import TINY, Array, some_of
 from ...support.progress import Report, within
+from ...support.scratch import Scratch
 from ..inputs import MUCH_OUTSIDE
 from .moments import STILL, histogram
 from .of_limits import BAR_SAMPLES, limit_statistics
-from .request import DEFAULT_QUANTILES, REPLICATES, Replicates, StatisticsRequest, inputs_of, paired_points
+from .request import (
+    DEFAULT_QUANTILES,
+    REPLICATES,
+    Replicates,
+    StatisticsRequest,
+    inputs_of,
+    paired_points,
+    wants_shapley,
+)
 from .shapley import variance_parts
+from .spaces import MIDDLE_SAMPLES
+
+BLOCK_ROWS = (16, 1024)  # the first block is small, so that even a slow model soon shows progress
 
 
 def quantity_statistics(
-    model: Model, request: StatisticsRequest, replicates: Replicates, report: Report
+    model: Model, request: StatisticsRequest, replicates: Replicates, report: Report, scratch: Scratch
 ) -> dict[str, Array]:
     named = resolved(model.card, request.quantities, request.limits)
-    quantities, found = model.quantities(named), []
-    for one in parallel.on_executor(partial(_of_replicate, quantities), replicates):
-        found.append(one)
-        report("sampling the quantities", len(found) / len(replicates) / (1 + bool(request.limits)))
-    rows, values = np.vstack([first for first, _ in replicates]), np.vstack([one[0] for one in found])
+    quantities, rows = model.quantities(named), np.vstack([first for first, _ in replicates])
+    ends = np.cumsum([1, wants_shapley(request), bool(request.limits)])
+    ends = ends / ends[-1]
+    # Sums about a value within the spread keep a small variance from being lost in a large mean.
+    centre = np.ma.masked_invalid(quantities.values(rows[:MIDDLE_SAMPLES])).mean(axis=0).filled(0)
+    values, sums = _sampled(quantities, centre, replicates, within(report, 0, ends[0]), scratch)
+    starts = np.cumsum([len(first) for first, _ in replicates])[:-1]
     levels = np.array(DEFAULT_QUANTILES if request.quantiles is None else request.quantiles)
-    known = [column[~np.isnan(column)] if np.isfinite(column).any() else column for column in values.T]
-    counts, edges = zip(*(histogram(column, request.bins) for column in known), strict=True)
-    means = np.ma.array([np.ma.masked_invalid(one[0]).mean(axis=0) for one in found])
+    each = [_distribution(own, starts, levels, request.bins) for own in values]
     bars = np.ma.masked_invalid(quantities.std(rows[some_of(len(rows), BAR_SAMPLES)]))
     arrays = {
         "parameter_names": np.array(model.card.parameter_names),
         "quantity_names": np.array(quantities.names),
         "quantity_units": np.array([one.unit for one in quantities.variables], str),
-        "quantity_mean": np.array([column.mean() for column in known]),
-        "quantity_std": np.array([column.std() for column in known]),
-        "quantity_mean_error": (means.std(axis=0, ddof=1) / np.sqrt(len(found))).filled(np.nan),
+        **{f"quantity_{key}": np.array([one[key] for one in each]) for key in each[0]},
         "quantity_model_error": np.sqrt((bars**2).mean(axis=0)).filled(np.nan),
         "quantile_levels": levels,
-        "quantity_quantiles": np.column_stack([np.quantile(column, levels) for column in known]),
-        "quantity_histogram_counts": np.array(counts),
-        "quantity_histogram_edges": np.array(edges),
     }
+    arrays["quantity_quantiles"] = np.ascontiguousarray(arrays["quantity_quantiles"].T)
     if replicates[0][1] is not None:
-        by_replicate = np.array([_indices(one) for one in found])
-        arrays["quantity_sobol_first"], arrays["quantity_sobol_total"] = _indices(np.hstack(found))
-        arrays["quantity_sobol_error"] = by_replicate.std(axis=0, ddof=1).max(axis=0) / np.sqrt(len(found))
-    if request.shapley or (request.correlation and request.shapley is None and request.sobol is not False):
-        arrays |= _shapley(model, quantities, request)
+        by_replicate = np.array([_indices(own, centre) for own in sums])
+        arrays["quantity_sobol_first"], arrays["quantity_sobol_total"] = _indices(sums.sum(axis=0), centre)
+        arrays["quantity_sobol_error"] = by_replicate.std(axis=0, ddof=1).max(axis=0) / np.sqrt(len(sums))
+    if wants_shapley(request):
+        arrays |= _shapley(model, quantities, request, within(report, ends[0], ends[1]))
     warnings = [
         (f"{name} has no value" if named[name].expression else f"The shape lacks the place of {name}")
         + f" in {share:.1%} of the samples, which are left out or count as within a limit."
-        for name, share in zip(named, np.isnan(values).mean(axis=0), strict=True)
+        for name, share in zip(named, (np.isnan(own).mean() for own in values), strict=True)
         if share
     ]
     if (share := quantities.marks.outside(rows).mean()) > MUCH_OUTSIDE:
         warnings.append(f"{share:.0%} of the samples lie outside the training data.")
     if request.limits:
-        sampled = [(first, one[0]) for (first, _), one in zip(replicates, found, strict=True)]
-        of_limits, concerns = limit_statistics(model, request, named, sampled, within(report, 0.5, 1))
+        sampled = list(zip(np.split(rows, starts), np.split(values.T, starts), strict=True))
+        of_limits, concerns = limit_statistics(model, request, named, sampled, within(report, ends[1], 1))
         arrays, warnings = arrays | of_limits, warnings + concerns
     return arrays | {"warnings": np.array(warnings, str)}
 
 
-def _of_replicate(quantities: BoundQuantities, replicate: tuple[Array, Array | None]) -> Array:
-    """(sets, M, K): at the first rows, and for Sobol' indices at the second, and at each mixture of them."""
-    first, second = replicate
-    mixed = (
-        []
-        if second is None
-        else [second, *(np.where(axis, second, first) for axis in np.eye(first.shape[1], dtype=bool))]
-    )
+def _in_blocks(counts: list[int]) -> list[tuple[int, slice]]:
+    """The number of a replicate with some of its rows, in order."""
+    found, step = [], BLOCK_ROWS[0]
+    for number, count in enumerate(counts):
+        start = 0
+        while start < count:
+            found.append((number, slice(start, start := min(start + step, count))))
+            step = min(4 * step, BLOCK_ROWS[1])
+    return found
+
+
+def _sampled(
+    quantities: BoundQuantities, centre: Array, replicates: Replicates, report: Report, scratch: Scratch
+) -> tuple[Array, Array]:
+    """The values (K, samples), perhaps in a file, which quantiles need; and each replicate's sums."""
+    counts = [len(first) for first, _ in replicates]
+    parts, total = _in_blocks(counts), sum(counts)
+    sums = np.zeros((len(replicates), 6, replicates[0][0].shape[1], len(centre)))
+    tasks = [[None if rows is None else rows[part] for rows in replicates[number]] for number, part in parts]
+
+    def columns() -> Iterator[Array]:
+        done, results = 0, parallel.on_executor(partial(_of_block, quantities, centre), tasks)
+        for (number, _), (values, own) in zip(parts, results, strict=True):
+            sums[number] += own
+            report("sampling the quantities", (done := done + len(values)) / total)
+            yield values.T
+
+    return scratch.table_by_columns((len(centre), total), columns()).array, sums
+
+
+def _of_block(
+    quantities: BoundQuantities, centre: Array, block: list[Array | None]
+) -> tuple[Array, Array | float]:
+    """The values (M, K) at the first rows, and any sums (6, Q, K) for `_indices`."""
+    first, second = block
+    assert first is not None
     values = quantities.values(first)
-    return np.array(
-        [values, *(values if np.array_equal(rows, first) else quantities.values(rows) for rows in mixed)]
-    )
+    if second is None:
+        return values, 0.0
+    a, b = values - centre, quantities.values(second) - centre
+    sums = np.zeros((6, first.shape[1], len(centre)))
+    sums[0], sums[1], sums[2] = len(a), (a + b).sum(axis=0), (a**2 + b**2).sum(axis=0)
+    for column, axis in enumerate(np.eye(first.shape[1], dtype=bool)):
+        if not np.array_equal(mixed := np.where(axis, second, first), first):
+            change = quantities.values(mixed) - values
+            sums[3:, column] = [own.sum(axis=0) for own in (change, b * change, change**2)]
+    return values, sums
 
 
-def _indices(sets: Array) -> Array:
+def _indices(sums: Array, centre: Array) -> Array:
     """(2, Q, K): first-order after Saltelli, and total after Jansen."""
-    middle, variance = sets[:2].mean(axis=(0, 1)), sets[:2].var(axis=(0, 1))
-    changes = sets[2:] - sets[0]
-    parts = np.array([((sets[1] - middle) * changes).mean(axis=1), (changes**2).mean(axis=1) / 2])
-    return np.asarray(np.where(variance <= (STILL * middle) ** 2, 0, parts / np.maximum(variance, TINY**2)))
+    count, both, squares, changes, products, squared_changes = sums
+    middle = both / (2 * count)
+    variance = squares / (2 * count) - middle**2
+    parts = np.array([products - middle * changes, squared_changes / 2]) / count
+    is_still = variance <= (STILL * (centre + middle)) ** 2
+    return np.asarray(np.where(is_still, 0, parts / np.maximum(variance, TINY**2)))
 
 
-def _shapley(model: Model, quantities: BoundQuantities, request: StatisticsRequest) -> dict[str, Array]:
+def _distribution(values: Array, starts: Array, levels: Array, bins: int) -> dict[str, Array]:
+    """Of one quantity, whose later replicates begin at `starts`."""
+    known = values[~np.isnan(values)] if np.isfinite(values).any() else values
+    means = [own[finite].mean() for own in np.split(values, starts) if (finite := np.isfinite(own)).any()]
+    error = np.std(means, ddof=1) / np.sqrt(len(starts) + 1) if len(means) > 1 else np.nan
+    counts, edges = histogram(known, bins)
+    return {
+        "mean": known.mean(),
+        "std": known.std(),
+        "mean_error": np.array(error),
+        "quantiles": np.quantile(known, levels),
+        "histogram_counts": counts,
+        "histogram_edges": edges,
+    }
+
+
+def _shapley(
+    model: Model, quantities: BoundQuantities, request: StatisticsRequest, report: Report
+) -> dict[str, Array]:
     first, second = (
         np.array_split(special.ndtri(own), REPLICATES) for own in paired_points(model.card, request)
     )
-    tasks = zip(first, second, REPLICATES * request.seed + np.arange(REPLICATES), strict=True)
+    blocks = _in_blocks(list(map(len, first)))
+    tasks = [(first[at][rows], second[at][rows], REPLICATES * request.seed + at) for at, rows in blocks]
     compute = partial(variance_parts, quantities, inputs_of(model.card, request))
-    parts = np.array(list(parallel.on_executor(compute, tasks)))
+    parts, done = np.zeros((REPLICATES, first[0].shape[1], len(quantities.names))), 0
+    for (at, rows), own in zip(blocks, parallel.on_executor(compute, tasks), strict=True):
+        parts[at] += own * (count := rows.stop - rows.start) / len(first[at])
+        report("sampling for Shapley effects", (done := done + count) / request.n_samples)
     variance = parts.mean(axis=0).sum(axis=0)
     is_still = variance <= (STILL * quantities.values(model.runs[:1])[0]) ** 2
     shares = np.where(is_still, 0, parts / np.maximum(parts.sum(axis=1, keepdims=True), TINY**2))

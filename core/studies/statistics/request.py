@@ -135,6 +135,15 @@ def inputs_of(card: Card, request: StatisticsRequest) -> Inputs:
     return Inputs(space_of(card), request.distributions, request.correlation)
 
 
+def wants_shapley(request: StatisticsRequest) -> bool:
+    by_default = request.correlation and request.shapley is None and request.sobol is not False
+    return bool(request.shapley or by_default)
+
+
+def wants_sobol(request: StatisticsRequest) -> bool:
+    return request.samples is None and request.sobol is not False and not request.correlation
+
+
 def paired_points(card: Card, request: StatisticsRequest) -> list[Array]:
     """Two independent sets of uniform numbers."""
     return np.hsplit(sobol_points(request.n_samples, 2 * len(card.bounds), request.seed), 2)
@@ -169,5 +178,5 @@ def draw(card: Card, request: StatisticsRequest) -> Replicates:
         return [(part, None) for part in np.array_split(rows, min(REPLICATES, len(rows)))]
     inputs = inputs_of(card, request)
     first, second = (np.array_split(inputs.rows(half), REPLICATES) for half in paired_points(card, request))
-    has_indices = request.sobol is not False and not request.correlation
+    has_indices = wants_sobol(request)
     return [(rows, others if has_indices else None) for rows, others in zip(first, second, strict=True)]

@@ -17,6 +17,11 @@ ALL_ORDERS = 5  # of up to so many parameters are taken;
 DRAWN_ORDERS = 4  # of more, each replicate takes so many, and each also in reverse
 
 
+def count_of_sets(free: int) -> int:
+    """At most so many sets of parameters are drawn again."""
+    return int(2**free - 1) if free <= ALL_ORDERS else 2 * DRAWN_ORDERS * (free - 1) + 1
+
+
 def variance_parts(quantities: BoundQuantities, inputs: Inputs, replicate: tuple[Array, Array, int]) -> Array:
     """(Q, K), from two sets of independent normal scores and a seed."""
     factor, free = np.linalg.cholesky(correlation := inputs.correlation), np.flatnonzero(inputs.free).tolist()

@@ -164,6 +164,11 @@ def space_of(model: Pipeline, pilot: Array) -> SampleSpace:
     return Cells(model, pilot)
 
 
+def linear_part(model: Pipeline) -> _Linear | None:
+    """The coefficients among which `space_of` is likely to reduce a study."""
+    return _linear(model.sources[0] if isinstance(model.step, Constrain) else model)
+
+
 def _linear(model: Pipeline) -> _Linear | None:
     if isinstance(step := model.step, Decode):
         kept, source = step.kept, model.sources[0]

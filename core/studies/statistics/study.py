@@ -21,6 +21,7 @@ from ...support import parallel
 from ...support.arrays import TINY, Array, blocks
 from ...support.progress import Report, silent, within
 from ...support.requests import validated
+from ...support.scratch import Scratch
 from ...surrogate import AnyModel, model_of
 from ..correlation import overlooked_correlations
 from ..provisos import Use, ends_of, provisos
@@ -81,14 +82,18 @@ def statistics(
         progress or silent,
     )
     check_statistics(model, request)
+    report("drawing the samples", 0)
     replicates, arrays = draw(model.card, request), dict[str, Array]()
     rows = np.vstack([first for first, _ in replicates])
     share = 1.0 if not request.fields else 0.5 if request.quantities or request.limits else 0.0
-    with threadpool_limits(1):
+    with threadpool_limits(1), TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as name:
+        folder = Path(name)
         if share:
-            arrays |= quantity_statistics(model, request, replicates, within(report, 0, share))
+            arrays |= quantity_statistics(
+                model, request, replicates, within(report, 0, share), Scratch(folder)
+            )
         if request.fields:
-            arrays = _of_fields(model, request, replicates, within(report, share, 1), scratch) | arrays
+            arrays = _of_fields(model, request, replicates, within(report, share, 1), folder) | arrays
     named = resolved(model.card, request.quantities, request.limits) if share else {}
     quantities = model.quantities(named)  # A scalar that is not asked for need not have a value.
     arrays |= {"outside_share": quantities.marks.outside(rows).mean(), "n_samples": np.array(len(rows))}
@@ -108,7 +113,7 @@ def _of_fields(
     request: StatisticsRequest,
     replicates: Replicates,
     report: Report,
-    scratch: str | Path | None,
+    folder: Path,
 ) -> dict[str, Array]:
     card, pipeline, layout, box = (
         model.card,
@@ -119,25 +124,22 @@ def _of_fields(
     # Samples among the coefficients may pass a bound by rounding.
     bounded = pipeline.step.clipped if isinstance(pipeline.step, Constrain) else np.asarray
     levels, rows = quantile_levels(card, request), np.vstack([first for first, _ in replicates])
-    with TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as folder:
-        space = space_of(pipeline, box.to_unit(rows[:PILOT_SAMPLES]))
-        ordered = len(levels) > 0 or request.threshold is not None
-        store = SampleStore(len(rows) * ordered, space.width, Path(folder))
-        sums = _sampled(
-            space, box, replicates, store if ordered else None, lambda done: report("sampling", 0.6 * done)
-        )
-        arrays = _moments(space, layout, sums, bounded)
-        if replicates[0][1] is not None:
-            arrays |= _indices(space, layout, sums, box.varies)
-        if len(levels):
-            table = quantiles(space, store.all(), levels, lambda done: report("sorting", 0.6 + 0.3 * done))
-            arrays |= {"quantiles": layout.to_fields(bounded(table)), "quantile_levels": levels}
-        if request.threshold is not None:
-            thresholds = _past_rounding(request.threshold, space, layout, sums)
-            shares = exceedance(
-                space, store.all(), thresholds, lambda done: report("counting", 0.9 + 0.1 * done)
-            )
-            arrays["exceedance"] = layout.shaped(shares[None])[0]
+    space = space_of(pipeline, box.to_unit(rows[:PILOT_SAMPLES]))
+    ordered = len(levels) > 0 or request.threshold is not None
+    store = SampleStore(len(rows) * ordered, space.width, folder)
+    sums = _sampled(
+        space, box, replicates, store if ordered else None, lambda done: report("sampling", 0.6 * done)
+    )
+    arrays = _moments(space, layout, sums, bounded)
+    if replicates[0][1] is not None:
+        arrays |= _indices(space, layout, sums, box.varies)
+    if len(levels):
+        table = quantiles(space, store.all(), levels, lambda done: report("sorting", 0.6 + 0.3 * done))
+        arrays |= {"quantiles": layout.to_fields(bounded(table)), "quantile_levels": levels}
+    if request.threshold is not None:
+        thresholds = _past_rounding(request.threshold, space, layout, sums)
+        shares = exceedance(space, store.all(), thresholds, lambda done: report("counting", 0.9 + 0.1 * done))
+        arrays["exceedance"] = layout.shaped(shares[None])[0]
     arrays |= _placement(model, rows[:PILOT_SAMPLES], arrays)
     if request.probes:
         arrays |= _histograms(model, rows, probed_cells(card, request), request.bins)
