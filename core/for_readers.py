@@ -3,6 +3,7 @@
 from .errors import InputError
 from .fields import (
     MOST_WORDS,
+    Extent,
     RunFile,
     cells,
     check_codes,
@@ -42,6 +43,7 @@ __all__ = [
     "Axis",
     "Defined",
     "Description",
+    "Extent",
     "Header",
     "InputError",
     "Mesh",

@@ -23,6 +23,7 @@ from app.formats.multipart import file_name
 from app.formats.upload_options import UploadOptions
 from app.formats.writers import WRITERS, Rows
 from app.store import Dataset, Store, check_dataset_name
+from app.store.growth import Growth
 from core import Description
 from core.fields import DescriptionSummary, RunFile, runs_to_arrays
 from core.fields.description import placed_at
@@ -250,13 +251,21 @@ async def _upload(request: Request, store: Store, add_to: str | None) -> Uploade
         if choices.like and not add_to:
             workspace.precedent = await to_thread.run_sync(_precedent, store, choices.like)
         async with _parent(store, add_to) as parent:
-            earlier = await to_thread.run_sync(_stored_runs, store, parent) if parent else None
-            runs = await read_apart(
-                request, read_study, workspace, uploads, earlier, file_name(choices.filename or "")
+            earlier, growth = await to_thread.run_sync(_stored_runs, store, parent, folder)
+            title, has_grown = file_name(choices.filename or ""), False
+            try:
+                runs = await read_apart(request, read_study, workspace, uploads, earlier, title)
+                if choices.dry_run:
+                    return Response(
+                        DryRun(**overview_of(runs)).model_dump_json(), media_type="application/json"
+                    )
+                has_grown = growth is not None and runs.fields_file == growth.file
+            finally:
+                if growth and not has_grown:
+                    growth.undo()
+            return await to_thread.run_sync(
+                _keep, store, runs, choices.name, parent, growth if has_grown else None
             )
-            if choices.dry_run:
-                return Response(DryRun(**overview_of(runs)).model_dump_json(), media_type="application/json")
-            return await to_thread.run_sync(_keep, store, runs, choices.name, parent)
 
 
 @asynccontextmanager
@@ -282,23 +291,34 @@ def _precedent(store: Store, reference: str) -> Precedent:
     return Precedent(dataset.parameter_names, description, tuple(dataset.field_shape), reading)
 
 
-def _stored_runs(store: Store, dataset: Dataset) -> CheckedRuns:
-    (parameters, fields), reading = store.datasets.arrays(dataset.id), store.datasets.reading(dataset)
-    return CheckedRuns(
+def _stored_runs(
+    store: Store, dataset: Dataset | None, scratch: FilePath
+) -> tuple[CheckedRuns | None, Growth | None]:
+    if dataset is None:
+        return None, None
+    (parameters, growth), reading = store.datasets.growth(dataset, scratch), store.datasets.reading(dataset)
+    runs = CheckedRuns(
         dataset.title,
         parameters,
         dataset.parameter_names,
-        fields.path if isinstance(fields, RunFile) else FilePath(fields.filename),  # type: ignore[attr-defined]
+        growth.file,
         dataset.component_names,
         store.datasets.description(dataset),
         reading.labels,
         store.datasets.scalars(dataset),
         store.datasets.failed(dataset),
         reading=reading,
+        extent=growth.extent,
+        may_grow=growth.is_possible,
     )
+    return runs, growth
 
 
-def _keep(store: Store, runs: CheckedRuns, name: str | None, parent: Dataset | None) -> Uploaded:
+def _keep(
+    store: Store, runs: CheckedRuns, name: str | None, parent: Dataset | None, growth: Growth | None
+) -> Uploaded:
+    if parent and not growth:  # A copy gets new checksums, which must not vouch for damage.
+        store.datasets.arrays(parent.id)
     name = name or (parent.name if parent else None)
     former = store.datasets.find(name) if name else None
     dataset = store.datasets.add(
@@ -314,6 +334,7 @@ def _keep(store: Store, runs: CheckedRuns, name: str | None, parent: Dataset | N
         title=runs.title,
         warnings=runs.warnings,
         parent=parent.id if parent else None,
+        growth=growth,
     )
     reply = Uploaded(**dict(dataset), **planning_of(runs))
     if former and former.id != dataset.parent:

@@ -14,12 +14,15 @@ from numpy.typing import NDArray
 from app.errors import InvalidInputError, NotFoundError
 from app.store.catalog import Catalog
 from app.store.descriptions import read_description, write_description
-from app.store.files import folder_bytes, seal, verify
+from app.store.files import FIELDS, GROWING, RUNS, entries_of, folder_bytes, seal, verify
+from app.store.growth import Growth
+from app.store.mapped import MappedFile
 from app.store.records import NAME, Dataset, check_name, is_id, new_id, quoted
 from app.store.schema import datasets, jobs
 from core import Description
 from core.fields import (
     DescriptionSummary,
+    Extent,
     RunFile,
     completed,
     mesh_arrays,
@@ -29,15 +32,14 @@ from core.fields import (
 )
 from ghmaps.io.record import Reading
 
-_PARAMETERS, _FIELDS, _RUNS, _SCALARS = "parameters.npy", "fields.npy", "runs.npz", "scalars.npy"
+_PARAMETERS, _SCALARS = "parameters.npy", "scalars.npy"
 _FAILED, _READING = "failed.npy", "reading.json"
 
 
 def read_runs(folder: Path) -> tuple[NDArray[Any], NDArray[Any] | RunFile]:
     """The parameters, and the fields as they lie on disk."""
-    return np.load(folder / _PARAMETERS), open_fields(
-        folder / (_RUNS if (folder / _RUNS).exists() else _FIELDS)
-    )
+    parameters, name = np.load(folder / _PARAMETERS), RUNS if (folder / RUNS).exists() else FIELDS
+    return parameters, open_fields(folder / name, Extent(len(parameters), entries_of(folder)[name]["bytes"]))
 
 
 def read_scalars(folder: Path) -> NDArray[Any] | None:
@@ -96,15 +98,18 @@ class Datasets:
         title: str = "",
         warnings: Sequence[str] = (),
         parent: str | None = None,
+        growth: Growth | None = None,
     ) -> Dataset:
         """Keep runs that have been checked. `fields_file`, in scratch space, is moved.
 
+        With `growth`, it is the file of that, which has grown.
         A dataset that has this `name` already gives it up, and keeps its id.
         """
         if name is not None:
             check_dataset_name(name)
         with self._catalog.folder.scratch() as folder:
-            fields_file.rename(folder / (_RUNS if isinstance(open_fields(fields_file), RunFile) else _FIELDS))
+            fields = open_fields(fields_file, Extent(len(parameters), fields_file.stat().st_size))
+            fields_file.rename(folder / (RUNS if isinstance(fields, RunFile) else FIELDS))
             np.save(folder / _PARAMETERS, parameters, allow_pickle=False)
             if scalars is not None:
                 np.save(folder / _SCALARS, scalars, allow_pickle=False)
@@ -112,7 +117,6 @@ class Datasets:
                 np.save(folder / _FAILED, failed, allow_pickle=False)
             if reading:
                 (folder / _READING).write_text(reading.model_dump_json(), "utf-8")
-            _, fields = read_runs(folder)
             first = fields[0].values if isinstance(fields, RunFile) else fields[0]
             record = {
                 "title": title,
@@ -133,7 +137,9 @@ class Datasets:
             columns: dict[str, Any] = {"id": new_id(), "name": name, "created": time.time()}
             dataset = Dataset.model_validate(columns | record)
             record = dataset.model_dump(exclude=set(columns))
-            seal(folder, dataset=record)
+            if growth:
+                growth.share_copies_in(folder)
+            seal(folder, grown=growth.entries if growth else {}, dataset=record)
             with self._catalog.change() as change:
                 change.place(folder, "datasets", dataset.id)
                 if name is not None:
@@ -168,7 +174,17 @@ class Datasets:
         self, reference: str, *, checksums: bool = True
     ) -> tuple[NDArray[Any], NDArray[Any] | RunFile]:
         """The parameters and the fields. Checksums cost a read of the whole dataset."""
-        return read_runs(self._verified_folder(self.get(reference), checksums=checksums))
+        folder = self._verified_folder(dataset := self.get(reference), checksums=checksums)
+        parameters, fields = read_runs(folder)
+        if isinstance(fields, np.memmap):
+            MappedFile(folder / FIELDS, f"Dataset {dataset.id}", fields.offset + fields.nbytes).guard(fields)
+        return parameters, fields
+
+    def growth(self, dataset: Dataset, scratch: Path) -> tuple[NDArray[Any], Growth]:
+        """Its parameters, and a hold on its fields. Their checksums pass on, so they are not verified."""
+        folder = self._catalog.folder.path("datasets", dataset.id)
+        verify(folder, f"Dataset {dataset.id}", unread=GROWING)
+        return np.load(folder / _PARAMETERS), Growth(folder, dataset.n_samples, scratch)
 
     def scalars(self, dataset: Dataset) -> NDArray[Any] | None:
         return read_scalars(self._verified_folder(dataset, checksums=False))

@@ -5,7 +5,7 @@ import fcntl
 import hashlib
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -15,9 +15,13 @@ from numpy.typing import NDArray
 from app.errors import DamagedError, ExhaustedError, ServiceError
 
 FORMAT_VERSION = 1
+GROWN_FORMAT_VERSION = 2  # of a folder with a file whose checksum is in `stretches`
 MANIFEST = "manifest.json"
+FIELDS, RUNS = GROWING = "fields.npy", "runs.npz"  # A dataset's may go on with the runs of later datasets.
+_READ_BYTES = 2**20
 
 Arrays = dict[str, NDArray[Any]]
+Entry = dict[str, Any]  # of one file in a manifest
 
 
 def sync(path: Path) -> None:
@@ -37,37 +41,59 @@ def folder_bytes(folder: Path) -> int:
     return sum(path.stat().st_size for path in folder.iterdir())
 
 
-def seal(folder: Path, *, checksums: bool = True, **about: Any) -> None:
-    """Write the manifest of a finished folder, and force all of it onto the disk."""
-    files = {
-        path.name: {"bytes": path.stat().st_size} | ({"sha256": _sha256(path)} if checksums else {})
-        for path in sorted(folder.iterdir())
-    }
-    manifest = {"format_version": FORMAT_VERSION, **about, "files": files}
+def seal(folder: Path, *, checksums: bool = True, grown: Mapping[str, Entry] = {}, **about: Any) -> None:
+    """Write the manifest of a finished folder, and force all of it onto the disk.
+
+    A file that has `grown` comes with its earlier entry, so that only what is new in it is read.
+    """
+    files: dict[str, Entry] = {}
+    for path in sorted(folder.iterdir()):
+        entry = files[path.name] = {"bytes": (size := path.stat().st_size)}
+        if earlier := grown.get(path.name):
+            entry["stretches"] = [*_stretches(earlier), [size, _sha256(path, earlier["bytes"], size)]]
+        elif checksums:
+            entry["sha256"] = _sha256(path, 0, size)
+    manifest = {"format_version": GROWN_FORMAT_VERSION if grown else FORMAT_VERSION, **about, "files": files}
     (folder / MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n")
     for path in [*folder.iterdir(), folder]:
         sync(path)
 
 
-def verify(folder: Path, label: str, *, required: Sequence[str] = (), checksums: bool = True) -> None:
+def entries_of(folder: Path) -> dict[str, Entry]:
+    """What the manifest of a verified folder says of each file."""
+    entries: dict[str, Entry] = json.loads((folder / MANIFEST).read_bytes())["files"]
+    return entries
+
+
+def verify(
+    folder: Path,
+    label: str,
+    *,
+    required: Sequence[str] = (),
+    checksums: bool = True,
+    unread: Sequence[str] = (),
+) -> None:
     """Raise DamagedError, beginning with `label`, unless the folder is as it was sealed.
 
-    The `required` files must be among those that have a checksum.
+    The `required` files must be among those that have a checksum. Of the `unread` ones, only the size counts.
     """
     try:
         manifest = json.loads((folder / MANIFEST).read_bytes())
-        if manifest["format_version"] != FORMAT_VERSION:
+        if manifest["format_version"] not in (FORMAT_VERSION, GROWN_FORMAT_VERSION):
             raise DamagedError(
-                f"{label} is stored in format {manifest['format_version']}, and this ghmaps reads format "
-                f"{FORMAT_VERSION}; upgrade ghmaps, or restore it from a backup."
+                f"{label} is stored in format {manifest['format_version']}, and this ghmaps reads "
+                f"formats up to {GROWN_FORMAT_VERSION}; upgrade ghmaps, or restore it from a backup."
             )
-        checked = {name: manifest["files"][name]["sha256"] for name in required}
+        if not all(_stretches(manifest["files"][name]) for name in required):
+            raise damaged(label, f"{MANIFEST} lacks a checksum")
         for name, entry in manifest["files"].items():
-            expected = checked.get(name, entry.get("sha256"))
-            if (folder / name).stat().st_size != entry["bytes"]:
+            excess, stretches = (folder / name).stat().st_size - entry["bytes"], _stretches(entry)
+            if excess < 0 or (excess and not (name in GROWING and stretches)):
                 raise damaged(label, f"{name} has the wrong size")
-            if checksums and (expected or name in checked) and _sha256(folder / name) != expected:
-                raise damaged(label, f"{name} fails its checksum")
+            start = 0
+            for stop, expected in stretches if checksums and name not in unread else ():
+                if _sha256(folder / name, start, start := stop) != expected:
+                    raise damaged(label, f"{name} fails its checksum")
     except OSError as error:
         raise unreadable(label, error) from error
     except (ValueError, KeyError, TypeError, AttributeError) as error:
@@ -88,6 +114,20 @@ def unreadable(label: str, error: OSError) -> ServiceError:
     return damaged(label, f"{Path(error.filename or 'a file').name}: {error.strerror}")
 
 
-def _sha256(path: Path) -> str:
+def _stretches(entry: Entry) -> list[list[Any]]:
+    """Where each ends, and its checksum."""
+    if "sha256" in entry:
+        return [[entry["bytes"], entry["sha256"]]]
+    stretches: list[list[Any]] = entry.get("stretches", [])
+    if stretches and stretches[-1][0] != entry["bytes"]:
+        raise ValueError("The checksums do not cover the file.")
+    return stretches
+
+
+def _sha256(path: Path, start: int, stop: int) -> str:
+    digest = hashlib.sha256()
     with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+        file.seek(start)
+        while block := file.read(min(_READ_BYTES, stop - file.tell())):
+            digest.update(block)
+    return digest.hexdigest()

@@ -72,7 +72,7 @@ def copy(source: Store, target: Store) -> None:
             f"The store {target.folder.root} is not empty; copy into a new folder and catalog."
         )
     with source.scratch() as snapshot, target.scratch() as copied:
-        # Stored files never change, so links to them are a snapshot that deletions cannot touch.
+        # Stored bytes never change, so links to them are a snapshot that deletions cannot touch.
         with source.folder.locked():
             rows = {table: source.catalog.rows(table.select()) for table in _CONTENTS}
             folders = [
@@ -83,8 +83,9 @@ def copy(source: Store, target: Store) -> None:
             ]
             for shelf, id in folders:
                 shutil.copytree(source.folder.path(shelf, id), snapshot / shelf / id, copy_function=_link)
+        copies: dict[int, Path] = {}
         for shelf, id in folders:
-            _copy_folder(snapshot / shelf / id, copied / shelf / id)
+            _copy_folder(snapshot / shelf / id, copied / shelf / id, copies)
         with target.catalog.change() as change:
             change.topics.update(TOPICS)
             for shelf, id in folders:
@@ -97,15 +98,20 @@ def _listed(store: Store, shelf: Shelf) -> set[str]:
     return {row.id for row in store.catalog.rows(LISTED[shelf])}
 
 
-def _link(source: str, target: str) -> None:
+def _link(source: str | Path, target: str | Path) -> None:
     try:
         os.link(source, target)
     except OSError:  # A file system without hard links.
         shutil.copyfile(source, target)
 
 
-def _copy_folder(source: Path, target: Path) -> None:
+def _copy_folder(source: Path, target: Path, copies: dict[int, Path]) -> None:
+    """Datasets that share a file go on sharing it. `copies` are those so far, by their source's inode."""
     target.mkdir(parents=True)
     for path in source.iterdir():
-        sync(shutil.copyfile(path, target / path.name))
+        if known := copies.get(inode := path.stat().st_ino):
+            _link(known, target / path.name)
+        else:
+            copies[inode] = shutil.copyfile(path, target / path.name)
+        sync(target / path.name)
     sync(target)

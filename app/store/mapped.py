@@ -29,7 +29,9 @@ _read: ContextVar[list["MappedFile"] | None] = ContextVar("read", default=None)
 class MappedFile:
     """Make it before the file is verified, so that no later change goes unseen."""
 
-    def __init__(self, path: Path, label: str) -> None:
+    def __init__(self, path: Path, label: str, mapped_bytes: int | None = None) -> None:
+        """A file that may grow comes with its `mapped_bytes`."""
+        self._mapped_bytes = mapped_bytes
         self._path, self._label, self._state = str(path), label, _state_of(str(path))
         self._has_failed: NDArray[Any] = np.zeros(1)
         self._array: NDArray[Any] | None = None
@@ -46,7 +48,9 @@ class MappedFile:
 
     def has_changed(self) -> bool:
         """A file that was only deleted stays whole for those who have it mapped."""
-        return bool(self._has_failed[0]) or _state_of(self._path) not in (self._state, None)
+        if self._has_failed[0] or (state := _state_of(self._path)) is None:
+            return bool(self._has_failed[0])
+        return state != self._state if self._mapped_bytes is None else state[1] < self._mapped_bytes
 
     def damage(self) -> DamagedError:
         return damaged(self._label, f"{Path(self._path).name} changed while it was read")

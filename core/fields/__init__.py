@@ -7,7 +7,7 @@ from .mesh import mesh_arrays
 from .named_arrays import from_arrays, to_arrays
 from .places import Beyond, Places, Sampler
 from .probes import Selection, select
-from .run import RunFile, checked_run, open_fields
+from .run import Extent, RunFile, checked_run, open_fields
 from .run_arrays import runs_from_arrays, runs_to_arrays
 from .selection import described_selection
 from .summary import DescriptionSummary, parameters_of, summary_of
@@ -18,6 +18,7 @@ __all__ = [
     "Beyond",
     "Components",
     "DescriptionSummary",
+    "Extent",
     "Places",
     "RunFile",
     "Sampler",

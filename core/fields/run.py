@@ -1,11 +1,13 @@
 """Runs that each have their own mesh or times."""
 
+import io
+import os
 import zipfile
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from math import prod
 from pathlib import Path
-from typing import Any, overload
+from typing import Any, NamedTuple, cast, overload
 
 import numpy as np
 from numpy.lib import format as npy
@@ -92,38 +94,54 @@ def kind_of(run: Run) -> str:
     return " ".join(words + ["at each time"] * (run.times is not None))
 
 
+class _Beginning(io.FileIO):
+    """The first bytes of a file, as if it ended there."""
+
+    def __init__(self, path: Path, size: int) -> None:
+        super().__init__(path)
+        self._size = size
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        return super().seek(self._size + offset) if whence == os.SEEK_END else super().seek(offset, whence)
+
+    def read(self, size: int | None = -1) -> bytes:
+        return super().read(self._size - self.tell() if size is None or size < 0 else size)
+
+    def __del__(self) -> None:
+        self.close()
+
+
 class RunFile(Sequence[Run]):
     """Checked runs in one archive, each read when it is needed.
 
     Run i has the arrays `i/values`, and any of `i/times`, `i/mesh_on` and those of a mesh. One that is the
-    same as in run 0 is stored as a single number. These names are the storage format.
+    same as in run 0 is stored as a single number. These names are the storage format. The archive is the
+    first `size` bytes of the file, since more runs may have been put after it.
     """
 
-    def __init__(self, path: Path, numbers: Sequence[int] | None = None) -> None:
-        self.path, self._archive = path, zipfile.ZipFile(path)
+    def __init__(self, path: Path, numbers: Sequence[int] | None = None, size: int | None = None) -> None:
+        self.path, self.size = path, size or path.stat().st_size
+        self._archive = zipfile.ZipFile(_Beginning(path, self.size))
         self._names = set(self._archive.namelist())
         count = sum(name.endswith("/values.npy") for name in self._names)
         self._numbers = range(count) if numbers is None else numbers
 
     @classmethod
     def write(cls, path: Path, runs: Iterable[Run]) -> "RunFile":
-        first: dict[str, Array] = {}
         with zipfile.ZipFile(path, "w") as archive:
-            for number, run in enumerate(runs):
-                arrays = {"values": run.values, **mesh_arrays(run.mesh)}
-                arrays |= {} if run.times is None else {"times": run.times}
-                arrays |= {"mesh_on": np.array([run.mesh.on])} if run.mesh else {}
-                for name, array in arrays.items():
-                    if array.dtype.kind == "i" and name != "values" and array.max() < 2**31:
-                        array = array.astype(np.int32)
-                    with archive.open(f"{number}/{name}.npy", "w", force_zip64=True) as member:
-                        is_shared = np.array_equal(array, first.get(name, ()))
-                        npy.write_array(member, np.array(0) if is_shared else array, allow_pickle=False)
-                first = first or {name: np.array(array) for name, array in arrays.items() if name != "values"}
+            _write_runs(archive, runs, 0, {})
         return cls(path)
 
+    def extended(self, runs: Iterable[Run]) -> "RunFile":
+        """These and then more runs, which take the place of whatever follows this archive in its file."""
+        os.truncate(self.path, self.size)
+        with zipfile.ZipFile(self.path, "a") as archive:
+            archive.start_dir = self.size  # and not over its directory, by which this archive is still read
+            _write_runs(archive, runs, len(self), _places_of(self[0]))
+        return RunFile(self.path)
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return RunFile, (self.path, self._numbers)
+        return RunFile, (self.path, self._numbers, self.size)
 
     def __len__(self) -> int:
         return len(self._numbers)
@@ -134,7 +152,7 @@ class RunFile(Sequence[Run]):
     def __getitem__(self, index: slice) -> "RunFile": ...
     def __getitem__(self, index: int | slice) -> "Run | RunFile":
         if isinstance(index, slice):
-            return RunFile(self.path, self._numbers[index])
+            return RunFile(self.path, self._numbers[index], self.size)
         number = self._numbers[index]
         names = ("values", "times", "mesh_on", *MESH_ARRAYS)
         own = {name: self._array(number, name) for name in names if f"{number}/{name}.npy" in self._names}
@@ -143,7 +161,7 @@ class RunFile(Sequence[Run]):
         return checked_run(Run(own["values"], mesh, own.get("times")))
 
     def picked(self, numbers: Iterable[int]) -> "RunFile":
-        return RunFile(self.path, [self._numbers[number] for number in numbers])
+        return RunFile(self.path, [self._numbers[number] for number in numbers], self.size)
 
     def differing(self) -> list[str]:
         """Which of `coordinates` and `times` are not the same in all runs."""
@@ -164,8 +182,36 @@ class RunFile(Sequence[Run]):
         return array if array.ndim or not number else self._array(0, name)
 
 
-def open_fields(path: Path) -> Array | RunFile:
-    """A .npy file, mapped from disk, or else a `RunFile`."""
+def _places_of(run: Run) -> dict[str, Array]:
+    arrays = mesh_arrays(run.mesh) | ({} if run.times is None else {"times": run.times})
+    return arrays | ({"mesh_on": np.array([run.mesh.on])} if run.mesh else {})
+
+
+def _write_runs(archive: zipfile.ZipFile, runs: Iterable[Run], start: int, first: dict[str, Array]) -> None:
+    for number, run in enumerate(runs, start):
+        places = _places_of(run)
+        for name, array in {"values": run.values, **places}.items():
+            if array.dtype.kind == "i" and name != "values" and array.max() < 2**31:
+                array = array.astype(np.int32)
+            with archive.open(f"{number}/{name}.npy", "w", force_zip64=True) as member:
+                is_shared = np.array_equal(array, first.get(name, ()))
+                npy.write_array(member, np.array(0) if is_shared else array, allow_pickle=False)
+        first = first or {name: np.array(array) for name, array in places.items()}
+
+
+class Extent(NamedTuple):
+    """The part of a file that holds a dataset's fields. Runs of later datasets may follow it."""
+
+    runs: int
+    size: int
+
+
+def open_fields(path: Path, extent: Extent | None = None) -> Array | RunFile:
+    """A .npy file, mapped from disk, or else a `RunFile`. An array's header counts only its first runs."""
     with path.open("rb") as file:
-        is_array = file.read(len(npy.MAGIC_PREFIX)) == npy.MAGIC_PREFIX
-    return np.load(path, mmap_mode="r") if is_array else RunFile(path)
+        if file.read(len(npy.MAGIC_PREFIX)) != npy.MAGIC_PREFIX:
+            return RunFile(path, size=extent.size if extent else None)
+    first = np.load(path, mmap_mode="r")
+    if extent is None or extent.runs == len(first):
+        return cast(Array, first)
+    return np.memmap(path, first.dtype, "r", first.offset, (extent.runs, *first.shape[1:]))

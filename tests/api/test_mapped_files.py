@@ -69,11 +69,14 @@ def test_a_loaded_model_that_is_damaged_answers_409_until_it_is_restored(own, da
 
 
 @needs_the_handler
-@pytest.mark.parametrize("source", ["model", "result"])
+@pytest.mark.parametrize("source", ["model", "result", "dataset"])
 def test_a_reply_under_way_is_cut_off_with_its_file(own, source):
     if source == "model":
         file = copy_of_the_model(own, "streamed")
         reply = own.http.stream("POST", "/v1/models/streamed/predict", json=MANY_ROWS)
+    elif source == "dataset":
+        file = own.store / "datasets" / (id := own.upload(*base_set(8000))) / "fields.npy"
+        reply = own.http.stream("GET", f"/v1/datasets/{id}/arrays")
     else:
         job = own.wait(own.http.post("/v1/models/sound/batches", json=MANY_ROWS).json())
         file = own.store / "results" / job["id"] / "fields.npy"

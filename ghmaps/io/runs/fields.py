@@ -13,6 +13,7 @@ from ghmaps.io.errors import InvalidFileError
 from ghmaps.io.names import last_part, listed
 from ghmaps.io.workspace import Workspace, copy_array
 
+EARLIER = "the earlier runs"  # the source of those that an upload is added to
 MOST_COMPONENTS = 9  # more numbered columns or arrays are taken for points, steps or runs
 MOST_NAMED_COMPONENTS = 36  # more columns are taken for points, though each has a name of its own
 
@@ -33,6 +34,7 @@ class Fields:
     on_cells: bool = False
     mesh_along: Sequence[int] = ()  # the axes that run over the mesh, where a file states them
     own: RunFile | None = None  # runs with their own mesh or times; the rest then describes the first alone
+    may_grow: bool = False  # whether later runs may be put after these, in their file
 
     def __len__(self) -> int:
         return len(self.own or self.values)

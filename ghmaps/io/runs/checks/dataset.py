@@ -1,5 +1,6 @@
 """The last step: join the runs to earlier ones, check them, and leave the fields in one file."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from ghmaps.io._core import (
     Description,
+    Extent,
     RunFile,
     Variable,
     broken_runs,
@@ -31,10 +33,12 @@ from ghmaps.io.runs.description import description_of, with_description
 from ghmaps.io.runs.description.stated_lists import stated_units
 from ghmaps.io.runs.execution.appending import appended, check_components, concatenate
 from ghmaps.io.runs.execution.own_points import on_the_points_of, what_differs
-from ghmaps.io.runs.fields import Fields, check_units
+from ghmaps.io.runs.fields import EARLIER, Fields, check_units
 from ghmaps.io.runs.labels import after, run_labels
 from ghmaps.io.runs.parameters import Parameters, arranged, default_names, one_table
-from ghmaps.io.workspace import Precedent, Workspace, copy_array, kept_dtype
+from ghmaps.io.workspace import Precedent, Workspace, copy_array, kept_dtype, tiles
+
+_Stored = NDArray[Any] | RunFile  # as `open_fields` gives them
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,8 @@ class CheckedRuns:
     run_files: list[str] = field(default_factory=list)
     plan: Plan = field(default_factory=Plan)
     reading: Reading = field(default_factory=Reading)
+    extent: Extent | None = None  # of stored runs within their file
+    may_grow: bool = False  # whether added runs may go into that file, after these
 
     def precedent(self) -> Precedent:
         shape = stored_fields(self).values.shape[1:]
@@ -84,18 +90,18 @@ def checked_runs(
         check_components(fields.components, precedent.description.components, fields.source)
     names, count = parameters.names or default_names(parameters.values.shape[1]), len(parameters.values)
     workspace.check_runs(count)
-    path = fields.own.path if fields.own else _in_one_file(cast(list[NDArray[Any]], joined), workspace)
-    broken = broken_runs(parameters.values, open_fields(path))
+    stored = fields.own or _in_one_file(cast(list[NDArray[Any]], joined), earlier, workspace)
+    broken = broken_runs(parameters.values, stored)
     if broken:
         refuse_or_warn_of_broken(broken, first_new, labels, uploaded, workspace)
-    repeated = repeated_runs(parameters, open_fields(path), first_new, labels, workspace)
+    repeated = repeated_runs(parameters, stored, first_new, labels, workspace)
     if len(kept := np.setdiff1d(np.arange(count), [*broken, *repeated])) < count:
         parameters = parameters.with_sound_rows(kept.tolist(), repeated)
-        path, labels = _only_runs(path, kept, workspace), [labels[run] for run in kept]
+        stored, labels = _only_runs(stored, kept, earlier, workspace), [labels[run] for run in kept]
         files = [files[run - first_new] for run in kept if run >= first_new] if files else []
     is_test = bool(workspace.precedent and not earlier)  # which is not trained on
-    warnings = [] if is_test else check_runs(parameters.values, open_fields(path), names, labels=labels)
-    if isinstance(stored := open_fields(path), RunFile):
+    warnings = [] if is_test else check_runs(parameters.values, stored, names, labels=labels)
+    if isinstance(stored, RunFile):
         fields = on_the_points_of(stored, fields)
         workspace.note(what_differs(stored))
     elif not is_test:
@@ -109,7 +115,7 @@ def checked_runs(
         title,
         parameters.values,
         names,
-        path,
+        _path_of(stored),
         fields.component_names,
         description,
         labels,
@@ -124,10 +130,12 @@ def checked_runs(
 
 def stored_fields(runs: CheckedRuns) -> Fields:
     """Without their description."""
-    stored = open_fields(runs.fields_file)
+    stored = open_fields(runs.fields_file, runs.extent)
     if isinstance(stored, RunFile):
-        return Fields(stored[0].values[np.newaxis], "the earlier runs", runs.component_names, own=stored)
-    return Fields(stored, "the earlier runs", runs.component_names)
+        return Fields(
+            stored[0].values[np.newaxis], EARLIER, runs.component_names, own=stored, may_grow=runs.may_grow
+        )
+    return Fields(stored, EARLIER, runs.component_names)
 
 
 def _named_like(precedent: Precedent, parameters: Parameters) -> Parameters:
@@ -218,16 +226,39 @@ def _described_as(earlier: Fields, added: Fields) -> Fields:
     )
 
 
-def _in_one_file(blocks: Sequence[NDArray[Any]], workspace: Workspace) -> Path:
+def _in_one_file(
+    blocks: Sequence[NDArray[Any]], earlier: CheckedRuns | None, workspace: Workspace
+) -> NDArray[Any]:
     dtype = np.result_type(*(kept_dtype(block.dtype) for block in blocks))
     shape = (sum(map(len, blocks)), *blocks[0].shape[1:])
     if 0 in shape:
         raise InvalidFileError(f"The fields have shape {shape}; give at least one value for each run.")
     if len(blocks) == 1 and (path := _file_of(blocks[0], dtype)):
-        return path
+        return cast(NDArray[Any], open_fields(path))
     workspace.check_size(blocks[-1].size * dtype.itemsize, "the fields")
+    if earlier and earlier.may_grow and blocks[0].dtype == dtype:
+        return cast(NDArray[Any], _extended(earlier, _in_one_file(blocks[1:], None, workspace)))
     concatenate(blocks, allocate_array(path := workspace.new_path(), shape, dtype))
-    return path
+    return cast(NDArray[Any], open_fields(path))
+
+
+def _extended(earlier: CheckedRuns, added: _Stored) -> _Stored:
+    """The added runs take the place of whatever follows the earlier ones in their file."""
+    path = earlier.fields_file
+    if isinstance(old := open_fields(path, earlier.extent), RunFile):
+        return old.extended(added)
+    assert isinstance(old, np.memmap)
+    assert isinstance(added, np.ndarray)
+    os.truncate(path, old.offset + old.nbytes)
+    with path.open("ab") as file:
+        for tile in tiles(added.shape, old.itemsize):
+            file.write(np.ascontiguousarray(added[tile], old.dtype).data)
+            release_pages(added)
+    return open_fields(path, Extent(len(old) + len(added), path.stat().st_size))
+
+
+def _path_of(stored: _Stored) -> Path:
+    return stored.path if isinstance(stored, RunFile) else Path(cast(Any, stored).filename)
 
 
 def _file_of(array: NDArray[Any], dtype: np.dtype[Any]) -> Path | None:
@@ -239,10 +270,16 @@ def _file_of(array: NDArray[Any], dtype: np.dtype[Any]) -> Path | None:
     return Path(array.filename) if same and stored.flags.c_contiguous else None
 
 
-def _only_runs(path: Path, kept: NDArray[Any], workspace: Workspace) -> Path:
-    if isinstance(source := open_fields(path), RunFile):
-        return RunFile.write(workspace.new_path(), map(source.__getitem__, kept.tolist())).path
-    target = allocate_array(new_path := workspace.new_path(), (len(kept), *source.shape[1:]), source.dtype)
+def _only_runs(
+    stored: _Stored, kept: NDArray[Any], earlier: CheckedRuns | None, workspace: Workspace
+) -> _Stored:
+    if earlier and _path_of(stored) == earlier.fields_file:
+        added = kept[kept >= len(earlier.parameters)]
+        if len(kept) - len(added) == len(earlier.parameters):
+            return _extended(earlier, _only_runs(stored, added, None, workspace))
+    if isinstance(stored, RunFile):
+        return RunFile.write(workspace.new_path(), map(stored.__getitem__, kept.tolist()))
+    target = allocate_array(path := workspace.new_path(), (len(kept), *stored.shape[1:]), stored.dtype)
     for position, run in enumerate(kept):
-        copy_array(source[run, ...], target[position, ...])
-    return new_path
+        copy_array(stored[run, ...], target[position, ...])
+    return open_fields(path)

@@ -15,7 +15,7 @@ from ghmaps.io.names import axis_kind
 from ghmaps.io.process_limits import allow_time_for
 from ghmaps.io.runs.description import description_of
 from ghmaps.io.runs.execution.histories import as_history
-from ghmaps.io.runs.fields import Fields, MovedError, NoPlacesError, check_units
+from ghmaps.io.runs.fields import EARLIER, Fields, MovedError, NoPlacesError, check_units
 from ghmaps.io.workspace import Workspace, kept_dtype
 
 _Result = TypeVar("_Result")
@@ -53,19 +53,21 @@ def kept_apart(parts: Iterable[Fields], workspace: Workspace) -> Fields:
     """All the runs of these parts, described as the first is."""
     arranged = (part if part.own else in_run_order(part) for part in parts)
     first = next(arranged)
+    growing = first.own if first.may_grow else None
 
     def runs() -> Iterator[Run]:
         size = 0
-        for part in chain([first], arranged):
+        for part in arranged if growing else chain([first], arranged):
             check_units(part.coordinates, first.coordinates, part.source)
             check_units(part.axes, first.axes, part.source)
             for run in _runs_of(part):
-                size += (own := run.values.nbytes + sum(one.nbytes for one in mesh_arrays(run.mesh).values()))
+                own = run.values.nbytes + sum(one.nbytes for one in mesh_arrays(run.mesh).values())
+                size += own * (part.source != EARLIER)
                 workspace.check_size(size, part.source)
                 allow_time_for(own)
                 yield run
 
-    own = RunFile.write(workspace.new_path(), runs())
+    own = growing.extended(runs()) if growing else RunFile.write(workspace.new_path(), runs())
     return replace(first, values=first.values[:1], own=own)
 
 
