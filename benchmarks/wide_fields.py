@@ -83,10 +83,9 @@ def timed(folder: Path, case: str, values: int, results: multiprocessing.Queue) 
         blocked_pod(folder)
         return time.perf_counter() - started
 
+    train = ghmaps.train  # The library is loaded on first use.
     before, started = seconds_of_pod(), time.perf_counter()
-    model = ghmaps.train(
-        np.load(folder / "rows.npy"), np.load(folder / "fields.npy", mmap_mode="r"), scratch=folder
-    )
+    model = train(np.load(folder / "rows.npy"), np.load(folder / "fields.npy", mmap_mode="r"), scratch=folder)
     results.put((time.perf_counter() - started, (before + seconds_of_pod()) / 2))
     model.save(folder / "model.ghmaps")
     solve, queries = CASES[case](values), np.random.default_rng(1).uniform(0.05, 0.95, (10, 3))

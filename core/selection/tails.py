@@ -11,7 +11,7 @@ from ..methods.by_columns import by_columns
 from ..methods.fitted import Fitted, score
 from ..methods.linear import truncation
 from ..methods.linear.plain import fit_linear
-from ..methods.linear.transformed import BELOW_LOWEST, SAMPLE, Logarithm, fit_transformed, transformed_fitter
+from ..methods.linear.transformed import BELOW_LOWEST, SAMPLE, Logarithm, fit_transformed, smallest_fit
 from ..methods.problem import FitProblem
 from ..pipeline.pipeline import Columns, Inputs, Step
 from ..support.arrays import TINY, Array, blocks, some_of
@@ -24,8 +24,6 @@ DEEPEST = 1e-30  # of the peak; lower values have underflowed, or soon will
 GAIN = 0.5  # a fit for the tail must bring the error there down to this share,
 USEFUL = 0.25  # and below this share of each value
 MIDPOINTS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)  # of the peak, at which the blend may change over
-LOSSES = (0.04, 0.01)  # of the logarithm's error, that a large basis may give up in turn,
-HARMLESS = 1.03  # if neither the error in the tail nor that of the field grows by more than this
 
 
 @stored("blend by value")
@@ -69,18 +67,10 @@ def promising_tail(problem: FitProblem) -> Logarithm | None:
 
 
 def fit_tail(problem: FitProblem, transform: Logarithm) -> Fitted:
-    """A fit to the logarithm. Its own error says little about the tail's, so each compression is tested."""
-    fitter = transformed_fitter(problem, transform)
-    exact = fitter(0)
-    # A wide basis is compressed only when it is written, which held-out runs would not show.
-    if problem.is_wide or problem.rows.size <= truncation.SMALL_BASIS:
-        return exact
-    if (error := value_error(problem, exact)) > USEFUL:
-        return exact
-    for smaller in map(fitter, LOSSES):
-        if smaller.error <= HARMLESS * exact.error and value_error(problem, smaller) <= HARMLESS * error:
-            return smaller
-    return exact
+    """A fit to the logarithm, in a basis that is quick."""
+    if problem.rows.size <= truncation.SMALL_BASIS and not problem.is_wide:
+        return fit_transformed(problem, transform)
+    return smallest_fit(problem, transform, value_error)
 
 
 def value_error(problem: FitProblem, fitted: Fitted, below: float = FAINT) -> float:

@@ -3,7 +3,7 @@
 import errno
 import shutil
 import weakref
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +16,7 @@ from numpy.typing import DTypeLike
 from .arrays import Array
 
 IN_MEMORY_BYTES = 2**24  # a larger matrix goes to a file, which is slower but bounds the memory
+WRITTEN_BYTES = 2**16  # of a row at a time; the calls for shorter pieces cost more than the writing
 
 
 class ScratchFullError(OSError):
@@ -87,7 +88,7 @@ class Scratch:
             return ScratchTable(np.ascontiguousarray(np.hstack(list(column_blocks)), dtype))
         # Plain writes, because a full disk kills a process that writes through a memory map.
         with (path := self._new_file(size * shape[0] * shape[1])).open("wb") as file:
-            for block in column_blocks:
+            for block in _joined(column_blocks, WRITTEN_BYTES // size):
                 for index, row in enumerate(np.ascontiguousarray(block, dtype)):
                     file.seek(size * (index * shape[1] + start))
                     file.write(row.data)
@@ -99,6 +100,17 @@ class Scratch:
             reason = f"a working array needs {size / 1e9:.2g} GB of disk, and {free / 1e9:.2g} GB are free"
             raise ScratchFullError(errno.ENOSPC, reason, str(self.folder))
         return self.folder / uuid4().hex
+
+
+def _joined(column_blocks: Iterable[Array], least_width: int) -> Iterator[Array]:
+    waiting: list[Array] = []
+    for block in column_blocks:
+        waiting.append(block)
+        if sum(one.shape[1] for one in waiting) >= least_width:
+            yield np.hstack(waiting) if len(waiting) > 1 else block
+            waiting = []
+    if waiting:
+        yield np.hstack(waiting)
 
 
 def _owning(path: Path, shape: tuple[int, int], dtype: DTypeLike) -> ScratchTable:

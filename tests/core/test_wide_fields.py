@@ -149,18 +149,30 @@ def test_the_passes_for_the_basis_are_small_tasks_and_give_the_same_model(widene
     )
 
 
-def test_the_basis_has_no_more_digits_than_the_error_justifies(widened):
-    def bytes_a_value(simulate):
-        pipeline = (model := core.train(ROWS, fields_of(simulate), "linear")).state()["parts"]["pipeline"]
-        while "basis" not in pipeline["step"]:
-            pipeline = pipeline["sources"][0]
-        return model, pipeline["step"]["basis"]["modes"].itemsize
+def bases_of(model):
+    def within(pipeline):
+        own = [pipeline["step"]["basis"]["modes"]] if "basis" in pipeline["step"] else []
+        sources = [one for one in pipeline["sources"].values() if isinstance(one, dict)]
+        return own + [basis for source in sources for basis in within(source)]
 
+    return [basis for basis in within(model.state()["parts"]["pipeline"]) if basis.shape[1] == len(X)]
+
+
+def test_the_basis_has_no_more_digits_than_the_error_justifies(widened):
     widened()
-    assert bytes_a_value(SIMULATIONS["a front"])[1] == 4
-    exact, size = bytes_a_value(simulate := lambda a, b: 2 + a * np.cos(X) + b * X)
-    assert size == 8
+    assert {basis.itemsize for basis in bases_of(core.train(ROWS, fields_of(SIMULATIONS["a front"])))} == {4}
+    exact = core.train(ROWS, fields_of(simulate := lambda a, b: 2 + a * np.cos(X) + b * X))
+    assert {basis.itemsize for basis in bases_of(exact)} == {8}
     assert true_error(exact, simulate) < 1e-8
+
+
+def test_a_transformed_fit_keeps_only_the_modes_that_its_error_needs(widened):
+    whole = core.train(ROWS, fields := fields_of(front := SIMULATIONS["a front"]))
+    widened()
+    wide = core.train(ROWS, fields)
+    assert wide.card.settings["transform"] == whole.card.settings["transform"]
+    assert wide.card.settings["rank"] < whole.card.settings["rank"]
+    assert true_error(wide, front) < 1.2 * true_error(whole, front)
 
 
 def test_a_variant_without_room_on_the_disk_is_dropped_and_named(widened, monkeypatch, tmp_path):

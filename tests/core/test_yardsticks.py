@@ -5,7 +5,7 @@ import pytest
 from scipy.interpolate import RBFInterpolator
 
 import core
-from core.methods.linear import truncation
+from core.methods.linear import transformed, truncation
 from core.methods.linear.transformed import fit_transformed
 from core.selection import search, tails
 from core.selection.tails import BlendByValue
@@ -104,7 +104,7 @@ def test_the_faint_end_of_a_noisy_field_is_predicted_too():
     assert np.abs(model.predict(queries) / exact - 1).mean(axis=0).max() < 0.02
 
 
-@pytest.mark.parametrize(("losses", "is_smaller"), [(tails.LOSSES, True), ((30.0,), False)])
+@pytest.mark.parametrize(("losses", "is_smaller"), [(transformed.LOSSES, True), ((30.0,), False)])
 def test_a_large_fit_for_the_tail_is_compressed_only_where_that_is_harmless(monkeypatch, losses, is_smaller):
     def spot(place, radius):
         grid = np.linspace(0, 1, 100)
@@ -116,7 +116,7 @@ def test_a_large_fit_for_the_tail_is_compressed_only_where_that_is_harmless(monk
 
     bounds, found = [(0.25, 0.75), (0.05, 0.08)], []
     monkeypatch.setattr(truncation, "SMALL_BASIS", 0)
-    monkeypatch.setattr(tails, "LOSSES", losses)
+    monkeypatch.setattr(transformed, "LOSSES", losses)
     monkeypatch.setattr(search, "fit_tail", fitted)
     rows, fields = sampled(spot, bounds, 30)
     core.train(rows, fields, options={"effort": "low"})

@@ -86,6 +86,20 @@ def test_one_training_spreads_over_the_workers_and_equals_the_local_one(cluster,
     np.testing.assert_array_equal(predict(served, "spread"), local.predict(ROWS))
 
 
+def test_the_workers_read_the_runs_of_a_wide_field_for_its_basis(cluster, served, tmp_path):
+    rows, x = base_set(30)[0], np.linspace(0, 1, 600_000)
+    np.save(tmp_path / "fields.npy", fields := rows[:, :1] / (1 + 20 * (x - rows[:, 1:]) ** 2))
+    dataset = served.datasets.add(
+        rows, tmp_path / "fields.npy", core.Description(), parameter_names=PARAMETER_NAMES
+    )
+    reaches(served, served.jobs.submit_training("wide", dataset.id, "linear", QUICK), state="succeeded")
+    for name in "one", "two":
+        mapped = psutil.Process(cluster.processes[name].pid).memory_maps()
+        assert any(dataset.id in one.path and one.rss > 1e6 for one in mapped)
+    local = core.train(rows, fields, "linear", QUICK)
+    np.testing.assert_allclose(predict(served, "wide"), local.predict(ROWS), atol=1e-6)
+
+
 @pytest.mark.parametrize("fields", [True, False])
 def test_statistics_spread_over_the_workers_and_equal_the_local_ones(cluster, served, fields):
     asked = {} if fields else {"quantities": PEAK, "limits": {"peak": {"above": 1.96}}, "fields": False}

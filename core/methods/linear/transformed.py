@@ -1,7 +1,7 @@
 """`linear` on transformed values. A decay is a straight line in the logarithm, and a front in the logit."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -25,6 +25,8 @@ DEEPEST_FLOOR = (1e-280, 1e-300)  # as far as floats allow: against the peak, an
 PLATEAU_WIDTH = 0.02  # values within this share of the range from an extreme lie on its plateau;
 PLATEAUS = 0.4  # a logit is tried when this share of the values lies on the two,
 LEAST_PLATEAU = 0.02  # and this share on each
+LOSSES = (0.12, 0.04, 0.01)  # of the transformed values' error, that a large basis may give up in turn,
+HARMLESS = 1.03  # if no error that counts grows by more than this
 
 
 class Transform(Protocol):
@@ -121,10 +123,33 @@ def plausible_transforms(problem: FitProblem) -> list[Transform]:
 
 
 def fit_transformed(problem: FitProblem, transform: Transform) -> Fitted:
-    return transformed_fitter(problem, transform)(0)
+    return smallest_fit(problem, transform) if problem.is_wide else _fitter(problem, transform)(0)
 
 
-def transformed_fitter(problem: FitProblem, transform: Transform) -> Callable[[float], Fitted]:
+def smallest_fit(
+    problem: FitProblem,
+    transform: Transform,
+    further_error: Callable[[FitProblem, Fitted], float] | None = None,
+) -> Fitted:
+    """The error of the transformed values says little about those that count, so each compression is tested.
+
+    A wide field keeps as many modes as that leaves on a coarse grid.
+    """
+    if problem.is_wide:
+        rank = smallest_fit(problem.coarse, transform, further_error).settings["rank"]
+        return _fitter(
+            replace(problem, options=problem.options.model_copy(update={"rank": rank})), transform
+        )(0)
+
+    def errors_of(fitted: Fitted) -> Array:
+        return np.array([fitted.error, further_error(problem, fitted) if further_error else 0])
+
+    fitter = _fitter(problem, transform)
+    allowed = HARMLESS * errors_of(exact := fitter(0))
+    return next((smaller for smaller in map(fitter, LOSSES) if (errors_of(smaller) <= allowed).all()), exact)
+
+
+def _fitter(problem: FitProblem, transform: Transform) -> Callable[[float], Fitted]:
     """From the share of its error in the transformed values that the basis may lose, to the fit."""
     rows = parallel.streamed(lambda part: transform.apply(problem.rows[part]), blocks(*problem.rows.shape))
     inner = problem.with_rows(rows, problem.shape)
