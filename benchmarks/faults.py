@@ -22,12 +22,10 @@ from benchmarks.mixed_load import (
     Ledger,
     RefusedError,
     User,
-    arrays_of,
     conclude,
     mixed_load,
     train_first_versions,
 )
-from tests.support.runs import base_fields
 from tests.support.server import Server, eventually
 
 ACTIONS = [
@@ -37,10 +35,14 @@ ACTIONS = [
     (User.train, 0.05),
     (User.batch, 0.05),
     (User.statistics, 0.2),
+    (User.add_runs, 0.05),
+    (User.study, 0.5),
+    (User.export, 0.5),
+    (User.report, 1),
 ]
 # A kill comes at a random time after one of these sets of actions has succeeded, and so while the server
 # recovers, or amid writes of every kind. By the clock alone, a slow machine would be hit only while starting.
-MOMENTS = [[], ["upload"], ["upload", "batch"], ["upload", "statistics"], ["train"]]
+MOMENTS = [[], ["upload"], ["upload", "batch"], ["add_runs", "statistics"], ["train"], ["study"], ["export"]]
 LONGEST_DELAY = 2  # seconds
 
 
@@ -80,8 +82,7 @@ def _audit(user: User, moments: list[float]) -> None:
 
     for dataset in _all(user, "datasets"):
         listed.add(path := f"/v1/datasets/{dataset['id']}")
-        runs = arrays_of(user.call("GET", f"{path}/arrays?format=npz"))
-        ledger.compare(path, runs["fields"], base_fields(runs["parameters"]))
+        user.check_dataset(path)
 
     for model in user.call("GET", "/v1/models").json()["models"]:
         name, versions = model["name"], model["versions"]

@@ -2,6 +2,7 @@
 
 import io
 import threading
+import zipfile
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -11,21 +12,36 @@ from typing import Any
 
 import httpx
 import numpy as np
+import onnxruntime
 
 import ghmaps
 from tests.support.bad_bodies import bad_requests, fillings
-from tests.support.runs import base_set
+from tests.support.runs import base_fields, base_set
 from tests.support.server import PATIENCE, QUICK
 from tests.support.watching import calling
 
 MODELS = {"plain": "linear", "tangents": "ghmaps"}
-RUNS = base_set(16)
+RUNS, TEST_RUNS = base_set(16), base_set(6, 1)
+PEAK = {"quantities": {"peak": {"reduce": "max"}}}
+# By kind: a request, and an array of the result that the same study in this process must give too.
+STUDIES: dict[str, tuple[dict[str, Any], str]] = {
+    "statistics": (PEAK | {"n_samples": 256, "limits": {"peak": {"above": 1.5}}}, "quantity_sobol_total"),
+    "optimize": (PEAK | {"minimize": "peak", "n_samples": 64}, "quantities"),
+    "calibrate": ({"measured": [1.2, 0.9], "probes": [240, 555], "noise": 0.05, "ess": 100}, "best"),
+    "evaluate": ({}, "errors"),
+}
 
 
 @cache
 def reference(model: str) -> ghmaps.Surrogate:
     """What every version of a model must be, since the same runs and options give the same model."""
-    return ghmaps.train(*RUNS, MODELS[model], ghmaps.Options(**QUICK["options"]))
+    return ghmaps.train(*RUNS, MODELS[model], ghmaps.Options(**QUICK["options"])).without_warnings()
+
+
+@cache
+def studied(kind: str) -> Any:
+    request, array = STUDIES[kind]
+    return getattr(ghmaps, kind)(reference("plain"), *(TEST_RUNS if kind == "evaluate" else [request]))[array]
 
 
 @cache
@@ -53,6 +69,10 @@ class Ledger:
         if np.shape(found) != np.shape(expected) or not np.allclose(found, expected, rtol=0, atol=1e-8):
             self.faults.append(f"{what} holds the wrong numbers")
 
+    def expect(self, path: str, is_whole: bool) -> None:
+        if not is_whole:
+            self.faults.append(f"The reply of {path} is not whole")
+
 
 class RefusedError(Exception):
     """An error reply, which the ledger already holds."""
@@ -67,6 +87,7 @@ class User:
         self.stopping = threading.Event()
         self._random = np.random.default_rng(seed)
         self._made: deque[str] = deque()
+        self._growing: str | None = None  # the dataset to which it adds runs
 
     def call(self, method: str, path: str, **arguments: Any) -> httpx.Response:
         reply = self.http.request(method, path, **arguments)
@@ -107,12 +128,37 @@ class User:
             ("plain/predict?format=hdf5", {"parameters": rows}),
             ("plain/predict?format=raw", {"parameters": rows}),
             ("plain/suggest", {"n": 1000}),
-        ][self._random.integers(4)]
+            ("tangents/export?as=fmu", PEAK),
+        ][self._random.integers(5)]
         with calling(self.http.base_url, f"/v1/models/{path}", body):
             self.stopping.wait(self._random.uniform(0, 0.5))
 
     def upload(self) -> None:
         self._made_another(self._upload(*base_set(60, self._random.integers(2**32))))
+
+    def add_runs(self) -> None:
+        """Mostly to the dataset that it made last. After a lost reply, that is no longer the newest."""
+        route = f"{self._growing}/runs" if self._growing and self._random.random() < 0.9 else "/v1/datasets"
+        self._growing = self._upload(*base_set(3, self._random.integers(2**32)), route)
+        self.ledger.kept.add(self._growing)
+        self.check_dataset(self._growing)
+
+    def export(self) -> None:
+        kind, rows = self._random.choice(["onnx", "onnx", "c", "fmu"]), self._rows(2)
+        path = f"/v1/models/{'plain' if kind == 'onnx' else self._model()}/export?as={kind}"
+        content = self.call("POST", path, json={} if kind == "onnx" else PEAK).content
+        if kind == "onnx":
+            [fields] = onnxruntime.InferenceSession(content).run(["fields"], {"parameters": rows})
+            self.ledger.compare(f"The file of {path}", fields, reference("plain").predict(rows))
+        elif kind == "fmu":
+            with zipfile.ZipFile(io.BytesIO(content)) as unit:
+                self.ledger.expect(path, b"peak" in unit.read("modelDescription.xml") and not unit.testzip())
+        else:
+            self.ledger.expect(path, b"int ghmaps_predict(" in content)
+
+    def report(self) -> None:
+        page = self.call("GET", path := f"/v1/models/{self._model()}/report").text
+        self.ledger.expect(path, page.rstrip().endswith("</html>"))
 
     def copy_model(self) -> None:
         exported = self.call("GET", "/v1/models/plain/export").content
@@ -140,6 +186,20 @@ class User:
         if self.wait(path)["state"] == "succeeded":
             self.call("GET", f"{path}/result?format=npz")
 
+    def study(self) -> None:
+        kind = str(self._random.choice(list(STUDIES)))
+        request, array = STUDIES[kind]
+        if kind == "evaluate":
+            self.ledger.kept.add(dataset := self._upload(*TEST_RUNS))
+            request = {"dataset": dataset.rpartition("/")[2]}
+        if self.wait(path := self._submit(f"/v1/models/plain/{kind}", request))["state"] == "succeeded":
+            found = arrays_of(self.call("GET", f"{path}/result?format=npz"))[array]
+            self.ledger.compare(f"The result of {path}, of the kind {kind},", found, studied(kind))
+
+    def check_dataset(self, path: str) -> None:
+        runs = arrays_of(self.call("GET", f"{path}/arrays?format=npz"))
+        self.ledger.compare(path, runs["fields"], base_fields(runs["parameters"]))
+
     def check_batch(self, path: str) -> None:
         model, rows = self.ledger.batches[path]
         fields = arrays_of(self.call("GET", f"{path}/result?format=npz"))["fields"]
@@ -163,9 +223,9 @@ class User:
     def _rows(self, count: int) -> Any:
         return self._random.uniform([1, 0.3], [2, 0.7], (count, 2))
 
-    def _upload(self, parameters: Any, fields: Any) -> str:
+    def _upload(self, parameters: Any, fields: Any, route: str = "/v1/datasets") -> str:
         np.savez(archive := io.BytesIO(), parameters=parameters, fields=fields)
-        return f"/v1/datasets/{self.call('POST', '/v1/datasets', content=archive.getvalue()).json()['id']}"
+        return f"/v1/datasets/{self.call('POST', route, content=archive.getvalue()).json()['id']}"
 
     def _submit(self, path: str, request: dict[str, Any]) -> str:
         job = f"/v1/jobs/{self.call('POST', path, json=request).json()['id']}"

@@ -1,4 +1,4 @@
-"""Ten minutes of 32 clients on one server: every reply must be right, and memory must stay flat.
+"""Ten minutes of 36 clients on one server: every reply must be right, and memory must stay flat.
 
 Usage, from the root of a clone with the test extra: python -m benchmarks.soak
 """
@@ -14,7 +14,7 @@ import psutil
 from benchmarks.mixed_load import Ledger, User, conclude, mixed_load, train_first_versions
 from tests.support.server import Server
 
-# 24 solvers that call as fast as they can, two that misbehave, and six people.
+# 24 solvers that call as fast as they can, two that misbehave, and ten people.
 ACTIONS = [
     *[(User.predict, 0)] * 24,
     (User.send_a_bad_body, 0.5),
@@ -25,6 +25,10 @@ ACTIONS = [
     (User.train, 5),
     (User.batch, 1),
     (User.statistics, 2),
+    (User.add_runs, 1),
+    (User.study, 2),
+    (User.export, 3),
+    (User.report, 5),
 ]
 PERIODS = 10
 MOST_GROWTH = 0.1  # from the third period, by when the caches are full, to the last
