@@ -90,7 +90,7 @@ def create_app(settings: Settings) -> FastAPI:
         app.router.routes += module.router.routes  # `include_router` would add a level to each look-up.
     add_reference(app)
     add_page(app)
-    app.add_middleware(Gateway)
+    app.add_middleware(Gateway, app.router.routes)
     complete_openapi(app)
     return app
 

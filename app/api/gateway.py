@@ -5,13 +5,16 @@ import logging
 import random
 import re
 import time
+from collections.abc import Sequence
 
+from fastapi import Request
+from starlette.routing import BaseRoute
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.api.access import identify
 from app.api.metrics import count_request
 from app.api.problems import problem_for
-from app.api.routing import WARNING_KEY
+from app.api.routing import WARNING_KEY, Route
 from app.api.sending import ONLY_HEAD
 from app.logs import request_id
 from app.store import mapped
@@ -24,8 +27,11 @@ _log = logging.getLogger("ghmaps.http")
 class Gateway:
     """Plain ASGI, which neither touches the body nor starts a task."""
 
-    def __init__(self, app: ASGIApp) -> None:
+    def __init__(self, app: ASGIApp, routes: Sequence[BaseRoute]) -> None:
         self._app = app
+        self._bare = [
+            (one, one.get_route_handler()) for one in routes if isinstance(one, Route) and one.is_bare
+        ]
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -53,7 +59,7 @@ class Gateway:
 
         try:
             routed["auth"] = await identify(state.store, scope["path"], headers)
-            await self._app(routed, receive, send_with_id)
+            await self._answer(routed, receive, send_with_id)
         except Exception as error:
             if status:
                 raise  # Too late for a problem. uvicorn cuts the connection, so the caller notices.
@@ -66,6 +72,15 @@ class Gateway:
             asyncio.get_running_loop().call_soon(
                 _record, scope, routed, status, time.perf_counter() - started
             )
+
+    async def _answer(self, scope: Scope, receive: Receive, send: Send) -> None:
+        """Solvers call the bare routes in their loops, so those skip the framework's layers."""
+        for route, handler in self._bare:
+            if (match := route.path_regex.match(scope["path"])) and scope["method"] in (route.methods or ()):
+                scope["route"], scope["path_params"] = route, match.groupdict()
+                response = await handler(Request(scope, receive))
+                return await response(scope, receive, send)
+        return await self._app(scope, receive, send)
 
 
 def _record(scope: Scope, routed: Scope, status: int, seconds: float) -> None:

@@ -47,11 +47,13 @@ class Route(APIRoute):
         [method] = self.methods or set()
         return (self.openapi_extra or {}).get(SCOPE_KEY) or _DEFAULT_SCOPES.get(method, "write")
 
+    @property
+    def is_bare(self) -> bool:
+        """From a request to a response, with no need of FastAPI, which costs as much as a prediction."""
+        return inspect.get_annotations(self.endpoint) == {"request": Request, "return": Response}
+
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        # An endpoint from the bare request to a response needs nothing of FastAPI, which would cost as much
-        # as a small prediction.
-        is_bare = inspect.get_annotations(self.endpoint) == {"request": Request, "return": Response}
-        handler = self.endpoint if is_bare else super().get_route_handler()
+        handler = self.endpoint if self.is_bare else super().get_route_handler()
         documented = (self.openapi_extra or {}).get("parameters", [])
         known = frozenset(
             [field.alias for field in self.dependant.query_params]

@@ -23,7 +23,7 @@ from core.fields import Sampler
 from core.fields.gaps import explaining_gaps
 from core.model.factors import Svd
 from core.stopping import StoppedError, stopping_when
-from core.surrogate import model_of, saving
+from core.surrogate import field_model_of, model_of, saving
 
 _Result = TypeVar("_Result")
 _Array = NDArray[Any]
@@ -65,7 +65,7 @@ class ServedModel:
         self._counted = (0, 0)
         self._counting = threading.Lock()
         self.usual_queries: dict[Hashable, Query] = {}  # by all that their requests hold beside the rows
-        self._quick: dict[frozenset[Hashable], bool] = {}
+        self._quick: dict[Hashable, bool] = {}
 
     def save(self, quantities: Mapping[str, Quantity]) -> None:
         """Take those of its name, which may have changed since the last request."""
@@ -89,37 +89,52 @@ class ServedModel:
         """
 
         def work() -> _Result:
-            started = time.thread_time()
-            outside = self.surrogate.outside(query.rows)
-            with explaining_gaps() as gaps:
-                arrays = self._arrays(query)
-            result = finish(arrays | {"outside": outside}, list(gaps.values()))
+            arrays, outside, gaps = self._answer(query, is_small)
+            result = finish(arrays | {"outside": outside}, gaps)
             if query.counted:
                 self._rows.inc(len(outside))
                 if count := np.count_nonzero(outside):
                     self._outside_rows.inc(int(count))
-            if small:
-                self._quick[kind] = time.thread_time() - started < _INLINE_SECONDS
+            return result
+
+        def timed() -> _Result:
+            started, result = time.thread_time(), work()
+            self._quick[kind] = time.thread_time() - started < _INLINE_SECONDS
             return result
 
         asked = query.asked
-        kind = frozenset(
-            [
-                query.purpose,
-                *asked.outputs,
-                *["places"] * bool(asked.selection.places),
-                *asked.quantities.items(),
-            ]
-        )
+        kind = query.purpose, *asked.outputs, bool(asked.selection.places), *asked.quantities.items()
         values = len(query.rows) * sum(asked.held_values(self.model, output) for output in asked.outputs)
+        is_small = len(query.rows) <= _INLINE_ROWS and values <= _INLINE_VALUES and "factors" not in kind
+        if not is_small:
+            return await run_for(departure, LARGE_QUERIES, work)
         if len(self._quick) > _MOST_KINDS:
             self._quick.clear()
-        small = len(query.rows) <= _INLINE_ROWS and values <= _INLINE_VALUES and "factors" not in kind
-        if small and self._quick.get(kind):
-            deadline = time.monotonic() + 2 * _INLINE_SECONDS
-            with suppress(StoppedError), stopping_when(lambda: time.monotonic() > deadline):
-                return work()
-        return await run_for(departure, SMALL_QUERIES if small else LARGE_QUERIES, work)
+        if self._quick.get(kind):
+            started = time.monotonic()  # which, unlike the thread's time, costs no system call
+            with (
+                suppress(StoppedError),
+                stopping_when(lambda: time.monotonic() > started + 2 * _INLINE_SECONDS),
+            ):
+                result = work()
+                self._quick[kind] = time.monotonic() - started < _INLINE_SECONDS
+                return result
+        return await run_for(departure, SMALL_QUERIES, timed)
+
+    def _answer(self, query: Query, is_small: bool) -> tuple[dict[str, _Array | Rows], _Array, list[str]]:
+        """The arrays, which rows are outside, and the reasons for any gaps."""
+        shape, cells, places, components = query.asked.selection
+        is_plain = (
+            not places and (cells is not None or not components) and [*query.asked.outputs] == ["fields"]
+        )
+        if is_small and is_plain:  # One program gives both, for little more than either.
+            model = field_model_of(self.surrogate)
+            fields, marks = model.marks.fields_and_outside(query.rows, cells)
+            self._count_tangent_lookups()
+            return {"fields": fields.reshape(len(fields), *shape)}, marks.reshape(-1) > 0, []
+        outside = self.surrogate.outside(query.rows)
+        with explaining_gaps() as gaps:
+            return self._arrays(query), outside, list(gaps.values())
 
     def _arrays(self, query: Query) -> dict[str, _Array | Rows]:
         arrays: dict[str, _Array | Rows] = {}
@@ -134,11 +149,12 @@ class ServedModel:
 
     def _compute(self, asked: Asked, output: Output, rows: _Array) -> dict[str, _Array]:
         arrays = asked.compute(self.surrogate, output, rows)
-        if self.has_tangents:
-            self._count_tangent_lookups()
+        self._count_tangent_lookups()
         return arrays
 
     def _count_tangent_lookups(self) -> None:
+        if not self.has_tangents:
+            return
         with self._counting:
             (old_hits, old_misses), self._counted = self._counted, self.surrogate.cache_counts()
             counters.TANGENT_HITS.inc(self._counted[0] - old_hits)
