@@ -137,9 +137,9 @@ class Kernel:
             return self._features(points)
         count = points.shape[1]
         table = np.concatenate(
-            [*self.warp.rows, self.envelope, self._roots, self.metric.ravel()], dtype=float
+            [*self.warp.rows, self.envelope, np.ones(count), self._roots, self.metric.ravel()], dtype=float
         )
-        table = table.reshape(count * (count + 6) + 1)  # The machine trusts its size.
+        table = table.reshape(count * (count + 7) + 1)  # The machine trusts its size.
         both = fused(
             "features", lambda own: np.hstack(self._features(own)), 2 * count + 1, points, table=table
         )

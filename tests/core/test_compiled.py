@@ -123,6 +123,16 @@ def test_a_stretched_polynomial_is_exact():
     np.testing.assert_allclose(found.reshape(3, 30, 6), powers(places), atol=1e-9)
 
 
+def test_fused_features_keep_every_digit():
+    """Kernel weights would magnify a difference, and so change the fields of stored models."""
+    rows = np.random.default_rng(0).random((50, 6))
+    fused, plain = (
+        Compiled(lambda x, features=features: np.hstack(features(x)))(rows)
+        for features in (KERNEL.features, KERNEL._features)
+    )
+    np.testing.assert_array_equal(fused, plain)
+
+
 def test_fused_arithmetic_refuses_rows_of_two_widths():
     with pytest.raises(ValueError, match="do not fit"):
         Compiled(lambda x: BlendByValue(1).values([x, x[:, :2]]))(np.ones((1, 5)))

@@ -58,30 +58,29 @@ static void distances(const struct task *t)
         squares_from(t->first + query * t->lanes * axes, 1, t->is->table, count, axes, count, t->result + query * t->lanes * count);
 }
 
-/* As `Kernel.features`. The table has the rows that are named below, and then the metric. */
+/* As `Kernel.features`, and rounded as its separate instructions would be, since the weights magnify any difference.
+ * The table has the rows that are named below, and then the metric. */
 static void features(const struct task *t)
 {
     enum { LOWEST = -1, HIGHEST = 2 }; /* between which the envelope grows */
     const ptrdiff_t axes = t->is->first.width, width = 2 * axes + 1, rows = t->queries * t->lanes;
     const double *gains = t->is->table, *floors = gains + axes, *slopes = floors + axes, *strengths = slopes + axes;
-    const double *envelope = strengths + axes, *roots = envelope + axes, *metric = roots + axes + 1;
-    double *warped = t->work, *sizes = warped + rows * axes;
-    FOR(row, rows) sizes[row] = 0;
+    const double *envelope = strengths + axes, *ones = envelope + axes, *roots = ones + axes, *metric = roots + axes + 1;
+    double *warped = t->work, *terms = warped + rows * axes, *sizes = terms + rows * axes;
     for (ptrdiff_t row = 0; row < rows; row += t->lanes) FOR(j, axes) {
         const double scaled = t->first[row * axes + j] * gains[j], curved = LARGER(scaled, floors[j]);
-        const double own = warped[row * axes + j] = (log1p(curved) + (scaled - curved) * slopes[j]) / strengths[j];
-        sizes[row] += (SMALLER(LARGER(own, LOWEST), HIGHEST) - 0.5) * envelope[j];
-        for (ptrdiff_t lane = row + 1; lane < row + t->lanes; lane++) {
-            const double slope = (scaled > floors[j] ? 1 / (1 + scaled) : slopes[j]) * gains[j] / strengths[j];
-            warped[lane * axes + j] = slope * t->first[lane * axes + j];
-            if (own > LOWEST && own < HIGHEST) sizes[lane] += warped[lane * axes + j] * envelope[j];
+        const double beyond = scaled > floors[j] ? 0 : (scaled - curved) * slopes[j];
+        const double own = warped[row * axes + j] = (log1p(curved) + beyond) / strengths[j];
+        terms[row * axes + j] = (SMALLER(LARGER(own, LOWEST), HIGHEST) - 0.5) * envelope[j];
+        for (ptrdiff_t at = (row + 1) * axes + j; at < (row + t->lanes) * axes; at += axes) {
+            warped[at] = (scaled > floors[j] ? 1 / (1 + scaled) : slopes[j]) * gains[j] / strengths[j] * t->first[at];
+            terms[at] = own > LOWEST && own < HIGHEST ? warped[at] * envelope[j] : 0;
         }
     }
-    FOR(row, rows) FOR(k, axes) {
-        double place = 0;
-        FOR(j, axes) place += warped[row * axes + j] * metric[j * axes + k];
-        t->result[row * width + k] = place;
-    }
+    struct product places = dense(rows, axes, axes, warped, metric, t->result, 0);
+    places.result_stride = width;
+    multiply(places);
+    multiply(dense(rows, axes, 1, terms, ones, sizes, 0));
     for (ptrdiff_t row = 0; row < rows; row += t->lanes) {
         const double size = exponential(sizes[row]);
         double *factors = t->result + row * width + axes;
