@@ -178,8 +178,6 @@ static void chain(const struct frame *f, const struct instruction *begin, const 
             const struct piece x = piece_of(f, &is->first, width, query, start, step);
             const struct piece y = piece_of(f, &is->second, width, query, start, step);
             const struct piece z = piece_of(f, &is->result, width, query, start, step);
-            if (is->first.offset > FIRST_STRIP && x.steps && start + 2 * step <= width) /* It may come from afar. */
-                FOR(line, step / 8) PREFETCH(x.numbers + step + 8 * line);
             if (f->lanes > 1) with_derivatives(is, count, f->lanes, x, y, (double *)z.numbers, z.stride);
             else values_of(is, count, x.numbers, x.steps, y.numbers, y.steps, (double *)z.numbers);
         }
