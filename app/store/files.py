@@ -5,7 +5,7 @@ import fcntl
 import hashlib
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -50,9 +50,9 @@ def seal(folder: Path, *, checksums: bool = True, grown: Mapping[str, Entry] = {
     for path in sorted(folder.iterdir()):
         entry = files[path.name] = {"bytes": (size := path.stat().st_size)}
         if earlier := grown.get(path.name):
-            entry["stretches"] = [*_stretches(earlier), [size, _sha256(path, earlier["bytes"], size)]]
+            entry["stretches"] = [*_stretches(earlier), [size, *_checksums(path, [size], earlier["bytes"])]]
         elif checksums:
-            entry["sha256"] = _sha256(path, 0, size)
+            [entry["sha256"]] = _checksums(path, [size])
     manifest = {"format_version": GROWN_FORMAT_VERSION if grown else FORMAT_VERSION, **about, "files": files}
     (folder / MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n")
     for path in [*folder.iterdir(), folder]:
@@ -90,9 +90,9 @@ def verify(
             excess, stretches = (folder / name).stat().st_size - entry["bytes"], _stretches(entry)
             if excess < 0 or (excess and not (name in GROWING and stretches)):
                 raise damaged(label, f"{name} has the wrong size")
-            start = 0
-            for stop, expected in stretches if checksums and name not in unread else ():
-                if _sha256(folder / name, start, start := stop) != expected:
+            if checksums and stretches and name not in unread:
+                ends, expected = zip(*stretches, strict=True)
+                if tuple(_checksums(folder / name, ends)) != expected:
                     raise damaged(label, f"{name} fails its checksum")
     except OSError as error:
         raise unreadable(label, error) from error
@@ -124,10 +124,14 @@ def _stretches(entry: Entry) -> list[list[Any]]:
     return stretches
 
 
-def _sha256(path: Path, start: int, stop: int) -> str:
-    digest = hashlib.sha256()
+def _checksums(path: Path, ends: Sequence[int], at: int = 0) -> Iterator[str]:
+    """The SHA-256 of each stretch, of which the first begins `at` that byte."""
     with path.open("rb") as file:
-        file.seek(start)
-        while block := file.read(min(_READ_BYTES, stop - file.tell())):
-            digest.update(block)
-    return digest.hexdigest()
+        if at:
+            file.seek(at)
+        for end in ends:
+            digest = hashlib.sha256()
+            while block := file.read(min(_READ_BYTES, end - at)):
+                digest.update(block)
+                at += len(block)
+            yield digest.hexdigest()

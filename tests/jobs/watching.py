@@ -28,10 +28,14 @@ def held_dataset(store):
     manifest["files"]["gate"] = {"bytes": 0, "sha256": hashlib.sha256().hexdigest()}
     (folder / "manifest.json").write_text(json.dumps(manifest))
     os.mkfifo(folder / "gate")
-    with (folder / "gate").open("r+b", buffering=0):
+    os.link(folder / "gate", pipe := folder / "pipe")  # Opening it to read waits for a writer.
+    try:
         yield dataset
         (folder / "open").touch()
         (folder / "open").replace(folder / "gate")
+    finally:
+        pipe.open("r+b", buffering=0).close()
+        pipe.unlink()
 
 
 def reaches(store, job, **values):
