@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 import ghmaps
 from benchmarks.tables import header, relative_errors, row
 
-STUDIES = ["plate:40", "cylinder:40", "front:40", "plate:200"]
+STUDIES = ["plate:40", "cylinder:40", "front:40", "shock:40", "plate:200"]
 VALUES = 10_000_000
 POD_COLUMNS = 2**14  # of all runs, at a time
 POD_LOSS = 1e-4  # of the runs' norm, which the modes that it writes may lose
@@ -57,7 +57,13 @@ def front(values: int) -> Simulation:
     return lambda at: 1 / (1 + np.exp((x + 0.2 * at[1] * y**2 - 0.3 - 0.4 * at[0]) / (0.02 + 0.01 * at[2])))
 
 
-CASES = {"plate": plate, "cylinder": cylinder, "front": front}
+def shock(values: int) -> Simulation:
+    """A steep front that moves along a grid, and so is aligned."""
+    x = np.linspace(0, 1, isqrt(values))
+    return lambda at: 2 + (1 + at[2]) * np.arctan(150 * (x - 0.3 - 0.3 * at[0] - 0.1 * at[1] * x[:, None]))
+
+
+CASES = {"plate": plate, "cylinder": cylinder, "front": front, "shock": shock}
 
 
 def blocked_pod(folder: Path) -> None:

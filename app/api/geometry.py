@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 from app.api.replies import Wanted, respond
 from app.errors import NotFoundError
 from core import Description
-from core.fields import mesh_arrays, surface_of
-from core.support.cache import Cache
+from core.fields import Cache, mesh_arrays, surface_of
 
 MOST_TRIANGLES = 400_000  # of a surface: about one for each pixel of a picture
 

@@ -1,6 +1,7 @@
 """What a field is: its axes, components and mesh, with their names and units. The service shares these."""
 
 from ..parameters.categories import MOST_WORDS, check_codes, code_of, spelled_alike, with_words, worded_rows
+from ..support.cache import Cache
 from .components import Components
 from .description import coded_runs, completed, with_names
 from .mesh import mesh_arrays
@@ -16,6 +17,7 @@ from .surface import surface_of
 __all__ = [
     "MOST_WORDS",
     "Beyond",
+    "Cache",
     "Components",
     "DescriptionSummary",
     "Extent",

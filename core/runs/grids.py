@@ -35,6 +35,13 @@ def evenly_spread(count: int, most: int) -> Array:
     return ((np.arange(kept) + 0.5) * count / kept).astype(int)
 
 
+def lines_along(shape: tuple[int, ...], axis: int, most: int) -> Array:
+    """(lines, length): the flat indices of at most so many lines, evenly spread."""
+    inner, length = prod(shape[axis + 1 :]), shape[axis]
+    before, after = np.divmod(evenly_spread(prod(shape) // length, most), inner)
+    return np.asarray((before * length * inner + after)[:, None] + inner * np.arange(length))
+
+
 def coarse_grid(shape: tuple[int, ...], n_runs: int, whole_axis: int | None = None) -> Array:
     """Flat indices, in a shape of as many axes. The longest axis is thinned first."""
     lengths, axes = list(shape), [axis for axis in range(len(shape)) if axis != whole_axis]

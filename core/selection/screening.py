@@ -13,7 +13,7 @@ from ..methods.linear import aligned, stretched
 from ..methods.linear.plain import fit_linear
 from ..methods.linear.transformed import Transform, fit_transformed
 from ..methods.problem import FitProblem
-from ..runs.grids import coarse_grid, evenly_spread
+from ..runs.grids import coarse_grid, evenly_spread, lines_along
 from ..support.arrays import Array, some_of
 from ..support.scratch import ScratchFullError
 from .margins import margins_for
@@ -97,11 +97,9 @@ class Screening:
         return SOME_RUNS, self._columns.reshape(matrix_shape)[chosen]
 
     def _few_lines(self, axis: int) -> tuple[int, Array]:
-        lines = np.moveaxis(self._columns, axis, -1).reshape(-1, self._columns.shape[axis])
-        lines = lines[evenly_spread(len(lines), max(FEWEST_LINES, FEW_VALUES // lines.shape[1]))]
-        return MANY_RUNS, lines[
-            :, evenly_spread(lines.shape[1], LONGEST_LINE)
-        ] if self._problem.is_wide else lines
+        length = (shape := self._problem.shape)[axis]
+        lines = lines_along(shape, axis, max(FEWEST_LINES, FEW_VALUES // length))
+        return MANY_RUNS, lines[:, evenly_spread(length, LONGEST_LINE)] if self._problem.is_wide else lines
 
     def _whole_fields(self) -> tuple[int, Array]:
         columns = coarse_grid(self._problem.shape, FEWEST_RUNS) if self._problem.is_wide else self._columns

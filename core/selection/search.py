@@ -22,7 +22,9 @@ from .screening import ScreenedOut, guarded
 from .shortlist import Screened, dropped_for, shortlist
 from .tails import fit_tail, promising_tail, with_its_tail
 
-OUTCLASSED = 10.0  # an estimator whose screening foretells this many times the best error is not fitted
+# An estimator whose screening foretells this many times the best error is not fitted. The second is for wide
+# fields, where a fit that could only join a blend would cost minutes and gigabytes.
+OUTCLASSED = (10.0, 1.0)
 GAIN_BY_CELL = 0.9  # a blend by cells has many shares to fit, so it must bring the error down to this share
 
 
@@ -51,7 +53,7 @@ def search(problem: FitProblem, method: Method, report: Report) -> Outcome:
     )
     for index, screened in enumerate(kept):
         to_beat = min(to_beat, entries[-1].fitted.error)
-        if screened.ratio * first_error > OUTCLASSED * to_beat:
+        if screened.ratio * first_error > OUTCLASSED[problem.is_wide] * to_beat:
             dropped.append(screened.dropped())
             continue
         report(f"fitting {screened.estimator.name}", 0.5 + 0.5 * index / len(kept))

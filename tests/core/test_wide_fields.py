@@ -48,6 +48,9 @@ SIMULATIONS = {
     "a shock on a grid": lambda a, b: np.arctan(
         60 * (np.linspace(0, 1, 200) - 0.3 - 0.3 * a - 0.1 * b * GRID[::6, None])
     ),
+    "a shock on many lines": lambda a, b: np.arctan(
+        60 * (np.linspace(0, 1, 200)[:, None] - 0.3 - 0.3 * a - 0.1 * b * GRID[:40])
+    ),
     "0 to 300, and no angle": lambda a, b: 150 * bump(a, b),
     "angles": lambda a, b: np.angle(np.exp(1j * (9 * a + 4 * b * np.sort(X))), deg=True),
 }
