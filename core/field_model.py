@@ -91,9 +91,10 @@ class FieldModel:
         return [self.sampler.cache, self.bound_quantities, *self.parts.caches]
 
     @property
-    def program_bytes(self) -> int:
-        """Of those that it keeps for good."""
-        return self.parts.footprint.nbytes + sum(one.parts.footprint.nbytes for one in self.parts.scalars)
+    def kept_bytes(self) -> int:
+        """Of the programs, and of the mesh cut up, which it keeps for good."""
+        footprints = self.parts.footprint, *(one.parts.footprint for one in self.parts.scalars)
+        return sum(one.nbytes for one in footprints) + self.sampler.region_bytes
 
     def placement(self, name: Literal["coordinates", "times"], rows: Array) -> Array:
         points, mesh, placement = self.domain.box.to_unit(rows), self.description.mesh, self.readout.placement

@@ -552,7 +552,7 @@ class Surrogate:
         >>> model.cache_bytes() < 2**22
         True
         """
-        return self._model.program_bytes + sum(one.bytes for one in (self._cache, *self._model.caches))
+        return self._model.kept_bytes + sum(one.bytes for one in (self._cache, *self._model.caches))
 
     def state(self) -> dict[str, Any]:
         """The model as dictionaries of arrays and scalars.

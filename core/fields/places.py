@@ -184,6 +184,10 @@ class Sampler:
         region, scales = self._region
         return region if coordinates is None else region.moved(coordinates), scales
 
+    @property
+    def region_bytes(self) -> int:
+        return self._region[0].nbytes if "_region" in vars(self) else 0
+
     def on_mesh(self, points: Array, coordinates: Array | None) -> Weights:
         region, scales = self.region(coordinates)
         missing = np.tile(region.sites.mean(axis=0)[points.shape[1] :], (len(points), 1))

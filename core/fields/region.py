@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.spatial import Delaunay, KDTree, QhullError
 
 from ..support.arrays import TINY, Array, norms, some_of
+from ..support.cache import held_bytes
 from ..support.graphs import sparse_rows
 from .cells import cell_centres
 from .clipping import Corners
@@ -70,6 +71,11 @@ class Region:
         for placed in "locator", "_measures":
             vars(other).pop(placed, None)
         return other
+
+    @property
+    def nbytes(self) -> int:
+        """What it holds beside the given mesh. That grows as it is first measured and searched."""
+        return held_bytes(self, beside=self._given)
 
     def weights(self, points: Array, curved: bool = False) -> Weights:
         """Linear between points. `curved` adds the bend that their slopes show, and goes on past the rim."""

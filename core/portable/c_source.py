@@ -52,7 +52,7 @@ def accuracies(outputs: ExportedOutputs) -> Iterator[str]:
             yield own
         else:
             usual, most = outputs.differences[:, at]
-            yield f"It differs from the full model by {usual:.2g} (RMS), at most {most:.2g}. {own}"
+            yield f"It differs from the full model by {usual:.2g} (RMS), {most:.2g} at the worst test. {own}"
 
 
 def _quoted(text: str) -> str:

@@ -8,11 +8,13 @@ from collections.abc import Callable, Hashable
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from .arrays import Array
 
 DEFAULT_BYTES = 2**29  # more spares `ghmaps` the rebuilding of tangent spaces, at the price of memory
 ENTRY_BYTES, ITEM_BYTES = 512, 256  # what Python spends on an entry, and on each of its arrays
+TREE_NODE_BYTES = 72  # in SciPy's k-d tree
 
 
 class _Sized(Protocol):
@@ -83,6 +85,21 @@ def owner_of(array: Array) -> Array:
     while isinstance(array.base, np.ndarray):
         array = array.base
     return array
+
+
+def held_bytes(root: object, beside: object) -> int:
+    """Of the arrays that an object reaches by its attributes and tuples, and the other one does not."""
+    own, others = _arrays_in(root), _arrays_in(beside)
+    return sum(size for key, size in own.items() if key not in others)
+
+
+def _arrays_in(held: object) -> dict[int, int]:
+    if isinstance(held, np.ndarray):
+        return {id(owner := owner_of(held)): owner.nbytes}
+    if isinstance(held, KDTree):
+        return {id(held): held.indices.nbytes + TREE_NODE_BYTES * held.size} | _arrays_in(held.data)
+    parts = held if isinstance(held, tuple) else list(getattr(held, "__dict__", {}).values())
+    return {key: size for part in parts for key, size in _arrays_in(part).items()}
 
 
 def _size(key: Hashable, entry: tuple[_Sized, ...]) -> int:

@@ -4,7 +4,7 @@ import gc
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -12,6 +12,8 @@ import pytest
 import core
 from core import field_model
 from core.compiled.library import left_to_numpy
+from core.fields import cells
+from core.fields.region import sites_of
 from core.methods.linear import truncation
 from core.model import parts
 from core.reduction.bases import TuckerBasis
@@ -83,6 +85,20 @@ def test_what_is_counted_is_what_is_held(method, question):
     before = model.cache_bytes()
     held = held_by(lambda: [ask(model, share) for share in np.linspace(0.1, 0.9, 15)])
     assert held - SLACK <= model.cache_bytes() - before <= 2.5 * held + SLACK
+
+
+@pytest.mark.parametrize("on", ["points", "cells"])
+def test_a_mesh_that_is_cut_up_is_counted(on):
+    mesh = core.Mesh(cells.grid_points([X[::12]] * 3), **cells.grid_cells([25] * 3), on=on)
+    loads = np.linspace(1, 2, 6)
+    fields = np.outer(loads, 1 + sites_of(mesh)[:, 0])
+    model = core.train(loads, fields, "linear", description=core.Description(mesh=mesh))
+    model.quantities([1.5], {"peak": {"reduce": "max"}})
+    box = {"low": [0.1] * 3, "high": [0.3] * 3}
+    for quantity in {"reduce": "mean", "region": box}, {"reduce": "at", "point": [0.5] * 3}:
+        before = model.cache_bytes()
+        held = held_by(partial(model.quantities, [1.5], {"own": quantity}))
+        assert 1e6 < held - SLACK <= model.cache_bytes() - before <= 1.3 * held
 
 
 @pytest.mark.parametrize("method", ["linear", "auto"])

@@ -123,7 +123,7 @@ def test_every_kind_of_step_can_be_written_out(tmp_path, monkeypatch):
 def test_a_smaller_model_states_an_error_that_holds(tmp_path):
     model, asked = base_model("ghmaps"), {"rms": {"reduce": "rms"}, "peak": {"reduce": "max"}}
     ghmaps.export_model(model, file := tmp_path / "small.c", quantities=asked)
-    stated = np.array(re.findall(r"by (\S+) \(RMS\), at most (\S+)\. ", file.read_text()), float)
+    stated = np.array(re.findall(r"by (\S+) \(RMS\), (\S+) at the worst test\. ", file.read_text()), float)
     rows = ghmaps.design(model.card.bounds, 300, seed=5)
     found, inside = called(file, rows, 2), ~model.outside(rows)
     np.testing.assert_array_equal(found[:, 2], ~inside)
