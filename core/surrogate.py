@@ -656,13 +656,8 @@ def model_of(model: AnyModel) -> Model:
 
 
 def field_model_of(model: Surrogate) -> FieldModel:
-    """For the checks of a stored model."""
+    """For the checks of a stored model, and for the server's quickest way to a field."""
     return model._model
-
-
-def clear_caches(model: Surrogate) -> None:
-    for cache in (model._cache, *model._model.caches):
-        cache.clear()
 
 
 def saving(model: Surrogate, quantities: Mapping[str, Quantity]) -> Surrogate:

@@ -18,7 +18,7 @@ from core.methods.linear import truncation
 from core.model import parts
 from core.reduction.bases import TuckerBasis
 from core.support.cache import Cache
-from core.surrogate import clear_caches, field_model_of
+from core.surrogate import field_model_of
 from tests.core.cases import sampled
 
 X, ROW = np.linspace(0, 1, 300), [0.5, 1.5]
@@ -45,6 +45,11 @@ def held_by(work):
         return tracemalloc.get_traced_memory()[0]
     finally:
         tracemalloc.stop()
+
+
+def clear_caches(model):
+    for own in (model._cache, *field_model_of(model).caches):
+        own.clear()
 
 
 def at_a_point(share):
