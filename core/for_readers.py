@@ -1,5 +1,6 @@
 """All that the readers of files in `ghmaps.io` use of this package."""
 
+from .dynamics.records import check_records
 from .errors import InputError
 from .fields import (
     MOST_WORDS,
@@ -63,6 +64,7 @@ __all__ = [
     "cells",
     "check_codes",
     "check_options",
+    "check_records",
     "check_runs",
     "checked_run",
     "code_of",

@@ -66,6 +66,10 @@ class Description:
     mesh : Mesh
     scalars : list of Variable
         Results beside the field, such as lift and drag.
+    signals : list of Variable
+        Those that drive a system. The axes and the mesh are then those of its field at one time.
+    time_unit : str
+        Of a driven system's times.
 
     Examples
     --------
@@ -82,6 +86,8 @@ class Description:
     component_axis: int | None = None
     mesh: Mesh | None = None
     scalars: Sequence[Variable] = ()
+    signals: Sequence[Variable] = ()
+    time_unit: str = ""
 
 
 def measured_axes(description: Description) -> set[int]:
@@ -127,7 +133,24 @@ def completed(description: Description, n_parameters: int, shape: Sequence[int])
         component_axis = _only_component_axis(shape, len(components), component_axis)
     axes = _placed_axes(description.axes, shape, component_axis)
     mesh = placed_mesh(description.mesh, shape) if description.mesh else None
-    return Description(parameters, axes, components, component_axis, mesh, _variables(description.scalars))
+    scalars, signals = _variables(description.scalars), _variables(description.signals)
+    return Description(
+        parameters, axes, components, component_axis, mesh, scalars, signals, description.time_unit
+    )
+
+
+def over_time(description: Description, times: Array) -> Description:
+    """Of such fields one after another. For a description that is `completed`."""
+    axes = [replace(axis, along=(axis.along or 0) + 1) for axis in description.axes]
+    mesh, component_axis = description.mesh, description.component_axis
+    return replace(
+        description,
+        axes=(Axis("time", description.time_unit, np.asarray(times, float), 0), *axes),
+        mesh=mesh and replace(mesh, along=tuple(at + 1 for at in mesh.along)),
+        component_axis=None if component_axis is None else component_axis + 1,
+        signals=(),
+        time_unit="",
+    )
 
 
 def _component_axes(shape: Sequence[int], count: int, stated: int | None) -> list[int]:

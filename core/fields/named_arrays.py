@@ -1,6 +1,7 @@
 """A description as named arrays of numbers and text: the one form in which it is stored, uploaded and sent.
 
-    KIND_names, KIND_units    for each KIND of parameter, component, axis, coordinate and scalar
+    KIND_names, KIND_units    for each KIND of parameter, component, axis, coordinate, scalar and signal
+    time_unit                 of a driven system
     parameter_words_0, ...    the words of the text parameter in that column
     component_axes_0, ...     the names of that component's own axes, if they are not the field's
     component_axis            the axis of the field that holds the components
@@ -33,8 +34,12 @@ def to_arrays(description: Description) -> dict[str, Array]:
         "axis": axes,
         "coordinate": mesh.variables if mesh else (),
         "scalar": description.scalars,
+        "signal": description.signals,
     }
-    known: dict[str, Any] = {"component_axis": description.component_axis}
+    known: dict[str, Any] = {
+        "component_axis": description.component_axis,
+        "time_unit": description.time_unit or None,
+    }
     for kind, variables in kinds.items():
         names, units = [variable.name for variable in variables], [variable.unit for variable in variables]
         known |= {f"{kind}_names": names or None, f"{kind}_units": units if any(units) else None}
@@ -76,5 +81,12 @@ def from_arrays(arrays: Mapping[str, Array]) -> Description:
         mesh = replace(mesh, variables=variables("coordinate"), on=on, along=along)
     component_axis = next(iter(listed("component_axis")), None)
     return Description(
-        variables("parameter"), axes, variables("component"), component_axis, mesh, variables("scalar")
+        variables("parameter"),
+        axes,
+        variables("component"),
+        component_axis,
+        mesh,
+        variables("scalar"),
+        variables("signal"),
+        "".join(texts("time_unit")),
     )

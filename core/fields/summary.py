@@ -54,6 +54,8 @@ class DescriptionSummary(BaseModel):
     component_axis: int | None
     mesh: MeshSummary | None
     scalars: list[Named] = Field([], description="Results beside the field, such as drag.")
+    signals: list[Named] = Field([], description="Those that drive it. The field is then that of one time.")
+    time_unit: str = Field("", description="Of a driven system's times.")
 
 
 def summary_of(description: Description) -> DescriptionSummary:
@@ -76,6 +78,8 @@ def summary_of(description: Description) -> DescriptionSummary:
             for one in description.parameters
         ],
         scalars=_named(description.scalars),
+        signals=_named(description.signals),
+        time_unit=description.time_unit,
         axes=axes,
         components=_named(description.components),
         component_axis=description.component_axis,

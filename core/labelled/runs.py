@@ -188,4 +188,6 @@ def _merged(given: Description, found: Description) -> Description:
         components.component_axis,
         places.mesh,
         given.scalars or found.scalars,
+        given.signals,
+        given.time_unit,
     )
