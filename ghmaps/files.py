@@ -113,7 +113,7 @@ def _unsent(paths: Mapping[str, Path], sources: Sequence[Mapping[str, Any]]) -> 
     options = {key: value for source in sources for key, value in source.items()}
     chosen: dict[str, Any] = {
         key: list(map(str, value)) if isinstance(value, list) else split_list(str(value))
-        for key in ("files", "table")
+        for key in ("files", "table", "signal_files")
         if (value := options.get(key))
     }
     if re.fullmatch(r"all|last|[+-]?[\d.]*\d\.?(e[+-]?\d+)?", time := str(options.get("time"))):

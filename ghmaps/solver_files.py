@@ -112,7 +112,7 @@ def needless(names: Sequence[str], head: Head, options: Mapping[str, Any]) -> se
     rest = set(names) - notes
     if not unread and (not rest or (len(rest) == 1 and len(commonest) > 1 and _is_table(rest.pop()))):
         notes -= set(commonest)
-    picked = [pattern for key in ("files", "table") for pattern in options.get(key) or ()]
+    picked = [pattern for key in ("files", "table", "signal_files") for pattern in options.get(key) or ()]
     return {name for name in spare | notes if not is_picked(name, picked) or _is_whole(name, picked)} | unread
 
 

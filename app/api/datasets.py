@@ -29,7 +29,7 @@ from core.fields import DescriptionSummary, RunFile, runs_to_arrays
 from core.fields.description import placed_at
 from ghmaps.io.overview import overview_of, planning_of
 from ghmaps.io.plan import Plan
-from ghmaps.io.record import Reading
+from ghmaps.io.record import Reading, Records
 from ghmaps.io.runs import CheckedRuns
 from ghmaps.io.study import read_study
 from ghmaps.io.workspace import Precedent, Workspace
@@ -63,6 +63,7 @@ class DryRun(_Planned):
     """The dataset that the files would make, and how they were read. Nothing was stored."""
 
     n_samples: int
+    n_times: int | None = None
     n_failed: int = 0
     parameter_names: list[str]
     field_shape: list[int]
@@ -151,16 +152,24 @@ def show_runs(
     """The `parameters`, the `fields` and any `scalars`, as they were understood.
 
     Runs with their own points come as `offsets`, `points` and `values`. Any rows of parameters at which the
-    solver failed come as `failed`, all of them whatever `start` and `stop` are.
+    solver failed come as `failed`, all of them whatever `start` and `stop` are. Driven runs have `signals`
+    and `time` too; if their times differ, they come one after another, with `offsets`.
     """
     dataset = store.datasets.get(id)
     parameters, fields = store.datasets.arrays(dataset.id, checksums=not start and stop is None)
-    arrays = {"parameters": parameters} | ({} if isinstance(fields, RunFile) else {"fields": fields})
+    records, arrays = store.datasets.records(dataset), {"parameters": parameters}
+    if not (records or isinstance(fields, RunFile)):
+        arrays["fields"] = fields
     if (scalars := store.datasets.scalars(dataset)) is not None:
         arrays["scalars"] = scalars
     sent = row_range(arrays, start, stop)
     if (failed := store.datasets.failed(dataset)) is not None:
         sent["failed"] = failed
+    if records:
+        known = store.datasets.description(dataset)
+        names = Description(known.parameters, signals=known.signals, time_unit=known.time_unit)
+        driven = _driven_arrays(records, np.asarray(fields), start, stop)
+        return respond(wanted, sent | driven, description=names)
     if isinstance(fields, RunFile):
         known = store.datasets.description(dataset)
         names = Description(
@@ -221,6 +230,15 @@ def _described_run(store: Store, dataset: Dataset, run: int) -> Description:
 def rename_dataset(id: DatasetId, wanted: DatasetName, store: StoreDep) -> Dataset:
     """Name a dataset. One that has this name already gives it up, and keeps its id."""
     return store.datasets.rename(id, wanted.name)
+
+
+def _driven_arrays(records: Records, snapshots: NDArray[Any], start: int, stop: int | None) -> dict[str, Any]:
+    ends = records.offsets[start : None if stop is None else stop + 1]
+    rows = slice(ends[0], ends[-1])
+    some = Records(ends - ends[0], records.time[rows], records.signals[rows])
+    if not isinstance((arrays := some.by_run(snapshots[rows]))["time"], list):
+        return arrays
+    return {"offsets": some.offsets, "time": some.time, "signals": some.signals, "fields": snapshots[rows]}
 
 
 def _long_arrays(runs: RunFile) -> dict[str, NDArray[Any] | Rows]:
@@ -310,6 +328,7 @@ def _stored_runs(
         reading=reading,
         extent=growth.extent,
         may_grow=growth.is_possible,
+        records=store.datasets.records(dataset),
     )
     return runs, growth
 
@@ -329,6 +348,7 @@ def _keep(
         component_names=runs.component_names,
         scalars=runs.scalars,
         failed=runs.failed,
+        records=runs.records,
         reading=runs.reading,
         name=name,
         title=runs.title,

@@ -79,6 +79,16 @@ def parameter_labels(record: connection.Record) -> list[str]:
     ]
 
 
+def signal_labels(record: connection.Record) -> list[str]:
+    """Of a card or a dataset; none unless it is driven."""
+    return list(map(label, record.get("description", {}).get("signals", ())))
+
+
+def inputs_text(record: connection.Record) -> str:
+    kinds = {"signals": signal_labels(record), "parameters": parameter_labels(record)}
+    return "; ".join(f"{kind} {', '.join(labels)}" for kind, labels in kinds.items() if labels)
+
+
 def described_parameters(record: connection.Record) -> list[connection.Record]:
     """A server of an earlier release sends no description."""
     described = record.get("description", {}).get("parameters")

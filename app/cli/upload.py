@@ -12,7 +12,7 @@ from app.cli.common import (
     Key,
     Url,
     connect,
-    parameter_labels,
+    inputs_text,
     progress_bar,
     runs_text,
     shape_text,
@@ -58,6 +58,15 @@ def upload(
         str | None, _option("The columns whose values are in the files' names, or order.")
     ] = None,
     scalars: Annotated[str | None, _option("The columns that are results, like lift,drag.")] = None,
+    signals: Annotated[
+        str | None, _option("The columns that vary in time and drive the runs, like power,fan.")
+    ] = None,
+    signal_files: Annotated[
+        str | None, _option("Which files hold the signals, one beside each run, like '*/load.csv'.")
+    ] = None,
+    interpolation: Annotated[
+        Literal["hold", "linear"] | None, _option("Whether a signal's value holds until the next, or ramps.")
+    ] = None,
     axes: Annotated[str | None, _option("The columns that are place, time or frequency, or none.")] = None,
     ids: Annotated[str | None, _option("The columns that number nodes, cells or runs.")] = None,
     ignore: Annotated[str | None, _option("The columns or arrays to leave out.")] = None,
@@ -66,6 +75,7 @@ def upload(
     time: Annotated[str | None, _option("Which times to take: all, last, or a number.")] = None,
     parameter_names: Annotated[str | None, _label("Names for the parameters, like a,c.")] = None,
     parameter_units: Annotated[str | None, _label("Their units, like N,m/s.")] = None,
+    signal_names: Annotated[str | None, _label("Names for the signals, like 'power (W),fan'.")] = None,
     component_names: Annotated[
         str | None, _label("Names for the components, like u,v,p, or one for all.")
     ] = None,
@@ -103,6 +113,10 @@ def upload(
         "table": table,
         "pair_by": pair_by,
         "scalars": scalars,
+        "signals": signals,
+        "signal_files": signal_files,
+        "interpolation": interpolation,
+        "signal_names": signal_names,
         "axes": axes,
         "ids": ids,
         "time": time,
@@ -168,7 +182,7 @@ def describe(dataset: Record) -> None:
     name = f"{dataset['name']}: " if dataset.get("name") else ""
     components = f" ({', '.join(dataset['component_names'])})" if dataset["component_names"] else ""
     messages.print(
-        f"{name}{runs_text(dataset)}; parameters {', '.join(parameter_labels(dataset))}; "
+        f"{name}{runs_text(dataset)}; {inputs_text(dataset)}; "
         f"field {shape_text(dataset['field_shape'])}{components}."
     )
     for line in dataset["understood"]:

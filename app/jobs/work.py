@@ -11,7 +11,7 @@ from app.jobs.batch import predict_batch
 from app.jobs.messages import Ending, Failed, Interrupted, Order, Succeeded
 from app.jobs.pool import Pool, PoolLostError, Report, local_pool
 from app.jobs.studies import run_study
-from app.store.datasets import read_failed, read_reading, read_runs, read_scalars
+from app.store.datasets import read_arguments, read_failed, read_reading
 from app.store.descriptions import read_description
 from app.store.files import verify
 from app.store.job_inputs import QUANTITIES
@@ -61,13 +61,11 @@ def _train(order: Order, report: Report) -> dict[str, Any]:
     verify(order.source, f"Dataset {order.job.dataset}")
     reading = read_reading(order.source)
     surrogate = core.train(
-        *read_runs(order.source),
-        order.request["method"],
-        core.Options(**order.request["options"]),
+        **read_arguments(order.source),
+        method=order.request["method"],
+        options=core.Options(**order.request["options"]),
         **order.request["names"],
-        scalars=read_scalars(order.source),
         failed=read_failed(order.source),
-        labels=reading.labels,
         description=read_description(order.source),
         dataset_name=order.request.get("dataset_name"),
         progress=report,

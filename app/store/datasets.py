@@ -30,16 +30,38 @@ from core.fields import (
     summary_of,
     with_names,
 )
-from ghmaps.io.record import Reading
+from ghmaps.io.record import Reading, Records
 
 _PARAMETERS, _SCALARS = "parameters.npy", "scalars.npy"
 _FAILED, _READING = "failed.npy", "reading.json"
+_RECORDS = "records.npz"  # the offsets, times and signals of driven runs
 
 
 def read_runs(folder: Path) -> tuple[NDArray[Any], NDArray[Any] | RunFile]:
-    """The parameters, and the fields as they lie on disk."""
+    """The parameters, and the fields as they lie on disk: of driven runs, one snapshot after another."""
     parameters, name = np.load(folder / _PARAMETERS), RUNS if (folder / RUNS).exists() else FIELDS
+    if (folder / _RECORDS).exists():
+        return parameters, open_fields(folder / name)
     return parameters, open_fields(folder / name, Extent(len(parameters), entries_of(folder)[name]["bytes"]))
+
+
+def read_records(folder: Path) -> Records | None:
+    """The times and signals, if the runs are driven."""
+    if not (folder / _RECORDS).exists():
+        return None
+    with np.load(folder / _RECORDS) as arrays:
+        return Records(**arrays)
+
+
+def read_arguments(folder: Path) -> dict[str, Any]:
+    """The runs, as the keywords of `train` and `evaluate`."""
+    (parameters, fields), records = read_runs(folder), read_records(folder)
+    runs = records.by_run(np.asarray(fields)) if records else {"fields": fields}
+    return runs | {
+        "parameters": parameters,
+        "scalars": read_scalars(folder),
+        "labels": read_reading(folder).labels,
+    }
 
 
 def read_scalars(folder: Path) -> NDArray[Any] | None:
@@ -93,6 +115,7 @@ class Datasets:
         component_names: Sequence[str] | None = None,
         scalars: NDArray[Any] | None = None,
         failed: NDArray[Any] | None = None,
+        records: Records | None = None,
         reading: Reading | None = None,
         name: str | None = None,
         title: str = "",
@@ -108,19 +131,25 @@ class Datasets:
         if name is not None:
             check_dataset_name(name)
         with self._catalog.folder.scratch() as folder:
-            fields = open_fields(fields_file, Extent(len(parameters), fields_file.stat().st_size))
+            rows = len(records.time if records else parameters)
+            fields = open_fields(fields_file, Extent(rows, fields_file.stat().st_size))
             fields_file.rename(folder / (RUNS if isinstance(fields, RunFile) else FIELDS))
             np.save(folder / _PARAMETERS, parameters, allow_pickle=False)
             if scalars is not None:
                 np.save(folder / _SCALARS, scalars, allow_pickle=False)
             if failed is not None:
                 np.save(folder / _FAILED, failed, allow_pickle=False)
+            if records:
+                np.savez(
+                    folder / _RECORDS, offsets=records.offsets, time=records.time, signals=records.signals
+                )
             if reading:
                 (folder / _READING).write_text(reading.model_dump_json(), "utf-8")
             first = fields[0].values if isinstance(fields, RunFile) else fields[0]
             record = {
                 "title": title,
-                "n_samples": len(fields),
+                "n_samples": len(parameters),
+                "n_times": rows if records else None,
                 "n_failed": 0 if failed is None else len(failed),
                 "parameter_names": parameter_names,
                 "field_shape": first.shape,
@@ -184,10 +213,13 @@ class Datasets:
         """Its parameters, and a hold on its fields. Their checksums pass on, so they are not verified."""
         folder = self._catalog.folder.path("datasets", dataset.id)
         verify(folder, f"Dataset {dataset.id}", unread=GROWING)
-        return np.load(folder / _PARAMETERS), Growth(folder, dataset.n_samples, scratch)
+        return np.load(folder / _PARAMETERS), Growth(folder, dataset.n_times or dataset.n_samples, scratch)
 
     def scalars(self, dataset: Dataset) -> NDArray[Any] | None:
         return read_scalars(self._verified_folder(dataset, checksums=False))
+
+    def records(self, dataset: Dataset) -> Records | None:
+        return read_records(self._verified_folder(dataset, checksums=False))
 
     def failed(self, dataset: Dataset) -> NDArray[Any] | None:
         return read_failed(self._verified_folder(dataset, checksums=False))

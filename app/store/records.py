@@ -64,9 +64,12 @@ class Dataset(_Record):
     name: str | None = Field(description="It works wherever the id does.")
     title: str
     n_samples: int = Field(description="The number of runs.")
+    n_times: int | None = Field(None, description="Of driven runs: the times of all together.")
     n_failed: int = Field(0, description="At how many further rows of parameters the solver failed.")
     parameter_names: list[str]
-    field_shape: list[int] = Field(description="The shape of one run's field.")
+    field_shape: list[int] = Field(
+        description="The shape of one run's field; of a driven run's, at one time."
+    )
     dtype: str = Field(description="The NumPy type in which the fields are kept.")
     component_names: list[str] | None
     component_axis: int | None = Field(description="The axis of the field that holds components, if any.")

@@ -20,6 +20,8 @@ class Study:
     parameters : array (N, Q)
         A word stands as its position among the `words` of that parameter in the description.
     fields : array (N, ...), or list of Run
+    signals, time : arrays (N, T, S) and (T,), or None
+        Of driven runs, whose `fields` are (N, T, ...). If their times differ, all three are lists.
     labels : list of str
         Each run's own name: that of its file or folder, or the one in the table.
     parameter_names : list of str
@@ -44,7 +46,9 @@ class Study:
     """
 
     parameters: Array
-    fields: Array | Sequence[Run]
+    fields: Array | Sequence[Run] | Sequence[Array]
+    signals: Array | Sequence[Array] | None = None
+    time: Array | Sequence[Array] | None = None
     labels: list[str]
     parameter_names: list[str]
     description: Description

@@ -9,7 +9,15 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSche
 
 from ghmaps.option_lists import split_list
 
-ROLES = ("parameters", "scalars", "fields", "axes", "ids", "ignore")  # each lists columns or arrays
+ROLES = (
+    "parameters",
+    "scalars",
+    "fields",
+    "signals",
+    "axes",
+    "ids",
+    "ignore",
+)  # each lists columns or arrays
 
 
 def _as_list(value: Any) -> Any:
@@ -75,6 +83,15 @@ class Choices(FileChoices):
     fields: Names = Field(
         None, description="The arrays or columns that hold the fields, like `u,v,p` or `T_*`."
     )
+    signals: NamesOrNone = Field(
+        None, description="The columns or arrays that vary in time and drive the runs, like `power,fan`."
+    )
+    signal_files: Names = Field(
+        None, description="Which files hold the signals, one beside each run, like `*/load.csv`."
+    )
+    interpolation: Literal["hold", "linear"] | None = Field(
+        None, description="Whether each value of a signal holds until the next, or ramps to it."
+    )
     axes: NamesOrNone = Field(
         None, description="The columns or arrays that are place, time or frequency, like `x,y`, or `none`."
     )
@@ -97,6 +114,7 @@ class Choices(FileChoices):
     )
     parameter_names: Names = Field(None, description="Names for the parameters, like `a,c`.")
     parameter_units: Names = Field(None, description="Their units, like `N,m/s`.")
+    signal_names: Names = Field(None, description="Names for the signals, like `power (W),fan`.")
     component_names: Names = Field(
         None, description="Names for the components, like `u,v,p`, or one for the whole field."
     )

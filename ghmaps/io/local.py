@@ -40,9 +40,13 @@ def study_of(runs: CheckedRuns) -> Study:
     stored = open_fields(runs.fields_file)
     if not isinstance(stored, RunFile) and stored.nbytes <= _IN_MEMORY_BYTES:
         stored = np.array(stored)
+    if isinstance(stored, RunFile):
+        arrays: dict[str, Any] = {"fields": list(stored)}
+    else:
+        arrays = runs.records.by_run(stored) if runs.records else {"fields": stored}
     return Study(
         parameters=runs.parameters,
-        fields=list(stored) if isinstance(stored, RunFile) else stored,
+        **arrays,
         labels=runs.labels,
         parameter_names=runs.parameter_names,
         description=runs.description,

@@ -21,6 +21,7 @@ _PARAMETERS = (
     'The inputs of a run. Each may have a unit, bounds = [low, high], integer = true, scale = "log", '
     "periodic = 360, or choices."
 )
+_MOSTLY_ONE = ("table", "files", "signal_files", "pair_by", "sheet", "analysis")
 _OPTION = re.compile(rf"\boptions? ({'|'.join(Choices.model_fields)})\b")
 
 
@@ -57,7 +58,7 @@ def answer_lines(question: UndecidedError) -> list[str]:
 
 
 def _line(key: str, value: Any) -> str:
-    is_one = key in ("table", "files", "pair_by", "sheet", "analysis") and isinstance(value, list | tuple)
+    is_one = key in _MOSTLY_ONE and isinstance(value, list | tuple)
     if is_one and len(value) == 1 and not {",", '"'} & set(str(value[0])) and value[0] != "none":
         value = value[0]
     return f"{tomlkit.key(key).as_string().strip()} = {_item(value).as_string()}"

@@ -33,9 +33,9 @@ CELLS = (
     "faces",
 )
 _DESCRIBING = re.compile(
-    r"(parameter|component|axis|coordinate|scalar)(names|units)|(parameterwords|componentaxes|axislabels)\d+|"
+    r"(parameter|component|axis|coordinate|scalar|signal)(names|units)|(parameterwords|componentaxes|axislabels)\d+|"
     r"componentaxis|axis(along|\d+)|mesh(on|along)"
-    r"|cell(points|offsets|types)"
+    r"|cell(points|offsets|types)|timeunit"
 )
 _LIKE_INDEX = (
     *("index", "idx", "id", "i", "no", "nr", "num", "number", "row", "unnamed0", "evalid"),

@@ -21,6 +21,7 @@ def overview_of(runs: CheckedRuns) -> dict[str, Any]:
     """Also the dataset that they make."""
     return planning_of(runs) | {
         "n_samples": len(runs.parameters),
+        "n_times": len(runs.records.time) if runs.records else None,
         "n_failed": 0 if runs.failed is None else len(runs.failed),
         "parameter_names": runs.parameter_names,
         "field_shape": list(stored_fields(runs).values.shape[1:]),

@@ -14,12 +14,13 @@ from ghmaps.io.names import find, listed
 from ghmaps.io.record import Reading
 from ghmaps.io.runs import CheckedRuns, read_runs
 from ghmaps.io.runs.planning.file_roles import unpacked_files
+from ghmaps.io.signal_arrays import SignalsFoundError
 from ghmaps.io.tables.text import read_text
 from ghmaps.io.workspace import Precedent, Upload, Workspace
 from ghmaps.solver_files import manifest_among
 
 _LONGEST_MANIFEST = 2**22
-_SELECTING = {"table", "files", *ROLES, "analysis", "time", "impedance"}
+_SELECTING = {"table", "files", "signal_files", *ROLES, "interpolation", "analysis", "time", "impedance"}
 # These say what the very same columns mean, so they pass on only to files with the same headings.
 _LITERAL = set(Choices.model_fields) - _SELECTING - {"drop_broken"}
 
@@ -79,6 +80,8 @@ def _by_what_fits(
                 unfit and workspace.precedent and _headings(attempt) != workspace.precedent.reading.headings
             ):
                 return runs, attempt
+        except SignalsFoundError:
+            workspace.has_signal_array, unfit = True, set()
         except InvalidFileError as refusal:
             if isinstance(refusal, MisfitError) and refusal.option in implied:
                 unfit = {refusal.option}

@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ghmaps.io._core import Description
+from ghmaps.io._core import Description, Variable
 from ghmaps.io.choices import Choices
 from ghmaps.io.disk import allocate_array, release_pages
 from ghmaps.io.errors import InvalidFileError, LimitError
@@ -76,12 +76,23 @@ class Workspace:
     warnings: list[str] = field(default_factory=list)
     by_position: bool = False  # whether fields on other points are compared row by row
     has_dropped_runs: bool = False
+    has_signal_array: bool = False
     _unpacked_bytes: int = 0
     _paths: int = 0
 
     @classmethod
     def of(cls, uploads: Sequence[Upload], folder: Path, limits: Limits, choices: Choices) -> Self:
         return cls(folder, limits, choices, sum(upload.path.stat().st_size for upload in uploads))
+
+    @property
+    def expected_signals(self) -> Sequence[Variable]:
+        """Of the runs that these are added to, or are a test set for."""
+        return self.precedent.description.signals if self.precedent else ()
+
+    @property
+    def is_driven(self) -> bool:
+        choices = self.choices
+        return bool(choices.signals or choices.signal_files or self.has_signal_array or self.expected_signals)
 
     def with_choices(self, choices: Choices) -> "Workspace":
         """For one more attempt at the same files, in a folder of its own."""

@@ -56,7 +56,8 @@ def assert_same_dataset(one, other):
     def parts(runs):
         fields = [run.values for run in runs.fields] if isinstance(runs.fields, list) else runs.fields
         names = runs.parameter_names, runs.component_names, runs.labels
-        return names, runs.parameters, fields, runs.scalars, runs.failed, to_arrays(runs.description)
+        driven = runs.records and (runs.records.offsets, runs.records.time, runs.records.signals)
+        return names, runs.parameters, fields, driven, runs.scalars, runs.failed, to_arrays(runs.description)
 
     np.testing.assert_equal(parts(one), parts(other), other.reading.manifest)
 

@@ -46,6 +46,7 @@ from ghmaps.io.readers.vtk import is_vtk, read_vtk
 from ghmaps.io.readers.vtk_lists import is_vtk_list, listed_files, read_vtk_list
 from ghmaps.io.readers.vtk_xml import read_vtk_xml
 from ghmaps.io.readers.workbook import is_workbook, read_workbook
+from ghmaps.io.signal_arrays import check_for_signals
 from ghmaps.io.tables.text import text_start
 from ghmaps.io.workspace import Upload, Workspace
 from ghmaps.solver_files import is_picked, unread_format
@@ -198,7 +199,8 @@ def read(upload: Upload, workspace: Workspace) -> Contents:
 
     for whole in filter(None, [contents, contents.as_one_run]):
         whole.steps = [TimeStep(step.time, partial(loaded, step)) for step in whole.steps]
-    return without_ignored(contents, workspace)
+    check_for_signals(contents := without_ignored(contents, workspace), workspace)
+    return contents
 
 
 def named_files(upload: Upload, workspace: Workspace) -> list[Upload]:

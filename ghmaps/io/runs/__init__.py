@@ -11,12 +11,15 @@ runs_axis.py, parameters.py, fields.py   the values that all these pass on
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ghmaps.io.errors import InvalidFileError, UnsupportedFormatError
 from ghmaps.io.names import last_part
 from ghmaps.io.process_limits import allow_time_for
 from ghmaps.io.readers.ignoring import check_ignored
 from ghmaps.io.runs.checks.dataset import CheckedRuns, checked_runs, stored_fields
+from ghmaps.io.runs.checks.driven import checked_driven_runs
+from ghmaps.io.runs.checks.signal_warnings import signal_advice, signal_warnings
 from ghmaps.io.runs.layouts import parameters_and_fields
 from ghmaps.io.runs.planning.file_roles import file_roles, is_readable, read_extras, unread_error
 from ghmaps.io.tables.text import mentioning_encoding
@@ -38,6 +41,9 @@ def read_runs(
         try:
             parameters, fields = parameters_and_fields(roles, read_extras(roles.extras, workspace), workspace)
         except (InvalidFileError, UnsupportedFormatError) as error:
+            if not workspace.is_driven:
+                for sentence in signal_advice(roles, workspace):
+                    error.add(sentence)
             if not (advice := unread_error(roles.set_aside)):
                 raise
             samples = roles.results[:: len(roles.results) // _MOST_TRIED + 1]
@@ -47,4 +53,7 @@ def read_runs(
             raise
     check_ignored(workspace)
     title = last_part((roles.parameters or roles.results)[0].name)
-    return checked_runs(title, parameters, fields, earlier, workspace)
+    if fields.records:
+        return checked_driven_runs(title, parameters, fields, earlier, workspace)
+    runs = checked_runs(title, parameters, fields, earlier, workspace)
+    return replace(runs, warnings=signal_warnings(runs, roles, workspace) + runs.warnings)

@@ -11,6 +11,7 @@ from ghmaps.io._core import Axis, MeshArrays, RunFile, Variable, units_agree
 from ghmaps.io.contents import Contents, with_unit
 from ghmaps.io.errors import InvalidFileError
 from ghmaps.io.names import last_part, listed
+from ghmaps.io.record import Records
 from ghmaps.io.workspace import Workspace, copy_array
 
 EARLIER = "the earlier runs"  # the source of those that an upload is added to
@@ -20,7 +21,7 @@ MOST_NAMED_COMPONENTS = 36  # more columns are taken for points, though each has
 
 @dataclass(frozen=True)
 class Fields:
-    values: NDArray[Any]  # the runs on the first axis
+    values: NDArray[Any]  # the runs on the first axis, or else the snapshots of the `records`
     source: str
     component_names: list[str] | None = None
     component_axis: int | None = None
@@ -35,9 +36,10 @@ class Fields:
     mesh_along: Sequence[int] = ()  # the axes that run over the mesh, where a file states them
     own: RunFile | None = None  # runs with their own mesh or times; the rest then describes the first alone
     may_grow: bool = False  # whether later runs may be put after these, in their file
+    records: Records | None = None  # of driven runs; the rest then describes the field at one time
 
     def __len__(self) -> int:
-        return len(self.own or self.values)
+        return len(self.records.offsets) - 1 if self.records else len(self.own or self.values)
 
 
 class OtherPointsError(InvalidFileError):
@@ -53,13 +55,15 @@ class NoPlacesError(Exception):
 
 
 def may_be_apart(workspace: Workspace) -> bool:
-    return not workspace.by_position and workspace.choices.own_points is not False
+    return not (workspace.by_position or workspace.is_driven) and workspace.choices.own_points is not False
 
 
 def compare_by_position(warning: str, workspace: Workspace) -> None:
     """For fields of one shape on other points, which is the last resort."""
     if may_be_apart(workspace):
         raise MovedError
+    if workspace.is_driven:
+        raise InvalidFileError("The points differ between runs or times; driven runs need one mesh or grid.")
     workspace.warn(warning)
 
 

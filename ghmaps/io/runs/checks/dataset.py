@@ -24,7 +24,7 @@ from ghmaps.io.disk import allocate_array, release_pages
 from ghmaps.io.errors import InvalidFileError
 from ghmaps.io.names import find, printable
 from ghmaps.io.plan import Plan
-from ghmaps.io.record import Reading
+from ghmaps.io.record import Reading, Records
 from ghmaps.io.runs.checks.failed_runs import tell_of_failures, with_usable_failures
 from ghmaps.io.runs.checks.parameter_warnings import warn_of_lone_words, warn_of_results
 from ghmaps.io.runs.checks.summary import summary_lines, with_sample_rows
@@ -59,6 +59,7 @@ class CheckedRuns:
     reading: Reading = field(default_factory=Reading)
     extent: Extent | None = None  # of stored runs within their file
     may_grow: bool = False  # whether added runs may go into that file, after these
+    records: Records | None = None  # of driven runs, whose file holds their snapshots one after another
 
     def precedent(self) -> Precedent:
         shape = stored_fields(self).values.shape[1:]
@@ -68,7 +69,7 @@ class CheckedRuns:
 def checked_runs(
     title: str, parameters: Parameters, fields: Fields, earlier: CheckedRuns | None, workspace: Workspace
 ) -> CheckedRuns:
-    uploaded = parameters = _as_stated(
+    uploaded = parameters = as_stated(
         replace(parameters, scalars={**parameters.scalars, **fields.scalars}), workspace
     )
     if parameters.lines and parameters.names and not (workspace.precedent or workspace.choices.parameters):
@@ -77,20 +78,20 @@ def checked_runs(
     labels = after(earlier.labels if earlier else (), run_labels(parameters, fields, first_new))
     joined: list[NDArray[Any]] | Fields = fields if fields.own else [fields.values]
     if earlier:
-        parameters = _after(earlier, parameters)
+        parameters = after_the_earlier(earlier, parameters)
         old = with_description(stored_fields(earlier), earlier.description)
         joined = appended(old, [(fields, "the upload")], workspace)
         fields = (
             replace(joined, source=fields.source, files=files)
             if isinstance(joined, Fields)
-            else _described_as(old, fields)
+            else described_as(old, fields)
         )
     elif precedent := workspace.precedent:
-        parameters = _named_like(precedent, parameters)
+        parameters = named_like(precedent, parameters)
         check_components(fields.components, precedent.description.components, fields.source)
     names, count = parameters.names or default_names(parameters.values.shape[1]), len(parameters.values)
     workspace.check_runs(count)
-    stored = fields.own or _in_one_file(cast(list[NDArray[Any]], joined), earlier, workspace)
+    stored = fields.own or in_one_file(cast(list[NDArray[Any]], joined), earlier, workspace)
     broken = broken_runs(parameters.values, stored)
     if broken:
         refuse_or_warn_of_broken(broken, first_new, labels, uploaded, workspace)
@@ -106,7 +107,7 @@ def checked_runs(
         workspace.note(what_differs(stored))
     elif not is_test:
         _check_variation(stored, fields.source)
-    parameters = _without_unused_words(with_usable_failures(parameters, workspace))
+    parameters = without_unused_words(with_usable_failures(parameters, workspace))
     tell_of_failures(parameters, workspace)
     if not is_test:
         warn_of_lone_words(parameters, workspace)
@@ -138,14 +139,14 @@ def stored_fields(runs: CheckedRuns) -> Fields:
     return Fields(stored, EARLIER, runs.component_names)
 
 
-def _named_like(precedent: Precedent, parameters: Parameters) -> Parameters:
+def named_like(precedent: Precedent, parameters: Parameters) -> Parameters:
     units = [variable.unit for variable in precedent.description.parameters]
     return arranged(parameters, precedent.parameter_names, "The upload", units)
 
 
-def _after(earlier: CheckedRuns, added: Parameters) -> Parameters:
+def after_the_earlier(earlier: CheckedRuns, added: Parameters) -> Parameters:
     known, names = earlier.description.parameters, earlier.parameter_names
-    added = _named_like(earlier.precedent(), added)
+    added = named_like(earlier.precedent(), added)
     units = [old.unit or new.unit for old, new in zip(known, added.variables, strict=True)]
     scalars = dict(
         zip(earlier.description.scalars, () if earlier.scalars is None else earlier.scalars.T, strict=True)
@@ -173,7 +174,7 @@ def _check_variation(values: NDArray[Any], source: str) -> None:
     )
 
 
-def _without_unused_words(parameters: Parameters) -> Parameters:
+def without_unused_words(parameters: Parameters) -> Parameters:
     """All the runs of a word may have been dropped."""
     check_codes(parameters.values, parameters.variables)
     columns = zip(parameters.variables, parameters.values.T, strict=True)
@@ -182,7 +183,7 @@ def _without_unused_words(parameters: Parameters) -> Parameters:
     )
 
 
-def _as_stated(parameters: Parameters, workspace: Workspace) -> Parameters:
+def as_stated(parameters: Parameters, workspace: Workspace) -> Parameters:
     count = parameters.values.shape[1]
     if option := workspace.choices.parameter_names:
         units = [variable.unit for variable in parameters.variables]
@@ -209,7 +210,7 @@ def _as_stated(parameters: Parameters, workspace: Workspace) -> Parameters:
     )
 
 
-def _described_as(earlier: Fields, added: Fields) -> Fields:
+def described_as(earlier: Fields, added: Fields) -> Fields:
     """The added runs, with the earlier ones' description wherever those have one."""
     meshed = earlier if earlier.mesh else added
     same_layout = earlier.component_axis == added.component_axis
@@ -226,7 +227,7 @@ def _described_as(earlier: Fields, added: Fields) -> Fields:
     )
 
 
-def _in_one_file(
+def in_one_file(
     blocks: Sequence[NDArray[Any]], earlier: CheckedRuns | None, workspace: Workspace
 ) -> NDArray[Any]:
     dtype = np.result_type(*(kept_dtype(block.dtype) for block in blocks))
@@ -237,7 +238,7 @@ def _in_one_file(
         return cast(NDArray[Any], open_fields(path))
     workspace.check_size(blocks[-1].size * dtype.itemsize, "the fields")
     if earlier and earlier.may_grow and blocks[0].dtype == dtype:
-        return cast(NDArray[Any], _extended(earlier, _in_one_file(blocks[1:], None, workspace)))
+        return cast(NDArray[Any], _extended(earlier, in_one_file(blocks[1:], None, workspace)))
     concatenate(blocks, allocate_array(path := workspace.new_path(), shape, dtype))
     return cast(NDArray[Any], open_fields(path))
 
@@ -263,7 +264,7 @@ def _path_of(stored: _Stored) -> Path:
 
 def _file_of(array: NDArray[Any], dtype: np.dtype[Any]) -> Path | None:
     """The .npy file that is this very array already, which saves copying it."""
-    if not isinstance(array, np.memmap) or not array.filename or array.dtype != dtype:
+    if not isinstance(array, np.memmap) or not (array.filename and array.offset) or array.dtype != dtype:
         return None
     stored = np.load(array.filename, mmap_mode="r")
     same = (stored.shape, stored.strides, stored.dtype) == (array.shape, array.strides, dtype)

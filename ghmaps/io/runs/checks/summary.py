@@ -42,7 +42,8 @@ def summary_lines(
         *plan.columns,
     )
     plan.ignore(workspace.ledger.unused(one.name for one in named))
-    lines = [f"The parameters come from {parameters.source}.", f"The fields come from {fields.source}."]
+    lines = [f"The parameters come from {parameters.source}."] if description.parameters else []
+    lines.append(f"The fields come from {fields.source}.")
     lines += [f"{one.name} is text: {listed(one.words)}." for one in description.parameters if one.words]
     if known_text := _in_words(description):
         lines.append(f"The field is {known_text}.")

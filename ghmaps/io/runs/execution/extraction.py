@@ -30,7 +30,7 @@ from ghmaps.io.runs.planning.field_arrays import (
     varying_array,
     with_named_axes,
 )
-from ghmaps.io.runs.planning.field_columns import Roles, column_roles
+from ghmaps.io.runs.planning.field_columns import Roles, column_roles, history_columns
 from ghmaps.io.runs.planning.parameters_in_files import sheets_by_role
 from ghmaps.io.runs.planning.time_stamps import stamped_column, with_hours
 from ghmaps.io.runs.planning.times import time_column
@@ -52,6 +52,10 @@ def extraction_for(
         raise InvalidFileError(f"{first.name} has two sheets of numbers; pick one with the option sheet.")
     workspace.ledger.find(first)
     if table := first.table:
+        if first.times is not None:
+            plain = Roles(history_columns(first.name, table, workspace), [], [], [])
+            names = [table.names[column] for column in plain.components]
+            return Extraction(lambda contents: _from_table(contents, table, plain), names)
         clock_column = stamped_column(table, [other.table for other in others if other.table], workspace)
         if clock_column is not None:
             return _with_stamps_as_hours(first, others, table.names[clock_column], one_time, workspace)

@@ -36,11 +36,11 @@ from ghmaps.io.workspace import Workspace, copy_array, kept_dtype
 _SAMPLES = 3  # runs from which the plan is made: enough for one odd run to be outvoted
 _CUT_OFF_SHARE = 0.25  # if no more of the runs differ in size from the rest, they are taken for broken
 _MOST_FAULTS = 8  # that one message spells out
-_BROKEN = (InvalidFileError, UnsupportedFormatError)
+BROKEN = (InvalidFileError, UnsupportedFormatError)
 
 
 @dataclass(frozen=True)
-class _Reference:
+class Reference:
     """A sound run, which the others must be like."""
 
     extraction: Extraction
@@ -65,7 +65,7 @@ def stacked_runs(
     runs = [
         replace(run, load=run.load and partial(noting_scalars, at, run.load)) for at, run in enumerate(runs)
     ]
-    reference, whole = _reference_run(runs, workspace)
+    reference, whole = reference_run(runs, workspace)
     fields, kept = together_or_apart(
         lambda: _in_one_array(runs, reference, whole, extras, workspace),
         lambda: _each_apart(runs, reference, extras, workspace),
@@ -81,7 +81,7 @@ def stacked_runs(
 
 
 def _in_one_array(
-    runs: Sequence[RunSource], reference: _Reference, whole: Contents, extras: Contents, workspace: Workspace
+    runs: Sequence[RunSource], reference: Reference, whole: Contents, extras: Contents, workspace: Workspace
 ) -> tuple[Fields, list[int]]:
     n_files = sum(run.load is not None for run in runs)
     is_history = len(reference.times) > 1
@@ -93,20 +93,20 @@ def _in_one_array(
         try:
             for at, step in enumerate(_steps(run.load(), reference, workspace) if run.load else ()):
                 allow_time_for(1)
-                field = _like(reference, step.load(), workspace)
+                field = like_the_reference(reference, step.load(), workspace)
                 if (dtype := np.result_type(values, kept_dtype(field.dtype))) != values.dtype:
                     values, narrower = workspace.allocate(shape, dtype, run.name), values
                     copy_array(narrower[: len(kept) + 1], values[: len(kept) + 1])
                 copy_array(field, values[len(kept), at, ...] if is_history else values[len(kept), ...])
             kept += [number] if run.load else []
-        except _BROKEN as fault:
+        except BROKEN as fault:
             faults[number] = fault
             others = sum(isinstance(one, OtherPointsError) for one in faults.values())
             if others > max(1, _CUT_OFF_SHARE * n_files) and may_be_apart(workspace):
                 raise MovedError from None
             if 2 * len(faults) > n_files:  # Then the study is not of the kind that was planned.
                 raise next(iter(faults.values())) from None
-    _refuse_or_drop(runs, faults, workspace)
+    refuse_or_drop(runs, faults, workspace)
     fields = _described(
         values if len(kept) == n_files else values[: len(kept)], reference, whole, extras, workspace
     )
@@ -114,7 +114,7 @@ def _in_one_array(
 
 
 def _described(
-    values: NDArray[Any], reference: _Reference, whole: Contents, extras: Contents, workspace: Workspace
+    values: NDArray[Any], reference: Reference, whole: Contents, extras: Contents, workspace: Workspace
 ) -> Fields:
     first, is_history = reference.contents.arrays.get(reference.extraction.names[0]), len(reference.times) > 1
     dimensions = list(first.axis_names) if first and not is_history else []
@@ -132,21 +132,21 @@ def _described(
 
 
 def _each_apart(
-    runs: Sequence[RunSource], reference: _Reference, extras: Contents, workspace: Workspace
+    runs: Sequence[RunSource], reference: Reference, extras: Contents, workspace: Workspace
 ) -> tuple[Fields, list[int]]:
     """Each run is its own reference, which its earlier times must be like."""
     kept: list[int] = []
     faults: dict[int, ReadError] = {}
 
     def read(whole: Contents) -> Fields:
-        steps = _finished_steps(whole, reference, workspace)
+        steps = finished_steps(whole, reference, workspace)
         times, last = np.array([step.time for step in steps]), steps[-1].load()
         if (len(steps) > 1) != (len(reference.times) > 1):
             raise InvalidFileError(
                 f"{whole.name} has {len(steps)} times, and {reference.contents.name} {len(reference.times)}; "
                 "set the option time to pick one."
             )
-        own = _Reference(
+        own = Reference(
             reference.extraction, last, *reference.extraction.take(last), times, reference.time_choice
         )
         check_units(own.fields.components, reference.fields.components, own.fields.source)
@@ -161,7 +161,7 @@ def _each_apart(
             )
             for at, step in enumerate(steps):
                 allow_time_for(1)
-                copy_array(_like(own, step.load(), workspace), values[0, at, ...])
+                copy_array(like_the_reference(own, step.load(), workspace), values[0, at, ...])
         fields = in_run_order(_described(values, own, whole, extras, workspace))
         return in_order_of_ids(fields, own.keys.ids) if own.keys else fields
 
@@ -173,13 +173,13 @@ def _each_apart(
                     fields = read(run.load())
                     kept.append(number)
                     yield fields
-            except _BROKEN as fault:
+            except BROKEN as fault:
                 faults[number] = fault
         if 2 * len(faults) > len(faults) + len(kept):
             raise next(iter(faults.values()))
 
     fields = kept_apart(sound(), workspace)
-    _refuse_or_drop(runs, faults, workspace)
+    refuse_or_drop(runs, faults, workspace)
     if len(reference.times) > 1:
         workspace.plan.times = "its history, at its own times"
     return fields, kept
@@ -189,7 +189,7 @@ def _has_gaps(fields: Fields) -> bool:
     return not np.isfinite(fields.mesh.get("coordinates", 0)).all()
 
 
-def _reference_run(runs: Sequence[RunSource], workspace: Workspace) -> tuple[_Reference, Contents]:
+def reference_run(runs: Sequence[RunSource], workspace: Workspace) -> tuple[Reference, Contents]:
     """Of a few runs from both ends and the middle, the first of the usual size. And all its times."""
     present = [run.load for run in runs if run.load]
     samples: list[Contents] = []
@@ -198,13 +198,13 @@ def _reference_run(runs: Sequence[RunSource], workspace: Workspace) -> tuple[_Re
         try:
             if len(samples) < _SAMPLES:
                 samples.append(present[at]())
-        except _BROKEN as fault:
+        except BROKEN as fault:
             faults.append(fault)
     choice, lasts = time_choice(samples, workspace), []
     for whole in samples:
         try:
             lasts.append((whole, steps := steps_of(whole, choice), steps[-1].load()))
-        except _BROKEN as fault:
+        except BROKEN as fault:
             faults.append(fault)
     if not lasts:
         raise faults[0]
@@ -212,7 +212,8 @@ def _reference_run(runs: Sequence[RunSource], workspace: Workspace) -> tuple[_Re
     whole, steps, contents = lasts.pop(
         sizes.index(max(sizes, key=lambda size: (size[0], Counter(sizes)[size], size)))
     )
-    extraction = extraction_for(contents, [other for _, _, other in lasts], choice != "all", workspace)
+    is_one_time = choice != "all" or workspace.is_driven
+    extraction = extraction_for(contents, [other for _, _, other in lasts], is_one_time, workspace)
     times = np.array([step.time for step in steps])
     workspace.ledger.headings.add(f"format {whole.format}")
     if len(whole.steps) > len(steps):
@@ -227,7 +228,7 @@ def _reference_run(runs: Sequence[RunSource], workspace: Workspace) -> tuple[_Re
         workspace.plan.times = f"its history of {len(times)} times, from {times[0]:g} to {times[-1]:g}"
     elif np.nan_to_num(times[0]):
         workspace.plan.times = "its last time" if choice in ("all", "last") else f"the time {choice}"
-    return _Reference(extraction, contents, *extraction.take(contents), times, choice), whole
+    return Reference(extraction, contents, *extraction.take(contents), times, choice), whole
 
 
 def _size(contents: Contents) -> int:
@@ -236,7 +237,7 @@ def _size(contents: Contents) -> int:
     return sum(math.prod(stored.shape) for stored in contents.arrays.values())
 
 
-def _finished_steps(contents: Contents, reference: _Reference, workspace: Workspace) -> list[TimeStep]:
+def finished_steps(contents: Contents, reference: Reference, workspace: Workspace) -> list[TimeStep]:
     steps = steps_of(contents, reference.time_choice)
     if steps[-1].time == 0 and reference.times[-1] > 0:
         raise InvalidFileError(f"{contents.name} has only its initial state; run the solver.")
@@ -247,8 +248,8 @@ def _finished_steps(contents: Contents, reference: _Reference, workspace: Worksp
     return steps
 
 
-def _steps(contents: Contents, reference: _Reference, workspace: Workspace) -> list[TimeStep]:
-    steps = _finished_steps(contents, reference, workspace)
+def _steps(contents: Contents, reference: Reference, workspace: Workspace) -> list[TimeStep]:
+    steps = finished_steps(contents, reference, workspace)
     times = np.array([step.time for step in steps])
     if len(times) != len(reference.times):
         raise OtherPointsError(
@@ -265,11 +266,14 @@ def _steps(contents: Contents, reference: _Reference, workspace: Workspace) -> l
     return steps
 
 
-def _like(reference: _Reference, contents: Contents, workspace: Workspace) -> NDArray[Any]:
-    """A run's field at one time, on the reference's points."""
+def like_the_reference(reference: Reference, contents: Contents, workspace: Workspace) -> NDArray[Any]:
+    """A run's field at one time, on the reference's points. A driven run's history may have any length."""
     (run, keys), first = reference.extraction.take(contents), reference.fields
     values: NDArray[Any] = run.values[0, ...]
-    if run.values.shape != first.values.shape:
+    is_record = workspace.is_driven and contents.times is not None
+    if is_record:
+        run = replace(run, axes=[])
+    if run.values.shape[1 + is_record :] != first.values.shape[1 + is_record :]:
         remedy = ", unless the option time picks one time" * bool(
             contents.steady or any(axis_kind(Variable(axis.name)) == "count" for axis in run.axes)
         )
@@ -297,7 +301,7 @@ def _like(reference: _Reference, contents: Contents, workspace: Workspace) -> ND
     return values
 
 
-def _over_time(fields: Fields, values: NDArray[Any], reference: _Reference, whole: Contents) -> Fields:
+def _over_time(fields: Fields, values: NDArray[Any], reference: Reference, whole: Contents) -> Fields:
     """The description of one time, for fields that have the times on their first axis."""
     axes = [replace(axis, along=(axis.along or 0) + 1) for axis in fields.axes]
     return replace(
@@ -309,7 +313,7 @@ def _over_time(fields: Fields, values: NDArray[Any], reference: _Reference, whol
     )
 
 
-def _refuse_or_drop(runs: Sequence[RunSource], faults: dict[int, ReadError], workspace: Workspace) -> None:
+def refuse_or_drop(runs: Sequence[RunSource], faults: dict[int, ReadError], workspace: Workspace) -> None:
     broken = [number for number, run in enumerate(runs) if number in faults or not run.load]
     if not broken:
         return

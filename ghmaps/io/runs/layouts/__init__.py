@@ -2,15 +2,18 @@
 
 import contextlib
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ghmaps.io.contents import Contents
 from ghmaps.io.errors import InvalidFileError, ReadError
 from ghmaps.io.names import listed
 from ghmaps.io.readers import read
 from ghmaps.io.readers.assignments import read_assignments
+from ghmaps.io.runs.execution.records import stacked_records
 from ghmaps.io.runs.execution.stacking import stacked_runs
 from ghmaps.io.runs.fields import Fields
 from ghmaps.io.runs.layouts.arrays import runs_in_arrays
+from ghmaps.io.runs.layouts.driven import driven_runs, parameters_of_driven_files
 from ghmaps.io.runs.layouts.long_table import runs_of_sweep
 from ghmaps.io.runs.layouts.own_parameters import (
     differ_in_own_parameters,
@@ -35,6 +38,10 @@ def parameters_and_fields(
     roles: FileRoles, extras: Contents, workspace: Workspace
 ) -> tuple[Parameters, Fields]:
     files = roles.results
+    if not roles.parameters and workspace.is_driven:
+        if found := parameters_of_driven_files(roles, workspace):
+            return _one_file_a_run(roles, *found, extras, workspace)
+        return driven_runs(roles, None, extras, workspace)
     if not roles.parameters:
         if len(files) == 1:
             if sum(bool(unread_error([name])) for name in roles.set_aside) > 1:  # Then they may be the runs.
@@ -57,6 +64,8 @@ def parameters_and_fields(
             f"Only {results[0].name} was read, and not {listed(others)}; the option files picks others."
         )
         workspace.ledger.inferred["files"], files = patterns_for(results, files), results
+    if len(files) == 1 and workspace.is_driven:
+        return driven_runs(replace(roles, results=files), parameters, extras, workspace)
     if len(files) == 1 and (len(parameters.values) > 1 or not workspace.expected_shape):
         return _beside(parameters, read(files[0], workspace).joined_with(extras), workspace)
     return _one_file_a_run(roles, parameters, None, extras, workspace)
@@ -91,7 +100,10 @@ def _one_file_a_run(
     workspace: Workspace,
 ) -> tuple[Parameters, Fields]:
     parameters, runs = paired_runs(roles, parameters, workspace, evidence)
-    fields, kept = stacked_runs(runs, extras, workspace)
+    if workspace.is_driven:
+        fields, kept = stacked_records(runs, roles.signals, extras, workspace)
+    else:
+        fields, kept = stacked_runs(runs, extras, workspace)
     missing = {row for row, run in enumerate(runs) if not run.load}
     unselected = missing and missing.intersection(unselected_rows(roles, parameters, workspace))
     return parameters.with_sound_rows(kept, list(unselected)), fields

@@ -59,14 +59,17 @@ def constant_in_blocks(table: Table, axes: Sequence[int]) -> list[int]:
     others = [column for column in data if column not in axes]
     # A parameter has no more values than there are runs, which is how often a place comes up.
     most = max(map(len, blocks_of(table.values[:, list(axes)].real)))
-    counts = {column: len(np.unique(_keys(table, [column]))) for column in others}
+    counts = {column: len(np.unique(comparable_cells(table, [column]))) for column in others}
     few = [
         at for at in others if counts[at] <= most < len(table.values) and (counts[at] > 1 or at in leading)
     ]
     readings = [few if few != others else [], leading if len(leading) < len(data) - 1 else []]
     # One flawed cell gives a parameter a value too many, and must not make it a result.
     for columns in reversed(readings) if set(few) < set(leading) else readings:
-        blocks, axis = blocks_of(_keys(table, columns)) if columns else [], table.values[:, min(axes)].real
+        blocks, axis = (
+            blocks_of(comparable_cells(table, columns)) if columns else [],
+            table.values[:, min(axes)].real,
+        )
         usual = statistics.mode(map(len, blocks)) if blocks else 0
         whole = [np.sort(axis[rows]) for rows in blocks if len(rows) == usual]
         if (
@@ -156,7 +159,7 @@ def runs_in_blocks(
     return parameters.with_sound_rows(kept), replace(fields, files=())
 
 
-def _keys(table: Table, columns: Sequence[int]) -> NDArray[Any]:
+def comparable_cells(table: Table, columns: Sequence[int]) -> NDArray[Any]:
     """Numbers that are equal where the cells are."""
     return np.column_stack(
         [

@@ -17,6 +17,7 @@ from ghmaps.io.errors import InvalidFileError
 from ghmaps.io.names import (
     axis_kind,
     is_axis_or_time,
+    is_index,
     is_like_axis,
     is_row_id,
     listed,
@@ -90,6 +91,31 @@ def column_roles(place: str, table: Table, others: Sequence[Table], workspace: W
     for option, columns in (("fields", components), ("axes", axes)):
         workspace.ledger.take(option, (table.names[column] for column in columns), table.names)
     return Roles(components, space[:3], [column for column in axes if column not in space], [*keys, *texts])
+
+
+def history_columns(place: str, table: Table, workspace: Workspace) -> list[int]:
+    """The results in a table with a row for each time, once its times and its signals are taken out."""
+    choices = workspace.choices
+    counts = [
+        column
+        for column, name in enumerate(table.names)
+        if name in (choices.ids or ())
+        or axis_kind(table.variable(column)) in ("time", "count")
+        or (table.roles or {}).get(column) in ("id", "ignored")
+        or (table.header and is_index(name) and not (table.values[:, column].real % 1).any())
+        or (table.header and not name and table.counts_rows(column))
+    ]
+    columns = select("fields", choices.fields or (), table.names, place) or [
+        column
+        for column in range(len(table.names))
+        if column not in (*counts, *table.words) and not _is_blank(table, column)
+    ]
+    if not columns:
+        cause = f"{place} has no results beside its times and signals; add them, or name fewer signals."
+        raise InvalidFileError(next(iter(table.faults.values()), cause))
+    workspace.ledger.taken.update(table.names[column] for column in counts)
+    workspace.ledger.take("fields", (table.names[column] for column in columns), table.names)
+    return columns
 
 
 def _check(

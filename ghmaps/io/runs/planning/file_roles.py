@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from ghmaps.io.contents import Contents
 from ghmaps.io.errors import InvalidFileError, MisfitError, ReadError, UnsupportedFormatError
 from ghmaps.io.names import (
+    FIELDS,
     is_axis_or_time,
     is_description,
     listed,
@@ -23,6 +24,7 @@ from ghmaps.io.readers import FOAM_CASE, FOAM_TABLES, named_files, read, unpacke
 from ghmaps.io.readers.solvers.openfoam_tables import FOLDER
 from ghmaps.io.runs.planning.file_names import in_natural_order, patterns_for, series_of_files
 from ghmaps.io.runs.planning.table_choice import parameter_files
+from ghmaps.io.signal_arrays import SIGNALS, SignalsFoundError, may_find_signals
 from ghmaps.io.tables.text import line_blocks, read_lines, text_start
 from ghmaps.io.workspace import Upload, Workspace
 from ghmaps.solver_files import HEAD_BYTES, foam_cases, foam_files, is_picked, needless, unread_format
@@ -49,6 +51,7 @@ class FileRoles:
     extras: list[Upload]
     set_aside: list[str]  # notes, logs and the like
     unpicked: list[str]  # results that the option files leaves out
+    signals: list[Upload]  # that the option signal_files picks
 
 
 def file_roles(files: Sequence[Upload], unsent: Sequence[str], workspace: Workspace) -> FileRoles:
@@ -57,6 +60,8 @@ def file_roles(files: Sequence[Upload], unsent: Sequence[str], workspace: Worksp
     if not parameters and choices.table:
         parameters = _picked("table", files, choices.table)
     others, registered = _except(files, parameters), [pattern for pattern, _ in workspace.own_readers]
+    signals = _picked("signal_files", others, choices.signal_files) if choices.signal_files else []
+    others = _except(others, signals)
     spare = needless(
         [file.name for file in others if not is_picked(file.name, registered)],
         lambda name: workspace.files[name].head(),
@@ -70,6 +75,7 @@ def file_roles(files: Sequence[Upload], unsent: Sequence[str], workspace: Worksp
     )
     workspace.plan.leave_out("as notes, logs, inputs or parts of a case that are not needed", set_aside)
     extras = [file for file in others if len(others) > 1 and is_description(stem(file.name))]
+    extras += _arrays_beside_fields(others, workspace)
     others = _except(others, extras)
     if not parameters and len(others) > 1 and choices.table is None:
         parameters = parameter_files(others, workspace)
@@ -88,7 +94,18 @@ def file_roles(files: Sequence[Upload], unsent: Sequence[str], workspace: Worksp
     picked = _picked("files", others, choices.files) if choices.files else others
     unpicked = [file.name for file in _except(others, picked)]
     workspace.plan.leave_out("by the option files", unpicked)
-    return FileRoles(parameters, picked, extras, set_aside, unpicked)
+    return FileRoles(parameters, picked, extras, set_aside, unpicked, signals)
+
+
+def _arrays_beside_fields(files: Sequence[Upload], workspace: Workspace) -> list[Upload]:
+    """`signals.npy` and `time.npy`, where `fields.npy` holds all the runs."""
+    stems = [plain(stem(file.name)) if suffix(file.name) == ".npy" else "" for file in files]
+    if not stems.count(SIGNALS) == stems.count(*FIELDS) == 1:
+        return []
+    if may_find_signals(workspace):
+        raise SignalsFoundError
+    called = zip(files, stems, strict=True)
+    return [file for file, name in called if name in (SIGNALS, "time", "offsets") and workspace.is_driven]
 
 
 def _scripts(files: Sequence[Upload], workspace: Workspace) -> list[Upload]:

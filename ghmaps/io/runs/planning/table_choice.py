@@ -11,14 +11,17 @@ from ghmaps.io.names import (
     LIKE_FIELDS,
     LIKE_PARAMETERS,
     SAY_PARAMETERS,
+    axis_kind,
     is_axis_or_time,
     listed,
     pattern_of,
+    select,
     stem,
 )
 from ghmaps.io.readers import read
 from ghmaps.io.readers.solvers.spice import is_step_log
 from ghmaps.io.runs.parameters import MOST_PARAMETERS, Parameters
+from ghmaps.io.runs.planning.clocks import clock_column, with_dates_as_hours
 from ghmaps.io.runs.planning.file_names import series_of_files
 from ghmaps.io.runs.planning.pairing import best_evidence
 from ghmaps.io.runs.planning.parameters_in_files import parameters_in
@@ -36,6 +39,10 @@ def parameter_files(files: Sequence[Upload], workspace: Workspace) -> list[Uploa
     series = series_of_files(files)
     lone = [file for file, *more in series if not more and file.part == "file"]
     lone = [file for file in lone if is_step_log(file.head())] or lone
+    if workspace.is_driven:  # Such runs need no table, so none of them may be taken for one.
+        series = [one for one in series if not _is_history(one[0], workspace)]
+        lone = [file for file in lone if [file] in series]
+        lengths = [len(files) - sum(map(len, series))]
     is_pair = len(lone) == len(files) == 2
     if len(picked := [file for file in files if is_picked(file.name, workspace.choices.files)]) == 1:
         lone = [file for file in lone if file not in picked]
@@ -43,7 +50,8 @@ def parameter_files(files: Sequence[Upload], workspace: Workspace) -> list[Uploa
         named = [one for one in series if _words(one[0]) & set(words) and not one[0].members]
         named = [one for one in named if not says_results(one[0])] or named
         # Either one table, or a file of parameters beside each file of fields.
-        lengths = [len(other) for other in series if other not in named]
+        if not workspace.is_driven:
+            lengths = [len(other) for other in series if other not in named]
         named = [one for one in named if lengths and (len(one) == 1 or _is_beside(one, lengths))]
         if len(named := [one for one in named if len(one) == 1] or named) == 1:
             return named[0]
@@ -51,6 +59,21 @@ def parameter_files(files: Sequence[Upload], workspace: Workspace) -> list[Uploa
         return [_of_two(lone, workspace)]
     lone = [file for file in lone if not is_axis_or_time(stem(file.name))] or lone
     return lone if len(lone) == 1 else _by_pairing(lone, files, workspace)
+
+
+def _is_history(file: Upload, workspace: Workspace) -> bool:
+    """A file that cannot be read counts as one, so that it fails as a run."""
+    with contextlib.suppress(ReadError), workspace.trying():
+        contents = with_dates_as_hours(read(file, workspace), workspace)
+        names = contents.table.names if contents.table else list(contents.arrays)
+        with contextlib.suppress(ReadError):
+            if workspace.choices.signals and select("signals", workspace.choices.signals, names, ""):
+                return True
+        if contents.table:
+            return clock_column(contents.table, workspace) is not None
+        is_timed = any(axis_kind(contents.variable(key)) == "time" for key in contents.arrays)
+        return bool(contents.steps) or contents.times is not None or is_timed
+    return True
 
 
 def says_results(file: Upload) -> bool:

@@ -17,6 +17,12 @@ PRINTED = 1e-5  # of a time; smaller differences come of printing
 
 
 def time_choice(samples: Sequence[Contents], workspace: Workspace) -> str:
+    if workspace.is_driven:
+        if workspace.choices.time not in (None, "all"):
+            raise InvalidFileError(
+                "Runs that are driven by signals need all their times; leave out the option time."
+            )
+        return "all"
     clocks = [times for contents in samples if len(times := _times(contents))]
     choice = workspace.choices.time or _usual_choice(samples, clocks, workspace)
     if any(map(np.any, clocks)):
