@@ -126,6 +126,18 @@ class Candidate(BaseModel):
     note: str = ""
 
 
+class Dynamics(BaseModel):
+    """What a model with a state has beside the rest."""
+
+    signal_names: list[str] = Field(description="In the order of a row of signals.")
+    signal_bounds: list[tuple[float, float]] = Field(description="The lowest and highest value in the runs.")
+    step: float = Field(description="The model's own step in time. A caller may take any other.")
+    duration: float = Field(description="Of the longest run.")
+    n_states: int
+    is_linear: bool
+    state_size: int = Field(description="How many numbers the `state` of a simulation has.")
+
+
 @with_keys_documented
 class Card(BaseModel):
     """What a trained model is, and how well it predicts.
@@ -184,6 +196,9 @@ class Card(BaseModel):
     varying: list[Literal["coordinates", "times", "mask"]] = Field(
         [],
         description="What is predicted with the values, and differs from the description's from row to row.",
+    )
+    dynamics: Dynamics | None = Field(
+        None, description="Of a model that signals drive, whose errors are those of free runs; else null."
     )
     quantities: Defined = Field({}, description="Those that were saved with it, by name.")
     warnings: list[str] = Field(description="In words. Read them.")

@@ -8,18 +8,22 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .dynamics.delays import DELAYS
 from .model.parts import Parts
 from .parameters.categories import text_columns
 from .storage.archive import blamed_on, read_archive
 from .support.arrays import Array, some_of
 from .support.state import check_shapes, replace_leaves, to_state
-from .surrogate import Surrogate, field_model_of
+from .surrogate import Surrogate, driven_model_of, field_model_of
 
 TRIED_RUNS = 16  # at which an opened file must predict; more would reach more local parts, and take longer
 
 
 def try_out(model: Surrogate) -> None:
     """Raise unless a model from an unknown source is finite, fits its card, and answers at its own runs."""
+    if model.card.dynamics:
+        _try_out_driven(model)
+        return
     model, inner = model.without_warnings(), field_model_of(model)
     card, parts, layout, box = model.card, inner.parts, inner.parts.layout, inner.domain.box
     check_shapes(state := to_state(parts))
@@ -51,6 +55,29 @@ def try_out(model: Surrogate) -> None:
         _refuse_unless_finite(model.coordinates(centre))
     if placement.clock:
         _refuse_unless_finite(model.times(centre).reshape(layout.field_shape[0]))
+
+
+def _try_out_driven(model: Surrogate) -> None:
+    inner, dynamics = driven_model_of(model), model.card.dynamics
+    parts, stepper = inner.parts, inner.parts.stepper
+    check_shapes(state := to_state(parts))
+    replace_leaves(state, np.ndarray | float, _refuse_unless_finite)
+    assert dynamics is not None
+    if (
+        prod(inner.shape) != len(parts.modes.mean)
+        or not len(dynamics.signal_names) == len(inner.signals) == len(stepper.delays.steps)
+        or not 0 <= stepper.delays.steps.min() <= stepper.delays.steps.max() <= 2 * DELAYS[1]
+        or (dynamics.state_size, dynamics.step) != (stepper.size, stepper.step)
+        or min(stepper.step, stepper.seen.memory, parts.held_out.misses_step) <= 0
+        or np.abs(np.linalg.eigvals(stepper.system.transition[: stepper.system.order])).max() > 1 + 1e-6
+        or parts.held_out.worst.shape != (2, len(parts.modes.mean))
+        or parts.held_out.misses.shape[1] != len(parts.modes.shapes)
+    ):
+        raise ValueError("its card does not fit its arrays")
+    signals, start = np.transpose(dynamics.signal_bounds), parts.modes.mean
+    found = model.without_warnings().simulate([0, 2.5 * stepper.step], signals, parts.runs[0], initial=start)
+    for name in ("fields", "std"):
+        _refuse_unless_finite(np.delete(found[name].reshape(2, -1), parts.modes.masked, axis=1))
 
 
 def _predict_at_its_runs(parts: Parts, centre: Array) -> None:

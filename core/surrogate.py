@@ -1,9 +1,10 @@
-"""A trained model, as its users see it: it checks what they ask, and passes that to a `FieldModel`."""
+"""A trained model, as its users see it: it checks what they ask, and passes that to the model within."""
 
 import json
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import replace
+from math import prod
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -11,9 +12,15 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .dynamics.histories import Asked
+from .dynamics.model import DrivenModel
+from .dynamics.parts import DrivenParts
+from .dynamics.snapshots import Part, chosen_outputs
+from .dynamics.under_drive import UnderDrive
 from .errors import InputError, OutsideWarning, warn_caller
 from .field_model import FieldModel
 from .fields.description import Description
+from .fields.drive import Drive
 from .fields.named_arrays import from_arrays, to_arrays
 from .fields.places import Beyond, Places
 from .fields.quantity import Quantity
@@ -46,6 +53,8 @@ class Surrogate:
     pandas table, an xarray Dataset or a dict, whose labels name the parameters. Those that answer warn with
     `OutsideWarning` of rows beyond the training data.
 
+    A model that signals drive has `card.dynamics`, and answers by `simulate` in place of `predict`.
+
     Attributes
     ----------
     card : Card
@@ -69,9 +78,23 @@ class Surrogate:
     'accurate'
     """
 
-    def __init__(self, _parts: Parts, _description: Description, _cache: Cache) -> None:
-        self._model, self._cache, self._warns = FieldModel(_parts, _description), _cache, True
-        self.card, self.description = self._model.card, self._model.description
+    def __init__(self, _parts: Parts | DrivenParts, _description: Description, _cache: Cache) -> None:
+        self._inner: FieldModel | DrivenModel = (
+            DrivenModel(_parts, _description)
+            if isinstance(_parts, DrivenParts)
+            else FieldModel(_parts, _description)
+        )
+        self._cache, self._warns = _cache, True
+        self.card, self.description = self._inner.card, self._inner.description
+
+    @property
+    def _model(self) -> FieldModel:
+        if isinstance(self._inner, DrivenModel):
+            raise InputError(
+                "The model is driven by signals, so its answer depends on their history; use `simulate`, or "
+                "give a study the signals as `drive`."
+            )
+        return self._inner
 
     def __repr__(self) -> str:
         return summary_text(self.card)
@@ -134,6 +157,59 @@ class Surrogate:
         fields = self._model.readout.fields(rows, cells, Places.of(points, times, beyond), components)
         self._warn(self._model.readout.components.cautions_about(components))
         return fields
+
+    def simulate(
+        self,
+        times: ArrayLike,
+        signals: Rows,
+        parameters: Rows | None = None,
+        *,
+        initial: ArrayLike | None = None,
+        state: ArrayLike | None = None,
+        output: Sequence[str] | None = None,
+        cells: ArrayLike | None = None,
+        points: ArrayLike | None = None,
+        beyond: Beyond = "nan",
+        components: Sequence[str] | None = None,
+        quantities: Wanted | None = None,
+    ) -> dict[str, Array]:
+        """The response of a driven model to some signals, at any times.
+
+        Parameters
+        ----------
+        times : array (T,)
+        signals : array (T, S), table or dict
+            Each value holds until the next time.
+        parameters : one row, optional
+        initial : array or float, optional
+            The field at the first time; by default the runs' own start.
+        state : array, optional
+            From an earlier call, whose last time is the first of this one.
+        output : list of {"fields", "std", "quantities", "quantity_std"}, optional
+            By default the first two, and with `quantities` all four.
+        cells, points, beyond, components
+            As for `predict`.
+        quantities : optional
+            As for `quantities`.
+
+        Returns
+        -------
+        dict of arrays
+            `fields` and `std` (T, ...), `outside` (T,), `warnings` and `state`. `quantities` are over all
+            these times, and `quantity_history` (T, K) has them at each.
+
+        Examples
+        --------
+        >>> t = np.arange(40.0)
+        >>> lag = ghmaps.train(None, 1 - np.exp(-t / 5), signals=np.ones(40), time=t)
+        >>> lag.simulate([0, 2.5, 5], [1, 0, 0])["fields"].round(3) + 0
+        array([0.   , 0.393, 0.239])
+        """
+        model, outputs = driven_model_of(self), chosen_outputs(output, quantities)
+        part = Part(checked_cells(cells, prod(model.shape)), Places.of(points, None, beyond), components)
+        run, times, row, found = model.simulate(times, signals, parameters, initial, state)
+        arrays, cautions = model.arrays(run, times, row, part, outputs, quantities)
+        return self._reply(arrays | found, cautions)
 
     def predict_dataset(self, parameters: Rows, quantities: Wanted | None = None) -> "xarray.Dataset":
         """The fields and scalars with their names, coordinates and units. It needs xarray.
@@ -347,7 +423,11 @@ class Surrogate:
         >>> model.with_quantities({"peak": {"reduce": "max"}}).quantities([1.5, 0.5], ["peak"]).round(2)
         array([[2.5]])
         """
-        self._warn(self._model.quantities(named := resolved(self.card, quantities)).warnings)
+        inner, named = self._inner, resolved(self.card, quantities)
+        if isinstance(inner, DrivenModel):
+            self._warn(Asked(inner.card, inner.sampler, inner.parts.modes.masked, named).warnings)
+        else:
+            self._warn(inner.quantities(named).warnings)
         return saving(self, self.card.quantities | named)
 
     def without_warnings(self) -> "Surrogate":
@@ -552,7 +632,7 @@ class Surrogate:
         >>> model.cache_bytes() < 2**22
         True
         """
-        return self._model.kept_bytes + sum(one.bytes for one in (self._cache, *self._model.caches))
+        return self._inner.kept_bytes + sum(one.bytes for one in (self._cache, *self._inner.caches))
 
     def state(self) -> dict[str, Any]:
         """The model as dictionaries of arrays and scalars.
@@ -567,8 +647,8 @@ class Surrogate:
         >>> list(model.state())
         ['format', 'parts', 'description']
         """
-        card = json.loads(self._model.parts.card) | self.card.model_dump(mode="json", include={"quantities"})
-        parts = replace(self._model.parts, card=json.dumps(card))
+        card = json.loads(self._inner.parts.card) | self.card.model_dump(mode="json", include={"quantities"})
+        parts = replace(self._inner.parts, card=json.dumps(card))
         return {"format": FORMAT, "parts": to_state(parts), "description": to_arrays(self.description)}
 
     def save(self, file: str | PathLike[str]) -> None:
@@ -624,6 +704,13 @@ class Surrogate:
         self._warn((bound := self._model.quantities(named)).warnings)
         return bound
 
+    def _reply(self, arrays: dict[str, Array], cautions: Sequence[str]) -> dict[str, Array]:
+        if self._warns and arrays["outside"].any():
+            warn_caller(
+                "Some of the answer lies outside the training data; `warnings` says why.", OutsideWarning
+            )
+        return arrays | {"warnings": np.array([*arrays["warnings"], *cautions], str)}
+
     def _warn(self, warnings: Sequence[str]) -> None:
         for warning in warnings if self._warns else ():
             warn_caller(warning)
@@ -646,8 +733,12 @@ def _warn_of(outside: Array) -> None:
 AnyModel: TypeAlias = Surrogate | Model
 
 
-def model_of(model: AnyModel) -> Model:
+def model_of(model: AnyModel, drive: Drive | None = None) -> Model:
     """What studies, exports and the report work with."""
+    if isinstance(model, Surrogate) and drive is not None:
+        if not isinstance(model._inner, DrivenModel):
+            raise InputError("The model has no signals; leave out `drive`.")
+        return UnderDrive(model._inner, drive)
     if isinstance(model, Surrogate):
         return model._model
     if not hasattr(model, "space"):
@@ -660,9 +751,17 @@ def field_model_of(model: Surrogate) -> FieldModel:
     return model._model
 
 
+def driven_model_of(model: Surrogate) -> DrivenModel:
+    if not isinstance(model._inner, DrivenModel):
+        raise InputError(
+            "The model has no state and no signals; use `predict`, or train on runs with `signals`."
+        )
+    return model._inner
+
+
 def saving(model: Surrogate, quantities: Mapping[str, Quantity]) -> Surrogate:
     """With just these saved, which are checked only when they are used."""
     other = copy(model)
-    other._model = copy(model._model)
-    other.card = other._model.card = model.card.model_copy(update={"quantities": dict(quantities)})
+    other._inner = copy(model._inner)
+    other.card = other._inner.card = model.card.model_copy(update={"quantities": dict(quantities)})
     return other

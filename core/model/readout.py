@@ -20,7 +20,7 @@ from .parts import Parts
 from .queries import checked_cells
 
 MOVING_STEP = 1e-4  # of a parameter's range, for derivatives at a fixed place in a shape that moves
-_ONE_KIND = "`cells` cannot go with `points`, `times` or `components`; give only one kind."
+ONE_KIND = "`cells` cannot go with `points`, `times` or `components`; give only one kind."
 
 
 @dataclass(frozen=True)
@@ -89,19 +89,10 @@ class Readout:
         derive: Callable[..., Array],
         *arrays: Array,
     ) -> Array:
-        """From arrays of all components. A name that is not derived has its own part of the last array."""
         if cells is not None:
-            raise InputError(_ONE_KIND)
-        self.components.described(names)
+            raise InputError(ONE_KIND)
         axis = self.sampler.axis_at(places, self.card.component_axis) if places else self.card.component_axis
-        members_last = [one[..., None] if axis is None else np.moveaxis(one, axis + 1, -1) for one in arrays]
-        found = [
-            derive(derived, *(one[..., derived.members] for one in members_last))
-            if (derived := self.components.derived(name))
-            else members_last[-1][..., self.components.position(name)]
-            for name in names
-        ]
-        return found[0] if axis is None else np.stack(found, axis=axis + 1)
+        return derived_components(self.components, axis, names, derive, *arrays)
 
     def _read(
         self,
@@ -115,7 +106,7 @@ class Readout:
         layout = self.parts.layout
         chosen, shape = checked_cells(cells, layout.n_cells), None
         if chosen is not None and (places or names is not None):
-            raise InputError(_ONE_KIND)
+            raise InputError(ONE_KIND)
         if names is not None and places is None:
             shape, chosen, *_ = select(layout.field_shape, self.components, names=names)
         if places is None and self.placement.level is None:
@@ -142,3 +133,22 @@ class Readout:
             if turn := self.parts.turn_of(member or 0):
                 part[...] = turn[0] + (part - turn[0]) % turn[1]
         return fields
+
+
+def derived_components(
+    components: Components,
+    axis: int | None,
+    names: Sequence[str],
+    derive: Callable[..., Array],
+    *arrays: Array,
+) -> Array:
+    """From arrays of all components. A name that is not derived has its own part of the last array."""
+    components.described(names)
+    members_last = [one[..., None] if axis is None else np.moveaxis(one, axis + 1, -1) for one in arrays]
+    found = [
+        derive(derived, *(one[..., derived.members] for one in members_last))
+        if (derived := components.derived(name))
+        else members_last[-1][..., components.position(name)]
+        for name in names
+    ]
+    return found[0] if axis is None else np.stack(found, axis=axis + 1)

@@ -36,6 +36,9 @@ def _lines(card: Card) -> list[tuple[str, str]]:
     field = " × ".join(map(str, card.field_shape)) or "one value"
     lines = [("parameter", _parameter(one)) for one in parameters[:MOST_SHOWN]]
     lines += [("parameter", f"and {len(parameters) - MOST_SHOWN} more")] * (len(parameters) > MOST_SHOWN)
+    if dynamics := card.dynamics:
+        ranges = zip(dynamics.signal_names, dynamics.signal_bounds, strict=True)
+        lines += [("signal", f"{name}: {low:.4g} to {high:.4g}") for name, (low, high) in ranges][:MOST_SHOWN]
     lines += [("field", field + f", {what}" * bool(what) + f" over {where}" * bool(where))]
     lines += [("scalars", scalars), ("quantities", listed(card.quantities))]
     lines += [("verdict", card.verdict), ("advice", card.advice)]

@@ -7,11 +7,13 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from ..assumptions.components import component_labels, guessed_components, separate_quantities
 from ..assumptions.invariants import find_invariants
 from ..assumptions.preparation import prepare
+from ..dynamics.training import train_driven
 from ..errors import InputError
 from ..fields.description import Description, coded_runs, completed, with_names
 from ..fields.run import checked_run
@@ -35,6 +37,7 @@ from ..support.scratch import Scratch
 from ..surrogate import Surrogate, saving
 from ..trust.domain import Domain
 from .assembly import Labels, assembled
+from .driven import driven_runs, unheeded
 from .option_checks import check_options, declared_space
 from .scalars import scalar_table, with_scalars
 
@@ -42,11 +45,14 @@ SCALAR_WORK = 0.2  # of the field's training that a scalar takes, roughly, for t
 
 
 def train(
-    parameters: Rows | Study,
+    parameters: Rows | Study | None,
     fields: Fields | None = None,
     method: Method = "auto",
     options: Options | Mapping[str, Any] | None = None,
     *,
+    signals: ArrayLike | Sequence[ArrayLike] | None = None,
+    time: ArrayLike | Sequence[ArrayLike] | None = None,
+    signal_names: Sequence[str] | None = None,
     parameter_names: Sequence[str] | None = None,
     component_names: Sequence[str] | None = None,
     component_axis: int | None = None,
@@ -63,7 +69,7 @@ def train(
 
     Parameters
     ----------
-    parameters : array (N, Q), table, dict, Dataset or Study
+    parameters : array (N, Q), table, dict, Dataset, Study or None
         A column may hold words. Labels name the parameters, and may end in a unit, as in `load (N)`. A
         `Study` brings its fields, names, scalars and failed runs, and what its manifest declares.
     fields : array (N, ...), table, DataArray, Dataset or list of Run
@@ -71,7 +77,10 @@ def train(
         `parameter_names` says which of its variables are the parameters, and the others are the field.
     method : {"auto", "ghmaps", "paper", "frames", "linear"}
     options : Options or dict, optional
-    parameter_names, component_names, scalar_names : list of str, optional
+    signals, time : arrays (N, T, S) and (T,), optional
+        Of a driven system, whose `fields` are (N, T, ...), and which needs no parameters. Each value holds
+        until the next time. Lists of arrays give each run its own times, and one record may come bare.
+    parameter_names, signal_names, component_names, scalar_names : list of str, optional
     component_axis : int, optional
     scalars : array (N, S), table or dict, optional
         Results beside the field, with NaN where one is undefined.
@@ -103,12 +112,24 @@ def train(
     """
     options, report = validated(Options, options, "options"), progress or silent
     if isinstance(study := parameters, Study):
-        check_alone(fields, parameter_names, component_names, component_axis, scalars, scalar_names)
+        check_alone(
+            fields,
+            parameter_names,
+            component_names,
+            component_axis,
+            scalars,
+            scalar_names,
+            signals,
+            time,
+            signal_names,
+        )
         model = train(
             study.parameters,
             study.fields,
             method,
             {**study.options, **options.model_dump(exclude_unset=True)},
+            signals=study.signals,
+            time=study.time,
             parameter_names=study.parameter_names,
             component_names=study.component_names,
             scalars=study.scalars,
@@ -122,6 +143,30 @@ def train(
         return saving(model, study.quantities)
     report("checking the runs", 0.0)
     stated = description or Description()
+    if signals is not None or time is not None:
+        warnings = unheeded(method, options, has_scalars=scalars is not None)
+        names = parameter_names, component_names, component_axis
+        records, description, parameter_names = driven_runs(
+            (parameters, fields, signals, time), labels, stated, names, signal_names
+        )
+        space = _parameter_space(records.parameters, parameter_names, description, options)
+        with threadpool_limits(1):
+            driven = train_driven(
+                records,
+                description,
+                space,
+                options,
+                report,
+                failed=_failed_rows(failed, space),
+                only_linear=method == "linear",
+                dataset_name=dataset_name,
+                warnings=warnings,
+            )
+        return Surrogate.from_state(Surrogate(driven, description, Cache(0)).state())
+    if parameters is None:
+        raise InputError(
+            "There are no parameters; give them, or the `signals` and `time` of a driven system."
+        )
     stated = replace(stated, scalars=stated.scalars or tuple(map(Variable.parse, scalar_names or ())))
     parameters, parameter_names, fields, scalars, description = labelled_runs(
         parameters, fields, parameter_names, scalars, stated

@@ -17,6 +17,7 @@ from .validation import (
 
 PRECISE = 0.02  # of the variation: a model that errs less is called accurate
 NOISE = 1.0  # a component with such an error is predicted no better than by zero
+DRIVEN_RUNS_PER_PARAMETER = 3
 MORE_RUNS = 0.5  # of those that there are; fewer would hardly change the error
 
 
@@ -29,11 +30,15 @@ class Verdict(NamedTuple):
 def verdict_of(card: Card) -> Verdict:
     figures = card.validation
     lacking = RUNS_PER_PARAMETER * (sum(low < high for low, high in card.bounds) + 1) - figures.n_runs
+    if card.dynamics:  # Each run shows many states, so a few for each parameter are enough.
+        varying = sum(low < high for low, high in card.bounds)
+        lacking = DRIVEN_RUNS_PER_PARAMETER * varying + 1 - card.n_samples
     grade, judgement = _judgement(figures, lacking, _weak_outputs(card))
     worst = max((one for one in figures.components if not one.is_noise), key=_pooled, default=None)
     where = f" in {_label(worst.name)}, its worst component" if worst and worst.pooled_error else ""
+    unseen = "free runs" if card.dynamics else "runs"
     verdict = (
-        f"{judgement}{_provisos(card)}: it missed runs that it had not seen by "
+        f"{judgement}{_provisos(card)}: it missed {unseen} that it had not seen by "
         f"{percent(leading_error(figures))} of how much they differ{where * (len(figures.components) > 1)}. "
         f"Against their size, that is {percent(figures.mean_error)} on average and "
         f"{percent(figures.max_error)} at worst."
@@ -93,6 +98,9 @@ def _judgement(figures: Validation, lacking: int, weak: list[str]) -> tuple[Grad
 def _advice(card: Card, grade: Grade, lacking: int) -> str:
     figures = card.validation
     more = f"add about {max(lacking, round(MORE_RUNS * figures.n_runs))} suggested runs and train again"
+    if card.dynamics:
+        count = max(1, lacking, round(MORE_RUNS * card.n_samples))
+        more = f"add {f'about {count} runs' if count > 1 else 'a run'} with other signals and train again"
     if grade == "accurate":
         step = "Use it, and heed the mark on any answer that lies outside its runs."
     elif lacking <= 0 and is_mostly_resampling(figures):

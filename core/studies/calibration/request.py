@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema, model_validator
 
 from ...fields.derived import Polar
+from ...fields.drive import DRIVE_HELP, Drive
 from ...fields.quantity import Asked, Name, Number, OneOrMore, Strict
 from ...support.arrays import Array
 from ...support.requests import with_keys_documented
@@ -111,6 +112,7 @@ class CalibrationRequest(Observed):
     max_evaluations: int = Field(
         10**6, ge=10**4, le=MOST_EVALUATIONS, description="It stops after about so many predictions."
     )
+    drive: Drive | None = Field(None, description=DRIVE_HELP)
     seed: int = Field(0, ge=0, lt=2**32, description="Another seed gives other samples.")
 
     @model_validator(mode="after")

@@ -54,7 +54,8 @@ def calibrate(
     >>> ghmaps.calibrate(model, {"measured": [1.4, 2.8, 4.2], "noise": 0.01})["best"].round(2)
     array([1.4])
     """
-    model, request = model_of(model), validated(CalibrationRequest, request, "request")
+    request = validated(CalibrationRequest, request, "request")
+    model = model_of(model, request.drive)
     report = progress or silent
     report("preparing the measurements", 0)
     measurements = Experiments(model, request)

@@ -4,6 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from ...fields.drive import DRIVE_HELP, Drive
 from ...fields.quantity import MOST_QUANTITIES, Asked, Name, Number, OneOrMore, Strict
 from ...support.requests import with_keys_documented
 from ..correlation import CORRELATION_HELP, Correlation
@@ -94,6 +95,7 @@ class OptimizationRequest(Strict):
         2048, ge=64, le=2**16, description="Designs that are tried before the best are refined."
     )
     n_front: int = Field(32, ge=2, le=256, description="At most so many designs of a Pareto front.")
+    drive: Drive | None = Field(None, description=DRIVE_HELP)
     seed: int = Field(0, ge=0, lt=2**32, description="Another seed tries other designs.")
 
     @model_validator(mode="before")

@@ -45,7 +45,8 @@ def optimize(
     >>> best["parameters"][0].round(2)
     array([1.])
     """
-    model, request = model_of(model), validated(OptimizationRequest, request, "request")
+    request = validated(OptimizationRequest, request, "request")
+    model = model_of(model, request.drive)
     problem = OptimizationProblem(model, request)
     with threadpool_limits(1):
         designs = best_designs(problem, progress or silent)

@@ -1,7 +1,7 @@
 """What a study asks for, and the parameter rows that follow from it."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import numpy as np
 from pydantic import Field
@@ -9,6 +9,7 @@ from pydantic import Field
 from ...card import Card, components_of, space_of
 from ...errors import InputError
 from ...fields import check_codes, parameters_of, select, with_words
+from ...fields.drive import DRIVE_HELP, Drive
 from ...fields.quantity import Asked, Name, Strict
 from ...quantities import closure_of, resolved
 from ...support.arrays import Array
@@ -63,6 +64,7 @@ class StatisticsRequest(Strict):
         None,
         description="Whether to compute the quantities' Shapley effects; by default under `correlation`.",
     )
+    drive: Drive | None = Field(None, description=DRIVE_HELP)
     seed: int = Field(0, ge=0, lt=2**32, description="Another seed gives other samples.")
     threshold: float | None = Field(
         None, description="Gives `exceedance`: the probability of a value above it."
@@ -103,8 +105,9 @@ def check_statistics(card: Card | AnyModel, request: StatisticsRequest | Mapping
     ...     print(error)
     `distributions`: The model has no parameter mass; choose from load.
     """
-    model, card = (None, card) if isinstance(card, Card) else (model_of(card), card.card)
     request = validated(StatisticsRequest, request, "request")
+    model = None if isinstance(card, Card) else model_of(card, request.drive)
+    card = model.card if model else cast(Card, card)
     inputs_of(card, request)
     if (named := resolved(card, request.quantities, request.limits, "limits")) and model:
         model.quantities(named)

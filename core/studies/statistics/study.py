@@ -76,11 +76,8 @@ def statistics(
     >>> found["mean"].round(2), found["std"].round(2)
     (array([1.5, 3. , 4.5]), array([0.1, 0.2, 0.3]))
     """
-    model, request, report = (
-        model_of(model),
-        validated(StatisticsRequest, request, "request"),
-        progress or silent,
-    )
+    request, report = validated(StatisticsRequest, request, "request"), progress or silent
+    model = model_of(model, request.drive)
     check_statistics(model, request)
     report("drawing the samples", 0)
     replicates, arrays = draw(model.card, request), dict[str, Array]()
