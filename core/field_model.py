@@ -26,6 +26,7 @@ from .support.cache import Cache
 from .trust.verdict import verdict_of
 
 QUANTITY_BYTES = 2**28  # of cells and weights that a model remembers for the quantities that it was asked
+ESTIMATE_BYTES = 2**27  # of what it remembers for the sensors that it was given
 
 
 class FieldModel:
@@ -41,7 +42,7 @@ class FieldModel:
         self.marks = Marks(parts, {name.name: scalar.parts for name, scalar in scalars}, parts.footprint)
         self.held_out = StoredHeldOutRuns(self.readout, self.description)
         self.structure = StoredStructure(parts, card, self.marks)
-        self.bound_quantities = Cache(QUANTITY_BYTES)
+        self.bound_quantities, self.estimates = Cache(QUANTITY_BYTES), Cache(ESTIMATE_BYTES)
 
     def values(
         self,
@@ -88,7 +89,7 @@ class FieldModel:
     @property
     def caches(self) -> list[Cache]:
         """Of what queries have asked for."""
-        return [self.sampler.cache, self.bound_quantities, *self.parts.caches]
+        return [self.sampler.cache, self.bound_quantities, self.estimates, *self.parts.caches]
 
     @property
     def kept_bytes(self) -> int:

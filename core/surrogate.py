@@ -12,9 +12,12 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .dynamics.estimates import prior_of, refuse_for_a_static_model, static_estimate
+from .dynamics.filtering import filter_of, filtered
 from .dynamics.histories import Asked
 from .dynamics.model import DrivenModel
 from .dynamics.parts import DrivenParts
+from .dynamics.sensors import advise, places_of
 from .dynamics.snapshots import Part, chosen_outputs
 from .dynamics.under_drive import UnderDrive
 from .errors import InputError, OutsideWarning, warn_caller
@@ -23,6 +26,7 @@ from .fields.description import Description
 from .fields.drive import Drive
 from .fields.named_arrays import from_arrays, to_arrays
 from .fields.places import Beyond, Places
+from .fields.probes import Probe
 from .fields.quantity import Quantity
 from .labelled.datasets import predicted_dataset
 from .model.factors import factors_of
@@ -210,6 +214,108 @@ class Surrogate:
         run, times, row, found = model.simulate(times, signals, parameters, initial, state)
         arrays, cautions = model.arrays(run, times, row, part, outputs, quantities)
         return self._reply(arrays | found, cautions)
+
+    def estimate(
+        self,
+        measured: ArrayLike,
+        noise: ArrayLike,
+        *,
+        probes: Sequence[Probe] | ArrayLike | None = None,
+        points: ArrayLike | None = None,
+        components: Sequence[str] | None = None,
+        times: ArrayLike | None = None,
+        signals: Rows | None = None,
+        parameters: Rows | None = None,
+        initial: ArrayLike | None = None,
+        state: ArrayLike | None = None,
+        output: Sequence[str] | None = None,
+        cells: ArrayLike | None = None,
+        quantities: Wanted | None = None,
+    ) -> dict[str, Array]:
+        """The whole field, from a few noisy sensors. A driven model uses the measurements up to each time.
+
+        Parameters
+        ----------
+        measured : array (P,), or (T, P) for a driven model
+            NaN or None is a gap.
+        noise : float or array (P,)
+            The standard deviation of each sensor.
+        probes, points : optional
+            Where the sensors are: by indices into the field, or by coordinates.
+        components : list of str, optional
+            What the sensors at `points` measure.
+        times, signals, parameters, initial, state : optional
+            For a driven model, as for `simulate`. A signal that is NaN, None or left out is estimated.
+        output, cells, quantities : optional
+            As for `simulate`.
+
+        Returns
+        -------
+        dict of arrays
+            `fields`, `std`, `outside` and `warnings`. `explained` says whether the measurements fit, and
+            `misfit` is about 1 where they do. A static model adds `parameters`, and a driven one `signals`,
+            `signal_std` and `state`.
+
+        Examples
+        --------
+        >>> found = model.estimate([1.5, 2.5], 0.001, probes=[0, 2])
+        >>> found["fields"].round(2), bool(found["explained"])
+        (array([1.5, 2. , 2.5]), True)
+        """
+        inner, outputs = self._inner, chosen_outputs(output, quantities)
+        sensors = places_of(self.card, inner.sampler, probes, points, components)
+        chosen = checked_cells(cells, prod(self.card.field_shape))
+        if isinstance(inner, DrivenModel):
+            query = times, signals, parameters, initial, state
+            run, moments, row, found = filtered(inner, filter_of(inner, sensors, noise), measured, query)
+            arrays, cautions = inner.arrays(run, moments, row, Part(chosen), outputs, quantities)
+            return self._reply(arrays | found, cautions)
+        refuse_for_a_static_model(
+            times=times, signals=signals, parameters=parameters, initial=initial, state=state
+        )
+        bound = (
+            self.without_warnings()._quantities(quantities)
+            if {"quantities", "quantity_std"} & {*outputs}
+            else None
+        )
+        found = static_estimate(inner, (sensors, measured, noise), chosen, outputs, bound)
+        return self._reply(found, bound.warnings if bound else ())
+
+    def sensors(
+        self,
+        n: int,
+        *,
+        probes: Sequence[Probe] | ArrayLike | None = None,
+        points: ArrayLike | None = None,
+        region: Mapping[str, Sequence[float]] | None = None,
+        components: Sequence[str] | None = None,
+        noise: ArrayLike | None = None,
+    ) -> dict[str, Array]:
+        """Where sensors tell most about the whole field.
+
+        Parameters
+        ----------
+        n : int
+            How many.
+        probes, points, region, components : optional
+            The places that are allowed; by default all. A `region` has the corners `low` and `high`.
+        noise : float, optional
+            The sensors' standard deviation; by default 1% of the variation of their component.
+
+        Returns
+        -------
+        dict of arrays
+            `probes` (n, axes of the field), the most useful first, and their `points` if the field has
+            coordinates; only `points` if those were given. `error` (n,) is the share of the field's variation
+            that a linear estimate from the first so many would miss.
+
+        Examples
+        --------
+        >>> model.sensors(2)["probes"].ravel()
+        array([2, 0])
+        """
+        allowed = probes, points, region, components
+        return advise(self.card, self._inner.sampler, prior_of(self._inner), n, allowed, noise)
 
     def predict_dataset(self, parameters: Rows, quantities: Wanted | None = None) -> "xarray.Dataset":
         """The fields and scalars with their names, coordinates and units. It needs xarray.
@@ -709,6 +815,8 @@ class Surrogate:
             warn_caller(
                 "Some of the answer lies outside the training data; `warnings` says why.", OutsideWarning
             )
+        if not arrays.get("explained", True):
+            self._warn(["The measurements do not fit the model; `warnings` says more."])
         return arrays | {"warnings": np.array([*arrays["warnings"], *cautions], str)}
 
     def _warn(self, warnings: Sequence[str]) -> None:

@@ -50,6 +50,13 @@ class Delays:
         columns[:count] = np.where(self.steps, count * self.steps + np.arange(count), columns[:count])
         return np.hstack([queue, drive])[:, columns]
 
+    def assuming(self, queue: Array, signals: Array, which: Array) -> Array:
+        """As if some signals had long had these values."""
+        if not self.size:
+            return queue
+        count, own = len(self.steps), np.arange(self.size) % len(self.steps)
+        return np.where(which[:, own] * (np.arange(self.size) >= count), signals[:, own], queue)
+
     def advanced(self, queue: Array, drive: Array, share: Array, ends: Array) -> Array:
         if not self.size:
             return queue

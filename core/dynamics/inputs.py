@@ -53,3 +53,8 @@ def side_by_side(signals: Array, parameters: Array) -> Array:
     """The drive (T, M, W), from scaled signals (T, S) and parameters (M, P)."""
     repeated = np.repeat(signals[:, None], len(parameters), axis=1)
     return np.concatenate([repeated, np.tile(parameters, (len(signals), 1, 1))], axis=2)
+
+
+def columns(rows: Array, start: int, stop: int | None) -> Array:
+    """A stand-in cannot be empty, so no columns are a plain array."""
+    return rows[:, start:stop] if range(rows.shape[1])[start:stop] else np.zeros((len(rows), 0))

@@ -27,6 +27,7 @@ from .stepping import Reading
 UNLIKE_START = (
     0.1  # of the field's variation: a first field this far from the usual one leaves hidden states open
 )
+FILTER_BYTES = 2**26
 BLOCK_VALUES = 2**22  # of states that are held at once
 
 
@@ -59,13 +60,14 @@ class DrivenModel:
         card = Card.model_validate(stated | {"description": summary_of(self.description)})
         self.card = card.model_copy(update=verdict_of(card)._asdict() | {"derived": invariants_of(card)})
         self.space, self.sampler = space_of(card), Sampler(self.description, self.shape)
+        self.filters = Cache(FILTER_BYTES)
         self.signals = ParameterSpace.of(
             self.description.signals, [one.label for one in self.description.signals]
         )
 
     @property
     def caches(self) -> list[Cache]:
-        return [self.sampler.cache]
+        return [self.sampler.cache, self.filters]
 
     @property
     def kept_bytes(self) -> int:

@@ -24,7 +24,7 @@ FLOOR = 2.0  # if it is also within this factor of the faintest mode
 TRACE = 1e-3  # of what the rest of its vector varies by: such a component, like z in a plane flow, is noise
 
 
-@stored("modes", mean="C", shapes="RC", weights="C", spread="C")
+@stored("modes", mean="C", shapes="RC", weights="C", spread="C", sizes="R")
 @dataclass(frozen=True)
 class Modes:
     """field = mean + modes @ shapes. Under the `weights` the shapes are orthonormal; the runs vary by 1."""
@@ -34,6 +34,7 @@ class Modes:
     weights: Array  # 0 in the mask
     spread: Array  # the standard deviation of each cell in the runs
     masked: Array
+    sizes: Array  # the standard deviation of each mode
 
     def encode(self, rows: Array) -> Array:
         modes: Array = (np.nan_to_num(rows - self.mean) * self.weights**2) @ self.shapes.T
@@ -79,7 +80,11 @@ def find_modes(records: Records, description: Description) -> tuple[Modes, list[
     axes, modes = _principal_axes(records, mean, weights, count)
     shapes = axes / np.where(weights > 0, weights, np.inf)
     ends = np.cumsum([one.is_known.sum() for one in records.each])[:-1]
-    return Modes(mean, shapes, weights, spread, np.flatnonzero(records.mask)), np.split(modes, ends), is_noise
+    return (
+        Modes(mean, shapes, weights, spread, np.flatnonzero(records.mask), modes.std(axis=0)),
+        np.split(modes, ends),
+        is_noise,
+    )
 
 
 def _only_noise(varied: Array, rough: Array, size: Array, description: Description) -> Array:

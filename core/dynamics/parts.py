@@ -40,6 +40,7 @@ class DrivenParts:
     domain: Domain | None  # of the parameters, if any varies
     start_scatter: float  # of the runs' first fields about the usual start, where the field varies by 1
     hidden_share: float  # of the state, which a first field does not tell
+    signal_changes: Array  # in a step, as root mean squares of the scaled signals
 
     def bars(self, doubt: Array, novelty: Array, cells: Array | None) -> Array:
         """(M, cells), from columns (M, 1). A first field that is new may be so in any cell."""

@@ -52,12 +52,18 @@ class Seen:
             max(LEAST_NOVELTY, 3 * error),
         )
 
-    def excesses(self, points: Array) -> Array:
+    def spreads(self, order: int) -> Array:
+        """About the standard deviation of each state."""
+        return np.asarray((self.high - self.low)[:order] / 4)
+
+    def excesses(self, points: Array, slack: Array | float = 0.0) -> Array:
         """For each column of a point, and then for each tie. Each is above 0 beyond what was seen."""
-        found = [np.maximum(self.low - points, points - self.high) * self.weights]
-        found += [np.abs(points @ self.ties - self.levels) - OFF_A_TIE] if self.levels.size else []
+        found = [(np.maximum(self.low - points, points - self.high) - slack) * self.weights]
+        if self.levels.size:
+            allowed = OFF_A_TIE + (0 * points + slack) @ np.abs(self.ties)
+            found.append(np.abs(points @ self.ties - self.levels) - allowed)
         return np.hstack(found)
 
-    def excess(self, points: Array) -> Array:
+    def excess(self, points: Array, slack: Array | float = 0.0) -> Array:
         """(M, 1)."""
-        return cast(Array, np.maximum(self.excesses(points).max(axis=1), 0.0)[:, None])
+        return cast(Array, np.maximum(self.excesses(points, slack).max(axis=1), 0.0)[:, None])

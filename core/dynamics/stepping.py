@@ -8,6 +8,7 @@ how the caller cuts the time up.
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -18,6 +19,7 @@ from ..stopping import checkpoint
 from ..support.arrays import Array
 from ..support.state import stored
 from .delays import Delays
+from .inputs import columns
 from .seen import Seen
 from .starts import Start
 from .system import System
@@ -64,9 +66,8 @@ class Stepper:
 
     def split(self, states: Array) -> State:
         order = self.system.order
-        ends = [0, order, 2 * order, *range(2 * order + 1, 2 * order + 4)]
-        queue = states[:, ends[-1] : self.size] if self.delays.size else np.zeros((len(states), 0))
-        return State(*(states[:, ends[at] : ends[at + 1]] for at in range(5)), queue)  # type: ignore[call-arg]
+        ends = [0, order, 2 * order, *range(2 * order + 1, 2 * order + 4), self.size]
+        return State(*(columns(states, start, stop) for start, stop in pairwise(ends)))
 
     def initial(
         self, drive: Array, modes: Array | None = None, doubt: float = 0.0, novelty: float = 0.0

@@ -29,6 +29,8 @@ from .records import Records
 from .series import share_a_start
 from .validation import validate
 
+LEAST_CHANGE = 0.1
+
 
 def train_driven(
     records: Records,
@@ -135,7 +137,14 @@ def train_driven(
         domain,
         scatter,
         found.hidden_share,
+        _changes(grid, len(names)),
     )
+
+
+def _changes(grid: Grid, count: int) -> Array:
+    """A signal that the runs held still may move all the same."""
+    changes = np.vstack([np.diff(one.drive[:, :count], axis=0) for one in grid.series])
+    return np.asarray(np.maximum(np.sqrt(np.square(changes).mean(axis=0)), LEAST_CHANGE))
 
 
 def _with_rest(grid: Grid, zero: Array, varies: Array) -> tuple[Grid, list[Assumption]]:

@@ -2,8 +2,9 @@
 
 import json
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +12,11 @@ from ..card import Card
 from ..compiled import library
 from ..compiled.graph import Graph, Node
 from ..compiled.tape import tape_of
+from ..dynamics.stepping import SNAP
 from ..fields.summary import parameters_of
 from ..support.arrays import Array
 from ..support.optional import optional_module
+from .driven import ExportedSteps
 from .outputs import ExportedOutputs
 from .searches import Search
 
@@ -22,25 +25,37 @@ _TYPES = {"float64": "double", "float32": "float", "int32": "int32_t"}
 
 
 def c_source(card: Card, outputs: ExportedOutputs, title: str) -> str:
+    own = list(zip(outputs.variables, accuracies(outputs), strict=True))
+    graphs, is_fitted = {"predict": outputs.graph}, outputs.differences is not None
+    return _rendered("model.c.jinja", card, graphs, title=title, outputs=own, is_fitted=is_fitted)
+
+
+def driven_c_source(card: Card, steps: ExportedSteps, title: str) -> str:
+    assert card.dynamics is not None
+    more: dict[str, Any] = {"step": card.dynamics.step, "snap": SNAP, "time_unit": card.description.time_unit}
+    return _rendered("driven.c.jinja", card, title=title, **steps._asdict(), **more)
+
+
+def is_static(graphs: Mapping[str, Graph]) -> bool:
+    return max(tape_of(one).scratch for one in graphs.values()) > STACK_VALUES
+
+
+def _rendered(template: str, card: Card, graphs: Mapping[str, Graph], **more: Any) -> str:
     jinja2 = optional_module("jinja2", "An export as C")
     environment = jinja2.Environment(
         undefined=jinja2.StrictUndefined, trim_blocks=True, keep_trailing_newline=True
     )
     environment.filters["quoted"] = _quoted
-    tables, scratch = _Tables(), tape_of(outputs.graph).scratch
-    program = tables.program(outputs.graph)
-    source: str = environment.from_string(
-        Path(__file__).with_name("model.c.jinja").read_text("utf-8")
-    ).render(
-        title=title,
+    tables = _Tables()
+    programs = {"measure": ""} | {name: tables.program(graph) for name, graph in graphs.items()}
+    source: str = environment.from_string(Path(__file__).with_name(template).read_text("utf-8")).render(
         parameters=list(zip(parameters_of(card.description), card.limits, strict=True)),
-        outputs=list(zip(outputs.variables, accuracies(outputs), strict=True)),
-        is_fitted=outputs.differences is not None,
         machine=library.source(),
         tables="\n".join(tables.lines),
-        program=program,
-        scratch=scratch,
-        is_static=scratch > STACK_VALUES,
+        programs=programs,
+        scratch=max(tape_of(one).scratch for one in graphs.values()),
+        is_static=is_static(graphs),
+        **more,
     )
     return source
 

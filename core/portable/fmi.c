@@ -1,6 +1,6 @@
-/* The Functional Mock-up Interface, for model exchange and co-simulation, of a model that has no state.
+/* The Functional Mock-up Interface, for co-simulation and, where the model has no state, for model exchange.
  * Before it come FMI (2 or 3), TOKEN, STARTS and the model. It spells out the standard's plain types, so it
- * needs none of its headers. Value references count the parameters, the outputs, `outside` and the time. */
+ * needs none of its headers. Value references count the parameters, any inputs, the outputs, `outside` and the time. */
 #include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -25,7 +25,10 @@
 #endif
 
 enum { FMI_OK = 0, FMI_DISCARD = 2, FMI_ERROR = 3 };
-enum { OUTSIDE = PARAMETERS + OUTPUTS, TIME, VARIABLES };
+#ifndef GHMAPS_HAS_STATE
+enum { INPUTS = 0, STATES = 1 };
+#endif
+enum { SETTABLE = PARAMETERS + INPUTS, OUTSIDE = SETTABLE + OUTPUTS, TIME, VARIABLES };
 
 #if FMI == 2
 typedef void logger(void *environment, const char *instance, int status, const char *category, const char *format, ...);
@@ -39,9 +42,15 @@ struct importer {
     const char *name; /* of the instance */
 };
 
+/* All that is saved and restored. */
+struct memory {
+    char token[sizeof TOKEN];
+    double values[VARIABLES], state[STATES];
+    char is_current, has_stepped, has_new_inputs;
+};
+
 struct instance {
-    double values[VARIABLES];
-    bool is_current;
+    struct memory now;
     struct importer importer;
     char name[];
 };
@@ -75,9 +84,8 @@ static int refused_reference(const struct instance *instance, unsigned reference
 
 EXPORTED int NAMED(Reset)(struct instance *instance)
 {
-    static const double starts[VARIABLES] = {STARTS};
-    memcpy(instance->values, starts, sizeof starts);
-    instance->is_current = false;
+    static const struct memory first = {TOKEN, {STARTS}, {0}, 0, 0, 0};
+    memcpy(&instance->now, &first, sizeof first);
     return FMI_OK;
 }
 
@@ -97,13 +105,119 @@ static struct instance *instantiated(const char *name, const char *token, logger
     return instance;
 }
 
+#ifdef GHMAPS_HAS_STATE
+
+/* Until the first step, the start follows the parameters and the inputs. A filter takes each step's inputs once,
+ * so a look at its outputs works on a copy. */
+static int moved(struct instance *instance, double step, bool is_kept)
+{
+    struct memory *now = &instance->now;
+    const double *inputs = now->values + PARAMETERS;
+    double state[STATES];
+    int status = 0;
+    memcpy(state, now->state, sizeof state);
+    if (!now->has_stepped) status = GHMAPS_START(now->values, inputs, state);
+#if GHMAPS_IS_FILTER
+    if (!status && (is_kept || now->has_new_inputs)) status = GHMAPS_MEASURE(now->values, inputs, state);
+#endif
+    if (!status) status = GHMAPS_STEP(now->values, inputs, step, state, now->values + SETTABLE);
+    if (status < 0) return refused(&instance->importer, "A parameter, an input or the step is not a valid number.");
+    now->values[OUTSIDE] = status;
+    now->is_current = true;
+    if (is_kept) {
+        memcpy(now->state, state, sizeof state);
+        now->has_stepped = true, now->has_new_inputs = false;
+    }
+    return FMI_OK;
+}
+
+static int made_current(struct instance *instance) { return moved(instance, 0, false); }
+static int stepped(struct instance *instance, double step) { return moved(instance, step, true); }
+
+#if FMI == 2
+#define OF_STATE(verb, ending) NAMED(verb##FMUstate##ending)
+#define DESERIALIZE NAMED(DeSerializeFMUstate)
+#else
+#define OF_STATE(verb, ending) NAMED(verb##FMUState##ending)
+#define DESERIALIZE NAMED(DeserializeFMUState)
+#endif
+
+static int saved(struct instance *instance, const void *memory, void **state)
+{
+    if (!*state && !(*state = malloc(sizeof(struct memory)))) return refused(&instance->importer, "There is no memory for a state.");
+    memcpy(*state, memory, sizeof(struct memory));
+    return FMI_OK;
+}
+
+EXPORTED int OF_STATE(Get, )(struct instance *instance, void **state) { return saved(instance, &instance->now, state); }
+
+EXPORTED int OF_STATE(Set, )(struct instance *instance, void *state)
+{
+    if (!state) return refused(&instance->importer, "The state is null.");
+    memcpy(&instance->now, state, sizeof instance->now);
+    return FMI_OK;
+}
+
+EXPORTED int OF_STATE(Free, )(void *instance, void **state)
+{
+    (void)instance;
+    if (state) free(*state), *state = NULL;
+    return FMI_OK;
+}
+
+EXPORTED int OF_STATE(Serialized, Size)(void *instance, void *state, size_t *size)
+{
+    (void)instance, (void)state;
+    *size = sizeof(struct memory);
+    return FMI_OK;
+}
+
+EXPORTED int OF_STATE(Serialize, )(struct instance *instance, void *state, char *bytes, size_t size)
+{
+    if (!state || size < sizeof(struct memory)) return refused(&instance->importer, "The state is null, or has too little room.");
+    memcpy(bytes, state, sizeof(struct memory));
+    return FMI_OK;
+}
+
+EXPORTED int DESERIALIZE(struct instance *instance, const char *bytes, size_t size, void **state)
+{
+    if (size != sizeof(struct memory) || memcmp(bytes, TOKEN, sizeof TOKEN))
+        return refused(&instance->importer, "These bytes are not a state of this FMU.");
+    *state = NULL;
+    return saved(instance, bytes, state);
+}
+
+#else
+
+static int made_current(struct instance *instance)
+{
+    instance->now.values[OUTSIDE] = GHMAPS_PREDICT(instance->now.values, instance->now.values + SETTABLE);
+    instance->now.is_current = true;
+    return FMI_OK;
+}
+
+static int stepped(struct instance *instance, double step)
+{
+    (void)instance, (void)step;
+    return FMI_OK;
+}
+
+#if FMI == 2
+UNSUPPORTED(GetFMUstate) UNSUPPORTED(SetFMUstate) UNSUPPORTED(FreeFMUstate) UNSUPPORTED(SerializedFMUstateSize)
+UNSUPPORTED(SerializeFMUstate) UNSUPPORTED(DeSerializeFMUstate)
+#else
+UNSUPPORTED(GetFMUState) UNSUPPORTED(SetFMUState) UNSUPPORTED(FreeFMUState) UNSUPPORTED(SerializedFMUStateSize)
+UNSUPPORTED(SerializeFMUState) UNSUPPORTED(DeserializeFMUState)
+#endif
+
+#endif
+
 static int get_values(struct instance *instance, const unsigned *references, size_t count, double *values)
 {
-    if (!instance->is_current) instance->values[OUTSIDE] = GHMAPS_PREDICT(instance->values, instance->values + PARAMETERS);
-    instance->is_current = true;
+    if (!instance->now.is_current && made_current(instance)) return FMI_ERROR;
     for (size_t i = 0; i < count; i++) {
         if (references[i] >= VARIABLES) return refused_reference(instance, references[i], "variable");
-        values[i] = instance->values[references[i]];
+        values[i] = instance->now.values[references[i]];
     }
     return FMI_OK;
 }
@@ -111,9 +225,10 @@ static int get_values(struct instance *instance, const unsigned *references, siz
 static int set_values(struct instance *instance, const unsigned *references, size_t count, const double *values)
 {
     for (size_t i = 0; i < count; i++) {
-        if (references[i] >= PARAMETERS) return refused_reference(instance, references[i], "input");
-        instance->is_current &= instance->values[references[i]] == values[i];
-        instance->values[references[i]] = values[i];
+        if (references[i] >= SETTABLE) return refused_reference(instance, references[i], "input");
+        instance->now.is_current &= !INPUTS && instance->now.values[references[i]] == values[i];
+        instance->now.has_new_inputs |= references[i] >= PARAMETERS;
+        instance->now.values[references[i]] = values[i];
     }
     return FMI_OK;
 }
@@ -122,7 +237,7 @@ EXPORTED const char *NAMED(GetVersion)(void) { return FMI == 2 ? "2.0" : "3.0"; 
 EXPORTED void NAMED(FreeInstance)(void *instance) { free(instance); }
 EXPORTED int NAMED(SetTime)(struct instance *instance, double time)
 {
-    instance->values[TIME] = time;
+    instance->now.values[TIME] = time;
     return FMI_OK;
 }
 
@@ -157,7 +272,7 @@ EXPORTED int NAMED(SetupExperiment)(struct instance *instance, int has_tolerance
 
 EXPORTED int NAMED(DoStep)(struct instance *instance, double time, double step)
 {
-    return NAMED(SetTime)(instance, time + step);
+    return stepped(instance, step) ? FMI_ERROR : NAMED(SetTime)(instance, time + step);
 }
 
 EXPORTED int NAMED(GetReal)(struct instance *instance, const unsigned *references, size_t count, double *values)
@@ -187,9 +302,7 @@ EXPORTED int NAMED(CompletedIntegratorStep)(void *instance, int is_final, int *h
 NOTHING_TO_DO(EnterInitializationMode) NOTHING_TO_DO(GetDerivatives)
 ANSWERS(GetStatus, FMI_DISCARD) ANSWERS(GetRealStatus, FMI_DISCARD) ANSWERS(GetIntegerStatus, FMI_DISCARD)
 ANSWERS(GetBooleanStatus, FMI_DISCARD) ANSWERS(GetStringStatus, FMI_DISCARD)
-UNSUPPORTED(GetFMUstate) UNSUPPORTED(SetFMUstate) UNSUPPORTED(FreeFMUstate) UNSUPPORTED(SerializedFMUstateSize)
-UNSUPPORTED(SerializeFMUstate) UNSUPPORTED(DeSerializeFMUstate) UNSUPPORTED(SetRealInputDerivatives)
-UNSUPPORTED(GetRealOutputDerivatives) UNSUPPORTED(CancelStep)
+UNSUPPORTED(SetRealInputDerivatives) UNSUPPORTED(GetRealOutputDerivatives) UNSUPPORTED(CancelStep)
 NO_VARIABLES(Integer)
 
 #else
@@ -241,7 +354,8 @@ EXPORTED int NAMED(DoStep)(struct instance *instance, double time, double step, 
 {
     (void)is_final;
     *has_event = *has_ended = *is_early = false;
-    return NAMED(SetTime)(instance, *reached = time + step);
+    *reached = time;
+    return stepped(instance, step) ? FMI_ERROR : NAMED(SetTime)(instance, *reached = time + step);
 }
 
 EXPORTED int NAMED(UpdateDiscreteStates)(void *instance, bool *goes_on, bool *has_ended, bool *has_new_nominals,
@@ -263,9 +377,8 @@ EXPORTED int NAMED(CompletedIntegratorStep)(void *instance, bool is_final, bool 
 #define NONE_OF(name) EXPORTED int NAMED(GetNumberOf##name)(void *instance, size_t *count) { (void)instance; *count = 0; return FMI_OK; }
 NONE_OF(EventIndicators) NONE_OF(ContinuousStates)
 NOTHING_TO_DO(GetContinuousStateDerivatives) NOTHING_TO_DO(EnterStepMode)
-UNSUPPORTED(GetNumberOfVariableDependencies) UNSUPPORTED(GetVariableDependencies) UNSUPPORTED(GetFMUState)
-UNSUPPORTED(SetFMUState) UNSUPPORTED(FreeFMUState) UNSUPPORTED(SerializedFMUStateSize) UNSUPPORTED(SerializeFMUState)
-UNSUPPORTED(DeserializeFMUState) UNSUPPORTED(GetAdjointDerivative) UNSUPPORTED(EnterConfigurationMode)
+UNSUPPORTED(GetNumberOfVariableDependencies) UNSUPPORTED(GetVariableDependencies)
+UNSUPPORTED(GetAdjointDerivative) UNSUPPORTED(EnterConfigurationMode)
 UNSUPPORTED(ExitConfigurationMode) UNSUPPORTED(GetIntervalDecimal) UNSUPPORTED(GetIntervalFraction)
 UNSUPPORTED(GetShiftDecimal) UNSUPPORTED(GetShiftFraction) UNSUPPORTED(SetIntervalDecimal)
 UNSUPPORTED(SetIntervalFraction) UNSUPPORTED(SetShiftDecimal) UNSUPPORTED(SetShiftFraction)

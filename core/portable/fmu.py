@@ -5,9 +5,10 @@ import re
 import sys
 import zipfile
 from collections import Counter
+from collections.abc import Sequence
 from hashlib import sha256
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from uuid import UUID
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -15,24 +16,46 @@ from xml.etree.ElementTree import Element
 from ..card import Card
 from ..compiled import library
 from ..compiled.compiler import CompilerError, shared_library
-from ..compiled.tape import tape_of
 from ..errors import InputError, listed
-from .c_source import STACK_VALUES, accuracies, c_source
+from .c_source import accuracies, c_source, driven_c_source, is_static
+from .driven import ExportedSteps, Port
 from .outputs import ExportedOutputs
 
 SOURCE = "model.c"
 _INTERFACES = ("ModelExchange", "CoSimulation")
+_TIMES = ("t", "time", "times")
 _NOT_XML = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _SYSTEMS = {"Linux": ("linux", "so"), "Darwin": ("darwin", "dylib")}
 
 
-def write_fmu(card: Card, outputs: ExportedOutputs, title: str, fmi: int, file: Path) -> list[str]:
-    """It returns a warning if the FMU has only its source."""
-    model = c_source(card, outputs, title)
+class Unit(NamedTuple):
+    """What an FMU is made of."""
+
+    card: Card
+    title: str
+    model: str  # in C
+    inputs: Sequence[Port]  # beside the parameters
+    outputs: Sequence[Port]
+    is_static: bool  # whether that works in static memory
+
+
+def static_unit(card: Card, outputs: ExportedOutputs, title: str) -> Unit:
+    ports = list(map(Port, outputs.variables, accuracies(outputs)))
+    return Unit(card, title, c_source(card, outputs, title), (), ports, is_static({"": outputs.graph}))
+
+
+def driven_unit(card: Card, steps: ExportedSteps, title: str) -> Unit:
+    source = driven_c_source(card, steps, title)
+    return Unit(card, title, source, steps.inputs, steps.outputs, is_static(steps.graphs))
+
+
+def write_fmu(unit: Unit, fmi: int, file: Path) -> list[str]:
+    """It returns warnings: if the FMU has only its source, or a transient model has no state."""
+    card, title, model = unit[:3]
     identifier = "ghmaps_" + re.sub(r"\W", "_", title, flags=re.ASCII)[:64]
     token = f"{{{UUID(sha256(model.encode()).hexdigest()[:32])}}}"
-    starts = _starts(card)
-    description = _description(card, outputs, starts, fmi, title, identifier, token)
+    starts = [*_starts(card), *(one.start for one in unit.inputs)]
+    description = _description(unit, starts, fmi, identifier, token)
     settings = {
         "FMI": fmi,
         "TOKEN": f'"{token}"',
@@ -56,9 +79,18 @@ def write_fmu(card: Card, outputs: ExportedOutputs, title: str, fmi: int, file: 
             folder, ending = binary_place(fmi)
             binary = shared_library(source, library.PORTABLE_FLAGS, [f"fmi{fmi}DoStep"], file.parent)
         except CompilerError as error:
-            return [f"The FMU holds only its source; run `fmpy compile` on it to add a binary. {error}"]
+            lack = f"The FMU holds only its source; run `fmpy compile` on it to add a binary. {error}"
+            return [*_lack_of_a_state(card), lack]
         archive.writestr(f"binaries/{folder}/{identifier}.{ending}", binary)
-    return []
+    return _lack_of_a_state(card)
+
+
+def _lack_of_a_state(card: Card) -> list[str]:
+    has_time = any(axis.name.casefold() in _TIMES for axis in card.description.axes)
+    return [
+        "The model is of whole transients, and its FMU has no state: at each step it answers as if its "
+        "inputs had always been constant. For inputs that vary in time, train on runs with `signals`."
+    ] * (has_time and not card.dynamics)
 
 
 def binary_place(fmi: int) -> tuple[str, str]:
@@ -83,40 +115,39 @@ def _starts(card: Card) -> list[float]:
     ]
 
 
-def _description(
-    card: Card,
-    outputs: ExportedOutputs,
-    starts: list[float],
-    fmi: int,
-    title: str,
-    identifier: str,
-    token: str,
-) -> Element:
+def _description(unit: Unit, starts: list[float], fmi: int, identifier: str, token: str) -> Element:
+    dynamics = unit.card.dynamics
     root = _child(
         None,
         "fmiModelDescription",
         fmiVersion=f"{fmi}.0",
-        modelName=title,
+        modelName=unit.title,
+        description="".join(_lack_of_a_state(unit.card)),
         generationTool="ghmaps",
         variableNamingConvention="flat",
         **({"guid": token, "numberOfEventIndicators": 0} if fmi == 2 else {"instantiationToken": token}),
     )
-    for kind in _INTERFACES:
+    for kind in _INTERFACES[bool(dynamics) :]:
         own: dict[str, Any] = (
             {"canHandleVariableCommunicationStepSize": True} if kind == "CoSimulation" else {}
         )
-        own["canBeInstantiatedOnlyOncePerProcess"] = tape_of(outputs.graph).scratch > STACK_VALUES
+        own["canBeInstantiatedOnlyOncePerProcess"] = unit.is_static
+        if dynamics:
+            own |= {
+                f"can{verb}FMU{'state' if fmi == 2 else 'State'}": True for verb in ("GetAndSet", "Serialize")
+            }
         interface = _child(root, kind, modelIdentifier=identifier, **own)
         if fmi == 2:
             interface.set("canNotUseMemoryManagementFunctions", "true")
             _child(_child(interface, "SourceFiles"), "File", name=SOURCE)
-    variables = _variables(card, outputs, starts)
+    variables = _variables(unit, starts)
     if units := sorted({_shown(typed["unit"]) for _, typed in variables if typed.get("unit")}):
         definitions = _child(root, "UnitDefinitions")
-        for unit in units:
-            _child(definitions, "Unit", name=unit)
+        for name in units:
+            _child(definitions, "Unit", name=name)
     _child(_child(root, "LogCategories"), "Category", name="logStatusError")
-    _child(root, "DefaultExperiment", startTime=0, stopTime=1)
+    span = {"stopTime": dynamics.duration, "stepSize": dynamics.step} if dynamics else {"stopTime": 1}
+    _child(root, "DefaultExperiment", startTime=0, **span)
     listing, structure = _child(root, "ModelVariables"), _child(root, "ModelStructure")
     for at, (general, typed) in enumerate(variables):
         if fmi == 2:
@@ -125,26 +156,26 @@ def _description(
             _child(listing, "Float64", valueReference=at, **general, **typed)
     for kind in ("Output", "InitialUnknown"):
         group = _child(structure, f"{kind}s") if fmi == 2 else structure
-        for at in range(len(starts), len(starts) + len(outputs.variables) + 1):
+        for at in range(len(starts), len(starts) + len(unit.outputs) + 1):
             _child(group, "Unknown", index=at + 1) if fmi == 2 else _child(group, kind, valueReference=at)
     return root
 
 
-def _variables(
-    card: Card, outputs: ExportedOutputs, starts: list[float]
-) -> list[tuple[dict[str, Any], dict[str, Any]]]:
+def _variables(unit: Unit, starts: list[float]) -> list[tuple[dict[str, Any], dict[str, Any]]]:
     """What any variable has, and what a real one has, in the order of fmi.c."""
     found: list[tuple[dict[str, Any], dict[str, Any]]] = []
+    card = unit.card
+    role = {"causality": "parameter", "variability": "fixed"} if card.dynamics else {"causality": "input"}
     for name, one, (low, high), start in zip(
-        card.parameter_names, card.description.parameters, card.limits, starts, strict=True
+        card.parameter_names, card.description.parameters, card.limits, starts, strict=False
     ):
         codes = ", ".join(f"{at} for {word}" for at, word in enumerate(one.words))
         typed = {"unit": one.unit, "min": low, "max": high, "start": start}
-        found.append(({"name": name, "causality": "input", "description": codes}, typed))
-    for variable, accuracy in zip(outputs.variables, accuracies(outputs), strict=True):
-        found.append(
-            ({"name": variable.name, "causality": "output", "description": accuracy}, {"unit": variable.unit})
-        )
+        found.append(({"name": name, **role, "description": codes}, typed))
+    for causality, ports in [("input", unit.inputs), ("output", unit.outputs)]:
+        for variable, meaning, start in ports:
+            typed = {"unit": variable.unit, "start": start if causality == "input" else ""}
+            found.append(({"name": variable.name, "causality": causality, "description": meaning}, typed))
     meaning = "1 if the inputs lie outside the training data, where the outputs are a guess; else 0."
     found.append(({"name": "outside", "causality": "output", "description": meaning}, {}))
     names = Counter(_shown(general["name"]) for general, _ in found)

@@ -7,11 +7,25 @@ from typing import Annotated, Any, Literal, get_args
 from pydantic import ConfigDict, Field, StrictInt
 
 from ..errors import InputError, listed
-from ..fields.quantity import MOST_QUANTITIES, Asked, Name, OneOrMore, Strict
+from ..fields.quantity import MOST_QUANTITIES, Asked, Name, Number, OneOrMore, Strict
 
 Kind = Literal["ghmaps", "onnx", "c", "fmu"]
 
 _Probe = StrictInt | Annotated[list[StrictInt | Name], Field(max_length=32, fail_fast=True)]
+
+
+class ExportedFilter(Strict):
+    """The sensors of a filter. Each becomes an input, after the signals that are known."""
+
+    probes: Annotated[list[_Probe], Field(min_length=1, max_length=64, fail_fast=True), OneOrMore] = Field(
+        description="Where they are, as for predict."
+    )
+    noise: Annotated[list[Number], Field(min_length=1, max_length=64, fail_fast=True), OneOrMore] = Field(
+        description="Their standard deviation, or one for each."
+    )
+    unknown: Annotated[list[Name], Field(max_length=64, fail_fast=True), OneOrMore] = Field(
+        [], description="The signals that are estimated, and so are outputs."
+    )
 
 
 class ExportRequest(Strict):
@@ -27,6 +41,7 @@ class ExportRequest(Strict):
     components: (
         Annotated[list[Name], Field(min_length=1, max_length=64, fail_fast=True), OneOrMore] | None
     ) = Field(None, description="For ONNX: derived fields like `mises`, each as one more output.")
+    estimate: ExportedFilter | None = Field(None, description="For a driven model: export its filter.")
     fmi: Literal[2, 3] = Field(2, description="The version of the standard that an FMU follows.")
 
 

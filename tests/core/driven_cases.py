@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 from scipy.linalg import expm
+from scipy.signal import lfilter
 
 import ghmaps
 
@@ -59,3 +60,14 @@ def rod_of_any_conductivity():
     return ghmaps.train(
         {"k": conductivities}, fields, options=LOW, signals=powers, time=times, description=DESCRIPTION
     )
+
+
+def late(signals):
+    """A first-order lag after a dead time of 15 steps."""
+    return lfilter([0] * 16 + [0.2], [1, -0.8], signals, axis=0)
+
+
+@cache
+def late_lag():
+    signals = 10 * stairs(0, 400, 1)
+    return ghmaps.train(None, late(signals), signals=signals, time=np.arange(400.0))
