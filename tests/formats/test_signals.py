@@ -160,6 +160,10 @@ TABLES = {
         {f"{run}.csv": csv(frame(run, cooling=COOLING[run])) for run in range(8)},
         COOLING,
     ),
+    "with a value in the first row": (
+        {f"{run}.csv": csv(frame(run, cooling=[COOLING[run], *[None] * 11])) for run in range(8)},
+        COOLING,
+    ),
     "one table": ({"a.csv": csv(*(frame(at, run=at) for at in range(8)))}, None),
     "times that start again": ({"a.csv": csv(*map(frame, range(8)))}, None),
     "one table of all": (
@@ -268,6 +272,14 @@ def test_a_file_of_signals_beside_each_run(result, load, pattern, table):
     assert_driven(runs, range(8)[:: -1 if table else 1], cooling=COOLING if table else None)
     assert labels_of(runs.description.signals) == rod.SIGNAL_NAMES
     assert not runs.warnings
+
+
+def test_other_files_in_each_folder_are_no_runs():
+    files = {f"{name}/out.csv": csv(frame(run)) for run, name in enumerate(["idle", "peak", "surge"])}
+    spare = {f"{name}/out.dat": "" for name in ["idle", "peak", "surge"]}
+    assert_driven(read(files | spare, signals="left,right"), range(3))
+    rivals = {name.replace("out", "other"): text for name, text in files.items()}
+    assert_mentions(refusal(read, files | rivals, signals="left,right"), "*/other.csv", "option files")
 
 
 def test_steps_on_a_mesh_with_their_signals_beside_them(tmp_path):

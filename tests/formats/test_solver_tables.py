@@ -302,6 +302,13 @@ def test_modelica_trajectories_aliases_and_constants():
     assert_runs(read(sent), CURVES[:, :1], CURVES)
 
 
+def test_the_constants_of_driven_modelica_runs_are_their_parameters():
+    sent = {f"run{run}.mat": modelica(curve) for run, curve in enumerate(CURVES)}
+    runs = read(sent, signals="wall.v", fields="body.v")
+    assert_runs(runs, CURVES[:, :1], CURVES.ravel())
+    np.testing.assert_array_equal(runs.records.signals.ravel(), -CURVES.ravel())
+
+
 def test_dymolas_other_forms():
     def plotted(u):
         kind, names = letters("Atrajectory", "1.0", " ", "binNormal"), letters("Time", "body.v")

@@ -97,7 +97,7 @@ def checked_driven_runs(
         workspace.warnings + warnings,
         summary_lines(uploaded, fields, description, workspace),
         files,
-        with_sample_rows(workspace.plan, parameters, names, files),
+        with_sample_rows(workspace.plan, parameters, names, files) if names else workspace.plan,
         records=records,
     )
 
@@ -134,7 +134,7 @@ def _joined(earlier: Records | None, added: Records, kept: Sequence[int]) -> Rec
 
 
 def _with_names(signals: Sequence[Variable], parameters: Sequence[Variable]) -> tuple[Variable, ...]:
-    named = tuple(replace(one, name=one.name or f"s{at}") for at, one in enumerate(signals))
+    named = tuple(replace(one, name=one.name or f"u{at}") for at, one in enumerate(signals))
     names = [one.name for one in (*named, *parameters)]
     if twice := sorted({one.name for one in named if names.count(one.name) > 1}):
         raise InvalidFileError(

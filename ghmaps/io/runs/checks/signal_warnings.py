@@ -1,6 +1,8 @@
 """What looks like signals, in runs that were not read as driven. Nothing here changes a reading."""
 
 import contextlib
+import glob
+import math
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -11,7 +13,7 @@ from numpy.typing import NDArray
 from ghmaps.io._core import Run, Variable, open_fields
 from ghmaps.io.contents import Contents
 from ghmaps.io.errors import ReadError
-from ghmaps.io.names import axis_kind, is_index, listed, stem
+from ghmaps.io.names import axis_kind, is_index, last_part, listed, stem
 from ghmaps.io.readers import read
 from ghmaps.io.runs.checks.dataset import CheckedRuns
 from ghmaps.io.runs.planning.file_names import patterns_for, series_of_files
@@ -58,7 +60,7 @@ def signal_warnings(runs: CheckedRuns, roles: FileRoles, workspace: Workspace) -
         )
     others = [*roles.results, *(workspace.files[name] for name in roles.unpicked if name in workspace.files)]
     unused = [own for own in series_of_files(others) if used and not set(own) & set(used)]
-    return warnings + _of_signal_files(unused, workspace)
+    return warnings + _of_signal_files(unused, len(np.unique(clocks[0].values)), workspace)
 
 
 def signal_advice(roles: FileRoles, workspace: Workspace) -> list[str]:
@@ -66,7 +68,7 @@ def signal_advice(roles: FileRoles, workspace: Workspace) -> list[str]:
     if workspace.choices.signals is not None or workspace.precedent:
         return []
     series = series_of_files([*roles.results, *roles.parameters])
-    if sum(len(one) > 1 for one in series) > 1 and (advice := _of_signal_files(series, workspace)):
+    if sum(len(one) > 1 for one in series) > 1 and (advice := _of_signal_files(series, math.inf, workspace)):
         return advice
     for file in roles.results[:1]:
         histories = _histories_in(file, workspace)
@@ -124,16 +126,22 @@ def _among_results(runs: CheckedRuns, files: Sequence[Upload], workspace: Worksp
     return names if len(names) < len(shared) else []
 
 
-def _of_signal_files(series: Sequence[Sequence[Upload]], workspace: Workspace) -> list[str]:
+def _of_signal_files(series: Sequence[Sequence[Upload]], n_times: float, workspace: Workspace) -> list[str]:
+    """A table with far fewer times than the results may list only those at which a load changes."""
     for files in [own for own in series if len(own) > 1][:_SAMPLED_SERIES]:
         first, last = (_histories_in(file, workspace) for file in (files[0], files[-1]))
         shared, title = first.keys() & last.keys(), stem(files[0].name)
+        is_sparse = _MAY_BE_SIGNAL.search(title) and all(2 * len(first[name]) < n_times for name in shared)
         if (
             shared
-            and all(_is_signal(f"{title} {name}", [first[name], last[name]]) for name in shared)
+            and (
+                is_sparse or all(_is_signal(f"{title} {name}", [first[name], last[name]]) for name in shared)
+            )
             and not all(np.array_equal(first[name], last[name]) for name in shared)
         ):
+            names = {last_part(file.name) for file in files}
             pattern = (patterns_for(files, workspace.files.values()) or [files[0].name])[0]
+            pattern = glob.escape(names.pop()) if len(names) == 1 else pattern
             return [f"{pattern} looks like a signal for each run; {_DRIVE} signal_files={pattern}."]
     return []
 

@@ -16,6 +16,7 @@ from ghmaps.io.names import listed
 from ghmaps.io.process_limits import allow_time_for
 from ghmaps.io.record import Records
 from ghmaps.io.runs.description import described
+from ghmaps.io.runs.description.stated_lists import stated
 from ghmaps.io.runs.execution.signals import Signals, at_times, in_order_of, signals_in_file, without_signals
 from ghmaps.io.runs.execution.stacking import (
     BROKEN,
@@ -83,13 +84,15 @@ def stacked_records(
     if 2 * len(faults) > len(faults) + len(times):  # Then the study is not of the kind that was planned.
         raise next(iter(faults.values()))
     refuse_or_drop(runs, faults, workspace)
+    unit = stated("time_unit", whole, workspace)
+    time_unit = whole.clock.unit or first.clock.unit or "".join(unit.words[:1] if unit else ())
     offsets = np.cumsum([0, *map(len, times.values())])
     records = Records(
         offsets,
         np.concatenate(list(times.values())),
         np.concatenate(signals),
         wanted,
-        whole.clock.unit,
+        time_unit,
         first.source,
     )
     workspace.plan.times = ""

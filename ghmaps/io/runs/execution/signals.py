@@ -190,7 +190,9 @@ def at_times(signals: Signals, times: NDArray[Any], clock: Variable, workspace: 
     )
     check_units([signals.clock], [clock], signals.source)
     if not np.isfinite(own).all() or (np.diff(own) < 0).any():
-        raise InvalidFileError(f"The times of the signals ({signals.source}) do not rise; sort them.")
+        raise InvalidFileError(
+            f"The times of the signals ({signals.source}) have a gap or do not rise; mend them."
+        )
     own = _snapped(own, times)
     if own[0] > times[0]:
         raise InvalidFileError(

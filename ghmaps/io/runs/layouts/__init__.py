@@ -29,7 +29,7 @@ from ghmaps.io.runs.planning.pairing import Evidence
 from ghmaps.io.runs.planning.parameters_in_files import joined_rows, parameters_in, sheets_by_role
 from ghmaps.io.runs.planning.parameters_in_names import parameters_in_names
 from ghmaps.io.runs.planning.row_pairing import rows_as_repeated
-from ghmaps.io.runs.planning.run_files import paired_runs, unselected_rows
+from ghmaps.io.runs.planning.run_files import files_without_a_table, paired_runs, unselected_rows
 from ghmaps.io.runs.planning.table_choice import says_results
 from ghmaps.io.workspace import Upload, Workspace
 
@@ -41,7 +41,9 @@ def parameters_and_fields(
     if not roles.parameters and workspace.is_driven:
         if found := parameters_of_driven_files(roles, workspace):
             return _one_file_a_run(roles, *found, extras, workspace)
-        return driven_runs(roles, None, extras, workspace)
+        return driven_runs(
+            replace(roles, results=files_without_a_table(roles, workspace)), None, extras, workspace
+        )
     if not roles.parameters:
         if len(files) == 1:
             if sum(bool(unread_error([name])) for name in roles.set_aside) > 1:  # Then they may be the runs.

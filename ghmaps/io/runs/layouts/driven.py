@@ -123,8 +123,8 @@ def _runs_of(
 ) -> list[_Found]:
     if not has_parameters:
         return [_Found(file, label) for label in split]
-    stated = workspace.choices.parameters
-    if whole.table and not (stated and whole.arrays):
+    # A result of Modelica has its constants as arrays beside its table.
+    if whole.table and (len(split) > 1 or all(map(is_description, whole.arrays))):
         return [_Found(file, label, _first_row(run, workspace)) for label, run in split.items()]
     runs = list(split.values())
     if runs[0].arrays.keys() - whole.arrays.keys():  # Each run is a group.
@@ -145,13 +145,16 @@ def _first_row(contents: Contents, workspace: Workspace) -> Contents:
         raise InvalidFileError(
             f"The parameter {listed(varying)} varies within {contents.name}; list it in the option signals."
         )
-    return Contents(contents.name, table=table.with_rows(np.zeros(1, int)).with_columns(stated or constant))
+    first = replace(table.with_rows(np.zeros(1, int)), values=np.fmax.reduce(table.values, keepdims=True))
+    return Contents(contents.name, table=first.with_columns(stated or constant))
 
 
 def _is_constant(table: Table, column: int) -> bool:
+    """Its value need not be repeated in every row."""
     if column in table.words:
         return len(set(table.words[column])) == 1
-    return bool((table.values[:, column] == table.values[0, column]).all())
+    values = table.values[:, column]
+    return len(np.unique(values[~np.isnan(values)])) == 1
 
 
 def _constant_columns(found: Sequence[_Found], workspace: Workspace) -> list[str]:

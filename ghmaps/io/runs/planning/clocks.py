@@ -26,12 +26,13 @@ def with_dates_as_hours(contents: Contents, workspace: Workspace) -> Contents:
 
 
 def clock_column(table: Table, workspace: Workspace) -> int | None:
-    """The one that is called like time, or else the one that the option axes names."""
+    """The one that is called like time, or else the one that the option axes or the format names."""
     named = [at for name in workspace.choices.axes or () if (at := find(name, table.names)) is not None]
     called = time_column(table)
     if called is not None and (axis_kind(table.variable(called)) == "time" or not named):
         return called
-    return named[0] if named else None
+    stated = [at for at, role in (table.roles or {}).items() if role == "axis"]
+    return next(iter([*named, *stated]), None)
 
 
 def has_places(table: Table) -> bool:

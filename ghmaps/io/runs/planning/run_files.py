@@ -2,6 +2,7 @@
 
 import contextlib
 import filecmp
+import posixpath
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -75,6 +76,30 @@ def paired_runs(
         )
         for row in range(len(parameters.values))
     ]
+
+
+def files_without_a_table(roles: FileRoles, workspace: Workspace) -> list[Upload]:
+    """Driven runs, which need no rows to belong to: every file that is not beside a likelier result."""
+    files, names = roles.results, [file.name for file in roles.results]
+    series = {_pattern([names[at] for at in one]): one for one in series_among(names)}
+    kinds: dict[str, Kind] = {name: {row: [at] for row, at in enumerate(one)} for name, one in series.items()}
+    folders = {name: {posixpath.dirname(names[at]) for at in one} for name, one in series.items()}
+    widest = max(folders.values(), key=len)
+    in_each = [name for name, own in folders.items() if 2 * len(own & widest) > len(widest) > 1]
+    if len(in_each) > 1 and all(len(series[name]) == len(folders[name]) for name in in_each):
+        kept = list(_best({name: kinds[name] for name in in_each}, roles, workspace, may_join=False))
+    elif len(kinds) > 1:
+        ranks = {name: _rank(name, kind, files, workspace) for name, kind in kinds.items()}
+        least = _SOLUTION if max(ranks.values()) >= _SOLUTION else _BY_THE_WAY
+        endings = {ending_of(name) for name, rank in ranks.items() if rank >= least}
+        kept = [name for name in kinds if ending_of(name) in endings or not endings]
+    else:
+        return files
+    chosen = [files[at] for at in sorted(at for name in kept for at in series[name])]
+    if others := sorted(set(names) - {file.name for file in chosen}):
+        workspace.plan.leave_out("as other files of the runs", others)
+        workspace.ledger.inferred["files"] = patterns_for(chosen, workspace.files.values())
+    return chosen
 
 
 def _check_strays(
