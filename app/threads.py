@@ -16,6 +16,7 @@ Departure = Callable[[], Awaitable[object]]  # returns when the caller has left
 
 SMALL_QUERIES = CapacityLimiter(16)
 LARGE_QUERIES = CapacityLimiter(16)  # each holds tens of megabytes while it computes
+SIMULATING = CapacityLimiter(6)  # each may hold a whole history of fields
 PARSING = CapacityLimiter(2)  # large bodies; parsing holds the interpreter's lock, so more would gain nothing
 SUGGESTING = CapacityLimiter(2)  # more would take the interpreter's lock from the predictions
 EXPORTING = CapacityLimiter(4)  # each in a process of its own,

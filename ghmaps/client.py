@@ -24,7 +24,7 @@ from ghmaps.connection import Record as Record
 from ghmaps.connection import model_path as model_path
 from ghmaps.files import Form, Paths, as_paths, study_parts
 from ghmaps.packing import Arrays as Arrays
-from ghmaps.packing import core_module, is_labelled, packed_runs
+from ghmaps.packing import core_module, is_labelled, packed_records, packed_runs
 from ghmaps.request_values import as_json, as_measured, as_query, is_table, rows_for, without_nones
 
 if TYPE_CHECKING:
@@ -60,12 +60,15 @@ class Client(Connection):
 
     def upload(
         self,
-        parameters: Rows | Paths,
+        parameters: Rows | Paths | None,
         fields: "ArrayLike | Sequence[Run] | Paths | None" = None,
         parameter_names: Sequence[str] | None = None,
         *,
         scalars: Mapping[str, ArrayLike] | ArrayLike | None = None,
         failed: ArrayLike | None = None,
+        signals: ArrayLike | None = None,
+        time: ArrayLike | None = None,
+        signal_names: Sequence[str] | None = None,
         name: str | None = None,
         add_to: str | None = None,
         description: "Description | None" = None,
@@ -80,8 +83,8 @@ class Client(Connection):
             Runs in memory are as for `ghmaps.train`. `upload("study/")` takes a file, a folder, a pattern or
             a list of them, and sends only the files that are needed; `upload("doe.csv", "runs/")` says which
             hold the parameters.
-        parameter_names, scalars, failed, description : optional
-            As for `ghmaps.train`. Files take only the first.
+        parameter_names, signal_names, scalars, failed, signals, time, description : optional
+            As for `ghmaps.train`. Files take only the first two.
         name : str, optional
             For the dataset.
         add_to : str, optional
@@ -103,12 +106,11 @@ class Client(Connection):
         ['load (N)']
         """
         route = f"/v1/datasets/{quote(add_to, safe='')}/runs" if add_to else "/v1/datasets"
-        chosen = {"name": name, **(options or {})}
+        chosen = {"name": name, "signal_names": signal_names, **(options or {})}
         if first := as_paths(parameters):
             if (
-                description is not None
+                any(one is not None for one in (description, failed, signals, time))
                 or not (scalars is None or (isinstance(scalars, Mapping) and not scalars))
-                or failed is not None
                 or (fields is not None and not (second := as_paths(fields)))
             ):
                 raise TypeError(
@@ -129,7 +131,10 @@ class Client(Connection):
             return dict(reply.json())
         if (fields is None and not is_labelled(parameters)) or isinstance(fields, str | os.PathLike):
             raise TypeError("Give parameters and fields as two arrays, or else as paths of files or folders.")
-        arrays = packed_runs(parameters, fields, parameter_names, scalars, failed, description)
+        if signals is None and time is None:
+            arrays = packed_runs(parameters, fields, parameter_names, scalars, failed, description)
+        else:
+            arrays = packed_records(parameters, fields, signals, time, parameter_names, failed, description)
         with tempfile.TemporaryFile() as archive:
             np.savez(archive, allow_pickle=False, **arrays)
             archive.seek(0)
@@ -338,6 +343,87 @@ class Client(Connection):
         )
         return arrays_in(self._post(model, "predict", body, format="npz"))
 
+    def simulate(
+        self, model: str, times: ArrayLike, signals: Any, parameters: Rows | None = None, **request: Any
+    ) -> Arrays:
+        """A driven model's response to signals. It warns with `OutsideWarning` where it leaves what was seen.
+
+        Parameters
+        ----------
+        model : str
+        times, signals, parameters
+            As for `Surrogate.simulate`.
+        **request
+            Further keys, such as `state`, `initial`, `output`, `probes`, `points` and `quantities`.
+
+        Returns
+        -------
+        dict of arrays
+            By default `fields`, `std`, `outside`, and the `state` from which a later call goes on.
+
+        Examples
+        --------
+        >>> time, power = np.arange(40.0), np.ones((1, 40, 1))
+        >>> warming = np.outer(1 - np.exp(-time / 5), [2, 1])[None]
+        >>> runs = client.upload(None, warming, signals=power, time=time, signal_names=["power"])
+        >>> card = client.train("heater", runs["id"])
+        >>> client.simulate("heater", [0, 5], {"power": [0.5, 0.5]})["fields"].round(2)
+        array([[0.  , 0.  ],
+               [0.63, 0.32]])
+        """
+        body = {
+            "times": times,
+            "signals": as_measured(signals),
+            "parameters": as_measured(parameters),
+            **request,
+        }
+        return self._response(model, "simulate", body)
+
+    def estimate(self, model: str, measured: ArrayLike, noise: ArrayLike, **request: Any) -> Arrays:
+        """The whole field from a few noisy sensors, as `Surrogate.estimate` gives it.
+
+        Parameters
+        ----------
+        model : str
+        measured, noise
+            As for `Surrogate.estimate`.
+        **request
+            The sensors' `probes` or `points`; any `quantities`; for a driven model `times` and any `signals`.
+
+        Returns
+        -------
+        dict of arrays
+
+        Examples
+        --------
+        >>> client.estimate("rod", [1.5, 2.5], 0.001, probes=[0, 2])["fields"].round(2)
+        array([1.5, 2. , 2.5])
+        """
+        body = request | {"measured": np.asarray(measured), "noise": noise}
+        return self._response(model, "estimate", body | {"signals": as_measured(request.get("signals"))})
+
+    def sensors(self, model: str, n: int, **request: Any) -> Arrays:
+        """Where sensors tell the most about the field, as `Surrogate.sensors` finds it.
+
+        Parameters
+        ----------
+        model : str
+        n : int
+            How many.
+        **request
+            The places that are allowed: `probes`, `points`, a `region` or `components`; and their `noise`.
+
+        Returns
+        -------
+        dict of arrays
+
+        Examples
+        --------
+        >>> sorted(client.sensors("rod", 2)["probes"].ravel().tolist())
+        [0, 2]
+        """
+        return arrays_in(self._post(model, "sensors", {"n": n, **request}, format="npz"))
+
     def save_quantity(self, model: str, name: str, quantity: Any) -> None:
         """Keep a quantity for all versions of a model.
 
@@ -520,7 +606,7 @@ class Client(Connection):
         file : path
             Ending in .onnx, .c or .fmu as for `ghmaps.export_model`; any other is for `ghmaps.load`.
         **request
-            The `quantities` or `probes` of a .c or .fmu, and `fmi`; or the `components` of a .onnx.
+            The `quantities`, `probes`, `estimate` and `fmi` of a .c or .fmu; or a .onnx's `components`.
 
         Examples
         --------
@@ -559,6 +645,8 @@ class Client(Connection):
         if (rows := body.get("parameters")) is not None and is_table(rows):
             card = self.card(model)  # Its version holds for the request, whatever is trained meanwhile.
             model, body = f"{card['name']}@{card['version']}", {**body, "parameters": rows_for(card, rows)}
+        if isinstance(drive := body.get("drive"), Mapping):
+            body = {**body, "drive": {**drive, "signals": as_measured(drive.get("signals"))}}
         # NaN is sent on purpose: the server's refusal names the row and the column.
         content, path = json.dumps(body, default=as_json), model_path(model, action)
         if file is None:
@@ -567,6 +655,14 @@ class Client(Connection):
             return _passing_on_its_warning(reply)
         with file.open("rb") as opened:
             return self.request("POST", path, files={"file": (file.name, opened)}, data={"request": content})
+
+    def _response(self, model: str, action: str, body: Mapping[str, Any]) -> Arrays:
+        """The reply's own warnings say why it is outside."""
+        content, path = json.dumps(without_nones(**body), default=as_json), model_path(model, action)
+        arrays = arrays_in(self.request("POST", path, content=content, params={"format": "npz"}))
+        for warning in arrays["warnings"].tolist():
+            warnings.warn(warning, OutsideWarning if arrays["outside"].any() else UserWarning, stacklevel=3)
+        return arrays
 
     def _exported(self, model: str, file: Path, request: Record) -> AbstractContextManager[httpx.Response]:
         """Any other ending is a model for another server."""

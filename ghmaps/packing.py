@@ -42,7 +42,8 @@ def packed_runs(
     if isinstance(fields, Sequence) and fields and hasattr(fields[0], "mesh"):
         arrays = {"parameters": parameters} | _long_arrays(fields, description)
     elif description is not None:
-        arrays |= _description_arrays(description, arrays, parameter_names)
+        count, shape = (*np.shape(parameters), 1)[1], np.shape(arrays["fields"])[1:]
+        arrays |= _description_arrays(description, count, shape, parameter_names)
     if isinstance(scalars, Mapping) and scalars:
         arrays.pop("scalar_units", None)
         table = np.column_stack([np.asarray(values, float) for values in scalars.values()])
@@ -56,6 +57,39 @@ def packed_runs(
             failed, np.asarray(parameters)[:1].size, arrays.get("parameter_names")
         )
     return arrays
+
+
+def packed_records(
+    parameters: Any,
+    fields: Any,
+    signals: Any,
+    time: Any,
+    parameter_names: Sequence[str] | None,
+    failed: Any,
+    description: "Description | None",
+) -> Arrays:
+    """Driven runs. Those of different lengths go one after another, with their offsets."""
+    if fields is None or signals is None or time is None:
+        raise TypeError("Driven runs need `fields`, `signals` and `time`.")
+    runs = {"time": time, "signals": signals, "fields": fields}
+    if isinstance(time, Sequence) and len(set(map(np.shape, time))) > 1:
+        arrays = {name: np.concatenate(list(map(unmasked, each))) for name, each in runs.items()}
+        arrays["offsets"] = np.cumsum([0, *map(len, time)])
+        shape = arrays["fields"].shape[1:]
+    else:
+        arrays = {name: np.asarray(unmasked(each)) for name, each in runs.items()}
+        is_one = arrays["time"].ndim == 1 and arrays["signals"].shape[1:2] != arrays["time"].shape
+        shape = arrays["fields"].shape[2 - is_one :]
+    if is_labelled(signals):
+        arrays["signal_names"] = np.array(list(signals), str)
+    if parameters is None or not np.size(parameters):
+        return arrays | (_description_arrays(description, 0, shape, None) if description else {})
+    # The parameters and the description are packed as those of static runs with fields of that shape.
+    count = len(
+        np.asarray(next(iter(parameters.values())) if isinstance(parameters, Mapping) else parameters)
+    )
+    snapshots = np.broadcast_to(0.0, (count, *shape))
+    return packed_runs(parameters, snapshots, parameter_names, None, failed, description) | arrays
 
 
 def is_labelled(value: Any) -> bool:
@@ -84,10 +118,9 @@ def _failed_rows(failed: Any, width: int, names: NDArray[Any] | None) -> NDArray
 
 
 def _description_arrays(
-    description: "Description", runs: Mapping[str, Any], parameter_names: Sequence[str] | None
+    description: "Description", count: int, shape: tuple[int, ...], parameter_names: Sequence[str] | None
 ) -> Arrays:
     library = core_module("fields")
-    count, shape = (*np.shape(runs["parameters"]), 1)[1], np.shape(runs["fields"])[1:]
     named = library.with_names(description, shape, parameter_names, None, None)
     return dict(library.to_arrays(library.completed(named, count, shape)))
 

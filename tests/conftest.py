@@ -1,6 +1,7 @@
+import numpy as np
 import pytest
 
-from tests.support import beam, sheet
+from tests.support import beam, heated_rod, sheet
 from tests.support.cards import publish_shown_models
 from tests.support.runs import PARAMETER_NAMES, base_set
 from tests.support.server import Server
@@ -28,6 +29,22 @@ def sheet_model(server):
     )
     options = {"effort": "low", "bounds": dict(zip("ab", sheet.BOUNDS, strict=True))}
     return server.client.train("sheet", runs["id"], "linear", options)["name"]
+
+
+@pytest.fixture(scope="session")
+def rod_model(server):
+    """The name of a driven model without parameters."""
+    runs = heated_rod.runs(3, 60)
+    dataset = server.client.upload(None, **runs, description=heated_rod.DESCRIPTION, name="heated-rod")
+    return server.client.train("heated-rod", dataset["id"], "linear")["name"]
+
+
+@pytest.fixture(scope="session")
+def cooled_rod_model(server):
+    """The same with the parameter `cooling`."""
+    runs = heated_rod.runs(6, 60, np.linspace(0.1, 0.2, 6))
+    dataset = server.client.upload(**runs, parameter_names=["cooling"], description=heated_rod.DESCRIPTION)
+    return server.client.train("cooled-rod", dataset["id"], options={"effort": "low"})["name"]
 
 
 @pytest.fixture(scope="session")

@@ -17,6 +17,7 @@ from app.api import (
     models,
     predict,
     quantities,
+    simulation,
     studies,
     transfer,
     umbridge,
@@ -78,6 +79,7 @@ def create_app(settings: Settings) -> FastAPI:
     for module in (
         predict,
         umbridge,
+        simulation,
         datasets,
         models,
         quantities,

@@ -38,6 +38,48 @@ class Prediction(_FromModel):
     v: list[Any] = _array("From `factors`.")
 
 
+class Simulation(_FromModel):
+    """A driven model's response. Arrays start with the times, unless they say otherwise."""
+
+    fields: list[Any] = _array("(times, the field's shape)")
+    std: list[Any] = _array("The pointwise error bar of a free run, shaped like `fields`.")
+    outside: list[bool] = Field(
+        description="For each time: have the signals or the state left what was seen?"
+    )
+    state: list[float] = Field(description="At the last time. A later call goes on from it.")
+    warnings: list[str] = _array("Why it is outside, and what a quantity assumes.")
+    quantity_names: list[str] = _array("In the order of the arrays of quantities.")
+    quantity_units: list[str] = _array("Empty where one is not known.")
+    quantities: list[Any] = _array("(quantities), over all the times: a maximum is the peak over time.")
+    quantity_std: list[Any] = _array("Their error bars.")
+    quantity_history: list[Any] = _array("(times, quantities), each at every time.")
+    quantity_history_std: list[Any] = _array("Their error bars.")
+
+
+class Estimate(Simulation):
+    """The field that fits some measurements. Of a static model, no array has an axis of times."""
+
+    fields: Any = _array("From the measurements up to each time.")
+    std: Any = _array("The pointwise error bar, shaped like `fields`.")
+    outside: list[bool] | bool = Field(description="Does the estimate lie beyond what was seen?")  # type: ignore[assignment]
+    state: list[float] = _array("Of the filter, at the last time. A later estimate goes on from it.")
+    explained: bool = Field(description="False if the measurements do not fit the model.")
+    misfit: Any = _array("About 1 where they fit, and far more where they do not.")
+    signals: list[Any] = _array("(times, signals), as given or as estimated.")
+    signal_std: list[Any] = _array("Their error bars.")
+    parameters: list[float] = _array("Of a static model: those that fit best.")
+    coordinates: list[Any] = _array("Where its shape varies: the places of its points at those parameters.")
+    times: list[float] = _array("Likewise, where its times vary.")
+
+
+class Sensors(_FromModel):
+    """Places for sensors, the most useful first."""
+
+    probes: list[Any] = _array("(sensors, the field's axes): indices, as estimate takes them.")
+    points: list[Any] = _array("(sensors, 1 to 3), if the field has coordinates.")
+    error: list[float] = _array("The share of the field's variation that the first 1, 2, ... leave unknown.")
+
+
 class _Study(_FromModel):
     warnings: list[str] = _array("In words. Read them.")
     parameter_names: list[str] = _array("In the order of the arrays. Those hold a word as its position.")

@@ -52,6 +52,7 @@ class VersionSummary(BaseModel):
     method: str
     n_samples: int
     parameter_names: list[str]
+    signal_names: list[str] = Field([], description="Of a driven model, without their units.")
     field_shape: list[int]
     pooled_error: float | None = Field(
         None,
@@ -148,6 +149,7 @@ async def set_current(
 @router.get("/v1/models/{model}/diagnostics", **array_route(Diagnostics))
 def show_diagnostics(model: ModelDep, wanted: ReplyDep) -> Response:
     """Each run's held-out error and diffusion coordinates, and the worst runs beside their predictions."""
+    model.refuse_if_driven("its card has the errors of held-out runs")
     arrays = model.surrogate.diagnostics() | held_out_arrays(model.model)
     return respond(wanted, arrays, **model_details(model, wanted))
 
@@ -169,4 +171,5 @@ def show_surface(model: ModelDep, wanted: ReplyDep) -> Response:
 
 def _summary(model: ModelVersion) -> VersionSummary:
     errors = model.card.validation.model_dump(include={"pooled_error", "mean_error"})
-    return VersionSummary.model_validate(dict(model.card) | dict(model) | errors)
+    signals = {"signal_names": [one.name for one in model.card.description.signals]}
+    return VersionSummary.model_validate(dict(model.card) | dict(model) | errors | signals)

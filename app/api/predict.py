@@ -1,7 +1,7 @@
 """Predictions: at once, or as a batch job. `predict` takes the bare request, which is the fast path."""
 
 import codecs
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from itertools import chain
 from typing import Annotated, Any, get_args
@@ -52,14 +52,14 @@ _REMEMBERED_BODY, _REMEMBERED_CELLS = 2**12, 2**10  # of no more bytes and cells
 _Probes = list[StrictInt | Annotated[list[StrictInt | Name], Field(fail_fast=True)]]
 _PROBES: TypeAdapter[_Probes] = TypeAdapter(Annotated[_Probes, Field(min_length=1, fail_fast=True)])
 _VALUE = {"type": ["number", "string"]}  # A text parameter takes words.
-_ROW = {
+ROW = {
     "anyOf": [
         {"type": "array", "items": _VALUE},
         {"type": "object", "additionalProperties": _VALUE},
         _VALUE,
     ]
 }
-_MODEL_IN_PATH = {
+MODEL_IN_PATH = {
     "name": "model",
     "in": "path",
     "required": True,
@@ -72,16 +72,27 @@ _OUTPUT_HELP = (
     "The arrays to compute. By default any `quantities`, or else the fields, and where they lie if that "
     "differs from row to row."
 )
-_NUMBERS = {"type": "array", "items": {"type": "number"}}
+NUMBERS = {"type": "array", "items": {"type": "number"}}
 _OF_QUANTITIES = frozenset(get_args(QuantityOutput))
+
+
+Probes = Annotated[
+    Annotated[_Probes, Field(min_length=1, max_length=MOST_PROBES), SkipValidation] | None, OneOrMore
+]
+
+
+def read_probes(probes: Any) -> Iterator[Any] | None:
+    return (
+        None
+        if probes is None
+        else chain.from_iterable(validated_pieces(_PROBES, probes, "probes", MOST_PROBES))
+    )
 
 
 class Part(BaseModel):
     """A choice of part of the field, which costs only what it holds."""
 
-    probes: Annotated[
-        Annotated[_Probes, Field(min_length=1, max_length=MOST_PROBES), SkipValidation] | None, OneOrMore
-    ] = Field(
+    probes: Probes = Field(
         None,
         description="Points, each as indices or as one flat index in C order. They replace the field's axes. "
         "A component's index may be its name, here and in `slice`.",
@@ -100,43 +111,50 @@ class Part(BaseModel):
     )
 
     def of(self, model: ServedModel) -> Selection:
-        pieces = validated_pieces(_PROBES, self.probes, "probes", MOST_PROBES)
-        probes = None if self.probes is None else chain.from_iterable(pieces)
+        probes = read_probes(self.probes)
         return select(model.card.field_shape, model.components, probes, self.slice, self.components)
 
     def named(self, model: ServedModel) -> dict[str, Quantity]:
         return resolved(model.card, self.quantities)
 
 
-class _RowsRequest(Part):
-    model_config = ConfigDict(
-        extra="forbid",
-        json_schema_extra={"examples": [{"parameters": [[0.5, 12.0]], "probes": [[150, 150], [0, 20]]}]},
-    )
+class PlacedPart(Part):
+    """The same, or places between the points."""
 
-    parameters: Annotated[Any, WithJsonSchema({"anyOf": [{"type": "array", "items": _ROW}, _ROW]})] = Field(
-        description="A list of rows, or one bare row. A row is a list of values or an object keyed by name."
-    )
     points: Annotated[
-        Any, WithJsonSchema({"anyOf": [{"type": "array", "items": _NUMBERS}, _NUMBERS, {"type": "null"}]})
+        Any, WithJsonSchema({"anyOf": [{"type": "array", "items": NUMBERS}, NUMBERS, {"type": "null"}]})
     ] = Field(
         None,
         description="Places of 1 to 3 coordinates, at which to interpolate. Their axis comes first.",
-    )
-    times: Annotated[Any, WithJsonSchema({"anyOf": [_NUMBERS, {"type": "null"}]})] = Field(
-        None, description="Times or frequencies at which a history is interpolated, in place of its own."
     )
     beyond: Beyond = Field(
         "nan", description="What a place off the shape, or outside the span of time, gets."
     )
 
-    def of(self, model: ServedModel) -> Selection:
-        if (places := read_places(model.sampler, self.points, self.times, self.beyond)) is None:
-            return super().of(model)
+    def at(self, model: ServedModel, times: Any) -> Selection:
+        if (places := read_places(model.sampler, self.points, times, self.beyond)) is None:
+            return Part.of(self, model)
         if self.probes is not None or self.slice is not None:
             raise InvalidInputError("`points` and `times` cannot go with `probes` or `slice`; send one kind.")
         shape = model.sampler.shape_with(places, model.components, self.components)
         return Selection(shape, places=places, components=self.components)
+
+
+class _RowsRequest(PlacedPart):
+    model_config = ConfigDict(
+        extra="forbid",
+        json_schema_extra={"examples": [{"parameters": [[0.5, 12.0]], "probes": [[150, 150], [0, 20]]}]},
+    )
+
+    parameters: Annotated[Any, WithJsonSchema({"anyOf": [{"type": "array", "items": ROW}, ROW]})] = Field(
+        description="A list of rows, or one bare row. A row is a list of values or an object keyed by name."
+    )
+    times: Annotated[Any, WithJsonSchema({"anyOf": [NUMBERS, {"type": "null"}]})] = Field(
+        None, description="Times or frequencies at which a history is interpolated, in place of its own."
+    )
+
+    def of(self, model: ServedModel) -> Selection:
+        return self.at(model, self.times)
 
 
 def _dimension(model: ServedModel) -> int:
@@ -176,12 +194,13 @@ def _documented_batch() -> dict[str, Any]:
 @router.post(
     "/v1/models/{model}/predict",
     **array_route(
-        Prediction, parameters=[_MODEL_IN_PATH], **documented_body(PredictRequest), **needs("predict")
+        Prediction, parameters=[MODEL_IN_PATH], **documented_body(PredictRequest), **needs("predict")
     ),
 )
 async def predict(request: Request) -> Response:
     """Predict whole fields, or part of them. A large reply is computed while it is sent."""
     model = await predictor_of(request).model(request.path_params["model"])
+    model.refuse_if_driven()
     wanted, body = await wanted_by(request), await read_body(request, bulky=True)
     read = _remembered_query if len(body) <= _REMEMBERED_BODY else partial(_read_query, PredictRequest)
     query = await parsed(request, body, partial(read, model, request.app.state.store.settings, wanted.format))
@@ -212,6 +231,7 @@ async def predict(request: Request) -> Response:
 )
 async def start_batch(request: Request, model: ModelDep, store: StoreDep, caller: CallerDep) -> Job:
     """Predict many rows as a job. Send JSON as for predict, or a table whose columns are matched by name."""
+    model.refuse_if_driven()
     multipart = request.headers.get("content-type", "").lower().startswith("multipart/")
     body = None if multipart else await read_body(request, bulky=True)
     if body is not None and body[:1024].removeprefix(codecs.BOM_UTF8).lstrip()[:1] in (b"{", b""):

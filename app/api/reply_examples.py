@@ -98,6 +98,9 @@ REPLY_EXAMPLES: dict[str, dict[str, Any]] = {
         "warnings": [],
     },
     "Prediction": _MODEL | {"fields": [[-0.02, 11.5]], "outside": [False]},
+    "Simulation": _MODEL
+    | {"fields": [[20.0], [21.4]], "std": [[0.0], [0.02]], "outside": [False, False], "state": [0.3, -0.1]},
+    "Sensors": _MODEL | {"probes": [[20, 150], [150, 20]], "error": [0.3, 0.02]},
     "Statistics": _MODEL | {"mean": [0.5, 1.2], "std": [0.1, 0.3], "outside_share": 0.01, "n_samples": 8192},
     "Suggestions": {"parameter_names": _NAMES, "parameters": [[0.69, 17.8], [0.21, 17.5]]},
     "Info": {"protocolVersion": 1.0, "models": ["cylinder", "cylinder@1"]},

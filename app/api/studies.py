@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 import core
 from app.api.bodies import parsed, read_body, validated
+from app.api.numbers import columns_or_numbers, whole_numbers
 from app.api.routing import (
     BINARY,
     MODEL_HELP,
@@ -28,19 +29,22 @@ from app.api.uploads import received_measurements
 from app.errors import InvalidInputError
 from app.formats.large_json import Large, pieces_of
 from app.formats.upload_options import FileOptions
-from app.predictor import read_rows
+from app.predictor import ServedModel, read_rows
 from app.store import Job
 from app.threads import LARGE_QUERIES, SUGGESTING, run_for
 from core import studies
 from core.fields import worded_rows
+from core.fields.drive import Drive
 from core.fields.quantity import Asked, Strict
 from core.parameters.space import ParameterSpace
+from core.protocols import Model
 from core.quantities import known_quantities, resolved
-from core.stopping import checkpoint
+from core.surrogate import driven_model_of, model_of
 
 router = make_router("Studies")
 
 _MOST_PROBE_INDICES = 400_000
+_MOST_DRIVE_VALUES = 2**20
 _PEAK = {"peak": {"reduce": "max"}}
 _CALIBRATION_EXAMPLE = {
     "measured": [1.2, None, 0.8],
@@ -100,10 +104,14 @@ async def start_statistics(request: Request, model: ModelDep, store: StoreDep, c
     study = await parsed(request, body, partial(_read_statistics, model.space))
 
     def submit() -> Job:
+        studied = _studied(model, study.drive)
         core.check_statistics(model.surrogate, study)
         rows = {} if study.samples is None else {"samples": studies.sample_rows(model.card, study)}
-        plain, cost = study.model_copy(update=rows), studies.statistics_cost(model.model, study)
-        return store.jobs.submit_study(model.version, plain, model.card.quantities, caller, cost)
+        plain, cost = study.model_copy(update=rows), studies.statistics_cost(studied, study)
+        version = model.version.model_copy(
+            update={"card": studied.card}
+        )  # by which the result's size is foreseen
+        return store.jobs.submit_study(version, plain, model.card.quantities, caller, cost)
 
     return await _checking(request, submit)
 
@@ -121,15 +129,25 @@ async def start_evaluation(
             store.datasets.arrays(dataset.id, checksums=False),
             store.datasets.description(dataset),
         )
+        records = store.datasets.records(dataset)
         for key, one in (("dataset", model), ("against", other)):
             try:
-                if one:
+                if one and bool(one.card.dynamics) != bool(records):
+                    kinds = ("driven by signals", "static")[:: 1 if records else -1]
+                    raise core.InputError(
+                        "The runs are {}, and the model is {}; give both of one kind.".format(*kinds)
+                    )
+                if one and records:
+                    arrays = records.by_run(np.asarray(runs[1])) | {"parameters": runs[0]}
+                    studies.DrivenRuns(driven_model_of(one.surrogate), arrays, None, description)
+                elif one:
                     studies.check_evaluation(one.model, *runs, description)
             except core.InputError as error:
                 raise InvalidInputError(f"`{key}`: {error}") from None
         if named := resolved(model.card, wanted.quantities) or known_quantities(model.card):
             model.surrogate.with_quantities(named)
-        cost = studies.evaluation_cost([one.model for one in (model, other) if one], dataset.n_samples)
+        static = [one.model for one in (model, other) if one and not records]
+        cost = studies.evaluation_cost(static, dataset.n_samples) if static else None
         return store.jobs.submit_evaluation(
             model.version,
             dataset,
@@ -156,7 +174,8 @@ async def start_calibration(request: Request, model: ModelDep, store: StoreDep, 
     study = await parsed(request, body, partial(_read_calibration, found))
 
     def submit() -> Job:
-        cost = studies.calibration_cost(model.model, plain := studies.with_arrays(model.model, study))
+        studied = _studied(model, study.drive)
+        cost = studies.calibration_cost(studied, plain := studies.with_arrays(studied, study))
         return store.jobs.submit_study(model.version, plain, model.card.quantities, caller, cost)
 
     return await _checking(request, submit)
@@ -165,10 +184,10 @@ async def start_calibration(request: Request, model: ModelDep, store: StoreDep, 
 @router.post(**_study_route("optimize", core.OptimizationRequest, _OPTIMIZATION_EXAMPLE))
 async def start_optimization(request: Request, model: ModelDep, store: StoreDep, caller: CallerDep) -> Job:
     """Start a job that finds the best design under constraints, or a Pareto front."""
-    study = await parsed(request, await read_body(request), partial(validated, core.OptimizationRequest))
+    study = await parsed(request, await read_body(request), _read_optimization)
 
     def submit() -> Job:
-        cost = studies.optimization_cost(model.model, study)
+        cost = studies.optimization_cost(_studied(model, study.drive), study)
         return store.jobs.submit_study(model.version, study, model.card.quantities, caller, cost)
 
     return await _checking(request, submit)
@@ -177,10 +196,30 @@ async def start_optimization(request: Request, model: ModelDep, store: StoreDep,
 @router.post("/v1/models/{model}/suggest", openapi_extra=needs("predict"))
 async def suggest(model: ModelDep, wanted: SuggestRequest, request: Request) -> Suggestions:
     """The runs most worth simulating next."""
+    model.refuse_if_driven("for further runs, `ghmaps design` makes signals")
     plan = partial(model.surrogate.suggest, wanted.n, wanted.seed)
     rows = await run_for(departure_of(request.receive), SUGGESTING, plan)
     words = [parameter.words for parameter in model.card.description.parameters]
     return Suggestions(parameter_names=model.card.parameter_names, parameters=worded_rows(rows, words))
+
+
+def _studied(model: ServedModel, drive: Drive | None) -> Model:
+    if drive is None:
+        model.refuse_if_driven("or give this study its signals as `drive`: {times, signals}")
+    return model_of(model.surrogate, drive)
+
+
+def _with_drive_read(values: dict[str, Any]) -> dict[str, Any]:
+    if not isinstance(drive := values.get("drive"), dict):
+        return values
+    read = {
+        key: columns_or_numbers(one, f"drive.{key:.40}", _MOST_DRIVE_VALUES) for key, one in drive.items()
+    }
+    return values | {"drive": read}
+
+
+def _read_optimization(values: dict[str, Any]) -> core.OptimizationRequest:
+    return validated(core.OptimizationRequest, _with_drive_read(values))
 
 
 async def _checking(request: Request, submit: Callable[[], Job]) -> Job:
@@ -199,7 +238,7 @@ def _read_calibration(found: dict[str, Any], values: dict[str, Any]) -> core.Cal
         if isinstance(one, dict):
             _read_large_lists(one)
     _read_large_lists(values)
-    return validated(core.CalibrationRequest, values | found)
+    return validated(core.CalibrationRequest, _with_drive_read(values) | found)
 
 
 def _read_large_lists(values: dict[str, Any]) -> None:
@@ -212,28 +251,12 @@ def _read_large_lists(values: dict[str, Any]) -> None:
 
 
 def _whole(value: Any, key: str) -> Any:
-    """A large list of numbers or gaps as an array, read piece by piece."""
-    if not isinstance(value, Large):
-        return value
-    parts, count, most = [], 0, _MOST_PROBE_INDICES if key == "probes" else studies.MOST_VALUES
-    try:
-        for piece in pieces_of(value):
-            checkpoint()
-            parts.append(
-                _whole(piece[0], key)[None]
-                if value.is_list and piece and isinstance(piece[0], Large)
-                else studies.numbers(piece)
-            )
-            if (count := count + parts[-1].size) > most:
-                raise ValueError(f"a calibration takes at most {most} numbers here")
-        return np.concatenate(parts)
-    except ValueError as error:
-        raise InvalidInputError(
-            f"`{key}` is not valid ({error!s:.100}); correct it as /docs describes."
-        ) from None
+    most = _MOST_PROBE_INDICES if key == "probes" else studies.MOST_VALUES
+    return whole_numbers(value, key, most) if isinstance(value, Large) else value
 
 
 def _read_statistics(space: ParameterSpace, values: dict[str, Any]) -> core.StatisticsRequest:
+    values = _with_drive_read(values)
     if not isinstance(samples := values.get("samples"), Large):
         return validated(core.StatisticsRequest, values)
     study, pieces = validated(core.StatisticsRequest, values | {"samples": None}), []

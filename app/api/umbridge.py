@@ -56,6 +56,7 @@ def _route(
                 body = await read_body(request, bulky=message is messages.Gradient)
                 values = await parsed(request, body, dict)
                 model = await predictor_of(request).model(validated(messages.ModelMessage, values).name)
+                model.refuse_if_driven("UM-Bridge has no form for that, but an exported FMU has")
                 work = await in_proportion(request, body, lambda: handler(model, validated(message, values)))
                 if isinstance(work, Response):
                     return work

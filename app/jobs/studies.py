@@ -8,13 +8,13 @@ import orjson
 import core
 from app.jobs.messages import Order
 from app.jobs.pool import Report
-from app.store.datasets import read_description_of, read_reading, read_runs, read_scalars
+from app.store.datasets import read_arguments, read_description_of
 from app.store.descriptions import write_description
 from app.store.files import Arrays, seal, verify
 from app.store.job_inputs import QUANTITIES, read_request
 from app.store.model_files import read_model
 from core.studies import BY_VALUE
-from core.surrogate import saving
+from core.surrogate import model_of, saving
 
 _LISTED_VALUES = 256  # A larger array is only in the result's files, so that lists of jobs stay short.
 
@@ -22,10 +22,13 @@ _LISTED_VALUES = 256  # A larger array is only in the result's files, so that li
 def run_study(order: Order, report: Report) -> dict[str, Any]:
     model = read_model(order.source, order.model_reference, order.settings.tangent_cache_bytes)
     model = saving(model, QUANTITIES.validate_python(order.request.get("saved", {})))
+    description = core.Description()
     match order.job.kind:
         case "statistics":
             request = read_request(order.inputs, core.StatisticsRequest)
             arrays = core.statistics(model, request, report, order.scratch)
+            if "mean" in arrays:
+                description = model_of(model, request.drive).description
         case "calibrate":
             arrays = core.calibrate(model, read_request(order.inputs, core.CalibrationRequest), report)
         case "optimize":
@@ -35,7 +38,7 @@ def run_study(order: Order, report: Report) -> dict[str, Any]:
     report("saving the result", 1)
     for name, array in arrays.items():
         np.save(order.output / f"{name}.npy", array, allow_pickle=False)
-    write_description(order.output, model.description if "mean" in arrays else core.Description())
+    write_description(order.output, description)
     seal(order.output, checksums=False)
     listed = {
         name: array.tolist()
@@ -62,9 +65,7 @@ def _evaluate(model: core.Surrogate, order: Order, report: Report) -> Arrays:
         )
     return core.evaluate(
         model,
-        *read_runs(order.dataset),
-        scalars=read_scalars(order.dataset),
-        labels=read_reading(order.dataset).labels,
+        **read_arguments(order.dataset),
         description=read_description_of(order.dataset, order.request["names"]),
         quantities=order.request["quantities"] or None,
         against=against,

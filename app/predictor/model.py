@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from app.errors import InvalidInputError
 from app.formats.writers import Rows
 from app.outputs import Asked, Output
 from app.predictor import counters
@@ -18,10 +19,12 @@ from app.store import ModelVersion
 from app.store.mapped import MappedFile
 from app.threads import LARGE_QUERIES, SMALL_QUERIES, Departure, run_for
 from core import Quantity, Surrogate
-from core.card import components_of
+from core.card import components_of, space_of
+from core.errors import listed
 from core.fields import Sampler
 from core.fields.gaps import explaining_gaps
 from core.model.factors import Svd
+from core.protocols import Model
 from core.stopping import StoppedError, stopping_when
 from core.surrogate import field_model_of, model_of, saving
 
@@ -54,8 +57,7 @@ class ServedModel:
         self.version, self.file = version, file
         self.card = surrogate.card
         self.surrogate = surrogate
-        self.model = model_of(surrogate)  # as studies see it
-        self.space = self.model.space
+        self.space = space_of(self.card) if self.card.dynamics else self.model.space
         self.sampler = Sampler(surrogate.description, tuple(self.card.field_shape))
         self.components = components_of(self.card)
         self._saved: Mapping[str, Quantity] | None = None
@@ -67,11 +69,30 @@ class ServedModel:
         self.usual_queries: dict[Hashable, Query] = {}  # by all that their requests hold beside the rows
         self._quick: dict[Hashable, bool] = {}
 
+    @property
+    def model(self) -> Model:
+        """As studies see one that is static."""
+        return model_of(self.surrogate)
+
+    def refuse_if_driven(self, remark: str = "") -> None:
+        if dynamics := self.card.dynamics:
+            raise InvalidInputError(
+                f"{self.version.reference} is driven by the signals {listed(dynamics.signal_names)}, so this "
+                f"route does not fit it; POST times and signals to /v1/models/{self.version.name}/simulate"
+                f"{f'; {remark}' * bool(remark)}."
+            )
+
+    def count(self, outside: _Array) -> None:
+        """Answered rows or times, for the metrics."""
+        self._rows.inc(outside.size)
+        if count := np.count_nonzero(outside):
+            self._outside_rows.inc(int(count))
+
     def save(self, quantities: Mapping[str, Quantity]) -> None:
         """Take those of its name, which may have changed since the last request."""
         if quantities is not self._saved:
             self._saved, self.surrogate = quantities, saving(self.surrogate, quantities)
-            self.card, self.model, self.usual_queries = self.surrogate.card, model_of(self.surrogate), {}
+            self.card, self.usual_queries = self.surrogate.card, {}
 
     def held_bytes(self) -> int:
         return self.version.size_bytes + self.surrogate.cache_bytes() + _OBJECT_BYTES
@@ -92,9 +113,7 @@ class ServedModel:
             arrays, outside, gaps = self._answer(query, is_small)
             result = finish(arrays | {"outside": outside}, gaps)
             if query.counted:
-                self._rows.inc(len(outside))
-                if count := np.count_nonzero(outside):
-                    self._outside_rows.inc(int(count))
+                self.count(outside)
             return result
 
         def timed() -> _Result:

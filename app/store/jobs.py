@@ -48,6 +48,7 @@ from app.store.schema import datasets, jobs, models
 from app.store.space import Space
 from core.fields import Selection
 from core.studies import Cost, each_experiment
+from core.training.driven import unheeded
 
 Study = core.StatisticsRequest | core.CalibrationRequest | core.OptimizationRequest
 
@@ -82,7 +83,10 @@ class Jobs:
             folder = self._catalog.folder.path("datasets", dataset.id)
             verify(folder, f"Dataset {dataset.id}", checksums=False)
             options = core.Options(**read_reading(folder).training | options.model_dump(exclude_unset=True))
-            core.check_options(read_runs(folder)[0], method, options, dataset.parameter_names)
+            if dataset.n_times:
+                unheeded(method, options, has_scalars=False)  # It refuses a method of static runs.
+            if dataset.parameter_names:
+                core.check_options(read_runs(folder)[0], method, options, dataset.parameter_names)
             request = {
                 "method": method,
                 "options": options.model_dump(exclude_unset=True),

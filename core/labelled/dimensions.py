@@ -1,6 +1,7 @@
 """The names of the dimensions of every array that a model or a study gives."""
 
 FIELD = "..."  # stands for the field's own
+TIME = "time"  # the first of those, in a history
 
 _ARRAYS = {
     ("run", FIELD): "fields",
@@ -57,6 +58,14 @@ _ARRAYS = {
     ("cell",): "cell_offsets cell_types",
 }
 _OF_A_PREDICTION = {"std": ("run", FIELD)}
+_OF_A_RESPONSE: dict[tuple[str, ...], str] = {
+    (FIELD,): "fields std",
+    ("quantity",): "quantities quantity_std",
+    (TIME, "quantity"): "quantity_history quantity_history_std",
+    (TIME, "signal"): "signals signal_std",
+    ("state_number",): "state",
+    ("parameter",): "parameters",
+}
 _OF_STATISTICS = {"quantity_std": ("quantity",)}
 _BY_ARRAY = {name: dims for dims, names in _ARRAYS.items() for name in names.split()}
 
@@ -74,6 +83,12 @@ IN_FIELD_UNITS = (
 LABELS = {"quantile_levels": "level"} | {
     f"{dim}_names": dim for dim in ("parameter", "quantity", "component", "limit", "constraint", "predicted")
 }
+
+
+def dimensions_of_a_response(is_driven: bool) -> dict[str, tuple[str, ...]]:
+    """Of a simulation or an estimate, whose field is one history or one snapshot."""
+    each_time = dict.fromkeys(("outside", "misfit"), (TIME,) * is_driven)
+    return {name: dims for dims, names in _OF_A_RESPONSE.items() for name in names.split()} | each_time
 
 
 def dimensions_of(name: str, is_statistics: bool) -> tuple[str, ...] | None:

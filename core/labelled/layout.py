@@ -13,10 +13,11 @@ import numpy as np
 from ..fields.description import Description
 from ..names.variables import Variable
 from ..support.arrays import Array
-from .dimensions import FIELD, IN_FIELD_UNITS, LABELS, dimensions_of
+from .dimensions import FIELD, IN_FIELD_UNITS, LABELS, TIME, dimensions_of
 
 # Of the arrays that have a column for each scalar or quantity: what follows its name.
 _ENDINGS = {"scalars": "", "quantities": "", "quantity_std": "_std", "quantity_jacobian": "_jacobian"}
+_ENDINGS |= {"quantity_history": "", "quantity_history_std": "_std"}
 _ENDINGS |= {"quantity_actual": "_actual", "quantity_errors": "_error"}
 
 
@@ -55,6 +56,7 @@ class Variables:
     """The `entries` by name, and the `sizes` of their dimensions. `safe` makes a name one that may be used.
 
     `parameters` are the rows that the arrays belong to, and `quantities` name the columns of theirs.
+    `dimensions` are those of any arrays that have not their usual ones.
     """
 
     def __init__(
@@ -65,6 +67,7 @@ class Variables:
         parameters: Shaped | None = None,
         quantities: Sequence[Variable] = (),
         safe: Callable[[str], str] = str,
+        dimensions: Mapping[str, tuple[str, ...]] = {},
     ) -> None:
         self.entries: dict[str, Entry] = {}
         self.sizes: dict[str, int] = {}
@@ -77,10 +80,18 @@ class Variables:
         self._is_statistics = "n_samples" in arrays
         self._shape = None if field_shape is None else tuple(field_shape)
         arrays = dict(arrays)
-        if not any(FIELD in (dimensions_of(name, self._is_statistics) or ()) for name in arrays):
+        self._dimensions = {name: dimensions_of(name, self._is_statistics) or () for name in arrays} | dict(
+            dimensions
+        )
+        if not any(FIELD in self._dimensions[name] for name in arrays):
             self._shape = None
         self._field_dims = self._places(arrays)
-        if description.parameters and (rows := arrays.pop("parameters", parameters)) is not None:
+        self._share_time(arrays)
+        if (
+            description.parameters
+            and not dimensions
+            and (rows := arrays.pop("parameters", parameters)) is not None
+        ):
             for column, one in enumerate(description.parameters):
                 self._add(
                     one, (self.dim("run", rows.shape[0]),), rows, partial(_parameter, column, one), True
@@ -125,6 +136,18 @@ class Variables:
         self.entries[name] = Entry(
             tuple(dims), source, cut, {k: v for k, v in attributes.items() if v}, is_coordinate
         )
+
+    def _share_time(self, arrays: Mapping[str, Shaped]) -> None:
+        """Other histories lie along the same times as the field, even if that is not sent."""
+        if not any(TIME in self._dimensions[name] for name in arrays):
+            return
+        clock = self._description.axes[0]
+        assert clock.values is not None
+        if self._field_dims:
+            self._dims[TIME, len(clock.values)] = self._field_dims[0]
+        else:
+            dim = self.dim(TIME, len(clock.values))
+            self._add(Variable(clock.name, clock.unit), [dim], clock.values, is_coordinate=True)
 
     def _add_labels(self, dim: str, labels: Array) -> None:
         name = self.dim(dim, len(labels))
@@ -172,7 +195,7 @@ class Variables:
         return dims
 
     def _add_array(self, name: str, array: Shaped, columns: Sequence[Variable]) -> None:
-        dims, shape = dimensions_of(name, self._is_statistics) or (), array.shape
+        dims, shape = self._dimensions[name], array.shape
         count = len(dims) - 1
         if FIELD in dims and shape[count:] == self._shape:
             self._add_field(name, array, list(map(self.dim, dims[:count], shape)))

@@ -3,6 +3,7 @@
 from .calibration.columns import with_arrays
 from .calibration.request import MOST_EXPERIMENTS, MOST_VALUES, each_experiment, numbers
 from .cost import Cost, calibration_cost, evaluation_cost, optimization_cost, statistics_cost
+from .evaluation.free_runs import DrivenRuns
 from .evaluation.runs import check_evaluation
 from .statistics.request import MOST_SAMPLES, sample_rows
 from .statistics.study import BY_VALUE
@@ -13,6 +14,7 @@ __all__ = [
     "MOST_SAMPLES",
     "MOST_VALUES",
     "Cost",
+    "DrivenRuns",
     "calibration_cost",
     "check_evaluation",
     "each_experiment",

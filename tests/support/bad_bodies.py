@@ -17,7 +17,20 @@ _CONFIG = [f'{{{_INPUT}, "config": {{"probes": @}}}}']
 PLACES = {
     "POST /v1/models/MODEL/predict": _ROWS,
     "POST /v1/models/MODEL/batches": _ROWS,
+    "POST /v1/models/MODEL/simulate": [
+        *(f'{{"{key}": @}}' for key in ("times", "signals", "initial", "state", "parameters", "output")),
+        '{"signals": {"a": @}}',
+    ],
+    "POST /v1/models/MODEL/estimate": [
+        f'{{"measured": [1], "noise": 1, "{key}": @}}'
+        for key in ("probes", "points", "times", "signals", "state")
+    ]
+    + ['{"measured": @}', '{"noise": @}'],
+    "POST /v1/models/MODEL/sensors": [
+        f'{{"n": 1, "{key}": @}}' for key in ("probes", "points", "components")
+    ],
     "POST /v1/models/MODEL/statistics": [
+        '{"drive": {"signals": @}}',
         *(f'{{"{key}": @}}' for key in ("samples", "quantiles", "probes", "distributions", "limits")),
         '{"samples": [@, [1, 2]]}',
         '{"distributions": {"a": @}}',

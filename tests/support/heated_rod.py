@@ -5,8 +5,17 @@ from functools import cache
 import numpy as np
 from scipy.linalg import expm
 
+from core import Axis, Description, Mesh, Variable
+
 X = np.linspace(0, 0.5, 6)
 SIGNAL_NAMES = ["left (W)", "right (W)"]
+DESCRIPTION = Description(
+    axes=[Axis("x", "m", X)],
+    components=[Variable("T", "K")],
+    mesh=Mesh(X),
+    signals=list(map(Variable.parse, SIGNAL_NAMES)),
+    time_unit="s",
+)
 
 
 def response(times, signals, cooling=0.1):

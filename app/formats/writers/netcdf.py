@@ -27,7 +27,13 @@ def _fill(reply: Reply, target: IO[bytes]) -> None:
     cells.pop("coordinates", None)
     arrays = {**reply.arrays, **cells}
     variables = Variables(
-        arrays, reply.description, reply.field_shape, reply.parameters, reply.quantities, _name
+        arrays,
+        reply.description,
+        reply.field_shape,
+        reply.parameters,
+        reply.quantities,
+        _name,
+        reply.dimensions,
     )
     by_source: dict[int, list[tuple[Entry, Any]]] = {}
     with h5netcdf.File(target, "w") as file:

@@ -43,6 +43,7 @@ class Reply:
     description: Description = field(default_factory=Description)  # of fields of that shape
     parameters: NDArray[Any] | None = None  # the rows that the fields belong to, where they are at hand
     quantities: Sequence[Variable] = ()  # the columns of the arrays of quantities
+    dimensions: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # where not the usual ones
     picked: bool = False  # whether the caller asked for these arrays and no others
     component_names: Sequence[str] | None = None  # as the card lists them, which name the layers of a VTU
     component_axis: int | None = None

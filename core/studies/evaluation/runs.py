@@ -57,18 +57,18 @@ class TestRuns:
             )
             order = model.space.order(header, "The table of the runs")
             self.rows = model.space.rows(
-                _recoded(parameter_table(parameters), given.parameters, order, known.parameters)
+                recoded(parameter_table(parameters), given.parameters, order, known.parameters)
             )
         self._fields = paired(self.rows, np.zeros(len(self._own)) if self._own else fields)[1]
         if not self._own and (as_rows := _as_rows_like(known, self._fields, given)):
             self._fields, given = as_rows
         self._given, self._components = given, components_of(model.card)
         named = len(given.components) > 1 and len(known.components) > 1
-        self._order = _order(known.components, given.components, "component") if named else None
+        self.order_among = order_among(known.components, given.components, "component") if named else None
         if len(given.components) == len(known.components) == 1:
             self.warnings += _of_one_component(known.components[0], given.components[0])
         self.scalars = _scalars(scalars, given.scalars, known.scalars, len(self.rows))
-        self._is_elsewhere = bool(self._own) or not _same_places(
+        self._is_elsewhere = bool(self._own) or not same_places(
             known, given, self._fields.shape[1:] == model.sampler.shape
         )
         self[0]
@@ -93,7 +93,9 @@ class TestRuns:
             )
         values, axis = run.values.reshape(shape) * np.float64(1), run.geometry.components.axis
         return run._replace(
-            values=values if self._order is None or axis is None else np.take(values, self._order, axis)
+            values=values
+            if self.order_among is None or axis is None
+            else np.take(values, self.order_among, axis)
         )
 
     def _elsewhere(self, number: int) -> tuple[TestRun, tuple[int, ...]]:
@@ -137,7 +139,7 @@ def check_evaluation(model: Model, parameters: ArrayLike, fields: Fields, descri
     TestRuns(model, parameters, fields, None, description)
 
 
-def _order(known: Sequence[Variable], given: Sequence[Variable], kind: str) -> list[int]:
+def order_among(known: Sequence[Variable], given: Sequence[Variable], kind: str) -> list[int]:
     """Where each of the model's stands among the given ones."""
     order = [Components(given).find(one.name) for one in known]
     if None in order or not len(set(order)) == len(known) == len(given):
@@ -158,7 +160,9 @@ def _of_one_component(known: Variable, given: Variable) -> list[str]:
     """Another name alone may be that of an array, like `u_test`. With a unit, it is another quantity."""
     is_other = bool(known.name and given.name) and Components([given]).find(known.name) is None
     is_measured = given.unit and not known.unit
-    _order([known], [given if is_other and is_measured else replace(given, name=known.name)], "component")
+    order_among(
+        [known], [given if is_other and is_measured else replace(given, name=known.name)], "component"
+    )
     return [f"The runs hold {given.label}, and the model {known.label}; check that these are one."] * is_other
 
 
@@ -206,7 +210,7 @@ def _as_rows_like(known: Description, fields: Array, given: Description) -> tupl
     return rows, replace(given, axes=known.axes, mesh=known.mesh, component_axis=known.component_axis)
 
 
-def _recoded(table: Array, given: Sequence[Variable], order: list[int], known: Sequence[Variable]) -> Array:
+def recoded(table: Array, given: Sequence[Variable], order: list[int], known: Sequence[Variable]) -> Array:
     if table.shape[1] != len(order):
         raise InputError(
             f"There are {len(order)} parameter names for {table.shape[1]} parameters; give one for each."
@@ -232,12 +236,12 @@ def _scalars(
             )
         for column, one in enumerate(known):
             if (at := Components(given).find(one.name)) is not None:
-                _order([one], [given[at]], "scalar")
+                order_among([one], [given[at]], "scalar")
                 found[:, column] = table.reshape(count, -1)[:, at]
     return found
 
 
-def _same_places(known: Description, given: Description, same_shape: bool) -> bool:
+def same_places(known: Description, given: Description, same_shape: bool) -> bool:
     """As far as both sides say where their values lie."""
     pairs = [(known.mesh.coordinates, given.mesh.coordinates)] if known.mesh and given.mesh else []
     pairs += [

@@ -1,15 +1,17 @@
 """One test of a model, from its runs to the verdict."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 from threadpoolctl import threadpool_limits
 
 from ...card import components_of
+from ...dynamics.model import DrivenModel
 from ...errors import InputError
-from ...fields.description import Description
+from ...fields.description import Description, with_names
 from ...fields.quantity import Quantity
 from ...labelled.runs import Scalars
 from ...labelled.study import Study, check_alone
@@ -22,8 +24,9 @@ from ...runs.checks import Fields
 from ...support import parallel
 from ...support.arrays import TINY, Array
 from ...support.progress import Report, silent, within
-from ...surrogate import AnyModel, model_of
+from ...surrogate import AnyModel, Surrogate, driven_model_of, model_of
 from ...trust.error_bars import Z
+from .free_runs import DrivenRuns, tested_in_free_runs
 from .runs import TestRun, TestRuns, runs_like
 from .verdict import comparison, verdict_on
 
@@ -39,9 +42,11 @@ class _Compared(NamedTuple):
 
 def evaluate(
     model: AnyModel,
-    parameters: Rows | Study,
+    parameters: Rows | Study | None,
     fields: Fields | None = None,
     *,
+    signals: ArrayLike | Sequence[ArrayLike] | None = None,
+    time: ArrayLike | Sequence[ArrayLike] | None = None,
     scalars: Scalars | None = None,
     parameter_names: Sequence[str] | None = None,
     labels: Sequence[str] | None = None,
@@ -55,7 +60,7 @@ def evaluate(
     Parameters
     ----------
     model : Surrogate
-    parameters, fields, scalars, parameter_names, labels, description, progress
+    parameters, fields, signals, time, scalars, parameter_names, labels, description, progress
         As for `train`. What has a name is matched by it, and the rest is in the model's order.
     quantities : optional
         Those to compare, as for `Surrogate.quantities`; by default the saved ones and the scalars.
@@ -74,26 +79,40 @@ def evaluate(
     >>> ghmaps.evaluate(model, new, np.outer(new, [1, 2, 3]))["errors"] < 1e-3
     array([ True,  True])
     """
-    model, report = model_of(model), progress or silent
+    report, driven = progress or silent, _driven(model)
     if isinstance(study := parameters, Study):
-        check_alone(fields, scalars, parameter_names)
+        check_alone(fields, signals, time, scalars, parameter_names)
         parameters, fields, scalars = study.parameters, study.fields, study.scalars
+        signals, time = study.signals, study.time
         description, labels = description or study.description, study.labels if labels is None else labels
-    parameters, fields, scalars, given = runs_like(
-        model, parameters, fields, scalars, parameter_names, description
-    )
+    if driven:
+        given = with_names(description or Description(), (), parameter_names, None, None)
+    elif signals is None:
+        parameters, fields, scalars, given = runs_like(
+            model_of(model), parameters, fields, scalars, parameter_names, description
+        )
+    else:
+        raise InputError("These runs are driven by signals, and the model is not; test it on static runs.")
+
+    def tested(one: AnyModel, named: Mapping[str, Quantity], report: Report) -> dict[str, Array]:
+        if own := _driven(one):
+            arrays = {"parameters": parameters, "fields": fields, "signals": signals, "time": time}
+            return tested_in_free_runs(own, DrivenRuns(own, arrays, labels, given), named, report)
+        runs = TestRuns(
+            model_of(one), cast(ArrayLike, parameters), cast(Fields, fields), cast(ArrayLike, scalars), given
+        )
+        return _tested(model_of(one), runs, checked_labels(labels, len(runs)), named, report)
+
+    if against is not None and bool(_driven(against)) != bool(driven):
+        raise InputError("Only one of the two models is driven by signals; compare models of one kind.")
     named = known_quantities(model.card) if quantities is None else resolved(model.card, quantities)
     with threadpool_limits(1):
         share = 0.5 if against else 1.0
-        runs = TestRuns(model, parameters, fields, scalars, given)
-        labels = checked_labels(labels, len(runs))
-        arrays = _tested(model, runs, labels, named, within(report, 0, share))
+        arrays = tested(model, named, within(report, 0, share))
         if against is None:
             return arrays
-        against = model_of(against)
-        shared = {name: one for name, one in named.items() if _has(against, named, name)}
-        runs = TestRuns(against, parameters, fields, scalars, given)
-        other = _tested(against, runs, labels, shared, within(report, share, 1))
+        shared = {name: one for name, one in named.items() if driven or _has(model_of(against), named, name)}
+        other = tested(against, shared, within(report, share, 1))
     compared = (
         "errors",
         "outside",
@@ -111,6 +130,10 @@ def evaluate(
         | {f"against_{key}": other[key] for key in compared if key in other}
         | {"comparison": np.array(comparison(arrays, other))}
     )
+
+
+def _driven(model: AnyModel) -> DrivenModel | None:
+    return driven_model_of(model) if isinstance(model, Surrogate) and model.card.dynamics else None
 
 
 def _has(model: Model, named: Mapping[str, Quantity], name: str) -> bool:
