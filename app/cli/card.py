@@ -1,6 +1,6 @@
 """A model's card in the terminal. That of an earlier release lacks some figures, or has null for them."""
 
-from app.cli.common import described_parameters, label, parameter_labels, runs_text, shape_text
+from app.cli.common import described_parameters, label, parameter_labels, runs_text, shape_text, signal_labels
 from app.cli.terminal import console, messages, print_table
 from ghmaps.connection import Record
 
@@ -31,11 +31,15 @@ def print_card(card: Record) -> None:
         [
             shown,
             *([", ".join(one["words"]), ""] if one.get("words") else bounds),
-            f"{card['relevance'][name]:.0%}",
+            f"{card['relevance'][name]:.0%}" if name in card["relevance"] else "",
         ]
         for name, shown, bounds, one in ranges
     )
-    print_table(["parameter", "low", "high", "relevance"], rows)
+    if card["parameter_names"]:
+        print_table(["parameter", "low", "high", "relevance"], rows)
+    if dynamics := card.get("dynamics"):
+        signals = zip(signal_labels(card), dynamics["signal_bounds"], strict=True)
+        print_table(["signal", "low", "high"], ([name, *bounds] for name, bounds in signals))
     if saved := card.get("quantities"):
         console.print(f"Saved quantities: {', '.join(saved)}")
     if constraints := card.get("constraints"):

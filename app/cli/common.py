@@ -95,6 +95,16 @@ def described_parameters(record: connection.Record) -> list[connection.Record]:
     return described or [{"name": name, "unit": ""} for name in record["parameter_names"]]
 
 
+def static_card(client: "Client", model: str) -> connection.Record:
+    """For the commands that answer parameters alone."""
+    if (card := client.card(model)).get("dynamics"):
+        raise typer.BadParameter(
+            f"{reference_of(card)} is driven by signals; give it a table of the time and "
+            f"{', '.join(signal_labels(card))} with `ghmaps simulate`."
+        )
+    return card
+
+
 def reference_of(card: connection.Record) -> str:
     """The very version, whatever is trained meanwhile."""
     return f"{card['name']}@{card['version']}"
@@ -102,7 +112,7 @@ def reference_of(card: connection.Record) -> str:
 
 def runs_text(record: connection.Record) -> str:
     """Of a card or a dataset. A server of an earlier release does not count failed runs."""
-    return f"{record['n_samples']} runs" + (
+    return f"{record['n_samples']} run{'s' * (record['n_samples'] != 1)}" + (
         f" (and {failed} failed)" if (failed := record.get("n_failed")) else ""
     )
 

@@ -21,6 +21,7 @@ Out = Annotated[
 ]
 Format = Annotated[str | None, typer.Option(help="json, npy, npz, raw, csv, mat, hdf5, netcdf or vtu.")]
 
+HOLD_SEVERAL = ("json", "npz", "mat", "hdf5", "netcdf")
 _FORMATS = {".bin": "raw", ".h5": "hdf5", ".nc": "netcdf"} | {
     f".{name}": name for name in ("json", "npy", "npz", "raw", "csv", "mat", "hdf5", "vtu")
 }

@@ -98,15 +98,19 @@ def _list(
     _show(f"/v1/{kind}", lambda reply: print_table(header, map(row, reply[kind])), as_json, url, key)
 
 
+def _inputs(record: Record, signals: list[str]) -> str:
+    return ", ".join([*record["parameter_names"], *(f"{name}(t)" for name in signals)])
+
+
 def _model_row(model: Record) -> list[object]:
     versions = ", ".join(map(str, model["versions"]))
-    about = model["method"], ", ".join(model["parameter_names"]), shape_text(model["field_shape"])
+    about = model["method"], _inputs(model, model.get("signal_names", [])), shape_text(model["field_shape"])
     errors = error_text(model.get("pooled_error")), error_text(model["mean_error"])
     return [model["name"], model["version"], versions, *about, *errors]
 
 
 def _dataset_row(dataset: Record) -> list[object]:
-    names = ", ".join(dataset["parameter_names"])
+    names = _inputs(dataset, [one["name"] for one in dataset.get("description", {}).get("signals", ())])
     return [
         dataset["id"],
         dataset["n_samples"],

@@ -73,6 +73,14 @@ def export_model(
     fmi: Annotated[
         int | None, typer.Option(help="An FMU's version of the standard: 2 (default) or 3.")
     ] = None,
+    sensor: Annotated[
+        list[str] | None,
+        typer.Option(help="Export a driven model's filter, with a sensor at this probe. Repeatable."),
+    ] = None,
+    noise: Annotated[float | None, typer.Option(help="The standard deviation of those sensors.")] = None,
+    unknown: Annotated[
+        list[str] | None, typer.Option(help="A signal that the filter must estimate. Repeatable.")
+    ] = None,
     url: Url = DEFAULT_URL,
     key: Key = None,
 ) -> None:
@@ -86,6 +94,7 @@ def export_model(
         probes=list(map(probe_from, probe or ())),
         components=component,
         fmi=fmi,
+        estimate=request_from(None, probes=list(map(probe_from, sensor or ())), noise=noise, unknown=unknown),
     )
     with connect(url, key) as client, client._exported(model, file, body) as reply:
         download(reply, file)

@@ -8,6 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
+from app.cli.common import described_parameters
+
 Record = dict[str, Any]
 
 QUANTITY_HELP = (
@@ -17,6 +19,9 @@ QUANTITY_HELP = (
 )
 Quantities = Annotated[list[str] | None, typer.Option("--quantity", "-q", help=QUANTITY_HELP)]
 Components = Annotated[list[str] | None, typer.Option("--component", help="Only this component. Repeatable.")]
+Fixed = Annotated[
+    list[str] | None, typer.Option("--fix", help="A parameter's value, like load=2. Repeatable.")
+]
 Seed = Annotated[int | None, typer.Option(min=0, help="Another seed gives other samples.")]
 Integer = Annotated[list[str] | None, typer.Option(help="A parameter that takes whole numbers. Repeatable.")]
 Scale = Annotated[list[str] | None, typer.Option(help="Like viscosity=log, for decades. Repeatable.")]
@@ -132,6 +137,20 @@ def values_from(texts: Iterable[str] | None, example: str) -> dict[str, str]:
     return {name.strip(): value for name, _, value in pairs}
 
 
+def fixed_from(card: Record, texts: Iterable[str] | None) -> Record:
+    """A word may look like a number."""
+    words = {one["name"]: one.get("words", ()) for one in described_parameters(card)}
+    return {
+        name: value if value in words.get(name, ()) else number_or_word(value)
+        for name, value in values_from(texts, "load=2").items()
+    }
+
+
+def region_from(text: str) -> Record:
+    low, _, high = text.partition("..")
+    return {"low": numbers_from(low), "high": numbers_from(high)}
+
+
 def declarations_from(
     integer: list[str] | None, scale: list[str] | None, periodic: list[str] | None
 ) -> Record:
@@ -183,6 +202,5 @@ def _quantity(text: str) -> Any:
         return {"scalar": component}
     quantity: Record = {"reduce": reduce, "component": component} | ({"where": where} if where else {})
     if place and ".." in place:
-        low, _, high = place.partition("..")
-        return quantity | {"region": {"low": numbers_from(low), "high": numbers_from(high)}}
+        return quantity | {"region": region_from(place)}
     return quantity | ({"point": numbers_from(place)} if place else {})

@@ -9,7 +9,7 @@ from urllib.parse import quote
 import numpy as np
 import typer
 
-from app.cli.common import DEFAULT_URL, Key, Url, connect, reference_of
+from app.cli.common import DEFAULT_URL, Key, Url, connect, reference_of, static_card
 from app.cli.notation import Components, Quantities, quantities_from
 from app.cli.queries import read_rows
 from app.cli.terminal import messages
@@ -50,9 +50,11 @@ def plot(
         if job:
             draw, title = _result(client, job, component or [])
         elif sweep:
-            draw, title = _sweep(client, client.card(model or ""), row, sweep, quantities_from(quantity))
+            draw, title = _sweep(
+                client, static_card(client, model or ""), row, sweep, quantities_from(quantity)
+            )
         else:
-            draw, title = _field(client, client.card(model or ""), row, component or [], time)
+            draw, title = _field(client, static_card(client, model or ""), row, component or [], time)
     out.write_bytes(pictures.drawn(draw, format, title))
     messages.print(f"Wrote {out}.")
 
@@ -139,6 +141,8 @@ def _result(client: Client, id: str, names: list[str]) -> _Drawing:
     if components_of(card).has_derived(names):
         raise typer.BadParameter("The statistics are of the field's own components; name one of those.")
     layers = {"mean": arrays.pop("mean"), "standard deviation": arrays.pop("std")}
+    if card.dynamics:
+        layers = {f"{name} at the last time": history[-1] for name, history in layers.items()}
     description = _description(client, model, card, arrays, None)
     return partial(
         pictures.draw_field,

@@ -8,15 +8,23 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from app.cli.common import DEFAULT_URL, Key, Model, Url, connect, described_parameters, shape_text
-from app.cli.download import Format, Out, finished, format_for, save, warn_outside
+from app.cli.common import (
+    DEFAULT_URL,
+    Key,
+    Model,
+    Url,
+    connect,
+    described_parameters,
+    shape_text,
+    static_card,
+)
+from app.cli.download import HOLD_SEVERAL, Format, Out, finished, format_for, save, warn_outside
 from app.cli.notation import Components, Quantities, number_or_word, numbers_from, probe_from, quantities_from
 from app.cli.summaries import with_bar
 from app.cli.terminal import TableOut, console, messages, print_table, write_rows
 from ghmaps.client import Arrays, Record, model_path
 
 _REASONS_SHOWN = 5
-_HOLD_SEVERAL = ("json", "npz", "mat", "hdf5", "netcdf")
 _FILE_HELP = "A table of parameter rows. Columns are matched by name."
 
 
@@ -56,7 +64,7 @@ def predict(
         raise typer.BadParameter("Give either rows, like 1.2,0.4, or --file.")
     query = {"format": format_for(out, format)}
     probes = list(map(probe_from, probe)) if probe else None
-    if quantity and not output and query["format"] in _HOLD_SEVERAL:
+    if quantity and not output and query["format"] in HOLD_SEVERAL:
         output = [
             "quantities",
             "quantity_std",
@@ -72,7 +80,7 @@ def predict(
     places: Record = {name: value for name, value in given.items() if value}
     places |= {} if tolerance is None else {"tolerance": tolerance}
     with connect(url, key) as client:
-        card = client.card(model)
+        card = static_card(client, model)
         parameters = _read_file(file, card) if file else read_rows(rows or [], card)
         if console.is_terminal and not (out or format or as_json):
             with warnings.catch_warnings(record=True) as cautions:
@@ -110,10 +118,11 @@ def batch(
     """Predict many rows as a job, and save the fields, or else the quantities."""
     format = format_for(out, format)
     with connect(url, key) as client, file.open("rb") as content:
+        card = static_card(client, model)
         if quantity:
-            outputs = ["quantities", *["quantity_std"] * (format in _HOLD_SEVERAL)]
+            outputs = ["quantities", *["quantity_std"] * (format in HOLD_SEVERAL)]
             body = {
-                "parameters": _read_file(file, client.card(model)),
+                "parameters": _read_file(file, card),
                 "quantities": quantities_from(quantity),
                 "output": outputs,
             }

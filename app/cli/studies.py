@@ -10,13 +10,14 @@ from typing import Annotated
 import typer
 
 from app.cli import summaries
-from app.cli.common import DEFAULT_URL, AsJson, Key, Model, Url, connect, described_parameters, reference_of
+from app.cli.common import DEFAULT_URL, AsJson, Key, Model, Url, connect, reference_of
 from app.cli.download import Format, Out, download, finished, format_for, save
 from app.cli.notation import (
     QUANTITY_HELP,
     Components,
     Correlations,
     Distributions,
+    Fixed,
     Integer,
     Quantities,
     RequestFile,
@@ -24,6 +25,7 @@ from app.cli.notation import (
     constraints_from,
     correlations_from,
     distributions_from,
+    fixed_from,
     limits_from,
     number_or_word,
     numbers_from,
@@ -32,13 +34,17 @@ from app.cli.notation import (
     request_from,
     values_from,
 )
+from app.cli.simulation import drive_from
 from app.cli.terminal import console, messages, print_table, write_rows
 from app.cli.upload import describe
 from ghmaps.client import Arrays, Client, Record, arrays_in, model_path
 from ghmaps.connection import ClientError
 
-Fixed = Annotated[
-    list[str] | None, typer.Option("--fix", help="A parameter's value, like load=2. Repeatable.")
+Drive = Annotated[
+    Path | None,
+    typer.Option(
+        exists=True, dir_okay=False, help="For a driven model: a table of the time and each signal."
+    ),
 ]
 
 _UNSHOWN = (
@@ -62,6 +68,7 @@ def statistics(
     fix: Fixed = None,
     distribution: Distributions = None,
     correlation: Correlations = None,
+    drive: Drive = None,
     request: RequestFile = None,
     as_json: AsJson = False,
     out: Out = None,
@@ -77,6 +84,7 @@ def statistics(
         card = client.card(model)
         body = request_from(
             request,
+            drive=drive and drive_from(card, drive),
             quantities=quantities_from(quantity),
             limits=limits_from(limit),
             distributions=distributions_from(distribution) | _fixing(card, fix),
@@ -153,6 +161,7 @@ def calibrate(
     fix: Fixed = None,
     distribution: Distributions = None,
     seed: Seed = None,
+    drive: Drive = None,
     request: RequestFile = None,
     as_json: AsJson = False,
     out: Out = None,
@@ -165,6 +174,7 @@ def calibrate(
         card = client.card(model)
         body = request_from(
             request,
+            drive=drive and drive_from(card, drive),
             measured=measured and numbers_from(measured),
             probes=list(map(probe_from, probe or ())),
             points=list(map(numbers_from, point or ())),
@@ -214,6 +224,7 @@ def optimize(
         Path | None, typer.Option(dir_okay=False, help="Write the run that would confirm it, as CSV.")
     ] = None,
     seed: Seed = None,
+    drive: Drive = None,
     request: RequestFile = None,
     as_json: AsJson = False,
     out: Out = None,
@@ -227,6 +238,7 @@ def optimize(
         card = client.card(model)
         body = request_from(
             request,
+            drive=drive and drive_from(card, drive),
             minimize=list(lowered),
             maximize=list(raised),
             quantities=quantities_from(quantity)
@@ -239,7 +251,7 @@ def optimize(
             deviations=deviations,
             model_margin=model_margin,
             bounds={name: numbers_from(text, ":") for name, text in values_from(bound, "load=1:2").items()},
-            fixed={name: one["value"] for name, one in _fixing(card, fix).items()},
+            fixed=fixed_from(card, fix),
             allow_outside=allow_outside or None,
             seed=seed,
         )
@@ -293,12 +305,8 @@ def report(
 
 
 def _fixing(card: Record, texts: list[str] | None) -> Record:
-    """As distributions. A word may look like a number."""
-    words = {one["name"]: one.get("words", ()) for one in described_parameters(card)}
-    return {
-        name: {"type": "fixed", "value": value if value in words.get(name, ()) else number_or_word(value)}
-        for name, value in values_from(texts, "load=2").items()
-    }
+    """As distributions."""
+    return {name: {"type": "fixed", "value": value} for name, value in fixed_from(card, texts).items()}
 
 
 def _answer(
