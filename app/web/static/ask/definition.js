@@ -19,6 +19,7 @@ import {
   whileDisabled,
 } from "../common/dom.js";
 import * as format from "../common/format.js";
+import { inWords } from "../model/model.js";
 import { defineOwn, ENDLESS, ownDefinitions, quantitiesOf, REDUCTIONS } from "../model/quantities.js";
 import { indices } from "../plots/values.js";
 
@@ -67,7 +68,12 @@ async function define(model, name, definition) {
   const taken = quantitiesOf(model).find((one) => one.name === name);
   if (taken && !confirm(`${name} is “${taken.text}” already. Use the new definition in its place?`)) return;
   const own = { ...ownDefinitions(model), [name]: definition };
-  await json(`${model.path}/predict`, model.request([model.query], { quantities: own }));
+  const { dynamics } = model.card;
+  if (dynamics) {
+    const signals = dynamics.signal_bounds.map(([low]) => low);
+    const run = { times: [0, dynamics.step], signals: [signals, signals], output: ["quantities"], quantities: own };
+    await json(`${model.path}/simulate`, { ...run, parameters: inWords(model.parameters, model.query) });
+  } else await json(`${model.path}/predict`, model.request([model.query], { quantities: own }));
   defineOwn(own);
   rebuild();
 }

@@ -23,7 +23,7 @@ import { asked, defineOwn, ownDefinitions, quantitiesOf, quantityOf } from "../m
 import { sweep } from "../model/sweep.js";
 import { formulaForm, quantityForm } from "./definition.js";
 
-function actions(model, { name, definition, isOwn, isSaved }, errors) {
+export function quantityActions(model, { name, definition, isOwn, isSaved }, errors) {
   const path = `${model.path}/quantities/${encodeURIComponent(name)}`;
   function remove() {
     defineOwn(Object.fromEntries(Object.entries(ownDefinitions(model)).filter(([other]) => other !== name)));
@@ -65,7 +65,7 @@ export function quantitiesView(model, left) {
   const rows = quantities.map((one, at) => [
     [el("span", {}, one.name), hint(one.text)],
     cells[at],
-    actions(model, one, errors),
+    quantityActions(model, one, errors),
   ]);
   redraw();
   return beside(

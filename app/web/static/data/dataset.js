@@ -26,6 +26,7 @@ import { manifestSaver, planSummary, readingForm } from "./plan.js";
 import { trainAndOpen } from "./training.js";
 
 const METHODS = ["auto", "ghmaps", "frames", "linear", "paper"];
+const DRIVEN_METHODS = ["auto", "linear"];
 
 function suggestedName(title) {
   const plain = title.replace(/\.\w+$/, "").replace(/[^A-Za-z0-9_-]+/g, "-");
@@ -44,7 +45,7 @@ async function holderOf(name, dataset) {
 function trainingForm(shown, settled, started, left) {
   const [place, errors, start] = [stack(), errorArea(), submit("Train")];
   const name = el("input", { required: true, value: shown.name ?? suggestedName(shown.folder ?? shown.title) });
-  const [method, effort] = [select(METHODS), select(["normal", "low", "high"])];
+  const [method, effort] = [select(shown.n_times ? DRIVEN_METHODS : METHODS), select(["normal", "low", "high"])];
   async function train() {
     const wanted = name.value.trim();
     const holder = await holderOf(wanted, shown);
@@ -82,7 +83,7 @@ export function datasetPanel(first, again, started, left) {
   let settled;
 
   function describe(dataset) {
-    const { scalars } = dataset.description;
+    const { scalars, signals } = dataset.description;
     const reread = async (...changes) => {
       const other = await again(dataset, ...changes);
       describe(other);
@@ -96,7 +97,8 @@ export function datasetPanel(first, again, started, left) {
       facts([
         ["Runs", dataset.n_samples],
         dataset.n_failed > 0 && ["Failed runs", dataset.n_failed],
-        ["Parameters", dataset.parameter_names.join(", ")],
+        signals.length > 0 && ["Signals", signals.map(format.label).join(", ")],
+        dataset.parameter_names.length > 0 && ["Parameters", dataset.parameter_names.join(", ")],
         ["Field", fieldText(dataset)],
         scalars.length > 0 && ["Beside the field", format.firstFew(scalars.map(format.label), 9)],
       ]),

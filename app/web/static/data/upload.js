@@ -27,6 +27,9 @@ const OPTIONS = {
   table: "doe.csv",
   pair_by: "case",
   scalars: "lift,drag",
+  signals: "power,fan",
+  signal_files: "*/load.csv",
+  interpolation: ["hold", "linear"],
   axes: "x,y",
   ids: "node",
   ignore: "cpu_time",
@@ -35,6 +38,7 @@ const OPTIONS = {
   impedance: "50",
   parameter_names: "speed,angle",
   parameter_units: "m/s,deg",
+  signal_names: "power,fan",
   component_names: "u,v,p",
   component_units: "m/s,m/s,Pa",
   axis_names: "time,x",
@@ -133,9 +137,13 @@ export function uploadForm(route, uploaded, begun) {
     return { ...dataset, folder: folderOf(files) };
   }
 
-  /** Whatever was corrected so far is in the dataset's manifest, so each further reading starts from that. */
+  /**
+   * Whatever was corrected so far is in the dataset's manifest, so each further reading starts from that. But once
+   * there are signals, the runs themselves are others.
+   */
   async function readAgain(files, dataset, options, manifest, check) {
-    const other = await post(files, options, manifest || dataset.manifest);
+    const becomesDriven = options.signals && !dataset.n_times;
+    const other = await post(files, options, manifest || (!becomesDriven && dataset.manifest));
     try {
       check(other);
     } catch (error) {

@@ -107,6 +107,24 @@ export function movedField(record, field, { coordinates, times }) {
   return fieldOf(record, geometry);
 }
 
+/** A driven run's field at all these times, which are its first axis. It is drawn at one time if that shows much. */
+export function fieldOverTime(record, geometry, times) {
+  const { axes, mesh, time_unit: unit } = record.description;
+  const description = {
+    ...record.description,
+    axes: [...axes.map((axis) => ({ ...axis, along: axis.along + 1 })), { name: "time", unit, along: 0 }],
+    mesh: mesh && { ...mesh, along: mesh.along.map((at) => at + 1) },
+  };
+  const componentAxis = record.component_axis === null ? null : record.component_axis + 1;
+  const field = fieldOf(
+    { ...record, description, component_axis: componentAxis },
+    { ...geometry, [`axis_${axes.length}`]: times },
+    [times.length, ...record.field_shape],
+  );
+  const spansTime = ({ axes: spanned }) => spanned.includes(0);
+  return { ...field, drawings: field.drawings.toSorted((one, other) => spansTime(one) - spansTime(other)) };
+}
+
 /** Like `T (K) over time (s), x (m)`. */
 export function fieldText({ description, field_shape: shape }) {
   const [{ components, axes }, mesh] = [description, meshOf(description)];

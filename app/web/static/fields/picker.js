@@ -102,6 +102,8 @@ export function picker(field, changed, left, { magnitudes = true, derived = fals
       drawing,
       output,
       cut,
+      at,
+      laterAxes: every.slice(1),
       label: own.isComplex ? partLabel(spansAll ? { name: "value" } : output, part) : spreadLabel,
       spreadLabel,
       hasBand: !own.isComplex || !["phase", "decibels"].includes(part),

@@ -24,6 +24,8 @@ function deleteButton(change, path, what) {
   return button("Delete", change(remove), "link danger");
 }
 
+const inputsText = (parameters, signals) => format.firstFew([...parameters, ...signals.map((name) => `${name}(t)`)]);
+
 const modelLink = (text, model) => el("a", { href: modelAddress(model) }, text);
 
 export function modelsPanel(change) {
@@ -33,7 +35,7 @@ export function modelsPanel(change) {
   return listPanel("Models", "None yet. Drop your runs above, or try an example.", headings, (model) => [
     el("strong", {}, modelLink(model.name, model.name)),
     row(model.versions.map((version) => versionLink(model, version))),
-    format.firstFew(model.parameter_names),
+    inputsText(model.parameter_names, model.signal_names),
     format.shape(model.field_shape),
     model.method,
     format.relativeError(model.pooled_error),
@@ -47,7 +49,10 @@ export function datasetsPanel(change, choose) {
   return listPanel("Datasets", "None yet.", headings, (dataset) => [
     format.datasetName(dataset),
     dataset.n_samples,
-    format.firstFew(dataset.parameter_names),
+    inputsText(
+      dataset.parameter_names,
+      dataset.description.signals.map(({ name }) => name),
+    ),
     format.shape(dataset.field_shape),
     format.time(dataset.created),
     row(

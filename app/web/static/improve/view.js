@@ -1,12 +1,22 @@
 // Makes a model better, by further runs, and takes it elsewhere.
 
-import { halves, stack } from "../common/dom.js";
+import { halves, hint, panel, stack, table } from "../common/dom.js";
+import * as format from "../common/format.js";
 import { additionPanel } from "./addition.js";
 import { exportsPanel } from "./exports.js";
 import { suggestionsPanel } from "./suggestions.js";
 import { versionsPanel } from "./versions.js";
 
+function signalsPanel({ description, dynamics }) {
+  const rows = description.signals.map((one, at) => [format.label(one), format.range(...dynamics.signal_bounds[at])]);
+  return panel(
+    "1. Make further runs",
+    hint("Drive the solver with signals like those that you will ask about, and over their whole range."),
+    table(["Signal", "In the runs so far"], rows),
+  );
+}
+
 export async function improveView(model, left) {
   const later = stack(await additionPanel(model, left), versionsPanel(model, left), exportsPanel(model));
-  return halves(suggestionsPanel(model, left), later);
+  return halves(model.card.dynamics ? signalsPanel(model.card) : suggestionsPanel(model, left), later);
 }

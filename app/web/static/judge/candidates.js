@@ -17,14 +17,15 @@ const MEANINGS = [
   ["paper", "Diffusion maps with geometric harmonics, as published"],
 ];
 
-export function candidatesFold({ candidates }) {
+export function candidatesFold({ candidates, dynamics }) {
+  const meaning = (name) => (dynamics ? name : MEANINGS.find(([start]) => name.startsWith(start))?.[1]);
   const bestFirst = candidates.toSorted(
     (a, b) => b.share - a.share || (a.error ?? Infinity) - (b.error ?? Infinity) || 0,
   );
   const cells = ({ name, error, share, note }) => [
     [
-      el(share > 0 ? "strong" : "span", {}, MEANINGS.find(([start]) => name.startsWith(start))?.[1]),
-      hint(name, ". ", note),
+      el(share > 0 ? "strong" : "span", {}, meaning(name)),
+      hint(!dynamics && `${name}. `, note),
     ],
     el("span", { className: "number" }, format.relativeError(error)),
     share > 0 && shareBar(share),

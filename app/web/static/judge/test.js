@@ -72,8 +72,8 @@ async function testResult(model, quantities, found, left) {
 export async function testPanel(model, left) {
   const { card, versions } = model;
   const [{ datasets }, quantities, understood] = [await json("v1/datasets"), quantitiesOf(model), stack()];
-  const isAlike = ({ id, parameter_names: names }) =>
-    id !== card.dataset && names.length === card.parameter_names.length;
+  const inputsOf = ({ parameter_names: names, description }) => `${names.length} ${description.signals.length}`;
+  const isAlike = (dataset) => dataset.id !== card.dataset && inputsOf(dataset) === inputsOf(card);
   const option = (dataset) =>
     new Option(`${format.datasetName(dataset)}, ${format.count(dataset.n_samples, "run")}`, dataset.id);
   const options = [new Option("", ""), ...datasets.filter(isAlike).map(option)];

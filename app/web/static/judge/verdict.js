@@ -81,7 +81,8 @@ function measurement(validation) {
 }
 
 export async function verdictPanel({ card, reference }, left) {
-  const next = card.grade === "accurate" ? ["Explore it", "explore"] : ["Suggest runs", "improve"];
+  const [use, improve] = card.dynamics ? ["Simulate it", "Add runs"] : ["Explore it", "Suggest runs"];
+  const next = card.grade === "accurate" ? [use, card.dynamics ? "simulate" : "explore"] : [improve, "improve"];
   return panel(
     "Verdict",
     notice(NOTICES[card.grade], el("strong", {}, card.verdict)),

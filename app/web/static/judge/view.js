@@ -36,6 +36,9 @@ function relevancePanel({ card, parameters }) {
   return panel("What moves the field", table(["Parameter", "Share of the variance"], shares));
 }
 
+export const drivenJudgeView = async (model, left) =>
+  stack(await verdictPanel(model, left), await testPanel(model, left), candidatesFold(model.card));
+
 export async function judgeView(model, left) {
   const runs = await json(`${model.path}/diagnostics?array=${ARRAYS}`);
   const [errorMap, worst, test] = await Promise.all([

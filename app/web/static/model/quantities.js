@@ -88,7 +88,7 @@ export function quantitiesOf(model) {
 /** By name, where only the server can tell them, as for an integral. A view reports a quantity that is refused. */
 export async function unitsOf(model) {
   const quantities = quantitiesOf(model);
-  if (quantities.every(({ definition, unit }) => unit || !definition)) return new Map();
+  if (model.card.dynamics || quantities.every(({ definition, unit }) => unit || !definition)) return new Map();
   const body = model.request([model.query], { quantities: asked(quantities) });
   const reply = await json(`${model.path}/predict`, body).catch(() => ({ quantity_names: [] }));
   return new Map(reply.quantity_names.map((name, at) => [name, reply.quantity_units[at]]));

@@ -11,7 +11,8 @@ import * as format from "../common/format.js";
 import { exploreView } from "../explore/view.js";
 import { fieldText } from "../fields/field.js";
 import { improveView } from "../improve/view.js";
-import { judgeView } from "../judge/view.js";
+import { drivenJudgeView, judgeView } from "../judge/view.js";
+import { simulateView } from "../simulate/view.js";
 import { openModel } from "./model.js";
 
 const VIEWS = new Map([
@@ -21,6 +22,12 @@ const VIEWS = new Map([
   ["statistics", statisticsView],
   ["calibrate", calibrateView],
   ["optimise", optimiseView],
+  ["improve", improveView],
+]);
+
+const DRIVEN_VIEWS = new Map([
+  ["simulate", simulateView],
+  ["judge", drivenJudgeView],
   ["improve", improveView],
 ]);
 
@@ -54,20 +61,21 @@ function title({ card, reference }) {
   return el("div", {}, el("div", { className: "title" }, el("h1", {}, card.name), grade), hint(summary.join(" · ")));
 }
 
-function tabs(reference, shown) {
+function tabs(views, reference, shown) {
   const tab = (view) => Object.assign(keptLink(view, reference, view), { ariaCurrent: view === shown ? "page" : null });
-  return el("nav", { className: "tabs", ariaLabel: "Views" }, Array.from(VIEWS.keys(), tab));
+  return el("nav", { className: "tabs", ariaLabel: "Views" }, Array.from(views.keys(), tab));
 }
 
 export async function modelScreen(reference, wanted, left) {
-  const [view, errors] = [VIEWS.has(wanted) ? wanted : "explore", errorArea()];
-  const model = await openModel(reference);
+  const [model, errors] = [await openModel(reference), errorArea()];
+  const views = model.card.dynamics ? DRIVEN_VIEWS : VIEWS;
+  const view = views.has(wanted) ? wanted : views.keys().next().value;
   document.title = `${model.reference} · ghmaps`;
   return stack(
     el("header", { className: "heading" }, title(model), versionControls(model, view, errors)),
     errors.element,
-    tabs(model.reference, view),
+    tabs(views, model.reference, view),
     model.card.grade === "rough" && view !== "judge" && notice("error", model.card.verdict),
-    await VIEWS.get(view)(model, left),
+    await views.get(view)(model, left),
   );
 }
