@@ -63,7 +63,9 @@ class Grid:
     @cached_property
     def series(self) -> list[Series]:
         found = list(map(self._series, self.runs, self.places))
-        held = held_out_times([one.drive[self.lead :] for one in found], whole_runs=self.rest is None)
+        held = held_out_times(
+            [Series(*(part[self.lead :] for part in one)) for one in found], whole_runs=self.rest is None
+        )
         return [
             one._replace(is_held=np.r_[np.full(self.lead, own[0]), own])
             for one, own in zip(found, held, strict=True)

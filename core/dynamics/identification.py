@@ -51,10 +51,11 @@ def identify(grid: Grid, zero: Array, options: Options, report: Report, *, only_
         report("looking for delays", 0.05)
         tried = [replace(delays, steps=np.where(likely, likely + more, 0)) for more in (0, -1, 1)]
         found = [(linear(grid.series, one), one) for one in tried]
+        best = min(found, key=lambda pair: pair[0].winner.score)
         if grid.rest is None:
-            at_rest = replace(min(found, key=lambda pair: pair[0].winner.score)[1], starts_at_rest=True)
-            found.append((linear(grid.series, at_rest), at_rest))
-        best = min(found, key=lambda pair: pair[0].winner.score * DELAY_GAIN ** pair[1].starts_at_rest)
+            resting = linear(grid.series, at_rest := replace(best[1], starts_at_rest=True))
+            errors = [one.winner.best.first_error(2 * likely.max()) for one in (resting, best[0])]
+            best = (resting, at_rest) if errors[0] < errors[1] else best
         if best[0].winner.score < DELAY_GAIN * search.winner.score:
             search, delays = best
     for _ in range(0 if grid.is_exact else CORRECTIONS):

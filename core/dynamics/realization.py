@@ -148,21 +148,23 @@ def _least_squares(known: Array, wanted: Array) -> Array:
     return np.linalg.lstsq(known, wanted, rcond=1e-11)[0]
 
 
-def monomials_of(sizes: Array, width: int, count: int, degree: int = DEGREE) -> Array:
-    """The likeliest products of states of these sizes and of a drive of this width."""
+def monomials_of(sizes: Array, width: int, count: int) -> Array:
+    """The likeliest products of states of these sizes and of a drive of this width.
+
+    Beyond the third degree they are the cube of one input times anything, as a law like flow^0.8 needs.
+    """
     order = len(sizes)
-    columns = [*range(min(order, MONOMIAL_INPUTS[0])), *range(order, order + min(width, MONOMIAL_INPUTS[1]))]
-    every = [
-        (*factors, *[order + width] * (DEGREE - own))
-        for own in range(2, degree + 1)
-        for factors in combinations_with_replacement(columns, own)
-    ]
-    table = np.array(every)
+    inputs = range(order, order + min(width, MONOMIAL_INPUTS[1]))
+    columns = [*range(min(order, MONOMIAL_INPUTS[0])), *inputs]
+    every = [one for degree in (2, 3) for one in combinations_with_replacement(columns, degree)]
+    every += [(one, other, other, other) for one in columns for other in inputs]
+    table = np.array([(*one, *[order + width] * (DEGREE - len(one))) for one in every])
     return np.asarray(table[np.argsort(-_monomial_priors(sizes, width, table), kind="stable")[:count]])
 
 
 def _monomial_priors(sizes: Array, width: int, monomials: Array) -> Array:
-    return np.asarray(np.r_[sizes, np.ones(width), 1 / BY_DEGREE][monomials].prod(axis=1) * BY_DEGREE**2)
+    factors = np.r_[sizes, np.ones(width), 1 / BY_DEGREE][monomials]
+    return np.asarray(factors.prod(axis=1) * BY_DEGREE ** (DEGREE - 1))
 
 
 def priors_of(system: System, sizes: Array) -> Array:

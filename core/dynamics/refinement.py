@@ -21,6 +21,7 @@ MOST_OUTPUTS = 8  # modes that shape the curvature; the gradient heeds all
 SMALL_READOUT = 160  # one with no more weights is among the unknowns, which speeds the descent
 CHUNK_VALUES = 2**19
 TRIALS = 8  # of ever shorter steps, before the descent ends
+START_STIFFNESS = 0.003  # the share of the squared error that a start must save, to move by 1
 RIDGE = 1e-3  # of the readout, against the squared error
 
 
@@ -30,6 +31,7 @@ class Descent:
     def __init__(self, fit: Fit, batch: Batch, damping: float = 1e-4) -> None:
         self.batch, self.work, self.steps, self.has_ended = batch, 0.0, 0, False
         self.damping, self.error = damping, 0.1
+        self._first_starts = fit.starts
         self.fit, self.points, self.error = self._run(fit)
         self.fit, self.points, self.error = self._with_readout(self.fit, self.points)
 
@@ -39,6 +41,10 @@ class Descent:
         directions = self._directions()[:, : 0 if only_starts else None]
         paces = self._paces()
         curvature, gradient, moved = self._normal_equations(directions, paces, only_starts)
+        # A start that few values show would wander off to mend the first of them.
+        own, stiffness = np.arange(moved, moved + fit.starts.size), START_STIFFNESS * self.error**2
+        curvature[own, own] += stiffness
+        gradient[own] += stiffness * (self._first_starts - fit.starts).ravel()
         scale, count = np.trace(curvature) / len(curvature) + TINY, directions.shape[1] * order
         damping = 1e-9 if only_starts else self.damping
         for _ in range(TRIALS):

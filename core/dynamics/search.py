@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import dropwhile, product
 from typing import NamedTuple
 
 import numpy as np
@@ -22,13 +23,16 @@ NONLINEAR_ORDERS = (4, 9, 14, 22)
 MONOMIALS = (30, 160, 500)
 RIDGES = (1e-13, 1e-11, 1e-9, 1e-7, 1e-5)
 UNITS = 12
-FITTED_STEPS, TRIED_STEPS, FINAL_STEPS = 12_000, 6_000, 30_000  # the most, of all runs together
+FITTED_STEPS, TRIED_STEPS, FINAL_STEPS = 6_400, 4_000, 24_000  # the most, of all runs together
 EXACT = 1e-6  # errors below this count as alike
 LINEAR_ENOUGH = 2e-5
 PER_STATE = 0.004  # each state must lower the error by this share,
 EARNED = 0.03  # and nonlinear terms by this, and by more than chance would
 PATIENCE = (3, 12)  # steps without a gain on held-out times, for a linear system and for another
-GAIN = 0.995
+GAIN, CLEARLY = 0.995, 0.8  # of an error
+USUAL_STEP = 0.25  # of work; a step that takes more and gains nothing counts as several
+OUT_OF_REACH = 0.2  # of the linear error: no small system catches up with a large one that has less
+SHARES = (0.2, 0.7, 0.3)  # of the budget, for linear systems, for nonlinear ones, and for the last fit
 
 
 class Screened(NamedTuple):
@@ -39,7 +43,8 @@ class Screened(NamedTuple):
 
     def fit(self, series: Sequence[Series], batch: Batch) -> Fit:
         [system] = regressed(self.states, series, self.n_monomials, [self.ridge])
-        return Fit(system, batch.by_group(self.states.at(batch)), self.states.sizes)
+        # Where the past is not known, a state may be far off its range.
+        return Fit(system, np.clip(batch.by_group(self.states.at(batch)), -1, 1), self.states.sizes)
 
 
 @dataclass(frozen=True)
@@ -59,6 +64,12 @@ class Outcome:
     @property
     def start(self) -> Start:
         return Start.of(self.points, self.batch)
+
+    def first_error(self, steps: int) -> float:
+        """Over the first steps of the runs."""
+        batch = self.batch
+        misses = self.fit.system.modes(self.points[:steps]) - batch.modes[:steps]
+        return float(np.linalg.norm(misses * (batch.weights[:steps] * batch.is_first)[..., None]))
 
     @property
     def seen(self) -> Array:
@@ -85,13 +96,17 @@ class Contender:
         return ", ".join([f"order {system.order} from {self.origin.states.name}", *(terms or ["linear"])])
 
     @property
+    def order(self) -> int:
+        return self.best.fit.system.order
+
+    @property
     def is_linear(self) -> bool:
         return self.best.fit.system.terms is None
 
     @property
     def score(self) -> float:
         chance = 2 / np.sqrt(np.count_nonzero(self._trial.weights))
-        handicap = PER_STATE * self.best.fit.system.order + (0 if self.is_linear else EARNED + chance)
+        handicap = PER_STATE * self.order + (0 if self.is_linear else EARNED + chance)
         return float((self.error + EXACT) * (1 + handicap))
 
     @property
@@ -105,11 +120,11 @@ class Contender:
     def advance(self, work: float) -> None:
         end = self.work + work
         while self.work < end and not self.is_settled:
-            before = self._descent.error
+            before, start = self._descent.error, self.work
             self._descent.step()
             error = self._error(outcome := Outcome.of(self._descent))
-            is_flat = self._descent.error > GAIN * before
-            self._stalls = 0 if error < GAIN * self.error else self._stalls + (1 if is_flat else 0.5)
+            stall = max(1 if self._descent.error > GAIN * before else 0.5, (self.work - start) / USUAL_STEP)
+            self._stalls = 0 if error < GAIN * self.error else self._stalls + stall
             if error < self.error:
                 self.best, self.error = outcome, error
 
@@ -127,7 +142,7 @@ class Search:
         self._batch, self._trial = fitting_batch(series, FITTED_STEPS), trial_batch(series, TRIED_STEPS)
         self._random = np.random.default_rng(seed)
         self.contenders: list[Contender] = []
-        self._leaders: list[Screened] = []  # the best linear one of each sequence of states
+        self._sequences: list[States] = []
 
     @property
     def winner(self) -> Contender:
@@ -135,51 +150,48 @@ class Search:
 
     def try_linear(self) -> None:
         screened: list[Screened] = []
-        for lags in LAGS:
-            for feedthrough in (False, True):
-                if not (screened and _best(screened).error < EXACT) and (
-                    states := states_of(self.series, lags, feedthrough, from_rest=self._from_rest)
-                ):
-                    own = [self._screen(one, 0, LINEAR_RIDGES) for one in states.of_orders(ORDERS)]
-                    self._leaders.append(_best(own))
-                    screened += own
-        chosen = [_best(screened)]
-        if chosen[0].error > EXACT:
-            by_order = (
-                [one for one in screened if one.states.order == order] for order in range(max(ORDERS) + 1)
-            )
-            ladder = [_best(own) for own in by_order if own]
-            is_narrow = self.series[0].modes.shape[1] <= SMALL_ORDER
-            chosen = [
-                one
-                for one in ladder
-                if (len(one.states.sizes) <= SMALL_ORDER and (is_narrow or one.error < 3 * chosen[0].error))
-                or one.error <= min(two.error for two in ladder if two is not chosen[0] or len(ladder) == 1)
-                or one is chosen[0]
-            ]
+        for lags, feedthrough in product(LAGS, (False, True)):
+            if states := states_of(self.series, lags, feedthrough, from_rest=self._from_rest):
+                self._sequences.append(states)
+                screened += [self._screen(one, 0, LINEAR_RIDGES) for one in states.of_orders(ORDERS)]
+                if _best(screened).error < EXACT:
+                    break
+        orders, best = sorted({one.states.order for one in screened}), _best(screened)
+        ladder = [_best(one for one in screened if one.states.order == order) for order in orders]
+        # With few modes, most of the state is hidden, and a screening says little of the order.
+        allowed = np.inf if self.series[0].modes.shape[1] <= SMALL_ORDER else 3 * best.error
+        small = [one for one in ladder if one.states.order <= SMALL_ORDER and one.error < allowed]
+        large = sorted((one for one in ladder if one.states.order > SMALL_ORDER), key=lambda one: one.error)
+        chosen = [best] if best.error < EXACT else [*small, *large[:1]] or [best]
         for one in chosen:
-            self._enter(one.fit(self.series, self._batch), one).advance(0.2 * self._budget / len(chosen))
+            self._enter(one.fit(self.series, self._batch), one).advance(
+                SHARES[0] * self._budget / len(chosen)
+            )
 
     def try_nonlinear(self, report: Report) -> None:
+        """By successive halving. In the last round, a small leader gets a rival with more units."""
         if (linear := self.winner).error < LINEAR_ENOUGH:
             return
         report("fitting nonlinear terms", 0)
-        field = [*self._from_regressions(), *self._from_linear_systems()]
-        rounds = max(1, int(np.ceil(np.log2(len(field))))) + 1
-        for done in range(rounds):
-            report("refining on free runs", (1 + done) / (1 + rounds))
-            for one in (active := [one for one in field if not one.is_settled]):
-                one.advance(0.6 * self._budget / rounds / len(active))
-            field = sorted(field, key=lambda one: one.score)
-            if done and field[0].error > linear.error:
+        field = [first := self._from_regression()]
+        if first.order <= NONLINEAR_ORDERS[1] or first.error > OUT_OF_REACH * linear.error:
+            field += self._from_linear_systems()
+        rounds = 1 + (len(field) - 1).bit_length()
+        for done in range(1, rounds + 1):
+            report("refining on free runs", done / (1 + rounds))
+            if (
+                done == rounds
+                and not (leader := self.winner).is_linear
+                and leader.order <= NONLINEAR_ORDERS[1]
+            ):
+                field.append(self._grown(leader, 0, UNITS))
+            for one in field:
+                one.advance(SHARES[1] * self._budget / rounds / len(field))
+            if done > 1 and min(one.error for one in self.contenders if not one.is_linear) > linear.error:
                 return
-            field = [one for one in field if not one.is_settled][: (len(field) + 1) // 2]
-            if done == rounds - 2 and not (leader := self.winner).is_linear:
-                field = field[:1] + [self._grown(leader, 0, UNITS)] * (
-                    leader.best.fit.system.order <= SMALL_ORDER + 1
-                )
-            if not field:
-                return
+            field = sorted((one for one in field if not one.is_settled), key=lambda one: one.score)[
+                : (len(field) + 1) // 2
+            ]
 
     def final(self, series: Sequence[Series]) -> Outcome:
         """The winner, fitted to the held-out times too."""
@@ -194,35 +206,29 @@ class Search:
             one.step(only_starts=True)
         descent = min(descents, key=lambda one: one.error)
         steps = descent.steps + max(2 * winner.is_linear, (winner.best.steps + 1) // 2)
-        while descent.steps < steps and descent.work < 0.2 * self._budget and not descent.has_ended:
+        while descent.steps < steps and descent.work < SHARES[2] * self._budget and not descent.has_ended:
             descent.step()
         return Outcome.of(descent)
 
-    def _from_regressions(self) -> list[Contender]:
-        plain = _best(one for one in self._leaders if one.states.lags == 1)
-        lagged = [one for one in self._leaders if one.states.lags == 2]
-        sources = [plain, *([_best(lagged)] if lagged else [])]
-        sources = [one for one in sources if one.error < 1.3 * _best(sources).error]
-        found = []
-        for source in sources:
-            own: list[Screened] = []
-            for count in MONOMIALS:
-                orders = source.states.of_orders(NONLINEAR_ORDERS)
-                tried = [self._screen(one, count, RIDGES) for one in orders]
-                own.append(_best(tried))
-                if (
-                    own[-1].error > 0.9 * min((one.error for one in own[:-1]), default=np.inf)
-                    and count > MONOMIALS[0]
-                ):
-                    break
-            found.append(_best(own))
-        return [self._enter(one.fit(self.series, self._batch), one) for one in found]
+    def _from_regression(self) -> Contender:
+        """The states are chosen with a middling number of terms, and then the order and the terms."""
+        sources = [one.of_orders([NONLINEAR_ORDERS[2]])[0] for one in self._sequences if one.lags <= 2]
+        tried = [self._screen(one, MONOMIALS[1], RIDGES) for one in sources]
+        # The first is the plainest, and the others must be clearly better.
+        states = (_best(tried) if _best(tried).error < CLEARLY * tried[0].error else tried[0]).states
+        found: list[Screened] = []
+        for count in MONOMIALS:
+            orders = states.of_orders(NONLINEAR_ORDERS)[-2 if count == MONOMIALS[-1] else 0 :]
+            found.append(_best(self._screen(one, count, RIDGES) for one in orders))
+            if found[1:] and found[-1].error > CLEARLY * found[-2].error:
+                break
+        return self._enter(_best(found).fit(self.series, self._batch), _best(found))
 
     def _from_linear_systems(self) -> list[Contender]:
-        """The lowest orders that do about as well as any, since nonlinear terms may hide a state's worth."""
-        small = [one for one in self.contenders if one.is_linear and one.best.fit.system.order <= SMALL_ORDER]
+        """From the lowest order that does as well as any. A state may show its worth only with such terms."""
+        small = [one for one in self.contenders if one.is_linear and one.order <= SMALL_ORDER]
         least = min((one.error for one in small), default=0)
-        good = [one for one in small if one.error <= 1.15 * least][:3]
+        good = list(dropwhile(lambda one: one.error > 1.04 * least, small))[:3]
         return [self._grown(one, *terms) for one in good for terms in [(MONOMIALS[0], 0), (0, UNITS)]]
 
     def _grown(self, parent: Contender, n_monomials: int, n_units: int) -> Contender:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Array
+from ..support.arrays import TINY, Array
 
 HELD_SHARE = 4  # one in so many runs, or stretches of a run, is held out
-PIECES = 24  # into which long runs are cut, as far as
-PIECE_STEPS = (400, 2000)  # these lengths allow
+PIECE_MEMORIES = 12  # a piece of a long run lasts so many times as long as the field remembers itself,
+PIECE_STEPS = (320, 2000)  # as far as these lengths allow
 MOST_STARTS = 64  # each start of a piece is a further unknown
 SAME_START = 1e-4  # of the field's variation, beside its noise
 WARM_UP_WEIGHT = 0.25  # of a run's first part in a trial, since its last part may be only a steady state
@@ -40,6 +40,7 @@ class Batch:
     modes: Array  # (T, B, R)
     weights: Array  # (T, B), whose squares add up to 1
     groups: Array  # (B,): pieces of one group start from one state
+    starts_alike: bool  # whether all runs do
 
     @property
     def is_first(self) -> Array:
@@ -69,11 +70,12 @@ def held_out_runs(drives: Sequence[Array]) -> list[int]:
     return sorted(held)
 
 
-def held_out_times(drives: Sequence[Array], *, whole_runs: bool) -> list[Array]:
+def held_out_times(series: Sequence[Series], *, whole_runs: bool) -> list[Array]:
     """Whole runs if there are enough. Else the last quarter of each, or of each stretch of a long one."""
+    drives = [one.drive for one in series]
     if whole_runs and (runs := held_out_runs(drives)):
         return [np.full(len(one), at in runs) for at, one in enumerate(drives)]
-    length, found = piece_length(drives), []
+    length, found = piece_length(series), []
     for one in drives:
         stretches = max(1, len(one) // (HELD_SHARE * length))
         quarters = HELD_SHARE * stretches * np.arange(1, len(one) + 1) - 1
@@ -81,8 +83,11 @@ def held_out_times(drives: Sequence[Array], *, whole_runs: bool) -> list[Array]:
     return found
 
 
-def piece_length(drives: Sequence[Array]) -> int:
-    return int(np.clip(sum(map(len, drives)) // PIECES, *PIECE_STEPS))
+def piece_length(series: Sequence[Series]) -> int:
+    leading = max((one.modes[: 8 * PIECE_STEPS[1], 0] for one in series), key=len)
+    products = np.fft.irfft(np.abs(np.fft.rfft(leading - leading.mean(), 2 * len(leading))) ** 2)
+    memory = 2 * np.square(products[: len(leading) // 8] / max(products[0], TINY)).sum()
+    return int(np.clip(PIECE_MEMORIES * memory, *PIECE_STEPS))
 
 
 def share_a_start(series: Sequence[Series]) -> bool:
@@ -94,7 +99,7 @@ def share_a_start(series: Sequence[Series]) -> bool:
 
 
 def fitting_batch(series: Sequence[Series], most_steps: int, *, with_held: bool = False) -> Batch:
-    length, pieces = piece_length([one.drive for one in series]), []
+    length, pieces = piece_length(series), []
     for run, one in enumerate(series):
         pieces += _cut(run, ~one.is_held | with_held, length)
     is_shared = share_a_start(series)
@@ -105,7 +110,7 @@ def fitting_batch(series: Sequence[Series], most_steps: int, *, with_held: bool 
 
 def trial_batch(series: Sequence[Series], most_steps: int) -> Batch:
     """Free runs that lead up to the held-out times."""
-    length, pieces = piece_length([one.drive for one in series]), []
+    length, pieces = piece_length(series), []
     for run, one in enumerate(series):
         for piece in _cut(run, one.is_held, length):
             start = piece.start - length if piece.start > HELD_SHARE * length else 0
@@ -139,4 +144,4 @@ def _batch(series: Sequence[Series], pieces: list[Piece], is_shared: bool) -> Ba
         weights[: max(0, scored_from - start), at] *= WARM_UP_WEIGHT * is_short
     labels = [-1 if is_shared and not piece.start else at for at, piece in enumerate(pieces)]
     groups = np.unique(labels, return_inverse=True)[1]
-    return Batch(pieces, drive, modes, weights / max(float(np.linalg.norm(weights)), 1), groups)
+    return Batch(pieces, drive, modes, weights / max(float(np.linalg.norm(weights)), 1), groups, is_shared)

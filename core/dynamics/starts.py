@@ -47,8 +47,7 @@ class Start:
 
     def of_trial(self, system: System, batch: Batch) -> Array:
         """A first field is used only where a caller would have to give it."""
-        is_usual = batch.is_first & (batch.groups == 0) & (batch.groups[batch.is_first] == 0).all()
-        is_usual &= is_usual.sum() > 1
+        is_usual = batch.is_first & batch.starts_alike
         found = self.matching(system, batch.drive[0], batch.modes[0])
         return np.where(is_usual[:, None], self.usual(batch.drive[0]), found)
 

@@ -7,8 +7,9 @@ a constant, and nonlinear terms of z clipped to a box. Those terms are bounded, 
 stable, so is the system.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import cast
 
 import numpy as np
@@ -16,7 +17,7 @@ import numpy as np
 from ..support.arrays import Array, blocks, some_of
 from ..support.state import stored
 
-DEGREE = 3
+DEGREE = 4
 SLOWEST = 1 - 1e-9  # no pole is larger, so that even an integrator is bounded
 RUNAWAY = 1e3  # a trial's state is held below this, where no square overflows
 AVERAGED_POINTS = 1000  # over which the mean slope is taken
@@ -36,6 +37,10 @@ class Terms:
     def count(self) -> int:
         return len(self.monomials) + int(self.units.shape[1])
 
+    @cached_property
+    def _factors(self) -> list[Array]:
+        return [np.ascontiguousarray(one) for one in self.monomials.T if (one < len(self.low)).any()]
+
     def clipped(self, points: Array) -> Array:
         """With a last column of ones."""
         return np.hstack([np.minimum(np.maximum(points, self.low), self.high), np.ones((len(points), 1))])
@@ -43,8 +48,7 @@ class Terms:
     def values(self, points: Array) -> Array:
         inside, found = self.clipped(points), []
         if len(self.monomials):
-            first, second, third = (inside[:, columns] for columns in self.monomials.T)
-            found.append(first * second * third)
+            found.append(_products(inside, self._factors))
         if self.units.size:
             found.append(np.tanh(inside @ self.units))
         return np.hstack(found)
@@ -54,8 +58,8 @@ class Terms:
         inside, count = self.clipped(points), len(self.monomials)
         found = []
         for slot, (used, table) in enumerate(self._slope_tables(weights[:count])):
-            one, other = np.delete(self.monomials[used], slot, axis=1).T
-            found += [(inside[:, one] * inside[:, other]) @ table] if len(used) else []
+            others = np.delete(self.monomials[used], slot, axis=1).T
+            found += [_products(inside, others) @ table] if len(used) else []
         if self.units.size:
             table = (self.units[:-1].T[:, :, None] * weights[count:, None]).reshape(len(weights) - count, -1)
             found.append((1 - np.square(np.tanh(inside @ self.units))) @ table)
@@ -133,6 +137,10 @@ class System:
         terms = Terms(low, high, np.vstack([plain, self.terms.monomials]), self.terms.units)
         weights = np.vstack([slope, weights[width], weights[:width] - slope, weights[width + 1 :]])
         return System(weights[:, :order].copy(), weights[:, order:].copy(), terms)
+
+
+def _products(rows: Array, factors: Iterable[Array]) -> Array:
+    return reduce(np.multiply, (rows[:, columns] for columns in factors))
 
 
 def box_about(points: Array, margin: float) -> tuple[Array, Array]:

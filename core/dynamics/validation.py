@@ -16,7 +16,7 @@ from .records import Records
 from .stepping import Stepper
 
 Z, COVERED = 1.96, 0.95
-OTHER_SIGNALS = 1.3  # bars are widened so, since a caller's signals have other shapes than the held-out ones
+OTHER_SIGNALS = 1.5  # bars are widened so, since a caller's signals have other shapes than the held-out ones
 LEAST_BAR = 1e-6  # of a cell's spread
 KEPT_TIMES, KEPT_MISSES, KEPT_CELLS = 200, 2000, 200
 SAMPLED_VALUES = 2**22  # of the residuals, which set the width of the bars
