@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from app.cli.notation import number_or_word, values_from
 from app.cli.terminal import escaped, messages
 from app.errors import UnavailableError
 from ghmaps import connection
@@ -93,6 +94,15 @@ def described_parameters(record: connection.Record) -> list[connection.Record]:
     """A server of an earlier release sends no description."""
     described = record.get("description", {}).get("parameters")
     return described or [{"name": name, "unit": ""} for name in record["parameter_names"]]
+
+
+def fixed_from(card: connection.Record, texts: Sequence[str] | None) -> connection.Record:
+    """A word may look like a number."""
+    words = {one["name"]: one.get("words", ()) for one in described_parameters(card)}
+    return {
+        name: value if value in words.get(name, ()) else number_or_word(value)
+        for name, value in values_from(texts, "load=2").items()
+    }
 
 
 def static_card(client: "Client", model: str) -> connection.Record:

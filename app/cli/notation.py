@@ -8,8 +8,6 @@ from typing import Annotated, Any
 
 import typer
 
-from app.cli.common import described_parameters
-
 Record = dict[str, Any]
 
 QUANTITY_HELP = (
@@ -135,15 +133,6 @@ def values_from(texts: Iterable[str] | None, example: str) -> dict[str, str]:
     if not all(name for name, _, _ in pairs) or len({name for name, _, _ in pairs}) < len(pairs):
         raise typer.BadParameter(f"Write each parameter once, like {example}.")
     return {name.strip(): value for name, _, value in pairs}
-
-
-def fixed_from(card: Record, texts: Iterable[str] | None) -> Record:
-    """A word may look like a number."""
-    words = {one["name"]: one.get("words", ()) for one in described_parameters(card)}
-    return {
-        name: value if value in words.get(name, ()) else number_or_word(value)
-        for name, value in values_from(texts, "load=2").items()
-    }
 
 
 def region_from(text: str) -> Record:

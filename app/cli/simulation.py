@@ -8,14 +8,24 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 import typer
 
-from app.cli.common import DEFAULT_URL, AsJson, Key, Model, Url, connect, label, reference_of, signal_labels
+from app.cli.common import (
+    DEFAULT_URL,
+    AsJson,
+    Key,
+    Model,
+    Url,
+    connect,
+    fixed_from,
+    label,
+    reference_of,
+    signal_labels,
+)
 from app.cli.download import HOLD_SEVERAL, Format, Out, download, format_for
 from app.cli.notation import (
     Components,
     Fixed,
     Quantities,
     RequestFile,
-    fixed_from,
     numbers_from,
     probe_from,
     quantities_from,

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from app.cli import summaries
-from app.cli.common import DEFAULT_URL, AsJson, Key, Model, Url, connect, reference_of
+from app.cli.common import DEFAULT_URL, AsJson, Key, Model, Url, connect, fixed_from, reference_of
 from app.cli.download import Format, Out, download, finished, format_for, save
 from app.cli.notation import (
     QUANTITY_HELP,
@@ -25,7 +25,6 @@ from app.cli.notation import (
     constraints_from,
     correlations_from,
     distributions_from,
-    fixed_from,
     limits_from,
     number_or_word,
     numbers_from,
