@@ -8,6 +8,7 @@ from ..errors import listed
 from ..support.arrays import TINY, Array
 from .grid import Grid
 from .inputs import Inputs, side_by_side
+from .series import JUMP
 from .stepping import Stepper
 
 PART_OF_A_TIE = 0.1
@@ -47,6 +48,8 @@ def gaps_in_the_stirring(grid: Grid, stepper: Stepper, inputs: Inputs, names: Se
             "The signals are constant in each run, so the card does not speak for signals that change, "
             f"unless the system is linear; {_REMEDY}."
         )
+    if 0 < max(np.abs(np.diff(one.drive, axis=0)).max() for one in grid.series) < JUMP:
+        found.append(f"The signals never jump, so the card does not speak for quicker ones; {_REMEDY}.")
     if stepper.seen.memory >= max(len(one.drive) for one in grid.series):
         found.append(
             "No run lasts until the system settles, so a longer simulation may drift; add a longer run."

@@ -9,6 +9,7 @@ from ..card import Candidate
 from ..options import Options
 from ..support.arrays import Array
 from ..support.progress import Report, within
+from .bounding import bounded
 from .delays import Delays, likely_delays
 from .grid import Grid
 from .search import EXACT, Outcome, Search
@@ -17,7 +18,6 @@ from .series import Series, share_a_start
 from .stepping import Stepper
 
 BUDGETS = {"low": 4.0, "normal": 22.0, "high": 120.0}  # in the work of a `Descent`
-BOX_MARGIN = 0.25  # of the states' range, by which the nonlinear terms reach beyond it
 CORRECTIONS = 8  # of series that were interpolated,
 CORRECTION_GAIN = 0.9  # while each cuts the error to this share
 DELAY_GAIN = 1.02  # a delay may cost this factor, since it saves states
@@ -81,11 +81,11 @@ def identify(grid: Grid, zero: Array, options: Options, report: Report, *, only_
 
 
 def _stepper(grid: Grid, outcome: Outcome, delays: Delays, error: float) -> Stepper:
-    system = outcome.fit.system.bounded(outcome.seen, BOX_MARGIN)
+    system = bounded(outcome, len(delays.steps))
     slowest = np.abs(np.linalg.eigvals(system.transition[: system.order])).max()
     memory = min(1 / (1 - slowest), max(len(one.drive) for one in grid.series))
     drives = np.vstack([*(one.drive for one in grid.series), *(one.drive for one in grid.runs)])
-    seen = Seen.of(outcome.seen, drives, len(delays.steps), outcome.fit.sizes, float(memory), error)
+    seen = Seen.of(system, outcome.seen, outcome.fit.sizes, drives, len(delays.steps), float(memory), error)
     return Stepper(grid.step, system, outcome.start, delays, seen)
 
 

@@ -192,7 +192,7 @@ class DrivenModel:
             return "{} leaves its range of {:g} to {:g}.".format(
                 names[column], *dynamics.signal_bounds[column]
             )
-        for tie in stepper.seen.ties[order:, is_beyond[width:]].T:
+        for tie in stepper.seen.ties[order:, is_beyond[width : width + len(stepper.seen.levels)]].T:
             tied = [name for name, share in zip(names, tie, strict=False) if abs(share) > PART_OF_A_TIE]
             tied += ["the parameters"] * bool(np.abs(tie[len(names) :]).max(initial=0) > PART_OF_A_TIE)
             return f"no run has such values of {listed(tied)}."

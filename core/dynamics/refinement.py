@@ -22,7 +22,8 @@ SMALL_READOUT = 160  # one with no more weights is among the unknowns, which spe
 CHUNK_VALUES = 2**19
 TRIALS = 8  # of ever shorter steps, before the descent ends
 START_STIFFNESS = 0.003  # the share of the squared error that a start must save, to move by 1
-RIDGE = 1e-3  # of the readout, against the squared error
+# Of the readout, against the squared error. Under smooth signals, large weights that cancel would fit too.
+RIDGE = 1e-3
 
 
 class Descent:
@@ -85,7 +86,7 @@ class Descent:
         known = fit.system.features(points[is_scored]) * weights * priors
         wanted = self.batch.modes[is_scored] * weights
         gram = known.T @ known
-        ridge = np.where(np.arange(len(gram)) > fit.system.width, RIDGE * self.error**2, 0)
+        ridge = np.where(np.arange(len(gram)) == fit.system.width, 0, RIDGE * self.error**2)
         gram += np.diag(ridge + 1e-14 * np.diag(gram) + TINY)
         readout = np.linalg.solve(gram, known.T @ wanted)
         self.work += 1e-10 * known.size * (len(gram) + 100)

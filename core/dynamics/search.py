@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import dropwhile, product
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..support.arrays import Array, some_of
 from ..support.progress import Report
 from .realization import Fit, States, grown, regressed, states_of
 from .refinement import Descent, run_work
-from .series import Batch, Series, fitting_batch, trial_batch
+from .series import Batch, Series, fitting_batch, memory_of, trial_batch
 from .starts import Start
 
 LAGS = (1, 2, 6, 20)
@@ -24,9 +24,11 @@ MONOMIALS = (30, 160, 500)
 RIDGES = (1e-13, 1e-11, 1e-9, 1e-7, 1e-5)
 UNITS = 12
 FITTED_STEPS, TRIED_STEPS, FINAL_STEPS = 6_400, 4_000, 24_000  # the most, of all runs together
+MANY_SAMPLES = 50
 EXACT = 1e-6  # errors below this count as alike
 LINEAR_ENOUGH = 2e-5
 PER_STATE = 0.004  # each state must lower the error by this share,
+CHANCE_PER_STATE = 0.15  # and by this over the root of the number of independent held-out samples,
 EARNED = 0.03  # and nonlinear terms by this, and by more than chance would
 PATIENCE = (3, 12)  # steps without a gain on held-out times, for a linear system and for another
 GAIN, CLEARLY = 0.995, 0.8  # of an error
@@ -79,7 +81,9 @@ class Outcome:
 class Contender:
     """A descent, and the best that it has been on held-out times."""
 
-    def __init__(self, fit: Fit, batch: Batch, trial: Batch, origin: Screened) -> None:
+    def __init__(self, fit: Fit, batch: Batch, trial: Batch, origin: Screened, samples: float) -> None:
+        """`samples` is how many independent ones the trial has."""
+        self._per_state = PER_STATE + CHANCE_PER_STATE / np.sqrt(samples)
         self.origin, self._trial, self._stalls, self._trial_work = origin, trial, 0.0, 0.0
         self._descent = Descent(fit, batch)
         self._descent.step(only_starts=True)
@@ -106,7 +110,7 @@ class Contender:
     @property
     def score(self) -> float:
         chance = 2 / np.sqrt(np.count_nonzero(self._trial.weights))
-        handicap = PER_STATE * self.order + (0 if self.is_linear else EARNED + chance)
+        handicap = self._per_state * self.order + (0 if self.is_linear else EARNED + chance)
         return float((self.error + EXACT) * (1 + handicap))
 
     @property
@@ -140,6 +144,7 @@ class Search:
     def __init__(self, series: Sequence[Series], budget: float, seed: int, *, from_rest: bool) -> None:
         self.series, self._budget, self._from_rest = series, budget, from_rest
         self._batch, self._trial = fitting_batch(series, FITTED_STEPS), trial_batch(series, TRIED_STEPS)
+        self._samples = max(1, np.count_nonzero(self._trial.weights) / memory_of(series))
         self._random = np.random.default_rng(seed)
         self.contenders: list[Contender] = []
         self._sequences: list[States] = []
@@ -225,10 +230,13 @@ class Search:
         return self._enter(_best(found).fit(self.series, self._batch), _best(found))
 
     def _from_linear_systems(self) -> list[Contender]:
-        """From the lowest order that does as well as any. A state may show its worth only with such terms."""
+        """Of the orders about the best one, since a state may show its worth only with such terms."""
         small = [one for one in self.contenders if one.is_linear and one.order <= SMALL_ORDER]
-        least = min((one.error for one in small), default=0)
-        good = list(dropwhile(lambda one: one.error > 1.04 * least, small))[:3]
+        if not small:
+            return []
+        best = min(small, key=lambda one: one.score)
+        good = [one for one in small if one.order < best.order and one.error < 1.3 * best.error][:1]
+        good += small[small.index(best) :][: 3 if self._samples > MANY_SAMPLES else 2]
         return [self._grown(one, *terms) for one in good for terms in [(MONOMIALS[0], 0), (0, UNITS)]]
 
     def _grown(self, parent: Contender, n_monomials: int, n_units: int) -> Contender:
@@ -237,7 +245,7 @@ class Search:
         return self._enter(fit, parent.origin)
 
     def _enter(self, fit: Fit, origin: Screened) -> Contender:
-        self.contenders.append(Contender(fit, self._batch, self._trial, origin))
+        self.contenders.append(Contender(fit, self._batch, self._trial, origin, self._samples))
         return self.contenders[-1]
 
     def _screen(self, states: States, n_monomials: int, ridges: Sequence[float]) -> Screened:

@@ -13,6 +13,7 @@ HELD_SHARE = 4  # one in so many runs, or stretches of a run, is held out
 PIECE_MEMORIES = 12  # a piece of a long run lasts so many times as long as the field remembers itself,
 PIECE_STEPS = (320, 2000)  # as far as these lengths allow
 MOST_STARTS = 64  # each start of a piece is a further unknown
+JUMP = 0.3  # of a signal in one step, where it ranges from -1 to 1
 SAME_START = 1e-4  # of the field's variation, beside its noise
 WARM_UP_WEIGHT = 0.25  # of a run's first part in a trial, since its last part may be only a steady state
 
@@ -45,6 +46,11 @@ class Batch:
     @property
     def is_first(self) -> Array:
         return np.array([piece.start == 0 for piece in self.pieces])
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether its signals move, but never jump."""
+        return bool(0 < np.abs(np.diff(self.drive, axis=0)).max(initial=0) < JUMP)
 
     def by_group(self, states: Array) -> Array:
         return np.array([states[self.groups == group].mean(axis=0) for group in np.unique(self.groups)])
@@ -84,10 +90,14 @@ def held_out_times(series: Sequence[Series], *, whole_runs: bool) -> list[Array]
 
 
 def piece_length(series: Sequence[Series]) -> int:
+    return int(np.clip(PIECE_MEMORIES * memory_of(series), *PIECE_STEPS))
+
+
+def memory_of(series: Sequence[Series]) -> float:
+    """How many steps make one independent sample of the leading mode."""
     leading = max((one.modes[: 8 * PIECE_STEPS[1], 0] for one in series), key=len)
     products = np.fft.irfft(np.abs(np.fft.rfft(leading - leading.mean(), 2 * len(leading))) ** 2)
-    memory = 2 * np.square(products[: len(leading) // 8] / max(products[0], TINY)).sum()
-    return int(np.clip(PIECE_MEMORIES * memory, *PIECE_STEPS))
+    return float(max(1, 2 * np.square(products[: len(leading) // 8] / max(products[0], TINY)).sum()))
 
 
 def share_a_start(series: Sequence[Series]) -> bool:

@@ -33,7 +33,12 @@ class Start:
         rows = np.vstack([firsts - firsts.mean(axis=0), (every - every.mean(axis=0)) / np.sqrt(len(every))])
         known, states = rows[:, order:], rows[:, :order]
         gain = np.linalg.solve(known.T @ known + RIDGE * np.eye(known.shape[1]), known.T @ states)
-        return cls(_by_drive(batch.drive[0, is_first], firsts[:, :order]), gain[batch.drive.shape[2] :])
+        drives, width = batch.drive[0, is_first], batch.drive.shape[2]
+        by_drive = _by_drive(drives, firsts[:, :order])
+        if batch.is_smooth and not np.ptp(drives, axis=0).any():
+            # Such runs cannot tell what a jump does, so the state follows the first signals as it did there.
+            by_drive += np.vstack([gain[:width], -drives[0] @ gain[:width]])
+        return cls(by_drive, gain[width:])
 
     def usual(self, drive: Array) -> Array:
         state: Array = drive @ self.by_drive[:-1] + self.by_drive[-1]

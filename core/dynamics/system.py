@@ -32,6 +32,7 @@ class Terms:
     high: Array
     monomials: Array  # (K, DEGREE): the columns that each multiplies, where column D stands for 1
     units: Array  # (D + 1, H): the weights and the bias within each tanh
+    fading: Array | None = None  # (D,): how fast the terms die out beyond the box, if they do not just stay
 
     @property
     def count(self) -> int:
@@ -51,7 +52,7 @@ class Terms:
             found.append(_products(inside, self._factors))
         if self.units.size:
             found.append(np.tanh(inside @ self.units))
-        return np.hstack(found)
+        return np.hstack(found) if self.fading is None else np.hstack(found) * self._left(points)
 
     def slopes(self, points: Array, weights: Array) -> Array:
         """(M, D, outputs): the derivative of `values @ weights`."""
@@ -64,8 +65,13 @@ class Terms:
             table = (self.units[:-1].T[:, :, None] * weights[count:, None]).reshape(len(weights) - count, -1)
             found.append((1 - np.square(np.tanh(inside @ self.units))) @ table)
         is_inside = np.greater(points, self.low) * np.greater(self.high, points)
+        is_inside = is_inside if self.fading is None else is_inside * self._left(points)
         total: Array = sum(found[1:], found[0]).reshape(len(points), len(self.low), -1)
         return cast(Array, total * is_inside[:, :, None])
+
+    def _left(self, points: Array) -> Array:
+        beyond = (np.maximum(self.low - points, points - self.high) * self.fading).max(axis=1)
+        return cast(Array, np.clip(1 - beyond, 0.0, 1.0)[:, None])
 
     def _slope_tables(self, weights: Array) -> list[tuple[Array, Array]]:
         tables = []
@@ -121,7 +127,7 @@ class System:
         found = [self.features(flat[part]) @ self.readout for part in blocks(len(flat), len(self.readout))]
         return np.concatenate(found).reshape(*points.shape[:-1], -1)
 
-    def bounded(self, points: Array, margin: float) -> "System":
+    def bounded(self, points: Array, margin: float, fading: Array | None = None) -> "System":
         """The same within a box about these points. Beyond it, it goes on with its mean slope, made stable.
 
         `margin` is a share of the points' range, on each side.
@@ -134,7 +140,7 @@ class System:
             return replace(self, transition=np.vstack([slope[:, :order], self.transition[width:]]))
         low, high = box_about(points, margin)
         plain = np.column_stack([np.arange(width), np.full((width, DEGREE - 1), width)])
-        terms = Terms(low, high, np.vstack([plain, self.terms.monomials]), self.terms.units)
+        terms = Terms(low, high, np.vstack([plain, self.terms.monomials]), self.terms.units, fading)
         weights = np.vstack([slope, weights[width], weights[:width] - slope, weights[width + 1 :]])
         return System(weights[:, :order].copy(), weights[:, order:].copy(), terms)
 
