@@ -18,7 +18,7 @@ from app.errors import ServiceError, UnavailableError
 from app.settings import Settings
 from app.store.model_files import read_model
 from core.reporting.page import report_page
-from core.surrogate import model_of, saving
+from core.surrogate import saving
 from ghmaps.io.disk import is_disk_full
 
 _Result = TypeVar("_Result")
@@ -51,7 +51,7 @@ def written_apart(
 
 
 def write_report(model: core.Surrogate, reference: str, versions: Sequence[Mapping[str, Any]]) -> str:
-    return report_page(model_of(model), reference, versions)
+    return report_page(model, reference, versions)
 
 
 def _answer(

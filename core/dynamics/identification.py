@@ -16,10 +16,12 @@ from .search import EXACT, Outcome, Search
 from .seen import Seen
 from .series import Series, share_a_start
 from .stepping import Stepper
+from .system import System
 
-BUDGETS = {"low": 4.0, "normal": 22.0, "high": 120.0}  # in the work of a `Descent`
+BUDGETS = {"low": 3.0, "normal": 22.0, "high": 120.0}  # in the work of a `Descent`
 CORRECTIONS = 8  # of series that were interpolated,
 CORRECTION_GAIN = 0.9  # while each cuts the error to this share
+FORGOTTEN = 0.02  # of a change of the state
 DELAY_GAIN = 1.02  # a delay may cost this factor, since it saves states
 
 
@@ -82,11 +84,19 @@ def identify(grid: Grid, zero: Array, options: Options, report: Report, *, only_
 
 def _stepper(grid: Grid, outcome: Outcome, delays: Delays, error: float) -> Stepper:
     system = bounded(outcome, len(delays.steps))
-    slowest = np.abs(np.linalg.eigvals(system.transition[: system.order])).max()
-    memory = min(1 / (1 - slowest), max(len(one.drive) for one in grid.series))
+    memory = _memory(system, max(len(one.drive) for one in grid.series))
     drives = np.vstack([*(one.drive for one in grid.series), *(one.drive for one in grid.runs)])
     seen = Seen.of(system, outcome.seen, outcome.fit.sizes, drives, len(delays.steps), float(memory), error)
     return Stepper(grid.step, system, outcome.start, delays, seen)
+
+
+def _memory(system: System, longest: int) -> float:
+    """A third of the steps in which a change of the state nearly leaves the field, or at most `longest`."""
+    power, readout = system.transition[: system.order], system.readout[: system.order]
+    steps, largest = 1, np.linalg.norm(readout)
+    while steps < 3 * longest and (size := np.linalg.norm(power @ readout)) > FORGOTTEN * largest:
+        power, steps, largest = power @ power, 2 * steps, max(largest, size)
+    return min(max(1, steps / 3), longest)
 
 
 def _hidden_share(outcome: Outcome) -> float:

@@ -26,7 +26,7 @@ UNITS = 12
 FITTED_STEPS, TRIED_STEPS, FINAL_STEPS = 6_400, 4_000, 24_000  # the most, of all runs together
 MANY_SAMPLES = 50
 EXACT = 1e-6  # errors below this count as alike
-LINEAR_ENOUGH = 2e-5
+ENOUGH = 2e-5  # a system with a smaller error gets no further terms
 PER_STATE = 0.004  # each state must lower the error by this share,
 CHANCE_PER_STATE = 0.15  # and by this over the root of the number of independent held-out samples,
 EARNED = 0.03  # and nonlinear terms by this, and by more than chance would
@@ -175,10 +175,12 @@ class Search:
 
     def try_nonlinear(self, report: Report) -> None:
         """By successive halving. In the last round, a small leader gets a rival with more units."""
-        if (linear := self.winner).error < LINEAR_ENOUGH:
+        if (linear := self.winner).error < ENOUGH:
             return
         report("fitting nonlinear terms", 0)
         field = [first := self._from_regression()]
+        if first.error < ENOUGH:
+            return
         if first.order <= NONLINEAR_ORDERS[1] or first.error > OUT_OF_REACH * linear.error:
             field += self._from_linear_systems()
         rounds = 1 + (len(field) - 1).bit_length()
@@ -225,7 +227,7 @@ class Search:
         for count in MONOMIALS:
             orders = states.of_orders(NONLINEAR_ORDERS)[-2 if count == MONOMIALS[-1] else 0 :]
             found.append(_best(self._screen(one, count, RIDGES) for one in orders))
-            if found[1:] and found[-1].error > CLEARLY * found[-2].error:
+            if found[-1].error < EXACT or (found[1:] and found[-1].error > CLEARLY * found[-2].error):
                 break
         return self._enter(_best(found).fit(self.series, self._batch), _best(found))
 

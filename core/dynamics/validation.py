@@ -65,7 +65,7 @@ def validate(
     pooled = np.where(is_noise & (varied == 0), 0, rms / np.maximum(varied, TINY))
     shares = np.where(is_noise & ~is_noise.all(), 0, 1 / np.maximum(by_run[:, 1].sum(axis=0), TINY))
     errors = np.sqrt(by_run[:, 0] @ shares / np.maximum(by_run[:, 1] @ shares, TINY))
-    relative = np.sqrt(by_run[:, 0] / np.maximum(by_run[:, 1], TINY)).mean(axis=0)
+    relative = np.sqrt(by_run[:, 0] / np.maximum(by_run[:, 1], TINY)).mean(axis=0) * (varied > 0)
     figures = Validation(
         scheme=scheme,
         n_runs=len(judged),

@@ -12,17 +12,19 @@ import numpy as np
 import scipy
 
 from ..card import components_of, parameter_labels, quantity_label
+from ..dynamics.model import DrivenModel
+from ..dynamics.reported import HeldOutFreeRuns
 from ..errors import InputError
 from ..fields.description import placed_at
 from ..parameters.categories import worded_rows
-from ..protocols import Model
+from ..protocols import HeldOutRuns, Model
 from ..quantities import known_quantities
 from ..stopping import checkpoint
 from ..studies.statistics.request import StatisticsRequest
 from ..studies.statistics.study import statistics
 from ..support.arrays import Array
 from ..support.optional import optional_module
-from ..surrogate import AnyModel, model_of
+from ..surrogate import AnyModel, Surrogate, driven_model_of, model_of
 from ..version import __version__
 
 MOST_QUANTITIES = 8  # that are drawn
@@ -50,35 +52,42 @@ def report(model: AnyModel, file: str | PathLike[str] | None = None, *, title: s
     >>> "Bracket" in ghmaps.report(ghmaps.train(load, np.outer(load, [1, 2, 3])), title="Bracket")
     True
     """
-    page = report_page(model_of(model), title)
+    page = report_page(model, title)
     if file is not None:
         Path(file).write_text(page, "utf-8")
     return page
 
 
-def report_page(model: Model, title: str, versions: Sequence[Mapping[str, Any]] = ()) -> str:
+def report_page(model: AnyModel, title: str, versions: Sequence[Mapping[str, Any]] = ()) -> str:
     """`versions` each have the keys `reference`, `card`, `created` and `current`."""
     jinja2, _ = (optional_module(name, "The report") for name in ("jinja2", "matplotlib"))
-    card = model.card
+    card, own = model.card, _reported(model)
+    held_out, runs = (
+        (HeldOutFreeRuns(own), own.parts.runs) if isinstance(own, DrivenModel) else (own.held_out, own.runs)
+    )
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.filters["short"] = lambda value: "–" if value is None else f"{value:.3g}"
     environment.filters["setting"] = lambda value: value if isinstance(value, str) else f"{value:g}"
     environment.filters["run"] = lambda run: card.run_labels[run] if card.run_labels else run
     words = [one.words for one in card.description.parameters]
-    rows = dict(zip(model.held_out.numbers.tolist(), worded_rows(model.runs, words), strict=True))
+    rows = dict(zip(held_out.numbers.tolist(), worded_rows(runs, words), strict=True))
     page: str = environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8")).render(
         title=title or card.dataset_name or "Surrogate model",
         card=card,
         labels=parameter_labels(card),
         worst=[(one, rows.get(one.run, ())) for one in card.validation.worst_runs],
-        pictures=_pictures(model),
+        pictures=_pictures(own, held_out),
         versions=versions,
         software={"ghmaps": __version__, "numpy": np.__version__, "scipy": scipy.__version__},
     )
     return page.encode(errors="replace").decode()
 
 
-def _pictures(model: Model) -> dict[str, str]:
+def _reported(model: AnyModel) -> Model | DrivenModel:
+    return driven_model_of(model) if isinstance(model, Surrogate) and model.card.dynamics else model_of(model)
+
+
+def _pictures(model: Model | DrivenModel, held_out: HeldOutRuns | HeldOutFreeRuns) -> dict[str, str]:
     from .. import pictures
 
     def inline(draw: Callable[..., None], *arguments: Any) -> str:
@@ -87,9 +96,11 @@ def _pictures(model: Model) -> dict[str, str]:
         return f"data:image/svg+xml;base64,{b64encode(image).decode()}"
 
     card, components = model.card, components_of(model.card)
-    row, actual, predicted = model.held_out.worst()
-    moved = {name: model.placement(name, row)[0] for name in card.varying if name != "mask"}
-    if "mask" in card.varying:
+    row, actual, predicted = held_out.worst()
+    moved: dict[Any, Array] = {}
+    if not isinstance(model, DrivenModel):
+        moved = {name: model.placement(name, row)[0] for name in card.varying if name != "mask"}
+    if "mask" in card.varying and not isinstance(model, DrivenModel):
         actual, predicted = (
             np.where(np.isnan(model.values(row)[0]), np.nan, one) for one in (actual, predicted)
         )
@@ -97,14 +108,18 @@ def _pictures(model: Model) -> dict[str, str]:
     names = [one.label for one in components.variables[:3]]
     worst = partial(pictures.draw_field, names=names)
     return {
-        "agreement": inline(pictures.draw_agreement, model.held_out.pairs()),
+        "agreement": inline(pictures.draw_agreement, held_out.pairs()),
         "worst": inline(worst, placed_at(model.description, **moved), components, layers),
-        "sensitivities": inline(pictures.draw_bars, card.parameter_names, _sensitivities(model)),
+        "sensitivities": inline(pictures.draw_bars, card.parameter_names, _sensitivities(model))
+        if card.parameter_names
+        else "",
     }
 
 
-def _sensitivities(model: Model) -> dict[str, Array]:
+def _sensitivities(model: Model | DrivenModel) -> dict[str, Array]:
     shares = {"the whole field": np.array(list(model.card.relevance.values()))}
+    if isinstance(model, DrivenModel):  # Those of a quantity depend on the signals.
+        return shares
     for name in list(known_quantities(model.card))[:MOST_QUANTITIES]:
         with suppress(InputError):  # It may have been saved for another version.
             request = StatisticsRequest(quantities={name: None}, fields=False, n_samples=SOBOL_SAMPLES)

@@ -11,7 +11,16 @@ import pytest
 import ghmaps
 from core.compiled.library import left_to_numpy
 from core.parameters.stirring import stirring_signals
-from tests.core.driven_cases import X, error, linear_rod, rod, rod_of_any_conductivity, stairs, waves
+from tests.core.driven_cases import (
+    X,
+    error,
+    late_lag,
+    linear_rod,
+    rod,
+    rod_of_any_conductivity,
+    stairs,
+    waves,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::ghmaps.OutsideWarning")
 
@@ -142,6 +151,7 @@ def test_parts_and_quantities():
     assert "fields" not in found
 
 
+@pytest.mark.slow
 def test_studies_under_given_signals():
     model, times = rod_of_any_conductivity(), np.arange(0, 30.0, 2)
     drive, peak = {"times": times, "signals": 10 * waves(times)}, {"peak": {"reduce": "max"}}
@@ -248,3 +258,13 @@ def test_designed_signals_stir_everything():
     model = ghmaps.train(None, [rod(times, one) for one in powers], signals=powers, time=times)
     assert not model.card.warnings
     assert model.card.validation.pooled_error < 1e-5
+
+
+@pytest.mark.parametrize(
+    "make", [linear_rod, pytest.param(rod_of_any_conductivity, marks=pytest.mark.slow), late_lag]
+)
+def test_the_report(make):
+    page = ghmaps.report(model := make())
+    assert f"<td>{model.card.dynamics.signal_names[0]}</td>" in page
+    assert "free runs" in page
+    assert page.count("<img") == 2 + bool(model.card.parameter_names)

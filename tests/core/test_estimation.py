@@ -80,7 +80,7 @@ def test_every_kind_of_static_model_finds_its_own_field():
         rows = model.diagnostics()["parameters"]
         truth, usual = (
             model.without_warnings().predict(rows[:1])[0],
-            np.nanmean(model.without_warnings().predict(rows), axis=0),
+            np.nan_to_num(model.without_warnings().predict(rows)).mean(axis=0),
         )
         probes = model.sensors(min(4, truth.size))["probes"]
         size = np.sqrt(np.nanmean(np.abs(truth - usual) ** 2))
