@@ -274,6 +274,17 @@ def test_a_file_of_signals_beside_each_run(result, load, pattern, table):
     assert not runs.warnings
 
 
+@pytest.mark.parametrize("order", [[2, 0, 1, 3, 7, 6, 5, 4], [0, 1, 0, 1, 2, 2, 0, 1]], ids=["own", "shared"])
+def test_a_column_that_names_the_signal_files_comes_before_their_numbers(order):
+    table = pd.DataFrame({"run": range(8), "profile": [f"load{at}.csv" for at in order], "cooling": COOLING})
+    files = {f"run{run}.csv": results(run) for run in range(8)} | {
+        f"loads/load{at}.csv": loads(at) for at in order
+    }
+    runs = read(files | {"doe.csv": csv(table)}, signal_files="loads")
+    assert runs.parameter_names == ["cooling"]
+    np.testing.assert_array_equal(runs.records.signals, np.concatenate(SIGNALS[order]))
+
+
 def test_other_files_in_each_folder_are_no_runs():
     files = {f"{name}/out.csv": csv(frame(run)) for run, name in enumerate(["idle", "peak", "surge"])}
     spare = {f"{name}/out.dat": "" for name in ["idle", "peak", "surge"]}

@@ -34,12 +34,20 @@ from ghmaps.io.workspace import BLOCK_BYTES, Upload, Workspace
 
 
 def stacked_records(
-    runs: Sequence[RunSource], signal_files: Sequence[Upload], extras: Contents, workspace: Workspace
+    runs: Sequence[RunSource],
+    signal_files: Sequence[Upload],
+    named_files: Sequence[Upload],
+    extras: Contents,
+    workspace: Workspace,
 ) -> tuple[Fields, list[int]]:
-    """The sound runs, and the positions of those among all. The fields are described at one time."""
+    """The sound runs, and the positions of those among all. The fields are described at one time.
+
+    `named_files` are those of the `signal_files` that the table names for each run, if it does.
+    """
     workspace.check_runs(len(runs))
-    beside = files_of_signals([run.name for run in runs if run.load], signal_files) if signal_files else {}
-    unpaired = set(signal_files) - set(beside.values())
+    paired = files_of_signals([run.name for run in runs if run.load], signal_files) if signal_files else {}
+    beside: Sequence[Upload | None] = named_files or [paired.get(run.name) for run in runs]
+    unpaired = set(signal_files).difference(beside)
     workspace.plan.leave_out("as signals of no run", [file.name for file in signal_files if file in unpaired])
     taken: dict[int, Signals] = {}
 
@@ -47,12 +55,12 @@ def stacked_records(
         workspace.ledger.find(contents := load())
         if not signal_files:
             taken[number], contents = without_signals(contents, workspace)
-        elif file := beside.get(runs[number].name):
+        elif file := beside[number]:
             taken[number] = signals_in_file(file, workspace)
         else:
             raise InvalidFileError(
                 f"None of {listed((file.name for file in signal_files), 3)} belongs to {runs[number].name}; "
-                "put each run's signals in its folder, or give both files the same number or name."
+                "put each run's signals in its folder, give both the same number, or name it in the table."
             )
         return on_a_clock(contents, workspace)
 

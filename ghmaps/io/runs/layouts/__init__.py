@@ -30,6 +30,7 @@ from ghmaps.io.runs.planning.parameters_in_files import joined_rows, parameters_
 from ghmaps.io.runs.planning.parameters_in_names import parameters_in_names
 from ghmaps.io.runs.planning.row_pairing import rows_as_repeated
 from ghmaps.io.runs.planning.run_files import files_without_a_table, paired_runs, unselected_rows
+from ghmaps.io.runs.planning.signal_files import files_in_table
 from ghmaps.io.runs.planning.table_choice import says_results
 from ghmaps.io.workspace import Upload, Workspace
 
@@ -103,7 +104,8 @@ def _one_file_a_run(
 ) -> tuple[Parameters, Fields]:
     parameters, runs = paired_runs(roles, parameters, workspace, evidence)
     if workspace.is_driven:
-        fields, kept = stacked_records(runs, roles.signals, extras, workspace)
+        parameters, named = files_in_table(parameters, roles.signals)
+        fields, kept = stacked_records(runs, roles.signals, named, extras, workspace)
     else:
         fields, kept = stacked_runs(runs, extras, workspace)
     missing = {row for row, run in enumerate(runs) if not run.load}

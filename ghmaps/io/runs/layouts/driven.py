@@ -25,6 +25,7 @@ from ghmaps.io.runs.planning.pairing import Evidence
 from ghmaps.io.runs.planning.parameters_in_files import ALL_TAKEN, from_arrays, from_table, named_keys
 from ghmaps.io.runs.planning.parameters_in_names import parameters_in_names
 from ghmaps.io.runs.planning.run_files import RunSource
+from ghmaps.io.runs.planning.signal_files import files_in_table
 from ghmaps.io.workspace import Upload, Workspace
 
 
@@ -99,7 +100,8 @@ def driven_runs(
         else RunSource("", None, table.row_text(row) if table else "")
         for row, run in enumerate(order)
     ]
-    fields, kept = stacked_records(sources, roles.signals, replace(extras, arrays={}), workspace)
+    table, named = files_in_table(table, roles.signals) if table else (None, [])
+    fields, kept = stacked_records(sources, roles.signals, named, replace(extras, arrays={}), workspace)
     if table is None:
         parameters = _own_parameters(found, kept, columns, workspace)
     else:

@@ -4,8 +4,29 @@ import posixpath
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 
+from ghmaps.io.names import last_part, stem
+from ghmaps.io.runs.parameters import Parameters
 from ghmaps.io.runs.planning.file_names import words_and_numbers
 from ghmaps.io.workspace import Upload
+
+
+def files_in_table(parameters: Parameters, files: Sequence[Upload]) -> tuple[Parameters, list[Upload]]:
+    """The file of each row, if a column names them. That column is then no parameter."""
+    by_name = defaultdict(list)
+    for file in files:
+        for name in {file.name, last_part(file.name), stem(file.name)}:
+            by_name[name.casefold()].append(file)
+    columns = {
+        one.name: [one.words[int(code)] for code in codes]
+        for one, codes in zip(parameters.variables, parameters.values.T, strict=True)
+        if one.words
+    }
+    for name, cells in {**parameters.labels, **columns}.items():
+        found = [by_name.get(str(cell).replace("\\", "/").casefold(), []) for cell in cells]
+        if all(len(own) == 1 for own in found):
+            others = [at for at, one in enumerate(parameters.variables) if one.name != name]
+            return parameters.with_columns(others), [file for [file] in found]
+    return parameters, []
 
 
 def files_of_signals(runs: Sequence[str], files: Sequence[Upload]) -> dict[str, Upload]:
