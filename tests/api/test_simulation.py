@@ -229,3 +229,25 @@ def test_it_moves_between_servers_as_a_file(server, rod_model, tmp_path):
     server.client.export(rod_model, file := tmp_path / "rod.ghmaps")
     server.http.post("/v1/models/moved-rod/import", content=file.read_bytes()).raise_for_status()
     np.testing.assert_allclose(server.client.simulate("moved-rod", TIMES, SIGNALS)["fields"], EXACT, **CLOSE)
+
+
+@pytest.mark.slow
+def test_studies_of_the_parameters_under_given_signals(server, cooled_rod_model):
+    client, exact = server.client, rod.response(TIMES, SIGNALS, 0.13)
+    near = {"atol": 0.01 * exact.max()}
+    np.testing.assert_allclose(
+        client.simulate(cooled_rod_model, TIMES, SIGNALS, {"cooling": 0.13})["fields"], exact, **near
+    )
+    spread = client.statistics(cooled_rod_model, drive=DRIVE, samples=[[0.13], [0.17]])
+    np.testing.assert_allclose(spread["mean"], (exact + rod.response(TIMES, SIGNALS, 0.17)) / 2, **near)
+    probes = [[step, 2] for step in range(10, 81, 10)]
+    fit = client.calibrate(
+        cooled_rod_model, exact[10::10, 2], probes=probes, noise=0.02, drive=DRIVE, ess=100
+    )
+    np.testing.assert_allclose(fit["best"], [0.13], atol=0.003)
+    goal = {"quantities": PEAK | {"cost": {"expression": "cooling"}}, "minimize": "cost", "drive": DRIVE}
+    best = client.optimize(cooled_rod_model, **goal, constraints={"peak": {"below": exact.max()}})
+    np.testing.assert_allclose(best["parameters"][0], [0.13], atol=0.003)
+    job = server.wait(post(server, cooled_rod_model, "statistics", {"drive": DRIVE, "n_samples": 64}).json())
+    result = server.http.get(f"/v1/jobs/{job['id']}/result", params={"format": "netcdf"})
+    assert xr.load_dataset(io.BytesIO(result.content))["T_mean"].dims == ("time", "x")

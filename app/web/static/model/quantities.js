@@ -64,7 +64,8 @@ export function ownDefinitions({ card, field }) {
     // The address has none, or was cut short.
   }
   const hasOthers = [card.description.scalars, Object.keys(card.quantities), results(card)].some((one) => one.length);
-  return hasOthers ? {} : { peak: { reduce: "max", component: field.usualOutput.component } };
+  const name = card.dynamics && !field.shape.length ? field.usualOutput.name : "peak"; // One value is its own maximum.
+  return hasOthers ? {} : { [name]: { reduce: "max", component: field.usualOutput.component } };
 }
 
 /** The studies so far were of other quantities, so they are forgotten. */

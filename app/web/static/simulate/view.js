@@ -70,10 +70,11 @@ function quantitiesPanel(model, left) {
   const clock = { name: "time", unit: model.card.description.time_unit };
 
   function show(times, reply, about) {
-    const drawOne = ({ name, text }, at) => {
+    const drawOne = ({ name, text, definition }, at) => {
       const label = format.label({ name, unit: reply.quantity_units[at] });
       const style = { label, band: column(reply.quantity_history_std, at), outside: reply.outside };
-      const note = `${text}; over all times ${format.withBand(reply.quantities[at], reply.quantity_std[at])}`;
+      const when = (definition?.reduce ?? "at") === "at" ? "at the end" : "over all times";
+      const note = `${text}; ${when} ${format.withBand(reply.quantities[at], reply.quantity_std[at])}`;
       const figure = curve(times, clock, column(reply.quantity_history, at), style);
       return plots[at].show(figure, { title: label, note, about, outside: reply.outside.includes(true) });
     };
