@@ -56,6 +56,16 @@ def test_every_language_gets_the_solvers_value(followed):
 
 
 @pytest.mark.slow
+def test_the_fmu_and_the_sensors_follow_calculix_under_a_new_load(followed):
+    page = followed[GUIDE / "signals.md"]
+    [(peak, difference)] = re.findall(r"^peak ([\d.]+) °C, at most ([\d.]+) K from CalculiX", page, re.M)
+    simulated, estimated = map(float, re.findall(r"^peak \(°C\) +([\d.]+) ±", page, re.M))
+    assert float(peak) > 70
+    assert float(difference) < 0.02
+    np.testing.assert_allclose([simulated, estimated], float(peak), atol=0.3)
+
+
+@pytest.mark.slow
 @pytest.mark.usefixtures("followed")
 def test_the_model_that_python_saves_is_right(folder):
     model = ghmaps.load(folder / "rod.ghmaps")
