@@ -26,6 +26,7 @@ from benchmarks.tables import header, medians, row
 OPERATORS, MODES, RIDGES = ("cAB", "cABN", "cAHBN", "cAHGBN"), (3, 6, 10, 16), (1e-8, 1e-4, 1e-2, 1)
 STATIC_CASES = ("viscous_shock", "moving_source", "front_on_a_mesh", "resonances")
 SENSORS, NOISE = 4, 0.01  # of the field's variation
+SOLVED = 1e-8  # the solver is no more exact, so smaller errors count as equal
 LOOP = """
 void loop(int steps, const double *parameters, const double *inputs, double dt)
 {
@@ -103,7 +104,7 @@ def models() -> None:
         fields, bars = (np.array([one[key] for one in found]) for key in ("fields", "std"))
         started = time.process_time()
         ours, theirs = error(fields, test.fields), error(tuned_opinf(train, test), test.fields)
-        ratios.append(theirs / ours)
+        ratios.append(max(theirs, SOLVED) / max(ours, SOLVED))
         row(
             f"`{name}`",
             len(train.fields),

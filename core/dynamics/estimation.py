@@ -22,7 +22,7 @@ from .snapshots import Part
 
 MOST_VALUES = 1024  # that are measured
 SHARED = 0.8  # of the model's error is taken to be like that of the held-out runs, and the rest to be white
-FEW_SAMPLES = 1.15  # widens the bars
+FEW_SAMPLES = 1.25  # widens the bars
 RIDGES = (1e-12, 1e-4, 1e-3, 1e-2, 1e-1)  # of each sensor's variance
 UNLIKELY = 1e-4  # measurements do not fit if their misfit has a smaller chance
 NEGLIGIBLE = 1e-3  # an estimate with a smaller share is not computed

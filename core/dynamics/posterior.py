@@ -12,9 +12,9 @@ from scipy.special import chdtri
 from ..support.arrays import Array
 from ..trust.domain import Domain
 
-PAIRS = 16  # of samples, whose perturbations cancel
+PAIRS = 8  # of samples, whose perturbations cancel
 LEAST_EFFECTIVE = (12, 60)  # rows: after tempering, and for no tempering at all
-STEPS, SETTLED = 10, 0.1  # until nearly no sample's cost falls by more
+STEPS, SETTLED = 6, 0.3  # until nearly no sample's cost falls by more
 DIFFERENCE = 1e-4  # of a parameter's range
 
 Misses = Callable[[Array], Array]  # from rows to measured less predicted values, with unit variance

@@ -32,6 +32,7 @@ CHANCE_PER_STATE = 0.15  # and by this over the root of the number of independen
 EARNED = 0.03  # and nonlinear terms by this, and by more than chance would
 PATIENCE = (3, 12)  # steps without a gain on held-out times, for a linear system and for another
 GAIN, CLEARLY = 0.995, 0.8  # of an error
+WORSE = 1.5
 USUAL_STEP = 0.25  # of work; a step that takes more and gains nothing counts as several
 OUT_OF_REACH = 0.2  # of the linear error: no small system catches up with a large one that has less
 SHARES = (0.2, 0.7, 0.3)  # of the budget, for linear systems, for nonlinear ones, and for the last fit
@@ -88,7 +89,7 @@ class Contender:
         self._descent = Descent(fit, batch)
         self._descent.step(only_starts=True)
         self.best = Outcome.of(self._descent)
-        self.error = self._error(self.best)
+        self.error = self.error_of(self.best)
 
     @property
     def name(self) -> str:
@@ -126,13 +127,13 @@ class Contender:
         while self.work < end and not self.is_settled:
             before, start = self._descent.error, self.work
             self._descent.step()
-            error = self._error(outcome := Outcome.of(self._descent))
+            error = self.error_of(outcome := Outcome.of(self._descent))
             stall = max(1 if self._descent.error > GAIN * before else 0.5, (self.work - start) / USUAL_STEP)
             self._stalls = 0 if error < GAIN * self.error else self._stalls + stall
             if error < self.error:
                 self.best, self.error = outcome, error
 
-    def _error(self, outcome: Outcome) -> float:
+    def error_of(self, outcome: Outcome) -> float:
         system, trial = outcome.fit.system, self._trial
         self._trial_work += run_work(outcome.fit, trial)
         return trial.error(system.modes(system.free_run(outcome.start.of_trial(system, trial), trial.drive)))
@@ -215,7 +216,9 @@ class Search:
         steps = descent.steps + max(2 * winner.is_linear, (winner.best.steps + 1) // 2)
         while descent.steps < steps and descent.work < SHARES[2] * self._budget and not descent.has_ended:
             descent.step()
-        return Outcome.of(descent)
+        # No time is held out any more, so a fit that has lost its way shows only here.
+        final = Outcome.of(descent)
+        return final if winner.error_of(final) < WORSE * winner.error + EXACT else winner.best
 
     def _from_regression(self) -> Contender:
         """The states are chosen with a middling number of terms, and then the order and the terms."""

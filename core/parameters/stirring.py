@@ -10,7 +10,7 @@ from ..support.arrays import Array
 
 LONGEST = 0.3  # of the run, for one level
 AT_A_BOUND = 0.08  # of the levels lie on each bound, so that all between them is inside
-RAMPS = 0.25  # of the levels are reached by a ramp, since jumps alone leave the slow states of a spring still
+RAMPS = 0.25  # of the levels are reached by a ramp, so that the runs show slow changes too
 GOLDEN = (5**0.5 - 1) / 2
 
 
