@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .dynamics.delays import DELAYS
+from .dynamics.reported import HeldOutFreeRuns
 from .model.parts import Parts
 from .parameters.categories import text_columns
 from .storage.archive import blamed_on, read_archive
@@ -70,10 +71,13 @@ def _try_out_driven(model: Surrogate) -> None:
         or (dynamics.state_size, dynamics.step) != (stepper.size, stepper.step)
         or min(stepper.step, stepper.seen.memory, parts.held_out.misses_step) <= 0
         or np.abs(np.linalg.eigvals(stepper.system.transition[: stepper.system.order])).max() > 1 + 1e-6
-        or parts.held_out.worst.shape != (2, len(parts.modes.mean))
+        or not parts.signal_changes.shape == parts.inputs.middles.shape == stepper.delays.steps.shape
+        or not parts.held_out.misses.size
         or parts.held_out.misses.shape[1] != len(parts.modes.shapes)
     ):
         raise ValueError("its card does not fit its arrays")
+    HeldOutFreeRuns(inner).worst()
+    HeldOutFreeRuns(inner).pairs()
     signals, start = np.transpose(dynamics.signal_bounds), parts.modes.mean
     found = model.without_warnings().simulate([0, 2.5 * stepper.step], signals, parts.runs[0], initial=start)
     for name in ("fields", "std"):

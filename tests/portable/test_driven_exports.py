@@ -12,7 +12,18 @@ from fmpy.simulation import instantiate_fmu
 from fmpy.validation import validate_fmu
 
 import ghmaps
-from tests.core.driven_cases import X, late_lag, linear_rod, rod, rod_of_any_conductivity, waves
+from tests.core.driven_cases import (
+    LOW,
+    X,
+    error,
+    late,
+    late_lag,
+    linear_rod,
+    rod,
+    rod_of_any_conductivity,
+    stairs,
+    waves,
+)
 from tests.portable.test_c_and_fmu import AWKWARD, STRICT
 
 pytestmark = [
@@ -183,3 +194,35 @@ def test_a_transient_model_says_that_its_fmu_has_no_state(tmp_path):
 def test_exports_that_are_refused(name, asked, message, tmp_path):
     with pytest.raises(ghmaps.InputError, match=message):
         ghmaps.export_model(linear_rod(), tmp_path / name, **asked)
+
+
+@pytest.mark.slow
+def test_a_filter_in_c_with_words_a_delay_and_a_tensor(tmp_path):
+    times, names = np.arange(150.0), ["SXX", "SYY", "SZZ", "SXY", "SYZ", "SZX"]
+    signals, gains = [stairs(seed, 150, 1) for seed in range(6)], {"steel": 1, "brass": 2, "tin": 4}
+    shapes = np.random.default_rng(0).standard_normal((2, 6))
+    fields = [
+        gains[word] * late(one)[..., None] * shapes for word, one in zip([*gains] * 2, signals, strict=True)
+    ]
+    parameters = {"metal": [*gains] * 2, "width": [3] * 6}
+    model = ghmaps.train(parameters, fields, options=LOW, signals=signals, time=times, component_names=names)
+    asked = {"stress": {"reduce": "max", "component": "mises"}, "scaled": {"expression": "stress / width"}}
+    wanted = {"probes": [[0, "SXX"]], "noise": 0.01, "unknown": ["u0"]}
+    ghmaps.export_model(model, file := tmp_path / "filter.c", quantities=asked, estimate=wanted)
+    row, measured = (
+        np.array([model.description.parameters[0].words.index("brass"), 3.0]),
+        fields[1][:, 0, :1].copy(),
+    )
+    usual = model.estimate(measured, 0.01, probes=[0], times=times, parameters=row, quantities=asked)
+    library, state, found = compiled(file), np.zeros_like(usual["state"]), np.zeros((len(times), 5))
+    library.ghmaps_start(row.ctypes, measured[0].ctypes, state.ctypes)
+    for own, inputs in zip(found, measured, strict=True):
+        library.ghmaps_measure(row.ctypes, inputs.ctypes, state.ctypes)
+        for gap, outputs in [(0, own), (1, own.copy())]:
+            flag = library.ghmaps_step(
+                row.ctypes, inputs.ctypes, ctypes.c_double(gap), state.ctypes, outputs.ctypes
+            )
+            outputs[-1] = flag
+    keys = ("quantity_history", "signals", "misfit", "outside")
+    assert found == pytest.approx(np.column_stack([usual[key] for key in keys]), abs=1e-5)
+    assert error(usual["fields"], fields[1]) < 0.01 / measured.std()  # the share of the noise
