@@ -12,6 +12,7 @@ from core.reduction import pod
 from core.selection import compression
 from core.support import scratch
 from core.support.cache import Cache
+from core.support.state import from_state
 from core.surrogate import field_model_of
 from tests.core.cases import QUERIES, base_model, error, errors, sampled, train
 from tests.support.runs import base_set
@@ -115,3 +116,12 @@ def test_training_from_disk_in_blocks_is_as_accurate(monkeypatch, tmp_path):
     model = core.train(parameters, np.load(tmp_path / "fields.npy", mmap_mode="r"), scratch=tmp_path)
     assert error(model) < 1e-5
     assert [path.name for path in tmp_path.iterdir()] == ["fields.npy"]
+
+
+def test_steps_that_share_a_cache_keep_their_own_tangent_spaces():
+    """A model's components and scalars may each have one, with the same runs for neighbours."""
+    rows, x, cache = np.linspace(1, 2, 6)[:, None], np.linspace(0, 1, 12), Cache()
+    for wave in np.sin, np.cos:
+        model = core.train(rows, wave(rows[..., None] * x[:, None] + 2 * x), "ghmaps", {"effort": "low"})
+        parts = from_state(model.state()["parts"], cache=cache)
+        np.testing.assert_allclose(parts.fields(rows + 0.03, None), model.predict(rows + 0.03), atol=1e-9)

@@ -273,7 +273,7 @@ class Lift(Step):
     def _interpolate(self, neighbours: tuple[int, ...], places: Array) -> Array:
         """Lines 9 and 10: U* above V*, or with faint columns their product."""
         left, right, left_tangents, right_tangents, cores, faint, centres, solver = self.cache.get(
-            neighbours, partial(self._tangent_spaces, neighbours)
+            (self._identity, neighbours), partial(self._tangent_spaces, neighbours)
         )
         weights = row_products(self.local.terms(centres, places), solver)
         left, right = (
@@ -291,6 +291,11 @@ class Lift(Step):
     def _width(self) -> int:
         height, width = self.tucker.core_shape
         return height * width if self.curved else (height + width) * self.singular_values.shape[1]
+
+    @cached_property
+    def _identity(self) -> object:
+        """All such steps of a model share one cache, and may have the same neighbours."""
+        return object()
 
     @cached_property
     def _extent(self) -> float:
