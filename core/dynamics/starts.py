@@ -59,14 +59,14 @@ class Start:
 
 def _by_drive(drives: Array, states: Array) -> Array:
     constant = np.vstack([np.zeros((drives.shape[1], states.shape[1])), states.mean(axis=0)])
-    known = np.c_[drives, np.ones(len(drives))]
+    # Uncentred, a drive that is the same at every start would take a share of the constant.
+    known = np.c_[drives - drives.mean(axis=0), np.ones(len(drives))]
     inverse = np.linalg.pinv(known, rtol=1e-8)
     leverages = np.einsum("ij,ji->i", known, inverse)
     if leverages.max() > 1 - 1e-6:
         return constant
     left_out = (states - known @ inverse @ states) / (1 - leverages[:, None])
-    return (
-        inverse @ states
-        if np.linalg.norm(left_out) < EXPLAINED * np.linalg.norm(states - constant[-1])
-        else constant
-    )
+    if np.linalg.norm(left_out) >= EXPLAINED * np.linalg.norm(states - constant[-1]):
+        return constant
+    slopes = (inverse @ states)[:-1]
+    return np.vstack([slopes, constant[-1] - drives.mean(axis=0) @ slopes])
