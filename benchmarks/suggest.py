@@ -12,6 +12,7 @@ from benchmarks import cases
 from benchmarks.tables import header, relative_errors, row
 
 SEEDS = 5
+ODD_UNIT = 1.2345
 
 
 def space_filling(known: np.ndarray, bounds: np.ndarray, count: int) -> np.ndarray:
@@ -36,16 +37,24 @@ def error_ratios(name: str, seed: int) -> np.ndarray:
     def error_with(added: np.ndarray) -> float:
         rows = np.vstack([known, added])
         model = ghmaps.train(rows, [simulate(*parameters) for parameters in rows])
-        return float(relative_errors(model.predict(case.queries), case.exact).mean())
+        return float(relative_errors(model.without_warnings().predict(case.queries), case.exact).mean())
 
     declared = ghmaps.Options(bounds={f"p{at}": tuple(pair) for at, pair in enumerate(bounds)})
+    # In odd units no bound is a round number, so a guess at one is of less help.
+    odd = ghmaps.train(known * ODD_UNIT, fields).suggest(count) / ODD_UNIT
     ways = [ghmaps.train(known, fields, options=options).suggest(count) for options in (declared, None)]
-    errors = [error_with(added) for added in (*ways, space_filling(known, bounds, count))]
+    errors = [error_with(added) for added in (*ways, odd, space_filling(known, bounds, count))]
     return np.array(errors) / error_with(case.parameters[len(known) : len(known) + count])
 
 
 def main() -> None:
-    header("Case", "Suggested, with declared bounds", "Suggested, without", "Space-filling")
+    header(
+        "Case",
+        "Suggested, with declared bounds",
+        "Suggested, without",
+        "Without, in odd units",
+        "Space-filling",
+    )
     for name in ("three_waves", "resonances", "ringing", "front_on_a_mesh"):
         ratios = np.exp(np.mean([np.log(error_ratios(name, seed)) for seed in range(SEEDS)], axis=0))
         row(f"`{name}`", *(f"{ratio:.2f}" for ratio in ratios))

@@ -86,3 +86,14 @@ def test_a_first_design_fills_its_bounds():
 def test_a_bad_query_is_explained(rows, cause):
     with pytest.raises(core.InputError, match=cause):
         train(*sampled(ripples, BOUNDS, 6)).predict(rows)
+
+
+def test_suggestions_reach_round_bounds_but_pass_no_run_that_lies_on_one():
+    rows = core.design([(0.2, 0.6), (10, 50)], 20)
+    rows[rows[:, 1].argmax(), 1] = 50
+    model = train(rows, np.sin(rows[:, :1] * rows[:, 1:] * np.linspace(0, 0.3, 30)))
+    low, high = np.quantile(model.suggest(40), [0, 1], axis=0)
+    assert (low >= [0.2, 10]).all()
+    assert (high <= [0.6, 50]).all()
+    assert low[0] < rows[:, 0].min()
+    assert high[0] > rows[:, 0].max()
