@@ -18,6 +18,7 @@ from .parameters.space import ParameterSpace
 from .support.requests import with_keys_documented
 
 Grade = Literal["accurate", "approximate", "rough"]
+GoalKind = Literal["error", "optimum", "probability"]
 
 
 class RunError(BaseModel):
@@ -138,6 +139,32 @@ class Dynamics(BaseModel):
     state_size: int = Field(description="How many numbers the `state` of a simulation has.")
 
 
+class Round(BaseModel):
+    """Where a campaign stood when one of its models was trained."""
+
+    runs: int = Field(description="With the failed ones.")
+    failed: int
+    error: float = Field(
+        description="The pooled error: on the latest runs if that is the goal, else held out."
+    )
+    value: float | None = Field(None, description="Of the best solved design, or the probability.")
+
+    @property
+    def runs_text(self) -> str:
+        return f"{self.runs} runs" + f" ({self.failed} failed)" * bool(self.failed)
+
+
+class Campaign(Round):
+    """How `run` chose the runs, and whether it reached its goal."""
+
+    goal: GoalKind
+    reached: bool
+    summary: str = Field(description="How far it got, and what more would take.")
+    best: dict[str, int | float | str] | None = Field(None, description="The best design that was solved.")
+    failures: dict[str, str] = Field({}, description="Why each failed run did, by its label.")
+    history: list[Round]
+
+
 @with_keys_documented
 class Card(BaseModel):
     """What a trained model is, and how well it predicts.
@@ -201,6 +228,7 @@ class Card(BaseModel):
         None, description="Of a model that signals drive, whose errors are those of free runs; else null."
     )
     quantities: Defined = Field({}, description="Those that were saved with it, by name.")
+    campaign: Campaign | None = Field(None, description="Null unless `run` made the model.")
     warnings: list[str] = Field(description="In words. Read them.")
 
     @model_validator(mode="before")

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .card import Campaign
 from .dynamics.estimates import prior_of, refuse_for_a_static_model, static_estimate
 from .dynamics.filtering import filter_of, filtered
 from .dynamics.histories import Asked
@@ -753,8 +754,8 @@ class Surrogate:
         >>> list(model.state())
         ['format', 'parts', 'description']
         """
-        card = json.loads(self._inner.parts.card) | self.card.model_dump(mode="json", include={"quantities"})
-        parts = replace(self._inner.parts, card=json.dumps(card))
+        added = self.card.model_dump(mode="json", include={"quantities", "campaign"})
+        parts = replace(self._inner.parts, card=json.dumps(json.loads(self._inner.parts.card) | added))
         return {"format": FORMAT, "parts": to_state(parts), "description": to_arrays(self.description)}
 
     def save(self, file: str | PathLike[str]) -> None:
@@ -869,7 +870,16 @@ def driven_model_of(model: Surrogate) -> DrivenModel:
 
 def saving(model: Surrogate, quantities: Mapping[str, Quantity]) -> Surrogate:
     """With just these saved, which are checked only when they are used."""
+    return _with_card(model, quantities=dict(quantities))
+
+
+def with_campaign(model: Surrogate, campaign: Campaign) -> Surrogate:
+    """It is built anew, since the campaign has a say in the card's advice."""
+    return Surrogate.from_state(_with_card(model, campaign=campaign).state())
+
+
+def _with_card(model: Surrogate, **changes: Any) -> Surrogate:
     other = copy(model)
     other._inner = copy(model._inner)
-    other.card = other._inner.card = model.card.model_copy(update={"quantities": dict(quantities)})
+    other.card = other._inner.card = model.card.model_copy(update=changes)
     return other

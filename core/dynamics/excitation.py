@@ -14,7 +14,7 @@ from .stepping import Stepper
 PART_OF_A_TIE = 0.1
 FEW_LEVELS = 2  # of a signal cannot show a bend
 RELEVANCE_ROWS, RELEVANCE_STEPS = 32, 400
-_REMEDY = "add runs by `ghmaps design`"
+_REMEDY = "add runs by `ghmaps design --times`"
 
 
 def gaps_in_the_stirring(grid: Grid, stepper: Stepper, inputs: Inputs, names: Sequence[str]) -> list[str]:

@@ -13,6 +13,7 @@ from ..support.arrays import Array
 from .categories import worded_rows
 from .declarations import Scale, declared
 from .space import Parameter, ParameterSpace
+from .stirring import stirring_signals
 
 OPTIMISED_RUNS = 500  # a larger design is left as it was drawn, since improving it would take minutes
 SPARES = 2**16  # points, beside 16 for each run, among which those that take the place of repeats are sought
@@ -26,6 +27,7 @@ def design(
     scale: Mapping[str, Scale] | None = None,
     integer: Sequence[str] = (),
     periodic: Mapping[str, float] | None = None,
+    times: ArrayLike | None = None,
 ) -> Array:
     """A space-filling design: SciPy's Latin hypercube, with its centred discrepancy lowered.
 
@@ -39,11 +41,14 @@ def design(
         The same seed gives the same design.
     scale, integer, periodic : optional
         By name, as in `Options`. Without a dict the names are `p0`, `p1` and so on.
+    times : array (T,), optional
+        With it, the bounds are those of signals, and each run is a history that stirs a driven system: random
+        levels, held for short and long times.
 
     Returns
     -------
     array (n, Q)
-        Of floats, or of objects if a parameter has words.
+        Of floats, or of objects if a parameter has words. With `times`, it is (n, T, S).
 
     Examples
     --------
@@ -51,6 +56,10 @@ def design(
     >>> np.sort(rows[:, 0]), np.sort(np.log10(rows[:, 1]).astype(int))
     (array([3., 4., 5., 6.]), array([0, 1, 2, 3]))
     """
+    if times is not None:
+        if scale or integer or periodic:
+            raise InputError("Signals have no scale, whole numbers or period; leave those out.")
+        return stirring_signals(bounds, n, times, seed)  # type: ignore[arg-type]
     space = declared(_space(bounds), {}, scale or {}, integer, periodic or {})
     if n < 1:
         raise InputError(f"A design of {n} runs is empty; ask for at least 1.")

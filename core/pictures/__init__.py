@@ -2,6 +2,15 @@
 
 from .canvas import FORMATS, drawn
 from .field import draw_field
-from .results import draw_agreement, draw_bars, draw_result, draw_sweep
+from .results import draw_agreement, draw_bars, draw_campaign, draw_result, draw_sweep
 
-__all__ = ["FORMATS", "draw_agreement", "draw_bars", "draw_field", "draw_result", "draw_sweep", "drawn"]
+__all__ = [
+    "FORMATS",
+    "draw_agreement",
+    "draw_bars",
+    "draw_campaign",
+    "draw_field",
+    "draw_result",
+    "draw_sweep",
+    "drawn",
+]

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatter
+from matplotlib.ticker import LogFormatter, MaxNLocator
 
-from ..card import Card, parameter_labels, quantity_label
+from ..card import Campaign, Card, parameter_labels, quantity_label
 from ..errors import InputError
 from ..names.variables import Variable
 from ..support.arrays import TINY, Array
@@ -55,6 +55,27 @@ def draw_bars(figure: Figure, names: Sequence[str], shares: Mapping[str, Array])
         panels(figure, min(len(shares), MOST_PANELS)), shares.items(), strict=False
     ):
         _indices(plot, title, names, total)
+
+
+def draw_campaign(figure: Figure, campaign: Campaign) -> None:
+    """The error as the runs grew, the failures, and any best value or probability."""
+    runs = [one.runs for one in campaign.history]
+    curves = {"pooled error": [one.error or np.nan for one in campaign.history]}
+    if campaign.goal != "error":
+        label = "best solved value" if campaign.goal == "optimum" else "probability"
+        curves[label] = [np.nan if one.value is None else one.value for one in campaign.history]
+    if campaign.failed:
+        curves["failed runs"] = [one.failed for one in campaign.history]
+    for plot, (label, values) in zip(panels(figure, len(curves)), curves.items(), strict=True):
+        plot.plot(runs, values, "o-")
+        plot.set(xlabel="runs", ylabel=label)
+        plot.xaxis.set_major_locator(MaxNLocator(integer=True))
+        if label == "failed runs":
+            plot.yaxis.set_major_locator(MaxNLocator(integer=True))
+        elif label != "best solved value" and (np.array(values) > 0).any():
+            plot.set_yscale("log")
+            plot.yaxis.set_major_formatter("{x:g}")
+            plot.yaxis.set_minor_formatter(LogFormatter())
 
 
 def draw_result(figure: Figure, kind: str, card: Card, arrays: Arrays) -> None:

@@ -113,6 +113,7 @@ def _pictures(model: Model | DrivenModel, held_out: HeldOutRuns | HeldOutFreeRun
         "sensitivities": inline(pictures.draw_bars, card.parameter_names, _sensitivities(model))
         if card.parameter_names
         else "",
+        "campaign": inline(pictures.draw_campaign, card.campaign) if card.campaign else "",
     }
 
 

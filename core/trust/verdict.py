@@ -18,6 +18,7 @@ from .validation import (
 PRECISE = 0.02  # of the variation: a model that errs less is called accurate
 NOISE = 1.0  # a component with such an error is predicted no better than by zero
 DRIVEN_RUNS_PER_PARAMETER = 3
+STRICTER = 1.5  # times a campaign's error: a larger held-out one needs explaining
 MORE_RUNS = 0.5  # of those that there are; fewer would hardly change the error
 
 
@@ -101,7 +102,11 @@ def _advice(card: Card, grade: Grade, lacking: int) -> str:
     if card.dynamics:
         count = max(1, lacking, round(MORE_RUNS * card.n_samples))
         more = f"add {f'about {count} runs' if count > 1 else 'a run'} with other signals and train again"
-    if grade == "accurate":
+    if campaign := card.campaign:
+        is_stricter = campaign.goal == "error" and leading_error(figures) > STRICTER * campaign.error
+        note = " Held-out runs of the whole field err more, as many lie at the edges."
+        step = campaign.summary + note * (campaign.reached and is_stricter)
+    elif grade == "accurate":
         step = "Use it, and heed the mark on any answer that lies outside its runs."
     elif lacking <= 0 and is_mostly_resampling(figures):
         step = (

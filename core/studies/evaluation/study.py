@@ -188,16 +188,18 @@ def _tested(
     )
 
 
+def predicted_and_true(model: Model, row: Array, run: TestRun) -> tuple[Array, Array]:
+    """In the same sign and turn. The truth counts even where a mask is misplaced."""
+    found = np.array(model.values(row[None], None, run.places, masked=False)[0])
+    truth = _signed_like(found, run.values, str(model.card.settings.get("signs", "")))
+    return _turned_to(truth, found, model, run.geometry.components.axis), truth
+
+
 def _compared(
     model: Model, row: Array, run: TestRun, scalars: Array, quantities: BoundQuantities | None
 ) -> _Compared:
-    truth = run.values  # It counts even where a mask is misplaced.
-    found, bars = (
-        np.array(compute(row[None], None, run.places, masked=False)[0])
-        for compute in (model.values, model.bars)
-    )
-    truth = _signed_like(found, truth, str(model.card.settings.get("signs", "")))
-    found = _turned_to(truth, found, model, run.geometry.components.axis)
+    found, truth = predicted_and_true(model, row, run)
+    bars = model.bars(row[None], None, run.places, masked=False)[0]
     is_known = np.isfinite(truth) & np.isfinite(found)
     if not is_known.any():
         raise InputError("A run holds no values; repair or drop each such run.")

@@ -43,6 +43,9 @@ class SearchBox:
     def rows(self, places: Array) -> Array:
         rows = self._origin + places * self._widths
         rows[:, self._is_log] = np.exp(rows[:, self._is_log])
+        return self.clipped(rows)
+
+    def clipped(self, rows: Array) -> Array:
         return np.asarray(np.clip(rows, self._low, self._high))
 
     def _logged(self, rows: Array) -> Array:

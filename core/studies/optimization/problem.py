@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...errors import InputError
-from ...protocols import Model
+from ...protocols import Model, RowFunction
 from ...quantities import resolved
 from ...support.arrays import Array
 from ..limits import is_outer
@@ -41,6 +41,7 @@ class OptimizationProblem:
         self.box = SearchBox(model, request, self.scatter)
         self._goals = model.quantities(named, self.objective_names)
         self._constrained = model.quantities(named, list(request.constraints))
+        self._strays: RowFunction | None = None if request.allow_outside else self.quantities.marks.strays
         self.signs = np.repeat([1, -1], [len(request.minimize), len(request.maximize)])
         self._draws = self.scatter.nominal  # over which the goals are averaged
         self._measured = np.full(len(model.space), np.inf)  # the place at which the allowances were
@@ -76,15 +77,32 @@ class OptimizationProblem:
         other.allowances = [replace(one, room=0.0) for one in self.allowances]
         return other
 
+    def with_margins(self, margins: Array) -> Self:
+        """As measured, with each constraint kept by so many error bars, or eased by a negative number."""
+        other = copy(self)
+        other.allowances = [
+            replace(one, model_margin=own, room=0.0)
+            for one, own in zip(self.allowances, margins, strict=True)
+        ]
+        return other
+
+    def within(self, strays: RowFunction) -> Self:
+        """With another idea of where designs may lie."""
+        other = copy(self)
+        other._strays = strays
+        return other
+
     def evaluate(self, places: Array, is_relaxed: bool = False) -> Evaluations:
         """A relaxed design may have fractions of whole numbers."""
-        rows = self.box.rows(places) if is_relaxed else self.box.designs(places)
+        return self.evaluate_rows(self.box.rows(places) if is_relaxed else self.box.designs(places))
+
+    def evaluate_rows(self, rows: Array) -> Evaluations:
         nominal = self._constrained.values(rows).T if self.allowances else ()
         excesses = [one.excesses(rows, own) for one, own in zip(self.allowances, nominal, strict=True)]
         return Evaluations(
             self._goals_of(rows) * self.signs,
             np.reshape([own for ends in excesses for own in ends], (-1, len(rows))).T,
-            np.zeros((len(rows), 0)) if self.request.allow_outside else self.quantities.marks.strays(rows),
+            np.zeros((len(rows), 0)) if self._strays is None else self._strays(rows),
         )
 
     def _goals_of(self, designs: Array) -> Array:
