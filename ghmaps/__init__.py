@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     from core import __version__ as __version__
     from ghmaps.client import Client, ClientError
     from ghmaps.reading import read, register_reader
+    from ghmaps.running import run
 
 # `Regressor` is public too, but `import *` must work without scikit-learn.
 __all__ = [
@@ -80,11 +81,18 @@ __all__ = [
     "read",
     "register_reader",
     "report",
+    "run",
     "statistics",
     "train",
 ]
 
-_HOMES = {"Client": "client", "ClientError": "client", "read": "reading", "register_reader": "reading"}
+_HOMES = {
+    "Client": "client",
+    "ClientError": "client",
+    "read": "reading",
+    "register_reader": "reading",
+    "run": "running",
+}
 
 if not TYPE_CHECKING:  # A type checker would take any misspelt name for a valid one.
 

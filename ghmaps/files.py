@@ -11,9 +11,11 @@ from typing import Any
 
 from ghmaps._core import InputError
 from ghmaps.option_lists import split_list
-from ghmaps.solver_files import HEAD_BYTES, manifest_among, needless
+from ghmaps.solver_files import HEAD_BYTES, MANIFEST, manifest_among, needless
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+
+READ_FILES = ".ghmaps/read.txt"  # lists those of a folder's files that `ghmaps.run` took for its runs
 
 _CHUNK_BYTES = 2**20
 _MOST_LISTED = 50_000  # of the files that are not sent
@@ -44,13 +46,22 @@ def study_parts(paths: Sequence[str], part: str = "file") -> dict[Path, str]:
     """Each file, and the part of a form that it goes in. A manifest alone stands for its whole folder."""
     parts: dict[Path, str] = {}
     for path in paths:
-        if not (files := files_at(path)):
+        if not (files := _study_files(path)):
             raise InputError(f"There are no files at {path}; give a file, a folder or a pattern.")
         parts |= dict.fromkeys(files, part)
     first, *others = parts
     if part == "file" and not others and first.suffix.lower() == ".toml":
-        return dict.fromkeys(files_at(str(first.parent)), part) | {first: "manifest"}
+        return dict.fromkeys(_study_files(str(first.parent)), part) | {first: "manifest"}
     return parts
+
+
+def _study_files(path: str) -> list[Path]:
+    """Where `ghmaps.run` has worked, its template and its failed runs are no results."""
+    files, folder = files_at(path), Path(os.path.abspath(path))  # noqa: PTH100
+    if not (folder / READ_FILES).is_file():
+        return files
+    wanted = {folder / name for name in [MANIFEST, *(folder / READ_FILES).read_text("utf-8").splitlines()]}
+    return [file for file in files if file in wanted]
 
 
 class Form:

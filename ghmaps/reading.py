@@ -43,11 +43,15 @@ def read(paths: Paths, *, like: "Study | None" = None, **options: Any) -> "Study
         local = import_module("ghmaps.io.local")
     except ModuleNotFoundError as error:
         raise ModuleNotFoundError(f"Reading needs {error.name}; install ghmaps-lite[read].") from None
-    with local.local_runs(study_parts(own), options, like, list(_READERS.items())) as runs:
+    with local.local_runs(study_parts(own), options, like, registered_readers()) as runs:
         study: Study = local.study_of(runs)
     for warning in study.warnings:
         warnings.warn(warning, stacklevel=2)
     return study
+
+
+def registered_readers() -> list[tuple[str, Callable[[Path], Any]]]:
+    return list(_READERS.items())
 
 
 def register_reader(pattern: str, reader: Callable[[Path], Any] | None) -> None:

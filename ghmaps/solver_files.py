@@ -56,6 +56,11 @@ def unread_format(name: str) -> str | None:
     return next((advice for ends, advice in _UNREAD.items() if name.lower().endswith((*ends.split(),))), None)
 
 
+def is_note(name: str) -> bool:
+    """Or a log, a script or a solver's input."""
+    return bool(_NOTES.search(name) or _SOLVER_INPUTS.search(name))
+
+
 def manifest_among(names: Iterable[str]) -> str | None:
     """The `study.toml` that lies in the folder which holds all the files."""
     names = list(names)
@@ -104,7 +109,7 @@ def needless(names: Sequence[str], head: Head, options: Mapping[str, Any]) -> se
         if unread_format(name)
         and (has_fluent_case if name.endswith(".h5") else b"\0" in head(name) and not _READ.match(head(name)))
     }
-    notes = {name for name in names if _NOTES.search(name) or _SOLVER_INPUTS.search(name)}
+    notes = {name for name in names if is_note(name)}
     if not options.get("table"):
         notes -= _step_log(set(names) - notes, notes, head)
     # A solver may well call its results run1.log, so they count if no more than a table is left without them.

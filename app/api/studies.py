@@ -196,7 +196,7 @@ async def start_optimization(request: Request, model: ModelDep, store: StoreDep,
 @router.post("/v1/models/{model}/suggest", openapi_extra=needs("predict"))
 async def suggest(model: ModelDep, wanted: SuggestRequest, request: Request) -> Suggestions:
     """The runs most worth simulating next."""
-    model.refuse_if_driven("for further runs, `ghmaps design` makes signals")
+    model.refuse_if_driven("for further runs, `ghmaps design --times` and `ghmaps run` make signals")
     plan = partial(model.surrogate.suggest, wanted.n, wanted.seed)
     rows = await run_for(departure_of(request.receive), SUGGESTING, plan)
     words = [parameter.words for parameter in model.card.description.parameters]

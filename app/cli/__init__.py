@@ -16,6 +16,7 @@ __all__ = ["main"]
 _COMMANDS = {
     "Start": {
         "demo": "demo.demo",
+        "run": "run.run",
         "serve": "serve.serve",
         "design": "design.design",
         "init": "init.init",

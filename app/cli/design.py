@@ -1,5 +1,6 @@
 """`ghmaps design`: where to run the simulation before there is any model."""
 
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -7,6 +8,8 @@ import typer
 import core
 from app.cli.notation import Integer, Periodic, Scale, declarations_from, number_or_word
 from app.cli.terminal import TableOut, write_rows
+
+MOST_STEPS = 10**6
 
 
 def design(
@@ -19,14 +22,35 @@ def design(
     integer: Integer = None,
     scale: Scale = None,
     periodic: Periodic = None,
+    times: Annotated[
+        str | None,
+        typer.Option(metavar="START:END:STEP", help="Make these signals over time, not parameters."),
+    ] = None,
     out: TableOut = None,
 ) -> None:
     """Write a first space-filling design as CSV. Needs no server."""
     ranges = dict(map(_named_range, bounds))
     if len(ranges) < len(bounds):
         raise typer.BadParameter("A name stands twice; give each parameter once.")
-    rows = core.design(ranges, n, seed, **declarations_from(integer, scale, periodic))
-    write_rows(list(ranges), rows.tolist(), out)
+    clock = None if times is None else _times(times)
+    rows = core.design(ranges, n, seed, times=clock, **declarations_from(integer, scale, periodic)).tolist()
+    if clock is None:
+        write_rows(list(ranges), rows, out)
+    else:
+        table = (
+            [run, time, *row] for run, own in enumerate(rows, 1) for time, row in zip(clock, own, strict=True)
+        )
+        write_rows(["run", "time", *ranges], table, out)
+
+
+def _times(text: str) -> list[float]:
+    with suppress(ValueError, ArithmeticError):
+        start, end, step = map(float, text.split(":"))
+        if step > 0 and 1 <= (steps := round((end - start) / step)) <= MOST_STEPS:
+            return [float(f"{start + at * step:.12g}") for at in range(steps + 1)]
+    raise typer.BadParameter(
+        f"Cannot take the times {text!r}; write like 0:120:0.5, with at most {MOST_STEPS} steps."
+    )
 
 
 def _named_range(text: str) -> tuple[str, tuple[float, float] | list[str]]:

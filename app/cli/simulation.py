@@ -34,6 +34,7 @@ from app.cli.notation import (
 )
 from app.cli.summaries import print_warnings, with_bar
 from app.cli.terminal import console, messages, print_table
+from core.errors import percent
 from ghmaps.client import Arrays, Client, Record, arrays_in, model_path
 from ghmaps.request_values import as_json as jsonable
 
@@ -174,7 +175,7 @@ def sensors(
         for title, name in [("probe", "probes"), ("point", "points")]
         if name in found
     }
-    columns["left unknown"] = [f"{100 * share:.2g}%" for share in found["error"]]
+    columns["left unknown"] = list(map(percent, found["error"]))
     print_table(list(columns), zip(*columns.values(), strict=True))
 
 

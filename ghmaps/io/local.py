@@ -26,14 +26,15 @@ def local_runs(
     options: Mapping[str, Any],
     like: Study | None = None,
     readers: Sequence[OwnReader] = (),
+    earlier: CheckedRuns | None = None,
 ) -> Iterator[CheckedRuns]:
-    """Their fields lie in a temporary folder, which goes at the end."""
+    """Their fields lie in a temporary folder, which goes at the end. They follow any `earlier` ones."""
     names = map(printable, short_names(list(parts)))
     uploads = [Upload(path, name, part) for (path, part), name in zip(parts.items(), names, strict=True)]
     with TemporaryDirectory(ignore_cleanup_errors=True) as folder:  # Windows keeps mapped files.
         workspace = Workspace.of(uploads, Path(folder), Limits(), choices_of(options))
         workspace.own_readers, workspace.precedent = readers, like._precedent if like else None
-        yield read_study(workspace, uploads)
+        yield read_study(workspace, uploads, earlier)
 
 
 def study_of(runs: CheckedRuns) -> Study:

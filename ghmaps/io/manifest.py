@@ -46,11 +46,16 @@ class Manifest(Strict):
     @classmethod
     def parse(cls, text: str, name: str) -> "Manifest":
         try:
-            return cls.model_validate(tomllib.loads(text))
+            return cls.checked(tomllib.loads(text), name)
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise InvalidFileError(
                 f"{name} is not valid TOML ({printable(str(error))}); correct it."
             ) from None
+
+    @classmethod
+    def checked(cls, tables: Mapping[str, Any], name: str) -> "Manifest":
+        try:
+            return cls.model_validate(tables)
         except ValidationError as error:
             raise InvalidFileError(f"In {name}, {fault_in(error)}.") from None
 
