@@ -2,13 +2,12 @@
 
 import json
 import re
-import subprocess
 
 import numpy as np
 import pytest
 
 import ghmaps
-from tests.examples.tools import EXAMPLES, need, need_libcurl
+from tests.examples.tools import need, need_libcurl, solved_by_hand
 from tests.examples.transcripts import GUIDE, IMAGES, PAGES, reader_in, wording
 
 
@@ -45,9 +44,9 @@ def test_the_pictures_are_those_that_the_commands_draw(folder):
 
 
 @pytest.mark.slow
-def test_every_language_gets_the_solvers_value(followed):
-    solved = subprocess.check_output([EXAMPLES / "plume/solve.sh", "0.45", "0.004"], text=True)
-    truth = np.loadtxt(solved.splitlines(), delimiter=",")[19, 35]
+def test_every_language_gets_the_solvers_value(followed, tmp_path):
+    solved = solved_by_hand("plume", tmp_path, speed=0.45, diffusivity=0.004) / "dye.csv"
+    truth = np.loadtxt(solved, delimiter=",", skiprows=1)[:, 2].reshape(20, 50)[19, 35]
     page = followed[GUIDE / "callers.md"]
     values = re.findall(r"^dye: +([\d.]+)", page, re.M)
     assert len(values) == 4

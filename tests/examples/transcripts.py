@@ -87,7 +87,7 @@ def reader_in(folder):
 
 def wording(text):
     """Without ids, figures and the padding around them, which differ between machines."""
-    text = re.sub(r"-?\d[\d.]*(e[-+]?\d+)?", "0", _ID.sub("0", text))
+    text = re.sub(r"(under )?-?\d[\d.]*(e[-+]?\d+)?", "0", _ID.sub("0", text))
     return re.sub(" +", " ", text)
 
 

@@ -1,38 +1,50 @@
 """Each example study, from its solver to a prediction that a fresh run confirms."""
 
+import os
 import re
 import shlex
+import signal
 
 import numpy as np
 import pytest
 
-from tests.examples.tools import EXAMPLES, need
+from tests.campaign.studies import command, contents, finished, outcome
+from tests.examples.tools import EXAMPLES, need, solved_by_hand
 from tests.solvers.outputs import foam_flow, frd_block, frd_nodes, relative_error
 from tests.support import beam
+from tests.support.server import eventually
 
 pytestmark = pytest.mark.slow
 
 
-def script(solver, name):
-    return shlex.quote(str(EXAMPLES / solver / name))
+def killed_and_resumed(server, example, folder):
+    """The outcome of its campaign, which is published under the folder's name."""
+    arguments = EXAMPLES / example, "--folder", folder, "--url", server.url
+    first = command(*arguments)
+    eventually(lambda: len(finished(folder)) >= 9 and list(folder.glob(".ghmaps/orders/*/process.json")))
+    os.killpg(first.pid, signal.SIGKILL)
+    first.communicate()
+    before, ended = contents(finished(folder)), outcome(command(*arguments))
+    assert before.items() <= contents(finished(folder)).items()
+    assert (ended["reached"], ended["failed"], ended["runs"]) == (True, 0, len(list(folder.glob("runs/*"))))
+    return ended
 
 
-def trained(solver, name, flags=""):
-    """The commands that solve the study, upload it and train on it."""
+def trained(example, name, design, flags=""):
+    """The commands that solve a design, upload it and train on it."""
+    solve = f"ghmaps run {shlex.quote(str(EXAMPLES / example))} --rows design.csv --folder {name}"
     upload = f"ghmaps upload {name} --name {name} {flags}"
-    return f"{script(solver, 'study.sh')} {name}; {upload}; ghmaps train {name} {name}"
+    return f"ghmaps design {design} --out design.csv; {solve}; {upload}; ghmaps train {name} {name}"
 
 
 def described(card, part):
     return [(one["name"], one["unit"]) for one in card["description"][part]]
 
 
-def test_openfoam(shell, server, tmp_path):
+def test_openfoam_reaches_an_error_despite_a_kill(server, tmp_path):
     need("blockMesh", "simpleFoam")
-    printed = shell(
-        f"{trained('openfoam', 'step')}; {script('openfoam', 'solve.sh')} fresh 0.93 0.0022", tmp_path
-    )
-    assert "Warning" not in printed
+    assert killed_and_resumed(server, "openfoam", tmp_path / "step")["error"] <= 0.01
+    solved_by_hand("openfoam", tmp_path / "fresh", speed=0.93, viscosity=0.0022)
     card = server.client.card("step")
     assert described(card, "components") == [("U_x", "m/s"), ("U_y", "m/s"), ("U_z", "m/s"), ("p", "m^2/s^2")]
     [field] = server.client.predict("step", {"speed": 0.93, "viscosity": 0.0022})
@@ -41,22 +53,23 @@ def test_openfoam(shell, server, tmp_path):
     assert relative_error(field[:, 3], truth[:, 3]) < 0.02
 
 
-def test_calculix(shell, server, tmp_path):
+def test_calculix_finds_the_lightest_plate_despite_a_kill(server, tmp_path):
     need("ccx")
-    solve = f"{script('calculix', 'solve.sh')} fresh titanium 5.7 0.033"
-    shell(f"{trained('calculix', 'plate', '--scalars mass')}; {solve}", tmp_path)
+    best = killed_and_resumed(server, "calculix", tmp_path / "plate")["best"]
+    results = solved_by_hand("calculix", tmp_path / "fresh", **best) / "plate.frd"
+    assert (best["material"], best["pressure"]) == ("aluminium", 0.03)
+    assert 3.88 < np.abs(frd_block(results, "DISP", 3)[:, 2]).max() <= 4  # Within 1% of the least thickness.
     card = server.client.card("plate")
     assert described(card, "parameters") == [("material", ""), ("thickness", "mm"), ("pressure", "MPa")]
-    [field] = server.client.predict("plate", ["titanium", 5.7, 0.033])
-    results = tmp_path / "fresh" / "plate.frd"
+    [field] = server.client.predict("plate", best)
     assert relative_error(field[:, :3], frd_block(results, "DISP", 3)) < 0.01
     assert relative_error(field[:, 3:], frd_block(results, "STRESS", 6)) < 0.01
 
 
 def test_ngspice(shell, server, tmp_path):
     need("ngspice")
-    solve = f"SPICE_ASCIIRAWFILE=1 {script('ngspice', 'solve.sh')} fresh 470 75"
-    shell(f"{trained('ngspice', 'filter')}; {solve}", tmp_path)
+    shell(trained("ngspice", "filter", "R=300:1000 C=47:100 --runs 25"), tmp_path)
+    solved_by_hand("ngspice", tmp_path / "fresh", {"SPICE_ASCIIRAWFILE": "1"}, R=470, C=75)
     assert described(server.client.card("filter"), "axes")[0] == ("frequency", "Hz")
     [field] = server.client.predict("filter", {"R": 470, "C": 75})
 
@@ -70,7 +83,8 @@ def test_ngspice(shell, server, tmp_path):
 
 def test_gmsh_meshes_each_shape_afresh_for_calculix(shell, server, tmp_path):
     need("gmsh", "ccx")
-    printed = shell(f"{trained('gmsh', 'strip')}; {script('gmsh', 'solve.sh')} fresh 47 9.5", tmp_path)
+    printed = shell(trained("gmsh", "strip", "place=40:60 radius=6:12 --runs 16"), tmp_path)
+    solved_by_hand("gmsh", tmp_path / "fresh", place=47, radius=9.5)
     assert "Warning" not in printed
     results, card = tmp_path / "fresh" / "strip.frd", server.client.card("strip")
     [stress], truth = (
@@ -89,13 +103,15 @@ def test_the_lightest_bracket_holds_under_scatter_in_the_solver(shell, server, t
         --constraint 'stress<235@0.999' --constraint 'frequency_1>300@0.999' --model-margin 2 \\
         --scatter root=0.3 --scatter tip=0.3 --scatter width=0.15 \\
         -d load=gumbel:mean=1000,std=120 -d modulus=normal:mean=210,std=4 --confirm best.csv"""
+    design = "root=24:44 tip=8:24 width=6:14 load=600:1800 modulus=190:230 --runs 60"
     assert "Warning" not in shell(
-        f"{trained('bracket', 'bracket', '--analysis static')}; {question}", tmp_path
+        f"{trained('bracket', 'bracket', design, '--analysis static')}; {question}", tmp_path
     )
     best = np.loadtxt(tmp_path / "best.csv", delimiter=",", skiprows=1)
 
     def solved(row):
-        shell(f"{script('bracket', 'solve.sh')} fresh {' '.join(map(str, row))}", tmp_path)
+        values = dict(zip(("root", "tip", "width", "load", "modulus"), row.tolist(), strict=True))
+        solved_by_hand("bracket", tmp_path / "fresh", **values)
         stresses = frd_block(tmp_path / "fresh" / "bracket.frd", "STRESS", 6)
         table = (tmp_path / "fresh" / "bracket.dat").read_text()
         return np.log(

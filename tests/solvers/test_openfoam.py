@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ghmaps.files import Form, files_at
-from tests.examples.tools import EXAMPLES, need
+from tests.examples.tools import EXAMPLES, need, solved_by_hand
 from tests.formats.reading import assert_mentions, read_folder, refusal
 from tests.solvers.outputs import foam_field, foam_flow
 
@@ -31,14 +31,14 @@ decomposePar -latestTime; rm -r [1-9]*"""
 
 
 @pytest.fixture(scope="module")
-def solved(shell, tmp_path_factory):
+def solved(tmp_path_factory):
     need("blockMesh", "simpleFoam")
     folder = tmp_path_factory.mktemp("foam")
     shutil.copytree(EXAMPLES / "openfoam", folder / "example")
     with (folder / "example/case/system/controlDict").open("a") as control:
         control.write(FUNCTIONS)
     for speed in SPEEDS:
-        shell(f"example/solve.sh study/U_{speed} {speed} 0.002", folder)
+        solved_by_hand(folder / "example", folder / f"study/U_{speed}", speed=speed, viscosity=0.002)
     return folder / "study"
 
 

@@ -1,12 +1,10 @@
 #!/usr/bin/env bash
 # A tapered steel bracket, 200 mm long, with CalculiX: a static step under a load at its tip, and a modal step.
-# Usage: solve.sh FOLDER ROOT TIP WIDTH LOAD MODULUS, as heights and a width in mm, N and GPa
+# Usage: solve.sh ROOT TIP WIDTH LOAD MODULUS, as heights and a width in mm, N and GPa
 set -euo pipefail
-mkdir -p "$1"
-cd "$1"
 {
     # 16 by 2 by 4 bricks.
-    LC_ALL=C awk -v root="$2" -v tip="$3" -v width="$4" 'BEGIN {
+    LC_ALL=C awk -v root="$1" -v tip="$2" -v width="$3" 'BEGIN {
         print "*NODE, NSET=NALL"
         for (i = 0; i <= 16; i++) for (j = 0; j <= 2; j++) for (k = 0; k <= 4; k++)
             printf "%d,%.6f,%.6f,%.6f\n", 15 * i + 5 * j + k + 1, 12.5 * i, width * (j - 1) / 2,
@@ -24,7 +22,7 @@ cd "$1"
 241, 255
 *MATERIAL, NAME=STEEL
 *ELASTIC
-$(LC_ALL=C awk "BEGIN { printf \"%.3f\", 1000 * $6 }"), 0.3
+$(LC_ALL=C awk "BEGIN { printf \"%.3f\", 1000 * $5 }"), 0.3
 *DENSITY
 7.85e-9
 *SOLID SECTION, ELSET=BRACKET, MATERIAL=STEEL
@@ -33,7 +31,7 @@ WALL, 1, 3
 *STEP
 *STATIC
 *CLOAD
-TIP, 3, $(LC_ALL=C awk "BEGIN { printf \"%.6f\", -$5 / 15 }")
+TIP, 3, $(LC_ALL=C awk "BEGIN { printf \"%.6f\", -$4 / 15 }")
 *NODE FILE
 U
 *EL FILE
@@ -45,4 +43,4 @@ S, NOE
 *END STEP
 DECK
 } > bracket.inp
-ccx bracket > log.ccx
+ccx bracket

@@ -1,8 +1,7 @@
 #!/usr/bin/env bash
-# An aluminium heat spreader under two chips, with CalculiX. Usage: solve.sh FOLDER
-# FOLDER/power.csv has the time in s and each chip's power in W. A row holds until the next, and the last ends the run.
+# An aluminium heat spreader under two chips, with CalculiX.
+# signals.csv has the time in s and each chip's power in W. A row holds until the next, and the last ends the run.
 set -euo pipefail
-cd "${1:?Usage: solve.sh FOLDER}"
 LC_ALL=C awk -F, '
     function node(i, j, k) { return 117 * k + 13 * j + i + 1 }
     # CalculiX ramps between the points of an amplitude, so each level gets one at both its ends.
@@ -36,5 +35,5 @@ LC_ALL=C awk -F, '
         chip("cpu", 2, 2)
         chip("gpu", 8, 5)
         print "*NODE FILE\nNT\n*END STEP"
-    }' power.csv > spreader.inp
-ccx spreader > log.ccx
+    }' signals.csv > spreader.inp
+ccx spreader
