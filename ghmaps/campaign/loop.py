@@ -124,7 +124,7 @@ class Loop:
         if not (assessment := review.assessment):
             history.save(folder)
             solved = [run for run in tally.runs if run.label in review.labels and not run.failure]
-            if tally.existing or len(solved) >= FIRST_FAILURES:
+            if tally.existing or len(solved) >= review.results.patience:
                 review.results.check(bool(tally.existing))
             return
         self.model = assessment.model_with(

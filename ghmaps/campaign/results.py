@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,11 +11,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ghmaps.campaign.folder import SIGNALS, TABLE, FinishedRun, write_text
 from ghmaps.campaign.plan import Plan
-from ghmaps.campaign.run_output import RunOutput, output_of
+from ghmaps.campaign.run_output import RunOutput, field_names, output_of
 from ghmaps.campaign.signals import heading
+from ghmaps.campaign.tally import FIRST_FAILURES
 from ghmaps.files import READ_FILES
 from ghmaps.io._core import InputError
-from ghmaps.io.errors import UndecidedError
+from ghmaps.io.errors import UndecidedError, UnvariedError
 from ghmaps.io.local import local_runs, study_of
 from ghmaps.io.names import NameIndex
 from ghmaps.io.runs import CheckedRuns
@@ -23,6 +25,7 @@ from ghmaps.reading import registered_readers
 if TYPE_CHECKING:
     from core import Study
 
+UNVARIED_RUNS = 16
 _OF_A_TABLE = ("table", "pair_by", "parameter_names", "runs_axis")  # options that only earlier runs can need
 
 
@@ -30,6 +33,11 @@ class Results(NamedTuple):
     study: "Study | None"
     broken: dict[str, str]  # why each such run has no result, by its label
     refusal: InputError | None = None  # why there is no study, unless there are just too few runs
+
+    @property
+    def patience(self) -> int:
+        """So many solved runs make its refusal final. A field may be 0 until a load passes a threshold."""
+        return UNVARIED_RUNS if isinstance(self.refusal, UnvariedError) else FIRST_FAILURES
 
     def check(self, has_existing: bool) -> None:
         if self.refusal:
@@ -70,19 +78,21 @@ class Reader:
         """Of runs whose solver succeeded. A file that cannot even be opened costs only its own run."""
         runs = sorted(runs, key=lambda run: run.label)  # so that the order of their ends has no say
         outputs = {run.label: self._output(run) for run in runs}
-        has_files = any(one.files for one in outputs.values())
-        broken = {
-            label: "it left no result"
-            for label, one in outputs.items()
-            if not (one.files or (one.scalars and not has_files))
-        }
+        # Where most runs give only scalars, a file that is more than that is a damaged summary.
+        kinds = Counter(one.kind for one in outputs.values())
+        usual = "field" if kinds["field"] >= kinds["scalars"] else "scalars"
+        broken = {label: "it left no result" for label, one in outputs.items() if one.kind != usual}
         refusal, blamed = None, dict[str, str]()
         while len(rest := [run for run in runs if run.label not in broken | blamed]) > 1 or self._existing:
             try:
                 study = self._study(rest)
             except InputError as error:
                 refusal, named = refusal or error, [run.label for run in rest if run.label in str(error)]
-                if isinstance(error, UndecidedError) or len(named) != 1 or 2 * len(blamed) >= len(runs):
+                if (
+                    isinstance(error, UndecidedError | UnvariedError)
+                    or len(named) != 1
+                    or 2 * len(blamed) >= len(runs)
+                ):
                     break
                 blamed[named[0]] = str(error).rstrip(".")
             else:
@@ -113,6 +123,8 @@ class Reader:
         options["drop_broken"] = True
         if self._plan.solver.signals:
             options |= {"signal_files": SIGNALS, "interpolation": "hold"}
+        if self._plan.function and files and len(names := field_names(files[0])) > 1:
+            options = {"fields": names} | options
         if not self._names:
             return parts, options | {"table": []}
         options |= {"parameters": self._names, "parameter_names": self._names}

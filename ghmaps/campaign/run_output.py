@@ -4,7 +4,9 @@ import math
 from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
 
 from ghmaps.campaign.folder import LOG, SIGNALS, FinishedRun
 from ghmaps.campaign.plan import Plan
@@ -14,7 +16,7 @@ from ghmaps.io._core import Variable
 from ghmaps.io.choices import Choices
 from ghmaps.io.errors import ReadError
 from ghmaps.io.limits import Limits
-from ghmaps.io.names import NameIndex, is_description, stem
+from ghmaps.io.names import NameIndex, is_axis_or_time, is_description, stem
 from ghmaps.io.readers import read
 from ghmaps.io.readers.assignments import read_assignments
 from ghmaps.io.workspace import Upload, Workspace
@@ -24,6 +26,10 @@ from ghmaps.solver_files import HEAD_BYTES, foam_cases, is_note, is_picked
 class RunOutput(NamedTuple):
     files: list[Path]
     scalars: dict[str, float]  # by their headings
+
+    @property
+    def kind(self) -> Literal["field", "scalars", "nothing"]:
+        return "field" if self.files else "scalars" if self.scalars else "nothing"
 
 
 def output_of(run: FinishedRun, plan: Plan) -> RunOutput:
@@ -50,6 +56,14 @@ def output_of(run: FinishedRun, plan: Plan) -> RunOutput:
     parameters = NameIndex(plan.space.space.labels)
     results = {label: value for label, value in scalars.items() if parameters.find(label) is None}
     return RunOutput(files + signals if files else [], results)
+
+
+def field_names(result: Path) -> list[str]:
+    """Of what a function returned: every array that does not describe the others."""
+    with np.load(result) as arrays:
+        names = [name for name in arrays if arrays[name].size > 1]
+    plain = {name: Variable.parse(name).name for name in names}
+    return [name for name in names if not (is_axis_or_time(plain[name]) or is_description(plain[name]))]
 
 
 def _single_numbers(upload: Upload, choices: Choices) -> tuple[dict[str, float], bool]:

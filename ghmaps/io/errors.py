@@ -34,6 +34,10 @@ class MisfitError(InvalidFileError):
         self.option = option
 
 
+class UnvariedError(InvalidFileError):
+    """Runs that all have the same field."""
+
+
 class UndecidedError(InvalidFileError):
     """Several readings fit. Each of the `answers` is a value of the `option` that settles it."""
 

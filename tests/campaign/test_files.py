@@ -100,6 +100,32 @@ def test_single_numbers_beside_the_field_are_kept_by_name(tmp_path, script):
     assert [one.label for one in model.description.parameters] == ["a (m)", "b"]
 
 
+def test_an_empty_summary_costs_only_its_own_run(tmp_path):
+    script = "rm out.csv; echo 'mass = {{b}}' > summary.txt\n"
+    script += "[ $(wc -l < ../../started.log) != 3 ] || : > summary.txt"
+    assert ghmaps.run(write_study(tmp_path, after=script)).card.campaign.failures.keys() == {"run_0003"}
+
+
+def test_every_array_that_a_function_returns_is_kept(tmp_path):
+    def flow(a):
+        return {"x (m)": X, "u (m/s)": a * X, "v (m/s)": 0 * X, "p": np.exp(a * X), "drag": a**2}
+
+    model = ghmaps.run(
+        {"parameters": {"a": {"bounds": [1, 2]}}, "goal": {"max_runs": 6}}, flow, folder=tmp_path
+    )
+    assert [one.label for one in model.description.components] == ["u (m/s)", "v (m/s)", "p"]
+    np.testing.assert_allclose(model.predict([1.5], components=["u"]).ravel(), 1.5 * X, atol=1e-3)
+    np.testing.assert_allclose(model.scalars([1.5]), [[2.25]], rtol=1e-3)
+
+
+def test_a_field_that_is_0_below_a_threshold_is_followed_but_one_that_never_changes_is_not(tmp_path):
+    study = {"parameters": {"a": {"bounds": [0, 1]}}, "goal": {"max_runs": 14}}
+    assert ghmaps.run(study, lambda a: X * max(a - 0.9, 0), folder=tmp_path / "yield").card.n_samples == 14
+    with pytest.raises(ghmaps.InputError, match="the same in every run"):
+        ghmaps.run(study | {"goal": {}}, lambda a: X, folder=tmp_path / "deaf")
+    assert len(finished(tmp_path / "deaf")) == 16
+
+
 def test_results_that_could_be_read_in_two_ways_ask_and_then_count(tmp_path):
     write_study(tmp_path, after="cp out.csv other.csv", goal="max_runs = 8")
     with pytest.raises(ghmaps.InputError, match=r'runs are kept.*files = "runs/\*/other.csv"'):

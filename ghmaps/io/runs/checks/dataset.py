@@ -21,7 +21,7 @@ from ghmaps.io._core import (
 )
 from ghmaps.io.contents import Contents
 from ghmaps.io.disk import allocate_array, release_pages
-from ghmaps.io.errors import InvalidFileError
+from ghmaps.io.errors import InvalidFileError, UnvariedError
 from ghmaps.io.names import find, printable
 from ghmaps.io.plan import Plan
 from ghmaps.io.record import Reading, Records
@@ -168,7 +168,7 @@ def _check_variation(values: NDArray[Any], source: str) -> None:
         if not np.array_equal(values[0], values[run], equal_nan=True):
             return
         release_pages(values)
-    raise InvalidFileError(
+    raise UnvariedError(
         f"The fields ({source}) are the same in every run; check that the solver used the parameters, or "
         "pick its results with the option fields, files or time."
     )
