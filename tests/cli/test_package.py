@@ -11,7 +11,7 @@ import pytest
 
 import core
 import ghmaps
-from ghmaps import client, reading
+from ghmaps import client, reading, running
 from tests.formats.files import CURVES, NAMES, PARAMETERS, npy, per_run, table
 from tests.formats.sending import assert_stored
 from tests.support.runs import base_fields, base_set
@@ -49,7 +49,7 @@ def study(tmp_path):
 
 def test_it_has_every_public_name_of_core_and_of_the_client():
     homes = {name: module for module in (core, client) for name in module.__all__}
-    homes |= dict.fromkeys(["read", "register_reader"], reading)
+    homes |= dict.fromkeys(["read", "register_reader"], reading) | {"run": running}
     assert sorted(ghmaps.__all__) == sorted(homes)
     assert all(getattr(ghmaps, name) is getattr(module, name) for name, module in homes.items())
 

@@ -69,7 +69,7 @@ def test_declared_bounds_cannot_widen_a_constant_parameter():
 def test_declared_bounds_make_up_no_words():
     rows = [[word, load] for word in ("oak", "steel") for load in np.linspace(1, 2, 8)]
     model = train(rows, np.array([load * len(word) for word, load in rows]), bounds={"p0": (-3, 9)})
-    assert set(model.suggest(6)[:, 0]) == {0, 1}
+    assert set(model.suggest(60)[:, 0]) == {0, 1}
 
 
 @pytest.mark.parametrize(
