@@ -22,6 +22,7 @@ from ghmaps.campaign.folder import LOG, SIGNALS, Desk, FinishedRun, Order, Study
 from ghmaps.campaign.template import copy_template, filled, template_paths
 
 POLL_SECONDS = 0.1
+NOTICE_SECONDS = 0.5
 GRACE_SECONDS = 3  # in which a solver may return its licence, before it is killed
 
 
@@ -37,7 +38,11 @@ def keep(root: str, label: str) -> None:
         with suppress(Timeout), FileLock(desk.lock, timeout=POLL_SECONDS):
             order = None if study.finished(label) else study.order(label)
             if order and (run := _solved(study, order, is_stopped)):
-                study.finish(run)
+                # A scheduler or a shutdown may end the solver a moment before it tells us. A script
+                # around that solver may then even succeed, with results that are cut short.
+                is_suspect = bool(run.failure) or "SLURM_JOB_ID" in os.environ
+                if not is_terminated.wait(NOTICE_SECONDS * is_suspect):
+                    study.finish(run)
             return
 
 
@@ -86,11 +91,6 @@ def _failure_of(order: Order, folder: Path, desk: Desk, is_stopped: Callable[[],
         _end_all_of(solver.pid, is_running=solver.returncode is None)
     if status == 0:
         return ""
-    if status in (
-        -signal.SIGTERM,
-        128 + signal.SIGTERM,
-    ):  # A shutdown or a scheduler tells us a moment later.
-        time.sleep(5 * POLL_SECONDS)
     if is_stopped():
         return None
     if status is None:

@@ -161,3 +161,10 @@ def test_slots_are_filled_while_a_model_trains(tmp_path, monkeypatch):
     model = ghmaps.run(study)
     assert held
     np.testing.assert_allclose(model.predict([1.3, 0.8])[0], decay(1.3, 0.8), rtol=0.01)
+
+
+def test_a_script_that_succeeds_as_its_keeper_is_terminated_is_not_believed(tmp_path):
+    cut_short = "[ $(wc -l < ../../started.log) != 2 ] || { sed -i '2,$s/,.*/,0/' out.csv; kill $PPID; }"
+    model = ghmaps.run(write_study(tmp_path, after=cut_short))
+    assert (model.card.n_samples, len(starts(tmp_path)), len(set(starts(tmp_path)))) == (6, 7, 6)
+    assert ghmaps.read(tmp_path).fields.all()
