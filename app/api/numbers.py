@@ -10,22 +10,28 @@ from app.formats.large_json import Large, pieces_of
 from core import studies
 from core.stopping import checkpoint
 
+FLOAT_BYTES = 8
+
 
 def whole_numbers(value: Any, key: str, most: int) -> NDArray[Any] | None:
     """With NaN for each null within it. Null itself stays None."""
     if value is None:
         return None
-    parts, count = [], 0
+    content, rows, row_shape = bytearray(), 0, None  # It grows in place, where joining would need it twice.
     try:
         for piece in pieces_of(value):
             checkpoint()
             is_nested = isinstance(value, Large) and value.is_list and piece and isinstance(piece[0], Large)
-            parts.append(
-                np.array([whole_numbers(piece[0], key, most)]) if is_nested else studies.numbers(piece)
-            )
-            if (count := count + parts[-1].size) > most:
+            part = np.array([whole_numbers(piece[0], key, most)]) if is_nested else studies.numbers(piece)
+            if len(content) // FLOAT_BYTES + part.size > most:
                 raise ValueError(f"it may hold at most {most} numbers")
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+            if not isinstance(value, Large):
+                return part
+            if row_shape not in (None, part.shape[1:]) or not part.ndim:
+                raise ValueError("give numbers, in lists of equal lengths")
+            content += part.astype(float, copy=False).tobytes()
+            rows, row_shape = rows + len(part), part.shape[1:]
+        return np.frombuffer(content).reshape(rows, *row_shape or ())
     except ValueError as error:
         raise InvalidInputError(
             f"`{key}` is not valid ({error!s:.100}); correct it as /docs describes."

@@ -60,6 +60,13 @@ class Problem(BaseModel):
 
 
 def problem_for(error: Exception) -> Response:
+    reply = _reply_to(error)
+    # Its frames would keep a large body alive, until the collector finds their cycle.
+    error.__traceback__ = error.__context__ = error.__cause__ = None
+    return reply
+
+
+def _reply_to(error: Exception) -> Response:
     for kind, status in _STATUSES.items():
         if isinstance(error, kind):
             return _problem(status, str(error), _headers_for(error))

@@ -212,6 +212,8 @@ def _studied(model: ServedModel, drive: Drive | None) -> Model:
 def _with_drive_read(values: dict[str, Any]) -> dict[str, Any]:
     if not isinstance(drive := values.get("drive"), dict):
         return values
+    if lacking := [key for key in ("times", "signals") if key not in drive]:  # before the rest is unpacked
+        raise InvalidInputError(f"`drive.{lacking[0]}` is missing; give the signals and their times.")
     read = {
         key: columns_or_numbers(one, f"drive.{key:.40}", _MOST_DRIVE_VALUES) for key, one in drive.items()
     }
