@@ -2,7 +2,7 @@
 
 from .card import Card
 from .examples import EXAMPLES, Example
-from .fields.description import Axis, Description
+from .fields.description import Axis, Description, InputField
 from .fields.mesh import Mesh
 from .fields.quantity import Quantity
 from .fields.run import Run
@@ -30,6 +30,7 @@ __all__ = [
     "Card",
     "Description",
     "Example",
+    "InputField",
     "Mesh",
     "Method",
     "OptimizationRequest",

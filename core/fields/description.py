@@ -52,6 +52,48 @@ class Axis:
 
 
 @dataclass(frozen=True, eq=False)
+class InputField:
+    """An input that is a whole function: a profile, a power map or a material's field.
+
+    Parameters
+    ----------
+    name : str
+    unit : str, optional
+    axes : list of Axis, optional
+        Of its curve or grid.
+    mesh : Mesh, optional
+    shape : tuple of int, optional
+        Of one run's values. Training fills it in.
+
+    Examples
+    --------
+    >>> x = np.linspace(0, 2, 5)
+    >>> loads = np.random.default_rng(0).random((30, 5))
+    >>> load = ghmaps.InputField("load", "N/m", axes=[ghmaps.Axis("x", "m", x)])
+    >>> description = ghmaps.Description(input_fields=[load])
+    >>> model = ghmaps.train(None, loads.cumsum(axis=1), input_fields=loads, description=description)
+    >>> model.predict(input_fields=[0.4, 0.6], input_points=[0, 2]).round(2)
+    array([[0.4 , 0.85, 1.35, 1.9 , 2.5 ]])
+    """
+
+    name: str = "input"
+    unit: str = ""
+    axes: Sequence[Axis] = ()
+    mesh: Mesh | None = None
+    shape: tuple[int, ...] = ()
+
+    @property
+    def label(self) -> str:
+        """The name with its unit."""
+        return Variable(self.name, self.unit).label
+
+    @property
+    def description(self) -> "Description":
+        """As that of a field, for whatever draws or writes one."""
+        return Description(axes=self.axes, components=(Variable(self.name, self.unit),), mesh=self.mesh)
+
+
+@dataclass(frozen=True, eq=False)
 class Description:
     """What the numbers are. Any part may be left out, and a bare array has none of them.
 
@@ -70,6 +112,8 @@ class Description:
         Those that drive a system. The axes and the mesh are then those of its field at one time.
     time_unit : str
         Of a driven system's times.
+    input_fields : list of InputField
+        Inputs that are whole functions.
 
     Examples
     --------
@@ -88,6 +132,7 @@ class Description:
     scalars: Sequence[Variable] = ()
     signals: Sequence[Variable] = ()
     time_unit: str = ""
+    input_fields: Sequence[InputField] = ()
 
 
 def measured_axes(description: Description) -> set[int]:
@@ -134,9 +179,19 @@ def completed(description: Description, n_parameters: int, shape: Sequence[int])
     axes = _placed_axes(description.axes, shape, component_axis)
     mesh = placed_mesh(description.mesh, shape) if description.mesh else None
     scalars, signals = _variables(description.scalars), _variables(description.signals)
+    inputs = tuple(placed_input(one, one.shape) if one.shape else one for one in description.input_fields)
     return Description(
-        parameters, axes, components, component_axis, mesh, scalars, signals, description.time_unit
+        parameters, axes, components, component_axis, mesh, scalars, signals, description.time_unit, inputs
     )
+
+
+def placed_input(given: InputField, shape: Sequence[int]) -> InputField:
+    """The input field, checked against values of this shape, with its axes and mesh in their places."""
+    try:
+        own = completed(given.description, 0, shape)
+    except InputError as error:
+        raise InputError(f"The input field {given.name}: {error}") from None
+    return replace(given, axes=own.axes, mesh=own.mesh, shape=tuple(map(int, shape)))
 
 
 def over_time(description: Description, times: Array) -> Description:

@@ -1,6 +1,6 @@
 """A description as named arrays of numbers and text: the one form in which it is stored, uploaded and sent.
 
-    KIND_names, KIND_units    for each KIND of parameter, component, axis, coordinate, scalar and signal
+    KIND_names, KIND_units    for each KIND of parameter, component, axis, coordinate, scalar, signal and input
     time_unit                 of a driven system
     parameter_words_0, ...    the words of the text parameter in that column
     component_axes_0, ...     the names of that component's own axes, if they are not the field's
@@ -9,6 +9,7 @@
     axis_labels_0, ...        its text, in place of values
     coordinates, cell_...     the mesh
     mesh_on, mesh_along       `points` or `cells`; the axes of the field that run over them
+    input_0_shape, ...        of that input field, whose axes and mesh have the names above after `input_0_`
 
 What is not known is left out. These names are the storage format: add to them, and rename none.
 """
@@ -21,20 +22,21 @@ import numpy as np
 
 from ..names.variables import Variable
 from ..support.arrays import Array
-from .description import Axis, Description
+from .description import Axis, Description, InputField
 from .mesh import mesh_arrays, mesh_with
 
 
 def to_arrays(description: Description) -> dict[str, Array]:
     """For a description that is `completed`."""
     mesh, axes = description.mesh, description.axes
-    kinds: dict[str, Sequence[Variable | Axis]] = {
+    kinds: dict[str, Sequence[Variable | Axis | InputField]] = {
         "parameter": description.parameters,
         "component": description.components,
         "axis": axes,
         "coordinate": mesh.variables if mesh else (),
         "scalar": description.scalars,
         "signal": description.signals,
+        "input": description.input_fields,
     }
     known: dict[str, Any] = {
         "component_axis": description.component_axis,
@@ -50,6 +52,9 @@ def to_arrays(description: Description) -> dict[str, Array]:
     known |= {f"axis_{number}": axis.values for number, axis in enumerate(axes)}
     if mesh:
         known |= mesh_arrays(mesh) | {"mesh_on": mesh.on, "mesh_along": mesh.along}
+    for at, one in enumerate(description.input_fields):
+        own = to_arrays(Description(axes=one.axes, mesh=one.mesh)) | {"shape": one.shape or None}
+        known |= {f"input_{at}_{name}": value for name, value in own.items()}
     return {name: np.asarray(value) for name, value in known.items() if value is not None}
 
 
@@ -67,6 +72,11 @@ def from_arrays(arrays: Mapping[str, Array]) -> Description:
             Variable(str(name), str(unit), texts(f"{kind}_words_{at}"), texts(f"{kind}_axes_{at}"))
             for at, (name, unit) in enumerate(zip(names, units, strict=True))
         )
+
+    def input_field(at: int, variable: Variable) -> InputField:
+        prefix = f"input_{at}_"
+        own = from_arrays({key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)})
+        return InputField(variable.name, variable.unit, own.axes, own.mesh, tuple(listed(f"{prefix}shape")))
 
     axes = [
         Axis(
@@ -89,4 +99,5 @@ def from_arrays(arrays: Mapping[str, Array]) -> Description:
         variables("scalar"),
         variables("signal"),
         "".join(texts("time_unit")),
+        tuple(input_field(at, variable) for at, variable in enumerate(variables("input"))),
     )

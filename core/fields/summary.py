@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pydantic import BaseModel, Field
 
 from ..names.variables import Variable
-from .description import Description
+from .description import Description, InputField
 from .mesh import Location
 
 MOST_LISTED_VALUES = 4096  # of an axis; more would slow every listing of models and datasets
@@ -45,6 +45,14 @@ class MeshSummary(BaseModel):
     along: list[int] = Field(description="The axes of the field that run over those points or cells.")
 
 
+class InputFieldSummary(Named):
+    """An input that is a whole function."""
+
+    shape: list[int] = Field(description="Of one run's values.")
+    axes: list[AxisSummary]
+    mesh: MeshSummary | None
+
+
 class DescriptionSummary(BaseModel):
     """What the parameters and the field are, as far as the runs said."""
 
@@ -56,6 +64,7 @@ class DescriptionSummary(BaseModel):
     scalars: list[Named] = Field([], description="Results beside the field, such as drag.")
     signals: list[Named] = Field([], description="Those that drive it. The field is then that of one time.")
     time_unit: str = Field("", description="Of a driven system's times.")
+    input_fields: list[InputFieldSummary] = Field([], description="Inputs that are whole functions.")
 
 
 def summary_of(description: Description) -> DescriptionSummary:
@@ -80,6 +89,7 @@ def summary_of(description: Description) -> DescriptionSummary:
         scalars=_named(description.scalars),
         signals=_named(description.signals),
         time_unit=description.time_unit,
+        input_fields=list(map(_input_summary, description.input_fields)),
         axes=axes,
         components=_named(description.components),
         component_axis=description.component_axis,
@@ -101,6 +111,13 @@ def parameters_of(summary: DescriptionSummary) -> list[Variable]:
 
 def variables_of(named: Sequence[Named]) -> list[Variable]:
     return [Variable(one.name, one.unit) for one in named]
+
+
+def _input_summary(one: InputField) -> InputFieldSummary:
+    own = summary_of(one.description)
+    return InputFieldSummary(
+        name=one.name, unit=one.unit, shape=list(one.shape), axes=own.axes, mesh=own.mesh
+    )
 
 
 def _named(variables: Sequence[Variable]) -> list[Named]:

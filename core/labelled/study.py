@@ -22,6 +22,8 @@ class Study:
     fields : array (N, ...), or list of Run
     signals, time : arrays (N, T, S) and (T,), or None
         Of driven runs, whose `fields` are (N, T, ...). If their times differ, all three are lists.
+    input_fields : array (N, ...), dict of those, or None
+        Inputs that are whole functions; by name if there are several.
     labels : list of str
         Each run's own name: that of its file or folder, or the one in the table.
     parameter_names : list of str
@@ -49,6 +51,7 @@ class Study:
     fields: Array | Sequence[Run] | Sequence[Array]
     signals: Array | Sequence[Array] | None = None
     time: Array | Sequence[Array] | None = None
+    input_fields: Array | Mapping[str, Array] | None = None
     labels: list[str]
     parameter_names: list[str]
     description: Description
