@@ -12,6 +12,7 @@ from .fields.description import Description, completed
 from .fields.places import Places, Sampler
 from .fields.quantity import Quantity
 from .fields.summary import summary_of
+from .inputs.queries import Inputs
 from .model import registry  # noqa: F401
 from .model.held_out import StoredHeldOutRuns
 from .model.marks import Marks
@@ -36,6 +37,7 @@ class FieldModel:
         card = Card.model_validate(json.loads(parts.card) | {"description": summary_of(self.description)})
         self.card = card.model_copy(update=verdict_of(card)._asdict() | {"derived": invariants_of(card)})
         self.space = space_of(card)
+        self.inputs = Inputs(self.description.input_fields, parts.encoder) if parts.encoder else None
         self.sampler = Sampler(self.description, parts.layout.field_shape)
         self.readout = Readout(parts, card, self.sampler, parts.placement or Placement())
         scalars = zip(self.description.scalars, parts.scalars, strict=False)

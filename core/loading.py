@@ -15,7 +15,7 @@ from .parameters.categories import text_columns
 from .storage.archive import blamed_on, read_archive
 from .support.arrays import Array, some_of
 from .support.state import check_shapes, replace_leaves, to_state
-from .surrogate import Surrogate, driven_model_of, field_model_of
+from .surrogate import Surrogate, driven_model_of, field_model_of, query_rows, taking_rows
 
 TRIED_RUNS = 16  # at which an opened file must predict; more would reach more local parts, and take longer
 
@@ -33,19 +33,25 @@ def try_out(model: Surrogate) -> None:
         tuple(card.field_shape) != layout.field_shape
         or prod(card.matrix_shape) != layout.n_cells
         or (card.dtype == "complex128") != layout.is_complex
-        or not np.array_equal(card.bounds, np.column_stack([box.low, box.high]))
+        or not np.array_equal(np.reshape(card.bounds, (-1, 2)), np.column_stack([box.low, box.high]))
         or len(card.parameter_names) != len(box.low)
-        or list(box.text) != text_columns(parts.diagnostics.parameters, model.description.parameters)
+        or list(box.text) != text_columns(inner.runs[:, : len(box.low)], model.description.parameters)
         or not np.isfinite(card.validation.mean_error)
         or not len(parts.scalars) == len(model.description.scalars) == len(card.validation.scalars)
         or not np.array_equal(np.flatnonzero(np.isnan(parts.diagnostics.worst_fields[0])), layout.masked)
     ):
         raise ValueError("its card does not fit its arrays")
     centre = box.from_unit(np.full((1, box.varies.sum()), 0.5))[0]
+    if inputs := inner.inputs:
+        values = inputs.split(inputs.encoder.decoded(inner.runs[:1, len(centre) :]))
+        model, centre = taking_rows(model), query_rows(model, centre, values, None)[0]
+    if len(centre) != parts.row_width or bool(inputs) != bool(model.description.input_fields):
+        raise ValueError("its input fields do not fit its arrays")
     for own in (parts, *(scalar.parts for scalar in parts.scalars)):
         _predict_at_its_runs(own, centre)
     _refuse_unless_finite(model.diffusion_coordinates(centre))
-    model.jacobian(centre, [0, layout.n_cells - 1])
+    if len(box.low):
+        model.jacobian(centre, [0, layout.n_cells - 1])
     model.outside(centre)
     placement, mesh = inner.readout.placement, model.description.mesh
     if card.varying != placement.varying or (

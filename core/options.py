@@ -33,7 +33,9 @@ class Options(BaseModel):
         description="By parameter name: the limits of the design. Beyond them a row is outside.",
     )
     scale: dict[str, Scale] = Field(
-        {}, description="By parameter name: `log` spreads suggestions and samples evenly over its decades."
+        {},
+        description="By parameter name: `log` spreads suggestions and samples evenly over its decades. By "
+        "the name of an input field: whether it is taken by its logarithm.",
     )
     integer: Annotated[list[str], Field(max_length=1000, fail_fast=True), OneOrMore] = Field(
         [], description="The parameters that take only whole numbers."

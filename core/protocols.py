@@ -1,6 +1,7 @@
 """What studies, exports and the report may ask of a model. A new kind of model needs only to give this.
 
-Rows are (M, Q), and have passed `space.rows`. `cells`, `places` and `components` pick a part of the field.
+Rows are (M, Q), and have passed `space.rows`. Those of a model with `inputs` go on with the codes of its
+input fields. `cells`, `places` and `components` pick a part of the field.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -11,6 +12,7 @@ from .fields.description import Description
 from .fields.geometry import FieldGeometry
 from .fields.places import Places, Sampler
 from .fields.quantity import Quantity
+from .inputs.queries import Inputs
 from .names.variables import Variable
 from .parameters.space import ParameterSpace
 from .pipeline.pipeline import Pipeline
@@ -29,6 +31,10 @@ class Model(Protocol):
     def description(self) -> Description: ...
     @property
     def space(self) -> ParameterSpace: ...
+    @property
+    def inputs(self) -> Inputs | None:
+        """Of a model that takes input fields."""
+
     @property
     def runs(self) -> Array:
         """The rows that it was trained on."""

@@ -29,10 +29,11 @@ from .fields.named_arrays import from_arrays, to_arrays
 from .fields.places import Beyond, Places
 from .fields.probes import Probe
 from .fields.quantity import Quantity
+from .inputs.given import InputArrays
 from .labelled.datasets import predicted_dataset
 from .model.factors import factors_of
 from .model.parts import Parts
-from .model.queries import checked_cells, checked_weights
+from .model.queries import checked_cells, checked_rows, checked_weights
 from .model.summary import summary_html, summary_text
 from .parameters.tables import Rows
 from .protocols import BoundQuantities, Model
@@ -58,6 +59,7 @@ class Surrogate:
     pandas table, an xarray Dataset or a dict, whose labels name the parameters. Those that answer warn with
     `OutsideWarning` of rows beyond the training data.
 
+    A model that was trained with `input_fields` takes those too, and no `parameters` if it has none.
     A model that signals drive has `card.dynamics`, and answers by `simulate` in place of `predict`.
 
     Attributes
@@ -89,7 +91,7 @@ class Surrogate:
             if isinstance(_parts, DrivenParts)
             else FieldModel(_parts, _description)
         )
-        self._cache, self._warns = _cache, True
+        self._cache, self._warns, self._takes_rows = _cache, True, False
         self.card, self.description = self._inner.card, self._inner.description
 
     @property
@@ -117,13 +119,15 @@ class Surrogate:
 
     def predict(
         self,
-        parameters: Rows,
+        parameters: Rows | None = None,
         cells: ArrayLike | None = None,
         *,
         points: ArrayLike | None = None,
         times: ArrayLike | None = None,
         beyond: Beyond = "nan",
         components: Sequence[str] | None = None,
+        input_fields: InputArrays | None = None,
+        input_points: InputArrays | None = None,
     ) -> Array:
         """The fields, or a part of them.
 
@@ -138,6 +142,10 @@ class Surrogate:
             What a place off the shape, or outside the span of time, gets.
         components : list of str, optional
             Only these are kept along their axis. They may be derived, like `mises` or `db(S21)`.
+        input_fields : array (M, ...) or dict of those, optional
+            For a model that takes them. A single one goes with every row of parameters.
+        input_points : array (P, 1 to 3) or dict of those, optional
+            Where those values lie, if not where the runs' did. They are interpolated.
 
         Returns
         -------
@@ -152,13 +160,14 @@ class Surrogate:
         """
         if points is None and times is None and components is None and beyond == "nan":
             model = self._model
-            rows, chosen = model.space.rows(parameters), checked_cells(cells, model.parts.layout.n_cells)
+            rows = self._rows(parameters, input_fields, input_points)
+            chosen = checked_cells(cells, model.parts.layout.n_cells)
             if not self._warns:
                 return model.parts.masked_fields(rows, chosen)
             fields, outside = model.marks.fields_and_outside(rows, chosen)
             _warn_of(outside)
             return fields
-        rows = self._answered(parameters)
+        rows = self._answered(parameters, input_fields, input_points)
         fields = self._model.readout.fields(rows, cells, Places.of(points, times, beyond), components)
         self._warn(self._model.readout.components.cautions_about(components))
         return fields
@@ -264,6 +273,9 @@ class Surrogate:
         (array([1.5, 2. , 2.5]), True)
         """
         inner, outputs = self._inner, chosen_outputs(output, quantities)
+        self._refuse_input_fields(
+            "estimate a field from sensors; use `calibrate`, which recovers the input too"
+        )
         sensors = places_of(self.card, inner.sampler, probes, points, components)
         chosen = checked_cells(cells, prod(self.card.field_shape))
         if isinstance(inner, DrivenModel):
@@ -315,10 +327,18 @@ class Surrogate:
         >>> model.sensors(2)["probes"].ravel()
         array([2, 0])
         """
+        self._refuse_input_fields("place sensors")
         allowed = probes, points, region, components
         return advise(self.card, self._inner.sampler, prior_of(self._inner), n, allowed, noise)
 
-    def predict_dataset(self, parameters: Rows, quantities: Wanted | None = None) -> "xarray.Dataset":
+    def predict_dataset(
+        self,
+        parameters: Rows | None = None,
+        quantities: Wanted | None = None,
+        *,
+        input_fields: InputArrays | None = None,
+        input_points: InputArrays | None = None,
+    ) -> "xarray.Dataset":
         """The fields and scalars with their names, coordinates and units. It needs xarray.
 
         Parameters
@@ -327,6 +347,8 @@ class Surrogate:
             A table's index, or the dimensions of a Dataset's parameters, take the place of the axis `run`.
         quantities : optional
             Further results, as for `quantities`.
+        input_fields, input_points : optional
+            As for `predict`.
 
         Returns
         -------
@@ -342,23 +364,29 @@ class Surrogate:
         >>> found["fields"].sel(x=2).values.round(2)
         array([2.2, 2.5])
         """
-        return predicted_dataset(self._model, parameters, self._answered(parameters), quantities)
+        return predicted_dataset(
+            self._model, parameters, self._answered(parameters, input_fields, input_points), quantities
+        )
 
     def std(
         self,
-        parameters: Rows,
+        parameters: Rows | None = None,
         cells: ArrayLike | None = None,
         *,
         points: ArrayLike | None = None,
         times: ArrayLike | None = None,
         beyond: Beyond = "nan",
         components: Sequence[str] | None = None,
+        input_fields: InputArrays | None = None,
+        input_points: InputArrays | None = None,
     ) -> Array:
         """The error bar of each value. About 95% of true values lie within 1.96 of it.
 
         Parameters
         ----------
         parameters, cells, points, times, beyond, components
+            As for `predict`.
+        input_fields, input_points : optional
             As for `predict`.
 
         Returns
@@ -371,17 +399,21 @@ class Surrogate:
         array([False,  True])
         """
         places = Places.of(points, times, beyond)
-        return self._model.readout.bars(self._rows(parameters), cells, places, components)
+        return self._model.readout.bars(
+            self._rows(parameters, input_fields, input_points), cells, places, components
+        )
 
     def jacobian(
         self,
-        parameters: Rows,
+        parameters: Rows | None = None,
         cells: ArrayLike | None = None,
         *,
         points: ArrayLike | None = None,
         times: ArrayLike | None = None,
         beyond: Beyond = "nan",
         components: Sequence[str] | None = None,
+        input_fields: InputArrays | None = None,
+        input_points: InputArrays | None = None,
     ) -> Array:
         """The derivative of the fields in each parameter; 0 for text, or a constant.
 
@@ -389,6 +421,8 @@ class Surrogate:
         ----------
         parameters, cells, points, times, beyond, components
             As for `predict`. A cell follows a node that moves, but `points` and `times` stay.
+        input_fields, input_points : optional
+            As for `predict`.
 
         Returns
         -------
@@ -401,9 +435,20 @@ class Surrogate:
                 [2.]]])
         """
         places = Places.of(points, times, beyond)
-        return self._model.readout.jacobian(self._answered(parameters), cells, places, components)
+        self._need_parameters()
+        return self._model.readout.jacobian(
+            self._answered(parameters, input_fields, input_points), cells, places, components
+        )
 
-    def gradient(self, parameters: Rows, weights: ArrayLike, cells: ArrayLike | None = None) -> Array:
+    def gradient(
+        self,
+        parameters: Rows | None,
+        weights: ArrayLike,
+        cells: ArrayLike | None = None,
+        *,
+        input_fields: InputArrays | None = None,
+        input_points: InputArrays | None = None,
+    ) -> Array:
         """The derivative of the sum of the field times `weights`, in the time of a few fields.
 
         Parameters
@@ -413,6 +458,8 @@ class Surrogate:
         weights : array
             In the shape of one result, or of all. Those in a mask do not count. A complex weight's parts
             are those of a value's parts.
+        input_fields, input_points : optional
+            As for `predict`.
 
         Returns
         -------
@@ -423,20 +470,59 @@ class Surrogate:
         >>> model.gradient([1.5, 0.5], weights=[1, 0, 1]).round(2)
         array([[2., 2.]])
         """
-        parts, rows = self._model.parts, self._answered(parameters)
-        chosen = checked_cells(cells, parts.layout.n_cells)
-        shape = (len(rows), *(parts.layout.field_shape if chosen is None else chosen.shape))
-        own = checked_weights(weights, shape, self.card.dtype)
-        if parts.layout.masked.size or self._model.readout.placement.level:
-            own = np.where(np.isnan(parts.masked_fields(rows, chosen)), 0, own)
-        return parts.gradient(rows, np.ascontiguousarray(own).reshape(len(rows), -1).view(float), chosen)
+        self._need_parameters()
+        return self._gradient(self._answered(parameters, input_fields, input_points), weights, cells)
 
-    def scalars(self, parameters: Rows) -> Array:
+    def input_gradient(
+        self,
+        parameters: Rows | None,
+        weights: ArrayLike,
+        cells: ArrayLike | None = None,
+        *,
+        input_fields: InputArrays,
+        input_points: InputArrays | None = None,
+    ) -> dict[str, Array]:
+        """The derivative of the sum of the field times `weights`, in each value of the input fields.
+
+        It is known only along the patterns that the runs' inputs span.
+
+        Parameters
+        ----------
+        parameters, weights, cells, input_fields, input_points
+            As for `gradient`.
+
+        Returns
+        -------
+        dict of arrays (M, ...)
+            By the name of each input field, at the runs' points.
+
+        Examples
+        --------
+        >>> loads = np.random.default_rng(0).random((30, 3))
+        >>> sums = ghmaps.train(None, loads.cumsum(axis=1), input_fields={"load": loads})
+        >>> sums.input_gradient(None, [0, 1, 1], input_fields=[0.5, 0.5, 0.5])["load"].round(2)
+        array([[2., 2., 1.]])
+        """
+        if (inputs := self._model.inputs) is None:
+            raise InputError("The model takes no input fields; use `gradient`.")
+        rows = self._answered(parameters, input_fields, input_points)
+        by_codes = self._gradient(rows, weights, cells, in_codes=True)
+        return inputs.split(inputs.encoder.gradient(inputs.values(input_fields, input_points), by_codes))
+
+    def scalars(
+        self,
+        parameters: Rows | None = None,
+        *,
+        input_fields: InputArrays | None = None,
+        input_points: InputArrays | None = None,
+    ) -> Array:
         """The results beside the field.
 
         Parameters
         ----------
         parameters : rows or a table
+        input_fields, input_points : optional
+            As for `predict`.
 
         Returns
         -------
@@ -451,9 +537,16 @@ class Surrogate:
         if not self.description.scalars:
             raise InputError("The model has no scalars; upload the runs with `scalars`, and train again.")
         named = {one.label: Quantity(scalar=one.label) for one in self.description.scalars}
-        return self._model.quantities(named).values(self._answered(parameters))
+        return self._model.quantities(named).values(self._answered(parameters, input_fields, input_points))
 
-    def quantities(self, parameters: Rows, quantities: Wanted | None = None) -> Array:
+    def quantities(
+        self,
+        parameters: Rows | None = None,
+        quantities: Wanted | None = None,
+        *,
+        input_fields: InputArrays | None = None,
+        input_points: InputArrays | None = None,
+    ) -> Array:
         """Single numbers of each run, such as its peak.
 
         Parameters
@@ -461,6 +554,8 @@ class Surrogate:
         parameters : rows or a table
         quantities : dict or list, optional
             A `Quantity` or its keys by name, or names of saved ones and of scalars; by default all of those.
+        input_fields, input_points : optional
+            As for `predict`.
 
         Returns
         -------
@@ -472,15 +567,24 @@ class Surrogate:
         >>> model.quantities([1.5, 0.5], {"peak": {"reduce": "max"}, "cost": None}).round(1)
         array([[ 2.5, 15. ]])
         """
-        return self._quantities(quantities).values(self._answered(parameters))
+        return self._quantities(quantities).values(self._answered(parameters, input_fields, input_points))
 
-    def quantity_std(self, parameters: Rows, quantities: Wanted | None = None) -> Array:
+    def quantity_std(
+        self,
+        parameters: Rows | None = None,
+        quantities: Wanted | None = None,
+        *,
+        input_fields: InputArrays | None = None,
+        input_points: InputArrays | None = None,
+    ) -> Array:
         """The error bars of quantities, which allow for the cells erring together.
 
         Parameters
         ----------
         parameters, quantities
             As for `quantities`.
+        input_fields, input_points : optional
+            As for `predict`.
 
         Returns
         -------
@@ -491,15 +595,24 @@ class Surrogate:
         >>> model.quantity_std([1.5, 0.5], ["cost"]) < 0.01
         array([[ True]])
         """
-        return self._quantities(quantities).std(self._rows(parameters))
+        return self._quantities(quantities).std(self._rows(parameters, input_fields, input_points))
 
-    def quantity_jacobian(self, parameters: Rows, quantities: Wanted | None = None) -> Array:
+    def quantity_jacobian(
+        self,
+        parameters: Rows | None = None,
+        quantities: Wanted | None = None,
+        *,
+        input_fields: InputArrays | None = None,
+        input_points: InputArrays | None = None,
+    ) -> Array:
         """The derivatives of quantities in each parameter.
 
         Parameters
         ----------
         parameters, quantities
             As for `quantities`.
+        input_fields, input_points : optional
+            As for `predict`.
 
         Returns
         -------
@@ -510,7 +623,8 @@ class Surrogate:
         >>> model.quantity_jacobian([1.5, 0.5], {"peak": {"reduce": "max"}}).round(2).ravel()
         array([1., 2.])
         """
-        return self._quantities(quantities).jacobian(self._answered(parameters))
+        self._need_parameters()
+        return self._quantities(quantities).jacobian(self._answered(parameters, input_fields, input_points))
 
     def with_quantities(self, quantities: Wanted) -> "Surrogate":
         """The same model, with these quantities saved under their names.
@@ -554,12 +668,20 @@ class Surrogate:
         other._warns = False
         return other
 
-    def coordinates(self, parameters: Rows) -> Array:
+    def coordinates(
+        self,
+        parameters: Rows | None = None,
+        *,
+        input_fields: InputArrays | None = None,
+        input_points: InputArrays | None = None,
+    ) -> Array:
         """Where the points of the mesh lie. Those of a curve are its times.
 
         Parameters
         ----------
         parameters : rows or a table
+        input_fields, input_points : optional
+            As for `predict`.
 
         Returns
         -------
@@ -570,14 +692,22 @@ class Surrogate:
         >>> model.coordinates([1.5, 0.5]).ravel()
         array([0., 1., 2.])
         """
-        return self._model.placement("coordinates", self._rows(parameters))
+        return self._model.placement("coordinates", self._rows(parameters, input_fields, input_points))
 
-    def times(self, parameters: Rows) -> Array:
+    def times(
+        self,
+        parameters: Rows | None = None,
+        *,
+        input_fields: InputArrays | None = None,
+        input_points: InputArrays | None = None,
+    ) -> Array:
         """The values of the axis that runs over time, frequency or the like.
 
         Parameters
         ----------
         parameters : rows or a table
+        input_fields, input_points : optional
+            As for `predict`.
 
         Returns
         -------
@@ -588,9 +718,16 @@ class Surrogate:
         >>> model.times([1.5, 0.5])
         array([[0., 1., 2.]])
         """
-        return self._model.placement("times", self._rows(parameters))
+        return self._model.placement("times", self._rows(parameters, input_fields, input_points))
 
-    def factors(self, parameters: Rows, tolerance: float | None = None) -> tuple[Array, Array, Array]:
+    def factors(
+        self,
+        parameters: Rows | None = None,
+        tolerance: float | None = None,
+        *,
+        input_fields: InputArrays | None = None,
+        input_points: InputArrays | None = None,
+    ) -> tuple[Array, Array, Array]:
         """Each field as the thin SVD of a matrix of `card.matrix_shape`, with 0 in any mask.
 
         Parameters
@@ -599,6 +736,8 @@ class Surrogate:
         tolerance : float, optional
             Keep only the columns that bring the field within this share of its norm. A row that needs fewer
             than another has zeros in the rest.
+        input_fields, input_points : optional
+            As for `predict`.
 
         Returns
         -------
@@ -612,15 +751,28 @@ class Surrogate:
         """
         if tolerance is not None and not 0 <= tolerance < 1:
             raise InputError(f"`tolerance` is {tolerance}; give a share of the field's norm, like 1e-4.")
-        u, s, v = factors_of(self._model.parts, self._answered(parameters), self.card.matrix_shape, tolerance)
+        u, s, v = factors_of(
+            self._model.parts,
+            self._answered(parameters, input_fields, input_points),
+            self.card.matrix_shape,
+            tolerance,
+        )
         return u, s, v
 
-    def diffusion_coordinates(self, parameters: Rows) -> Array:
+    def diffusion_coordinates(
+        self,
+        parameters: Rows | None = None,
+        *,
+        input_fields: InputArrays | None = None,
+        input_points: InputArrays | None = None,
+    ) -> Array:
         """Each row's place in the Grassmannian diffusion map of the runs.
 
         Parameters
         ----------
         parameters : rows or a table
+        input_fields, input_points : optional
+            As for `predict`.
 
         Returns
         -------
@@ -632,15 +784,25 @@ class Surrogate:
         2
         """
         return in_blocks(
-            self._model.parts.embedding, self._model.domain.box.to_unit(self._rows(parameters)), 1
+            self._model.parts.embedding,
+            self._model.domain.box.to_unit(self._rows(parameters, input_fields, input_points)),
+            1,
         )
 
-    def outside(self, parameters: Rows) -> Array:
+    def outside(
+        self,
+        parameters: Rows | None = None,
+        *,
+        input_fields: InputArrays | None = None,
+        input_points: InputArrays | None = None,
+    ) -> Array:
         """Whether the card does not speak for each row; `reasons` says why.
 
         Parameters
         ----------
         parameters : rows or a table
+        input_fields, input_points : optional
+            As for `predict`.
 
         Returns
         -------
@@ -651,14 +813,22 @@ class Surrogate:
         >>> model.outside([[1.5, 0.5], [3.0, 0.5]])
         array([False,  True])
         """
-        return self._model.marks.outside(self._rows(parameters))
+        return self._model.marks.outside(self._rows(parameters, input_fields, input_points))
 
-    def reasons(self, parameters: Rows) -> list[str]:
+    def reasons(
+        self,
+        parameters: Rows | None = None,
+        *,
+        input_fields: InputArrays | None = None,
+        input_points: InputArrays | None = None,
+    ) -> list[str]:
         """Why each row is outside.
 
         Parameters
         ----------
         parameters : rows or a table
+        input_fields, input_points : optional
+            As for `predict`.
 
         Returns
         -------
@@ -670,7 +840,9 @@ class Surrogate:
         >>> model.reasons([[1.5, 0.5], [3.0, 0.5]])
         ['', 'base (K) is 3, beyond its limits of ...']
         """
-        return self._model.marks.reasons(self._rows(parameters), self.card.parameter_names)
+        return self._model.marks.reasons(
+            self._rows(parameters, input_fields, input_points), self.card.parameter_names
+        )
 
     def suggest(self, n: int, seed: int = 0) -> Array:
         """The runs most worth simulating next. They keep what the options declared of the parameters.
@@ -694,6 +866,7 @@ class Surrogate:
         """
         if not 1 <= n <= MOST_SUGGESTIONS:
             raise InputError(f"Cannot suggest {n} runs; ask for 1 to {MOST_SUGGESTIONS}.")
+        self._refuse_input_fields("suggest runs; draw further inputs as you drew the first")
         return most_useful(self._model.parts.error_bars, self._model.domain, self._model.space, n, seed)
 
     def diagnostics(self) -> dict[str, Array]:
@@ -711,7 +884,10 @@ class Surrogate:
         (30,)
         """
         arrays = {name: array.copy() for name, array in vars(self._model.parts.diagnostics).items()}
-        return arrays | {"diffusion_coordinates": self.diffusion_coordinates(arrays["parameters"])}
+        return arrays | {
+            "parameters": arrays["parameters"][:, : len(self.card.bounds)],
+            "diffusion_coordinates": taking_rows(self).diffusion_coordinates(arrays["parameters"]),
+        }
 
     def cache_counts(self) -> tuple[int, int]:
         """The use of the cache of tangent-space models, which the methods `ghmaps` and `paper` have.
@@ -811,6 +987,16 @@ class Surrogate:
         self._warn((bound := self._model.quantities(named)).warnings)
         return bound
 
+    def _need_parameters(self) -> None:
+        if not len(self._model.space):
+            raise InputError(
+                "The model has no parameters; `input_gradient` has the derivatives in its input."
+            )
+
+    def _refuse_input_fields(self, task: str) -> None:
+        if self.description.input_fields:
+            raise InputError(f"A model with input fields cannot {task}.")
+
     def _reply(self, arrays: dict[str, Array], cautions: Sequence[str]) -> dict[str, Array]:
         if self._warns and arrays["outside"].any():
             warn_caller(
@@ -824,11 +1010,30 @@ class Surrogate:
         for warning in warnings if self._warns else ():
             warn_caller(warning)
 
-    def _rows(self, parameters: Rows) -> Array:
-        return self._model.space.rows(parameters)
+    def _gradient(
+        self, rows: Array, weights: ArrayLike, cells: ArrayLike | None, in_codes: bool = False
+    ) -> Array:
+        parts = self._model.parts
+        chosen = checked_cells(cells, parts.layout.n_cells)
+        shape = (len(rows), *(parts.layout.field_shape if chosen is None else chosen.shape))
+        own = checked_weights(weights, shape, self.card.dtype)
+        if parts.layout.masked.size or self._model.readout.placement.level:
+            own = np.where(np.isnan(parts.masked_fields(rows, chosen)), 0, own)
+        real = np.ascontiguousarray(own).reshape(len(rows), -1).view(float)
+        return parts.gradient(rows, real, chosen, in_codes)
 
-    def _answered(self, parameters: Rows) -> Array:
-        rows = self._model.space.rows(parameters)
+    def _rows(
+        self, parameters: Rows | None, input_fields: InputArrays | None, input_points: InputArrays | None
+    ) -> Array:
+        model = self._model
+        if self._takes_rows and model.inputs:
+            return np.atleast_2d(np.asarray(parameters))
+        return checked_rows(model.space, model.inputs, parameters, input_fields, input_points)
+
+    def _answered(
+        self, parameters: Rows | None, input_fields: InputArrays | None, input_points: InputArrays | None
+    ) -> Array:
+        rows = self._rows(parameters, input_fields, input_points)
         if self._warns:
             _warn_of(self._model.marks.outside(rows))
         return rows
@@ -866,6 +1071,23 @@ def driven_model_of(model: Surrogate) -> DrivenModel:
             "The model has no state and no signals; use `predict`, or train on runs with `signals`."
         )
     return model._inner
+
+
+def query_rows(
+    model: Surrogate,
+    parameters: Rows | None,
+    input_fields: InputArrays | None,
+    input_points: InputArrays | None,
+) -> Array:
+    """Checked rows, which go on with the codes of any input fields."""
+    return checked_rows(model._model.space, model._model.inputs, parameters, input_fields, input_points)
+
+
+def taking_rows(model: Surrogate) -> Surrogate:
+    """The same model, whose queries take `query_rows` for their parameters."""
+    other = copy(model)
+    other._takes_rows = True
+    return other
 
 
 def saving(model: Surrogate, quantities: Mapping[str, Quantity]) -> Surrogate:

@@ -35,11 +35,14 @@ def without_placeholders(runs: Runs) -> Runs:
     cells = np.flatnonzero(~runs.mask)
     cells = cells[some_of(len(cells), TRIAL_CELLS)]
     sample = np.array([runs.fields[run].reshape(-1)[cells].real for run in sound], float)
+    rows = runs.parameters[:, runs.inputs.leading(len(runs.space))] if runs.inputs else runs.parameters
     for value in values.tolist():
         holders = np.flatnonzero(uniform == value)
+        if runs.inputs and len(distinct_points(rows[holders])) == 1 and not value:
+            continue  # No trend leads to a plain input, such as no load at all, from among rough ones.
         if is_single and sample.min() < value < sample.max():
             continue
-        if evidence := _against(value, sample, runs.parameters[sound], runs.parameters[holders]):
+        if evidence := _against(value, sample, rows[sound], rows[holders]):
             subject = named_runs(holders, runs.labels, "Run")
             assumption = Assumption(
                 kind="failed_runs",

@@ -75,7 +75,7 @@ def prepare(
         )
         if not as_given:
             problem = problem.reshaped(grid_shape(problem.rows, problem.shape))
-        parted = parted_at_a_jump(problem) if options.split_regimes else None
+        parted = parted_at_a_jump(problem) if options.split_regimes and not design.inputs else None
         if parted and as_given:
             runs, parted = replace(runs, warnings=[*runs.warnings, UNPARTED]), None
         elif parted:
@@ -108,8 +108,11 @@ def prepare(
 
 def design_of(runs: Runs, box: UnitBox, options: Options) -> tuple[Design, Spacing]:
     points, warps = box.training_points(runs.parameters[runs.numbers]), box.log_warps()
-    spacing, effort = spacing_of(points, warps, box.text_axes), EFFORTS[options.effort]
     circles = tuple(np.flatnonzero(box.is_circle[box.varies]).tolist())
-    return Design(
-        points, warps, effort, options.seed, spacing.relations, spacing.importance, circles=circles
-    ), spacing
+    if runs.inputs:
+        points = points[:, : len(warps) + runs.inputs.count]
+        warps = np.r_[warps, np.zeros(runs.inputs.count)]
+    design = Design(points, warps, EFFORTS[options.effort], options.seed, circles=circles, inputs=runs.inputs)
+    axes = design.leading_axes
+    spacing = spacing_of(points[:, axes], warps[axes], box.text_axes).of_parameters(design.n_parameters)
+    return replace(design, relations=spacing.relations, importance=spacing.importance), spacing

@@ -36,7 +36,8 @@ def with_signs_aligned(runs: Runs, design: Design) -> Runs:
     cells = cells[~runs.mask[cells]]
     sample = np.array([runs.fields[run].reshape(-1)[cells] for run in kept]) * np.float64(1)
     sample /= max(np.abs(sample).max(initial=0), TINY)
-    points = np.vstack([design.points, np.repeat(design.points, [len(one) - 1 for one in runs.groups], 0)])
+    points = design.points[:, design.leading_axes]
+    points = np.vstack([points, np.repeat(points, [len(one) - 1 for one in runs.groups], 0)])
     near = np.asarray(KDTree(points).query(points, k=min(len(kept), 1 + NEIGHBOURS + points.shape[1]))[1])
     found = [_alignment(sample, design, near)]
     factors = found[0].factors.reshape(len(kept), *[1] * len(shape))

@@ -158,23 +158,23 @@ class Compiled:
         return self._graph
 
     def jacobian(self, rows: Array, steps: Array) -> Array:
-        """(M, K, width): the derivative in each column whose step is not 0, and else 0.
+        """(M, Q, width): the derivative in the first Q columns, one for each step; 0 where the step is.
 
         It is exact. Only without the machine is it found by differences, over a small share of the steps.
         """
-        if (program := self._compiled(count := rows.shape[1])) is None:
+        if (program := self._compiled(width := rows.shape[1])) is None:
             return jacobian_by_differences(self, rows, steps)
-        lanes = np.empty((len(rows), 1 + count, count))
-        lanes[:, 0], lanes[:, 1:] = rows, np.diag(steps != 0)
+        lanes = np.empty((len(rows), 1 + (count := len(steps)), width))
+        lanes[:, 0], lanes[:, 1:] = rows, (steps != 0)[:, None] * np.eye(count, width)
         return program(lanes, lanes=1 + count).reshape(len(rows), 1 + count, -1)[:, 1:]
 
     def gradient(self, rows: Array, weights: Array, steps: Array) -> Array:
-        """(M, K): `jacobian` times each row's weights (M, width), at a cost that does not grow with K."""
+        """(M, Q): `jacobian` times each row's weights (M, width), at a cost that does not grow with Q."""
         if (machine := library.loaded()) is None:
             return np.asarray(self.jacobian(rows, steps) @ weights[..., None])[..., 0]
         if self._reversed is None:
             self._reversed = Program(self._counted(reversed_graph(self.graph(rows.shape[1]))), machine)
-        return np.where(steps != 0, self._reversed(rows, weights), 0)
+        return np.where(steps != 0, self._reversed(rows, weights)[:, : len(steps)], 0)
 
     def _counted(self, graph: Graph) -> Graph:
         if self._footprint:

@@ -31,6 +31,8 @@ RESIDUAL_RUNS = 32
 class UnderDrive:
     """It refuses a drive that does not fit the model."""
 
+    inputs = None
+
     def __init__(self, model: DrivenModel, drive: Drive) -> None:
         if model.parts.domain is None:
             raise InputError(

@@ -1,6 +1,6 @@
 """A description as named arrays of numbers and text: the one form in which it is stored, uploaded and sent.
 
-    KIND_names, KIND_units    for each KIND of parameter, component, axis, coordinate, scalar, signal and input
+    KIND_names, KIND_units    KIND is parameter, component, axis, coordinate, scalar, signal or input
     time_unit                 of a driven system
     parameter_words_0, ...    the words of the text parameter in that column
     component_axes_0, ...     the names of that component's own axes, if they are not the field's

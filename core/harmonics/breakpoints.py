@@ -5,6 +5,7 @@ import numpy as np
 from ..support import parallel
 from ..support.arrays import Array, norms, some_of
 from .blending import mean_error
+from .kernel import Kernel
 from .maps import Fit, Map, Split
 from .regression import RegressionMethod, refit
 from .tuning import Design
@@ -28,7 +29,7 @@ def cut_at_breaks(
 ) -> Fit:
     """A fit with up to `depth` levels of cuts, or the given one if none helps."""
     error = mean_error(fit.held_out, values, weights)
-    if not depth or error < EXACT or design.regimes:
+    if not depth or error < EXACT or design.regimes or design.inputs:
         return fit
     suspect = _suspect(design.points, norms(fit.held_out - values) * weights)
     if suspect is None:
@@ -55,7 +56,7 @@ def cut_at_breaks(
 
     def fit_side(side: int) -> Fit:
         own, runs = design.subset(sides[side]), sides[side]
-        if kernels := drafts[side].kernels:  # which spare a second tuning
+        if kernels := [one for one in drafts[side].kernels if isinstance(one, Kernel)]:  # no second tuning
             return refit(own, kernels, values[runs], weights[runs])
         return regressor(own, values[runs], weights[runs]).fit
 

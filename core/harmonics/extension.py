@@ -11,6 +11,7 @@ from scipy.linalg import lapack
 from ..support.arrays import SMALL_BLOCK_VALUES, Array, blocks, row_products
 from ..support.state import stored
 from .holdout import Groups
+from .input_kernel import InputKernel
 from .kernel import Features, Kernel
 from .maps import Fit
 
@@ -23,7 +24,7 @@ WHOLE_TRIANGLE = 128  # rows; LAPACK inverts no larger one, since SciPy holds Py
 class Extension:
     """f(points) = mean + k(points, centres) @ weights, of shapes (K,) + (M, N) @ (N, K)."""
 
-    kernel: Kernel
+    kernel: Kernel | InputKernel
     centres: Array
     weights: Array
     mean: Array
@@ -38,7 +39,7 @@ class Extension:
         return rows
 
 
-def extend(kernel: Kernel, points: Array, values: Array, groups: Sequence[Groups] = ()) -> Fit:
+def extend(kernel: Kernel | InputKernel, points: Array, values: Array, groups: Sequence[Groups] = ()) -> Fit:
     """Extend with a ridge and an unknown mean. The ridge grows until the matrix factorises.
 
     With P the inverse of the kernel matrix on vectors that sum to zero, the weights are P @ values, and the
@@ -54,7 +55,7 @@ def extend(kernel: Kernel, points: Array, values: Array, groups: Sequence[Groups
             kernel = replace(kernel, ridge=RIDGE_GROWTH * kernel.ridge)
 
 
-def _extend(kernel: Kernel, points: Array, values: Array, groups: Sequence[Groups]) -> Fit:
+def _extend(kernel: Kernel | InputKernel, points: Array, values: Array, groups: Sequence[Groups]) -> Fit:
     matrix = kernel_matrix(kernel, points)
     matrix.flat[:: len(points) + 1] *= 1 + kernel.ridge
     factor = np.linalg.cholesky(matrix, upper=True).T
@@ -87,7 +88,7 @@ def _invert_in_place(lower: Array) -> Array:
     return lower
 
 
-def kernel_matrix(kernel: Kernel, points: Array) -> Array:
+def kernel_matrix(kernel: Kernel | InputKernel, points: Array) -> Array:
     features = kernel.features(points)
     matrix = np.empty((len(points), len(points)))
     for rows in blocks(len(points), len(points), SMALL_BLOCK_VALUES):

@@ -79,6 +79,11 @@ class Spacing:
     relations: tuple[Relation, ...]
     importance: Array  # (N,), about 1
 
+    def of_parameters(self, count: int) -> "Spacing":
+        """Further axes are the modes of input fields, which have a say only in which runs are near."""
+        discrete = [axis for axis in self.discrete if axis < count]
+        return replace(self, warps=self.warps[:count], levels=self.levels[:, :count], discrete=discrete)
+
 
 def spacing_of(points: Array, log_warps: Array, text_axes: Sequence[int]) -> Spacing:
     warps = np.array([_even_warp(*pair) for pair in zip(points.T, log_warps, strict=True)])

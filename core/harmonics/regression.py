@@ -1,6 +1,6 @@
 """The tuned regressor that every method uses."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, Protocol
@@ -13,6 +13,9 @@ from ..support.effort import QUICK
 from .blending import blended, mean_error, shares_of
 from .extension import extend
 from .folds import folds_of
+from .input_kernel import InputKernel
+from .input_regression import fit_on_inputs
+from .input_tuning import tuned_input_kernels
 from .kernel import Kernel, on_circles
 from .maps import Constant, Fit, Regimes, Split, TwoRegimes
 from .posterior import FLEXIBLE, STATIONARY, Prior, probable_kernel
@@ -38,7 +41,7 @@ Tuner = Callable[[Design, Array, Array], list[Kernel]]  # from values and weight
 
 class Regression(NamedTuple):
     fit: Fit
-    kernels: list[Kernel]  # best first; none, if the method has none
+    kernels: Sequence[Kernel | InputKernel]  # best first; none, if the method has none
 
 
 class RegressionMethod(Protocol):
@@ -64,8 +67,16 @@ def regress(design: Design, values: Array, weights: Array, metric: Array | None 
     mean = values.mean(axis=0)
     if norms(values - mean).max() <= UNCHANGING * np.linalg.norm(mean):
         constant = Fit(Constant(mean), np.tile(mean, (len(values), 1)))
+        if design.inputs:
+            return Regression(constant, tuned_input_kernels(design, values, 0 * weights))
         return Regression(constant, _tuned(tune, design, values, 0 * weights))
     measured = values if metric is None else values @ metric
+    if design.inputs:
+        return Regression(
+            *fit_on_inputs(
+                design, values, measured, weights, lambda own: regress(own, values, weights, metric).fit
+            )
+        )
 
     def fitted_by(tuner: Tuner, is_hidden: Array | bool = False) -> Regression:
         own = np.where(is_hidden, 0, weights)

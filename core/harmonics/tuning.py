@@ -11,6 +11,7 @@ from ..support.arrays import Array, sketch, some_of
 from ..support.effort import Effort
 from .descent import Objective
 from .holdout import Groups, Relation, weighted_count
+from .input_kernel import InputAxes
 from .kernel import FAMILIES, Kernel, on_circles
 from .loss import Loss
 from .maps import Regimes
@@ -53,6 +54,16 @@ class Design:
     importance: Array | None = None  # of each run's error; by default alike
     regimes: Regimes | None = None  # the two sides of a jump, which are fitted apart
     circles: tuple[int, ...] = ()  # axes whose two ends are one place
+    inputs: InputAxes | None = None  # the last axes, if they stand for input fields
+
+    @property
+    def n_parameters(self) -> int:
+        return int(self.points.shape[1]) - (self.inputs.count if self.inputs else 0)
+
+    @property
+    def leading_axes(self) -> Array:
+        """Those that say which runs are near."""
+        return self.inputs.leading(self.n_parameters) if self.inputs else np.arange(self.n_parameters)
 
     def unrolled(self) -> "Design":
         """With two plain axes for each circle. A kernel that is tuned on these is periodic in the others."""

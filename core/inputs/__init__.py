@@ -1,1 +1,1 @@
-"""Inputs that are whole functions: where their values lie, their checks, and the codes that stand for them."""
+"""Inputs that are whole functions: their points, their checks, and the codes that stand for them."""

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..compiled.tracing import is_traced
+from ..errors import InputError
 from ..support.arrays import Array, blocks, some_of
 from ..support.state import stored
 from .given import LARGEST_INPUT, GivenInput
@@ -36,6 +37,8 @@ class InputModes:
     @classmethod
     def of(cls, given: GivenInput, is_log: bool) -> "InputModes":
         runs = some_of(len(given.values), BASIS_RUNS)
+        if is_log and not np.nanmin(given.values) > 0:
+            raise InputError(f"The input field {given.field.name} is not positive, so it has no scale log.")
         floor = BELOW_LOWEST * float(np.nanmin(given.values)) if is_log else 0.0
         width = given.values.shape[1]
 
@@ -57,7 +60,7 @@ class InputModes:
         least = max(FAINTEST_MODE**2 * squares[0], len(runs) * (ROUNDING * np.abs(mean).max()) ** 2)
         count = min(int(np.count_nonzero(squares > least)), BASIS_VALUES // width)
         if not count:
-            raise ConstantInputError
+            raise InputError(f"The input field {given.field.name} is the same in every run; leave it out.")
         singular, vectors = np.sqrt(squares[:count]), vectors[:, :count]
         modes = np.empty((width, count), np.float32 if width * count > SINGLE_FROM else float)
         for part, strip in strips():
@@ -100,10 +103,6 @@ class InputModes:
     @cached_property
     def _is_known(self) -> Array:
         return 1.0 - np.isin(np.arange(len(self.mean)), self.masked)
-
-
-class ConstantInputError(Exception):
-    """It is the same in every run."""
 
 
 @stored("input encoder")

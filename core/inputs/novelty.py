@@ -59,7 +59,7 @@ class Novelty:
         return np.asarray(1 / (self.variances[:, None] + self.ridges))
 
     def __call__(self, codes: Array, residual_squares: Array, values: Array) -> Array:
-        """(M, 3): by about how much it passes the limits, for each of the `REASONS`; at most 0 within them."""
+        """(M, 3): about how far it passes the limits, for each of the `REASONS`; at most 0 within them."""
         squares = (codes * codes) @ self._precisions + residual_squares[:, None] * (1 / self.ridges)
         excess = (np.sqrt(squares + TINY) - self.limits) * np.sqrt(self.ridges)
         past = np.maximum(values.max(axis=1) - self.high, self.low - values.min(axis=1))

@@ -68,7 +68,8 @@ def _checked(one: InputField, modes: InputModes, given: Any, points: Any) -> Arr
         row, cell = np.argwhere(is_unusable)[0]
         index = ", ".join(map(str, np.unravel_index(cell, one.shape)))
         raise InputError(
-            f"Row {row} of the input field {one.name} is {rows[row, cell]} at [{index}]; give a finite number."
+            f"Row {row} of the input field {one.name} is {rows[row, cell]} at [{index}]; give a finite "
+            "number."
         )
     return rows
 

@@ -32,7 +32,9 @@ def predicted_dataset(model: Model, table: Any, rows: Array, quantities: Wanted 
     if named:
         arrays |= {"quantities": bound.values(rows), "quantity_std": bound.std(rows)}
     arrays["outside"] = model.marks.outside(rows)
-    variables = Variables(arrays, model.description, card.field_shape, rows, bound.variables)
+    variables = Variables(
+        arrays, model.description, card.field_shape, rows[:, : len(model.space)], bound.variables
+    )
     found: tuple[dict[str, Any], dict[str, Any]] = {}, {}
     for name, entry in variables.entries.items():
         found[entry.is_coordinate][name] = (
@@ -41,5 +43,7 @@ def predicted_dataset(model: Model, table: Any, rows: Array, quantities: Wanted 
             entry.attributes,
         )
     dataset = xarray.decode_cf(xarray.Dataset(*found), decode_timedelta=False, concat_characters=False)
+    if model.inputs and len(model.space.rows(table) if len(model.space) else ()) != len(rows):
+        return dataset.load()  # type: ignore[no-any-return]  # The input fields set the runs, and name none.
     labelled: Dataset = with_the_runs_of(table, model.space, dataset.load())
     return labelled

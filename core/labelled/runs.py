@@ -190,4 +190,5 @@ def _merged(given: Description, found: Description) -> Description:
         given.scalars or found.scalars,
         given.signals,
         given.time_unit,
+        given.input_fields,
     )

@@ -71,7 +71,7 @@ class Amplitude(NamedTuple):
 
 
 def fit_amplitude(problem: FitProblem) -> Amplitude:
-    points, empty = problem.design.points, is_empty(problem.sizes)
+    points, empty = problem.design.points[:, problem.design.leading_axes], is_empty(problem.sizes)
     nearest = np.arange(len(problem))
     if empty.any() and not empty.all():
         nearest[empty] = np.flatnonzero(~empty)[KDTree(points[~empty]).query(points[empty])[1]]

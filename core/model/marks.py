@@ -75,7 +75,7 @@ class Marks:
     @cached_property
     def _marked(self) -> Selections:
         twin = replace(self, field=replace(self.field))  # which does not hold the cache that will hold it
-        count = len(self.field.domain.box.low)
+        count = self.field.row_width
         return Selections("marked", twin._values_and_flag, count, self.field.selections, self.footprint)
 
     def _values_and_flag(self, cells: Array | None, rows: Array) -> tuple[Array, Array]:

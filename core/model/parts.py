@@ -12,6 +12,7 @@ from ..compiled.library import left_to_numpy
 from ..compiled.program import Compiled
 from ..fields.places import WHOLE_SHARE
 from ..harmonics.maps import Map
+from ..inputs.encoder import InputEncoder
 from ..pipeline.constraints import Constrain
 from ..pipeline.pipeline import Pipeline
 from ..pipeline.steps import Decode
@@ -72,6 +73,11 @@ class Parts:
     # Kernel weights cancel, so a sum in another order differs from the eighth digit on.
     keeps_its_digits: bool = False  # A model of format 1 is left to NumPy, as in its release.
     likeness: Likeness | None = None  # Models of release 1.1.0 and earlier have none.
+    encoder: InputEncoder | None = None  # of input fields, whose codes follow the parameters in each row
+
+    @property
+    def row_width(self) -> int:
+        return int(self.diagnostics.parameters.shape[1])
 
     @cached_property
     def wrap(self) -> Wrap | None:
@@ -149,7 +155,7 @@ class Parts:
     @cached_property
     def _programs(self) -> Selections:
         function = partial(unscaled_values, self.domain.box, self.pipeline, self.layout, self.most_columns)
-        return Selections("values", function, len(self.domain.box.low), self.selections, self.footprint)
+        return Selections("values", function, self.row_width, self.selections, self.footprint)
 
     def bars(self, rows: Array, cells: Array | None, within: bool = True, beyond: bool = True) -> Array:
         """The error bars, or only their part from `within` the runs, or that from `beyond` them."""
@@ -166,7 +172,8 @@ class Parts:
     def drift(self, rows: Array) -> Array:
         """How far each answer lies from that at the nearest place in the runs' range, in their spreads."""
         box, drift, rows = self.domain.box, np.zeros(len(rows)), self.domain.box.wrapped(rows)
-        nearest = np.clip(rows, box.low, box.high)
+        nearest = rows.copy()
+        nearest[:, : len(box.low)] = np.clip(rows[:, : len(box.low)], box.low, box.high)
         if self.likeness and (is_beyond := (nearest != rows).any(axis=1)).any():
             drift[is_beyond] = self.likeness.apart(
                 *(self.witnesses(own[is_beyond]) for own in (rows, nearest))
@@ -177,12 +184,15 @@ class Parts:
         """(M × Q, ...)."""
         with left_to_numpy() if self.keeps_its_digits else nullcontext():
             jacobian = self.compiled(cells).jacobian(rows, self.domain.box.steps)
-        return self.layout.as_fields(jacobian.reshape(rows.size, -1), cells)
+        return self.layout.as_fields(jacobian.reshape(-1, jacobian.shape[2]), cells)
 
-    def gradient(self, rows: Array, weights: Array, cells: Array | None) -> Array:
-        """(M, Q), for real weights of the values that `compiled` gives."""
+    def gradient(self, rows: Array, weights: Array, cells: Array | None, in_codes: bool = False) -> Array:
+        """(M, Q), or (M, codes), for real weights of the values that `compiled` gives."""
+        steps = self.domain.box.steps
+        steps = np.r_[0 * steps, np.ones(self.row_width - len(steps))] if in_codes else steps
         with left_to_numpy() if self.keeps_its_digits else nullcontext():
-            return self.compiled(cells).gradient(rows, weights, self.domain.box.steps)
+            found = self.compiled(cells).gradient(rows, weights, steps)
+        return found[:, len(self.domain.box.low) :] if in_codes else found
 
     def residuals(self, runs: slice | Array, cells: Array | None) -> Array:
         """Prediction less truth, for some of the runs in `misses`."""

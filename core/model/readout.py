@@ -56,12 +56,12 @@ class Readout:
             return np.stack(by_parameter, axis=1)
         if places is None or not self.placement.moves:
             jacobian = self._read(self.parts.jacobian, rows, cells, places, names)
-            return jacobian.reshape(*rows.shape, *jacobian.shape[1:])
+            return jacobian.reshape(len(rows), len(self.card.bounds), *jacobian.shape[1:])
         # A step may take the shape from under a place, so there the nearest value holds.
         box, held = self.parts.domain.box, replace(places, beyond="nearest")
         blank = 0 * self._read(self.parts.fields, rows, cells, places, names)  # NaN off the shape
-        derivatives = []
-        for step, width in zip(np.diag(MOVING_STEP * box.steps), box.widths, strict=True):
+        derivatives, steps = [], MOVING_STEP * box.steps[:, None] * np.eye(len(box.steps), rows.shape[1])
+        for step, width in zip(steps, box.widths, strict=True):
             above, below = (
                 self._read(self.parts.unwrapped.fields, moved, cells, held, names)
                 for moved in (rows + step, rows - step)

@@ -106,7 +106,8 @@ class Quantities:
 
     def jacobian(self, rows: Array) -> Array:
         """(M, Q, K); 0 for text, or a constant. One that follows a shape or mask takes differences."""
-        steps, jacobian = self._parts.domain.box.steps, np.empty((*rows.shape, len(self.names)))
+        steps = self._parts.domain.box.steps
+        jacobian = np.empty((len(rows), len(steps), len(self.names)))
         if moving := self._moving:
             jacobian[..., moving] = jacobian_by_differences(
                 partial(self._field.values, columns=moving), rows, steps

@@ -69,11 +69,20 @@ def brought_together(
                 )
             )
         common = on_common_points(own, description, fitter, report)
-    carried = inspect(runs.parameters, common.fields, runs.space, options.mask_fill_values, runs.labels)
+    parameters, codes = np.hsplit(runs.parameters, [len(runs.space)])
+    carried = inspect(
+        parameters,
+        common.fields,
+        runs.space,
+        options.mask_fill_values,
+        runs.labels,
+        codes if runs.inputs else None,
+    )
     return replace(
         carried.without(left_out),
         warnings=list(dict.fromkeys([*runs.warnings, *common.warnings, *carried.warnings])),
         suspects=tuple(left_out),
+        inputs=runs.inputs,
         assumptions=(*runs.assumptions, *(one for one in carried.assumptions if one not in runs.assumptions)),
     ), common
 

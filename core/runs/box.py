@@ -21,7 +21,10 @@ WITHIN_A_TURN = 1 - 1e-12  # so that rounding cannot carry one end of a turn to 
 @stored("box")
 @dataclass(frozen=True)
 class UnitBox:
-    """The bounds of the runs. Parameters that never vary have no axis in the unit box."""
+    """The bounds of the runs. Parameters that never vary have no axis in the unit box.
+
+    A row may go on past its parameters, with the codes of input fields. Those pass through unchanged.
+    """
 
     low: Array
     high: Array
@@ -32,6 +35,7 @@ class UnitBox:
     @classmethod
     def around(cls, parameters: Array, space: ParameterSpace | None = None) -> "UnitBox":
         """A periodic parameter that goes all the way round has one whole turn for its range."""
+        parameters = parameters if space is None else parameters[:, : len(space)]
         text = () if space is None else tuple(at for at, one in enumerate(space.variables) if one.words)
         box = cls(parameters.min(axis=0), parameters.max(axis=0), varying(parameters), text)
         if space is None or not any(one.period for one in space.parameters):
@@ -56,7 +60,7 @@ class UnitBox:
         """With each periodic parameter within its turn."""
         if self.turns is None:
             return parameters
-        middles, periods = self.turns
+        middles, periods = np.pad(self.turns, [(0, 0), (0, parameters.shape[1] - len(self.low))])
         turns = np.rint((parameters - middles) * (WITHIN_A_TURN / np.where(periods, periods, np.inf)))
         within: Array = parameters - turns * periods
         return within
@@ -76,6 +80,9 @@ class UnitBox:
         return np.where(self.varies & ~np.isin(np.arange(len(self.low)), self.text), self.widths, 0)
 
     def to_unit(self, parameters: Array) -> Array:
+        if parameters.shape[1] > (count := len(self.low)):
+            codes = parameters[:, count:]
+            return np.hstack([self.to_unit(parameters[:, :count]), codes]) if self.varies.any() else codes
         with np.errstate(over="ignore"):
             unit = ((self.wrapped(parameters) - self.low) / self.widths)[:, self.varies]
         limited: Array = np.minimum(np.maximum(unit, -FARTHEST), FARTHEST)

@@ -12,6 +12,8 @@ from scipy.spatial import KDTree
 from ..card import Assumption
 from ..errors import InputError, listed
 from ..fields.run import Run, checked_run, kind_of
+from ..harmonics.input_kernel import InputAxes
+from ..inputs.given import GivenInput, InputArrays, given_inputs
 from ..names.runs import checked_labels, named_runs, run_name
 from ..names.variables import Variable
 from ..parameters.space import ParameterSpace
@@ -28,6 +30,7 @@ DUPLICATE_SHARE = 1e-3  # if they also agree to this share of their own size
 DUPLICATE_FLOOR = 1e-11  # or to this share of the range, which is what printing a number may change
 ROUNDING = 1e-13  # a parameter whose range is below this share of its size is constant
 SAME_FIELD = 1e-6  # duplicates whose fields differ by less are copies
+FINGERPRINTS = 3  # random projections of an input field, which tell two apart
 MOST_DUPLICATE_WARNINGS = 10  # further sets of duplicates are only counted
 
 
@@ -48,6 +51,7 @@ class Runs:
     suspects: tuple[int, ...] = ()  # and those that look faulty
     assumptions: tuple[Assumption, ...] = ()
     labels: tuple[str, ...] = ()  # the runs' own names, if they have any
+    inputs: InputAxes | None = None  # of input fields, whose codes follow each run's parameters
 
     def assuming(self, assumption: Assumption, warn: bool = False) -> "Runs":
         warning = f"{assumption.statement} If that is wrong, set {assumption.override}."
@@ -57,7 +61,8 @@ class Runs:
     def of_a_scalar(self, values: Array) -> "Runs":
         """The same runs, with this result in place of their fields, and without those where it is NaN."""
         plain = Runs(self.parameters, np.nan_to_num(values), self.space, np.zeros(1, bool), self.groups, [])
-        defined = replace(plain, labels=self.labels).without(np.flatnonzero(np.isnan(values)))
+        plain = replace(plain, labels=self.labels, inputs=self.inputs)
+        defined = plain.without(np.flatnonzero(np.isnan(values)))
         if len(defined.groups) < 2:
             raise InputError("Training needs at least 2 distinct runs.")
         return defined
@@ -82,6 +87,7 @@ def check_runs(
     parameter_names: Sequence[str] | None = None,
     *,
     labels: Sequence[str] | None = None,
+    input_fields: InputArrays | None = None,
 ) -> list[str]:
     """Refuse runs that cannot be trained on, as `train` would, without the work.
 
@@ -90,6 +96,7 @@ def check_runs(
     parameters : array (N, Q)
     fields : array (N, ...) or list of Run
     parameter_names, labels : list of str, optional
+    input_fields : array (N, ...) or dict of those, optional
 
     Returns
     -------
@@ -101,17 +108,22 @@ def check_runs(
     >>> ghmaps.check_runs([1, 2, 2], [[5], [6], [6]])
     ['Runs 1 and 2 are duplicates; they are merged into one.']
     """
-    names = checked_names(parameter_names, parameter_table(parameters).shape[1])
-    return inspect(parameters, fields, ParameterSpace.of(list(map(Variable, names))), labels=labels).warnings
+    table = parameter_table(parameters)
+    space = ParameterSpace.of(list(map(Variable, checked_names(parameter_names, table.shape[1]))))
+    inputs = [] if input_fields is None else given_inputs(input_fields, None, (), len(table))
+    return inspect(table, fields, space, labels=labels, codes=fingerprints(inputs, labels)).warnings
 
 
-def broken_runs(parameters: ArrayLike, fields: Fields) -> list[int]:
+def broken_runs(
+    parameters: ArrayLike, fields: Fields, *, input_fields: InputArrays | None = None
+) -> list[int]:
     """The runs that hold NaN or infinity, apart from a mask: one that all runs have, or one that moves.
 
     Parameters
     ----------
     parameters : array (N, Q)
     fields : array (N, ...) or list of Run
+    input_fields : array (N, ...) or dict of those, optional
 
     Returns
     -------
@@ -123,9 +135,32 @@ def broken_runs(parameters: ArrayLike, fields: Fields) -> list[int]:
     >>> ghmaps.broken_runs([1, 2, 3], [[5, 5], [6, np.nan], [7, 7]])
     [1]
     """
-    if own := own_runs(fields):
-        return _broken_own(parameter_table(parameters), own)
-    return _find_broken(*paired(parameters, fields))[0]
+    table, own = parameter_table(parameters), own_runs(fields)
+    broken = _broken_own(table, own) if own else _find_broken(*paired(table, fields))[0]
+    inputs = [] if input_fields is None else given_inputs(input_fields, None, (), len(table))
+    return sorted(set(broken).union(*(one.broken.tolist() for one in inputs)))
+
+
+def fingerprints(inputs: Sequence[GivenInput], labels: Sequence[str] | None) -> Array | None:
+    """A few numbers for each run, which agree where the input fields do. It refuses broken ones."""
+    found = []
+    for one in inputs:
+        if len(one.broken):
+            subject = named_runs(one.broken, checked_labels(labels, len(one.values)), "run")
+            raise InputError(
+                f"The input field {one.field.name} of {subject} holds NaN or infinite values; repair or drop "
+                "each such run."
+            )
+        mixing = np.random.default_rng(0).standard_normal((one.values.shape[1], FINGERPRINTS))
+        found.append(
+            np.vstack([np.nan_to_num(one.values[part]) @ mixing for part in blocks(*one.values.shape)])
+        )
+    return np.hstack(found) if found else None
+
+
+def with_codes(runs: Runs, codes: Array, inputs: InputAxes) -> Runs:
+    """In place of any fingerprints."""
+    return replace(runs, parameters=np.hstack([runs.parameters[:, : len(runs.space)], codes]), inputs=inputs)
 
 
 def inspect(
@@ -134,11 +169,17 @@ def inspect(
     space: ParameterSpace,
     mask_fill_values: bool = True,
     labels: Sequence[str] | None = None,
+    codes: Array | None = None,
 ) -> Runs:
-    """Check the runs, reading the fields in blocks. Of runs with their own points, it keeps only zeros."""
+    """Check the runs, reading the fields in blocks. Of runs with their own points, it keeps only zeros.
+
+    The `codes` of any input fields, or their fingerprints, come to follow the parameters.
+    """
     own = own_runs(fields)
     points, values = paired(parameters, np.zeros(len(own)) if own else fields)
     labels = checked_labels(labels, len(points))
+    points = points if codes is None else np.hstack([points, codes])
+    same = "parameters" if codes is None else "parameters and input fields" if len(space) else "input fields"
     broken, mask, moves = _find_broken(points, values)
     broken = _broken_own(points, own, labels) if own else broken
     if broken:
@@ -146,22 +187,22 @@ def inspect(
         raise InputError(f"{subject} NaN or infinite values; repair or drop each such run.")
     groups = distinct_points(points)
     if len(groups) < 2:
-        raise InputError("All runs have the same parameters; training needs at least 2 distinct runs.")
+        raise InputError(f"All runs have the same {same}; training needs at least 2 distinct runs.")
     filled = filled_cells(values, mask) if mask_fill_values and not moves else np.zeros_like(mask)
-    warnings = [] if own or moves else _duplicate_warnings(groups, values, mask | filled, labels)
+    warnings = [] if own or moves else _duplicate_warnings(groups, values, mask | filled, labels, same)
     assumptions = []
     if repeated := [group for group in groups if len(group) > 1]:
         assumptions.append(
             Assumption(
                 kind="repeated_runs",
-                statement="Runs with the same parameters are repeats of one simulation, and are averaged.",
+                statement=f"Runs with the same {same} are repeats of one simulation, and are averaged.",
                 evidence=f"{named_runs(repeated[0], labels, 'Run')} agree in every parameter"
                 + f", as do {len(repeated) - 1} more sets" * (len(repeated) > 1)
                 + ".",
                 override="a further parameter that tells them apart",
             )
         )
-    for name, value, varies in zip(space.labels, points[0], varying(points), strict=True):
+    for name, value, varies in zip(space.labels, points[0], varying(points), strict=False):
         if not varies:
             warnings.append(
                 f"Parameter {name} is constant, always {value:g}; a query at another value is marked outside."
@@ -214,9 +255,9 @@ def parameter_table(parameters: ArrayLike) -> Array:
     table = _numbers(parameters, "parameters")
     if np.iscomplexobj(table):
         raise InputError("The parameters are complex; give real and imaginary parts as separate parameters.")
-    if table.ndim not in (1, 2) or not table.size:
+    if table.ndim not in (1, 2) or not len(table):
         raise InputError(f"The parameters have shape {table.shape}; give one row of numbers for each run.")
-    table = table.reshape(len(table), -1).astype(np.float64)
+    table = (table if table.ndim == 2 else table[:, None]).astype(np.float64)
     if table.shape[1] > MOST_PARAMETERS:
         raise InputError(
             f"The runs have {table.shape[1]} parameters and the limit is {MOST_PARAMETERS}; "
@@ -337,7 +378,9 @@ def _broken_own(points: Array, runs: Sequence[Run], labels: Sequence[str] = ()) 
     return broken
 
 
-def _duplicate_warnings(groups: list[Array], values: Array, mask: Array, labels: Sequence[str]) -> list[str]:
+def _duplicate_warnings(
+    groups: list[Array], values: Array, mask: Array, labels: Sequence[str], same: str
+) -> list[str]:
     def cells_of(run: int) -> Array:
         cells: Array = values[run].reshape(-1)[~mask] * np.float64(1)
         return cells
@@ -350,10 +393,10 @@ def _duplicate_warnings(groups: list[Array], values: Array, mask: Array, labels:
         if gap <= SAME_FIELD * np.abs(first).max():
             warnings.append(f"{subject} are duplicates; they are merged into one.")
         else:
-            warnings.append(f"{subject} have the same parameters but different fields, which are averaged.")
+            warnings.append(f"{subject} have the same {same} but different fields, which are averaged.")
     if len(repeated) > MOST_DUPLICATE_WARNINGS:
         warnings.append(
-            f"{len(repeated) - MOST_DUPLICATE_WARNINGS} more sets of runs share their parameters and are "
+            f"{len(repeated) - MOST_DUPLICATE_WARNINGS} more sets of runs share their {same} and are "
             "averaged; check that no parameter is missing."
         )
     return warnings

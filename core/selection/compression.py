@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..harmonics.extension import Extension
+from ..harmonics.input_regression import OnLeadingModes
 from ..harmonics.maps import Blend, Constant, Map, Split, TwoRegimes
 from ..methods.linear import truncation
 from ..methods.linear.plain import Scaled
@@ -32,6 +33,8 @@ def compressed(problem: FitProblem, pipeline: Pipeline, typical_error: float) ->
         return pipeline
     basis, loss = decode.basis, truncation.COMPRESSION * typical_error
     if basis.cost <= truncation.SMALL_BASIS or problem.rows.shape[1] < SAMPLED_CELLS:
+        return pipeline
+    if problem.design.inputs:  # Their fields fill too many directions for a part to need fewer modes.
         return pipeline
     points = np.random.default_rng(0).uniform(-BEYOND, 1 + BEYOND, (SAMPLES, problem.design.points.shape[1]))
     samples, room = decode.kept(pipeline.sources[0].predict(points)), min(ROOM * problem.rows.size, MOST_ROOM)
@@ -84,6 +87,8 @@ def _leading(whole: Map, count: int) -> Map:
             return replace(whole, parts=tuple(_leading(part, count) for part in whole.parts))
         case Split() | TwoRegimes():
             return replace(whole, below=_leading(whole.below, count), above=_leading(whole.above, count))
+        case OnLeadingModes():
+            return replace(whole, map=_leading(whole.map, count))
         case Scaled():
             return replace(whole, direction=_leading(whole.direction, count))
     raise TypeError(f"{type(whole).__name__} cannot drop columns")

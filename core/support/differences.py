@@ -12,12 +12,12 @@ SLIGHTEST_JUMP = 1e-4  # unless the bend is below this share of the change acros
 
 
 def jacobian_by_differences(function: Callable[[Array], Array], rows: Array, ranges: Array) -> Array:
-    """(M, Q, K): the derivative of its rows in each column of `rows` that has a range, and else 0."""
+    """(M, Q, K): the derivative of its rows in the first Q columns of `rows`; 0 where the range is."""
 
     def along(step: Array) -> Array:
         return _derivative(lambda distance: function(rows + distance * step)) / (step.sum() or 1)
 
-    return np.stack([along(step) for step in np.diag(ranges)], axis=1)
+    return np.stack([along(step) for step in ranges[:, None] * np.eye(len(ranges), rows.shape[1])], axis=1)
 
 
 def _derivative(moved: Callable[[float], Array]) -> Array:

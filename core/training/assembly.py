@@ -11,6 +11,7 @@ from ..assumptions.preparation import Prepared
 from ..card import Card, Validation, stored_json
 from ..fields.description import Description
 from ..fields.summary import summary_of
+from ..inputs.encoder import InputEncoder
 from ..methods.by_columns import HeldOut, after, by_columns
 from ..methods.ghmaps.overview import overview
 from ..methods.linear.plain import fit_baseline
@@ -43,6 +44,7 @@ class Labels(NamedTuple):
     common: Common | None
     failed: Array  # rows of parameters
     is_scalar: bool = False
+    encoder: InputEncoder | None = None
 
 
 def assembled(
@@ -99,6 +101,7 @@ def assembled(
         common.placement if common else None,
         misses,
         likeness=Likeness.of(problem.rows),
+        encoder=None if labels.is_scalar else labels.encoder,
     )
     report("checking each run", 0.8)
     card = _card(prepared, choice, invariants, labels, domain, declared, figures)
@@ -130,8 +133,11 @@ def _card(
 ) -> Card:
     runs, layout, box, spacing, problem, _ = prepared
     common, leader, shapes = labels.common, choice.leader, unfoldings(layout.field_shape)
-    relevance = np.zeros(len(box.low))
-    relevance[box.varies] = validation.total_indices(problem.once(fit_baseline).fit.map, box)
+    inputs = [one.name for one in labels.description.input_fields]
+    relevance = np.zeros(len(box.low) + len(inputs))
+    relevance[np.r_[box.varies, np.ones(len(inputs), bool)]] = validation.total_indices(
+        problem.once(fit_baseline).fit.map, box, problem.design
+    )
     settings = leader.settings | (common.settings if common else {})
     if runs.factors is not None:
         modes = np.flatnonzero(np.array(runs.factors.shape[1:]) > 1)
@@ -156,7 +162,7 @@ def _card(
         description=summary_of(labels.description),
         validation=figures,
         candidates=[*choice.candidates, *(common.candidates if common else ())],
-        relevance=dict(zip(runs.space.labels, relevance.tolist(), strict=True)),
+        relevance=dict(zip([*runs.space.labels, *inputs], relevance.tolist(), strict=True)),
         settings=settings,
         varying=common.placement.varying if common else [],
         assumptions=[*runs.assumptions, *invariants.assumptions],
@@ -164,7 +170,7 @@ def _card(
         warnings=[
             *runs.warnings,
             *leader.warnings,
-            *validation.concerns(figures, problem.design.points),
+            *validation.concerns(figures, problem.design.n_parameters + len(inputs)),
             *validation.weaknesses(spacing, domain, np.array(runs.space.labels)[box.varies].tolist()),
         ],
     )

@@ -1,6 +1,6 @@
 """From runs to a surrogate: check, fit, validate, describe."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -17,6 +17,7 @@ from ..dynamics.training import train_driven
 from ..errors import InputError
 from ..fields.description import Description, coded_runs, completed, with_names
 from ..fields.run import checked_run
+from ..inputs.given import GivenInput, InputArrays, given_inputs
 from ..labelled.runs import Scalars, labelled_runs
 from ..labelled.study import Study, check_alone
 from ..model.parts import Parts
@@ -27,7 +28,16 @@ from ..parameters.periods import within_one_turn
 from ..parameters.space import ParameterSpace
 from ..parameters.tables import Rows
 from ..registration.entry import brought_together
-from ..runs.checks import Fields, Runs, checked_names, inspect, own_runs, paired, parameter_table
+from ..runs.checks import (
+    Fields,
+    Runs,
+    checked_names,
+    fingerprints,
+    inspect,
+    own_runs,
+    paired,
+    parameter_table,
+)
 from ..selection.choice import choose
 from ..support.arrays import Array
 from ..support.cache import Cache
@@ -36,9 +46,11 @@ from ..support.requests import validated
 from ..support.scratch import Scratch
 from ..surrogate import Surrogate, saving
 from ..trust.domain import Domain
+from ..trust.input_marks import InputMarks
 from .assembly import Labels, assembled
 from .driven import driven_runs, unheeded
-from .option_checks import check_options, declared_space
+from .input_fields import encoded
+from .option_checks import check_options, declared_space, input_scales
 from .scalars import scalar_table, with_scalars
 
 SCALAR_WORK = 0.2  # of the field's training that a scalar takes, roughly, for the progress
@@ -50,6 +62,8 @@ def train(
     method: Method = "auto",
     options: Options | Mapping[str, Any] | None = None,
     *,
+    input_fields: InputArrays | None = None,
+    input_points: InputArrays | None = None,
     signals: ArrayLike | Sequence[ArrayLike] | None = None,
     time: ArrayLike | Sequence[ArrayLike] | None = None,
     signal_names: Sequence[str] | None = None,
@@ -77,6 +91,10 @@ def train(
         `parameter_names` says which of its variables are the parameters, and the others are the field.
     method : {"auto", "ghmaps", "paper", "frames", "linear"}
     options : Options or dict, optional
+    input_fields : array (N, ...) or dict of those, optional
+        Inputs that are whole functions, beside the parameters or with None for those. A key may have a unit.
+    input_points : array (P, 1 to 3) or dict of those, optional
+        Where their values lie. Lists of arrays, for both, give each run its own points.
     signals, time : arrays (N, T, S) and (T,), optional
         Of a driven system, whose `fields` are (N, T, ...), and which needs no parameters. Each value holds
         until the next time. Lists of arrays give each run its own times, and one record may come bare.
@@ -122,12 +140,15 @@ def train(
             signals,
             time,
             signal_names,
+            input_fields,
+            input_points,
         )
         model = train(
             study.parameters,
             study.fields,
             method,
             {**study.options, **options.model_dump(exclude_unset=True)},
+            input_fields=study.input_fields,
             signals=study.signals,
             time=study.time,
             parameter_names=study.parameter_names,
@@ -144,6 +165,8 @@ def train(
     report("checking the runs", 0.0)
     stated = description or Description()
     if signals is not None or time is not None:
+        if input_fields is not None:
+            raise InputError("A driven model takes no `input_fields`; give each value as a signal instead.")
         warnings = unheeded(method, options, has_scalars=scalars is not None)
         names = parameter_names, component_names, component_axis
         records, description, parameter_names = driven_runs(
@@ -164,9 +187,12 @@ def train(
             )
         return Surrogate.from_state(Surrogate(driven, description, Cache(0)).state())
     if parameters is None:
-        raise InputError(
-            "There are no parameters; give them, or the `signals` and `time` of a driven system."
-        )
+        if input_fields is None or fields is None:
+            raise InputError(
+                "There are no parameters; give them, or `input_fields`, or the `signals` and `time` of a "
+                "driven system."
+            )
+        parameters = np.zeros((len(fields) if isinstance(fields, Sized) else 1, 0))
     stated = replace(stated, scalars=stated.scalars or tuple(map(Variable.parse, scalar_names or ())))
     parameters, parameter_names, fields, scalars, description = labelled_runs(
         parameters, fields, parameter_names, scalars, stated
@@ -180,23 +206,30 @@ def train(
         points, fields = paired(parameters, fields)
         shape = fields.shape[1:]
     description = with_names(description, shape, parameter_names, component_names, component_axis)
+    inputs = _inputs(input_fields, input_points, description, len(points))
+    description = replace(description, input_fields=tuple(one.field for one in inputs))
     description = completed(description, points.shape[1], shape)
+    input_names = [one.label for one in description.input_fields]
+    options, scales = input_scales(options, input_names)
     table, named = scalar_table(scalars, description.scalars, len(points))
     description, whole = replace(description, scalars=()), report
     report = within(whole, 0, share := 1 / (1 + SCALAR_WORK * len(named)))
     space = _parameter_space(points, parameter_names, description, options)
     failures = _failed_rows(failed, space)
     space, points = within_one_turn(space, points)
-    runs = inspect(points, fields, space, options.mask_fill_values, labels)
-    check_options(runs.parameters, method, options)
+    runs = inspect(points, fields, space, options.mask_fill_values, labels, fingerprints(inputs, labels))
+    check_options(points, method, options, input_names=input_names)
     # Tasks run side by side on one BLAS thread each, which also makes the result independent of the cores.
     with threadpool_limits(1), TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as folder:
-        tables, common = Scratch(Path(folder)), None
+        tables, common, encoder = Scratch(Path(folder)), None, None
+        if inputs:
+            report("encoding the input fields", 0.0)
+            runs, encoder = encoded(runs, own, inputs, scales, options)
         if own or runs.mask_moves:
             runs, common = brought_together(runs, own, description, options, tables, within(report, 0, 0.5))
             description, report = common.description, within(report, 0.5, 1.0)
         components = component_labels(runs.fields.shape[1:], description, component_names)
-        context = Labels(description, components, dataset_name, common, failures)
+        context = Labels(description, components, dataset_name, common, failures, encoder=encoder)
         parts, runs = _fitted(runs, method, options, context, tables, report)
         sound = np.sort(np.concatenate(runs.groups))
 
@@ -205,7 +238,8 @@ def train(
             own_options = Options(**options.model_dump(include=kept), align_signs=False)
             undefined = sound[np.isnan(values[sound])]
             defined = runs.of_a_scalar(values)
-            own_labels = Labels(Description(description.parameters), [], None, None, points[undefined], True)
+            about = Description(description.parameters, input_fields=description.input_fields)
+            own_labels = Labels(about, [], None, None, points[undefined], True, encoder)
             return _fitted(defined, "auto", own_options, own_labels, tables, silent)[0]
 
         parts, named = with_scalars(parts, table, named, sound, fit_scalar, within(whole, share, 1))
@@ -228,14 +262,33 @@ def _fitted(
     declared = {
         at: one.bounds for at, one in enumerate(runs.space.parameters) if one.bounds and box.steps[at]
     }
-    labels = labels._replace(failed=np.vstack([labels.failed, runs.parameters[list(runs.failed)]]))
-    domain = Domain.of(box, problem.design.points, spacing, declared).with_failures(labels.failed)
+    labels = labels._replace(
+        failed=np.vstack([labels.failed, runs.parameters[list(runs.failed), : len(box.low)]])
+    )
+    if labels.encoder:  # A failure is known only by its parameters, though its input may have caused it.
+        names = tuple(one.name for one in description.input_fields)
+        marks = InputMarks(names, problem.design.leading_axes, labels.encoder.novelty_columns)
+        domain = Domain.of(box, problem.design.points, spacing, declared, marks)
+    else:
+        domain = Domain.of(box, problem.design.points, spacing, declared).with_failures(labels.failed)
     quantities = separate_quantities(layout, description) if method == "auto" and not options.rank else {}
     choice = choose(problem, method, quantities, within(report, 0.1, 0.9))
     if invariants.does_harm(problem, choice.held_out):
         without = options.model_copy(update={"total": "off", "component_sum": "off"})
         invariants = find_invariants(replace(problem, options=without), layout, labels.components, method)
     return assembled(prepared, choice, invariants, labels, domain, declared, within(report, 0.9, 1.0)), runs
+
+
+def _inputs(
+    input_fields: InputArrays | None, input_points: InputArrays | None, description: Description, n_runs: int
+) -> list[GivenInput]:
+    if input_fields is None:
+        if input_points is not None or description.input_fields:
+            raise InputError(
+                "The input fields are described, but their values are missing; give `input_fields`."
+            )
+        return []
+    return given_inputs(input_fields, input_points, description.input_fields, n_runs)
 
 
 def _parameter_space(

@@ -17,6 +17,7 @@ from ..runs.box import FARTHEST, UnitBox
 from ..support.arrays import Array
 from ..support.state import stored
 from .exclusions import Exclusions
+from .input_marks import InputMarks
 from .ties import Ties, find_ties
 
 USUAL_GAPS = 0.98  # a query is in a hole when it is farther from the runs than this share of held-out runs,
@@ -27,6 +28,7 @@ ON_A_FACE = 3  # runs that share an outermost value, and more than other values 
 EVEN = 1.01  # levels whose gaps agree to this factor were laid from limit to limit
 ROUNDING = 1e-9  # of the box's width; a query this far beyond a limit is on it
 SAME_PLACE = 1e-8  # of that width
+INPUT_NOVELTY = 0.25  # an input that passes its limits by one spread of the runs' has this novelty
 ON_A_LEVEL = 0.01  # of the gap between a parameter's only two values
 
 
@@ -48,11 +50,18 @@ class Domain:
     ties: Ties | None = None
     untested: Array | None = None  # (2, axes): the gap of each parameter that has two levels, else empty
     exclusions: Exclusions | None = None
+    inputs: InputMarks | None = None  # Its `points` then also have the leading modes of the input fields.
 
     @classmethod
     def of(
-        cls, box: UnitBox, points: Array, spacing: Spacing, declared: Mapping[int, tuple[float, float]]
+        cls,
+        box: UnitBox,
+        points: Array,
+        spacing: Spacing,
+        declared: Mapping[int, tuple[float, float]],
+        inputs: InputMarks | None = None,
     ) -> "Domain":
+        points = points[:, : box.varies.sum()]
         limits, untested = np.array([box.low, box.high]), np.zeros((2, points.shape[1]))
         for axis, column in enumerate(np.flatnonzero(box.varies).tolist()):
             if axis not in spacing.discrete:
@@ -75,8 +84,9 @@ class Domain:
             MARGIN * float(usual),
             limits,
             spacing.warps if spacing.warps.any() else None,
-            find_ties(points, box.log_warps(), spacing),
+            find_ties(points, box.log_warps(), spacing) if points.size else None,
             untested if untested.any() else None,
+            inputs=inputs,
         )
 
     def with_failures(self, failed: Array) -> "Domain":
@@ -105,7 +115,7 @@ class Domain:
         Those runs are returned too: held out, they were outside, so the card does not speak of them.
         """
         limits, columns = self.bounds.copy(), np.flatnonzero(self.box.varies)
-        ends = np.array([self.points.argmin(axis=0), self.points.argmax(axis=0)])
+        ends = np.array([self.points.argmin(axis=0), self.points.argmax(axis=0)])[:, : len(columns)]
         usual, steep = np.delete(errors, ends.ravel()), []
         for (side, axis), run in np.ndenumerate(ends if len(usual) >= ends.size else []):
             column, bound = columns[axis], (self.box.low, self.box.high)[side]
@@ -133,17 +143,20 @@ class Domain:
 
     def into_the_margin(self, parameters: Array) -> Array:
         """From 0 within the range of the runs to 1 at the limits."""
-        (low, high), box, parameters = self.bounds, self.box, self.box.wrapped(parameters)
+        (low, high), box = self.bounds, self.box
+        parameters = box.wrapped(parameters[:, : len(low)])
         margins = np.where(parameters < box.low, box.low - low, high - box.high)
         past = np.abs(np.clip(parameters, low, high) - np.clip(parameters, box.low, box.high))
-        return np.asarray((past / np.where(margins > 0, margins, np.inf)).max(axis=1))
+        return np.asarray((past / np.where(margins > 0, margins, np.inf)).max(axis=1, initial=0))
 
     def distances(self, parameters: Array) -> Distances:
         points = self.box.to_unit(parameters)
         remoteness = np.maximum(self._beyond(parameters).max(axis=1), self._depth(points))
         novelty = np.zeros(len(points)) if self.untested is None else self._between(points).max(axis=1)
         if self.ties:
-            novelty = np.maximum(novelty, self.ties.excess(points).max(axis=1))
+            novelty = np.maximum(novelty, self.ties.excess(self._of_parameters(points)).max(axis=1))
+        if self.inputs:
+            novelty = np.maximum(novelty, INPUT_NOVELTY * self._input_excess(parameters).max(axis=1))
         return Distances(remoteness, novelty)
 
     def outside(self, parameters: Array) -> Array:
@@ -165,27 +178,32 @@ class Domain:
         between = (
             [] if self.untested is None else [np.where((gap := self._between(points).max(axis=1)), gap, -1)]
         )
-        return np.column_stack(
-            [self._depth(points), *between, *(self.ties.sides(points) if self.ties else ())]
-        )
+        sides = self.ties.sides(self._of_parameters(points)) if self.ties else ()
+        unlike = [self._input_excess(parameters)] if self.inputs else []
+        return np.column_stack([self._depth(points), *between, *sides, *unlike])
 
     def reasons(self, parameters: Array, names: Sequence[str]) -> list[str]:
         """Why each row is outside; empty for one that is not."""
         points, varying = self.box.to_unit(parameters), np.array(names, object)[self.box.varies]
         beyond, between, depth = self._beyond(parameters), self._between(points), self._depth(points)
-        broken = self.ties.excess(points) if self.ties else np.zeros((len(points), 1))
+        broken = self.ties.excess(self._of_parameters(points)) if self.ties else np.zeros((len(points), 1))
+        unlike = self._input_excess(parameters) if self.inputs else np.zeros((len(points), 1))
 
         def reason(row: int) -> str:
             if beyond[row, column := int(beyond[row].argmax())] > ROUNDING:
                 low, high = self.bounds[:, column]
                 value = self.box.wrapped(parameters[[row]])[0, column]
                 return f"{names[column]} is {value:g}, beyond its limits of {low:g} to {high:g}."
-            if between[row].max() > ROUNDING:
+            if between[row].max(initial=0) > ROUNDING:
                 return f"{varying[between[row].argmax()]} lies between the only two values that runs have."
             if self.ties and broken[row].max() > ROUNDING:
                 tied = varying[self.ties.axes(int(broken[row].argmax()))]
                 return f"No run combines {listed(tied)} in this way."
-            return "No run is near." if depth[row] > ROUNDING else ""
+            if self.inputs and unlike[row].max() > 0:
+                return self.inputs.reason(unlike[row])
+            if depth[row] <= ROUNDING:
+                return ""
+            return self.inputs.unlike_any_run(len(names)) if self.inputs else "No run is near."
 
         return list(map(reason, range(len(points))))
 
@@ -198,13 +216,27 @@ class Domain:
         return None if self.warps is None else Warp(self.warps)
 
     def _beyond(self, parameters: Array) -> Array:
-        (low, high), parameters = self.bounds, self.box.wrapped(parameters)
+        if not len(self.box.low):
+            return np.zeros((len(parameters), 1))
+        (low, high), parameters = self.bounds, self.box.wrapped(parameters[:, : len(self.box.low)])
         with np.errstate(over="ignore"):
             beyond = np.maximum(low - parameters, parameters - high) / self.box.widths
         return cast(Array, np.clip(beyond, 0, FARTHEST))
 
     def _places(self, points: Array) -> Array:
-        return self._warp(points) if self._warp else points
+        if not self.inputs:
+            return self._warp(points) if self._warp else points
+        if not self._warp:
+            return points[:, self.inputs.leading]
+        modes = self.inputs.leading[self.box.varies.sum() :]
+        return np.hstack([self._warp(self._of_parameters(points)), points[:, modes]])
+
+    def _of_parameters(self, points: Array) -> Array:
+        return points[:, : self.box.varies.sum()] if self.inputs else points
+
+    def _input_excess(self, rows: Array) -> Array:
+        assert self.inputs is not None
+        return self.inputs.excess(rows[:, len(self.box.low) :])
 
     def _depth(self, points: Array) -> Array:
         places = self._places(points)
@@ -214,6 +246,7 @@ class Domain:
 
     def _between(self, points: Array) -> Array:
         low, high = np.zeros((2, 1)) if self.untested is None else self.untested
+        points = self._of_parameters(points)
         return cast(Array, np.maximum(np.minimum(points - low, high - points), 0))
 
 

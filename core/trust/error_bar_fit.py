@@ -6,13 +6,15 @@ import numpy as np
 
 from ..assumptions.preparation import Prepared
 from ..harmonics.holdout import Spacing
+from ..harmonics.input_kernel import InputKernel
 from ..harmonics.regression import quick_fit
+from ..harmonics.tuning import Design
 from ..methods.by_columns import ByColumns
 from ..methods.linear.plain import fit_baseline
 from ..support.arrays import TINY, Array, some_of
 from .domain import Domain
 from .error_bars import AIM, MARGIN_DOUBT, NOVELTY, ErrorBars, Jump, Regions, Z, caution
-from .error_size import ErrorSize, Metric, fit_error_size
+from .error_size import ErrorSize, InputMetric, Metric, fit_error_size
 from .kept_residuals import SHOWN_CELLS, KeptResiduals, kept_runs
 from .residuals import Residuals, measure
 
@@ -35,7 +37,12 @@ def fit_error_bars(
     kernels = (
         problem.once(fit_baseline).kernels or quick_fit(problem.design, problem.modes.coefficients).kernels
     )
-    metric, numbers = Metric(kernels[0], tuple(peers)), runs.numbers
+    kernel, numbers = kernels[0], runs.numbers
+    metric = (
+        InputMetric.of(kernel, problem.design.points, problem.design.leading_axes)
+        if isinstance(kernel, InputKernel)
+        else Metric(kernel, tuple(peers))
+    )
     places = metric(problem.design.points)
     regions = Regions.covering(places, layout.n_cells)
 
@@ -47,7 +54,8 @@ def fit_error_bars(
     residuals = measure(problem, layout, held_out, truth, regions(places) * importance[:, None], kept)
     errors, queries = np.where(is_placed, residuals.sizes, residuals.sizes[is_placed].max()), None
     if spacing.relations:
-        queries = metric(probes) if len(probes := domain.probes(PROBES)) else None
+        probes = _shuffled(problem.design) if runs.inputs else domain.probes(PROBES)
+        queries = metric(probes) if len(probes) else None
         usual = np.maximum(problem.sizes, TINY) * np.median(errors / np.maximum(problem.sizes, TINY))
         errors = errors**OWN_ERROR * usual ** (1 - OWN_ERROR)
     size = fit_error_size(places, errors, queries)
@@ -79,6 +87,11 @@ def fit_error_bars(
     return bars, residuals, misses, coverage
 
 
+def _shuffled(design: Design) -> Array:
+    """Points whose every coordinate is that of another run. The modes of an input are uncorrelated."""
+    return np.random.default_rng(0).permuted(design.points, axis=0)[:PROBES]
+
+
 def _peers_on_uneven_levels(spacing: Spacing) -> dict[int, Array]:
     """By axis, how many runs share each run's level. The bars of a few fine runs rest on those alone."""
     counts = {axis: np.bincount(spacing.levels[:, axis]) for axis in spacing.discrete}
@@ -88,7 +101,7 @@ def _peers_on_uneven_levels(spacing: Spacing) -> dict[int, Array]:
 
 
 def _scaled_to_cover(
-    metric: Metric,
+    metric: Metric | InputMetric,
     size: ErrorSize,
     regions: Regions,
     residuals: Residuals,

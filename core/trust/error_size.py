@@ -7,12 +7,14 @@ import numpy as np
 from scipy import optimize
 from scipy.spatial import KDTree
 
+from ..harmonics.input_kernel import InputKernel
 from ..harmonics.kernel import Kernel, on_circles, profile
 from ..support.arrays import TINY, Array, blocks, norms, row_products
 from ..support.state import stored
 
 LEAST_WEIGHT = 0.02  # no parameter counts less in a distance: the runs may have failed to show its effect
 APART_WEIGHT = 2.0  # and one whose levels err in their own ways counts this much
+INPUT_EXTENT = 0.5  # the runs' distance from their mean, about as in a box of three parameters
 NEIGHBOURS = 4  # runs whose errors give the level at a point,
 NEIGHBOURS_PER_AXIS = 2  # with this many more for each axis; more are steadier, and less local
 MOST_NEIGHBOURS = 32  # each query solves a system of this size
@@ -43,6 +45,29 @@ class Metric:
 
     def __call__(self, points: Array) -> Array:
         return row_products(self.kernel.warp(on_circles(points, self.kernel.circles)), self._matrix)
+
+
+@stored("input metric", axes="L", scales="L")
+@dataclass(frozen=True)
+class InputMetric:
+    """The same for a kernel on input fields, along their leading modes."""
+
+    kernel: InputKernel
+    axes: Array
+    scales: Array
+
+    @classmethod
+    def of(cls, kernel: InputKernel, points: Array, leading: Array) -> "InputMetric":
+        count = len(kernel.warps)
+        axes = np.r_[np.arange(count), leading[count - len(kernel.circles) :] + len(kernel.circles)]
+        places = kernel.features(points).places
+        usual = 1 + float((places**2).mean(axis=0) @ kernel.linear)
+        weights = (kernel.linear + usual * kernel.first + kernel.share * kernel.second)[axes]
+        scales = np.sqrt(weights / (weights @ places[:, axes].var(axis=0)))
+        return cls(kernel, axes, np.hypot(INPUT_EXTENT * scales, LEAST_WEIGHT))
+
+    def __call__(self, points: Array) -> Array:
+        return np.asarray(self.kernel.features(points).places[:, self.axes] * self.scales)
 
 
 @stored("error size")

@@ -9,6 +9,7 @@ from ..errors import listed, percent
 from ..fields.components import groups_of
 from ..harmonics.holdout import Spacing
 from ..harmonics.maps import Map
+from ..harmonics.tuning import Design
 from ..methods.problem import reference_sizes
 from ..names.variables import Variable
 from ..runs.box import UnitBox
@@ -121,9 +122,9 @@ def is_poor(validation: Validation) -> bool:
     return validation.mean_error > POOR_ERROR or misses_variation
 
 
-def concerns(validation: Validation, points: Array) -> list[str]:
-    """Plain warnings about a model of runs at these points."""
-    found, dimension = [], points.shape[1]
+def concerns(validation: Validation, dimension: int) -> list[str]:
+    """Plain warnings about a model of so many parameters that vary."""
+    found = []
     if is_mostly_resampling(validation):
         if validation.mean_error > COARSE_ERROR:
             found.append(
@@ -180,16 +181,24 @@ def weaknesses(spacing: Spacing, domain: Domain, names: Sequence[str]) -> list[s
     return found
 
 
-def total_indices(coefficients: Map, box: UnitBox) -> Array:
-    """Each parameter's total Sobol' index over the unit box, for a map to orthonormal modes (Jansen)."""
-    dimension = int(box.varies.sum())
-    first, second = map(box.attainable, np.random.default_rng(0).random((2, RELEVANCE_SAMPLES, dimension)))
+def total_indices(coefficients: Map, box: UnitBox, design: Design) -> Array:
+    """The total Sobol' indices for a map to orthonormal modes (Jansen).
+
+    Those of the parameters are over the unit box, and those of any input fields over the runs' own.
+    """
+    dimension, random = int(box.varies.sum()), np.random.default_rng(0)
+    first, second = map(box.attainable, random.random((2, RELEVANCE_SAMPLES, dimension)))
+    owners = np.arange(dimension)  # of each axis
+    for spreads in design.inputs.spreads if design.inputs else ():
+        codes = design.points[:, len(owners) : len(owners) + len(spreads)]
+        first, second = (np.hstack([own, random.choice(codes, len(own))]) for own in (first, second))
+        owners, dimension = np.r_[owners, np.full(len(spreads), dimension)], dimension + 1
     base = coefficients(first)
     # From the same pairs as the changes below, so that much of the sampling error cancels.
     variance = float(((coefficients(second) - base) ** 2).mean(axis=0).sum()) / 2
     if variance <= ROUNDING**2 * float((base**2).mean(axis=0).sum()):
         return np.zeros(dimension)
-    changes = [coefficients(np.where(axis, second, first)) - base for axis in np.eye(dimension, dtype=bool)]
+    changes = [coefficients(np.where(owners == at, second, first)) - base for at in range(dimension)]
     return np.minimum([(change**2).mean(axis=0).sum() / (2 * variance) for change in changes], 1)
 
 

@@ -30,9 +30,9 @@ class Verdict(NamedTuple):
 
 def verdict_of(card: Card) -> Verdict:
     figures = card.validation
-    lacking = RUNS_PER_PARAMETER * (sum(low < high for low, high in card.bounds) + 1) - figures.n_runs
+    varying = sum(low < high for low, high in card.bounds) + len(card.description.input_fields)
+    lacking = RUNS_PER_PARAMETER * (varying + 1) - figures.n_runs
     if card.dynamics:  # Each run shows many states, so a few for each parameter are enough.
-        varying = sum(low < high for low, high in card.bounds)
         lacking = DRIVEN_RUNS_PER_PARAMETER * varying + 1 - card.n_samples
     grade, judgement = _judgement(figures, lacking, _weak_outputs(card))
     worst = max((one for one in figures.components if not one.is_noise), key=_pooled, default=None)
@@ -99,6 +99,8 @@ def _judgement(figures: Validation, lacking: int, weak: list[str]) -> tuple[Grad
 def _advice(card: Card, grade: Grade, lacking: int) -> str:
     figures = card.validation
     more = f"add about {max(lacking, round(MORE_RUNS * figures.n_runs))} suggested runs and train again"
+    if card.description.input_fields:
+        more = more.replace("suggested runs", "runs with other inputs")
     if card.dynamics:
         count = max(1, lacking, round(MORE_RUNS * card.n_samples))
         more = f"add {f'about {count} runs' if count > 1 else 'a run'} with other signals and train again"

@@ -113,7 +113,8 @@ def plausible_transforms(problem: FitProblem) -> list[Transform]:
     sample = problem.rows[np.ix_(*map(some_of, problem.rows.shape, SAMPLE))]
     peak, shares = max(-low, high), (sample - low) / (high - low)
     found: list[Transform] = []
-    if np.median(np.abs(sample)) < FAINT * peak:
+    # A positive field is often a product of what its input does here and there.
+    if np.median(np.abs(sample)) < FAINT * peak or (problem.design.inputs and low > 0):
         deepest = max(BELOW_LOWEST * low, DEEPEST_FLOOR[0] * peak, DEEPEST_FLOOR[1])
         found.append(Logarithm(deepest if 0 <= low < FLOOR * peak else FLOOR * peak, peak))
     at_low, at_high = (shares < PLATEAU_WIDTH).mean(), (shares > 1 - PLATEAU_WIDTH).mean()
