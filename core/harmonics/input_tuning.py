@@ -47,9 +47,9 @@ class _Objective:
         count, each = len(self.log_warps), self._parabolas.shape[1]
         by_mode = np.exp(settings[: 3 * each].reshape(3, each) @ self._parabolas.T)
         first, second, warps = settings[3 * each : -2].reshape(3, count)
-        weights = np.hstack([[np.zeros(count), np.exp(first), np.exp(second)], by_mode])
+        linear, first, second = np.hstack([[np.zeros(count), np.exp(first), np.exp(second)], by_mode])
         share, ridge = np.exp(settings[-2:]).tolist()
-        return InputKernel(self.loss.family, warps, *weights, share, ridge)
+        return InputKernel(self.loss.family, warps, linear, first, second, share, ridge)
 
     def starts(self) -> list[Array]:
         count, fields = len(self.log_warps), len(self.inputs.spreads)

@@ -98,7 +98,7 @@ class InputModes:
 
     def gradient(self, values: Array, by_codes: Array) -> Array:
         slopes = _product(by_codes, self.modes.T) / self.size
-        return slopes / np.fmax(values, self.log_floor) if self.is_log else slopes
+        return np.asarray(slopes / np.fmax(values, self.log_floor) if self.is_log else slopes)
 
     @cached_property
     def _is_known(self) -> Array:
@@ -157,8 +157,8 @@ def _transformed(values: Array, log_floor: float) -> Array:
 def _product(rows: Array, matrix: Array) -> Array:
     """In double precision, and without a copy in it of a whole matrix that is in single."""
     if is_traced(rows) or matrix.dtype == float:
-        return rows @ matrix  # type: ignore[no-any-return]
-    parts = blocks(*matrix.shape, 2**16 * min(len(rows), 32))
+        return rows @ matrix
+    parts = blocks(len(matrix), matrix.shape[1], 2**16 * min(len(rows), 32))
     return sum((rows[:, part] @ matrix[part].astype(float) for part in parts), np.zeros(1))
 
 

@@ -83,7 +83,7 @@ class _Trial:
         runs = _with_inputs(self._runs, InputEncoder(tuple(map(InputModes.of, inputs, logs))), inputs)
         design, _ = design_of(runs, UnitBox.around(runs.parameters, runs.space), self._options)
         missed = np.linalg.norm(held_out_residuals(design, self._values))
-        return float(missed / max(np.linalg.norm(self._values), TINY))
+        return float(missed) / max(float(np.linalg.norm(self._values)), TINY)
 
     def _sample(self, one: GivenInput) -> GivenInput:
         values: Array = one.values[self._chosen]
