@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,12 +13,16 @@ from core.card import components_of, placement_values
 from core.fields import Selection
 from core.protocols import Model
 from core.quantities import quantity_warnings
+from core.surrogate import model_of
 
 QuantityOutput = Literal["quantities", "quantity_std", "quantity_jacobian"]
 BatchOutput = Literal[
     "fields", "diffusion_coordinates", "std", "jacobian", "coordinates", "times", "scalars", QuantityOutput
 ]
-Output = Literal[BatchOutput, "factors"]
+InputOutput = Literal["input_gradient"]
+Output = Literal[BatchOutput, InputOutput, "factors"]
+
+IN_THE_INPUT = frozenset(get_args(InputOutput))
 
 MOST_PLACED_VALUES = 2**23  # that points and times may ask of one row, unless the whole field would give more
 _MOST_DIFFUSION_COORDINATES = 32
@@ -33,8 +37,10 @@ class Asked:
     outputs: Sequence[Output] = ("fields",)
     quantities: Mapping[str, Quantity] = field(default_factory=dict)
     tolerance: float | None = None  # of the factors
+    weights: NDArray[Any] | None = None  # of `input_gradient`, flat if the selection has cells
 
     def compute(self, model: Surrogate, output: Output, rows: NDArray[Any]) -> dict[str, NDArray[Any]]:
+        """Of a model that is `taking_rows`; but for derivatives in the input, of `Query.unencoded`."""
         shape, cells, places, components = self.selection
         where: dict[str, Any] = vars(places) if places else {}
         where = where | {"components": components} if cells is None else where
@@ -44,14 +50,27 @@ class Asked:
             case "std":
                 array = model.std(rows, cells, **where).reshape(len(rows), *shape)
             case "jacobian":
-                array = model.jacobian(rows, cells, **where).reshape(*rows.shape, *shape)
+                array = model.jacobian(rows, cells, **where).reshape(
+                    len(rows), len(model.card.parameter_names), *shape
+                )
             case "quantities" | "quantity_std" | "quantity_jacobian":
                 array = getattr(model, output)(rows, self.quantities)
+            case "input_gradient":
+                return self._in_the_input(model, output, rows)
             case "factors":
                 return dict(zip("usv", model.factors(rows, self.tolerance), strict=True))
             case _:
                 array = getattr(model, output)(rows)
         return {output: array}
+
+    def _in_the_input(self, model: Surrogate, output: Output, rows: NDArray[Any]) -> dict[str, NDArray[Any]]:
+        inputs, count = model_of(model).inputs, len(model.card.parameter_names)
+        assert inputs is not None
+        parameters, given = rows[:, :count] if count else None, inputs.split(rows[:, count:])
+        assert self.weights is not None
+        found = model.input_gradient(parameters, self.weights, self.selection.cells, input_fields=given)
+        arrays = list(found.values()) if isinstance(found, Mapping) else [found]
+        return {f"{output}_{at}" if len(arrays) > 1 else output: one for at, one in enumerate(arrays)}
 
     def warnings(self, card: Card) -> list[str]:
         """What its quantities and derived components assume."""
@@ -66,6 +85,9 @@ class Asked:
                 return _MOST_DIFFUSION_COORDINATES
             case "coordinates" | "times":
                 return placement_values(card, output)
+            case "input_gradient":
+                count = sum(math.prod(one.shape) for one in card.description.input_fields)
+                count *= 1 if output == "input_gradient" else len(self.quantities)
             case "scalars":
                 count = len(card.description.scalars)
             case "quantities" | "quantity_std" | "quantity_jacobian":

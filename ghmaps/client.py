@@ -25,7 +25,7 @@ from ghmaps.connection import model_path as model_path
 from ghmaps.files import Form, Paths, as_paths, study_parts
 from ghmaps.packing import Arrays as Arrays
 from ghmaps.packing import core_module, is_labelled, packed_records, packed_runs
-from ghmaps.request_values import as_json, as_measured, as_query, is_table, rows_for, without_nones
+from ghmaps.request_values import as_body, as_json, as_measured, as_query, is_table, rows_for, without_nones
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 __all__ = ["Client", "ClientError", "OutsideWarning"]
 
 Rows = ArrayLike | Mapping[str, Any] | Sequence[Mapping[str, float | str]]
+Inputs = ArrayLike | Mapping[str, ArrayLike]
 Quantities = Mapping[str, Any] | Sequence[str]
 
 
@@ -219,8 +220,10 @@ class Client(Connection):
     def predict(
         self,
         model: str,
-        parameters: Rows,
+        parameters: Rows | None = None,
         *,
+        input_fields: Inputs | None = None,
+        input_points: Inputs | None = None,
         probes: ArrayLike | None = None,
         slice: str | None = None,
         points: ArrayLike | None = None,
@@ -238,7 +241,7 @@ class Client(Connection):
             Cells, each as indices or as one flat index.
         slice : str, optional
             As in NumPy, like `7, 0:100:2`.
-        points, times, beyond, components : optional
+        input_fields, input_points, points, times, beyond, components : optional
             As for `Surrogate.predict`.
 
         Returns
@@ -253,6 +256,7 @@ class Client(Connection):
         body = {"parameters": parameters, "probes": probes, "slice": slice} | without_nones(
             points=points, times=times, beyond=beyond, components=components
         )
+        body |= without_nones(input_fields=input_fields, input_points=input_points)
         reply = self._post(model, "predict", body, format="raw")
         _warn_of_outside_rows(reply, model)
         shape = [int(length) for length in reply.headers["Ghmaps-Shape"].split(",")]
@@ -260,14 +264,20 @@ class Client(Connection):
         return np.frombuffer(bytearray(reply.content), dtype).reshape(shape)
 
     def predict_dataset(
-        self, model: str, parameters: Rows, quantities: Quantities | None = None
+        self,
+        model: str,
+        parameters: Rows | None = None,
+        quantities: Quantities | None = None,
+        *,
+        input_fields: Inputs | None = None,
+        input_points: Inputs | None = None,
     ) -> "Dataset":
         """The fields and scalars with their names, coordinates and units. It needs xarray and h5netcdf.
 
         Parameters
         ----------
         model : str
-        parameters, quantities
+        parameters, quantities, input_fields, input_points
             As for `Surrogate.predict_dataset`.
 
         Returns
@@ -286,7 +296,7 @@ class Client(Connection):
             "parameters": rows_for(card, parameters) if is_table(parameters) else parameters,
             "output": ["fields", "std", *["quantities", "quantity_std"] * bool(named or more)],
             "quantities": {**named, **more} or None,
-        }
+        } | without_nones(input_fields=input_fields, input_points=input_points)
         reply = self._post(f"{card['name']}@{card['version']}", "predict", body, format="netcdf")
         _warn_of_outside_rows(reply, model)
         dataset = core_module("labelled.netcdf").dataset_in(reply.content)
@@ -297,8 +307,10 @@ class Client(Connection):
     def outputs(
         self,
         model: str,
-        parameters: Rows,
+        parameters: Rows | None = None,
         *output: str,
+        input_fields: Inputs | None = None,
+        input_points: Inputs | None = None,
         probes: ArrayLike | None = None,
         slice: str | None = None,
         points: ArrayLike | None = None,
@@ -307,12 +319,13 @@ class Client(Connection):
         components: Sequence[str] | None = None,
         quantities: Quantities | None = None,
         tolerance: float | None = None,
+        weights: ArrayLike | None = None,
     ) -> Arrays:
         """Several arrays in one request.
 
         Parameters
         ----------
-        model, parameters, probes, slice, points, times, beyond, components
+        model, parameters, input_fields, input_points, probes, slice, points, times, beyond, components
             As for `predict`.
         *output : str
             Such as "fields", "std" and "jacobian". By default the fields, or any `quantities` with bars.
@@ -320,6 +333,8 @@ class Client(Connection):
             As for `Surrogate.quantities`.
         tolerance : float, optional
             With it, "factors" has only its leading columns.
+        weights : array, optional
+            For "input_gradient", as for `Surrogate.input_gradient`.
 
         Returns
         -------
@@ -340,6 +355,9 @@ class Client(Connection):
             components=components,
             quantities=quantities,
             tolerance=tolerance,
+            weights=None if weights is None else as_measured(weights),
+            input_fields=input_fields,
+            input_points=input_points,
         )
         return arrays_in(self._post(model, "predict", body, format="npz"))
 
@@ -446,7 +464,7 @@ class Client(Connection):
             self.request("PUT", path, content=json.dumps(quantity, default=as_json))
 
     def batch(
-        self, model: str, parameters: Rows, *, progress: Progress | None = None, **request: Any
+        self, model: str, parameters: Rows | None = None, *, progress: Progress | None = None, **request: Any
     ) -> Arrays:
         """Predict many rows as a job, and wait for it.
 
@@ -456,7 +474,7 @@ class Client(Connection):
             As for `predict`.
         progress : callable, optional
         **request
-            Further keys of the request, such as `probes` and `output`.
+            Further keys of the request, such as `input_fields`, `probes` and `output`.
 
         Returns
         -------
@@ -647,10 +665,14 @@ class Client(Connection):
             model, body = f"{card['name']}@{card['version']}", {**body, "parameters": rows_for(card, rows)}
         if isinstance(drive := body.get("drive"), Mapping):
             body = {**body, "drive": {**drive, "signals": as_measured(drive.get("signals"))}}
-        # NaN is sent on purpose: the server's refusal names the row and the column.
-        content, path = json.dumps(body, default=as_json), model_path(model, action)
+        content = (
+            as_body(body) if action in ("predict", "batches") else json.dumps(body, default=as_json).encode()
+        )
+        path = model_path(model, action)
         if file is None:
-            headers = {"Content-Type": "application/json"}
+            headers = {
+                "Content-Type": "application/json" if content.startswith(b"{") else "application/x-npz"
+            }
             reply = self.request("POST", path, content=content, params=query, headers=headers)
             return _passing_on_its_warning(reply)
         with file.open("rb") as opened:

@@ -1,5 +1,7 @@
 """What a caller hands the client, such as tables and arrays, as the JSON and the query of a request."""
 
+import io
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -56,6 +58,31 @@ def _labels(value: Any) -> list[str]:
     """The keys of a mapping, of a table or of one of its rows, if they are text."""
     keys = list(value.keys()) if hasattr(value, "keys") else []
     return keys if all(isinstance(key, str) for key in keys) else []
+
+
+def as_body(keys: Mapping[str, Any]) -> bytes:
+    """Of predict or a batch: JSON, or with input fields an .npz archive, which is many times quicker."""
+    given = without_nones(**{key: keys.get(key) for key in ("input_fields", "input_points")})
+    # NaN is sent on purpose: the server's refusal names the row and the column.
+    text = json.dumps({key: keys[key] for key in keys if key not in given}, default=as_json).encode()
+    if not given:
+        return text
+    arrays: dict[str, Any] = {"request": np.array(text)}
+    for key, value in given.items():
+        named = (
+            {f"{key}/{name}": value[name] for name in value} if isinstance(value, Mapping) else {key: value}
+        )
+        arrays |= {path: _real_array(one, path) for path, one in named.items()}
+    np.savez(archive := io.BytesIO(), allow_pickle=False, **arrays)
+    return archive.getvalue()
+
+
+def _real_array(values: Any, key: str) -> Any:
+    try:
+        array = np.asarray(unmasked(values))
+        return array.astype(float) if array.dtype.kind == "O" else array  # None is a masked cell.
+    except (TypeError, ValueError):
+        raise ClientError(f"`{key}` must be numbers, of one shape for each row.", 422) from None
 
 
 def as_json(value: Any) -> Any:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.support import beam, heated_rod, sheet
+from tests.support import beam, heated_rod, input_models, sheet
 from tests.support.cards import publish_shown_models
 from tests.support.runs import PARAMETER_NAMES, base_set
 from tests.support.server import Server
@@ -59,3 +59,15 @@ def beam_model(server, tmp_path_factory):
 def shown_models(server, tmp_path_factory):
     """The models `assuming`, `plain` and `earlier` on `server`."""
     publish_shown_models(server, tmp_path_factory.mktemp("shown"))
+
+
+@pytest.fixture(scope="session")
+def bar_model(server, tmp_path_factory):
+    """The name of a model with one input field and no parameters."""
+    return input_models.published(server, "bar", input_models.bar(), tmp_path_factory.mktemp("bar"))
+
+
+@pytest.fixture(scope="session")
+def tile_model(server, tmp_path_factory):
+    """The name of a model with a parameter and two input fields, on a grid with a mask and on a mesh."""
+    return input_models.published(server, "tile", input_models.tile(), tmp_path_factory.mktemp("tile"))

@@ -12,6 +12,7 @@ from starlette.exceptions import HTTPException
 from app.api import (
     datasets,
     examples,
+    input_fields,
     jobs,
     metrics,
     models,
@@ -82,6 +83,7 @@ def create_app(settings: Settings) -> FastAPI:
         simulation,
         datasets,
         models,
+        input_fields,
         quantities,
         transfer,
         studies,

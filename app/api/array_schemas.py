@@ -33,9 +33,19 @@ class Prediction(_FromModel):
     quantity_std: list[Any] = _array("Their error bars.")
     quantity_jacobian: list[Any] = _array("(rows, parameters, quantities)")
     diffusion_coordinates: list[Any] = _array("(rows, coordinates)")
+    input_gradient: list[Any] = _array(
+        "(rows, the input's shape): the derivative of the field times `weights`. With several input fields, "
+        "this name and the next two end in `_0`, `_1` and so on."
+    )
     u: list[Any] = _array("From `factors`: `u @ diag(s) @ v.T` is the field as a matrix.")
     s: list[Any] = _array("From `factors`, descending.")
     v: list[Any] = _array("From `factors`.")
+
+
+class InputValues(_FromModel):
+    """Of one input field, at the runs' points."""
+
+    input_fields: list[Any] = Field(description="(rows, the input's shape), as predict takes them.")
 
 
 class Simulation(_FromModel):

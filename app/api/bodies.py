@@ -11,8 +11,9 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 from app.api.sending import departure_of
 from app.errors import InvalidInputError, QueueFullError, TooLargeError
 from app.formats.large_json import PIECE_BYTES, Large, parse, pieces_of
+from app.formats.packed_request import is_packed, unpacked
 from app.settings import Settings
-from app.threads import PARSING, run_for
+from app.threads import PARSING, SMALL_QUERIES, run_for
 from core.stopping import checkpoint
 
 _Model = TypeVar("_Model", bound=BaseModel)
@@ -62,20 +63,32 @@ async def read_body(request: Request, *, bulky: bool = False) -> bytes:
 
 async def parsed(request: Request, body: bytes, read: Callable[[dict[str, Any]], _Result]) -> _Result:
     """What `read` makes of the body's JSON object. No body is an empty object."""
-
-    def work() -> _Result:
-        if not isinstance(value := parse(body or b"{}"), dict):
-            raise InvalidInputError(
-                'The body is not a JSON object; send one, like {"parameters": [[1.5, 0.4]]}.'
-            )
-        return read(value)
-
-    return await in_proportion(request, body, work)
+    return await in_proportion(request, body, lambda: read(_object_in(body)))
 
 
-async def in_proportion(request: Request, body: bytes, work: Callable[[], _Result]) -> _Result:
-    """Work that grows with the body: in a thread, unless that is short."""
-    return work() if len(body) <= PIECE_BYTES else await run_for(departure_of(request.receive), PARSING, work)
+async def parsed_query(
+    request: Request, body: bytes, read: Callable[[dict[str, Any]], _Result], *, encodes: bool
+) -> _Result:
+    """The same for a body that may be an .npz archive, and for a `read` that `encodes` input fields."""
+    if not is_packed(body):
+        return await in_proportion(request, body, lambda: read(_object_in(body)), is_slow=encodes)
+    most = request.app.state.store.settings.max_json_bytes
+    return await in_proportion(request, body, lambda: read(unpacked(body, most)), is_slow=True)
+
+
+def _object_in(body: bytes) -> dict[str, Any]:
+    if not isinstance(value := parse(body or b"{}"), dict):
+        raise InvalidInputError('The body is not a JSON object; send one, like {"parameters": [[1.5, 0.4]]}.')
+    return value
+
+
+async def in_proportion(
+    request: Request, body: bytes, work: Callable[[], _Result], *, is_slow: bool = False
+) -> _Result:
+    """Work that grows with the body: in a thread, unless that is short and the work is sure to be quick."""
+    if len(body) > PIECE_BYTES:
+        return await run_for(departure_of(request.receive), PARSING, work)
+    return await run_for(departure_of(request.receive), SMALL_QUERIES, work) if is_slow else work()
 
 
 def only_short(values: dict[str, Any]) -> dict[str, Any]:

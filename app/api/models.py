@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field
 import core
 from app.api.array_schemas import Diagnostics, Geometry, Surface
 from app.api.geometry import geometry_reply, surface_reply
+from app.api.input_fields import InputName
 from app.api.replies import ReplyDep, array_route, model_details, respond
 from app.api.routing import (
     CallerDep,
@@ -21,6 +22,7 @@ from app.api.routing import (
     make_router,
     predictor_of,
 )
+from app.predictor import ServedModel
 from app.store import Job, ModelVersion
 from core.reporting.agreement import held_out_arrays
 
@@ -53,6 +55,7 @@ class VersionSummary(BaseModel):
     n_samples: int
     parameter_names: list[str]
     signal_names: list[str] = Field([], description="Of a driven model, without their units.")
+    input_names: list[str] = Field([], description="Of its input fields, without their units.")
     field_shape: list[int]
     pooled_error: float | None = Field(
         None,
@@ -155,21 +158,30 @@ def show_diagnostics(model: ModelDep, wanted: ReplyDep) -> Response:
 
 
 @router.get("/v1/models/{model}/geometry", **array_route(Geometry))
-def show_geometry(model: ModelDep, wanted: ReplyDep) -> Response:
-    """The mesh that came with the runs, and in JSON the values of the field's axes."""
-    return geometry_reply(
-        wanted, model.surrogate.description, f"Model {model.version.reference}", model.about
-    )
+def show_geometry(model: ModelDep, wanted: ReplyDep, name: InputName = None) -> Response:
+    """The mesh that came with the runs, and in JSON the values of the field's axes, or an `input`'s."""
+    return geometry_reply(wanted, *_described(model, name), model.about)
 
 
 @router.get("/v1/models/{model}/surface", **array_route(Surface))
-def show_surface(model: ModelDep, wanted: ReplyDep) -> Response:
+def show_surface(model: ModelDep, wanted: ReplyDep, name: InputName = None) -> Response:
     """What can be seen of the mesh, small enough to draw however large that is."""
-    owner = f"Model {model.version.reference}"
-    return surface_reply(wanted, model.version.id, lambda: model.surrogate.description, owner, model.about)
+    description, owner = _described(model, name)
+    return surface_reply(wanted, (model.version.id, owner), lambda: description, owner, model.about)
+
+
+def _described(model: ServedModel, input_name: str | None) -> tuple[core.Description, str]:
+    """The field or an input field, and what to call it."""
+    if input_name is None:
+        return model.surrogate.description, f"Model {model.version.reference}"
+    one = model.input_fields[model.input_position(input_name)]
+    return one.description, f"The input field {one.name}"
 
 
 def _summary(model: ModelVersion) -> VersionSummary:
     errors = model.card.validation.model_dump(include={"pooled_error", "mean_error"})
-    signals = {"signal_names": [one.name for one in model.card.description.signals]}
-    return VersionSummary.model_validate(dict(model.card) | dict(model) | errors | signals)
+    names = {
+        "signal_names": [one.name for one in model.card.description.signals],
+        "input_names": [one.name for one in model.card.description.input_fields],
+    }
+    return VersionSummary.model_validate(dict(model.card) | dict(model) | errors | names)

@@ -15,8 +15,8 @@ FLOAT_BYTES = 8
 
 def whole_numbers(value: Any, key: str, most: int) -> NDArray[Any] | None:
     """With NaN for each null within it. Null itself stays None."""
-    if value is None:
-        return None
+    if value is None or isinstance(value, np.ndarray):  # as an archive gives it
+        return value
     content, rows, row_shape = bytearray(), 0, None  # It grows in place, where joining would need it twice.
     try:
         for piece in pieces_of(value):

@@ -1,12 +1,13 @@
-"""UM-Bridge 1.0 over the predictor: one input vector of parameters, one output vector of the field.
+"""UM-Bridge 1.0 over the predictor: input vectors of the parameters and of each input field, and one output.
 
 The output is in C order, with real and imaginary parts side by side. The protocol has no way to write NaN,
 so a fixed mask is left out. One that moves would shift the numbers from call to call, and is refused.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Sized
 from dataclasses import dataclass
+from itertools import chain, islice
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -24,6 +25,7 @@ from app.api.replies import warning_header
 from app.api.routing import documented_body, make_router, needs, predictor_of
 from app.api.sending import departure_of
 from app.errors import DamagedError, InvalidInputError, NotFoundError, TooLargeError
+from app.formats.large_json import Large, pieces_of
 from app.outputs import Asked
 from app.predictor import Query, ServedModel, read_rows
 from core import InputError
@@ -32,6 +34,8 @@ router = make_router("UM-Bridge")
 
 _Message = TypeVar("_Message", bound=messages.ModelMessage)
 _Vectors = NDArray[np.float64]
+
+_CODE_STEP = 1e-3  # The runs' codes lie at a distance of about 1 from their mean.
 
 
 @dataclass(frozen=True)
@@ -53,11 +57,16 @@ def _route(
     def add(handler: _Handler[_Message]) -> None:
         async def endpoint(request: Request) -> Response:
             try:
-                body = await read_body(request, bulky=message is messages.Gradient)
+                body = await read_body(request, bulky=issubclass(message, messages.Evaluate))
                 values = await parsed(request, body, dict)
                 model = await predictor_of(request).model(validated(messages.ModelMessage, values).name)
                 model.refuse_if_driven("UM-Bridge has no form for that, but an exported FMU has")
-                work = await in_proportion(request, body, lambda: handler(model, validated(message, values)))
+                work = await in_proportion(
+                    request,
+                    body,
+                    lambda: handler(model, validated(message, _with_lists(model, values))),
+                    is_slow=bool(model.input_fields),
+                )
                 if isinstance(work, Response):
                     return work
                 return await model.run(work.query, work.finish, departure_of(request.receive))
@@ -82,6 +91,28 @@ def _route(
     return add
 
 
+def _with_lists(model: ServedModel, values: dict[str, Any]) -> dict[str, Any]:
+    """Input fields may be large. Whatever is too large even for them stays, and is refused."""
+    if not model.input_fields:
+        return values
+
+    def listed(vector: Any, key: str) -> Any:
+        if not isinstance(vector, Large):
+            return vector
+        return list(chain.from_iterable(validated_pieces(messages.VECTOR, vector, key, max(_sizes(model)))))
+
+    read = {"vec": listed(values["vec"], "vec")} if "vec" in values else {}
+    if isinstance(given := values.get("input"), list) or (isinstance(given, Large) and given.is_list):
+        vectors = islice(chain.from_iterable(pieces_of(given)), messages.MOST_VECTORS + 1)
+        read["input"] = [listed(one, "input") for one in vectors]
+    return values | read
+
+
+def _sizes(model: ServedModel) -> list[int]:
+    """Many callers know only one input vector, so none is spent on a model's lack of parameters."""
+    return [len(model.space)] * bool(len(model.space)) + [math.prod(one.shape) for one in model.input_fields]
+
+
 @router.get("/Info")
 async def info(request: Request) -> messages.Info:
     """The protocol's version, and every name and `name@3` that can be called."""
@@ -96,8 +127,8 @@ def model_info(model: ServedModel, message: messages.ModelMessage) -> Response:
 
 @_route("/InputSizes", messages.Configured, messages.InputSizes)
 def input_sizes(model: ServedModel, message: messages.Configured) -> Response:
-    """One input vector, with a number for each parameter."""
-    return _reply(inputSizes=[len(model.card.parameter_names)])
+    """A vector of the parameters, if the model has any, and one for each input field."""
+    return _reply(inputSizes=_sizes(model))
 
 
 @_route("/OutputSizes", messages.Configured, messages.OutputSizes)
@@ -111,22 +142,27 @@ def output_sizes(model: ServedModel, message: messages.Configured) -> _Work:
         fields = np.zeros_like(arrays["fields"]) if "mask" in model.card.varying else arrays["fields"]
         return _reply(outputSizes=[_vectors(model, fields, message).shape[1]])
 
-    return _Work(Query(np.array(model.card.bounds).T[:1], asked, counted=False), finish)
+    return _Work(Query(model.model.runs[:1], asked, counted=False), finish)
 
 
 @_route("/Evaluate", messages.Evaluate, messages.Outputs)
 def evaluate(model: ServedModel, message: messages.Evaluate) -> _Work:
-    """The field at one row of parameters."""
+    """The field at one input."""
     return _work(model, message, "fields", lambda _, field: _vectors(model, field, message))
 
 
 @_route("/Gradient", messages.Gradient, messages.Output)
 def gradient(model: ServedModel, message: messages.Gradient) -> _Work:
-    """The gradient of `sens` · output with respect to the parameters."""
+    """The gradient of `sens` · output with respect to the input vector `inWrt`."""
     most = 2 * max(math.prod(model.card.field_shape), MOST_PROBES)
     sens = np.concatenate(
         [np.array(one) for one in validated_pieces(messages.VECTOR, message.sens, "sens", most)]
     )
+
+    at = _input_field_of(model, message.inWrt)
+
+    def of_one_input(found: Any) -> _Vectors:
+        return np.asarray((found[model.input_fields[at or 0].name] if isinstance(found, dict) else found)[0])
 
     def of_field(query: Query, field: NDArray[Any]) -> _Vectors:
         _check_length(sens, _vectors(model, field, message).size, "sens")
@@ -134,9 +170,15 @@ def gradient(model: ServedModel, message: messages.Gradient) -> _Work:
         weights[~np.isnan(field.ravel())] = sens.view(field.dtype)
         cells = query.asked.selection.cells
         shaped = weights.reshape(model.card.field_shape) if cells is None else weights
-        return _finite(model.surrogate.gradient(query.rows, shaped, cells)[0], "sens")
+        if at is None:
+            return _finite(model.by_rows.gradient(query.rows, shaped, cells)[0], "sens")
+        parameters, inputs = _arguments(model, message)
+        found = model.surrogate.input_gradient(parameters, shaped, cells, **inputs)
+        return _finite(of_one_input(found).ravel(), "sens")
 
     if message.part.quantities or model.components.has_derived(message.part.components):
+        if at is not None:
+            raise InvalidInputError("Only the field's own values have a gradient in an input field.")
         return _work(
             model,
             message,
@@ -148,7 +190,9 @@ def gradient(model: ServedModel, message: messages.Gradient) -> _Work:
 
 @_route("/ApplyJacobian", messages.ApplyJacobian, messages.Output)
 def apply_jacobian(model: ServedModel, message: messages.ApplyJacobian) -> _Work:
-    """The derivative of the output in the direction `vec`."""
+    """The derivative of the output in the direction `vec` of the input vector `inWrt`."""
+    if (at := _input_field_of(model, message.inWrt)) is not None:
+        return _along_an_input(model, message, at)
     return _work(
         model,
         message,
@@ -168,7 +212,10 @@ def _work(
     message: messages.Evaluate,
     output: Literal["fields", "jacobian"],
     reduce: Callable[[Query, NDArray[Any]], _Vectors],
+    steps: _Vectors | None = None,
 ) -> _Work:
+    """With `steps`, the query's row is followed by one that is moved by each."""
+
     def finish(arrays: dict[str, Any], gaps: Sequence[str]) -> Response:
         response = _reply(output=reduce(query, arrays[query.asked.outputs[0]]))
         # The body may hold no further keys.
@@ -177,9 +224,53 @@ def _work(
         response.headers.update(warning_header(query.asked.warnings(model.card)))
         return response
 
-    [rows] = read_rows(message.input, model.space)
-    query = Query(rows, _asked(model, message, output), purpose=type(message).__name__)
+    parameters, inputs = _arguments(model, message)
+    rows = model.rows(parameters, **inputs)
+    rows = rows if steps is None else np.vstack([rows, rows + steps])
+    purpose = f"{type(message).__name__} {getattr(message, 'inWrt', '')}"
+    query = Query(rows, _asked(model, message, output), purpose=purpose)
     return _Work(query, finish)
+
+
+def _arguments(model: ServedModel, message: messages.Evaluate) -> tuple[_Vectors | None, dict[str, Any]]:
+    """The parameters, and the keywords of any input fields."""
+    sizes, vectors, parameters = _sizes(model), message.input, None
+    if len(vectors) != len(sizes):
+        raise InvalidInputError(
+            f"`input` has {len(vectors)} vectors; give it {len(sizes)}, of the sizes {sizes}."
+        )
+    if len(model.space):
+        [parameters], vectors = read_rows(vectors[:1], model.space), vectors[1:]
+    given = {}
+    for one, vector in zip(model.input_fields, vectors, strict=True):
+        _check_length(vector, math.prod(one.shape), one.name)
+        given[one.name] = np.reshape(vector, one.shape)
+    return parameters, {"input_fields": given} if given else {}
+
+
+def _input_field_of(model: ServedModel, vector: int) -> int | None:
+    """Its position; None for the parameters."""
+    if vector >= (count := len(_sizes(model))):
+        raise InvalidInputError(
+            f"`inWrt` is {vector}; give a number below {count}, the count of input vectors."
+        )
+    return None if (at := vector - bool(len(model.space))) < 0 else at
+
+
+def _along_an_input(model: ServedModel, message: messages.ApplyJacobian, at: int) -> _Work:
+    """By central differences along the codes, since the Jacobian would have a field for each value."""
+    encoder, direction = model.inputs.encoder, np.array(message.vec)
+    own = model.inputs.values(**_arguments(model, message)[1])[:, encoder.value_columns[at]]
+    _check_length(direction, own.size, "vec")
+    slopes = _finite(encoder.parts[at].along(own, direction[None])[0], "vec")
+    size, step = float(np.abs(slopes).max()), np.zeros(model.model.runs.shape[1])
+    step[len(model.space) :][encoder.code_columns[at]] = _CODE_STEP * slopes / (size or 1)
+
+    def difference(_: Query, found: NDArray[Any]) -> _Vectors:
+        _, ahead, behind = _vectors(model, found, message)
+        return _finite((ahead - behind) / (2 * _CODE_STEP) * size, "vec")
+
+    return _work(model, message, "fields", difference, np.stack([step, -step]))
 
 
 def _asked(model: ServedModel, message: messages.Configured, output: Literal["fields", "jacobian"]) -> Asked:
@@ -217,7 +308,7 @@ def _product(matrix: _Vectors, vector: _Vectors, name: str) -> _Vectors:
         return _finite(matrix @ vector, name)
 
 
-def _check_length(vector: _Vectors, length: int, name: str) -> None:
+def _check_length(vector: Sized, length: int, name: str) -> None:
     if len(vector) != length:
         raise InvalidInputError(f"`{name}` has {len(vector)} numbers; give it {length}.")
 

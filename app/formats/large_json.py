@@ -19,7 +19,8 @@ PIECE_BYTES = 2**15
 _MOST_VALUES = 2**16  # beside those of large lists
 _KEY_WEIGHT = 4  # a key counts as several values, for the error that it may cause
 _FEW_COMMAS = 256  # a large list with fewer is only padded
-_DEEPEST = 4  # levels that are searched for large lists; each costs a pass over the text
+# Levels that are searched for large lists, each by a pass: down to the rows of a named batch of solid grids.
+_DEEPEST = 6
 _MOST_GAPS = 8  # in valid JSON, one of any three stretches between strings and brackets has a comma
 
 _KEY = re.compile(rb'\s*+("[^"]*+")\s*+:')

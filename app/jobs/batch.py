@@ -21,7 +21,7 @@ from app.store.model_files import read_model
 from core.card import components_of
 from core.fields import described_selection
 from core.fields.gaps import explaining_gaps
-from core.surrogate import model_of, saving
+from core.surrogate import model_of, saving, taking_rows
 
 _CHUNK_VALUES = 2**21
 _CHUNK_ROWS = 512
@@ -50,7 +50,7 @@ class _Chunks:
 
     def surrogate(self) -> core.Surrogate:
         model = kept(self.model, partial(read_model, self.model, self.reference, self.cache_bytes))
-        return saving(model, QUANTITIES.validate_python(self.record.get("saved", {})))
+        return taking_rows(saving(model, QUANTITIES.validate_python(self.record.get("saved", {}))))
 
 
 def predict_batch(order: Order, report: Report, pool: Pool) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from app.errors import InvalidInputError
 from app.formats.writers import Rows
-from app.outputs import Asked, Output
+from app.outputs import IN_THE_INPUT, Asked, Output
 from app.predictor import counters
 from app.store import ModelVersion
 from app.store.mapped import MappedFile
@@ -23,10 +23,12 @@ from core.card import components_of, space_of
 from core.errors import listed
 from core.fields import Sampler
 from core.fields.gaps import explaining_gaps
+from core.inputs.given import by_input
+from core.inputs.queries import Inputs
 from core.model.factors import Svd
 from core.protocols import Model
 from core.stopping import StoppedError, stopping_when
-from core.surrogate import field_model_of, model_of, saving
+from core.surrogate import field_model_of, model_of, query_rows, saving, taking_rows
 
 _Result = TypeVar("_Result")
 _Array = NDArray[Any]
@@ -44,19 +46,21 @@ _OBJECT_BYTES = 2**16  # what Python spends on a model beside its arrays
 
 @dataclass(frozen=True)
 class Query:
-    rows: NDArray[np.float64]
+    rows: NDArray[np.float64]  # as `ServedModel.rows` gives them
     asked: Asked
     counted: bool = True  # in the metrics
     explained: bool = False  # whether the reply says why rows are outside
     purpose: str = ""  # tells apart queries whose replies take different work
     warnings: Sequence[str] = ()
+    unencoded: NDArray[np.float64] | None = None  # for derivatives in the input: parameters, then its values
 
 
 class ServedModel:
     def __init__(self, version: ModelVersion, surrogate: Surrogate, file: MappedFile) -> None:
         self.version, self.file = version, file
         self.card = surrogate.card
-        self.surrogate = surrogate
+        self.surrogate, self.by_rows = surrogate, taking_rows(surrogate)
+        self.input_fields = surrogate.description.input_fields
         self.space = space_of(self.card) if self.card.dynamics else self.model.space
         self.sampler = Sampler(surrogate.description, tuple(self.card.field_shape))
         self.components = components_of(self.card)
@@ -82,6 +86,24 @@ class ServedModel:
                 f"{f'; {remark}' * bool(remark)}."
             )
 
+    def rows(self, parameters: _Array | None, **inputs: Any) -> _Array:
+        """What `by_rows` takes: the parameters, then the codes of any input fields, which may take long."""
+        if parameters is not None and not (inputs or self.input_fields):
+            return parameters
+        return query_rows(self.surrogate, parameters, inputs.get("input_fields"), inputs.get("input_points"))
+
+    @property
+    def inputs(self) -> Inputs:
+        if not self.input_fields or (inputs := self.model.inputs) is None:
+            raise InvalidInputError(f"{self.version.reference} has no input fields.")
+        return inputs
+
+    def input_position(self, name: str | None) -> int:
+        """A model's only input field needs no name."""
+        fields = self.inputs.fields
+        found = by_input(True if name is None else {name: True}, fields, "input", every=False)
+        return found.index(True)
+
     def count(self, outside: _Array) -> None:
         """Answered rows or times, for the metrics."""
         self._rows.inc(outside.size)
@@ -92,7 +114,7 @@ class ServedModel:
         """Take those of its name, which may have changed since the last request."""
         if quantities is not self._saved:
             self._saved, self.surrogate = quantities, saving(self.surrogate, quantities)
-            self.card, self.usual_queries = self.surrogate.card, {}
+            self.card, self.by_rows, self.usual_queries = self.surrogate.card, taking_rows(self.surrogate), {}
 
     def held_bytes(self) -> int:
         return self.version.size_bytes + self.surrogate.cache_bytes() + _OBJECT_BYTES
@@ -151,7 +173,7 @@ class ServedModel:
             fields, marks = model.marks.fields_and_outside(query.rows, cells)
             self._count_tangent_lookups()
             return {"fields": fields.reshape(len(fields), *shape)}, marks.reshape(-1) > 0, []
-        outside = self.surrogate.outside(query.rows)
+        outside = self.by_rows.outside(query.rows)
         with explaining_gaps() as gaps:
             return self._arrays(query), outside, list(gaps.values())
 
@@ -163,11 +185,12 @@ class ServedModel:
             in_chunks = (
                 _thin_factors if output == "factors" and query.asked.tolerance is not None else _lazily
             )
-            arrays |= compute(query.rows) if len(query.rows) <= step else in_chunks(compute, query.rows, step)
+            rows = query.unencoded if output in IN_THE_INPUT and query.unencoded is not None else query.rows
+            arrays |= compute(rows) if len(rows) <= step else in_chunks(compute, rows, step)
         return arrays
 
     def _compute(self, asked: Asked, output: Output, rows: _Array) -> dict[str, _Array]:
-        arrays = asked.compute(self.surrogate, output, rows)
+        arrays = asked.compute(self.surrogate if output in IN_THE_INPUT else self.by_rows, output, rows)
         self._count_tangent_lookups()
         return arrays
 

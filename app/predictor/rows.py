@@ -20,6 +20,9 @@ from core.stopping import checkpoint
 
 def read_rows(parameters: Any, space: ParameterSpace) -> Iterator[NDArray[np.float64]]:
     """A list of rows, or one bare row, as arrays (M, Q). A row is a list or an object keyed by name."""
+    if isinstance(parameters, np.ndarray):  # as an archive gives them
+        yield space.rows(parameters)
+        return
     names, count = space.labels, 0
     for piece in pieces_of(parameters):
         checkpoint()

@@ -30,7 +30,7 @@ def checked_rows(
     if not space.parameters and parameters is not None and not _is_empty(parameters):
         raise InputError("The model has no parameters; give only `input_fields`, under that name.")
     rows = space.rows(parameters) if space.parameters else np.zeros((1, 0))
-    codes = inputs.encoder(inputs.values(input_fields, input_points))
+    codes = inputs.codes(input_fields, input_points)
     return side_by_side([rows, codes], ["`parameters`", "`input_fields`"])
 
 

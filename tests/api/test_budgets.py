@@ -7,6 +7,7 @@ import socket
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from itertools import chain
 
 import h5py
 import numpy as np
@@ -14,7 +15,8 @@ import psutil
 import pytest
 import scipy.io
 
-from tests.support.bad_bodies import PLACES, bad_requests, fillings
+from tests.support import input_models
+from tests.support.bad_bodies import INPUT_PLACES, PLACES, bad_requests, fillings
 from tests.support.problems import assert_problem
 from tests.support.runs import PARAMETER_NAMES, base_set
 from tests.support.server import Server, eventually, metric
@@ -31,12 +33,13 @@ ROWS = np.random.default_rng(0).uniform([1, 0.3], [2, 0.7], (10_000, 2))
 
 @pytest.fixture(scope="module")
 def tight(tmp_path_factory):
-    """A server with room for one large buffered reply, and the models `m` and `slow`."""
+    """A server with room for one large buffered reply, and the models `m`, `slow` and `bar`."""
     with Server(
         tmp_path_factory.mktemp("tight") / "store", reply_buffer_bytes="64MiB", max_json_bytes="4MiB"
     ) as server:
         server.train("m", *base_set(16), PARAMETER_NAMES)
         server.train("slow", *base_set(16), PARAMETER_NAMES, method="ghmaps")
+        input_models.published(server, "bar", input_models.bar(), tmp_path_factory.mktemp("bar"))
         yield server
 
 
@@ -72,7 +75,8 @@ def test_the_bad_bodies_cover_every_route_that_reads_json(tight):
 @pytest.mark.parametrize("filling", fillings(0))
 def test_a_bad_body_is_refused_within_ten_times_its_size(tight, filling):
     with growing_at_most(tight, 10 * BODY_BYTES):
-        for method, path, body in bad_requests("m", fillings(BODY_BYTES)[filling]):
+        text = fillings(BODY_BYTES)[filling]
+        for method, path, body in chain(bad_requests("m", text), bad_requests("bar", text, INPUT_PLACES)):
             reply = tight.http.request(method, path, content=body)
             assert reply.status_code in (400, 413, 422), (path, body[:80], reply.text)
             assert len(reply.content) < 1000

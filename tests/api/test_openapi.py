@@ -9,7 +9,7 @@ from fastapi.routing import iter_route_contexts
 
 from app.api.application import create_app
 from app.api.reply_examples import REPLY_EXAMPLES
-from app.outputs import Output
+from app.outputs import IN_THE_INPUT, Output
 from app.settings import Settings
 from tests.support.server import Server
 
@@ -67,7 +67,8 @@ def test_replies_of_arrays_hold_exactly_the_documented_keys(server, sheet_model)
     schemas = server.http.get("/openapi.json").json()["components"]["schemas"]
     # These need a mesh, times or a mask, and are tested with runs that have their own.
     of_shapes = {"coordinates", "times", "masked_share"}
-    path, outputs = f"/v1/models/{sheet_model}", [name for name in get_args(Output) if name not in of_shapes]
+    path, unasked = f"/v1/models/{sheet_model}", of_shapes | IN_THE_INPUT
+    outputs = [name for name in get_args(Output) if name not in unasked]
     study = server.http.post(
         f"{path}/statistics",
         json={
@@ -86,7 +87,7 @@ def test_replies_of_arrays_hold_exactly_the_documented_keys(server, sheet_model)
         "Statistics": server.http.get(f"/v1/jobs/{server.wait(study.json())['id']}/result"),
     }
     for name, reply in replies.items():
-        optional = of_shapes | ({"warnings"} if name == "Prediction" else set())
+        optional = of_shapes | ({"warnings", *IN_THE_INPUT} if name == "Prediction" else set())
         assert set(reply.json()) == set(schemas[name]["properties"]) - optional
 
 

@@ -11,7 +11,10 @@ _ROWS += [
     f'{{{_ROW}, "times": @}}',
     f'{{{_ROW}, "quantities": @}}',
     f'{{{_ROW}, "components": @}}',
+    f'{{{_ROW}, "input_fields": @}}',
+    f'{{{_ROW}, "weights": @}}',
 ]
+_INPUTS = ['{"input_fields": @}', '{"input_fields": {"load": @}}', '{"input_fields": [1], "input_points": @}']
 _CONFIG = [f'{{{_INPUT}, "config": {{"probes": @}}}}']
 
 PLACES = {
@@ -58,6 +61,15 @@ PLACES = {
 }
 
 
+# For a model with one input field, and no parameters.
+INPUT_PLACES = {
+    "POST /v1/models/MODEL/predict": [*_INPUTS, '{"parameters": @}'],
+    "POST /v1/models/MODEL/batches": _INPUTS,
+    "POST /Evaluate": [f'{{{_CALL}, "input": @}}', f'{{{_CALL}, "input": [@]}}'],
+    "POST /ApplyJacobian": [f'{{{_INPUT}, "vec": @}}'],
+}
+
+
 def fillings(size):
     """Values of about `size` bytes. Some are faulty only at their very end."""
 
@@ -80,9 +92,9 @@ def fillings(size):
     }
 
 
-def bad_requests(model, filling):
+def bad_requests(model, filling, places=PLACES):
     """The method, the path and the body of each."""
-    for route, templates in PLACES.items():
+    for route, templates in places.items():
         for template in templates:
             before, after = template.replace("MODEL", model).split("@")
             yield *route.replace("MODEL", model).split(), (before + filling + after).encode()
