@@ -7,13 +7,15 @@ from .tuning import Design
 
 RUNS_PER_SETTING = 8  # with fewer, a kernel is tuned again in folds
 SETTINGS_PER_PARAMETER = 3  # a length, a warp and a linear factor
+PARAMETERS_PER_INPUT = 3  # an input field has as many settings as these
 FEWEST_FOLDS = 2  # where many runs tell as little as a few, since each fold then costs much
 FEWEST_RUNS = 5  # folds of fewer runs leave nothing to tune on
 
 
 def folds_of(design: Design) -> list[Array]:
     """Whether each run is in each fold; no folds where there are runs enough."""
-    count, dimension = design.points.shape
+    count, dimension = len(design.points), design.n_parameters
+    dimension += PARAMETERS_PER_INPUT * len(design.inputs.spreads if design.inputs else ())
     # Only runs that are not related say anything new about the settings.
     sets = [np.unique(one.labels, return_inverse=True)[1] for one in design.relations if len(one.axes) > 1]
     labels = min([np.arange(count), *sets], key=np.max)

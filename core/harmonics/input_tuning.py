@@ -1,5 +1,6 @@
 """Tuning an `InputKernel` to the leave-one-out error. It has few settings, however many modes there are."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -128,7 +129,9 @@ class _Objective:
         return best
 
 
-def tuned_input_kernels(design: Design, values: Array, weights: Array) -> list[InputKernel]:
+def tuned_input_kernels(
+    design: Design, values: Array, weights: Array, families: Sequence[str] = FAMILIES
+) -> list[InputKernel]:
     """One of each family that the effort allows, best first. Runs of weight 0 play no part."""
     assert design.inputs is not None
     visible, count = np.flatnonzero(weights), design.n_parameters
@@ -148,5 +151,5 @@ def tuned_input_kernels(design: Design, values: Array, weights: Array) -> list[I
         value, settings = objective.descend(start, design.effort.steps)
         return value, objective.kernel(settings)
 
-    found = sorted(parallel.each(tuned, FAMILIES[: design.effort.finished]), key=lambda pair: pair[0])
+    found = sorted(parallel.each(tuned, families[: design.effort.finished]), key=lambda pair: pair[0])
     return [replace(kernel, circles=design.circles) for _, kernel in found]

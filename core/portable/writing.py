@@ -95,6 +95,8 @@ def write_export(model: Surrogate, kind: Kind, request: ExportRequest, title: st
         raise InputError("`components` is for ONNX; elsewhere, name one as the `component` of a quantity.")
     if request.estimate and not (model.card.dynamics and kind in ("c", "fmu")):
         raise InputError("`estimate` is for a driven model as C or as an FMU; leave it out.")
+    if model.description.input_fields and kind in ("c", "fmu"):
+        raise InputError("C and an FMU take only numbers; export a model with input fields as ONNX.")
     lacks = []
     if kind == "ghmaps":
         model.save(file)

@@ -70,7 +70,7 @@ def report_page(model: AnyModel, title: str, versions: Sequence[Mapping[str, Any
     environment.filters["setting"] = lambda value: value if isinstance(value, str) else f"{value:g}"
     environment.filters["run"] = lambda run: card.run_labels[run] if card.run_labels else run
     words = [one.words for one in card.description.parameters]
-    rows = dict(zip(held_out.numbers.tolist(), worded_rows(runs, words), strict=True))
+    rows = dict(zip(held_out.numbers.tolist(), worded_rows(runs[:, : len(words)], words), strict=True))
     page: str = environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8")).render(
         title=title or card.dataset_name or "Surrogate model",
         card=card,
@@ -110,8 +110,8 @@ def _pictures(model: Model | DrivenModel, held_out: HeldOutRuns | HeldOutFreeRun
     return {
         "agreement": inline(pictures.draw_agreement, held_out.pairs()),
         "worst": inline(worst, placed_at(model.description, **moved), components, layers),
-        "sensitivities": inline(pictures.draw_bars, card.parameter_names, _sensitivities(model))
-        if card.parameter_names
+        "sensitivities": inline(pictures.draw_bars, list(card.relevance), _sensitivities(model))
+        if card.relevance
         else "",
         "campaign": inline(pictures.draw_campaign, card.campaign) if card.campaign else "",
     }

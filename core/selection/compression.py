@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..harmonics.extension import Extension
-from ..harmonics.input_regression import OnLeadingModes
+from ..harmonics.input_regression import OnLeadingModes, Stacked
 from ..harmonics.maps import Blend, Constant, Map, Split, TwoRegimes
 from ..methods.linear import truncation
 from ..methods.linear.plain import Scaled
@@ -87,7 +87,7 @@ def _leading(whole: Map, count: int) -> Map:
             return replace(whole, parts=tuple(_leading(part, count) for part in whole.parts))
         case Split() | TwoRegimes():
             return replace(whole, below=_leading(whole.below, count), above=_leading(whole.above, count))
-        case OnLeadingModes():
+        case OnLeadingModes() | Stacked():
             return replace(whole, map=_leading(whole.map, count))
         case Scaled():
             return replace(whole, direction=_leading(whole.direction, count))

@@ -72,7 +72,7 @@ class _Trial:
             cells = np.flatnonzero(~runs.mask)
             cells = cells[some_of(len(cells), TRIAL_CELLS)]
             values = np.nan_to_num([runs.fields[run].reshape(-1)[cells] for run in chosen]) * np.float64(1)
-        self._values = (values - values.mean(axis=0)) / max(np.abs(values).max(), TINY)
+        self._values = values / max(np.abs(values).max(), TINY)
         groups = list(np.arange(len(chosen))[:, None])
         self._runs = replace(runs, parameters=runs.parameters[chosen], groups=groups)
         self._inputs, self._chosen, self._options = inputs, chosen, options
@@ -82,8 +82,12 @@ class _Trial:
         inputs = list(map(self._sample, self._inputs))
         runs = _with_inputs(self._runs, InputEncoder(tuple(map(InputModes.of, inputs, logs))), inputs)
         design, _ = design_of(runs, UnitBox.around(runs.parameters, runs.space), self._options)
-        missed = np.linalg.norm(held_out_residuals(design, self._values))
-        return float(missed) / max(float(np.linalg.norm(self._values)), TINY)
+        values = self._values
+        residuals = [held_out_residuals(design, values)]
+        if not np.iscomplexobj(values) and values.min() > 0:  # One logarithm may pay only with the other.
+            residuals.append(values * np.expm1(np.minimum(held_out_residuals(design, np.log(values)), 1)))
+        missed = min(float(np.linalg.norm(own)) for own in residuals)
+        return missed / max(float(np.linalg.norm(values - values.mean(axis=0))), TINY)
 
     def _sample(self, one: GivenInput) -> GivenInput:
         values: Array = one.values[self._chosen]

@@ -58,7 +58,7 @@ def fit_error_bars(
         queries = metric(probes) if len(probes) else None
         usual = np.maximum(problem.sizes, TINY) * np.median(errors / np.maximum(problem.sizes, TINY))
         errors = errors**OWN_ERROR * usual ** (1 - OWN_ERROR)
-    size = fit_error_size(places, errors, queries)
+    size = fit_error_size(places, errors, queries, is_partial=bool(runs.inputs))
     bars, coverage = _scaled_to_cover(
         metric, size, regions, residuals, importance, problem.design.unrelated_count
     )

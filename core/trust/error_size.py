@@ -122,14 +122,20 @@ class ErrorSize:
         return level, sparseness, overhang
 
 
-def fit_error_size(places: Array, errors: Array, queries: Array | None = None) -> ErrorSize:
-    """Runs that were held out with their relatives err as these `queries` do, however near those are."""
+def fit_error_size(
+    places: Array, errors: Array, queries: Array | None = None, is_partial: bool = False
+) -> ErrorSize:
+    """Runs that were held out with their relatives err as these `queries` do, however near those are.
+
+    Where the places are only `partial`, as an input's leading modes are, being near a run says less.
+    """
     logarithms = np.log(np.maximum(errors, max(LUCKY_ERROR * np.median(errors), TINY)))
     plain = ErrorSize(places, logarithms, 0.0, 0.0)
     held_out = 0.0 if queries is None else float(np.median(plain.terms(queries)[1]))
     _, sparseness, overhang = plain.terms(places, own=True)
     sparseness = np.maximum(sparseness, held_out)
     densest = DENSE_SHARE * float(np.quantile(sparseness, DENSE_QUANTILE))
+    densest = float(np.median(sparseness)) if is_partial else densest
     terms = np.column_stack([np.log(np.hypot(sparseness, densest)), overhang])
     pull = max(float(logarithms.std()), LUCKY_ERROR) / PRIOR_DEVIATION * np.eye(len(PRIOR))
     slopes = optimize.lsq_linear(
