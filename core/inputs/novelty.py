@@ -64,5 +64,9 @@ class Novelty:
         excess = (np.sqrt(squares + TINY) - self.limits) * np.sqrt(self.ridges)
         past = np.maximum(values.max(axis=1) - self.high, self.low - values.min(axis=1))
         return np.hstack(
-            [excess[:, :1], excess.max(axis=1)[:, None], past[:, None] / max(self.high - self.low, TINY)]
+            [
+                excess[:, :1],
+                excess[:, 1:].max(axis=1)[:, None],
+                past[:, None] / max(self.high - self.low, TINY),
+            ]
         )

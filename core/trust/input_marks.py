@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..errors import listed
 from ..inputs.novelty import REASONS
 from ..support.arrays import Array
@@ -20,10 +22,10 @@ class InputMarks:
         return codes[:, self.novelty_columns.ravel()]
 
     def reason(self, excess: Array) -> str:
-        """For one row. Values out of range are the plainest cause, and new patterns the vaguest."""
+        """For one row. Values out of range are the plainest cause."""
         own = int(excess.argmax()) // len(REASONS)
-        is_passed = excess.reshape(-1, len(REASONS))[own] > 0
-        return REASONS[next(at for at in (2, 0, 1) if is_passed[at])].format(self.names[own])
+        *by_distance, by_range = excess.reshape(-1, len(REASONS))[own]
+        return REASONS[-1 if by_range > 0 else int(np.argmax(by_distance))].format(self.names[own])
 
     def unlike_any_run(self, n_parameters: int) -> str:
         return f"No run is near in {listed([*['the parameters'] * bool(n_parameters), *self.names])}."

@@ -22,6 +22,7 @@ from ...geometry import grassmann
 from ...geometry.diffusion import diffusion_coordinates, parsimonious_order
 from ...geometry.kernels import composed_kernel
 from ...harmonics.extension import Extension, kernel_matrix
+from ...harmonics.input_regression import OnLeadingModes
 from ...harmonics.kernel import Kernel
 from ...harmonics.maps import Fit, Map
 from ...harmonics.regression import regress
@@ -79,7 +80,11 @@ def global_map(problem: FitProblem, values: Array) -> Fit:
     options, points = problem.options, problem.design.points
     if options.bandwidth is None:
         return regress(problem.design, values, problem.importance / max(np.abs(values).max(), TINY)).fit
-    return geometric_harmonics(points, values, options.bandwidth, options.harmonics or len(points))
+    fit = geometric_harmonics(points, values, options.bandwidth, options.harmonics or len(points))
+    if not problem.design.inputs:
+        return fit
+    count = points.shape[1]
+    return Fit(OnLeadingModes(np.arange(count), np.zeros(count), np.ones(count), fit.map), fit.held_out)
 
 
 # Algorithm 2: training
@@ -139,7 +144,7 @@ def embed(factors: Factors, problem: FitProblem, weighted: bool) -> Embedding:
     kernel = composed_kernel(factors.left, factors.right, weights, options.kernel, options.composition)
     coordinates = diffusion_coordinates(kernel, max(COMPUTED_COORDINATES, options.coordinates or 0))
     # A family that closes on itself or branches needs one coordinate more than it has parameters.
-    order, parsimonious = parsimonious_order(coordinates, problem.design.points.shape[1] + 1)
+    order, parsimonious = parsimonious_order(coordinates, len(problem.design.leading_axes) + 1)
     return Embedding(kernel, coordinates[:, order], parsimonious)
 
 

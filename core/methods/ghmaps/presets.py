@@ -57,7 +57,7 @@ def fit_paper(problem: FitProblem, matrix_shape: tuple[int, int]) -> Fitted:
 
 def fit_ghmaps(matrix_shape: tuple[int, int], problem: FitProblem, to_beat: float) -> Fitted:
     """The repaired algorithms. Settings that the options leave open are searched one after another."""
-    options, dimension = problem.options, problem.design.points.shape[1]
+    options, dimension = problem.options, len(problem.design.leading_axes)
     training = train(problem, matrix_shape, min(to_beat / FIRST_MARGIN, FIRST_LOSS))
     search, embedding = _Search(problem, training, "ghmaps"), training.embedding
 
@@ -75,7 +75,7 @@ def fit_ghmaps(matrix_shape: tuple[int, int], problem: FitProblem, to_beat: floa
     ):
         best, error = search.best_of([best._replace(curved=curved)], (best, error))
     # Held out, a run's relatives would stay its neighbours, and flatter an embedding with parameters.
-    if not options.coordinates and not problem.design.groups:
+    if not (options.coordinates or problem.design.groups or problem.design.inputs):
         unfolded = with_coordinates(fewest + dimension)._replace(
             coordinates=fewest, unfolded=True, curved=best.curved
         )
