@@ -14,6 +14,7 @@ from ghmaps.io.names import printable
 from ghmaps.io.workspace import PARTS, Upload
 
 _LONGEST_TEXT = 2**16  # of a part's headers, and of an option
+_LONGEST_REQUEST = 2**25  # which may hold input fields
 
 
 def file_name(stated: str) -> str:
@@ -74,8 +75,13 @@ class MultipartReceiver:
             self._file.write(memoryview(data)[start:end])
             return
         self._text += data[start:end]
-        if len(self._text) > _LONGEST_TEXT:
-            raise _malformed(f"an option or a part's headers take more than {_LONGEST_TEXT} bytes")
+        longest = (
+            min(_LONGEST_REQUEST, self._settings.max_json_bytes)
+            if self._option == "request"
+            else _LONGEST_TEXT
+        )
+        if len(self._text) > longest:
+            raise _malformed(f"an option or a part's headers take more than {longest} bytes")
 
     def _begin_part(self) -> None:
         self._parts += 1
@@ -101,7 +107,7 @@ class MultipartReceiver:
             self._take_as_option(self._uploads[-1])
         else:
             self.options[self._option] = self._text.decode(errors="replace")
-        self._file, self._text = None, bytearray()
+        self._file, self._text, self._option = None, bytearray(), ""
 
     def _take_as_option(self, upload: Upload) -> None:
         """`-F parameters=a,c` is the option of that name: one line of names, sent without a file name."""

@@ -19,7 +19,8 @@ import {
   warnings,
 } from "../common/dom.js";
 import * as format from "../common/format.js";
-import { inWords } from "../model/model.js";
+import { arrayOfInput, heldInput, inputPlot } from "../model/inputs.js";
+import { inWords, rowText } from "../model/model.js";
 import { fixedControls } from "../model/parameters.js";
 import { asked, quantitiesOf } from "../model/quantities.js";
 import { runTable, valueCell } from "../model/runs.js";
@@ -110,10 +111,25 @@ function implications({ predicted_names: names, predicted_units: units, predicte
   return table(["What that implies for", "Plausible, at 90%"], names.map(cells));
 }
 
+/** Of each input field that was not known: its mean, which as a curve has a 95% band, and its spread. */
+function recoveredInputs(model, result, caption, left) {
+  return (model.inputs?.fields ?? []).map((field, at) => {
+    const [mean, std] = ["input_mean", "input_std"].map((name) => result[arrayOfInput(model, name, at)]);
+    function drawn(title, values, band) {
+      const plot = inputPlot(model, at, title, left);
+      plot.show(values, { ...caption, title, label: format.label(field) }, band);
+      return plot.element;
+    }
+    return mean && [drawn(`The plausible ${field.name}`, mean, std), drawn(`Standard deviation of ${field.name}`, std)];
+  });
+}
+
 async function calibrationResult(model, { path }, left) {
   const result = await json(path);
   const { best, modes, mode_shares: shares } = result;
-  const caption = { about: model.about(best), outside: result.outside_share > 0.5 };
+  const isRecovered = Object.keys(result).some((name) => name.startsWith("input_mean"));
+  const about = isRecovered ? model.where(rowText(model.parameters, best)) : model.about(best);
+  const caption = { about, outside: result.outside_share > 0.5 };
   const [measured, fitted, noise] = ["measured", "fitted", "noise"].map((key) => [result[key]].flat(Infinity));
   const figure = agreement(measured, fitted, {
     word: "measured",
@@ -122,14 +138,14 @@ async function calibrationResult(model, { path }, left) {
   });
   const fit = stillPlot(figure, { ...caption, title: "The best fit", note: "with 95% of the noise" }, left);
   return panel(
-    "The parameters that fit",
+    isRecovered ? "What fits" : "The parameters that fit",
     warnings(result.warnings),
-    estimates(model, result),
-    el("p", {}, keptLink("Explore the best fit", model.reference, "explore", model.stateAt(best))),
+    model.parameters.length > 0 && estimates(model, result),
+    !isRecovered && el("p", {}, keptLink("Explore the best fit", model.reference, "explore", model.stateAt(best))),
     modes.length > 1 &&
       runTable(model.parameters, modes, { before: [["Solution's share", (at) => format.percent(shares[at])]] }),
     result.predicted_names && implications(result),
-    figures(posteriorPlots(model, result, caption, left), fit),
+    figures(recoveredInputs(model, result, caption, left), posteriorPlots(model, result, caption, left), fit),
     dataSaver(`${model.stem}-calibration`, (format) => [format === "csv" ? `${path}?array=samples` : path], {
       without: ["vtu"],
     }),
@@ -147,13 +163,18 @@ export function calibrateView(model, left) {
   const [noise, known] = [kept("noise", optionalBox("unknown")), fixedControls(model.parameters, "known")];
   const bias = kept("bias", Object.assign(optionalBox("none"), { min: 0 }));
   const part = kept("polar", select(Object.keys(PARTS)));
+  const input = heldInput(model, "known.input", "is unknown, and is found from the measurements", { isUsual: true });
   const more = () => ({
+    ...input.read(),
     noise: numberIn(noise),
     bias: numberIn(bias),
     part: way.value === "quantities" ? undefined : PARTS[part.value],
     distributions: Object.fromEntries(known.read().map(([key, value]) => [key, { type: "fixed", value }])),
     predict: quantities.length ? asked(quantities) : undefined,
   });
+  const [title, sought] = model.parameters.length
+    ? ["Which parameters fit?", "parameters that explain"]
+    : ["Which input fits?", "input that explains"];
   showWay();
   const { inputs, results, call } = study(model, "calibrate", left, {
     controls: [
@@ -162,12 +183,13 @@ export function calibrateView(model, left) {
       model.field.isComplex && labelled("What was measured of it", part),
       labelled("Their noise, as a standard deviation", noise),
       labelled("The simulation's own error, likewise", bias),
-      group("Parameters that you know", known.element),
+      model.parameters.length > 0 && group("Parameters that you know", known.element),
+      input.element,
     ],
     verb: "Calibrate",
     request: () => ways[way.value].request(more()),
     shown: (result, left) => calibrationResult(model, result, left),
-    prompt: "Give your measurements, and get the parameters that explain them.",
+    prompt: `Give your measurements, and get the ${sought} them.`,
   });
-  return stack(beside(panel("Which parameters fit?", inputs), results), call);
+  return stack(beside(panel(title, inputs), results), call);
 }

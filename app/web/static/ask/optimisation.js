@@ -17,6 +17,7 @@ import {
   warnings,
 } from "../common/dom.js";
 import * as format from "../common/format.js";
+import { inputChoice } from "../model/inputs.js";
 import { inWords, rowText } from "../model/model.js";
 import { fixedControls } from "../model/parameters.js";
 import { asked, named, quantitiesOf } from "../model/quantities.js";
@@ -113,6 +114,8 @@ async function optimum(model, all, limits, { path }, left) {
 }
 
 export function optimiseView(model, left) {
+  if (!model.parameters.length)
+    return awaited("An optimisation chooses parameters, and this model has only input fields.");
   const [quantities, fixed] = [quantitiesOf(model), fixedControls(model.parameters, "fixed")];
   const more = keptLink("Add quantities", model.reference, "quantities");
   if (!quantities.length) return awaited(["An optimisation needs a quantity for its goal. ", more]);
@@ -129,6 +132,7 @@ export function optimiseView(model, left) {
       ),
       hint(more),
       group("Parameters that are fixed", fixed.element),
+      inputChoice(model),
       tolerances.elements,
     ],
     verb: "Optimise",
@@ -138,6 +142,7 @@ export function optimiseView(model, left) {
       constraints: limitsIn(quantities, limits),
       fixed: Object.fromEntries(fixed.read()),
       ...tolerances.read(),
+      ...model.inputs?.keys(),
     }),
     shown: (result, left) => optimum(model, quantities, limitsIn(quantities, limits), result, left),
     prompt: "Choose one goal for the best design, or several for the trade-off between them.",

@@ -18,7 +18,7 @@ import {
   warnings,
 } from "../common/dom.js";
 import * as format from "../common/format.js";
-import { queryControls, standing } from "../model/parameters.js";
+import { queryPanel, standing } from "../model/parameters.js";
 import { asked, defineOwn, ownDefinitions, quantitiesOf, quantityOf } from "../model/quantities.js";
 import { sweep } from "../model/sweep.js";
 import { formulaForm, quantityForm } from "./definition.js";
@@ -56,7 +56,7 @@ export function quantitiesView(model, left) {
       fill(cells[at], format.withBand(reply.quantities[0][own], reply.quantity_std[0][own]), " ", quantity.unit);
       cells[at].classList.toggle("mark", reply.outside[0]);
     });
-    fill(mark, standing(reply.outside[0]));
+    fill(mark, standing(reply.outside[0], reply.outside[0] && (await model.reasonAt(model.query))));
     fill(cautions, warnings(reply.warnings ?? []));
   }
 
@@ -69,7 +69,7 @@ export function quantitiesView(model, left) {
   ]);
   redraw();
   return beside(
-    panel("Parameters", queryControls(model, redraw), mark),
+    queryPanel(model, redraw, left, mark),
     stack(
       panel(
         "Quantities",
@@ -81,7 +81,9 @@ export function quantitiesView(model, left) {
         valueErrors.element,
         errors.element,
       ),
-      rows.length > 0 && panel("One parameter at a time", row(swept.control), swept.element),
+      rows.length > 0 &&
+        model.parameters.length > 0 &&
+        panel("One parameter at a time", row(swept.control), swept.element),
     ),
     stack(panel("Add a quantity", quantityForm(model)), panel("Add a formula", formulaForm(model))),
   );

@@ -1,7 +1,8 @@
 // The statistics of quantities: how each scatters, what causes that, and how likely it passes its limit.
 
-import { el, facts, halves, hint, panel, shareBar, stack, table } from "../common/dom.js";
+import { el, facts, figures, halves, hint, panel, shareBar, stack, table } from "../common/dom.js";
 import * as format from "../common/format.js";
+import { arrayOfInput, inputPlot } from "../model/inputs.js";
 import { named } from "../model/quantities.js";
 import { histogram, rule } from "../plots/charts.js";
 import { stillPlot } from "../plots/plot.js";
@@ -39,6 +40,21 @@ function failure(result, at) {
   ];
 }
 
+/** Where in each input field the quantity at this position is sensitive: per size, if the sizes are known. */
+function sensitivityMaps(model, result, quantity, position, caption, left) {
+  return (model.inputs?.fields ?? []).map(({ name }, at) => {
+    const [density, gradient] = ["density", "gradient"].map(
+      (kind) => result[arrayOfInput(model, `quantity_input_${kind}`, at)],
+    );
+    if (!gradient) return null;
+    const title = `Where ${quantity.name} is sensitive to ${name}`;
+    const plot = inputPlot(model, at, title, left);
+    const label = density ? "mean derivative per size" : "mean derivative";
+    plot.show((density ?? gradient)[position], { ...caption, title, label });
+    return plot.element;
+  });
+}
+
 export async function scatterPanels(model, quantities, found, caption, left) {
   const names = Object.keys(found.arrays).filter((name) => /^(quantity|quantile|limit)_/.test(name));
   if (!names.includes("quantity_names")) return [];
@@ -62,6 +78,7 @@ export async function scatterPanels(model, quantities, found, caption, left) {
       limit >= 0 && failure(result, limit),
       facts([["Mean", shown(mean)], ["Standard deviation", format.number(std)], ...quantiles]),
       halves(stillPlot(histogram(bins, quantity, ends), { ...caption, title: `The scatter of ${name}` }, left), causes),
+      model.inputs && figures(sensitivityMaps(model, result, quantity, at, caption, left)),
     );
   });
 }

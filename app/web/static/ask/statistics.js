@@ -17,6 +17,7 @@ import {
   warnings,
 } from "../common/dom.js";
 import * as format from "../common/format.js";
+import { heldInput } from "../model/inputs.js";
 import { asked, quantitiesOf } from "../model/quantities.js";
 import { study } from "../model/study.js";
 import { correlationForm, distributionForm } from "./distributions.js";
@@ -55,10 +56,12 @@ export function statisticsView(model, left) {
   );
   const threshold = kept("threshold", optionalBox("none"));
   const correlation = correlationForm(parameters, "pair");
+  const input = heldInput(model, "scatter.input", "varies as it does among the runs", { isUsual: false });
 
   const request = () => ({
     distributions: Object.fromEntries(parameters.map(({ key }, at) => [key, forms[at].read()])),
     ...(correlation.read().length > 0 && { correlation: correlation.read() }),
+    ...input.read(),
     n_samples: Number(samples.value),
     ...(quantities.length > 0 && { quantities: asked(quantities), limits: limitsIn(quantities, limits) }),
     ...OF_THE_FIELD[extent.value],
@@ -67,6 +70,10 @@ export function statisticsView(model, left) {
   async function shown(result, left) {
     const { outside, element } = sampling(result);
     const caption = { about: `${model.about()}, ${result.n_samples} samples`, outside };
+    // An input field that varies is one more cause of scatter.
+    const names = model.inputs && (await result.whole("parameter_names")).parameter_names;
+    const causes = names?.map((name) => model.causes.find(({ key, label }) => [key, label].includes(name)));
+    const studied = causes ? { ...model, parameters: causes } : model;
     return [
       element,
       warnings(result.warnings ?? []),
@@ -78,14 +85,15 @@ export function statisticsView(model, left) {
           el("strong", {}, format.probability(result.limit_probability_any)),
           ".",
         ),
-      await scatterPanels(model, quantities, result, caption, left),
-      "mean" in result.arrays && (await spreadPanels(model, result, caption, left)),
+      await scatterPanels(studied, quantities, result, caption, left),
+      "mean" in result.arrays && (await spreadPanels(studied, result, caption, left)),
     ];
   }
   const { inputs, results, call } = study(model, "statistics", left, {
     controls: [
       forms.map(({ element }) => element),
       correlation.element,
+      input.element,
       quantities.map((one, at) => group(format.label(one), hint(one.text), row(limits[at].elements))),
       row(
         labelled("Of the whole field", extent),
@@ -96,7 +104,9 @@ export function statisticsView(model, left) {
     verb: "Compute",
     request,
     shown,
-    prompt: "Say how much each parameter scatters, and where a quantity fails. Then compute.",
+    prompt: parameters.length
+      ? "Say how much each parameter scatters, and where a quantity fails. Then compute."
+      : "Say where a quantity fails, if anywhere. Then compute.",
   });
   return stack(beside(panel("How much does it scatter?", inputs), results), call);
 }

@@ -18,7 +18,7 @@ import {
 } from "../common/dom.js";
 import { picker } from "../fields/picker.js";
 import { fieldPlot } from "../fields/plot.js";
-import { queryControls, standing } from "../model/parameters.js";
+import { queryPanel, standing } from "../model/parameters.js";
 import { quantitiesOf, quantityOf, REDUCTIONS } from "../model/quantities.js";
 import { callPanel, dataSaver } from "../model/share.js";
 import { sweep } from "../model/sweep.js";
@@ -79,11 +79,13 @@ export function exploreView(model, left) {
     const hasBand = drawing.isCurve && view.hasBand && output === "fields";
     const [reply, band] = await Promise.all([fetched(output), hasBand && fetched("std")]);
     const { outside, shown: values } = reply;
-    if (outside !== shown.outside || reply.warning !== shown.warning)
-      fill(mark, standing(outside), reply.warning && warnings([reply.warning]));
+    const reason = outside && (await model.reasonAt(query));
+    if (outside !== shown.outside || reason !== shown.reason || reply.warning !== shown.warning)
+      fill(mark, standing(outside, reason), reply.warning && warnings([reply.warning]));
     contoursBox.hidden = Boolean(drawing.isCurve);
-    shown = { body: model.request([query], { output: [output], slice, components }), outside, warning: reply.warning };
-    calls.show({ path: predict, body: shown.body, output, shape: reply.shape.slice(1), complex: reply.complex });
+    const body = model.request([query], { output: [output], slice, components });
+    shown = { body, outside, reason, warning: reply.warning };
+    calls.show({ path: predict, body, output, shape: reply.shape.slice(1), complex: reply.complex });
     const caption = {
       title: title(label) + (hasBand ? ", with its 95% band" : ""),
       about: model.about(query),
@@ -150,7 +152,7 @@ export function exploreView(model, left) {
     cut.element,
     dataSaver(model.stem, source, { without: model.field.mesh ? [] : ["vtu"] }),
   );
-  const parameters = panel("Parameters", queryControls(model, redraw), mark);
+  const parameters = queryPanel(model, redraw, left, mark);
   parameters.classList.add("in-sight");
-  return stack(beside(parameters, stack(picture, swept.element)), calls.element);
+  return stack(beside(parameters, stack(picture, model.parameters.length > 0 && swept.element)), calls.element);
 }

@@ -10,8 +10,8 @@ const FRAME_MILLISECONDS = 80;
 const MOST_FRAMES = 100; // of one pass; a longer history is played in strides
 
 /** A history starts at its end, where there is most to see. */
-function stepControl(field, axis, changed, left) {
-  const [size, key, { short, name }] = [field.shape[axis], `step.${axis}`, field.along(axis)];
+function stepControl(field, axis, changed, left, prefix) {
+  const [size, key, { short, name }] = [field.shape[axis], `${prefix}step.${axis}`, field.along(axis)];
   const slider = kept(key, el("input", { type: "range", min: 0, max: size - 1, value: size - 1 }));
   const own = { slider, isPlaying: false };
   const setPlaying = (isPlaying) => {
@@ -42,8 +42,11 @@ function partLabel({ name, unit }, part) {
   return format.label({ name: part === "magnitude" ? `|${name}|` : `${part} part of ${name}`, unit });
 }
 
-/** `magnitudes` is false where one would mean nothing, as for a quantile. `derived` needs a prediction. */
-export function picker(field, changed, left, { magnitudes = true, derived = false } = {}) {
+/**
+ * `magnitudes` is false where one would mean nothing, as for a quantile. `derived` needs a prediction. A `prefix`
+ * keeps its choices apart from those for another field in the address.
+ */
+export function picker(field, changed, left, { magnitudes = true, derived = false, prefix = "" } = {}) {
   const outputs = field.outputs.filter(({ members, isDerived }) =>
     isDerived ? derived : magnitudes || members.length === 1,
   );
@@ -52,9 +55,10 @@ export function picker(field, changed, left, { magnitudes = true, derived = fals
     (choices) => select(choices, changed),
   );
   outputBox.selectedIndex = Math.max(0, outputs.indexOf(field.usualOutput));
-  Object.entries({ draw: drawingBox, component: outputBox, part: partBox }).forEach((pair) => kept(...pair));
+  for (const [key, box] of Object.entries({ draw: drawingBox, component: outputBox, part: partBox }))
+    kept(prefix + key, box);
   const sliders = field.shape.map(
-    (size, axis) => size > 1 && axis !== field.componentAxis && stepControl(field, axis, changed, left),
+    (size, axis) => size > 1 && axis !== field.componentAxis && stepControl(field, axis, changed, left, prefix),
   );
 
   const place = contents();

@@ -24,7 +24,8 @@ function deleteButton(change, path, what) {
   return button("Delete", change(remove), "link danger");
 }
 
-const inputsText = (parameters, signals) => format.firstFew([...parameters, ...signals.map((name) => `${name}(t)`)]);
+const inputsText = (parameters, signals, fields) =>
+  format.firstFew([...parameters, ...signals.map((name) => `${name}(t)`), ...fields.map((name) => `${name}(x)`)]);
 
 const modelLink = (text, model) => el("a", { href: modelAddress(model) }, text);
 
@@ -35,7 +36,7 @@ export function modelsPanel(change) {
   return listPanel("Models", "None yet. Drop your runs above, or try an example.", headings, (model) => [
     el("strong", {}, modelLink(model.name, model.name)),
     row(model.versions.map((version) => versionLink(model, version))),
-    inputsText(model.parameter_names, model.signal_names),
+    inputsText(model.parameter_names, model.signal_names, model.input_names),
     format.shape(model.field_shape),
     model.method,
     format.relativeError(model.pooled_error),
@@ -52,6 +53,7 @@ export function datasetsPanel(change, choose) {
     inputsText(
       dataset.parameter_names,
       dataset.description.signals.map(({ name }) => name),
+      dataset.description.input_fields.map(({ name }) => name),
     ),
     format.shape(dataset.field_shape),
     format.time(dataset.created),

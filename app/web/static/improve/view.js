@@ -16,7 +16,17 @@ function signalsPanel({ description, dynamics }) {
   );
 }
 
+const inputsPanel = () =>
+  panel(
+    "1. Make further runs",
+    hint(
+      "No runs can be suggested for a model with input fields. Run the solver on further inputs like those that you ",
+      "will ask about, above all on any that the model marks as outside.",
+    ),
+  );
+
 export async function improveView(model, left) {
   const later = stack(await additionPanel(model, left), versionsPanel(model, left), exportsPanel(model));
-  return halves(model.card.dynamics ? signalsPanel(model.card) : suggestionsPanel(model, left), later);
+  if (model.card.dynamics) return halves(signalsPanel(model.card), later);
+  return halves(model.inputs ? inputsPanel() : suggestionsPanel(model, left), later);
 }

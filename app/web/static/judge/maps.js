@@ -4,6 +4,7 @@ import { kept } from "../common/address.js";
 import { json } from "../common/api.js";
 import { beside, coalesced, el, errorArea, hint, labelled, panel, row, select, stack } from "../common/dom.js";
 import * as format from "../common/format.js";
+import { inputChoice } from "../model/inputs.js";
 import { queryControls } from "../model/parameters.js";
 import { byRelevance, hoverTexts, runMap, runTable } from "../model/runs.js";
 import { errorAxis, errorTicks } from "../plots/charts.js";
@@ -13,6 +14,10 @@ import { column, extent } from "../plots/values.js";
 const ROUNDING = 1e-16;
 
 const title = (card, run) => `run ${format.runName(card.run_labels, run)}`;
+
+/** What to draw runs against, and each one's values of that. Without parameters, it is their numbers. */
+const placesOf = ({ parameters }, { parameters: rows, runs }) =>
+  parameters.length ? [parameters, rows] : [[{ name: "run", label: "run" }], runs.map((run) => [run])];
 
 /** Null if the dataset is gone. */
 async function suspectRows({ card }) {
@@ -37,7 +42,9 @@ export async function errorMapPanel(model, runs, left) {
     await suspectRows(model),
     runs.errors.map((error) => (error === null ? null : Math.max(error, ROUNDING))),
   ];
-  const variables = [...parameters, { name: "error", axis: errorAxis(errors) }];
+  const [across, places] = placesOf(model, runs);
+  const [, suspectPlaces] = placesOf(model, { parameters: suspects ?? [], runs: card.validation.suspect_runs });
+  const variables = [...across, { name: "error", axis: errorAxis(errors) }];
   const map = runMap("The runs and their errors", "errors", variables, byRelevance(model), left);
   const { tickvals, ticktext } = errorTicks(...extent(errors));
   const colorbar = colourBar("relative error", { tickvals: tickvals.map(Math.log10), ticktext });
@@ -46,12 +53,12 @@ export async function errorMapPanel(model, runs, left) {
   const faulty = card.validation.suspect_runs.map((run) => `${title(card, run)}, left out`);
   const layers = [
     {
-      rows: runs.parameters.map((own, at) => [...own, errors[at]]),
+      rows: places.map((own, at) => [...own, errors[at]]),
       marker,
       hovertext: hoverTexts(parameters, runs.parameters, headings),
     },
     {
-      rows: (suspects ?? []).map((own) => [...own, extent(errors)[1]]),
+      rows: suspectPlaces.map((own) => [...own, extent(errors)[1]]),
       marker: { color: ALERT, symbol: "x", size: 11 },
       hovertext: hoverTexts(parameters, suspects ?? [], faulty),
     },
@@ -67,12 +74,12 @@ export async function errorMapPanel(model, runs, left) {
 }
 
 export function diffusionPanel(model, runs, left) {
-  const { parameters } = model;
+  const [{ parameters }, [others, places]] = [model, placesOf(model, runs)];
   const coordinates = runs.diffusion_coordinates[0].map((_, at) => ({ name: `coordinate ${at + 1}` }));
   // Parameters are offered as axes too, since a map may have only one coordinate.
-  const map = runMap("The runs in diffusion coordinates", "diffusion", [...coordinates, ...parameters], [0, 1], left);
+  const map = runMap("The runs in diffusion coordinates", "diffusion", [...coordinates, ...others], [0, 1], left);
   const errors = errorArea(map.element);
-  const rows = runs.diffusion_coordinates.map((place, run) => [...place, ...runs.parameters[run]]);
+  const rows = runs.diffusion_coordinates.map((place, run) => [...place, ...places[run]]);
   const hovertext = hoverTexts(
     parameters,
     runs.parameters,
@@ -82,7 +89,7 @@ export function diffusionPanel(model, runs, left) {
   async function draw() {
     const [query, by] = [[...model.query], colour.selectedIndex];
     const { values, outside } = await model.predicted(query, "diffusion_coordinates");
-    const marker = { color: column(runs.parameters, by), colorscale: "Viridis", colorbar: colourBar(colour.value) };
+    const marker = { color: column(places, by), colorscale: "Viridis", colorbar: colourBar(colour.value) };
     const star = { symbol: "star", size: 18, color: ALERT, line: { color: "white", width: 1 } };
     const layers = [
       { rows, marker, hovertext },
@@ -93,20 +100,20 @@ export function diffusionPanel(model, runs, left) {
 
   const redraw = coalesced(errors.guard(draw));
   const colour = select(
-    parameters.map(({ label }) => label),
+    others.map(({ label }) => label),
     redraw,
   );
-  [colour.selectedIndex] = byRelevance(model);
+  [colour.selectedIndex = 0] = byRelevance(model);
   kept("diffusion.colour", colour);
   redraw();
   return panel(
     "Diffusion coordinates",
     hint(
       "Runs whose fields have a like structure lie close together here, so separate clouds are separate kinds of ",
-      "behaviour. The star is the prediction at these parameters.",
+      `behaviour. The star is the prediction at ${model.inputs ? "this input" : "these parameters"}.`,
     ),
     beside(
-      queryControls(model, redraw),
+      stack(queryControls(model, redraw), inputChoice(model, redraw)),
       stack(row(map.controls, labelled("Colour by", colour)), errors.element, map.element),
     ),
   );

@@ -72,7 +72,8 @@ async function testResult(model, quantities, found, left) {
 export async function testPanel(model, left) {
   const { card, versions } = model;
   const [{ datasets }, quantities, understood] = [await json("v1/datasets"), quantitiesOf(model), stack()];
-  const inputsOf = ({ parameter_names: names, description }) => `${names.length} ${description.signals.length}`;
+  const inputsOf = ({ parameter_names: names, description }) =>
+    String([names, description.signals, description.input_fields].map(({ length }) => length));
   const isAlike = (dataset) => dataset.id !== card.dataset && inputsOf(dataset) === inputsOf(card);
   const option = (dataset) =>
     new Option(`${format.datasetName(dataset)}, ${format.count(dataset.n_samples, "run")}`, dataset.id);

@@ -31,9 +31,9 @@ function agreementPanel(model, runs, left) {
   );
 }
 
-function relevancePanel({ card, parameters }) {
-  const shares = parameters.map(({ key, label }) => [label, shareBar(card.relevance[key] ?? 0)]);
-  return panel("What moves the field", table(["Parameter", "Share of the variance"], shares));
+function relevancePanel({ card, causes, inputs }) {
+  const shares = causes.map(({ key, label }) => [label, shareBar(card.relevance[key] ?? 0)]);
+  return panel("What moves the field", table([inputs ? "Input" : "Parameter", "Share of the variance"], shares));
 }
 
 export const drivenJudgeView = async (model, left) =>

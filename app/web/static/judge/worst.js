@@ -23,10 +23,11 @@ export async function worstPanel(model, runs, left) {
   async function draw() {
     const rank = run.selectedIndex;
     const parameters = runs.parameters[runs.runs.indexOf(worst[rank].run)];
-    const view = part.view(await model.placedAt(parameters));
+    const own = model.moving.length > 0 && (await model.inputs?.keysOfRun(worst[rank].run));
+    const [view, at] = [part.view(await model.placedAt(parameters, own)), rowText(model.parameters, parameters)];
     const [truth, prediction] = fields.map((both) => view.cut(both, [rank]));
-    const [range, about] = [extent(truth, prediction), `Run ${nameOf(worst[rank].run)} of ${model.about(parameters)}`];
-    place.textContent = `At ${rowText(model.parameters, parameters)}. The prediction is by a model without this run.`;
+    const [range, about] = [extent(truth, prediction), `Run ${nameOf(worst[rank].run)} of ${model.where(at)}`];
+    place.textContent = `${at && `At ${at}. `}The prediction is by a model without this run.`;
     await plots[0].show(view, truth, { title: "Truth", about }, { range });
     await plots[1].show(view, prediction, { title: "Prediction", about }, { range });
     const difference = prediction.map((value, at) => value - truth[at]);

@@ -5,6 +5,7 @@ import { array, json } from "../common/api.js";
 import * as format from "../common/format.js";
 import { fieldOf, movedField } from "../fields/field.js";
 import { geometryOf } from "../fields/geometry.js";
+import { openInputs } from "./inputs.js";
 import { firstValue } from "./parameters.js";
 import { unitsOf } from "./quantities.js";
 
@@ -48,7 +49,13 @@ export async function openModel(wanted) {
   const [path, key] = [`v1/models/${reference}`, `${reference} ${card.created}`];
   if (latest.key !== key) latest = { key, field: fieldOf(card, await geometryOf(card, path)) };
   const [{ field }, parameters] = [latest, parametersOf(card)];
-  const request = (rows, more) => ({ parameters: rows.map((row) => inWords(parameters, row)), ...more });
+  const inputs = await openInputs(card, path, key);
+  const request = (rows, more) => ({
+    parameters: parameters.length ? rows.map((row) => inWords(parameters, row)) : undefined,
+    ...inputs?.keys(),
+    ...more,
+  });
+  const where = (...texts) => [reference, texts.filter(Boolean).join(", ")].filter(Boolean).join(" at ");
 
   /** The field with the shape and the times that `fetched(name)` gives, if they vary. */
   async function placedBy(fetched) {
@@ -64,6 +71,10 @@ export async function openModel(wanted) {
     path,
     field,
     parameters,
+    inputs,
+    /** All that the field depends on: the parameters, then the input fields. */
+    causes: [...parameters, ...(inputs?.fields ?? []).map((one) => ({ key: one.name, label: format.label(one) }))],
+    where,
     request,
     predicted,
     placedBy,
@@ -71,8 +82,12 @@ export async function openModel(wanted) {
     stem: `${card.name}-v${card.version}`,
     moving: card.varying.filter((name) => name === "coordinates" || name === "times"),
     query: parameters.map(recalledValue),
-    placedAt: (row) => placedBy((name) => predicted(row, name)),
-    about: (row) => (row ? `${reference} at ${rowText(parameters, row)}` : reference),
+    placedAt: (row, more) => placedBy((name) => predicted(row, name, more)),
+    about: (row) => (row ? where(rowText(parameters, row), inputs?.text()) : reference),
+    /** Why the row is outside. With parameters alone, their controls show that. */
+    async reasonAt(row) {
+      if (inputs) return (await json(`${path}/predict`, request([row], { probes: [0], explain: true }))).reasons[0];
+    },
     /** What to change in the address so that this row is the query. */
     stateAt: (row) =>
       Object.fromEntries(inWords(parameters, row).map((value, at) => [`at.${parameters[at].name}`, value])),

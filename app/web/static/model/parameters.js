@@ -1,8 +1,9 @@
 // Controls for the parameters: those of the query, and those that a study holds fixed.
 
 import { kept, remember } from "../common/address.js";
-import { el, labelled, notice, numberBox, numberIn, optionalBox, select, stack } from "../common/dom.js";
+import { el, labelled, notice, numberBox, numberIn, optionalBox, panel, select, stack } from "../common/dom.js";
 import * as format from "../common/format.js";
+import { inputControls } from "./inputs.js";
 
 const SLIDER_STEPS = 200;
 
@@ -65,9 +66,16 @@ export function queryControls({ parameters, query }, changed) {
   return stack(parameters.map(control));
 }
 
-export function standing(outside) {
+/** The whole query, and the `mark` that says whether it is outside. */
+export function queryPanel(model, changed, left, mark) {
+  const title = !model.inputs ? "Parameters" : model.parameters.length ? "Parameters and input" : "Input";
+  return panel(title, queryControls(model, changed), mark, inputControls(model, changed, left));
+}
+
+export function standing(outside, reason) {
   if (!outside) return notice("good", "Within the training data.");
-  return notice("warning", el("strong", {}, "Outside the training data."), " No run is near; do not rely on this.");
+  const why = reason ? ` ${reason.replace(/\.?$/, ".")} Do not rely on this.` : " No run is near; do not rely on this.";
+  return notice("warning", el("strong", {}, "Outside the training data."), why);
 }
 
 /** `read()` gives the key and the value of each parameter that is filled in. */

@@ -68,10 +68,14 @@ export function ownDefinitions({ card, field }) {
   return hasOthers ? {} : { [name]: { reduce: "max", component: field.usualOutput.component } };
 }
 
+export function forgetJobs() {
+  for (const key of Object.keys(NO_JOBS)) remember(key, null);
+}
+
 /** The studies so far were of other quantities, so they are forgotten. */
 export function defineOwn(definitions) {
   remember("quantities", JSON.stringify(definitions));
-  for (const key of Object.keys(NO_JOBS)) remember(key, null);
+  forgetJobs();
 }
 
 export function quantitiesOf(model) {

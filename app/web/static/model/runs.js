@@ -43,7 +43,7 @@ export function runMap(label, key, variables, first, left) {
 
   const choices = ["across", "up"].map((side, at) => {
     const choice = select(variables.map(format.label), () => latest && show(...latest));
-    choice.selectedIndex = first[at] ?? variables.length - 1;
+    choice.selectedIndex = first[at] ?? at * (variables.length - 1);
     return kept(`${key}.${side}`, choice);
   });
   return {

@@ -2,7 +2,7 @@
 
 import { download, withQuery } from "../common/api.js";
 import { actionButton, button, el, errorArea, labelled, panel, row, save, select, stack } from "../common/dom.js";
-import { LANGUAGES } from "./snippets.js";
+import { BODY_FILE, jsonText, LANGUAGES } from "./snippets.js";
 
 const ENDINGS = { npz: "npz", mat: "mat", hdf5: "h5", netcdf: "nc", csv: "csv", json: "json", vtu: "vtu" };
 
@@ -39,7 +39,8 @@ export function callPanel() {
 
   const show = (call) => {
     latest = call;
-    code.textContent = call ? LANGUAGES[language.value](call) : "";
+    saveBody.hidden = !call?.body.input_fields;
+    code.textContent = call ? LANGUAGES[language.value]({ ...call, isInFile: !saveBody.hidden }) : "";
     copied.textContent = "";
   };
   // The Clipboard API is missing from pages that come by plain HTTP, as on most clusters.
@@ -48,6 +49,8 @@ export function callPanel() {
     copied.textContent = document.execCommand("copy") ? "Copied." : "Selected; copy it with the keyboard.";
   };
   const language = select(Object.keys(LANGUAGES), () => show(latest));
-  const controls = row(labelled("Language", language), button("Copy", copy), copied);
+  const saveBody = button(`Save ${BODY_FILE}`, () => save(new Blob([jsonText(latest.body)]), BODY_FILE));
+  saveBody.hidden = true;
+  const controls = row(labelled("Language", language), button("Copy", copy), saveBody, copied);
   return { element: panel("The same call from your code", controls, code), show };
 }

@@ -1,7 +1,10 @@
 // A call as source code. A prediction is `{path, body, output, shape, complex}`; a job is `{path, body, isJob}`.
+// A body that `isInFile` is read from BODY_FILE, since input fields are too long for code.
 // The key is read from the environment, so that it never reaches the clipboard.
 
 import { hasKey } from "../common/key.js";
+
+export const BODY_FILE = "request.json";
 
 const server = () => new URL(".", location.href).href;
 const shellText = (text) => `'${text.replaceAll("'", "'\\''")}'`;
@@ -9,14 +12,15 @@ const matlabText = (text) => `'${text.replaceAll("'", "''")}'`;
 const lines = (...all) => all.flat().filter(Boolean).join("\n");
 
 /** Pure ASCII, so that no terminal or editor reads anything into a user's name. */
-function jsonText(value) {
+export function jsonText(value) {
   const escape = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
   return JSON.stringify(value).replace(/[^ -~]/g, escape);
 }
 
-function curl({ path, body, output, isJob }) {
+function curl({ path, body, output, isJob, isInFile }) {
+  const data = isInFile ? `@${BODY_FILE}` : shellText(jsonText(body));
   const start = `curl -sS --fail-with-body${hasKey() ? ' -H "Authorization: Bearer $GHMAPS_API_KEY"' : ""}`;
-  const post = (query) => `${start} ${shellText(server() + path + query)} \\\n  -d ${shellText(jsonText(body))}`;
+  const post = (query) => `${start} ${shellText(server() + path + query)} \\\n  -d ${data}`;
   if (!isJob) return `${post("?format=npz")} -o ${output}.npz`;
   return lines(
     `id=$(${post("")} | grep -o '"id":"[^"]*' | cut -d '"' -f 4)`,
@@ -26,7 +30,7 @@ function curl({ path, body, output, isJob }) {
   );
 }
 
-function python({ path, body, output, isJob }) {
+function python({ path, body, output, isJob, isInFile }) {
   const headers = hasKey() ? ', headers={"Authorization": "Bearer " + os.environ["GHMAPS_API_KEY"]}' : "";
   const ask = isJob
     ? [
@@ -41,18 +45,18 @@ function python({ path, body, output, isJob }) {
     `import ${["io", hasKey() && "os", isJob && "time"].filter(Boolean).join(", ")}`,
     "import httpx, numpy as np\n",
     `http = httpx.Client(base_url=${jsonText(server())}, timeout=60${headers})`,
-    `body = '${jsonText(body).replace(/['\\]/g, "\\$&")}'`,
+    isInFile ? `body = open("${BODY_FILE}").read()` : `body = '${jsonText(body).replace(/['\\]/g, "\\$&")}'`,
     ask,
     "arrays = np.load(io.BytesIO(reply.raise_for_status().content))",
     !isJob && `field, outside = arrays["${output}"][0], arrays["outside"][0]`,
   );
 }
 
-function matlab({ path, body, shape, complex, isJob }) {
+function matlab({ path, body, shape, complex, isJob, isInFile }) {
   const key = hasKey() ? ", ...\n    'HeaderFields', {'Authorization', ['Bearer ' getenv('GHMAPS_API_KEY')]}" : "";
   const start = [
     `server = ${matlabText(server())};`,
-    `body = ${matlabText(jsonText(body))};`,
+    `body = ${isInFile ? `fileread('${BODY_FILE}')` : matlabText(jsonText(body))};`,
     `options = weboptions('MediaType', 'application/json', 'Timeout', 60${key});`,
   ];
   if (isJob) {

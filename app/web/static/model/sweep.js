@@ -27,7 +27,7 @@ export function sweep(model, now, left) {
 
   async function draw() {
     const [{ row, quantities, limits = {} }, at] = [now(), choice.selectedIndex];
-    if (!quantities.length) return fill(place);
+    if (!quantities.length || !parameters.length) return fill(place);
     const [parameter, places] = [parameters[at], valuesOf(parameters[at], row[at])];
     const rows = places.map((value) => row.with(at, value));
     const body = model.request(rows, { quantities: asked(quantities), output: ["quantity_std"] });
@@ -41,7 +41,7 @@ export function sweep(model, now, left) {
         plots.slice(0, quantities.length).map(({ element }) => element),
       );
     const others = rowText(parameters.toSpliced(at, 1), row.toSpliced(at, 1));
-    const about = others ? `${model.reference} at ${others}` : model.reference;
+    const about = model.where(others, model.inputs?.text());
     const note = `with its 95% band${outside.includes(true) ? "; crosses lie outside the training data" : ""}`;
     const shown = quantities.map((quantity, index) => {
       const own = names.indexOf(quantity.name);
