@@ -30,6 +30,7 @@ from .fields.places import Beyond, Places
 from .fields.probes import Probe
 from .fields.quantity import Quantity
 from .inputs.given import InputArrays
+from .inputs.sensitivity import sensitivity_maps
 from .labelled.datasets import predicted_dataset
 from .model.factors import factors_of
 from .model.parts import Parts
@@ -626,6 +627,45 @@ class Surrogate:
         self._need_parameters()
         return self._quantities(quantities).jacobian(self._answered(parameters, input_fields, input_points))
 
+    def quantity_input_gradient(
+        self,
+        parameters: Rows | None = None,
+        quantities: Wanted | None = None,
+        *,
+        input_fields: InputArrays,
+        input_points: InputArrays | None = None,
+        per_size: bool = False,
+    ) -> dict[str, Array]:
+        """Where each quantity is sensitive: its derivative in each value of the input fields.
+
+        It is known only along the patterns that the runs' inputs span.
+
+        Parameters
+        ----------
+        parameters, quantities, input_fields, input_points
+            As for `quantities`.
+        per_size : bool
+            Per unit of length, area or volume, so that the map does not depend on the mesh.
+
+        Returns
+        -------
+        dict of arrays (M, K, ...)
+            By the name of each input field, at the runs' points.
+
+        Examples
+        --------
+        >>> loads = np.random.default_rng(0).random((30, 3))
+        >>> sums = ghmaps.train(None, loads.cumsum(axis=1), input_fields={"load": loads})
+        >>> mean = {"mean": {"reduce": "mean"}}
+        >>> sums.quantity_input_gradient(None, mean, input_fields=loads[0])["load"].round(2)
+        array([[[1.  , 0.67, 0.33]]])
+        """
+        if (inputs := self._model.inputs) is None:
+            raise InputError("The model takes no input fields; use `quantity_jacobian`.")
+        rows = self._answered(parameters, input_fields, input_points)
+        by_codes = self._quantities(quantities).jacobian(rows, in_codes=True)
+        return sensitivity_maps(inputs, inputs.values(input_fields, input_points), by_codes, per_size)
+
     def with_quantities(self, quantities: Wanted) -> "Surrogate":
         """The same model, with these quantities saved under their names.
 
@@ -1074,13 +1114,14 @@ def driven_model_of(model: Surrogate) -> DrivenModel:
 
 
 def query_rows(
-    model: Surrogate,
+    model: AnyModel,
     parameters: Rows | None,
     input_fields: InputArrays | None,
     input_points: InputArrays | None,
 ) -> Array:
     """Checked rows, which go on with the codes of any input fields."""
-    return checked_rows(model._model.space, model._model.inputs, parameters, input_fields, input_points)
+    inner = model_of(model)
+    return checked_rows(inner.space, inner.inputs, parameters, input_fields, input_points)
 
 
 def taking_rows(model: Surrogate) -> Surrogate:

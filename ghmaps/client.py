@@ -665,9 +665,7 @@ class Client(Connection):
             model, body = f"{card['name']}@{card['version']}", {**body, "parameters": rows_for(card, rows)}
         if isinstance(drive := body.get("drive"), Mapping):
             body = {**body, "drive": {**drive, "signals": as_measured(drive.get("signals"))}}
-        content = (
-            as_body(body) if action in ("predict", "batches") else json.dumps(body, default=as_json).encode()
-        )
+        content = as_body(body) if file is None else json.dumps(body, default=as_json).encode()
         path = model_path(model, action)
         if file is None:
             headers = {

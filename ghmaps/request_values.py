@@ -61,7 +61,7 @@ def _labels(value: Any) -> list[str]:
 
 
 def as_body(keys: Mapping[str, Any]) -> bytes:
-    """Of predict or a batch: JSON, or with input fields an .npz archive, which is many times quicker."""
+    """Of a query or a study: JSON, or with input fields an .npz archive, which is many times quicker."""
     given = without_nones(**{key: keys.get(key) for key in ("input_fields", "input_points")})
     # NaN is sent on purpose: the server's refusal names the row and the column.
     text = json.dumps({key: keys[key] for key in keys if key not in given}, default=as_json).encode()

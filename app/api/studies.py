@@ -3,15 +3,16 @@
 from collections.abc import Callable
 from functools import partial
 from itertools import chain, islice
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from fastapi import Request
 from pydantic import BaseModel, ConfigDict, Field
 
 import core
-from app.api.bodies import parsed, read_body, validated
+from app.api.bodies import parsed_query, read_body, validated
 from app.api.numbers import columns_or_numbers, whole_numbers
+from app.api.predict import read_inputs
 from app.api.routing import (
     BINARY,
     MODEL_HELP,
@@ -36,12 +37,15 @@ from core import studies
 from core.fields import worded_rows
 from core.fields.drive import Drive
 from core.fields.quantity import Asked, Strict
+from core.inputs.limits import MOST_INPUT_VALUES
 from core.parameters.space import ParameterSpace
 from core.protocols import Model
 from core.quantities import known_quantities, resolved
 from core.surrogate import driven_model_of, model_of
 
 router = make_router("Studies")
+
+_Study = TypeVar("_Study")
 
 _MOST_PROBE_INDICES = 400_000
 _MOST_DRIVE_VALUES = 2**20
@@ -101,7 +105,7 @@ def _calibration_route() -> dict[str, Any]:
 async def start_statistics(request: Request, model: ModelDep, store: StoreDep, caller: CallerDep) -> Job:
     """Start a job for the spread and Sobol' indices of the field and quantities, and limits' chances."""
     body = await read_body(request, bulky=True)  # It may hold a million `samples`.
-    study = await parsed(request, body, partial(_read_statistics, model.space))
+    study = await _parsed(request, body, model, partial(_read_statistics, model.space))
 
     def submit() -> Job:
         studied = _studied(model, study.drive)
@@ -163,7 +167,7 @@ async def start_evaluation(
 
 @router.post(**_calibration_route())
 async def start_calibration(request: Request, model: ModelDep, store: StoreDep, caller: CallerDep) -> Job:
-    """Start a job that finds the parameters that explain measurements, in JSON or in a `file`."""
+    """Start a job that finds the parameters and inputs that explain measurements, in JSON or a `file`."""
     found: dict[str, Any] = {}
     if request.headers.get("content-type", "").lower().startswith("multipart/"):
         names = [one.name for one in model.space.variables if one.words]
@@ -171,7 +175,7 @@ async def start_calibration(request: Request, model: ModelDep, store: StoreDep, 
         body = text.encode(errors="replace")
     else:
         body = await read_body(request, bulky=True)
-    study = await parsed(request, body, partial(_read_calibration, found))
+    study = await _parsed(request, body, model, partial(_read_calibration, found))
 
     def submit() -> Job:
         studied = _studied(model, study.drive)
@@ -184,7 +188,9 @@ async def start_calibration(request: Request, model: ModelDep, store: StoreDep, 
 @router.post(**_study_route("optimize", core.OptimizationRequest, _OPTIMIZATION_EXAMPLE))
 async def start_optimization(request: Request, model: ModelDep, store: StoreDep, caller: CallerDep) -> Job:
     """Start a job that finds the best design under constraints, or a Pareto front."""
-    study = await parsed(request, await read_body(request), _read_optimization)
+    study = await _parsed(
+        request, await read_body(request, bulky=bool(model.input_fields)), model, _read_optimization
+    )
 
     def submit() -> Job:
         cost = studies.optimization_cost(_studied(model, study.drive), study)
@@ -201,6 +207,21 @@ async def suggest(model: ModelDep, wanted: SuggestRequest, request: Request) -> 
     rows = await run_for(departure_of(request.receive), SUGGESTING, plan)
     words = [parameter.words for parameter in model.card.description.parameters]
     return Suggestions(parameter_names=model.card.parameter_names, parameters=worded_rows(rows, words))
+
+
+async def _parsed(
+    request: Request, body: bytes, model: ServedModel, read: Callable[[dict[str, Any]], _Study]
+) -> _Study:
+    """Input fields may be large, and may come in an .npz archive as for predict."""
+
+    def with_inputs(values: dict[str, Any]) -> _Study:
+        inputs = read_inputs(values, model, request.app.state.store.settings)
+        for one in fields.values() if isinstance(fields := values.get("random_fields"), dict) else ():
+            for key in one.keys() & {"mean", "std"} if isinstance(one, dict) else ():
+                one[key] = whole_numbers(one[key], f"random_fields.{key}", MOST_INPUT_VALUES)
+        return read(values | inputs)
+
+    return await parsed_query(request, body, with_inputs, encodes=False)
 
 
 def _studied(model: ServedModel, drive: Drive | None) -> Model:

@@ -15,6 +15,7 @@ _Request = TypeVar("_Request", bound=BaseModel)
 
 BATCH_ROWS = "parameters.npy"
 _CELLS, _PLACES, _REQUEST = "cells.npy", "places.npz", "request.json"
+_BY_NAME = ("input_fields", "input_points")  # may hold an array for each input field
 QUANTITIES: TypeAdapter[dict[str, Quantity]] = TypeAdapter(dict[str, Quantity])
 
 
@@ -57,7 +58,10 @@ def _write_arrays(folder: Path, prefix: str, request: BaseModel) -> set[str]:
     arrays = {key: value for key, value in request if isinstance(value, np.ndarray)}
     for key, array in arrays.items():
         np.save(folder / f"{prefix}{key}.npy", array, allow_pickle=False)
-    return set(arrays)
+    named = {key: value for key, value in request if key in _BY_NAME and isinstance(value, dict)}
+    for key, each in named.items():
+        np.savez(folder / f"{key}.npz", *each.values(), names=np.array(list(each), str), allow_pickle=False)
+    return {*arrays, *named}
 
 
 def read_request(folder: Path, kind: type[_Request]) -> _Request:
@@ -65,5 +69,8 @@ def read_request(folder: Path, kind: type[_Request]) -> _Request:
     for path in folder.glob("*.npy"):
         number, _, key = path.stem.rpartition(".")
         (values["experiments"][int(number)] if number else values)[key] = np.load(path)
+    for path in folder.glob("*.npz"):
+        with np.load(path) as each:
+            values[path.stem] = {name: each[f"arr_{at}"] for at, name in enumerate(each["names"].tolist())}
     samples = {key: values.pop(key) for key in values.keys() & {"samples"}}  # They would become lists.
     return kind.model_validate(values).model_copy(update=samples)

@@ -47,7 +47,7 @@ from app.store.records import (
 from app.store.schema import datasets, jobs, models
 from app.store.space import Space
 from core.fields import Selection
-from core.studies import Cost, each_experiment
+from core.studies import RETURNED_SAMPLES, RETURNED_VALUES, Cost, each_experiment
 from core.training.driven import unheeded
 
 Study = core.StatisticsRequest | core.CalibrationRequest | core.OptimizationRequest
@@ -327,14 +327,18 @@ def _saved(quantities: dict[str, core.Quantity] | None) -> dict[str, Any]:
 
 def _foreseen(card: core.Card, request: Study) -> tuple[JobKind, int]:
     """The kind of job, and about how many real numbers its result has at most."""
-    count = len(card.parameter_names)
+    count = len(card.parameter_names) + len(card.description.input_fields)
+    inputs = sum(math.prod(one.shape) for one in card.description.input_fields)
     if isinstance(request, core.CalibrationRequest):
         measured = sum(np.asarray(one.measured).size for one in each_experiment(request))
-        return "calibrate", 4 * request.ess * (count + len(request.predict or ())) + 7 * measured
+        recovered = 6 * inputs + min(RETURNED_SAMPLES * inputs, RETURNED_VALUES)
+        return "calibrate", 4 * request.ess * (count + len(request.predict or ())) + 7 * measured + recovered
     named = len(request.quantities or ())
     if isinstance(request, core.OptimizationRequest):
         return "optimize", request.n_front * (count + 5 * (named + len(request.constraints) + 8))
     # Two moments, their errors, exceedance, quantiles, and two Sobol' indices a parameter.
     each = 5 + max(3, len(request.quantiles or ())) + 2 * count
     values = request.fields * math.prod(card.field_shape) * np.dtype(card.dtype).itemsize // 8
-    return "statistics", each * values + (each + 2 * request.bins) * (named + len(request.limits))
+    return "statistics", each * values + (each + 2 * request.bins + 3 * inputs) * (
+        named + len(request.limits)
+    )

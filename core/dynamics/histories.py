@@ -128,7 +128,7 @@ class Tabled:
     def std(self, rows: Array) -> Array:
         return np.asarray(self.compute(rows, True)[1])
 
-    def jacobian(self, rows: Array) -> Array:
+    def jacobian(self, rows: Array, *, in_codes: bool = False) -> Array:
         return jacobian_by_differences(self.values, rows, self.steps)
 
     def recorded(self, rows: Array) -> Array:

@@ -147,6 +147,14 @@ class InputEncoder:
         columns = zip(self.parts, self.value_columns, self.code_columns, strict=True)
         return np.hstack([one.gradient(values[:, cells], by_codes[:, own]) for one, cells, own in columns])
 
+    def columns_of(self, at: int) -> Array:
+        """All the codes that come from one input field."""
+        return np.asarray(np.r_[self.code_columns[at], self.novelty_columns[at]])
+
+    def only(self, at: int) -> "InputEncoder":
+        """That of one input field, whose codes are those in its `columns_of`."""
+        return InputEncoder((self.parts[at],))
+
     def _encoded(self, values: Array) -> Array:
         found = [one(values[:, own]) for one, own in zip(self.parts, self.value_columns, strict=True)]
         return np.hstack([*(codes for codes, _ in found), *(novelty for _, novelty in found)])

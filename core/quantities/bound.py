@@ -104,9 +104,10 @@ class Quantities:
             raise UntraceableError(self.names[self._moving[0]])
         return self._recorded(rows)
 
-    def jacobian(self, rows: Array) -> Array:
+    def jacobian(self, rows: Array, *, in_codes: bool = False) -> Array:
         """(M, Q, K); 0 for text, or a constant. One that follows a shape or mask takes differences."""
-        steps = self._parts.domain.box.steps
+        count = len(steps := self._parts.domain.box.steps)
+        steps = np.r_[0 * steps, np.ones(rows.shape[1] - count)] if in_codes else steps
         jacobian = np.empty((len(rows), len(steps), len(self.names)))
         if moving := self._moving:
             jacobian[..., moving] = jacobian_by_differences(
@@ -118,7 +119,7 @@ class Quantities:
         else:
             for column, weights in zip(still, np.eye(len(still)), strict=True):
                 jacobian[..., column] = self._compiled.gradient(rows, np.tile(weights, (len(rows), 1)), steps)
-        return jacobian
+        return jacobian[:, count:] if in_codes else jacobian
 
     def std(self, rows: Array) -> Array:
         return np.asarray(np.hypot(self._bars(rows), self._relative_errors * self.values(rows)))

@@ -55,15 +55,21 @@ class Formulas:
             found += np.fmax(*(np.abs(own - values) for own in moved)) / Z
         return found
 
-    def jacobian(self, rows: Array) -> Array:
-        known, inner = self._known(rows, self._terms.values(rows)), self._terms.jacobian(rows)
+    def jacobian(self, rows: Array, *, in_codes: bool = False) -> Array:
+        known, inner = (
+            self._known(rows, self._terms.values(rows)),
+            self._terms.jacobian(rows, in_codes=in_codes),
+        )
+        own = np.arange(inner.shape[1])[:, None]
         derivatives: dict[str, Any] = dict.fromkeys(CONSTANTS, 0)
-        derivatives |= {name: np.eye(rows.shape[1])[:, [column]] for name, column in self._columns.items()}
+        derivatives |= {name: (own == column) * float(not in_codes) for name, column in self._columns.items()}
         derivatives |= zip(self._terms.names, inner.T, strict=True)  # each (Q, M)
         with np.errstate(all="ignore"):
             for name, expression in self._expressions.items():
                 derivatives[name] = expression.derivative(known, derivatives)
-            found = [derivatives[name] + np.zeros(rows.shape[::-1]) + 0 * known[name] for name in self.names]
+            found = [
+                derivatives[name] + np.zeros((len(own), len(rows))) + 0 * known[name] for name in self.names
+            ]
         return _finite(np.transpose(found))
 
     def _table(self, rows: Array, terms: Array) -> Array:

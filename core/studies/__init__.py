@@ -1,6 +1,7 @@
 """Questions to a model: statistics, tests, calibration and optimisation. The service shares these names."""
 
 from .calibration.columns import with_arrays
+from .calibration.recovery import RETURNED_SAMPLES, RETURNED_VALUES
 from .calibration.request import MOST_EXPERIMENTS, MOST_VALUES, each_experiment, numbers
 from .cost import Cost, calibration_cost, evaluation_cost, optimization_cost, statistics_cost
 from .evaluation.free_runs import DrivenRuns
@@ -13,6 +14,8 @@ __all__ = [
     "MOST_EXPERIMENTS",
     "MOST_SAMPLES",
     "MOST_VALUES",
+    "RETURNED_SAMPLES",
+    "RETURNED_VALUES",
     "Cost",
     "DrivenRuns",
     "calibration_cost",

@@ -37,7 +37,7 @@ def correlation_matrix(space: ParameterSpace, pairs: Sequence[Pair], is_uncertai
             raise InputError(f"`correlation` names {listed(names)} twice; give each pair of two once.")
         seen.add(frozenset(columns))
         matrix[columns, columns[::-1]] = value
-    if np.linalg.eigvalsh(matrix)[0] <= np.finfo(float).eps * len(matrix):
+    if pairs and np.linalg.eigvalsh(matrix)[0] <= np.finfo(float).eps * len(matrix):
         raise InputError(
             "`correlation` holds pairs that contradict each other. One that is left out counts as 0, so if a "
             "goes with b and b with c, give a with c too."
@@ -49,8 +49,8 @@ def overlooked_correlations(
     space: ParameterSpace, runs: Array, matrix: Array, is_uncertain: Array
 ) -> list[str]:
     """A warning, if parameters go together in the runs and not in a study's `matrix`."""
-    is_number = np.array([not one.words for one in space.variables])
-    columns = np.flatnonzero(is_uncertain & is_number & (np.ptp(runs, axis=0) > 0))
+    is_number = np.array([not one.words for one in space.variables], bool)
+    columns = np.flatnonzero(is_uncertain & is_number & (np.ptp(runs[:, : len(space)], axis=0) > 0))
     if len(columns) < 2:
         return []
     ranks = [

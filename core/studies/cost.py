@@ -1,7 +1,7 @@
 """What a study will cost, foreseen from its request and a few timed predictions."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from math import prod
 
 import numpy as np
@@ -11,14 +11,25 @@ from ..protocols import Model
 from ..quantities import resolved
 from ..support.arrays import BLOCK_VALUES, Array
 from .calibration.experiments import Experiments
+from .calibration.fit import KEPT_SAMPLES
 from .calibration.likelihood import SETTLING_ROWS
+from .calibration.recovery import KEPT_VALUES, most_evaluations, priors_of
 from .calibration.request import CalibrationRequest
 from .calibration.sampling import FIRST_STEPS, POPULATION, STAGE_STEPS, WALKERS
-from .optimization.problem import OptimizationProblem
+from .calibration.study import calibrated_model
+from .input_fields.sources import StudiedInputs
+from .optimization.problem import OptimizationProblem, designed_model
 from .optimization.request import OptimizationRequest
 from .optimization.search import STARTS
 from .optimization.settling import GOAL_DRAWS
-from .statistics.request import StatisticsRequest, inputs_of, quantile_levels, wants_shapley, wants_sobol
+from .statistics.request import (
+    StatisticsRequest,
+    inputs_of,
+    quantile_levels,
+    sample_count,
+    wants_shapley,
+    wants_sobol,
+)
 from .statistics.shapley import count_of_sets
 from .statistics.spaces import linear_part
 
@@ -41,10 +52,13 @@ class Cost(BaseModel):
 
 def statistics_cost(model: Model, request: StatisticsRequest) -> Cost:
     """Of a request that has been checked."""
-    count, width = request.n_samples if request.samples is None else len(request.samples), len(model.space)
-    free = int(inputs_of(model.card, request).free.sum())
+    studied = StudiedInputs(model, request, request.random_fields)
+    varying = len(studied.fields) - sum(len(own) == 1 for own in studied.given.values())
+    count, width = sample_count(studied, request), len(model.space) + varying
+    free = int(inputs_of(model.card, request).free.sum()) + varying
     predictions, seconds, disk = 0, 0.0, 0
     memory = 8 * count * 6 * width  # two sets of rows, and their copies while they are drawn
+    memory += 8 * count * 3 * (model.runs.shape[1] - len(model.space))  # the codes of input fields
     if named := resolved(model.card, request.quantities, request.limits):
         sets = 1 + wants_sobol(request) * (1 + free) + wants_shapley(request) * (1 + count_of_sets(free))
         predictions = count * sets + USUAL_TAIL * len(request.limits) * (request.samples is None)
@@ -69,13 +83,25 @@ def statistics_cost(model: Model, request: StatisticsRequest) -> Cost:
             disk += 4 * count * (linear.n_modes if linear else values)
         # The results; and the modes, or else the sums of each replicate and of them all.
         memory += 8 * values * (3 + 3 * levels + products + (linear.n_modes if linear else 10 * products))
+    seconds += count * _seconds_a_draw(studied, studied.random)
     return Cost(predictions=predictions, seconds=seconds, memory_bytes=memory, disk_bytes=disk)
 
 
 def calibration_cost(model: Model, request: CalibrationRequest) -> Cost:
     """It refuses a request that does not fit the model."""
+    model, studied, _ = calibrated_model(model, request)
     measurements = Experiments(model, request)
     free, measured = int(measurements.inputs.free.sum()), len(measurements.values)
+    if studied:
+        count = most_evaluations(studied, request, measured)
+        each = _seconds_a_row(measurements.predict, model.runs, measured)
+        return Cost(
+            predictions=count * len(measurements.each),
+            seconds=count * (each + _seconds_a_draw(studied, priors_of(studied))),
+            memory_bytes=8
+            * 6
+            * min(KEPT_VALUES, KEPT_SAMPLES * request.ess * sum(len(one.mean) for one in studied.parts)),
+        )
     tempering = USUAL_STAGES * (POPULATION[0] + POPULATION[1] * free) * (1 + STAGE_STEPS + free)
     chains = max(FIRST_STEPS * (WALKERS[0] + WALKERS[1] * free), USUAL_CORRELATION * request.ess)
     count = min(tempering + chains, request.max_evaluations)
@@ -88,7 +114,7 @@ def calibration_cost(model: Model, request: CalibrationRequest) -> Cost:
 
 def optimization_cost(model: Model, request: OptimizationRequest) -> Cost:
     """It refuses a request that does not fit the model."""
-    problem = OptimizationProblem(model, request)
+    problem = OptimizationProblem(model := designed_model(model, request)[0], request)
     goals = len(problem.objective_names)
     searches = STARTS * goals + request.n_front * (goals > 1)
     designs = request.n_samples + searches * USUAL_ITERATIONS * (2 * len(model.space) + 1)
@@ -104,6 +130,14 @@ def evaluation_cost(models: list[Model], n_runs: int) -> Cost:
         for compute in (one.values, one.bars)
     )
     return Cost(predictions=2 * len(models) * n_runs, seconds=n_runs * seconds)
+
+
+def _seconds_a_draw(studied: StudiedInputs, positions: Iterable[int]) -> float:
+    """Of these input fields. Encoding one takes about as long as drawing it, whose set-up is slow."""
+    sizes = {at: len(studied.parts[at].mean) for at in positions}
+    return sum(
+        2 * _seconds_a_row(studied.encoders[at], np.ones((1, size)), size) for at, size in sizes.items()
+    )
 
 
 def _seconds_a_row(compute: Callable[[Array], object], rows: Array, width: int = 1) -> float:

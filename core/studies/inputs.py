@@ -34,8 +34,9 @@ class Inputs:
         self.free = np.array(
             [
                 not isinstance(one, Fixed) and (one is not None or low < high)
-                for one, low, high in zip(self.distributions, *space.bounds, strict=True)
-            ]
+                for one, low, high in zip(self.distributions, *space.bounds.reshape(2, -1), strict=True)
+            ],
+            bool,
         )
         self.correlation = correlation_matrix(space, correlation, self.free)
         self._factor = np.linalg.cholesky(self.correlation) if any(pair[2] for pair in correlation) else None
@@ -51,9 +52,8 @@ class Inputs:
         return self._marginals(np.clip(special.ndtr(scores), EDGE, 1 - EDGE))
 
     def _marginals(self, uniform: Array) -> Array:
-        return np.column_stack(
-            [_column(*one, own) for one, own in zip(self._columns, uniform.T, strict=True)]
-        )
+        columns = [_column(*one, own) for one, own in zip(self._columns, uniform.T, strict=True)]
+        return np.column_stack(columns) if columns else uniform
 
     def rows_of_free(self, uniform: Array) -> Array:
         whole = np.full((len(uniform), len(self.free)), 0.5)

@@ -32,7 +32,7 @@ class ClosedForm:
 
     def __init__(self):
         wrong = field_model_of(core.train(ROWS, -ROWS @ np.ones((2, 3)), "linear", {"effort": "low"}))
-        for name in ("card", "description", "space", "runs", "domain", "sampler"):
+        for name in ("card", "description", "space", "inputs", "runs", "domain", "sampler"):
             setattr(self, name, getattr(wrong, name))
         self.marks = SimpleNamespace(outside=wrong.domain.outside, strays=wrong.domain.strays)
         self.held_out = SimpleNamespace(varies=np.ones(3, bool), residuals=lambda *_: iter(()))

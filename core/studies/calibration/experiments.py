@@ -39,7 +39,7 @@ class Experiments:
         self.values = np.concatenate([one.values for one in self.each])
         self.kinds = np.unique(np.concatenate([one.kinds for one in self.each]), return_inverse=True)[1]
         self.inputs = Inputs(model.space, self._distributions(model))
-        if not self.inputs.free.any():
+        if not (self.inputs.free.any() or model.inputs):
             raise InputError("`distributions` fixes every parameter; leave at least one to be found.")
         self.predicted = _predicted(model, request)
 

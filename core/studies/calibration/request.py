@@ -12,6 +12,7 @@ from ...fields.quantity import Asked, Name, Number, OneOrMore, Strict
 from ...support.arrays import Array
 from ...support.requests import with_keys_documented
 from ..distributions import Distribution
+from ..input_fields.request import ONE_INPUT_HELP, POINTS_HELP, InputValues, RandomFields
 
 MOST_VALUES = 2**20  # that are measured; each costs time at every step of the sampler
 MOST_EVALUATIONS = 10**7  # bounds the memory of the chains
@@ -111,6 +112,14 @@ class CalibrationRequest(Observed):
     ess: int = Field(1000, ge=100, le=100_000, description="The effective sample size to reach.")
     max_evaluations: int = Field(
         10**6, ge=10**4, le=MOST_EVALUATIONS, description="It stops after about so many predictions."
+    )
+    input_fields: InputValues | None = Field(
+        None, description=f"{ONE_INPUT_HELP} One that is not given is recovered."
+    )
+    input_points: InputValues | None = Field(None, description=POINTS_HELP)
+    random_fields: RandomFields = Field(
+        {},
+        description="By name: the prior of an input field to recover; by default the runs' inputs are.",
     )
     drive: Drive | None = Field(None, description=DRIVE_HELP)
     seed: int = Field(0, ge=0, lt=2**32, description="Another seed gives other samples.")

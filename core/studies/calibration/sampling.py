@@ -48,7 +48,7 @@ def sample(posterior: Posterior, ess: int, most_evaluations: int, seed: int, rep
             )
         start, walkers = int(WARM_UP * sampler.iteration), sampler.get_last_sample()
         places = sampler.get_chain(discard=start)
-        chains = Chains(places, sampler.get_log_prob(discard=start), _r_hat(places), _ess(places))
+        chains = Chains(places, sampler.get_log_prob(discard=start), r_hat_of(places), ess_of(places))
         left = (most_evaluations - posterior.evaluations) // places.shape[1]
         if (
             chains.ess.min() >= ess and chains.r_hat.max() <= MIXED[sampler.iteration > PATIENT_STEPS]
@@ -113,7 +113,7 @@ def _sampler(
     return sampler
 
 
-def _r_hat(places: Array) -> Array:
+def r_hat_of(places: Array) -> Array:
     """Between the halves of all walkers, on the normal scores of the ranks (Vehtari and others, 2021)."""
     ranks = places.reshape(-1, places.shape[2]).argsort(axis=0, kind="stable").argsort(axis=0)
     places = special.ndtri((ranks + 0.5) / len(ranks)).reshape(places.shape)
@@ -123,7 +123,7 @@ def _r_hat(places: Array) -> Array:
     return np.asarray(np.sqrt((half - 1) / half + between / np.maximum(within, TINY)))
 
 
-def _ess(places: Array) -> Array:
+def ess_of(places: Array) -> Array:
     """By each walker's autocorrelation, or by how much their means scatter, whichever says less."""
     with np.errstate(invalid="ignore"):  # A walker that never moved has no autocorrelation.
         times = np.nan_to_num(

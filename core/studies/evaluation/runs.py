@@ -12,12 +12,14 @@ from ...card import components_of
 from ...errors import InputError, listed
 from ...fields import checked_run, code_of, coded_runs
 from ...fields.components import Components
-from ...fields.description import Axis, Description, with_names
+from ...fields.description import Axis, Description, placed_input, with_names
 from ...fields.geometry import FieldGeometry
 from ...fields.grids import printing_error
 from ...fields.places import Places, Sampler
 from ...fields.region import sites_of
 from ...fields.run import Run, other_axes
+from ...inputs.given import InputArrays, by_input
+from ...inputs.points import points_of, spatial_axes
 from ...labelled.layout import dimension_names
 from ...labelled.runs import Scalars, labelled_runs
 from ...names.units import units_agree
@@ -26,6 +28,7 @@ from ...parameters.tables import Header
 from ...protocols import Model
 from ...runs.checks import Fields, own_runs, paired, parameter_table
 from ...support.arrays import Array
+from ...surrogate import query_rows
 
 
 class TestRun(NamedTuple):
@@ -44,21 +47,19 @@ class TestRuns:
         fields: Fields,
         scalars: ArrayLike | None,
         given: Description,
+        inputs: tuple[InputArrays | None, InputArrays | None] = (None, None),
     ) -> None:
         self._model, self._own, known = model, own_runs(fields), model.description
         self.warnings: list[str] = []
-        if not given.parameters:
-            self.rows = model.space.rows(parameters)
-        else:
+        if given.parameters:
             parameters, given = coded_runs(parameters, None, given)
             parameters, scalars, given = _with_results_apart(parameters, scalars, given, known)
             header = Header(
                 [one.label for one in given.parameters], list(given.parameters), may_hold_more=False
             )
             order = model.space.order(header, "The table of the runs")
-            self.rows = model.space.rows(
-                recoded(parameter_table(parameters), given.parameters, order, known.parameters)
-            )
+            parameters = recoded(parameter_table(parameters), given.parameters, order, known.parameters)
+        self.rows = query_rows(model, parameters, *_inputs_like(known, given, *inputs))
         self._fields = paired(self.rows, np.zeros(len(self._own)) if self._own else fields)[1]
         if not self._own and (as_rows := _as_rows_like(known, self._fields, given)):
             self._fields, given = as_rows
@@ -135,8 +136,37 @@ def runs_like(
     return parameters, runs.fields, runs.scalars, replace(runs.description, parameters=())
 
 
-def check_evaluation(model: Model, parameters: ArrayLike, fields: Fields, description: Description) -> None:
-    TestRuns(model, parameters, fields, None, description)
+def check_evaluation(
+    model: Model,
+    parameters: ArrayLike,
+    fields: Fields,
+    description: Description,
+    input_fields: InputArrays | None = None,
+) -> None:
+    TestRuns(model, parameters, fields, None, description, (input_fields, None))
+
+
+def _inputs_like(
+    known: Description, given: Description, values: InputArrays | None, points: InputArrays | None
+) -> tuple[InputArrays | None, InputArrays | None]:
+    """Input fields by the names and units that the runs describe, and at their own points."""
+    if values is None or not (given.input_fields and known.input_fields):
+        return values, points
+    described, arrays = list(given.input_fields), by_input(values, given.input_fields, "input_fields")
+    if len(described) == len(known.input_fields) == 1 and "input" in (
+        described[0].name,
+        known.input_fields[0].name,
+    ):
+        described = [replace(described[0], name=known.input_fields[0].name)]  # One of the two has no name.
+    named = {one.label: (one, own) for one, own in zip(described, arrays, strict=True)}
+    found, places = {}, {}
+    for wanted, (one, own) in zip(
+        known.input_fields, by_input(named, known.input_fields, "input_fields"), strict=True
+    ):
+        found[wanted.label], one = own, one if points is not None else placed_input(one, np.shape(own)[1:])
+        if points is None and points_of(wanted) is not None and (sites := points_of(one)) is not None:
+            places[wanted.label] = sites.reshape(*(one.shape[axis] for axis in spatial_axes(one)), -1)
+    return found, places or points
 
 
 def order_among(known: Sequence[Variable], given: Sequence[Variable], kind: str) -> list[int]:

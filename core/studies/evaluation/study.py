@@ -13,6 +13,7 @@ from ...dynamics.model import DrivenModel
 from ...errors import InputError
 from ...fields.description import Description, with_names
 from ...fields.quantity import Quantity
+from ...inputs.given import InputArrays
 from ...labelled.runs import Scalars
 from ...labelled.study import Study, check_alone
 from ...names.runs import checked_labels
@@ -45,6 +46,8 @@ def evaluate(
     parameters: Rows | Study | None,
     fields: Fields | None = None,
     *,
+    input_fields: InputArrays | None = None,
+    input_points: InputArrays | None = None,
     signals: ArrayLike | Sequence[ArrayLike] | None = None,
     time: ArrayLike | Sequence[ArrayLike] | None = None,
     scalars: Scalars | None = None,
@@ -60,8 +63,10 @@ def evaluate(
     Parameters
     ----------
     model : Surrogate
-    parameters, fields, signals, time, scalars, parameter_names, labels, description, progress
+    parameters, fields, input_fields, input_points, signals, time, scalars, parameter_names, labels
         As for `train`. What has a name is matched by it, and the rest is in the model's order.
+    description, progress
+        Likewise.
     quantities : optional
         Those to compare, as for `Surrogate.quantities`; by default the saved ones and the scalars.
     against : Surrogate, optional
@@ -81,10 +86,12 @@ def evaluate(
     """
     report, driven = progress or silent, _driven(model)
     if isinstance(study := parameters, Study):
-        check_alone(fields, signals, time, scalars, parameter_names)
+        check_alone(fields, input_fields, signals, time, scalars, parameter_names)
         parameters, fields, scalars = study.parameters, study.fields, study.scalars
-        signals, time = study.signals, study.time
+        signals, time, input_fields = study.signals, study.time, study.input_fields
         description, labels = description or study.description, study.labels if labels is None else labels
+    if driven and input_fields is not None:
+        raise InputError("A driven model takes no input fields; leave out `input_fields`.")
     if driven:
         given = with_names(description or Description(), (), parameter_names, None, None)
     elif signals is None:
@@ -99,7 +106,12 @@ def evaluate(
             arrays = {"parameters": parameters, "fields": fields, "signals": signals, "time": time}
             return tested_in_free_runs(own, DrivenRuns(own, arrays, labels, given), named, report)
         runs = TestRuns(
-            model_of(one), cast(ArrayLike, parameters), cast(Fields, fields), cast(ArrayLike, scalars), given
+            model_of(one),
+            cast(ArrayLike, parameters),
+            cast(Fields, fields),
+            cast(ArrayLike, scalars),
+            given,
+            (input_fields, input_points),
         )
         return _tested(model_of(one), runs, checked_labels(labels, len(runs)), named, report)
 
@@ -167,7 +179,10 @@ def _tested(
         KDTree(trained).query(model.domain.box.to_unit(rows), p=np.inf)[0] <= SEEN,
     )
     arrays = {"errors": errors, "outside": outside, "seen": np.asarray(seen), "run_coverage": covered}
-    arrays |= {"parameter_names": np.array(card.parameter_names), "parameters": rows}
+    arrays |= {
+        "parameter_names": np.array(card.parameter_names, str),
+        "parameters": rows[:, : len(model.space)],
+    }
     arrays["run_labels"] = np.array(labels or np.arange(len(rows)), str)
     if sizes.shape[2] > 1:
         arrays["component_names"] = np.array([one.name for one in components])

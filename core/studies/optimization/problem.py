@@ -10,6 +10,7 @@ from ...errors import InputError
 from ...protocols import Model, RowFunction
 from ...quantities import resolved
 from ...support.arrays import Array
+from ..input_fields.under_inputs import at_fixed_inputs
 from ..limits import is_outer
 from ..provisos import ends_of
 from .allowance import Allowance
@@ -111,6 +112,13 @@ class OptimizationProblem:
             return values
         values = values.reshape(len(designs), len(self._draws), -1)
         return np.asarray(values.mean(axis=1) + self.request.deviations * self.signs * values.std(axis=1))
+
+
+def designed_model(model: Model, request: OptimizationRequest) -> tuple[Model, list[str]]:
+    """With any input fields fixed, and the warnings about those."""
+    if not len(model.space):
+        raise InputError("The model has no parameters to choose, and optimize keeps its input fields fixed.")
+    return at_fixed_inputs(model, request, "optimize")
 
 
 def _check_constraints(request: OptimizationRequest, scatter: Scatter) -> None:

@@ -9,6 +9,7 @@ from ...fields.quantity import MOST_QUANTITIES, Asked, Name, Number, OneOrMore, 
 from ...support.requests import with_keys_documented
 from ..correlation import CORRELATION_HELP, Correlation
 from ..distributions import Distribution
+from ..input_fields.request import ONE_INPUT_HELP, POINTS_HELP, InputValues
 from ..limits import Limit, limit_labels
 
 SUREST = 1 - 1e-9
@@ -95,6 +96,8 @@ class OptimizationRequest(Strict):
         2048, ge=64, le=2**16, description="Designs that are tried before the best are refined."
     )
     n_front: int = Field(32, ge=2, le=256, description="At most so many designs of a Pareto front.")
+    input_fields: InputValues | None = Field(None, description=ONE_INPUT_HELP)
+    input_points: InputValues | None = Field(None, description=POINTS_HELP)
     drive: Drive | None = Field(None, description=DRIVE_HELP)
     seed: int = Field(0, ge=0, lt=2**32, description="Another seed tries other designs.")
 

@@ -12,7 +12,7 @@ from ...support.requests import validated
 from ...surrogate import AnyModel, model_of
 from ..limits import margin
 from .concerns import concerns
-from .problem import OptimizationProblem
+from .problem import OptimizationProblem, designed_model
 from .request import OptimizationRequest
 from .settling import Design, best_designs
 
@@ -46,7 +46,7 @@ def optimize(
     array([1.])
     """
     request = validated(OptimizationRequest, request, "request")
-    model = model_of(model, request.drive)
+    model, of_inputs = designed_model(model_of(model, request.drive), request)
     problem = OptimizationProblem(model, request)
     with threadpool_limits(1):
         designs = best_designs(problem, progress or silent)
@@ -60,7 +60,7 @@ def optimize(
         if problem.scatter.dimension:
             each = [_under_scatter(*pair) for pair in zip(designs, rows, strict=True)]
             by_design |= {key: np.array([one[key] for one in each]) for key in each[0]}
-        warnings = concerns(model, designs, by_design)
+        warnings = of_inputs + concerns(model, designs, by_design)
     is_feasible = not designs[0].violation
     arrays = {
         "parameter_names": np.array(model.card.parameter_names),

@@ -16,10 +16,12 @@ from ...trust.error_bars import Z
 from ..inputs import MUCH_OUTSIDE, Inputs
 from ..limits import Limit, limit_labels, margin
 from ..rare import Sample, failure_proposal, tail_sample
+from .of_inputs import fewest_inputs, has_random_fields, is_steerable, toward_the_tail
 from .request import REPLICATES, StatisticsRequest, inputs_of
 
 ENOUGH_HITS = 64  # with fewer samples past a limit, its probability is found by importance sampling,
 ROUGH = 0.04  # and so it is if they leave a larger relative error
+FEW_INPUTS = 10  # a probability that rests on fewer given samples of an input field is warned of
 LEVEL_SAMPLES = (1024, 16384)  # the least and the most for each level of one replicate of that
 BAR_SAMPLES = 256  # at which the error bars are found, since each may cost several fields
 UNSURE = 3.0  # a probability is warned of if the model's error could make it this many times larger
@@ -44,23 +46,37 @@ def limit_statistics(
         [list(named).index(name) for name in request.limits],
         sum(len(own) for own, _ in replicates),
     )
-    chances, sampled = [], []
+    chances, sampled, models, warnings = [], [], [], []
+    labels = limit_labels(request.limits)
     weights = [np.full(len(rows), len(replicates) / count) for rows, _ in replicates]
     for at, (name, limit) in enumerate(request.limits.items()):
         report("weighing the limits", at / len(request.limits))
-        quantity = model.quantities(named, [name])
         samples = [
             Sample(rows, margin(limit, values[:, columns[at]]), own)
             for (rows, values), own in zip(replicates, weights, strict=True)
         ]
         hits = np.array([np.count_nonzero(one.margins > 0) for one in samples])
-        is_rough = hits.sum() < ENOUGH_HITS or hits.std(ddof=1) * np.sqrt(len(hits)) > ROUGH * hits.sum()
-        if is_rough and request.samples is None:
-            part = np.array([at, at + 1]) / len(request.limits)
-            samples = _in_the_tail(model, quantity, limit, request, within(report, *part)) or samples
-        chances.append(_chance(quantity, samples))
+        # In the tail, each prediction draws a whole random field, which a modest gain is not worth.
+        is_rough = hits.std(ddof=1) * np.sqrt(len(hits)) > ROUGH * hits.sum() and not has_random_fields(model)
+        studied = model
+        if (hits.sum() < ENOUGH_HITS or is_rough) and request.samples is None:
+            part = within(report, at / len(request.limits), (at + 1) / len(request.limits))
+            studied = toward_the_tail(model, named, name, np.vstack([one.places for one in samples]))
+            samples = (
+                _in_the_tail(studied, studied.quantities(named, [name]), limit, request, part) or samples
+            )
+        chance = _chance(studied.quantities(named, [name]), samples)
+        passing = np.vstack([one.places[one.margins > 0] for one in samples])
+        if (counts := fewest_inputs(studied, passing)) and counts[0] < min(FEW_INPUTS, counts[1]):
+            least = max(chance.probability, 1 / counts[1]) / np.sqrt(max(counts[0], 1))
+            chance = chance._replace(sampling_error=max(chance.sampling_error, least))
+            warnings.append(
+                f"Only {counts[0]} of the {counts[1]} samples of an input field lead to {labels[at]}, so its "
+                "probability is rough. Give more samples, or describe the field in `random_fields`."
+            )
+        chances.append(chance)
+        models.append(studied)
         sampled.append([one._replace(margins=one.margins > 0) for one in samples])  # a byte for each
-    labels = limit_labels(request.limits)
     arrays = {
         f"limit_{key}": np.array(own)
         for key, own in zip(_Chance._fields, zip(*chances, strict=True), strict=True)
@@ -72,13 +88,13 @@ def limit_statistics(
         "limit_model_error": np.ptp(arrays["limit_model_range"], axis=1) / (2 * Z),
     }
     arrays["limit_probability_any"], arrays["limit_any_sampling_error"] = _of_any(
-        model, named, request.limits, chances, sampled
+        models, named, request.limits, chances, sampled
     )
-    return arrays, [warning for pair in zip(labels, chances, strict=True) for warning in _concerns(*pair)]
+    return arrays, warnings + [one for pair in zip(labels, chances, strict=True) for one in _concerns(*pair)]
 
 
 def _of_any(
-    model: Model,
+    models: Sequence[Model],
     named: Mapping[str, Quantity],
     limits: Mapping[str, Limit],
     chances: Sequence[_Chance],
@@ -86,8 +102,8 @@ def _of_any(
 ) -> Array:
     """With its sampling error. Each limit adds those of its own failures that pass no likelier limit."""
     likelier, probability, variance = list[str](), 0.0, 0.0
-    for name, chance, samples in sorted(
-        zip(limits, chances, sampled, strict=True), key=lambda one: -one[1][0]
+    for name, chance, samples, model in sorted(
+        zip(limits, chances, sampled, models, strict=True), key=lambda one: -one[1][0]
     ):
         rows, margins, weights = map(np.concatenate, zip(*samples, strict=True))
         rows, weights, share = rows[margins > 0], weights[margins > 0], 1.0
@@ -109,7 +125,7 @@ def _in_the_tail(
     model: Model, quantity: BoundQuantities, limit: Limit, request: StatisticsRequest, report: Report
 ) -> list[Sample]:
     inputs, samples = inputs_of(model.card, request), list[Sample]()
-    if not inputs.free.any():
+    if not inputs.free.any() or not is_steerable(model, inputs):
         return samples
     count = int(np.clip(request.n_samples // REPLICATES, *LEVEL_SAMPLES))
     margin_at = partial(_margin_at, inputs, quantity, limit)

@@ -57,7 +57,7 @@ def quantity_statistics(
         by_replicate = np.array([_indices(own, centre) for own in sums])
         arrays["quantity_sobol_first"], arrays["quantity_sobol_total"] = _indices(sums.sum(axis=0), centre)
         arrays["quantity_sobol_error"] = by_replicate.std(axis=0, ddof=1).max(axis=0) / np.sqrt(len(sums))
-    if wants_shapley(request):
+    if wants_shapley(request) and len(model.space):
         arrays |= _shapley(model, quantities, request, within(report, ends[0], ends[1]))
     warnings = [
         (f"{name} has no value" if named[name].expression else f"The shape lacks the place of {name}")

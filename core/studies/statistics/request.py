@@ -17,11 +17,14 @@ from ...support.requests import validated, with_keys_documented
 from ...surrogate import AnyModel, model_of
 from ..correlation import CORRELATION_HELP, Correlation
 from ..distributions import Distribution
+from ..input_fields.request import ONE_INPUT_HELP, POINTS_HELP, InputValues, RandomFields
+from ..input_fields.sources import StudiedInputs
 from ..inputs import Inputs, sobol_points
 from ..limits import Limits
 
 MOST_SAMPLES = 2**20  # bounds the time and the disk of one study
 REPLICATES = 8  # stretches of one sequence; their scatter gives a cautious sampling error
+MOST_CODES = 2**26  # that are held of the draws of random fields
 DEFAULT_QUANTILES = [0.05, 0.5, 0.95]  # the median, and a band of 90%
 
 Replicates = list[tuple[Array, Array | None]]
@@ -63,6 +66,13 @@ class StatisticsRequest(Strict):
     shapley: bool | None = Field(
         None,
         description="Whether to compute the quantities' Shapley effects; by default under `correlation`.",
+    )
+    input_fields: InputValues | None = Field(
+        None, description=f"{ONE_INPUT_HELP} A batch is its samples; by default the runs' own are."
+    )
+    input_points: InputValues | None = Field(None, description=POINTS_HELP)
+    random_fields: RandomFields = Field(
+        {}, description="By name: input fields that are random, in place of samples."
     )
     drive: Drive | None = Field(None, description=DRIVE_HELP)
     seed: int = Field(0, ge=0, lt=2**32, description="Another seed gives other samples.")
@@ -132,6 +142,30 @@ def check_statistics(card: Card | AnyModel, request: StatisticsRequest | Mapping
     if card.dtype == "complex128" and is_ordered:
         raise InputError("Complex values have no order; omit quantiles, threshold and probes for this model.")
     probed_cells(card, request)
+    if model:
+        _check_inputs(StudiedInputs(model, request, request.random_fields), request)
+
+
+def _check_inputs(studied: StudiedInputs, request: StatisticsRequest) -> None:
+    for at, values in studied.given.items():
+        if request.samples is not None and len(values) not in (1, len(request.samples)):
+            raise InputError(
+                f"There are {len(request.samples)} `samples` and {len(values)} inputs for "
+                f"{studied.fields[at].name}; give as many of each, or a single input."
+            )
+    width = sum(len(studied.columns(at)) for at in range(len(studied.fields)))
+    if (count := sample_count(studied, request)) * width > MOST_CODES:
+        raise InputError(
+            f"{count:,} samples are too many for these input fields; ask for at most {MOST_CODES // width:,}."
+        )
+
+
+def sample_count(studied: StudiedInputs, request: StatisticsRequest) -> int:
+    """Each given input is taken equally often."""
+    if request.samples is not None:
+        return len(request.samples)
+    counts = [*map(len, studied.given.values()), len(studied.model.runs) if studied.untold else 1]
+    return -(-request.n_samples // max(counts)) * max(counts)
 
 
 def inputs_of(card: Card, request: StatisticsRequest) -> Inputs:
@@ -174,12 +208,26 @@ def quantile_levels(card: Card, request: StatisticsRequest) -> Array:
     return np.array(levels if card.dtype == "float64" else [])
 
 
-def draw(card: Card, request: StatisticsRequest) -> Replicates:
-    """The rows, in replicates. For Sobol' indices, each comes with a second set of rows."""
+def draw(card: Card, request: StatisticsRequest, n_tables: int = 0) -> Replicates:
+    """The rows, in replicates. For Sobol' indices, each comes with a second set of rows.
+
+    A row goes on with its place in each table of input fields. Each replicate has its own part of those, so
+    the scatter between replicates shows when the tables are short.
+    """
+    count = request.n_samples if request.samples is None else len(request.samples)
+    places = np.repeat((np.arange(count)[:, None] + 0.5) / count, n_tables, axis=1)
+    random = np.random.default_rng(request.seed)
     if request.samples is not None:
-        rows = np.random.default_rng(request.seed).permutation(sample_rows(card, request))
+        rows = random.permutation(np.hstack([sample_rows(card, request), places]))
         return [(part, None) for part in np.array_split(rows, min(REPLICATES, len(rows)))]
     inputs = inputs_of(card, request)
-    first, second = (np.array_split(inputs.rows(half), REPLICATES) for half in paired_points(card, request))
-    has_indices = wants_sobol(request)
+    orders = (
+        np.vstack(list(map(random.permutation, np.array_split(places, REPLICATES)))),
+        random.permutation(places),
+    )
+    first, second = (
+        np.array_split(np.hstack([inputs.rows(half), own]), REPLICATES)
+        for half, own in zip(paired_points(card, request), orders, strict=True)
+    )
+    has_indices = wants_sobol(request) and first[0].size
     return [(rows, others if has_indices else None) for rows, others in zip(first, second, strict=True)]

@@ -24,8 +24,12 @@ from ...support.requests import validated
 from ...support.scratch import Scratch
 from ...surrogate import AnyModel, model_of
 from ..correlation import overlooked_correlations
+from ..input_fields.sources import StudiedInputs
+from ..input_fields.under_inputs import UnderInputs
+from ..inputs import MUCH_OUTSIDE
 from ..provisos import Use, ends_of, provisos
 from .moments import LEAST_WIDTH, STILL, Sums, add_up, covariance, histogram
+from .of_inputs import input_statistics, under_inputs
 from .of_quantities import quantity_statistics
 from .order import SampleStore, exceedance, quantiles
 from .request import (
@@ -36,6 +40,7 @@ from .request import (
     inputs_of,
     probed_cells,
     quantile_levels,
+    sample_count,
 )
 from .spaces import SampleSpace, space_of
 
@@ -52,7 +57,7 @@ def statistics(
     progress: Report | None = None,
     scratch: str | Path | None = None,
 ) -> dict[str, Array]:
-    """The scatter of the field and of quantities under uncertain parameters, and what causes it.
+    """The scatter of the field and of quantities under uncertain inputs, and what causes it.
 
     Parameters
     ----------
@@ -80,7 +85,19 @@ def statistics(
     model = model_of(model, request.drive)
     check_statistics(model, request)
     report("drawing the samples", 0)
-    replicates, arrays = draw(model.card, request), dict[str, Array]()
+    card, studied, arrays = (
+        model.card,
+        StudiedInputs(model, request, request.random_fields),
+        dict[str, Array](),
+    )
+    if studied.fields:
+        drawing = 0.3 * bool(studied.random)
+        model, report = (
+            under_inputs(studied, request, within(report, 0, drawing)),
+            within(report, drawing, 0.9),
+        )
+        request = request.model_copy(update={"n_samples": sample_count(studied, request)})
+    replicates = draw(card, request, len(model.space) - len(card.bounds))
     rows = np.vstack([first for first, _ in replicates])
     share = 1.0 if not request.fields else 0.5 if request.quantities or request.limits else 0.0
     with threadpool_limits(1), TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as name:
@@ -100,6 +117,11 @@ def statistics(
     if request.samples is None:
         inputs = inputs_of(model.card, request)
         found += overlooked_correlations(model.space, model.runs, inputs.correlation, inputs.free)
+    if isinstance(model, UnderInputs):
+        own, concerns = input_statistics(model, request, named, rows, within(progress or silent, 0.9, 1))
+        arrays, found = arrays | own, concerns + found
+    if not share and arrays["outside_share"] > MUCH_OUTSIDE and studied.fields:
+        found.append(f"{arrays['outside_share']:.0%} of the samples lie outside the training data.")
     if found:
         arrays["warnings"] = np.array([*arrays.get("warnings", ()), *found])
     return {name: np.asarray(array) for name, array in arrays.items()}
@@ -121,7 +143,11 @@ def _of_fields(
     # Samples among the coefficients may pass a bound by rounding.
     bounded = pipeline.step.clipped if isinstance(pipeline.step, Constrain) else np.asarray
     levels, rows = quantile_levels(card, request), np.vstack([first for first, _ in replicates])
-    space = space_of(pipeline, box.to_unit(rows[:PILOT_SAMPLES]))
+    # The first rows fill the space of the parameters, but hold only their own part of any input fields.
+    pilot = (np.random.default_rng(0).permutation(rows) if isinstance(model, UnderInputs) else rows)[
+        :PILOT_SAMPLES
+    ]
+    space = space_of(pipeline, box.to_unit(pilot))
     ordered = len(levels) > 0 or request.threshold is not None
     store = SampleStore(len(rows) * ordered, space.width, folder)
     sums = _sampled(
@@ -137,7 +163,7 @@ def _of_fields(
         thresholds = _past_rounding(request.threshold, space, layout, sums)
         shares = exceedance(space, store.all(), thresholds, lambda done: report("counting", 0.9 + 0.1 * done))
         arrays["exceedance"] = layout.shaped(shares[None])[0]
-    arrays |= _placement(model, rows[:PILOT_SAMPLES], arrays)
+    arrays |= _placement(model, pilot, arrays)
     if request.probes:
         arrays |= _histograms(model, rows, probed_cells(card, request), request.bins)
     return arrays

@@ -1,0 +1,1 @@
+"""Input fields in a study: fixed, given by samples, or random."""
