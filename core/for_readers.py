@@ -11,6 +11,7 @@ from .fields import (
     checked_run,
     code_of,
     completed,
+    from_arrays,
     mesh_arrays,
     open_fields,
     run_arrays,
@@ -21,11 +22,15 @@ from .fields import (
     worded_rows,
 )
 from .fields.cells import CONVEX_POINTS, POLYHEDRON, MeshArrays, axes_of, cell_centres, grid_points
-from .fields.description import Axis, Description
+from .fields.description import Axis, Description, InputField, placed_input
 from .fields.elements import unknown_cell_types
 from .fields.mesh import Mesh
 from .fields.quantity import Defined, Number, Strict
 from .fields.run import Run
+from .fields.summary import InputFieldSummary
+from .inputs.given import given_inputs
+from .inputs.limits import MOST_INPUT_FIELDS, MOST_INPUT_VALUES
+from .inputs.points import carried, checked_points, points_of, spatial_axes
 from .labelled.study import Study
 from .names.matching import SpellingIndex, spelling_of
 from .names.runs import named_runs
@@ -39,6 +44,8 @@ from .training.option_checks import check_options
 
 __all__ = [
     "CONVEX_POINTS",
+    "MOST_INPUT_FIELDS",
+    "MOST_INPUT_VALUES",
     "MOST_WORDS",
     "POLYHEDRON",
     "Axis",
@@ -47,6 +54,8 @@ __all__ = [
     "Extent",
     "Header",
     "InputError",
+    "InputField",
+    "InputFieldSummary",
     "Mesh",
     "MeshArrays",
     "Number",
@@ -60,21 +69,28 @@ __all__ = [
     "Variable",
     "axes_of",
     "broken_runs",
+    "carried",
     "cell_centres",
     "cells",
     "check_codes",
     "check_options",
     "check_records",
     "check_runs",
+    "checked_points",
     "checked_run",
     "code_of",
     "completed",
+    "from_arrays",
+    "given_inputs",
     "grid_points",
     "mesh_arrays",
     "named_runs",
     "open_fields",
+    "placed_input",
+    "points_of",
     "run_arrays",
     "runs_from_arrays",
+    "spatial_axes",
     "spelled_alike",
     "spelling_of",
     "squeezed",

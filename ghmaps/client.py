@@ -24,7 +24,7 @@ from ghmaps.connection import Record as Record
 from ghmaps.connection import model_path as model_path
 from ghmaps.files import Form, Paths, as_paths, study_parts
 from ghmaps.packing import Arrays as Arrays
-from ghmaps.packing import core_module, is_labelled, packed_records, packed_runs
+from ghmaps.packing import core_module, is_labelled, packed_records, packed_static_runs
 from ghmaps.request_values import as_body, as_json, as_measured, as_query, is_table, rows_for, without_nones
 
 if TYPE_CHECKING:
@@ -65,6 +65,8 @@ class Client(Connection):
         fields: "ArrayLike | Sequence[Run] | Paths | None" = None,
         parameter_names: Sequence[str] | None = None,
         *,
+        input_fields: Any = None,
+        input_points: Any = None,
         scalars: Mapping[str, ArrayLike] | ArrayLike | None = None,
         failed: ArrayLike | None = None,
         signals: ArrayLike | None = None,
@@ -86,6 +88,8 @@ class Client(Connection):
             hold the parameters.
         parameter_names, signal_names, scalars, failed, signals, time, description : optional
             As for `ghmaps.train`. Files take only the first two.
+        input_fields, input_points : optional
+            As for `ghmaps.train`. With files they name arrays or columns, as the options of these names do.
         name : str, optional
             For the dataset.
         add_to : str, optional
@@ -109,8 +113,12 @@ class Client(Connection):
         route = f"/v1/datasets/{quote(add_to, safe='')}/runs" if add_to else "/v1/datasets"
         chosen = {"name": name, "signal_names": signal_names, **(options or {})}
         if first := as_paths(parameters):
+            named = {"input_fields": input_fields, "input_points": input_points}
+            named = {key: one for key, one in named.items() if one is not None}
+            chosen = named | chosen
             if (
                 any(one is not None for one in (description, failed, signals, time))
+                or any(np.asarray(one).dtype.kind != "U" for one in named.values())
                 or not (scalars is None or (isinstance(scalars, Mapping) and not scalars))
                 or (fields is not None and not (second := as_paths(fields)))
             ):
@@ -133,7 +141,12 @@ class Client(Connection):
         if (fields is None and not is_labelled(parameters)) or isinstance(fields, str | os.PathLike):
             raise TypeError("Give parameters and fields as two arrays, or else as paths of files or folders.")
         if signals is None and time is None:
-            arrays = packed_runs(parameters, fields, parameter_names, scalars, failed, description)
+            inputs = input_fields, input_points
+            arrays = packed_static_runs(
+                parameters, fields, inputs, parameter_names, scalars, failed, description
+            )
+        elif input_fields is not None:
+            raise TypeError("Driven runs take no `input_fields`; give each value as a signal instead.")
         else:
             arrays = packed_records(parameters, fields, signals, time, parameter_names, failed, description)
         with tempfile.TemporaryFile() as archive:

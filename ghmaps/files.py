@@ -11,7 +11,7 @@ from typing import Any
 
 from ghmaps._core import InputError
 from ghmaps.option_lists import split_list
-from ghmaps.solver_files import HEAD_BYTES, MANIFEST, manifest_among, needless
+from ghmaps.solver_files import FILE_OPTIONS, HEAD_BYTES, MANIFEST, manifest_among, needless
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -124,7 +124,7 @@ def _unsent(paths: Mapping[str, Path], sources: Sequence[Mapping[str, Any]]) -> 
     options = {key: value for source in sources for key, value in source.items()}
     chosen: dict[str, Any] = {
         key: list(map(str, value)) if isinstance(value, list) else split_list(str(value))
-        for key in ("files", "table", "signal_files")
+        for key in FILE_OPTIONS
         if (value := options.get(key))
     }
     if re.fullmatch(r"all|last|[+-]?[\d.]*\d\.?(e[+-]?\d+)?", time := str(options.get("time"))):

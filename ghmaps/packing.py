@@ -1,6 +1,7 @@
 """Runs that are held in memory, as the named arrays of an upload. Plain arrays need no SciPy for that."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -57,6 +58,39 @@ def packed_runs(
             failed, np.asarray(parameters)[:1].size, arrays.get("parameter_names")
         )
     return arrays
+
+
+def packed_static_runs(
+    parameters: Any,
+    fields: Any,
+    inputs: tuple[Any, Any],
+    parameter_names: Sequence[str] | None,
+    scalars: Any,
+    failed: Any,
+    description: "Description | None",
+) -> Arrays:
+    """`inputs` are `input_fields` and `input_points`. Those, or a list of `Run`, need no parameters."""
+    (input_fields, input_points), given = inputs, []
+    if input_fields is not None:
+        labelled = core_module("labelled.input_fields").labelled_inputs
+        known = description or core_module("fields.description").Description()
+        parameters, fields, input_fields, known = labelled(
+            parameters, fields, input_fields, parameter_names, known
+        )
+        description = replace(known, input_fields=())
+    elif input_points is not None:
+        raise TypeError("`input_points` needs `input_fields`.")
+    parameters = np.zeros((len(fields), 0)) if parameters is None else parameters
+    arrays = packed_runs(parameters, fields, parameter_names, scalars, failed, description)
+    if input_fields is not None:
+        count = len(arrays["parameters"])
+        given = core_module("inputs.given").given_inputs(
+            input_fields, input_points, known.input_fields, count
+        )
+        arrays |= core_module("fields").to_arrays(type(known)(input_fields=[one.field for one in given]))
+    for at, one in enumerate(given):
+        arrays[f"input_fields_{at}"] = one.values.reshape(-1, *one.field.shape)
+    return {name: array for name, array in arrays.items() if name != "parameters" or np.size(array)}
 
 
 def packed_records(

@@ -12,6 +12,7 @@ Head = Callable[[str], bytes]  # the first bytes of the file of that name
 
 HEAD_BYTES = 2**16
 MANIFEST = "study.toml"
+FILE_OPTIONS = ("files", "table", "signal_files", "input_files")  # each lists patterns of names
 LTSPICE_STEP = re.compile(rb"[\r\n]\.step \S+=")  # in the log, which alone has the values of a sweep
 FOAM_INCLUDE = re.compile(rb"\bs?include(?:IfPresent|Etc|Func)?\b")
 
@@ -117,7 +118,7 @@ def needless(names: Sequence[str], head: Head, options: Mapping[str, Any]) -> se
     rest = set(names) - notes
     if not unread and (not rest or (len(rest) == 1 and len(commonest) > 1 and _is_table(rest.pop()))):
         notes -= set(commonest)
-    picked = [pattern for key in ("files", "table", "signal_files") for pattern in options.get(key) or ()]
+    picked = [pattern for key in FILE_OPTIONS for pattern in options.get(key) or ()]
     return {name for name in spare | notes if not is_picked(name, picked) or _is_whole(name, picked)} | unread
 
 

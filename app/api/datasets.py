@@ -153,7 +153,8 @@ def show_runs(
 
     Runs with their own points come as `offsets`, `points` and `values`. Any rows of parameters at which the
     solver failed come as `failed`, all of them whatever `start` and `stop` are. Driven runs have `signals`
-    and `time` too; if their times differ, they come one after another, with `offsets`.
+    and `time` too; if their times differ, they come one after another, with `offsets`. An input field comes
+    as `input_fields`, and several as `input_fields_0` and so on.
     """
     dataset = store.datasets.get(id)
     parameters, fields = store.datasets.arrays(dataset.id, checksums=not start and stop is None)
@@ -162,6 +163,8 @@ def show_runs(
         arrays["fields"] = fields
     if (scalars := store.datasets.scalars(dataset)) is not None:
         arrays["scalars"] = scalars
+    inputs = store.datasets.inputs(dataset)
+    arrays |= {"input_fields" + f"_{at}" * (len(inputs) > 1): one for at, one in enumerate(inputs)}
     sent = row_range(arrays, start, stop)
     if (failed := store.datasets.failed(dataset)) is not None:
         sent["failed"] = failed
@@ -177,6 +180,7 @@ def show_runs(
             [replace(axis, values=None) for axis in known.axes],
             known.components,
             scalars=known.scalars,
+            input_fields=known.input_fields,
         )
         return respond(wanted, sent | _long_arrays(fields[start:stop]), description=names)
     return respond(
@@ -329,6 +333,7 @@ def _stored_runs(
         extent=growth.extent,
         may_grow=growth.is_possible,
         records=store.datasets.records(dataset),
+        input_files=store.datasets.input_files(dataset),
     )
     return runs, growth
 
@@ -349,6 +354,7 @@ def _keep(
         scalars=runs.scalars,
         failed=runs.failed,
         records=runs.records,
+        inputs=runs.input_files,
         reading=runs.reading,
         name=name,
         title=runs.title,

@@ -99,7 +99,8 @@ def _list(
 
 
 def _inputs(record: Record, signals: list[str]) -> str:
-    return ", ".join([*record["parameter_names"], *(f"{name}(t)" for name in signals)])
+    fields = [f"{one['name']}(x)" for one in record.get("description", {}).get("input_fields", ())]
+    return ", ".join([*record["parameter_names"], *(f"{name}(t)" for name in signals), *fields])
 
 
 def _model_row(model: Record) -> list[object]:

@@ -49,7 +49,7 @@ def upload(
         typer.Option("--dry-run", help="Show how the files are read, and store nothing. Needs no server."),
     ] = False,
     parameters: Annotated[
-        str | None, _option("The array, the columns or the file of the parameters.")
+        str | None, _option("The array, the columns or the file of the parameters, or none.")
     ] = None,
     fields: Annotated[str | None, _option("The arrays or columns of the fields, like u,v or 'T_*'.")] = None,
     files: Annotated[str | None, _option("Which files are the runs, like '*/U.csv'.")] = None,
@@ -67,6 +67,13 @@ def upload(
     interpolation: Annotated[
         Literal["hold", "linear"] | None, _option("Whether a signal's value holds until the next, or ramps.")
     ] = None,
+    input_fields: Annotated[
+        str | None, _option("The arrays, mesh variables or columns that are inputs, like conductivity.")
+    ] = None,
+    input_files: Annotated[
+        str | None, _option("Which files hold an input field, one for each run, like '*/inlet.csv'.")
+    ] = None,
+    input_points: Annotated[str | None, _option("The columns or arrays that place its values.")] = None,
     axes: Annotated[str | None, _option("The columns that are place, time or frequency, or none.")] = None,
     ids: Annotated[str | None, _option("The columns that number nodes, cells or runs.")] = None,
     ignore: Annotated[str | None, _option("The columns or arrays to leave out.")] = None,
@@ -76,6 +83,8 @@ def upload(
     parameter_names: Annotated[str | None, _label("Names for the parameters, like a,c.")] = None,
     parameter_units: Annotated[str | None, _label("Their units, like N,m/s.")] = None,
     signal_names: Annotated[str | None, _label("Names for the signals, like 'power (W),fan'.")] = None,
+    input_names: Annotated[str | None, _label("Names for the input fields, like 'inlet (m/s)'.")] = None,
+    input_units: Annotated[str | None, _label("Their units, or one for all.")] = None,
     component_names: Annotated[
         str | None, _label("Names for the components, like u,v,p, or one for all.")
     ] = None,
@@ -117,6 +126,11 @@ def upload(
         "signal_files": signal_files,
         "interpolation": interpolation,
         "signal_names": signal_names,
+        "input_fields": input_fields,
+        "input_files": input_files,
+        "input_points": input_points,
+        "input_names": input_names,
+        "input_units": input_units,
         "axes": axes,
         "ids": ids,
         "time": time,

@@ -23,6 +23,7 @@ READER_MODULES = [
     "ghmaps.io.batch",
     "app.formats.isolation",
     "ghmaps.io.measurements",
+    "ghmaps.io.query_inputs",
     "ghmaps.io.study",
 ]
 

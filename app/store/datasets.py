@@ -34,6 +34,7 @@ from ghmaps.io.record import Reading, Records
 
 _PARAMETERS, _SCALARS = "parameters.npy", "scalars.npy"
 _FAILED, _READING = "failed.npy", "reading.json"
+_INPUTS = "input_fields_{}.npy"  # for each input field of the description
 _RECORDS = "records.npz"  # the offsets, times and signals of driven runs
 
 
@@ -56,12 +57,24 @@ def read_records(folder: Path) -> Records | None:
 def read_arguments(folder: Path) -> dict[str, Any]:
     """The runs, as the keywords of `train` and `evaluate`."""
     (parameters, fields), records = read_runs(folder), read_records(folder)
-    runs = records.by_run(np.asarray(fields)) if records else {"fields": fields}
+    runs: dict[str, Any] = records.by_run(np.asarray(fields)) if records else {"fields": fields}
+    if inputs := read_inputs(folder):
+        names = [one.name for one in read_description(folder).input_fields]
+        runs["input_fields"] = dict(zip(names, inputs, strict=True)) if len(inputs) > 1 else inputs[0]
     return runs | {
         "parameters": parameters,
         "scalars": read_scalars(folder),
         "labels": read_reading(folder).labels,
     }
+
+
+def input_files(folder: Path) -> list[Path]:
+    return sorted(folder.glob(_INPUTS.format("?")))
+
+
+def read_inputs(folder: Path) -> list[NDArray[Any]]:
+    """The values (N, ...) of each input field, as they lie on disk."""
+    return [np.load(path, mmap_mode="r") for path in input_files(folder)]
 
 
 def read_scalars(folder: Path) -> NDArray[Any] | None:
@@ -116,6 +129,7 @@ class Datasets:
         scalars: NDArray[Any] | None = None,
         failed: NDArray[Any] | None = None,
         records: Records | None = None,
+        inputs: Sequence[Path] = (),
         reading: Reading | None = None,
         name: str | None = None,
         title: str = "",
@@ -123,9 +137,9 @@ class Datasets:
         parent: str | None = None,
         growth: Growth | None = None,
     ) -> Dataset:
-        """Keep runs that have been checked. `fields_file`, in scratch space, is moved.
+        """Keep runs that have been checked. `fields_file` and the `inputs`, in scratch space, are moved.
 
-        With `growth`, it is the file of that, which has grown.
+        With `growth`, the first is the file of that, which has grown.
         A dataset that has this `name` already gives it up, and keeps its id.
         """
         if name is not None:
@@ -135,6 +149,8 @@ class Datasets:
             fields = open_fields(fields_file, Extent(rows, fields_file.stat().st_size))
             fields_file.rename(folder / (RUNS if isinstance(fields, RunFile) else FIELDS))
             np.save(folder / _PARAMETERS, parameters, allow_pickle=False)
+            for number, path in enumerate(inputs):
+                path.rename(folder / _INPUTS.format(number))
             if scalars is not None:
                 np.save(folder / _SCALARS, scalars, allow_pickle=False)
             if failed is not None:
@@ -217,6 +233,17 @@ class Datasets:
 
     def scalars(self, dataset: Dataset) -> NDArray[Any] | None:
         return read_scalars(self._verified_folder(dataset, checksums=False))
+
+    def input_files(self, dataset: Dataset) -> list[Path]:
+        return input_files(self._verified_folder(dataset, checksums=False))
+
+    def inputs(self, dataset: Dataset) -> list[NDArray[Any]]:
+        """The values of each input field."""
+        paths = self.input_files(dataset)
+        arrays = [np.load(path, mmap_mode="r") for path in paths]
+        for path, array in zip(paths, arrays, strict=True):
+            MappedFile(path, f"Dataset {dataset.id}", array.offset + array.nbytes).guard(array)
+        return arrays
 
     def records(self, dataset: Dataset) -> Records | None:
         return read_records(self._verified_folder(dataset, checksums=False))

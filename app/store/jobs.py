@@ -85,8 +85,11 @@ class Jobs:
             options = core.Options(**read_reading(folder).training | options.model_dump(exclude_unset=True))
             if dataset.n_times:
                 unheeded(method, options, has_scalars=False)  # It refuses a method of static runs.
-            if dataset.parameter_names:
-                core.check_options(read_runs(folder)[0], method, options, dataset.parameter_names)
+            inputs = [core.Variable(one.name, one.unit).label for one in dataset.description.input_fields]
+            if dataset.parameter_names or inputs:
+                core.check_options(
+                    read_runs(folder)[0], method, options, dataset.parameter_names, input_names=inputs
+                )
             request = {
                 "method": method,
                 "options": options.model_dump(exclude_unset=True),

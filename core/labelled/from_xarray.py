@@ -38,7 +38,7 @@ def stacked_runs(
         if is_data_array(fields)
         else fields
     )
-    runs = _run_sizes(parameters, dataset)
+    runs = run_sizes(parameters, dataset)
     results = [name for name, one in dataset.data_vars.items() if runs.keys() & set(one.dims)]
     if texts := [name for name in results if dataset[name].dtype.kind not in "biufc"]:
         warn_caller(f"The variable {listed(texts)} holds no numbers, and is left out.")
@@ -73,7 +73,7 @@ def stacked_runs(
     return np.stack(arrays, axis=-1) if spread[1:] else arrays[0], scalars, description
 
 
-def _run_sizes(parameters: Any, dataset: Any) -> dict[Any, int]:
+def run_sizes(parameters: Any, dataset: Any) -> dict[Any, int]:
     """The dimensions along which the runs lie. A sweep over a grid has one for each parameter."""
     if is_dataset(parameters):
         names = list(parameters.data_vars) or list(parameters.coords)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..fields.description import Description
+from ..fields.description import Description, InputField
 from ..names.variables import Variable
 from ..support.arrays import Array
 from .dimensions import FIELD, IN_FIELD_UNITS, LABELS, TIME, dimensions_of
@@ -197,7 +197,9 @@ class Variables:
     def _add_array(self, name: str, array: Shaped, columns: Sequence[Variable]) -> None:
         dims, shape = self._dimensions[name], array.shape
         count = len(dims) - 1
-        if FIELD in dims and shape[count:] == self._shape:
+        if name.startswith("input_fields") and (inputs := self._description.input_fields):
+            self._add_input(inputs[int(name.rpartition("_")[2]) if len(inputs) > 1 else 0], array)
+        elif FIELD in dims and shape[count:] == self._shape:
             self._add_field(name, array, list(map(self.dim, dims[:count], shape)))
         elif FIELD in dims or len(dims) != len(shape):
             self._add(
@@ -211,6 +213,19 @@ class Variables:
                 self._add(variable, list(map(self.dim, dims[:-1], shape)), array, partial(_column, column))
         else:
             self._add(Variable(name), list(map(self.dim, dims, shape)), array)
+
+    def _add_input(self, one: InputField, array: Shaped) -> None:
+        """As a field of its own would be, under names that are still free."""
+        own = Variables({"fields": array}, one.description, one.shape, safe=self._safe)
+        names = {
+            name: self._free(name) for name in dict.fromkeys([*own.sizes, *own.entries]) if name != "run"
+        }
+        names["run"] = self.dim("run", array.shape[0])
+        self.sizes |= {names[dim]: size for dim, size in own.sizes.items()}
+        for name, entry in own.entries.items():
+            attributes = {"long_name": name} if names[name] != name and not entry.is_coordinate else {}
+            dims = tuple(names[dim] for dim in entry.dims)
+            self.entries[names[name]] = entry._replace(dims=dims, attributes=attributes | entry.attributes)
 
     def _add_field(self, name: str, array: Shaped, leading: list[str]) -> None:
         dims, count = self._field_dims, len(leading)

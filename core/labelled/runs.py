@@ -43,10 +43,10 @@ def labelled_runs(
     names = None if names is None else list(map(str, names))
     wanted = [one.label if isinstance(one, Variable) else one for one in given.parameters] or names
     if fields is None:
-        parameters, fields = _split(parameters, wanted)
+        parameters, fields = split_runs(parameters, wanted)
     elif is_dataset(parameters) and wanted:
-        parameters = _split(parameters, wanted)[0]
-    fields, scalars = _in_the_order_of(parameters, fields), _in_the_order_of(parameters, scalars)
+        parameters = split_runs(parameters, wanted)[0]
+    fields, scalars = in_the_order_of(parameters, fields), in_the_order_of(parameters, scalars)
     if is_dataset(fields) or is_data_array(fields):
         fields, own_scalars, found = stacked_runs(parameters, fields, axis_order)
         if own_scalars is not None and scalars is not None:
@@ -90,7 +90,7 @@ def _order(header: Header, wanted: Sequence[str] | None) -> list[int]:
     return space.order(header, "The table of parameters", unknown="ignore")
 
 
-def _split(runs: Any, wanted: Sequence[str] | None) -> tuple[Any, Any]:
+def split_runs(runs: Any, wanted: Sequence[str] | None) -> tuple[Any, Any]:
     table = labelled_columns(
         runs := runs.to_dataset(name=runs.name or "fields") if is_data_array(runs) else runs
     )
@@ -151,7 +151,7 @@ def _of_arrays(fields: Mapping[Any, Any]) -> tuple[Any, Description]:
     return stacked, Description(components=components, component_axis=len(shapes.pop()) - 1)
 
 
-def _in_the_order_of(parameters: Any, results: Any) -> Any:
+def in_the_order_of(parameters: Any, results: Any) -> Any:
     """Where both label the same runs, but in another order, the labels pair them."""
     if (own := _run_index(parameters)) is None or (other := _run_index(results, own.name)) is None:
         return results

@@ -18,6 +18,7 @@ from ..errors import InputError
 from ..fields.description import Description, coded_runs, completed, with_names
 from ..fields.run import checked_run
 from ..inputs.given import GivenInput, InputArrays, given_inputs
+from ..labelled.input_fields import labelled_inputs
 from ..labelled.runs import Scalars, labelled_runs
 from ..labelled.study import Study, check_alone
 from ..model.parts import Parts
@@ -93,6 +94,7 @@ def train(
     options : Options or dict, optional
     input_fields : array (N, ...) or dict of those, optional
         Inputs that are whole functions, beside the parameters or with None for those. A key may have a unit.
+        DataArrays bring their coordinates, and a list of names picks variables of the Dataset of the runs.
     input_points : array (P, 1 to 3) or dict of those, optional
         Where their values lie. Lists of arrays, for both, give each run its own points.
     signals, time : arrays (N, T, S) and (T,), optional
@@ -186,6 +188,9 @@ def train(
                 warnings=warnings,
             )
         return Surrogate.from_state(Surrogate(driven, description, Cache(0)).state())
+    parameters, fields, input_fields, stated = labelled_inputs(
+        parameters, fields, input_fields, parameter_names, stated
+    )
     if parameters is None:
         if input_fields is None or fields is None:
             raise InputError(

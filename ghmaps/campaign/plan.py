@@ -17,6 +17,7 @@ from ghmaps.campaign.scanning import Scan, digest, scan_of_a_command, scan_of_a_
 from ghmaps.campaign.signals import MOST_STEPS, Signal, signal_table
 from ghmaps.campaign.template import copy_template, template_paths
 from ghmaps.io._core import InputError, ParameterSpace, Strict, Variable
+from ghmaps.io.choices import Choices
 from ghmaps.io.manifest import Declaration, Manifest
 from ghmaps.io.names import listed
 from ghmaps.solver_files import MANIFEST
@@ -81,7 +82,9 @@ class Plan:
         """Runs are evidence only for the space and the kind of goal for which they were chosen."""
         goal = self.goal.model_dump(exclude={"max_runs", "error", "precision", "seed"})
         signals = self.solver.model_dump(include={"signals", "duration", "step"})
-        return digest([goal, signals, self.manifest.model_dump(include={"parameters", "read", "quantities"})])
+        unused = {"read": {option for option in Choices.model_fields if option.startswith("input_")}}
+        tables = self.manifest.model_dump(include={"parameters", "read", "quantities"}, exclude=unused)
+        return digest([goal, signals, tables])
 
     @property
     def is_concurrent(self) -> bool:
@@ -128,6 +131,10 @@ def plan_of(study: AnyPath | Mapping[str, Any], function: Function | None, folde
     solver, goal = _table(Solver, manifest.solver, "solver", name), _table(Goal, manifest.goal, "goal", name)
     if not (manifest.parameters or solver.signals):
         raise InputError(f"There is no [parameters] in {name}; declare each, like a = {{ bounds = [4, 8] }}.")
+    if manifest.read.input_fields or manifest.read.input_files:
+        raise InputError(
+            "A campaign chooses only parameters; take input_fields and input_files out of [read]."
+        )
     if solver.signals and (goal.kind != "error" or goal.quantities):
         raise InputError("With signals, the goal is an error of the field; ask the model for the rest.")
     goal.check((space := _design_space(manifest)).space)

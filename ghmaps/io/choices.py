@@ -14,6 +14,7 @@ ROLES = (
     "scalars",
     "fields",
     "signals",
+    "input_fields",
     "axes",
     "ids",
     "ignore",
@@ -74,8 +75,8 @@ class Choices(FileChoices):
     pair_by: Names = Field(
         None, description="The columns whose values the runs' files have in their names, or `order`."
     )
-    parameters: Names = Field(
-        None, description="The array or the columns that hold the parameters, like `mu` or `a,c`."
+    parameters: NamesOrNone = Field(
+        None, description="The array or the columns that hold the parameters, like `mu` or `a,c`, or `none`."
     )
     scalars: NamesOrNone = Field(
         None, description="The columns or arrays that are results beside the field, like `lift,drag`."
@@ -91,6 +92,15 @@ class Choices(FileChoices):
     )
     interpolation: Literal["hold", "linear"] | None = Field(
         None, description="Whether each value of a signal holds until the next, or ramps to it."
+    )
+    input_fields: NamesOrNone = Field(
+        None, description="The arrays, mesh variables or columns that are inputs, like `conductivity`."
+    )
+    input_files: Names = Field(
+        None, description="Which files hold an input field, one for each run, like `*/inlet.csv`."
+    )
+    input_points: Names = Field(
+        None, description="The columns or arrays that say where an input field's values lie, like `s`."
     )
     axes: NamesOrNone = Field(
         None, description="The columns or arrays that are place, time or frequency, like `x,y`, or `none`."
@@ -115,6 +125,8 @@ class Choices(FileChoices):
     parameter_names: Names = Field(None, description="Names for the parameters, like `a,c`.")
     parameter_units: Names = Field(None, description="Their units, like `N,m/s`.")
     signal_names: Names = Field(None, description="Names for the signals, like `power (W),fan`.")
+    input_names: Names = Field(None, description="Names for the input fields, like `inlet (m/s)`.")
+    input_units: Names = Field(None, description="Their units, or one for all.")
     component_names: Names = Field(
         None, description="Names for the components, like `u,v,p`, or one for the whole field."
     )

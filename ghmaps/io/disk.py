@@ -29,6 +29,15 @@ def allocate_array(path: Path, shape: Sequence[int], dtype: DTypeLike) -> np.mem
     return array
 
 
+def file_of(array: NDArray[Any], dtype: np.dtype[Any]) -> Path | None:
+    """The .npy file that is this very array already, which saves copying it."""
+    if not isinstance(array, np.memmap) or not (array.filename and array.offset) or array.dtype != dtype:
+        return None
+    stored = np.load(array.filename, mmap_mode="r")
+    same = (stored.shape, stored.strides, stored.dtype) == (array.shape, array.strides, dtype)
+    return Path(array.filename) if same and stored.flags.c_contiguous else None
+
+
 def release_pages(array: NDArray[Any]) -> None:
     """Take what has been read of a mapped file out of this process's resident memory."""
     source: object = array

@@ -38,6 +38,10 @@ class UnvariedError(InvalidFileError):
     """Runs that all have the same field."""
 
 
+class NoParametersError(InvalidFileError):
+    """Nothing was found in which the runs differ."""
+
+
 class UndecidedError(InvalidFileError):
     """Several readings fit. Each of the `answers` is a value of the `option` that settles it."""
 

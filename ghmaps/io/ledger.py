@@ -22,6 +22,7 @@ class Ledger:
     found: dict[str, str] = field(default_factory=dict)  # each column and array, and why it may go unused
     taken: set[str] = field(default_factory=set)
     headings: set[str] = field(default_factory=set)
+    met: set[tuple[str, str]] = field(default_factory=set)  # an option of inputs, and a word that fits
     ignored: set[str] = field(default_factory=set)  # the words of the option ignore that fit something
 
     def find(self, contents: Contents) -> None:

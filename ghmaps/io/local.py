@@ -45,7 +45,12 @@ def study_of(runs: CheckedRuns) -> Study:
         arrays: dict[str, Any] = {"fields": list(stored)}
     else:
         arrays = runs.records.by_run(stored) if runs.records else {"fields": stored}
+    inputs = {
+        one.name: np.load(path, mmap_mode=None if path.stat().st_size <= _IN_MEMORY_BYTES else "r")
+        for one, path in zip(runs.description.input_fields, runs.input_files, strict=True)
+    }
     return Study(
+        input_fields=inputs if len(inputs) > 1 else next(iter(inputs.values()), None),
         parameters=runs.parameters,
         **arrays,
         labels=runs.labels,

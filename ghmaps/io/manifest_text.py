@@ -21,7 +21,7 @@ _PARAMETERS = (
     'The inputs of a run. Each may have a unit, bounds = [low, high], integer = true, scale = "log", '
     "periodic = 360, or choices."
 )
-_MOSTLY_ONE = ("table", "files", "signal_files", "pair_by", "sheet", "analysis")
+_MOSTLY_ONE = ("table", "files", "signal_files", "input_files", "pair_by", "sheet", "analysis")
 _OPTION = re.compile(rf"\boptions? ({'|'.join(Choices.model_fields)})\b")
 
 

@@ -33,7 +33,8 @@ CELLS = (
     "faces",
 )
 _DESCRIBING = re.compile(
-    r"(parameter|component|axis|coordinate|scalar|signal)(names|units)|(parameterwords|componentaxes|axislabels)\d+|"
+    r"(parameter|component|axis|coordinate|scalar|signal|input)(names|units)|"
+    r"(parameterwords|componentaxes|axislabels)\d+|input\d+(shape|coordinate(s|names|units)|(axis|cell|mesh).+)|"
     r"componentaxis|axis(along|\d+)|mesh(on|along)"
     r"|cell(points|offsets|types)|timeunit"
 )

@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 
 from ghmaps.io.names import listed
 
-Role = Literal["parameter", "scalar", "signal", "component", "axis", "id", "ignored"]
+Role = Literal["parameter", "scalar", "signal", "input_field", "component", "axis", "id", "ignored"]
 
 _MOST_FILES = 8  # that a plan names of those left out for one reason
 _MOST_COLUMNS = 64  # of one role
@@ -60,7 +60,9 @@ class Plan(BaseModel):
     rows: list[PairedRow] = Field([], description="A few of those pairs; `run_files` has all.")
     times: str = Field("", description="Which of a run's times are taken. Option `time`.")
     columns: list[Column] = Field(
-        [], description="Options `parameters`, `scalars`, `signals`, `fields`, `axes`, `ids` and `ignore`."
+        [],
+        description="Options `parameters`, `scalars`, `signals`, `input_fields`, `fields`, `axes`, `ids` and "
+        "`ignore`.",
     )
     left_out: list[LeftOut] = Field([], description="Options `files` and `drop_broken`.")
     unread: list[Unread] = []

@@ -20,7 +20,18 @@ from ghmaps.io.workspace import Precedent, Upload, Workspace
 from ghmaps.solver_files import manifest_among
 
 _LONGEST_MANIFEST = 2**22
-_SELECTING = {"table", "files", "signal_files", *ROLES, "interpolation", "analysis", "time", "impedance"}
+_SELECTING = {
+    "table",
+    "files",
+    "signal_files",
+    "input_files",
+    "input_points",
+    *ROLES,
+    "interpolation",
+    "analysis",
+    "time",
+    "impedance",
+}
 # These say what the very same columns mean, so they pass on only to files with the same headings.
 _LITERAL = set(Choices.model_fields) - _SELECTING - {"drop_broken"}
 

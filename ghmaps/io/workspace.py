@@ -77,6 +77,8 @@ class Workspace:
     by_position: bool = False  # whether fields on other points are compared row by row
     has_dropped_runs: bool = False
     has_signal_array: bool = False
+    has_input_files: bool = False
+    named_in_input_files: set[str] = field(default_factory=set)  # words of the option input_fields
     _unpacked_bytes: int = 0
     _paths: int = 0
 
@@ -93,6 +95,16 @@ class Workspace:
     def is_driven(self) -> bool:
         choices = self.choices
         return bool(choices.signals or choices.signal_files or self.has_signal_array or self.expected_signals)
+
+    @property
+    def has_inputs(self) -> bool:
+        """Whether the options, the files' names or the earlier runs tell of input fields."""
+        expected = self.precedent and self.precedent.description.input_fields
+        return bool(self.choices.input_fields or self.has_input_files or expected)
+
+    @property
+    def needs_no_parameters(self) -> bool:
+        return self.has_inputs or bool(self.precedent and not self.precedent.parameter_names)
 
     def with_choices(self, choices: Choices) -> "Workspace":
         """For one more attempt at the same files, in a folder of its own."""

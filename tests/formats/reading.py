@@ -47,6 +47,7 @@ def read_once(sent, manifest=None, /, **options):
         return SimpleNamespace(
             **vars(runs),
             fields=list(stored) if isinstance(stored, RunFile) else np.array(stored),
+            inputs=list(map(np.load, runs.input_files)),
             mesh=mesh_arrays(runs.description.mesh),
             component_axis=runs.description.component_axis,
         )
@@ -57,7 +58,8 @@ def assert_same_dataset(one, other):
         fields = [run.values for run in runs.fields] if isinstance(runs.fields, list) else runs.fields
         names = runs.parameter_names, runs.component_names, runs.labels
         driven = runs.records and (runs.records.offsets, runs.records.time, runs.records.signals)
-        return names, runs.parameters, fields, driven, runs.scalars, runs.failed, to_arrays(runs.description)
+        given = runs.parameters, runs.inputs, driven
+        return names, given, fields, runs.scalars, runs.failed, to_arrays(runs.description)
 
     np.testing.assert_equal(parts(one), parts(other), other.reading.manifest)
 

@@ -157,7 +157,8 @@ def _add_attributes(contents: Contents, key: str, item: Any) -> None:
         elif attribute == "elem_type":  # of Exodus
             contents.titles[key] = as_text(texts[0])
         elif word in _NAME_ATTRIBUTES or is_description(word):
-            contents.add_texts(f"{key}/{'names' if word in _NAME_ATTRIBUTES else word}".lstrip("/"), texts)
+            name = "names" if word in _NAME_ATTRIBUTES else printable(attribute)
+            contents.add_texts(f"{key}/{name}".lstrip("/"), texts)
 
 
 def _is_simple(attribute: Any) -> bool:

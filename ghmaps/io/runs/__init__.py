@@ -7,18 +7,19 @@ layouts/       tells how the study is laid out, and has it planned and then exec
 execution/     applies the plan to every run, and brings their values together
 planning/      decides from the names and a few runs what is what, and records that in the `Plan`
 description/   gathers the names, units, axes and mesh of the fields
-runs_axis.py, parameters.py, fields.py   the values that all these pass on
+runs_axis.py, parameters.py, fields.py, inputs.py   the values that all these pass on
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ghmaps.io.errors import InvalidFileError, UnsupportedFormatError
+from ghmaps.io.errors import InvalidFileError, NoParametersError, UndecidedError, UnsupportedFormatError
 from ghmaps.io.names import last_part
 from ghmaps.io.process_limits import allow_time_for
 from ghmaps.io.readers.ignoring import check_ignored
 from ghmaps.io.runs.checks.dataset import CheckedRuns, checked_runs, stored_fields
 from ghmaps.io.runs.checks.driven import checked_driven_runs
+from ghmaps.io.runs.checks.input_fields import OTHER_INPUTS, check_input_options
 from ghmaps.io.runs.checks.signal_warnings import signal_advice, signal_warnings
 from ghmaps.io.runs.layouts import parameters_and_fields
 from ghmaps.io.runs.planning.file_roles import file_roles, is_readable, read_extras, unread_error
@@ -41,6 +42,9 @@ def read_runs(
         try:
             parameters, fields = parameters_and_fields(roles, read_extras(roles.extras, workspace), workspace)
         except (InvalidFileError, UnsupportedFormatError) as error:
+            is_open = isinstance(error, UndecidedError) and error.option == "parameters"
+            if (is_open or isinstance(error, NoParametersError)) and not workspace.has_inputs:
+                error.add(OTHER_INPUTS)
             if not workspace.is_driven:
                 for sentence in signal_advice(roles, workspace):
                     error.add(sentence)
@@ -52,6 +56,7 @@ def read_runs(
             error.add(f"Also, {advice}")
             raise
     check_ignored(workspace)
+    check_input_options(fields, workspace)
     title = last_part((roles.parameters or roles.results)[0].name)
     if fields.records:
         return checked_driven_runs(title, parameters, fields, earlier, workspace)

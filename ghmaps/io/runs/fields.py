@@ -12,6 +12,7 @@ from ghmaps.io.contents import Contents, with_unit
 from ghmaps.io.errors import InvalidFileError
 from ghmaps.io.names import last_part, listed
 from ghmaps.io.record import Records
+from ghmaps.io.runs.inputs import Input
 from ghmaps.io.workspace import Workspace, copy_array
 
 EARLIER = "the earlier runs"  # the source of those that an upload is added to
@@ -37,6 +38,7 @@ class Fields:
     own: RunFile | None = None  # runs with their own mesh or times; the rest then describes the first alone
     may_grow: bool = False  # whether later runs may be put after these, in their file
     records: Records | None = None  # of driven runs; the rest then describes the field at one time
+    inputs: Sequence[Input] = ()  # the input fields of the same runs
 
     def __len__(self) -> int:
         return len(self.records.offsets) - 1 if self.records else len(self.own or self.values)

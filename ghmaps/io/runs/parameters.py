@@ -35,6 +35,11 @@ class Parameters:
     numbers: Sequence[int] = ()  # of the rows among those that were sent, once some are left out
     failed: NDArray[Any] | None = None  # rows like `values`, of runs that left no usable result
 
+    @classmethod
+    def none(cls, count: int) -> Self:
+        """Of runs that differ in their input fields or their shapes alone."""
+        return cls(np.empty((count, 0)), "")
+
     @property
     def failed_rows(self) -> NDArray[Any]:
         return self.values[:0] if self.failed is None or not len(self.failed) else self.failed

@@ -28,6 +28,8 @@ import { trainAndOpen } from "./training.js";
 const METHODS = ["auto", "ghmaps", "frames", "linear", "paper"];
 const DRIVEN_METHODS = ["auto", "linear"];
 
+const inputText = (one) => `${format.label(one)}: ${one.shape.join(" × ")} values`;
+
 function suggestedName(title) {
   const plain = title.replace(/\.\w+$/, "").replace(/[^A-Za-z0-9_-]+/g, "-");
   return plain.replace(/^[-_]+|-+$/g, "").slice(0, 40) || "model";
@@ -83,7 +85,7 @@ export function datasetPanel(first, again, started, left) {
   let settled;
 
   function describe(dataset) {
-    const { scalars, signals } = dataset.description;
+    const { scalars, signals, input_fields: inputs } = dataset.description;
     const reread = async (...changes) => {
       const other = await again(dataset, ...changes);
       describe(other);
@@ -99,6 +101,7 @@ export function datasetPanel(first, again, started, left) {
         dataset.n_failed > 0 && ["Failed runs", dataset.n_failed],
         signals.length > 0 && ["Signals", signals.map(format.label).join(", ")],
         dataset.parameter_names.length > 0 && ["Parameters", dataset.parameter_names.join(", ")],
+        inputs.length > 0 && ["Input fields", inputs.map(inputText).join(", ")],
         ["Field", fieldText(dataset)],
         scalars.length > 0 && ["Beside the field", format.firstFew(scalars.map(format.label), 9)],
       ]),

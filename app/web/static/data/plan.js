@@ -21,8 +21,9 @@ import * as format from "../common/format.js";
 
 // Each role in the plan: its words, the option that lists its columns, and that option's value for none.
 const ROLES = {
-  parameter: { text: "parameter", option: "parameters", none: "" },
+  parameter: { text: "parameter", option: "parameters", none: "none" },
   signal: { text: "signal", option: "signals", none: "none" },
+  input_field: { text: "input field", option: "input_fields", none: "none" },
   component: { text: "field", option: "fields", none: "" },
   scalar: { text: "single result", option: "scalars", none: "none" },
   axis: { text: "place or time", option: "axes", none: "none" },
@@ -44,8 +45,8 @@ const quoted = (name) => `"${name.replaceAll('"', '""')}"`;
 
 /** The options that give the columns these roles. A role that the plan lists only in part is left to the server. */
 function optionsFor(columns, roles) {
-  // A column that is ignored, or becomes a signal, leaves its old list by itself.
-  const lists = (role, wanted) => (["ignored", "signal"].includes(wanted) ? [wanted] : [role, wanted]);
+  // A column that is ignored, or becomes a signal or an input field, leaves its old list by itself.
+  const lists = (role, wanted) => (["ignored", "signal", "input_field"].includes(wanted) ? [wanted] : [role, wanted]);
   const touched = new Set(columns.flatMap(({ role }, at) => (role === roles[at] ? [] : lists(role, roles[at]))));
   const isWhole = (role) => columns.filter((column) => column.role === role).length < MOST_LISTED;
   const isAsked = ({ role, reason }) => role !== "ignored" || reason.includes("option ignore");

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ghmaps.io._core import (
     Description,
     Extent,
+    InputError,
     RunFile,
     Variable,
     broken_runs,
@@ -20,12 +21,19 @@ from ghmaps.io._core import (
     open_fields,
 )
 from ghmaps.io.contents import Contents
-from ghmaps.io.disk import allocate_array, release_pages
-from ghmaps.io.errors import InvalidFileError, UnvariedError
+from ghmaps.io.disk import allocate_array, file_of, release_pages
+from ghmaps.io.errors import InvalidFileError, NoParametersError, UnvariedError
 from ghmaps.io.names import find, printable
 from ghmaps.io.plan import Plan
 from ghmaps.io.record import Reading, Records
 from ghmaps.io.runs.checks.failed_runs import tell_of_failures, with_usable_failures
+from ghmaps.io.runs.checks.input_fields import (
+    OTHER_INPUTS,
+    SHAPE_AS_INPUT,
+    StoredInputs,
+    broken_inputs,
+    stored_inputs,
+)
 from ghmaps.io.runs.checks.parameter_warnings import warn_of_lone_words, warn_of_results
 from ghmaps.io.runs.checks.summary import summary_lines, with_sample_rows
 from ghmaps.io.runs.checks.unusable_runs import refuse_or_warn_of_broken, repeated_runs
@@ -60,6 +68,7 @@ class CheckedRuns:
     extent: Extent | None = None  # of stored runs within their file
     may_grow: bool = False  # whether added runs may go into that file, after these
     records: Records | None = None  # of driven runs, whose file holds their snapshots one after another
+    input_files: Sequence[Path] = ()  # a C-ordered .npy for each input field of the description
 
     def precedent(self) -> Precedent:
         shape = stored_fields(self).values.shape[1:]
@@ -74,6 +83,7 @@ def checked_runs(
     )
     if parameters.lines and parameters.names and not (workspace.precedent or workspace.choices.parameters):
         warn_of_results(parameters, workspace)
+    added_inputs = fields.inputs
     first_new, files = len(earlier.parameters) if earlier else 0, list(fields.files)
     labels = after(earlier.labels if earlier else (), run_labels(parameters, fields, first_new))
     joined: list[NDArray[Any]] | Fields = fields if fields.own else [fields.values]
@@ -92,16 +102,28 @@ def checked_runs(
     names, count = parameters.names or default_names(parameters.values.shape[1]), len(parameters.values)
     workspace.check_runs(count)
     stored = fields.own or in_one_file(cast(list[NDArray[Any]], joined), earlier, workspace)
-    broken = broken_runs(parameters.values, stored)
+    inputs = stored_inputs(
+        added_inputs, earlier.input_files if earlier else (), labels[first_new:], workspace
+    )
+    # Without parameters, the runs' numbers stand in for them where the checks need to tell runs apart.
+    broken = broken_runs(parameters.values if names else np.arange(count), stored)
     if broken:
         refuse_or_warn_of_broken(broken, first_new, labels, uploaded, workspace)
-    repeated = repeated_runs(parameters, stored, first_new, labels, workspace)
+    for name, own in broken_inputs(inputs, count).items():
+        refuse_or_warn_of_broken(own, first_new, labels, uploaded, workspace, f" in the input field {name}")
+        broken += own
+    repeated = repeated_runs(parameters, stored, list(inputs.values()), first_new, labels, workspace)
     if len(kept := np.setdiff1d(np.arange(count), [*broken, *repeated])) < count:
         parameters = parameters.with_sound_rows(kept.tolist(), repeated)
         stored, labels = _only_runs(stored, kept, earlier, workspace), [labels[run] for run in kept]
+        inputs = {
+            one: cast(NDArray[Any], _only_runs(own, kept, None, workspace)) for one, own in inputs.items()
+        }
         files = [files[run - first_new] for run in kept if run >= first_new] if files else []
     is_test = bool(workspace.precedent and not earlier)  # which is not trained on
-    warnings = [] if is_test else check_runs(parameters.values, stored, names, labels=labels)
+    warnings = [] if is_test else _warnings_of_core(parameters, stored, inputs, labels, workspace)
+    if inputs or not names:  # Nothing then says that the parameters were why a run failed.
+        parameters = replace(parameters, failed=None)
     if isinstance(stored, RunFile):
         fields = on_the_points_of(stored, fields)
         workspace.note(what_differs(stored))
@@ -111,7 +133,11 @@ def checked_runs(
     tell_of_failures(parameters, workspace)
     if not is_test:
         warn_of_lone_words(parameters, workspace)
-    description = replace(description_of(fields, parameters.variables), scalars=tuple(parameters.scalars))
+    description = replace(
+        description_of(fields, parameters.variables),
+        scalars=tuple(parameters.scalars),
+        input_fields=tuple(inputs),
+    )
     return CheckedRuns(
         title,
         parameters.values,
@@ -126,7 +152,33 @@ def checked_runs(
         summary_lines(uploaded, fields, description, workspace),
         files,
         with_sample_rows(workspace.plan, parameters, names, files),
+        input_files=list(map(_path_of, inputs.values())),
     )
+
+
+def _warnings_of_core(
+    parameters: Parameters, stored: _Stored, inputs: StoredInputs, labels: list[str], workspace: Workspace
+) -> list[str]:
+    """It refuses runs that differ in nothing that a model could be asked for."""
+    rows, names = parameters.values, parameters.names or default_names(parameters.values.shape[1])
+    if inputs:
+        given = {one.name: values for one, values in inputs.items()}
+        return check_runs(rows, stored, names, labels=labels, input_fields=given)
+    has_shapes = isinstance(stored, RunFile) and "coordinates" in stored.differing()
+    if not names and has_shapes:
+        workspace.warn(SHAPE_AS_INPUT)
+        return check_runs(np.arange(len(rows)), stored, labels=labels)
+    if not names:
+        raise NoParametersError(
+            f"The runs have neither parameters nor meshes of their own; send their table. {OTHER_INPUTS}"
+        )
+    try:
+        return check_runs(rows, stored, names, labels=labels)
+    except InputError as error:
+        if len(rows) < 2 or np.ptp(rows, axis=0).any():
+            raise
+        remedy = "If they differ in their shapes alone, set parameters=none." if has_shapes else OTHER_INPUTS
+        raise NoParametersError(f"{error} {remedy}") from None
 
 
 def stored_fields(runs: CheckedRuns) -> Fields:
@@ -234,7 +286,7 @@ def in_one_file(
     shape = (sum(map(len, blocks)), *blocks[0].shape[1:])
     if 0 in shape:
         raise InvalidFileError(f"The fields have shape {shape}; give at least one value for each run.")
-    if len(blocks) == 1 and (path := _file_of(blocks[0], dtype)):
+    if len(blocks) == 1 and (path := file_of(blocks[0], dtype)):
         return cast(NDArray[Any], open_fields(path))
     workspace.check_size(blocks[-1].size * dtype.itemsize, "the fields")
     if earlier and earlier.may_grow and blocks[0].dtype == dtype:
@@ -260,15 +312,6 @@ def _extended(earlier: CheckedRuns, added: _Stored) -> _Stored:
 
 def _path_of(stored: _Stored) -> Path:
     return stored.path if isinstance(stored, RunFile) else Path(cast(Any, stored).filename)
-
-
-def _file_of(array: NDArray[Any], dtype: np.dtype[Any]) -> Path | None:
-    """The .npy file that is this very array already, which saves copying it."""
-    if not isinstance(array, np.memmap) or not (array.filename and array.offset) or array.dtype != dtype:
-        return None
-    stored = np.load(array.filename, mmap_mode="r")
-    same = (stored.shape, stored.strides, stored.dtype) == (array.shape, array.strides, dtype)
-    return Path(array.filename) if same and stored.flags.c_contiguous else None
 
 
 def _only_runs(

@@ -16,6 +16,7 @@ def summary_lines(
     plan = workspace.plan
     plan.table = parameters.source
     plan.assign("parameter", (parameter.name for parameter in description.parameters))
+    plan.assign("input_field", (one.name for one in description.input_fields))
     plan.assign("scalar", (scalar.name for scalar in description.scalars))
     plan.assign("component", (component.name for component in description.components))
     plan.assign(

@@ -1,6 +1,7 @@
 """Arrays that each hold all the runs, or a numbered array or group for each run."""
 
 import functools
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,11 +11,13 @@ from numpy.typing import NDArray
 
 from ghmaps.io._core import Variable
 from ghmaps.io.contents import Contents, Stored, with_unit
-from ghmaps.io.errors import InvalidFileError
+from ghmaps.io.errors import InvalidFileError, UndecidedError
 from ghmaps.io.names import (
     FIELDS,
+    PARAMETERS,
     is_axis_or_time,
     is_description,
+    is_index,
     last_part,
     listed,
     natural_order,
@@ -24,13 +27,15 @@ from ghmaps.io.names import (
 )
 from ghmaps.io.runs.description import described, fields_of
 from ghmaps.io.runs.fields import MOST_COMPONENTS, Fields, as_components
-from ghmaps.io.runs.layouts.offsets import has_offsets, keys_of_long_arrays, runs_by_offsets
+from ghmaps.io.runs.layouts.input_arrays import inputs_in_arrays
+from ghmaps.io.runs.layouts.offsets import has_offsets, input_by_offsets, keys_of_long_arrays, runs_by_offsets
 from ghmaps.io.runs.parameters import Parameters
 from ghmaps.io.runs.planning.array_shapes import fields_by_shape, parameters_by_shape
 from ghmaps.io.runs.planning.failed_array import with_stated_failures
 from ghmaps.io.runs.planning.field_arrays import named_fields, with_named_axes
+from ghmaps.io.runs.planning.input_choice import input_keys, without_inputs
 from ghmaps.io.runs.planning.pairing import by_labels
-from ghmaps.io.runs.planning.parameters_in_files import from_arrays, named_keys
+from ghmaps.io.runs.planning.parameters_in_files import from_arrays, named_keys, undecided
 from ghmaps.io.runs.runs_axis import runs_first, with_run_dimensions_first
 from ghmaps.io.workspace import Workspace, copy_array
 
@@ -39,20 +44,13 @@ def runs_in_arrays(
     contents: Contents, given: Parameters | None, workspace: Workspace
 ) -> tuple[Parameters, Fields]:
     """Numbered arrays or groups (run1, run2...) may each be one run, or else be arrays like any other."""
+    empty = [key for key in contents.called(*PARAMETERS) if 0 in contents.arrays[key].shape]
+    workspace.ledger.taken.update(empty)  # as the download of runs without parameters has it
+    contents = contents.without(empty)
     contents, scalars = _without_scalars(with_named_axes(contents, workspace), workspace)
     if has_offsets(contents):
-        rest = contents.without(long_keys := list(keys_of_long_arrays(contents).values()))
-        workspace.ledger.taken.update(long_keys)
-        if not given and not (keys := named_keys(rest, workspace)):
-            raise InvalidFileError(
-                f"{contents.name} has offsets but no parameters; add an array of that name."
-            )
-        parameters = given or from_arrays(rest, keys, workspace)
-        if not given and len(keys) == 1:
-            parameters = with_stated_failures(parameters, rest.without(keys), workspace)
-        return _with_scalars(parameters, scalars), runs_by_offsets(
-            contents.without([] if given else keys), parameters, workspace
-        )
+        parameters, fields = _runs_by_offsets(contents, given, workspace)
+        return _with_scalars(parameters, scalars), fields
     series = _series(contents)
     readings = [contents, _with_series_stacked(contents, series, workspace)] if series else [contents]
     if any(len(keys) > MOST_COMPONENTS for keys in series.values()):
@@ -79,6 +77,27 @@ def runs_in_arrays(
             refusals.append(refusal)
             workspace.warnings = list(warnings)
     raise refusals[0]
+
+
+def _runs_by_offsets(
+    whole: Contents, given: Parameters | None, workspace: Workspace
+) -> tuple[Parameters, Fields]:
+    contents, long_keys = without_inputs(whole, workspace), keys_of_long_arrays(whole)
+    rest = contents.without(list(long_keys.values()))
+    workspace.ledger.taken.update(long_keys.values())
+    if keys := [] if given else named_keys(rest, workspace):
+        parameters = from_arrays(rest, keys, workspace)
+    else:
+        parameters = given or Parameters.none(max(math.prod(whole.arrays[long_keys["offsets"]].shape) - 1, 1))
+    if len(keys) == 1:
+        parameters = with_stated_failures(parameters, rest.without(keys), workspace)
+    fields = runs_by_offsets(contents.without(keys), parameters, workspace)
+    inputs = input_keys(whole, workspace)
+    found = {key: one for key in inputs if (one := input_by_offsets(whole, key, fields))}
+    others = inputs_in_arrays(
+        whole, [key for key in inputs if key not in found], len(fields), fields, workspace
+    )
+    return parameters, replace(fields, inputs=[*others, *found.values()])
 
 
 def _without_scalars(
@@ -125,7 +144,8 @@ def _with_scalars(parameters: Parameters, scalars: dict[Variable, NDArray[Any]])
     return replace(parameters, scalars={**parameters.scalars, **scalars})
 
 
-def _runs(contents: Contents, given: Parameters | None, workspace: Workspace) -> tuple[Parameters, Fields]:
+def _runs(whole: Contents, given: Parameters | None, workspace: Workspace) -> tuple[Parameters, Fields]:
+    contents, inputs = without_inputs(whole, workspace), input_keys(whole, workspace)
     field_keys = named_fields(contents, workspace)
     parameter_keys = [] if given else named_keys(contents, workspace)
     free = [
@@ -135,12 +155,19 @@ def _runs(contents: Contents, given: Parameters | None, workspace: Workspace) ->
         and not is_description(key)
         and key not in (*field_keys, *parameter_keys, *contents.axes)
     ]
-    if not given and not parameter_keys:
-        parameter_keys = parameters_by_shape(contents, free, field_keys, workspace)
+    if not given and not parameter_keys and workspace.choices.parameters != ():
+        if inputs or workspace.needs_no_parameters:
+            count = _count_of_runs(whole, field_keys or free, inputs, workspace)
+            parameter_keys = _any_parameters(contents, free, field_keys, count, workspace)
+        else:
+            parameter_keys = parameters_by_shape(contents, free, field_keys, workspace)
     free = [key for key in free if key not in parameter_keys]
     if parameter_keys:
-        contents = with_run_dimensions_first(contents, parameter_keys, field_keys or free, workspace)
-    parameters = given or from_arrays(contents, parameter_keys, workspace)
+        whole = with_run_dimensions_first(whole, parameter_keys, [*(field_keys or free), *inputs], workspace)
+        contents = without_inputs(whole, workspace)
+        parameters = from_arrays(contents, parameter_keys, workspace)
+    else:
+        parameters = given or Parameters.none(_count_of_runs(whole, field_keys or free, inputs, workspace))
     field_keys = field_keys or [fields_by_shape(contents, free, parameters, workspace)]
 
     source, arrays = f"{listed(field_keys)} in {contents.name}", {}
@@ -159,7 +186,49 @@ def _runs(contents: Contents, given: Parameters | None, workspace: Workspace) ->
     if len(parameter_keys) == 1:  # Only one table of parameters says in which order the columns stand.
         turned = with_stated_failures(turned, rest, workspace)
     dimensions = _without_runs(contents.arrays[field_keys[0]], len(values), workspace)
-    return turned, described(fields, rest, dimensions, workspace)
+    fields, beside = (
+        described(fields, rest, dimensions, workspace),
+        whole.without([*parameter_keys, *field_keys]),
+    )
+    return turned, replace(fields, inputs=inputs_in_arrays(beside, inputs, len(values), fields, workspace))
+
+
+def _any_parameters(
+    contents: Contents, free: Sequence[str], field_keys: Sequence[str], count: int, workspace: Workspace
+) -> list[str]:
+    """Where the runs need none, an axis of the field must not be taken for one."""
+    keys = [
+        key for key in free if count in contents.arrays[key].shape and not is_axis_or_time(last_part(key))
+    ]
+    try:
+        return parameters_by_shape(contents, keys, field_keys, workspace)
+    except UndecidedError as question:
+        if question.answers:
+            raise
+    return []
+
+
+def _count_of_runs(
+    contents: Contents, keys: Sequence[str], inputs: Sequence[str], workspace: Workspace
+) -> int:
+    """Where no parameters tell. They are on the last axis only if a name, or the habit of MATLAB, says so."""
+    if not keys:
+        raise undecided("fields", contents)
+    stored = max((contents.arrays[key] for key in keys), key=lambda one: math.prod(one.shape))
+    if stored.shape in ((), workspace.expected_shape):
+        return 1
+    first, last = stored.shape[0], stored.shape[-1]
+    if not workspace.choices.runs_axis and len(stored.shape) > 1:
+        is_named = any(map(is_index, stored.axis_names[-1:]))
+        shapes = [contents.arrays[key].shape for key in inputs if contents.format.startswith("MATLAB")]
+        if is_named or any(own[-1:] == (last,) and own[:1] != (first,) for own in shapes):
+            return last
+        if any(own[-1:] == (last,) and last > first for own in shapes):
+            workspace.warn(
+                f"The first axis of the fields, whose shape is {stored.shape}, was taken to count the runs; "
+                "the option runs_axis overrides this."
+            )
+    return last if workspace.choices.runs_axis == "last" else first
 
 
 def _without_runs(stored: Stored, count: int, workspace: Workspace) -> list[str]:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ghmaps.io.contents import Contents, Table
 from ghmaps.io.names import axis_kind, is_axis_or_time, is_index, is_row_id, plain, select
-from ghmaps.io.runs.execution.stacking import stacked_runs
+from ghmaps.io.runs.execution.inputs import stacked_with_inputs
 from ghmaps.io.runs.fields import Fields
 from ghmaps.io.runs.parameters import Parameters
 from ghmaps.io.runs.planning.parameters_in_files import from_table
@@ -155,7 +155,9 @@ def runs_in_blocks(
         RunSource("", partial(block, rows) if len(rows) else None, parameters.row_text(row))
         for row, rows in enumerate(blocks)
     ]
-    fields, kept = stacked_runs(runs, replace(contents, arrays={}) if table.roles else contents, workspace)
+    fields, kept = stacked_with_inputs(
+        runs, replace(contents, arrays={}) if table.roles else contents, workspace
+    )
     return parameters.with_sound_rows(kept), replace(fields, files=())
 
 

@@ -2,16 +2,30 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from ghmaps.io._core import Axis, InputError, Variable, checked_run, mesh_arrays, run_arrays, runs_from_arrays
+from ghmaps.io._core import (
+    Axis,
+    InputError,
+    InputField,
+    Mesh,
+    Variable,
+    checked_run,
+    mesh_arrays,
+    placed_input,
+    run_arrays,
+    runs_from_arrays,
+)
 from ghmaps.io.contents import Contents
 from ghmaps.io.errors import InvalidFileError
 from ghmaps.io.runs.description import described
 from ghmaps.io.runs.description.stated_lists import stated
+from ghmaps.io.runs.execution.inputs import name_of_array
 from ghmaps.io.runs.execution.own_points import kept_apart
 from ghmaps.io.runs.fields import Fields
+from ghmaps.io.runs.inputs import Input, Placed
 from ghmaps.io.runs.parameters import Parameters
 from ghmaps.io.workspace import Workspace
 
@@ -67,3 +81,30 @@ def runs_by_offsets(contents: Contents, parameters: Parameters, workspace: Works
             yield described(own, rest, (), workspace) if not number else own
 
     return replace(kept_apart(parts(), workspace), source=source)
+
+
+def input_by_offsets(contents: Contents, key: str, fields: Fields) -> Input | None:
+    """If this array is long too, with a row for each point or each cell of the runs."""
+    keys, stored, runs = keys_of_long_arrays(contents), contents.arrays[key], fields.own
+    totals = {contents.arrays[keys[name]].shape[0]: name for name in ("cells", "points") if name in keys}
+    if not (runs and stored.shape and (on := totals.get(stored.shape[0]))):
+        return None
+    ends = np.ravel(contents.arrays[keys[run_arrays.OFFSETS[on]]].load()).astype(int)
+    values, points, variable = (
+        stored.load(),
+        contents.arrays[keys["points"]].load(),
+        name_of_array(key, contents),
+    )
+
+    def of_run(run: int) -> Placed:
+        rows = slice(ends[run], ends[run + 1])
+        mesh = runs[run].mesh or Mesh(np.array(points[rows]))
+        mesh = replace(
+            mesh, variables=tuple(fields.coordinates), on="cells" if on == "cells" else "points", along=()
+        )
+        return values[rows], placed_input(
+            InputField(variable.name, variable.unit, mesh=mesh), values[rows].shape
+        )
+
+    source = f"{key} in {contents.name}"
+    return Input(variable.name, variable.unit, source, [partial(of_run, run) for run in range(len(runs))])

@@ -12,10 +12,12 @@ from ghmaps.io.names import select
 from ghmaps.io.readers import read
 from ghmaps.io.runs.execution.appending import appended, concatenate
 from ghmaps.io.runs.fields import MOST_COMPONENTS, Fields
+from ghmaps.io.runs.inputs import joined_inputs
 from ghmaps.io.runs.labels import run_labels
 from ghmaps.io.runs.layouts.offsets import has_offsets
 from ghmaps.io.runs.parameters import Parameters, stacked_rows
 from ghmaps.io.runs.planning.field_arrays import named_fields
+from ghmaps.io.runs.planning.input_choice import input_keys, without_inputs
 from ghmaps.io.runs.planning.parameter_columns import with_text_parameters
 from ghmaps.io.runs.planning.parameters_in_files import named_keys
 from ghmaps.io.workspace import Upload, Workspace
@@ -31,6 +33,9 @@ def holds_whole_runs(contents: Contents, workspace: Workspace) -> bool:
         )
     if has_offsets(contents):
         return True
+    if workspace.choices.runs_axis and not contents.mesh and input_keys(contents, workspace):
+        return True
+    contents = without_inputs(contents, workspace)
     if contents.mesh or contents.steps or not (keys := named_keys(contents, workspace)):
         return False
     shape = contents.arrays[keys[0]].shape
@@ -72,5 +77,9 @@ def one_after_another(
         for label in run_labels(rows, own)
     ]
     return with_text_parameters(parameters, workspace), replace(
-        joined, source=source, files=files, labels=labels
+        joined,
+        source=source,
+        files=files,
+        labels=labels,
+        inputs=joined_inputs([own.inputs for _, own in parts], places),
     )

@@ -4,25 +4,30 @@ import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ghmaps.io._core import Variable
+from ghmaps.io._core import InputField, Variable
 from ghmaps.io.contents import Contents, Table
-from ghmaps.io.errors import UndecidedError
-from ghmaps.io.names import listed, pattern_of, select
+from ghmaps.io.errors import InvalidFileError, UndecidedError
+from ghmaps.io.names import is_index, listed, pattern_of, select
 from ghmaps.io.runs.description import described, numbered_field, whole_field
 from ghmaps.io.runs.description.axes import axes_of_columns, axis_in_header
 from ghmaps.io.runs.fields import MOST_COMPONENTS, MOST_NAMED_COMPONENTS, Fields
+from ghmaps.io.runs.inputs import Input, check_input_size
 from ghmaps.io.runs.layouts.long_table import (
+    Blocks,
     axis_columns,
     blocks_of,
+    comparable_cells,
     constant_in_blocks,
     labelled_blocks,
     runs_in_blocks,
 )
 from ghmaps.io.runs.parameters import MOST_PARAMETERS, Parameters
 from ghmaps.io.runs.planning.field_columns import COUNTED
+from ghmaps.io.runs.planning.input_choice import input_columns
 from ghmaps.io.runs.planning.pairing import by_labels
 from ghmaps.io.runs.planning.parameter_columns import (
     expected_columns,
@@ -39,9 +44,10 @@ from ghmaps.io.workspace import Workspace
 _MOST_RESULTS = 256  # that a table marks as such, and that each keep their name
 
 
-def runs_in_table(contents: Contents, table: Table, workspace: Workspace) -> tuple[Parameters, Fields]:
+def runs_in_table(contents: Contents, whole: Table, workspace: Workspace) -> tuple[Parameters, Fields]:
     """Parameters and fields side by side."""
     choices, place = workspace.choices, contents.name
+    table, whole = _with_inputs_last(whole, workspace)
     scalars = scalar_columns(table, place, workspace) if choices.scalars else []
     data = _others(table.data_columns(), [*scalars, *run_ids(table, workspace)])
     outputs = select("fields", choices.fields, table.names, place) if choices.fields else []
@@ -50,18 +56,27 @@ def runs_in_table(contents: Contents, table: Table, workspace: Workspace) -> tup
     else:
         inputs = expected_columns(table.names, workspace)
         inputs = inputs or constant_in_blocks(table, axis_columns(table, place, workspace, by_any_name=False))
+    axes = axis_columns(table, place, workspace, by_any_name=True)
+    may_have_none = choices.parameters == () or (
+        workspace.needs_no_parameters and not (inputs or constant_in_blocks(table, axes))
+    )
+    if may_have_none and (blocks := _blocks_without_parameters(table, axes, workspace)):
+        return runs_in_blocks(contents, whole, blocks, _labelled(table, blocks, workspace), [], workspace)
     if not inputs and (outputs := outputs or _trailing_results(table.names, data)):
         marked = _others(marked_results(table.names, data), outputs)
         data, scalars = _others(data, marked), [*scalars, *marked]
         inputs = [column for column in data if column < min(outputs)] or _others(data, outputs)
-    axes = axis_columns(table, place, workspace, by_any_name=True)
     inputs = inputs or constant_in_blocks(table, axes)
     if not (inputs or scalars or outputs):
         data = _others(data, scalars := marked_results(table.names, data))
     if scalars and not outputs and not (inputs and _others(data, inputs)):  # It has only single results.
         inputs, outputs, scalars = inputs or data, scalars, []
     outputs = outputs or _others(data, inputs)
-    if not inputs or not outputs:
+    if choices.parameters == ():
+        inputs, outputs = [], outputs if choices.fields else sorted([*inputs, *outputs])
+    elif not choices.fields:  # Columns of several names may well begin with parameters.
+        may_have_none = may_have_none and len(numbered_groups(table.names, outputs)) == 1
+    if not (inputs or may_have_none) or not outputs:
         table.numbers(data)  # A cell that is no number may be what hides the layout.
         gaps = np.argwhere(np.isnan(table.values[:, data].real))
         gap = (
@@ -82,7 +97,7 @@ def runs_in_table(contents: Contents, table: Table, workspace: Workspace) -> tup
         if column in table.words and not choices.parameters and not workspace.expected_names
     ]
     parameters = from_table(contents, table, _others(inputs, texts) if texts else inputs, workspace, scalars)
-    if _others(axes, [*inputs, *(outputs if choices.fields else ())]):
+    if inputs and _others(axes, [*inputs, *(outputs if choices.fields else ())]):
         blocks = blocks_of(parameters.values)
         if 2 * len(blocks) <= len(table.values) and np.isfinite(parameters.values).all():
             firsts = parameters.with_rows([block[0] for block in blocks])
@@ -99,15 +114,17 @@ def runs_in_table(contents: Contents, table: Table, workspace: Workspace) -> tup
                     f"Rows with the same {listed(parameters.names or ())} were taken for one run; "
                     "if each row is a run, list all its parameters in the option parameters."
                 )
-            return runs_in_blocks(contents, table, blocks, firsts, [*inputs, *scalars], workspace)
+            return runs_in_blocks(contents, whole, blocks, firsts, [*inputs, *scalars], workspace)
     workspace.check_runs(len(table.values))
-    return parameters, described(_row_fields(place, table, outputs, workspace), contents, (), workspace)
+    fields = described(_row_fields(place, table, outputs, workspace), contents, (), workspace)
+    return parameters, replace(fields, inputs=inputs_in_rows(place, whole, workspace))
 
 
 def fields_in_table(
-    contents: Contents, table: Table, parameters: Parameters, workspace: Workspace
+    contents: Contents, whole: Table, parameters: Parameters, workspace: Workspace
 ) -> tuple[Parameters, Fields]:
     """The parameters came in another file."""
+    table, whole = _with_inputs_last(whole, workspace)
     choices, count = workspace.choices, len(parameters.values)
     columns = (
         select("fields", choices.fields, table.names, contents.name)
@@ -118,7 +135,7 @@ def fields_in_table(
         workspace.warn(COUNTED.format(contents.name))
     if len(table.values) > count and (blocks := labelled_blocks(table, parameters, workspace)):
         repeated_columns = [at for at, name in enumerate(table.names) if name in (parameters.names or ())]
-        return runs_in_blocks(contents, table, blocks, parameters, repeated_columns, workspace)
+        return runs_in_blocks(contents, whole, blocks, parameters, repeated_columns, workspace)
     axes = [at for at in axis_columns(table, contents.name, workspace, len(columns) > count) if at in columns]
     by_column = bool(axes) and len(columns) - len(axes) == count
     if (
@@ -136,7 +153,13 @@ def fields_in_table(
         )
         if (np.diff(rows := paired_rows(contents.name, table, parameters, workspace)) != 1).any():
             fields = replace(fields, values=fields.values[rows])
-        return parameters, described(fields, contents, (), workspace)
+        inputs = [one.with_rows(rows.tolist()) for one in inputs_in_rows(contents.name, whole, workspace)]
+        return parameters, replace(described(fields, contents, (), workspace), inputs=inputs)
+    if whole is not table:
+        raise InvalidFileError(
+            f"{contents.name} has a column for each run, so none can be an input field; put that in a file "
+            "of its own, and name it with the option input_files."
+        )
     source = f"the columns of {contents.name}"
     runs = [column for column in columns if not by_column or column not in axes]
     values = table.numbers(runs)
@@ -154,6 +177,55 @@ def fields_in_table(
     return parameters, described(fields, contents, (), workspace)
 
 
+def inputs_in_rows(place: str, table: Table, workspace: Workspace) -> list[Input]:
+    """Columns like q_0, q_1..., in a table with a row for each run."""
+    inputs = []
+    for columns in input_columns(table, workspace):
+        names, source = (
+            [table.names[column] for column in columns],
+            f"the columns {listed((table.names[at] for at in columns), 3)} of {place}",
+        )
+        check_input_size(len(columns), source)
+        if len(columns) == 1:
+            raise InvalidFileError(
+                f"The input field {names[0]} is one number in each run of {place}; name all its columns by a "
+                "pattern like q_*, or take it for a parameter."
+            )
+        [variable] = numbered_field(list(map(table.variable, columns))) or [Variable("")]
+        axes = axis_in_header(names) if table.header else []
+        field = InputField(variable.name, variable.unit, axes, shape=(len(columns),))
+        inputs.append(Input.of(table.numbers(columns), field, source))
+    return inputs
+
+
+def _with_inputs_last(table: Table, workspace: Workspace) -> tuple[Table, Table]:
+    """The table without the columns of input fields, and with those after the others."""
+    if not (last := list(dict.fromkeys(itertools.chain(*input_columns(table, workspace))))):
+        return table, table
+    workspace.ledger.taken.update(table.names[column] for column in last)
+    rest = _others(range(len(table.names)), last)
+    return table.with_columns(rest), table.with_columns([*rest, *last])
+
+
+def _blocks_without_parameters(table: Table, axes: Sequence[int], workspace: Workspace) -> Blocks:
+    """Of a long table, by a column like `run`. Without one, it is one run that joins earlier ones."""
+    for column, name in enumerate(table.names):
+        is_label = column not in axes and (is_index(name) or name in (workspace.choices.ids or ()))
+        if is_label and 2 * len(blocks := blocks_of(comparable_cells(table, [column]))) <= len(table.values):
+            return blocks
+    return [np.arange(len(table.values))] if axes and workspace.precedent else []
+
+
+def _labelled(table: Table, blocks: Blocks, workspace: Workspace) -> Parameters:
+    firsts = table.with_rows(np.array([block[0] for block in blocks]))
+    columns = [at for at, name in enumerate(table.names) if is_index(name)]
+    labels: dict[str, Any] = {
+        table.names[at]: firsts.words.get(at) or firsts.values[:, at].real.tolist() for at in columns
+    }
+    workspace.ledger.taken.update(labels)
+    return replace(Parameters.none(len(blocks)), lines=firsts.lines, labels=labels)
+
+
 def _others(columns: Sequence[int], taken: Sequence[int]) -> list[int]:
     return sorted(set(columns) - set(taken))
 
@@ -162,7 +234,7 @@ def _row_fields(place: str, table: Table, columns: Sequence[int], workspace: Wor
     """One row a run. Columns like u_0, u_1..., v_0, v_1... are components, and so are a few named ones."""
     names, values = [table.names[column] for column in columns], table.numbers(columns)
     source = f"the columns {listed(names, 6)} of {place}"
-    groups, variables = _numbered_groups(table.names, columns), list(map(table.variable, columns))
+    groups, variables = numbered_groups(table.names, columns), list(map(table.variable, columns))
     workspace.ledger.take("fields", names, table.names)
     if len(columns) == 1:
         return Fields(values[:, 0], source, components=whole_field(variables[0]))
@@ -187,7 +259,7 @@ def _row_fields(place: str, table: Table, columns: Sequence[int], workspace: Wor
     return Fields(values, source, components=numbered_field(variables), axes=axes)
 
 
-def _numbered_groups(names: Sequence[str], columns: Sequence[int]) -> list[list[int]]:
+def numbered_groups(names: Sequence[str], columns: Sequence[int]) -> list[list[int]]:
     """Neighbouring columns whose names differ only in their numbers."""
     return [list(group) for _, group in itertools.groupby(columns, lambda column: pattern_of(names[column]))]
 
@@ -195,7 +267,7 @@ def _numbered_groups(names: Sequence[str], columns: Sequence[int]) -> list[list[
 def _trailing_results(names: Sequence[str], data: Sequence[int]) -> list[int]:
     """The columns at the end that their names show to be results, if they are the only ones that could be."""
     responses = marked_results(names, data)
-    groups = _numbered_groups(names, _others(data, responses))
+    groups = numbered_groups(names, _others(data, responses))
     if (
         responses
         and max(map(len, groups), default=0) <= MOST_PARAMETERS

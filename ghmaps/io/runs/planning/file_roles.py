@@ -23,6 +23,7 @@ from ghmaps.io.names import (
 from ghmaps.io.readers import FOAM_CASE, FOAM_TABLES, named_files, read, unpacked
 from ghmaps.io.readers.solvers.openfoam_tables import FOLDER
 from ghmaps.io.runs.planning.file_names import in_natural_order, patterns_for, series_of_files
+from ghmaps.io.runs.planning.input_choice import INPUT_FIELDS, INPUT_LISTS, INPUT_POINTS
 from ghmaps.io.runs.planning.table_choice import parameter_files
 from ghmaps.io.signal_arrays import SIGNALS, SignalsFoundError, may_find_signals
 from ghmaps.io.tables.text import line_blocks, read_lines, text_start
@@ -52,6 +53,7 @@ class FileRoles:
     set_aside: list[str]  # notes, logs and the like
     unpicked: list[str]  # results that the option files leaves out
     signals: list[Upload]  # that the option signal_files picks
+    inputs: list[list[Upload]]  # for each pattern of the option input_files
 
 
 def file_roles(files: Sequence[Upload], unsent: Sequence[str], workspace: Workspace) -> FileRoles:
@@ -61,7 +63,8 @@ def file_roles(files: Sequence[Upload], unsent: Sequence[str], workspace: Worksp
         parameters = _picked("table", files, choices.table)
     others, registered = _except(files, parameters), [pattern for pattern, _ in workspace.own_readers]
     signals = _picked("signal_files", others, choices.signal_files) if choices.signal_files else []
-    others = _except(others, signals)
+    inputs, beside_inputs = _input_files(others := _except(others, signals), workspace)
+    others = _except(others, [*itertools.chain(*inputs), *beside_inputs])
     spare = needless(
         [file.name for file in others if not is_picked(file.name, registered)],
         lambda name: workspace.files[name].head(),
@@ -76,7 +79,7 @@ def file_roles(files: Sequence[Upload], unsent: Sequence[str], workspace: Worksp
     workspace.plan.leave_out("as notes, logs, inputs or parts of a case that are not needed", set_aside)
     extras = [file for file in others if len(others) > 1 and is_description(stem(file.name))]
     extras += _arrays_beside_fields(others, workspace)
-    others = _except(others, extras)
+    others, extras = _except(others, extras), extras + beside_inputs
     if not parameters and len(others) > 1 and choices.table is None:
         parameters = parameter_files(others, workspace)
         others = _except(others, parameters)
@@ -94,7 +97,25 @@ def file_roles(files: Sequence[Upload], unsent: Sequence[str], workspace: Worksp
     picked = _picked("files", others, choices.files) if choices.files else others
     unpicked = [file.name for file in _except(others, picked)]
     workspace.plan.leave_out("by the option files", unpicked)
-    return FileRoles(parameters, picked, extras, set_aside, unpicked, signals)
+    return FileRoles(parameters, picked, extras, set_aside, unpicked, signals, inputs)
+
+
+def _input_files(files: Sequence[Upload], workspace: Workspace) -> tuple[list[list[Upload]], list[Upload]]:
+    """Those that the option picks, or else `input_fields.npy`; and the likes of `input_points.npy`."""
+    words = {file: plain(stem(file.name)) for file in files if "input" in file.name.casefold()}
+    is_one_run = not any("/" in file.name for file in files)  # whose own folder is no part of the names
+    kinds = [
+        _picked("input_files", files, [pattern.removeprefix("*/" * is_one_run)])
+        for pattern in workspace.choices.input_files or ()
+    ]
+    if not kinds and len(files) > 1 and workspace.choices.input_fields != ():
+        kinds = [own for own in [[file for file in words if words[file] == INPUT_FIELDS]] if own]
+    workspace.has_input_files = bool(kinds)
+    if kinds and not _except(files, list(itertools.chain(*kinds))):
+        raise MisfitError(
+            "The option input_files picks every file; leave it those of the results.", "input_files"
+        )
+    return kinds, [file for file in words if kinds and words[file] in (INPUT_POINTS, *INPUT_LISTS)]
 
 
 def _arrays_beside_fields(files: Sequence[Upload], workspace: Workspace) -> list[Upload]:

@@ -119,7 +119,12 @@ def by_labels(fields: Fields, names: Sequence[str], parameters: Parameters, work
     return (
         fields
         if order == sorted(order)
-        else replace(fields, values=fields.values[order], labels=[names[at] for at in order])
+        else replace(
+            fields,
+            values=fields.values[order],
+            labels=[names[at] for at in order],
+            inputs=[one.with_rows(order) for one in fields.inputs],
+        )
     )
 
 

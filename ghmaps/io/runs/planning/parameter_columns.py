@@ -53,7 +53,7 @@ def scalar_columns(table: Table, place: str, workspace: Workspace) -> list[int]:
 
 def parameter_columns(table: Table, place: str, workspace: Workspace) -> list[int]:
     """Of a table that holds no fields. Text is among them only where it is asked for."""
-    if workspace.choices.parameters:
+    if workspace.choices.parameters is not None:
         return select("parameters", workspace.choices.parameters, table.names, place)
     if columns := expected_columns(table.names, workspace):
         return columns
@@ -97,7 +97,7 @@ def with_text_parameters(parameters: Parameters, workspace: Workspace) -> Parame
     }
     known = zip(workspace.expected_names, workspace.expected_words, strict=False)
     asked = [*(name for name, words in known if words), *(workspace.choices.parameters or ())]
-    if workspace.choices.parameters or workspace.expected_names:
+    if workspace.choices.parameters is not None or workspace.expected_names:
         return parameters.with_text([name for name in texts if find(name, asked) is not None])
     taken, doubtful = [], {}
     for name, cells in texts.items():

@@ -140,7 +140,8 @@ def from_table(
     parameters = with_text_parameters(
         parameters if named or not texts else replace(parameters, names=None), workspace
     )
-    if not parameters.values.size:
+    may_be_empty = scalars or workspace.needs_no_parameters or workspace.choices.parameters == ()
+    if not (parameters.values.size or (may_be_empty and not table.faults.keys() - table.words.keys())):
         raise InvalidFileError(
             next(iter(table.faults.values()), f"{contents.name} has no column of numbers.")
         )
@@ -155,7 +156,7 @@ def _of_whole_table(contents: Contents, table: Table, workspace: Workspace) -> P
     if (
         table.header
         and workspace.choices.scalars is None
-        and (workspace.choices.parameters or workspace.expected_names)
+        and (workspace.choices.parameters is not None or workspace.expected_names)
     ):
         scalars = [at for at in table.data_columns() if at not in ids and not table.is_empty(at)]
     return from_table(contents, table, columns, workspace, scalars)
@@ -164,7 +165,7 @@ def _of_whole_table(contents: Contents, table: Table, workspace: Workspace) -> P
 def named_keys(contents: Contents, workspace: Workspace) -> list[str]:
     """The arrays that an option, or their own names, declare to be the parameters."""
     keys = list(contents.arrays)
-    if workspace.choices.parameters:
+    if workspace.choices.parameters is not None:
         picked = select("parameters", workspace.choices.parameters, [*keys, *contents.texts], contents.name)
         return [keys[at] for at in picked if at < len(keys)]
     if columns := expected_columns(list(map(last_part, [*keys, *contents.texts])), workspace):

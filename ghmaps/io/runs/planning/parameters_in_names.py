@@ -115,7 +115,8 @@ def _runs(
     elif len(called) == 1 and not workspace.choices.parameters and (values_ % 1 == 0).all():
         evidence.doubt = (
             f"{listed(called.values())} in the names was taken for the one parameter; if it only numbers "
-            "the runs, send a table, and else name it in the option parameters."
+            "the runs, send a table or set parameters=none, and else name it in the "
+            "option parameters."
         )
     parameters = Parameters(
         values_, "the names of the runs", list(numbers), labels=texts, order=list(columns)

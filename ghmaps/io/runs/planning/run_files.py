@@ -69,7 +69,7 @@ def paired_runs(
     workspace.plan.runs = " with ".join(kind.replace("#", "*") for kind in kinds)
     workspace.plan.pairing = evidence.says
     return parameters, [
-        _run(
+        run_of(
             [[files[file] for file in kind.get(row, ())] for kind in kinds.values()],
             parameters.row_text(row),
             workspace,
@@ -238,7 +238,7 @@ def _rank(name: str, kind: Kind, files: Sequence[Upload], workspace: Workspace) 
     return _UNREADABLE
 
 
-def _run(kinds: Sequence[Sequence[Upload]], row: str, workspace: Workspace) -> RunSource:
+def run_of(kinds: Sequence[Sequence[Upload]], row: str, workspace: Workspace) -> RunSource:
     if not all(kinds):
         return RunSource("", None, row)
     name = kinds[0][-1].name
