@@ -66,7 +66,9 @@ def main() -> None:
                 pool.apply(write_runs, (Path(name), runs, side))
                 seconds, used, svd, peak, query, error = pool.apply(timed, (Path(name),))
         times = f"{seconds:.0f} s", f"{used:.0f} s", f"{seconds / svd:.0f}"
-        row(f"{runs:,} × {side**2:,}", *times, f"{peak / 1e9:.2f} GB", f"{1e3 * query:.0f} ms", f"{error:.1e}")
+        row(
+            f"{runs:,} × {side**2:,}", *times, f"{peak / 1e9:.2f} GB", f"{1e3 * query:.0f} ms", f"{error:.1e}"
+        )
 
 
 if __name__ == "__main__":

@@ -231,8 +231,8 @@ def test_the_grassmannian_methods_take_input_fields_too(method):
 
     inputs, fields = runs(40, 0)
     model = core.train(None, fields, method, LOW, input_fields=inputs).without_warnings()
-    inputs, fields = runs(20, 1)
-    found = error(*(own.reshape(20, -1) for own in (model.predict(input_fields=inputs), fields)))
+    inputs, fields = runs(200, 1)
+    found = error(*(own.reshape(200, -1) for own in (model.predict(input_fields=inputs), fields)))
     assert found < (2 * model.card.validation.mean_error if method == "paper" else 0.02)
 
 

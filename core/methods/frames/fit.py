@@ -91,8 +91,9 @@ def fit_frames(matrix_shape: tuple[int, int], problem: FitProblem, to_beat: floa
 
 
 def _fit_rank(problem: FitProblem, factors: Factors, alignments: list[Alignment]) -> list[Fitted]:
+    points = problem.design.points[:, problem.design.leading_axes]
     distances = parallel.each(
-        lambda bases: subspace_distances(problem.design.points, bases, factors.column_weights),
+        lambda bases: subspace_distances(points, bases, factors.column_weights),
         (factors.left, factors.right),
     )
     return [_fit_aligned(problem, factors, distances, alignment) for alignment in alignments]
