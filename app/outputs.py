@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from core import Card, InputError, Quantity, Surrogate
 from core.card import components_of, placement_values
 from core.fields import Selection
+from core.morphing.template import SHAPE
 from core.protocols import Model
 from core.quantities import quantity_warnings
 from core.surrogate import model_of
@@ -42,7 +43,9 @@ class Asked:
     def compute(self, model: Surrogate, output: Output, rows: NDArray[Any]) -> dict[str, NDArray[Any]]:
         """Of a model that is `taking_rows`; but for derivatives in the input, of `Query.unencoded`."""
         shape, cells, places, components = self.selection
-        where: dict[str, Any] = vars(places) if places else {}
+        where: dict[str, Any] = {"times": places.times, "beyond": places.beyond} if places else {}
+        if places:
+            where |= {"input_fields": {SHAPE: places.mesh}} if places.mesh else {"points": places.points}
         where = where | {"components": components} if cells is None else where
         match output:
             case "fields":
@@ -59,6 +62,8 @@ class Asked:
                 return self._in_the_input(model, output, rows)
             case "factors":
                 return dict(zip("usv", model.factors(rows, self.tolerance), strict=True))
+            case "coordinates" if places and places.mesh:
+                array = model.coordinates(rows, input_fields=where["input_fields"])
             case _:
                 array = getattr(model, output)(rows)
         return {output: array}
@@ -83,6 +88,8 @@ class Asked:
         match output:
             case "diffusion_coordinates":
                 return _MOST_DIFFUSION_COORDINATES
+            case "coordinates" if (places := self.selection.places) and places.mesh:
+                return int(places.mesh.coordinates.size)
             case "coordinates" | "times":
                 return placement_values(card, output)
             case "input_gradient":

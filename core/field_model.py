@@ -91,7 +91,10 @@ class FieldModel:
     @property
     def caches(self) -> list[Cache]:
         """Of what queries have asked for."""
-        return [self.sampler.cache, self.bound_quantities, self.estimates, *self.parts.caches]
+        shapes = (
+            [one.template.cache for one in self.inputs.encoder.parts if one.template] if self.inputs else []
+        )
+        return [self.sampler.cache, self.bound_quantities, self.estimates, *self.parts.caches, *shapes]
 
     @property
     def kept_bytes(self) -> int:

@@ -43,6 +43,9 @@ class Options(BaseModel):
     periodic: dict[str, float] = Field(
         {}, description="By parameter name: the period, such as 360, after which the field repeats."
     )
+    shape_input: bool = Field(
+        False, description="Take each run's mesh as an input, beside parameters that do not describe it."
+    )
     keep_suspect_runs: bool = Field(False, description="Train on runs that look faulty or failed too.")
     align_signs: bool = Field(True, description="Give mode shapes of arbitrary sign or phase a common one.")
     unwrap_phases: bool = Field(True, description="Take values that wrap at 360 or 2π for angles.")

@@ -1,7 +1,7 @@
 """A trained model, as its users see it: it checks what they ask, and passes that to the model within."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from math import prod
@@ -33,11 +33,12 @@ from .inputs.given import InputArrays
 from .inputs.sensitivity import sensitivity_maps
 from .labelled.datasets import predicted_dataset
 from .model.factors import factors_of
+from .model.new_meshes import new_meshes
 from .model.parts import Parts
 from .model.queries import checked_cells, checked_rows, checked_weights
 from .model.summary import summary_html, summary_text
 from .parameters.tables import Rows
-from .protocols import BoundQuantities, Model
+from .protocols import BoundQuantities, Model, Names
 from .quantities import Wanted, known_quantities, resolved
 from .storage.archive import write_archive
 from .storage.upgrade import FORMAT, upgraded
@@ -94,6 +95,7 @@ class Surrogate:
         )
         self._cache, self._warns, self._takes_rows = _cache, True, False
         self.card, self.description = self._inner.card, self._inner.description
+        self._has_shape = any(one.is_shape for one in self.description.input_fields)
 
     @property
     def _model(self) -> FieldModel:
@@ -144,7 +146,8 @@ class Surrogate:
         components : list of str, optional
             Only these are kept along their axis. They may be derived, like `mises` or `db(S21)`.
         input_fields : array (M, ...) or dict of those, optional
-            For a model that takes them. A single one goes with every row of parameters.
+            For a model that takes them. A single one goes with every row of parameters. A shape is a `Mesh`,
+            and is answered at its own points or cells. A list of meshes gets a list.
         input_points : array (P, 1 to 3) or dict of those, optional
             Where those values lie, if not where the runs' did. They are interpolated.
 
@@ -159,7 +162,13 @@ class Surrogate:
         >>> model.predict([1.5, 0.5], points=[[0.4]]).round(2)
         array([[1.7]])
         """
-        if points is None and times is None and components is None and beyond == "nan":
+        if (
+            points is None
+            and times is None
+            and components is None
+            and beyond == "nan"
+            and not self._has_shape
+        ):
             model = self._model
             rows = self._rows(parameters, input_fields, input_points)
             chosen = checked_cells(cells, model.parts.layout.n_cells)
@@ -169,7 +178,14 @@ class Surrogate:
             _warn_of(outside)
             return fields
         rows = self._answered(parameters, input_fields, input_points)
-        fields = self._model.readout.fields(rows, cells, Places.of(points, times, beyond), components)
+        fields = self._read(
+            self._model.readout.fields,
+            rows,
+            cells,
+            Places.of(points, times, beyond),
+            components,
+            input_fields,
+        )
         self._warn(self._model.readout.components.cautions_about(components))
         return fields
 
@@ -399,10 +415,8 @@ class Surrogate:
         >>> model.std([[1.5, 0.5], [3.0, 0.5]]).max(axis=1) > 0.1
         array([False,  True])
         """
-        places = Places.of(points, times, beyond)
-        return self._model.readout.bars(
-            self._rows(parameters, input_fields, input_points), cells, places, components
-        )
+        places, rows = Places.of(points, times, beyond), self._rows(parameters, input_fields, input_points)
+        return self._read(self._model.readout.bars, rows, cells, places, components, input_fields)
 
     def jacobian(
         self,
@@ -437,9 +451,8 @@ class Surrogate:
         """
         places = Places.of(points, times, beyond)
         self._need_parameters()
-        return self._model.readout.jacobian(
-            self._answered(parameters, input_fields, input_points), cells, places, components
-        )
+        rows = self._answered(parameters, input_fields, input_points)
+        return self._read(self._model.readout.jacobian, rows, cells, places, components, input_fields)
 
     def gradient(
         self,
@@ -472,6 +485,10 @@ class Surrogate:
         array([[2., 2.]])
         """
         self._need_parameters()
+        if new_meshes(self._model.inputs, input_fields):
+            raise InputError(
+                "`gradient` has no weights on a given mesh; use `jacobian` or `quantity_jacobian`."
+            )
         return self._gradient(self._answered(parameters, input_fields, input_points), weights, cells)
 
     def input_gradient(
@@ -732,7 +749,9 @@ class Surrogate:
         >>> model.coordinates([1.5, 0.5]).ravel()
         array([0., 1., 2.])
         """
-        return self._model.placement("coordinates", self._rows(parameters, input_fields, input_points))
+        model, rows = self._model, self._rows(parameters, input_fields, input_points)
+        given = new_meshes(model.inputs, input_fields)
+        return given.coordinates(rows) if given else model.placement("coordinates", rows)
 
     def times(
         self,
@@ -1049,6 +1068,21 @@ class Surrogate:
     def _warn(self, warnings: Sequence[str]) -> None:
         for warning in warnings if self._warns else ():
             warn_caller(warning)
+
+    def _read(
+        self,
+        read: Callable[[Array, ArrayLike | None, Places | None, Names], Array],
+        rows: Array,
+        cells: ArrayLike | None,
+        places: Places | None,
+        components: Names,
+        input_fields: InputArrays | None,
+    ) -> Array:
+        """Unless there are `points`, a shape that is given as a mesh gets its answer on that."""
+        given = new_meshes(self._model.inputs, input_fields, cells)
+        if given is None or (places and places.points is not None):
+            return read(rows, cells, places, components)
+        return given.read(lambda own, where: read(own, None, where, components), rows, places)
 
     def _gradient(
         self, rows: Array, weights: ArrayLike, cells: ArrayLike | None, in_codes: bool = False

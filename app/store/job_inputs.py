@@ -1,6 +1,7 @@
 """What a batch or a study is asked, as the files of its job."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -9,7 +10,8 @@ from pydantic import BaseModel, TypeAdapter
 
 from app.outputs import Asked
 from core import Quantity
-from core.fields import Places, Selection
+from core.fields import Places, Selection, mesh_arrays
+from core.fields.mesh import mesh_with
 
 _Request = TypeVar("_Request", bound=BaseModel)
 
@@ -26,7 +28,8 @@ def write_batch(folder: Path, rows: Any, asked: Asked) -> dict[str, Any]:
     if cells is not None:
         np.save(folder / _CELLS, cells, allow_pickle=False)
     if places:
-        given = {name: np.asarray(value) for name, value in vars(places).items() if value is not None}
+        own = vars(places) | {"mesh": places.mesh and places.mesh.on, **mesh_arrays(places.mesh)}
+        given = {name: np.asarray(value) for name, value in own.items() if value is not None}
         np.savez(folder / _PLACES, allow_pickle=False, **given)
     return {
         "outputs": list(asked.outputs),
@@ -40,7 +43,10 @@ def read_batch(folder: Path, record: dict[str, Any]) -> Asked:
     cells, places = np.load(folder / _CELLS) if (folder / _CELLS).exists() else None, None
     if (folder / _PLACES).exists():
         with np.load(folder / _PLACES) as arrays:
-            places = Places(arrays.get("points"), arrays.get("times"), arrays["beyond"].item())
+            mesh = None
+            if "mesh" in arrays:
+                mesh = replace(mesh_with(arrays["coordinates"], arrays), on=arrays["mesh"].item())
+            places = Places(arrays.get("points"), arrays.get("times"), arrays["beyond"].item(), mesh)
     selection = Selection(tuple(record["shape"]), cells, places, record.get("components"))
     return Asked(selection, record["outputs"], QUANTITIES.validate_python(record.get("quantities", {})))
 

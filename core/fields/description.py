@@ -64,6 +64,8 @@ class InputField:
     mesh : Mesh, optional
     shape : tuple of int, optional
         Of one run's values. Training fills it in.
+    is_shape : bool
+        Whether it is the shape of each run's mesh, for which a query gives a `Mesh`. Training sets that too.
 
     Examples
     --------
@@ -81,6 +83,7 @@ class InputField:
     axes: Sequence[Axis] = ()
     mesh: Mesh | None = None
     shape: tuple[int, ...] = ()
+    is_shape: bool = False
 
     @property
     def label(self) -> str:

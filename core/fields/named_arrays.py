@@ -53,7 +53,10 @@ def to_arrays(description: Description) -> dict[str, Array]:
     if mesh:
         known |= mesh_arrays(mesh) | {"mesh_on": mesh.on, "mesh_along": mesh.along}
     for at, one in enumerate(description.input_fields):
-        own = to_arrays(Description(axes=one.axes, mesh=one.mesh)) | {"shape": one.shape or None}
+        own = to_arrays(Description(axes=one.axes, mesh=one.mesh)) | {
+            "shape": one.shape or None,
+            "is_shape": int(one.is_shape) or None,
+        }
         known |= {f"input_{at}_{name}": value for name, value in own.items()}
     return {name: np.asarray(value) for name, value in known.items() if value is not None}
 
@@ -76,7 +79,8 @@ def from_arrays(arrays: Mapping[str, Array]) -> Description:
     def input_field(at: int, variable: Variable) -> InputField:
         prefix = f"input_{at}_"
         own = from_arrays({key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)})
-        return InputField(variable.name, variable.unit, own.axes, own.mesh, tuple(listed(f"{prefix}shape")))
+        shape, is_shape = tuple(listed(f"{prefix}shape")), any(listed(f"{prefix}is_shape"))
+        return InputField(variable.name, variable.unit, own.axes, own.mesh, shape, is_shape)
 
     axes = [
         Axis(

@@ -35,6 +35,9 @@ class Places:
     points: Array | None = None  # (P, 1 to 3)
     times: Array | None = None
     beyond: Beyond = "nan"
+    # That of the query's own shape, whose sites the points are. None of them is off the shape, and their axis
+    # stays where the mesh's is.
+    mesh: Mesh | None = None
 
     @classmethod
     def of(cls, points: ArrayLike | None, times: ArrayLike | None, beyond: Beyond) -> "Places | None":
@@ -44,6 +47,9 @@ class Places:
             return None
         table, moments = _numbers(points, "points", 2), _numbers(times, "times", 1)
         return cls(None if table is None else table.reshape(len(table), -1), moments, beyond)
+
+    def on(self, mesh: Mesh) -> "Places":
+        return replace(self, points=sites_of(mesh), mesh=mesh)
 
 
 class _Stencil(NamedTuple):
@@ -75,7 +81,8 @@ class Sampler:
         if places.times is not None:
             lengths[self.clock(along).along or 0] = len(places.times)
         rest = tuple(length for axis, length in lengths.items() if axis not in along)
-        return rest if places.points is None else (len(places.points), *rest)
+        at = self._points_axis(places)
+        return rest if places.points is None else (*rest[:at], len(places.points), *rest[at:])
 
     def values_held(self, places: Places) -> int:
         """The most that one field has on its way to these places: whole, at the points, and at the times."""
@@ -94,11 +101,13 @@ class Sampler:
     def axis_at(self, places: Places, axis: int | None) -> int | None:
         """Where an axis of the field goes; None for one that the points replace."""
         along = self._along(places)
-        return (
-            None
-            if axis is None or axis in along
-            else bool(along) + sum(other not in along for other in range(axis))
-        )
+        if axis is None or axis in along:
+            return None
+        before = sum(other not in along for other in range(axis))
+        return before + (bool(along) and before >= self._points_axis(places))
+
+    def _points_axis(self, places: Places) -> int:
+        return self._along(places)[0] if places.mesh else 0
 
     def described(self, places: Places) -> Description:
         whole, along = self.description, self._along(places)
@@ -114,7 +123,8 @@ class Sampler:
         ]
         if places.points is not None:
             own = mesh.variables if mesh and len(mesh.variables) == places.points.shape[1] else ()
-            mesh = Mesh(places.points, variables=own, on="points", along=(0,))
+            given = places.mesh or Mesh(places.points, on="points")
+            mesh = replace(given, variables=own, along=(self._points_axis(places),))
         elif mesh and clock and clock.along in mesh.along:
             mesh = None
         return replace(whole, axes=axes, mesh=mesh, component_axis=self.axis_at(places, whole.component_axis))
@@ -144,8 +154,10 @@ class Sampler:
             else:
                 some = compute(cells.ravel())
             fields = _mixed(matrix, some.reshape(-1, matrix.shape[1], *rest), 1, convex)
-            if _blanked(fields, 1, is_beyond := beyond > slack[coordinates is None], places):
+            is_beyond = beyond > (np.inf if places.mesh else slack[coordinates is None])
+            if _blanked(fields, 1, is_beyond, places):
                 note_points_beyond(places.points, is_beyond)
+            fields = np.moveaxis(fields, 1, 1 + self._points_axis(places)) if places.mesh else fields
         if places.times is not None:
             clock = self.clock(along)
             axis = 1 + (self.axis_at(places, clock.along) or 0)

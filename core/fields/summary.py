@@ -51,6 +51,9 @@ class InputFieldSummary(Named):
     shape: list[int] = Field(description="Of one run's values.")
     axes: list[AxisSummary]
     mesh: MeshSummary | None
+    is_shape: bool = Field(
+        False, description="A query gives a mesh for it. Its values are offsets of a template's wall."
+    )
 
 
 class DescriptionSummary(BaseModel):
@@ -116,7 +119,12 @@ def variables_of(named: Sequence[Named]) -> list[Variable]:
 def _input_summary(one: InputField) -> InputFieldSummary:
     own = summary_of(one.description)
     return InputFieldSummary(
-        name=one.name, unit=one.unit, shape=list(one.shape), axes=own.axes, mesh=own.mesh
+        name=one.name,
+        unit=one.unit,
+        shape=list(one.shape),
+        axes=own.axes,
+        mesh=own.mesh,
+        is_shape=one.is_shape,
     )
 
 

@@ -65,7 +65,7 @@ def regress(design: Design, values: Array, weights: Array, metric: Array | None 
     if regimes and FEWEST_IN_A_REGIME <= regimes.above.sum() <= len(values) - FEWEST_IN_A_REGIME:
         return _in_regimes(replace(design, regimes=None), regimes, values, weights, metric)
     mean = values.mean(axis=0)
-    if norms(values - mean).max() <= UNCHANGING * np.linalg.norm(mean):
+    if not values.any() or norms(values - mean).max() <= UNCHANGING * np.linalg.norm(mean):
         constant = Fit(Constant(mean), np.tile(mean, (len(values), 1)))
         if design.inputs:
             return Regression(constant, tuned_input_kernels(design, values, 0 * weights))

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..compiled.tracing import is_traced
 from ..errors import InputError
+from ..morphing.template import Template
 from ..support.arrays import Array, blocks, some_of
 from ..support.state import stored
 from .given import LARGEST_INPUT, GivenInput
@@ -33,6 +34,7 @@ class InputModes:
     masked: Array
     log_floor: float  # 0 for values as they are
     novelty: Novelty
+    template: Template | None = None  # of a shape: it gives the values for a mesh
 
     @classmethod
     def of(cls, given: GivenInput, is_log: bool) -> "InputModes":
@@ -70,7 +72,8 @@ class InputModes:
         size = float(np.linalg.norm(spreads))
         codes = vectors * singular / size
         residual_squares = np.maximum(gram.diagonal() / size**2 - (codes**2).sum(axis=1), 0)
-        return cls(mean, modes, spreads, given.masked, floor, Novelty.of(codes, residual_squares, extremes))
+        novelty = Novelty.of(codes, residual_squares, extremes)
+        return cls(mean, modes, spreads, given.masked, floor, novelty, given.template)
 
     @property
     def is_log(self) -> bool:

@@ -11,14 +11,16 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, listed
 from ..fields.description import InputField, placed_input
 from ..fields.mesh import Mesh
+from ..morphing.template import Template
 from ..names.matching import matches, spelling_of
 from ..names.variables import Variable
 from ..support.arrays import Array, blocks, with_nan_where_masked
 from .limits import MOST_INPUT_FIELDS, MOST_INPUT_VALUES, MOST_RUNS_WITH_INPUTS
 from .points import checked_points, on_common_points
 
-# One array, or one for each input field by its name.
-InputArrays: TypeAlias = ArrayLike | Sequence[ArrayLike] | Mapping[str, ArrayLike | Sequence[ArrayLike]]
+# One array, or one for each input field by its name. A query gives a shape as a mesh.
+_OneInput: TypeAlias = ArrayLike | Sequence[ArrayLike] | Mesh | Sequence[Mesh]
+InputArrays: TypeAlias = _OneInput | Mapping[str, _OneInput]
 
 LARGEST_INPUT = 1e100  # so that sums of squares cannot overflow
 
@@ -28,6 +30,7 @@ class GivenInput(NamedTuple):
     values: Array  # (N, P), perhaps on disk
     masked: Array  # the cells that are NaN in every run
     broken: Array  # the runs that have other values that are not finite
+    template: Template | None = None  # of a shape, whose values are its offsets
 
 
 def given_inputs(

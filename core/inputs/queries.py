@@ -14,6 +14,7 @@ from ..support.arrays import Array, blocks
 from .encoder import InputEncoder, InputModes
 from .given import InputArrays, by_input, points_by_input, real_array
 from .points import carried, checked_points, points_of, spatial_axes
+from .shapes import shape_values
 
 _BLOCK_VALUES = 2**23  # Each block locates the `input_points` anew.
 
@@ -39,7 +40,10 @@ class Inputs:
         self, input_fields: InputArrays | None, input_points: InputArrays | None = None
     ) -> list["Batch"]:
         if input_fields is None:
-            wanted = listed(f"{one.label} of shape {one.shape}" for one in self.fields)
+            wanted = listed(
+                f"{one.name} as a mesh" if one.is_shape else f"{one.label} of shape {one.shape}"
+                for one in self.fields
+            )
             raise InputError(f"The model takes the input field {wanted}; give `input_fields`.")
         arrays = by_input(input_fields, self.fields, "input_fields")
         own = zip(
@@ -80,6 +84,8 @@ class Batch:
     """What a query gives for one input field. Its shape is checked at once, and its values when read."""
 
     def __init__(self, one: InputField, modes: InputModes, given: Any, points: Any) -> None:
+        if modes.template:
+            given, points = shape_values(modes.template, one, given), None
         self._field, self._masked, array = one, modes.masked, real_array(given, one)
         self._points = None if points is None else checked_points(points)
         self._array = _stacked(one, array) if points is None else _stacked_at(one, array, np.shape(points))

@@ -40,7 +40,8 @@ def _lines(card: Card) -> list[tuple[str, str]]:
         ranges = zip(dynamics.signal_names, dynamics.signal_bounds, strict=True)
         lines += [("signal", f"{name}: {low:.4g} to {high:.4g}") for name, (low, high) in ranges][:MOST_SHOWN]
     for one in about.input_fields:
-        lines += [("input", f"{' × '.join(map(str, one.shape))}, {variables_of([one])[0].label}")]
+        kind = "a mesh" if one.is_shape else " × ".join(map(str, one.shape))
+        lines += [("input", f"{kind}, {variables_of([one])[0].label}")]
     lines += [("field", field + f", {what}" * bool(what) + f" over {where}" * bool(where))]
     lines += [("scalars", scalars), ("quantities", listed(card.quantities))]
     lines += [("verdict", card.verdict), ("advice", card.advice)]

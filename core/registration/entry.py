@@ -32,12 +32,13 @@ def brought_together(
     options: Options,
     scratch: Scratch,
     report: Report,
+    has_shape: bool = False,
 ) -> tuple[Runs, Common]:
     """The runs as one array. `own` are the runs as given, or None if only their mask moves."""
     box = UnitBox.around(runs.parameters, runs.space)
 
     def fitter_of(runs: Runs) -> Fitter:
-        return Fitter(design_of(runs, box, options)[0], runs.groups, scratch, runs.labels)
+        return Fitter(design_of(runs, box, options)[0], runs.groups, scratch, runs.labels, has_shape)
 
     fitter, left_out = fitter_of(runs), list[int]()
     if own is None:
@@ -89,13 +90,17 @@ def brought_together(
 
 def _odd_extents(runs: Sequence[Run], fitter: Fitter) -> list[int]:
     def extents(run: Run) -> Array:
-        size = [np.linalg.norm(np.ptp(run.mesh.coordinates, axis=0))] if run.mesh else []
+        size = (
+            [np.linalg.norm(np.ptp(run.mesh.coordinates, axis=0))]
+            if run.mesh and not fitter.has_shape
+            else []
+        )
         return np.log(
             np.maximum(size + ([] if run.times is None else [np.ptp(run.times)]), np.finfo(float).tiny)
         )
 
     table = np.array([extents(runs[group[0]]) for group in fitter.groups])
-    if np.ptp(table, axis=0).max() < ODD_EXTENT:
+    if np.ptp(table, axis=0).max(initial=0) < ODD_EXTENT:
         return []
     problem = fitter.problem(table - table.mean(axis=0), table.shape[1])
     errors = norms(problem.once(fit_baseline).fit.held_out - problem.modes.coefficients)

@@ -12,7 +12,7 @@ from ..methods.linear.truncation import COMPRESSION
 from ..methods.problem import FitProblem
 from ..options import Options
 from ..selection.compression import written
-from ..support.arrays import Array, some_of
+from ..support.arrays import TINY, Array, some_of
 from ..support.scratch import Scratch
 from .placement import Varying
 
@@ -31,6 +31,7 @@ class Fitter:
     groups: list[Array]  # the runs at each of its points
     scratch: Scratch
     labels: tuple[str, ...] = ()  # of the runs
+    has_shape: bool = False  # whether that is the last input field
 
     @property
     def group_of(self) -> Array:
@@ -41,6 +42,16 @@ class Fitter:
     def points(self) -> Array:
         """Of every run."""
         return np.asarray(self.design.points[self.group_of])
+
+    @property
+    def places(self) -> Array:
+        """Of every run, in the unit box of the few axes that its shape may follow."""
+        points, inputs, count = self.points, self.design.inputs, self.design.n_parameters
+        if inputs is None or (count and not self.has_shape):
+            return points[:, :count]
+        axes = self.design.leading_axes
+        modes = points[:, axes[axes >= points.shape[1] - len(inputs.spreads[-1])] if self.has_shape else axes]
+        return np.asarray((modes - modes.min(axis=0)) / np.maximum(np.ptp(modes, axis=0), TINY))
 
     def sample(self, most_runs: int) -> tuple["Fitter", Array]:
         """For comparing candidates, and the runs that it keeps. It counts those from 0."""

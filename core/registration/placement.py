@@ -109,7 +109,7 @@ class Placement:
             nodes, times, slack = self.at(points[part])
             sample = partial(sampler.values, places=where, coordinates=nodes, times=times, slack=slack)
             parts.append(sample(partial(compute, rows[part]), convex=convex))
-            if self.level and where.beyond == "nan":
+            if self.level and where.beyond == "nan" and not where.mesh:
                 _masked(parts[-1], sample(partial(self._levels, points[part], sampler.shape)))
             fields_a_row = len(parts[-1]) // (part.stop - part.start)
         return parts[0] if len(parts) == 1 else np.concatenate(parts)

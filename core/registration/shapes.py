@@ -12,14 +12,14 @@ from ..fields import cells
 from ..fields.mesh import Mesh, mesh_with
 from ..fields.region import Region
 from ..fields.run import Run, mesh_of
+from ..morphing.morph import FAR, MISFIT, NEAR, Match, Morph
+from ..morphing.skin import Skin
 from ..names.runs import named_runs
 from ..support import parallel
 from ..support.arrays import Array, norms, some_of
 from ..support.progress import Report
 from .fitting import Fitter, Followed
-from .morph import FAR, NEAR, Match, Morph
 from .refinement import refined
-from .skin import Skin
 
 ERRATIC = (
     0.3,
@@ -28,7 +28,6 @@ ERRATIC = (
 JUMPING = 0.05  # of the nodes on a line
 AT_REST = 0.2  # of two facets: two meshes of one curved wall lie no farther apart,
 BY_CHANCE = 0.15  # and the parameters explain no more of their gaps than chance does and this share
-MISFIT = 0.02  # of the whole: a facet that stays farther from the other shape has no counterpart there
 MOST_FOLDED = 0.01  # of the volume; a morph that folds more is given up,
 FOLDED_RUNS = 0.1  # if it does so in more than this share of the runs. A few cost less than a grid would
 SMOOTHINGS = 3  # rounds in which each run is matched again, from the trend of all
@@ -67,16 +66,17 @@ def common_shape(runs: Sequence[Run], fitter: Fitter, report: Report) -> tuple[S
         return Shapes(first, "", is_shared=True), 0
     if alike and (moving := _moving_nodes(runs, fitter)):
         return moving, 0
-    distances = norms(fitter.points - fitter.points.mean(axis=0))
+    places = fitter.places
+    distances = norms(places - places.mean(axis=0))
     chosen = int(np.where(sizes >= np.median(sizes), distances, np.inf).argmin())
     skins = []
     for skin in parallel.streamed(
-        lambda number: Skin(Region(mesh_of(runs[number]), graded=True)), range(len(runs))
+        lambda number: Skin.of(Region(mesh_of(runs[number]), graded=True)), range(len(runs))
     ):
         skins.append(skin)
         report("finding the shapes", 0.25 * len(skins) / len(runs))
     morph = Morph(skins[chosen])
-    finest, is_one = int(np.argmax(sizes)), _are_one_shape(morph, skins, fitter.points)
+    finest, is_one = int(np.argmax(sizes)), _are_one_shape(morph, skins, places)
     # Facets of very different sizes pair badly, so for adapted meshes it is enough that they coincide.
     if is_one or _hold_each_other(runs, skins, finest):
         report("comparing the meshes", 0.25)
@@ -84,7 +84,7 @@ def common_shape(runs: Sequence[Run], fitter: Fitter, report: Report) -> tuple[S
         if is_one or way:
             how = f"one shape, on the mesh of {named_runs([finest], fitter.labels)}{way}"
             return Shapes(mesh, how, warnings=warnings), finest
-    matches = _matched(morph, skins, fitter.points, report)
+    matches = _matched(morph, skins, places, report)
     reference = mesh_of(runs[chosen])
     terms, region = morph.terms(reference.coordinates), Region(reference)
 

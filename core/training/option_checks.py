@@ -52,7 +52,7 @@ def check_options(
     options, rows = validated(Options, options, "options"), parameter_table(parameters)
     if method not in get_args(Method):
         raise InputError(f"There is no method {method!r}; choose from {listed(get_args(Method))}.")
-    count = len(rows if input_names else distinct_points(rows))
+    count = len(rows if input_names or options.shape_input or not rows.size else distinct_points(rows))
     if count > MOST_FACTORED_RUNS and method not in ("auto", "linear"):
         raise InputError(
             f"Method {method} takes at most {MOST_FACTORED_RUNS} runs, not {count}; use auto or linear."

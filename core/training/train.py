@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence, Sized
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -53,6 +54,7 @@ from .driven import driven_runs, unheeded
 from .input_fields import encoded
 from .option_checks import check_options, declared_space, input_scales
 from .scalars import scalar_table, with_scalars
+from .shape_input import assuming_the_shape, shape_input, takes_the_shape
 
 SCALAR_WORK = 0.2  # of the field's training that a scalar takes, roughly, for the progress
 
@@ -192,10 +194,10 @@ def train(
         parameters, fields, input_fields, parameter_names, stated
     )
     if parameters is None:
-        if input_fields is None or fields is None:
+        if fields is None or (input_fields is None and not own_runs(fields)):
             raise InputError(
-                "There are no parameters; give them, or `input_fields`, or the `signals` and `time` of a "
-                "driven system."
+                "There are no parameters; give them, or `input_fields`, or runs with their own meshes, or "
+                "the `signals` and `time` of a driven system."
             )
         parameters = np.zeros((len(fields) if isinstance(fields, Sized) else 1, 0))
     stated = replace(stated, scalars=stated.scalars or tuple(map(Variable.parse, scalar_names or ())))
@@ -211,6 +213,7 @@ def train(
         points, fields = paired(parameters, fields)
         shape = fields.shape[1:]
     description = with_names(description, shape, parameter_names, component_names, component_axis)
+    has_shape = takes_the_shape(own, points.shape[1], input_fields, options)
     inputs = _inputs(input_fields, input_points, description, len(points))
     description = replace(description, input_fields=tuple(one.field for one in inputs))
     description = completed(description, points.shape[1], shape)
@@ -222,16 +225,25 @@ def train(
     space = _parameter_space(points, parameter_names, description, options)
     failures = _failed_rows(failed, space)
     space, points = within_one_turn(space, points)
-    runs = inspect(points, fields, space, options.mask_fill_values, labels, fingerprints(inputs, labels))
+    checked = partial(inspect, points, fields, space, options.mask_fill_values, labels)
+    # Until their shapes are known, all runs count as distinct.
+    runs = checked(np.arange(len(points))[:, None] if has_shape else fingerprints(inputs, labels))
     check_options(points, method, options, input_names=input_names)
     # Tasks run side by side on one BLAS thread each, which also makes the result independent of the cores.
     with threadpool_limits(1), TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as folder:
         tables, common, encoder = Scratch(Path(folder)), None, None
+        if own and has_shape:
+            given = shape_input(own, description, runs.labels, within(report, 0, 0.25))
+            inputs, scales, report = [*inputs, given], [*scales, "linear"], within(report, 0.25, 1.0)
+            description = replace(description, input_fields=(*description.input_fields, given.field))
+            runs = assuming_the_shape(checked(fingerprints(inputs, labels)), options)
         if inputs:
             report("encoding the input fields", 0.0)
             runs, encoder = encoded(runs, own, inputs, scales, options)
         if own or runs.mask_moves:
-            runs, common = brought_together(runs, own, description, options, tables, within(report, 0, 0.5))
+            runs, common = brought_together(
+                runs, own, description, options, tables, within(report, 0, 0.5), has_shape
+            )
             description, report = common.description, within(report, 0.5, 1.0)
         components = component_labels(runs.fields.shape[1:], description, component_names)
         context = Labels(description, components, dataset_name, common, failures, encoder=encoder)

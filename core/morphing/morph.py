@@ -26,6 +26,7 @@ FACING = (
 LARGE_GAP = 0.95  # the quantile that stands for the typical gap
 RESPONSIVE = 0.1  # a term that would close less than about this share of a gap is left out of a step
 STRAY = 0.25  # of their sizes: facets with a wider gap across them do not touch
+MISFIT = 0.02  # of the whole: a facet that stays farther from the other shape has no counterpart there
 ROUGH = 0.1  # the facing of a cloud's facets counts this much
 
 
@@ -46,7 +47,10 @@ class _Pairs(NamedTuple):
 
 
 class Morph:
-    def __init__(self, skin: Skin) -> None:
+    """`drag` resists steps along a wall, against 1 across it. Then facets do not pile up at corners."""
+
+    def __init__(self, skin: Skin, drag: float = 0.0) -> None:
+        self._drag = drag
         self.skin, self.size = skin, float(np.ptp(skin.points, axis=0).max())
         self._middle = skin.points.mean(axis=0)
         self._centres = _spread(skin.facets, self.size)
@@ -87,7 +91,7 @@ class Morph:
             source, target, gaps, pulls, sizes = self._pairs(weights, theirs, facing)
             typical = max(float(np.quantile(norms(gaps), LARGE_GAP)), float(np.median(sizes)))
             trust = 1 / (1 + (norms(gaps) / (2 * typical)) ** 4)  # A facet may have no counterpart.
-            across = theirs.across[target] * trust[:, None, None]
+            across = theirs.across[target] * trust[:, None, None] + self._drag * np.eye(gaps.shape[1])
             weights = start + self._change(source, across, pulls * trust[:, None], weights - start, stiffness)
             facing = min(facing, FACING[1] * typical * (ROUGH if other.is_rough else 1))
         _, _, gaps, pulls, sizes = self._pairs(weights, theirs, 0 if other.is_rough else facing)
@@ -97,6 +101,18 @@ class Morph:
             else np.maximum(norms(gaps) - sizes, norms(pulls) - STRAY * sizes)
         )
         return Match(weights, float(stray.max()) / self.size, float(np.sqrt(np.mean(pulls**2))))
+
+    def across(self, weights: Array) -> Array:
+        """How far each facet moves across itself."""
+        return np.asarray((self.skin.facets.across @ (self._at_facets @ weights)[..., None])[..., 0])
+
+    def at_centres(self, weights: Array) -> Array:
+        """How far those move. Unlike the weights, that does not depend on the signs of eigenvectors."""
+        return np.asarray(self.terms(self._centres) @ weights)
+
+    def moving_centres(self, moves: Array) -> Array:
+        """The weights again."""
+        return np.asarray(np.linalg.lstsq(self.terms(self._centres), moves)[0])
 
     def gaps_at_rest(self, other: Skin) -> Array:
         """Across each of this shape's facets, from where it is, as a share of its size."""

@@ -1,5 +1,7 @@
 """What shows a shape: the wall of a solid, or a surface with its rim, as small flat facets."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +12,7 @@ from scipy.spatial import KDTree
 from ..fields.elements import outer_facets
 from ..fields.region import Region, local_directions
 from ..support.arrays import TINY, Array, norms, some_of
+from ..support.state import stored
 
 MOST_FACETS = 4000  # of each kind; more would be slower to match, and show no more of a shape
 JUST_OFF = 0.3  # of the height of the cell behind a facet
@@ -24,39 +27,52 @@ class Facets(NamedTuple):
     sizes: Array  # (F,)
 
 
+@stored("skin")
+@dataclass(frozen=True, eq=False)
 class Skin:
-    """It keeps only its own `points`, and can give its facets with those in other places.
+    """It keeps only its own `points`, and can give its facets with those in other places."""
 
-    That of a cloud `is_rough`: its facets span the corners, and face where they happen to.
-    """
+    points: Array
+    tables: tuple[Array, ...]  # any surface; then the wall or the rim, each facet with a point behind it
+    is_cloud: bool  # on a curve or a surface, so that each point stands for a facet
+    is_rough: bool  # of any cloud: its facets span the corners, and face where they happen to
+    widening: float  # of the facets that are kept, which stand for those beside them
 
-    def __init__(self, region: Region) -> None:
-        self._cloud, self.is_rough = region.pieces is None, not region.has_cells
-        dimension, tables = region.coordinates.shape[1], []
+    @classmethod
+    def of(cls, region: Region) -> "Skin":
+        dimension = region.coordinates.shape[1]
         if region.pieces is None:
             tables = [np.arange(len(region.coordinates))[:, None]]
         else:
             tables = [outer_facets(region.mesh).simplices]
             if (simplices := region.pieces.simplices).shape[1] <= dimension:
                 tables.insert(0, _oriented(region.coordinates, simplices))
-        # The facets that are kept stand for those beside them.
-        self._widening = max(1, max(map(len, tables)) / MOST_FACETS) ** (1 / max(1, dimension - 1))
+        widening = max(1, max(map(len, tables)) / MOST_FACETS) ** (1 / max(1, dimension - 1))
         tables = [table[some_of(len(table), MOST_FACETS)] for table in tables]
         if region.pieces:
             tables[-1] = _without_inner(region, tables[-1])
         used = np.unique(np.concatenate([table.ravel() for table in tables]))
-        self.points, self._tables = (
-            region.coordinates[used],
-            [np.searchsorted(used, table) for table in tables],
+        renumbered = tuple(np.searchsorted(used, table) for table in tables)
+        return cls(
+            region.coordinates[used], renumbered, region.pieces is None, not region.has_cells, widening
         )
-        self.corners = self._tables if self._cloud else [*self._tables[:-1], self._tables[-1][:, :-1]]
-        self._sides = None
-        if not self._cloud and len(self._tables) == 1 and dimension > 1:
-            # A wall keeps its side even where a morph has crushed the cells behind it.
-            places = self.points[self._tables[0]]
-            normals = _normals(places[:, 1:-1] - places[:, :1])
-            self._sides = np.sign(np.einsum("fd,fd->f", normals, places[:, 0] - places[:, -1]))[:, None]
-        self.facets = self.at(self.points)
+
+    @cached_property
+    def corners(self) -> tuple[Array, ...]:
+        return self.tables if self.is_cloud else (*self.tables[:-1], self.tables[-1][:, :-1])
+
+    @cached_property
+    def facets(self) -> Facets:
+        return self.at(self.points)
+
+    @cached_property
+    def _sides(self) -> Array | None:
+        """A wall keeps its side even where a morph has crushed the cells behind it."""
+        if self.is_cloud or len(self.tables) > 1 or self.points.shape[1] == 1:
+            return None
+        places = self.points[self.tables[0]]
+        normals = _normals(places[:, 1:-1] - places[:, :1])
+        return np.asarray(np.sign(np.einsum("fd,fd->f", normals, places[:, 0] - places[:, -1]))[:, None])
 
     def means(self, values: Array) -> Array:
         """From values at its points to those at its facets."""
@@ -64,14 +80,14 @@ class Skin:
 
     def at(self, points: Array) -> Facets:
         dimension = points.shape[1]
-        if self._cloud:
+        if self.is_cloud:
             directions, count = local_directions(points, np.arange(len(points)))
             along = directions[:, : min(count, dimension - 1)]
             spacing = np.ravel(KDTree(points).query(points, k=[min(len(points), 2 * count + 1)])[0])
             across = np.eye(dimension) - (1 - SIDEWAYS**2) * along.mT @ along
             return Facets(points, across, np.zeros((len(points), dimension + 1)), spacing)
         parts = []
-        for table, corners in zip(self._tables, self.corners, strict=True):
+        for table, corners in zip(self.tables, self.corners, strict=True):
             places, is_rim = points[corners], table is not corners
             edges = places[:, 1:] - places[:, :1]
             along = np.linalg.qr(edges.mT)[0]
@@ -82,10 +98,10 @@ class Skin:
             else:
                 normals = (across @ behind[..., None])[..., 0] if is_rim else _normals(edges)
             facing = np.c_[
-                normals / norms(normals)[:, None], np.full(len(table), is_rim * len(self._tables) > 1)
+                normals / norms(normals)[:, None], np.full(len(table), is_rim * len(self.tables) > 1)
             ]
             sizes = np.ptp(places, axis=1).max(axis=1) if edges.shape[1] else norms(behind)
-            parts.append((centres, across, facing, np.maximum(self._widening * sizes, TINY)))
+            parts.append((centres, across, facing, np.maximum(self.widening * sizes, TINY)))
         return Facets(*map(np.concatenate, zip(*parts, strict=True)))
 
 
