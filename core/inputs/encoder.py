@@ -92,7 +92,10 @@ class InputModes:
         centred = np.clip((own - self.mean) * (1 / self.size), -FARTHEST, FARTHEST)
         codes = _product(centred, self.modes)
         residual_squares = np.maximum((centred * centred).sum(axis=1) - (codes * codes).sum(axis=1), 0)
-        return codes, self.novelty(codes, residual_squares, own)
+        novelty = self.novelty(codes, residual_squares, own)
+        if self.template and self.template.envelope:  # Each facet has a range of its own.
+            novelty = np.hstack([novelty[:, :-1], self.template.envelope.excess(own)])
+        return codes, novelty
 
     def decoded(self, codes: Array) -> Array:
         values = self.mean + self.size * _product(codes, self.modes.T)

@@ -22,6 +22,7 @@ from ..support.arrays import Array, norms, some_of
 from ..support.cache import Cache
 from ..support.progress import Report
 from ..support.state import stored
+from .envelope import Envelope
 from .morph import FAR, MISFIT, NEAR, Match, Morph
 from .skin import Skin
 
@@ -46,6 +47,7 @@ class Template:
     distances: Array  # from the probes to the walls of some runs,
     starts: Array  # and how far their matches move the centres of the morph
     sizes: Array  # of the smallest run and the largest
+    envelope: Envelope | None = None
     most_misfit: float = MISFIT
     unit: str = ""
     on: Location = "points"  # where the runs have their values
@@ -159,8 +161,12 @@ def template_of(
         )
     kept = some_of(len(runs), MOST_STARTS)
     most_misfit = CLOSE + ALLOWANCE * max(0.0, float(misfits.max()))
-    template = replace(bare, distances=distances[kept], starts=moves[kept], most_misfit=most_misfit)
-    return template, np.array([bare.morph.across(one.weights) for one in matches])
+    offsets = np.array([bare.morph.across(one.weights) for one in matches])
+    envelope = Envelope.of(offsets, bare.skin.facets.sizes)
+    template = replace(
+        bare, distances=distances[kept], starts=moves[kept], envelope=envelope, most_misfit=most_misfit
+    )
+    return template, offsets
 
 
 def _distances(skin: Skin, probes: Array) -> Array:

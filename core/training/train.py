@@ -284,7 +284,12 @@ def _fitted(
     )
     if labels.encoder:  # A failure is known only by its parameters, though its input may have caused it.
         names = tuple(one.name for one in description.input_fields)
-        marks = InputMarks(names, problem.design.leading_axes, labels.encoder.novelty_columns)
+        marks = InputMarks(
+            names,
+            problem.design.leading_axes,
+            labels.encoder.novelty_columns,
+            description.input_fields[-1].is_shape,
+        )
         domain = Domain.of(box, problem.design.points, spacing, declared, marks)
     else:
         domain = Domain.of(box, problem.design.points, spacing, declared).with_failures(labels.failed)

@@ -9,6 +9,12 @@ from ..inputs.novelty import REASONS
 from ..support.arrays import Array
 from ..support.state import stored
 
+SHAPE_REASONS = (
+    "The shape lies farther from the runs' mean shape than any run's does.",
+    "The shape changes in a way that the runs' shapes do not, or is meshed far more coarsely.",
+    "A part of the shape's wall lies beyond where the runs have it.",
+)
+
 
 @stored("input marks", names="I", novelty_columns="IR")
 @dataclass(frozen=True)
@@ -16,6 +22,7 @@ class InputMarks:
     names: tuple[str, ...]
     leading: Array  # the axes of a point that say which runs are near
     novelty_columns: Array  # among the codes
+    has_shape: bool = False  # whether the last input field is one
 
     def excess(self, codes: Array) -> Array:
         """(M, input fields × reasons), in spreads of the runs' inputs; above 0 for one unlike them."""
@@ -25,7 +32,8 @@ class InputMarks:
         """For one row. Values out of range are the plainest cause."""
         own = int(excess.argmax()) // len(REASONS)
         *by_distance, by_range = excess.reshape(-1, len(REASONS))[own]
-        return REASONS[-1 if by_range > 0 else int(np.argmax(by_distance))].format(self.names[own])
+        reasons = SHAPE_REASONS if self.has_shape and own == len(self.names) - 1 else REASONS
+        return reasons[-1 if by_range > 0 else int(np.argmax(by_distance))].format(self.names[own])
 
     def unlike_any_run(self, n_parameters: int) -> str:
         return f"No run is near in {listed([*['the parameters'] * bool(n_parameters), *self.names])}."
