@@ -20,7 +20,7 @@ QuantityOutput = Literal["quantities", "quantity_std", "quantity_jacobian"]
 BatchOutput = Literal[
     "fields", "diffusion_coordinates", "std", "jacobian", "coordinates", "times", "scalars", QuantityOutput
 ]
-InputOutput = Literal["input_gradient"]
+InputOutput = Literal["input_gradient", "quantity_input_gradient", "quantity_input_density"]
 Output = Literal[BatchOutput, InputOutput, "factors"]
 
 IN_THE_INPUT = frozenset(get_args(InputOutput))
@@ -58,7 +58,7 @@ class Asked:
                 )
             case "quantities" | "quantity_std" | "quantity_jacobian":
                 array = getattr(model, output)(rows, self.quantities)
-            case "input_gradient":
+            case "input_gradient" | "quantity_input_gradient" | "quantity_input_density":
                 return self._in_the_input(model, output, rows)
             case "factors":
                 return dict(zip("usv", model.factors(rows, self.tolerance), strict=True))
@@ -72,10 +72,15 @@ class Asked:
         inputs, count = model_of(model).inputs, len(model.card.parameter_names)
         assert inputs is not None
         parameters, given = rows[:, :count] if count else None, inputs.split(rows[:, count:])
-        assert self.weights is not None
-        found = model.input_gradient(parameters, self.weights, self.selection.cells, input_fields=given)
-        arrays = list(found.values()) if isinstance(found, Mapping) else [found]
-        return {f"{output}_{at}" if len(arrays) > 1 else output: one for at, one in enumerate(arrays)}
+        if output == "input_gradient":
+            assert self.weights is not None
+            found = model.input_gradient(parameters, self.weights, self.selection.cells, input_fields=given)
+        else:
+            per_size = output == "quantity_input_density"
+            found = model.quantity_input_gradient(
+                parameters, self.quantities, input_fields=given, per_size=per_size
+            )
+        return {f"{output}_{at}" if len(found) > 1 else output: one for at, one in enumerate(found.values())}
 
     def warnings(self, card: Card) -> list[str]:
         """What its quantities and derived components assume."""
@@ -92,7 +97,7 @@ class Asked:
                 return int(places.mesh.coordinates.size)
             case "coordinates" | "times":
                 return placement_values(card, output)
-            case "input_gradient":
+            case "input_gradient" | "quantity_input_gradient" | "quantity_input_density":
                 count = sum(math.prod(one.shape) for one in card.description.input_fields)
                 count *= 1 if output == "input_gradient" else len(self.quantities)
             case "scalars":

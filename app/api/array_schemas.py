@@ -37,6 +37,8 @@ class Prediction(_FromModel):
         "(rows, the input's shape): the derivative of the field times `weights`. With several input fields, "
         "this name and the next two end in `_0`, `_1` and so on."
     )
+    quantity_input_gradient: list[Any] = _array("(rows, quantities, the input's shape)")
+    quantity_input_density: list[Any] = _array("The same per unit of length, area or volume.")
     u: list[Any] = _array("From `factors`: `u @ diag(s) @ v.T` is the field as a matrix.")
     s: list[Any] = _array("From `factors`, descending.")
     v: list[Any] = _array("From `factors`.")

@@ -53,7 +53,6 @@ router = make_router("Predictions")
 
 MOST_PROBES = 100_000
 _INPUT_KEYS = ("input_fields", "input_points")
-_FEWEST_BYTES_A_NUMBER = 4  # so that the arrays of a body take at most twice the limit of its size
 MOST_WHOLE_VALUES = 2**24  # of a request's inputs, where they are needed all at once at the runs' points
 _REMEMBERED_QUERIES = 16  # for each model,
 _REMEMBERED_BODY, _REMEMBERED_CELLS = 2**12, 2**10  # of no more bytes and cells than this
@@ -156,8 +155,12 @@ def read_inputs(values: Mapping[str, Any], model: ServedModel, settings: Setting
     given = {key: values[key] for key in _INPUT_KEYS if values.get(key) is not None}
     if given and not model.input_fields:
         raise InvalidInputError(f"{model.version.reference} has no input fields; leave out `{min(given)}`.")
-    most = settings.max_json_bytes // _FEWEST_BYTES_A_NUMBER
-    return {key: columns_or_numbers(value, key, most) for key, value in given.items()}
+    return {key: columns_or_numbers(value, key, _most_numbers(settings)) for key, value in given.items()}
+
+
+def _most_numbers(settings: Settings) -> int:
+    """Of one array of a request: as many as the largest body holds in single precision."""
+    return settings.max_json_bytes // 4
 
 
 class _RowsRequest(PlacedPart):
@@ -376,7 +379,13 @@ def _read_query(
     inputs = read_inputs(values, model, settings)
     parameters = _read_table(schema, request.parameters, model, settings)
     if inputs:
-        _check_count(schema, max(map(len, model.inputs.batches(**inputs))), settings)
+        count = max(map(len, [*model.inputs.batches(**inputs), () if parameters is None else parameters]))
+        _check_count(schema, count, settings)
+        if count > (most := _most_numbers(settings) // model.model.runs.shape[1]):
+            raise TooLargeError(
+                f"The encoded inputs of {count} rows pass the limit (GHMAPS_MAX_JSON_BYTES); send at most "
+                f"{most} rows at a time."
+            )
     rows = model.rows(parameters, **inputs)
     selection = request.of(model)
     explained = isinstance(request, PredictRequest) and request.explain

@@ -35,7 +35,7 @@ router = make_router("UM-Bridge")
 _Message = TypeVar("_Message", bound=messages.ModelMessage)
 _Vectors = NDArray[np.float64]
 
-_CODE_STEP = 1e-3  # The runs' codes lie at a distance of about 1 from their mean.
+_STEP = 1e-3  # of the distance at which the runs' inputs lie from their mean
 
 
 @dataclass(frozen=True)
@@ -161,8 +161,13 @@ def gradient(model: ServedModel, message: messages.Gradient) -> _Work:
 
     at = _input_field_of(model, message.inWrt)
 
-    def of_one_input(found: Any) -> _Vectors:
-        return np.asarray((found[model.input_fields[at or 0].name] if isinstance(found, dict) else found)[0])
+    def of_the_input(found: dict[str, _Vectors]) -> _Vectors:
+        return list(found.values())[at or 0]
+
+    def of_quantities(query: Query, values: NDArray[Any]) -> _Vectors:
+        (parameters, inputs), count = _arguments(model, message), _vectors(model, values, message).size
+        found = model.surrogate.quantity_input_gradient(parameters, query.asked.quantities, **inputs)
+        return _product(np.nan_to_num(of_the_input(found)).reshape(count, -1).T, sens, "sens")  # 0 in a mask
 
     def of_field(query: Query, field: NDArray[Any]) -> _Vectors:
         _check_length(sens, _vectors(model, field, message).size, "sens")
@@ -174,11 +179,15 @@ def gradient(model: ServedModel, message: messages.Gradient) -> _Work:
             return _finite(model.by_rows.gradient(query.rows, shaped, cells)[0], "sens")
         parameters, inputs = _arguments(model, message)
         found = model.surrogate.input_gradient(parameters, shaped, cells, **inputs)
-        return _finite(of_one_input(found).ravel(), "sens")
+        return _finite(of_the_input(found).ravel(), "sens")
 
+    if message.part.quantities and at is not None:
+        return _work(model, message, "fields", of_quantities)
     if message.part.quantities or model.components.has_derived(message.part.components):
         if at is not None:
-            raise InvalidInputError("Only the field's own values have a gradient in an input field.")
+            raise InvalidInputError(
+                "A derived component has no gradient in an input field; give `config` `quantities` of it."
+            )
         return _work(
             model,
             message,
@@ -212,9 +221,9 @@ def _work(
     message: messages.Evaluate,
     output: Literal["fields", "jacobian"],
     reduce: Callable[[Query, NDArray[Any]], _Vectors],
-    steps: _Vectors | None = None,
+    rows: _Vectors | None = None,
 ) -> _Work:
-    """With `steps`, the query's row is followed by one that is moved by each."""
+    """At the message's input, or else at `rows` that start with it."""
 
     def finish(arrays: dict[str, Any], gaps: Sequence[str]) -> Response:
         response = _reply(output=reduce(query, arrays[query.asked.outputs[0]]))
@@ -224,9 +233,9 @@ def _work(
         response.headers.update(warning_header(query.asked.warnings(model.card)))
         return response
 
-    parameters, inputs = _arguments(model, message)
-    rows = model.rows(parameters, **inputs)
-    rows = rows if steps is None else np.vstack([rows, rows + steps])
+    if rows is None:
+        parameters, inputs = _arguments(model, message)
+        rows = model.rows(parameters, **inputs)
     purpose = f"{type(message).__name__} {getattr(message, 'inWrt', '')}"
     query = Query(rows, _asked(model, message, output), purpose=purpose)
     return _Work(query, finish)
@@ -258,19 +267,22 @@ def _input_field_of(model: ServedModel, vector: int) -> int | None:
 
 
 def _along_an_input(model: ServedModel, message: messages.ApplyJacobian, at: int) -> _Work:
-    """By central differences along the codes, since the Jacobian would have a field for each value."""
-    encoder, direction = model.inputs.encoder, np.array(message.vec)
-    own = model.inputs.values(**_arguments(model, message)[1])[:, encoder.value_columns[at]]
-    _check_length(direction, own.size, "vec")
-    slopes = _finite(encoder.parts[at].along(own, direction[None])[0], "vec")
-    size, step = float(np.abs(slopes).max()), np.zeros(model.model.runs.shape[1])
-    step[len(model.space) :][encoder.code_columns[at]] = _CODE_STEP * slopes / (size or 1)
+    """By central differences, since the Jacobian would have a field for each value."""
+    (parameters, inputs), one = _arguments(model, message), model.input_fields[at]
+    values, modes = inputs["input_fields"][one.name], model.inputs.encoder.parts[at]
+    _check_length(message.vec, values.size, "vec")
+    direction = np.array(message.vec)
+    direction[modes.masked] = 0
+    direction = direction.reshape(one.shape) / (largest := np.abs(direction).max() or 1)
+    seen = direction / np.fmax(values, modes.log_floor) if modes.is_log else direction
+    step = _STEP * modes.size / (np.linalg.norm(seen) or 1)
+    inputs["input_fields"][one.name] = np.stack([values + sign * step * direction for sign in (0, 1, -1)])
 
-    def difference(_: Query, found: NDArray[Any]) -> _Vectors:
+    def difference(query: Query, found: NDArray[Any]) -> _Vectors:
         _, ahead, behind = _vectors(model, found, message)
-        return _finite((ahead - behind) / (2 * _CODE_STEP) * size, "vec")
+        return _product(((ahead - behind) / (2 * step))[:, None], np.array([largest]), "vec")
 
-    return _work(model, message, "fields", difference, np.stack([step, -step]))
+    return _work(model, message, "fields", difference, model.rows(parameters, **inputs))
 
 
 def _asked(model: ServedModel, message: messages.Configured, output: Literal["fields", "jacobian"]) -> Asked:

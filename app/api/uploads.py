@@ -25,6 +25,7 @@ from core.fields import parameters_of
 from ghmaps.io.batch import parameter_rows
 from ghmaps.io.choices import Choices, FileChoices
 from ghmaps.io.measurements import measured_in
+from ghmaps.io.query_inputs import inputs_in
 from ghmaps.io.workspace import Upload, Workspace
 
 _Result = TypeVar("_Result")
@@ -70,16 +71,29 @@ async def received_parameter_rows(
         )
 
 
+async def received_inputs(request: Request, store: Store, card: Card, at: int) -> dict[str, Any]:
+    """What a file holds for that input field of a model, as the keywords of a query."""
+    found, _ = await _read_only_file(request, store, inputs_in, [card.description.input_fields[at]])
+    return found
+
+
 async def received_measurements(
     request: Request, store: Store, text_parameters: list[str]
 ) -> tuple[dict[str, Any], str]:
     """What a form's file says of a calibration, and the form's `request`, which is JSON."""
+    found, options = await _read_only_file(request, store, measured_in, text_parameters)
+    return found, options.get("request", "")
+
+
+async def _read_only_file(
+    request: Request, store: Store, read: Callable[..., _Result], wanted: Any
+) -> tuple[_Result, dict[str, str]]:
+    """With the request's options."""
     async with scratch_folder(store) as folder:
         uploads, options = await receive(request, store, folder)
         choices = Choices(**validated(FileChoices, options).model_dump())
         workspace = Workspace.of(uploads, folder, store.settings.reading_limits, choices)
-        found = await read_apart(request, measured_in, workspace, _only(uploads), text_parameters)
-        return found, options.get("request", "")
+        return await read_apart(request, read, workspace, _only(uploads), wanted), options
 
 
 async def receive(request: Request, store: Store, folder: Path) -> tuple[list[Upload], dict[str, str]]:

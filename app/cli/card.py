@@ -1,6 +1,14 @@
 """A model's card in the terminal. That of an earlier release lacks some figures, or has null for them."""
 
-from app.cli.common import described_parameters, label, parameter_labels, runs_text, shape_text, signal_labels
+from app.cli.common import (
+    described_inputs,
+    described_parameters,
+    label,
+    parameter_labels,
+    runs_text,
+    shape_text,
+    signal_labels,
+)
 from app.cli.terminal import console, messages, print_table
 from ghmaps.connection import Record
 
@@ -9,7 +17,8 @@ def print_card(card: Record) -> None:
     errors, dataset = card["validation"], card.get("dataset_name") or card["dataset"]
     console.print(
         f"{card['name']}@{card['version']}: method {card['method']}, {runs_text(card)}"
-        f"{f' of dataset {dataset}' if dataset else ''}, field {_field_text(card)}"
+        f"{f' of dataset {dataset}' if dataset else ''}, field "
+        f"{_field_text(card['field_shape'], card.get('description') or {})}"
     )
     for sentence in filter(None, map(card.get, ("verdict", "advice"))):  # An older server gives neither.
         console.print(sentence)
@@ -37,6 +46,12 @@ def print_card(card: Record) -> None:
     )
     if card["parameter_names"]:
         print_table(["parameter", "low", "high", "relevance"], rows)
+    if inputs := described_inputs(card):
+        shown = (
+            [label(one), _field_text(one["shape"], one), f"{card['relevance'].get(one['name'], 0):.0%}"]
+            for one in inputs
+        )
+        print_table(["input field", "shape", "relevance"], shown)
     if dynamics := card.get("dynamics"):
         signals = zip(signal_labels(card), dynamics["signal_bounds"], strict=True)
         print_table(["signal", "low", "high"], ([name, *bounds] for name, bounds in signals))
@@ -84,14 +99,11 @@ def _constraint_text(constraint: Record) -> str:
     return f"{constraint['kind']}{f' of {names}' * bool(names)}{'' if value is None else f' {value:g}'}"
 
 
-def _field_text(card: Record) -> str:
+def _field_text(shape: list[int], description: Record) -> str:
     """Like `20 × 50, T (K) over time (s), x (m)`."""
-    description = card.get("description") or {"components": [], "axes": [], "mesh": None}
-    places = [*description["axes"], *(description["mesh"] or {}).get("coordinates", [])]
+    places = [*description.get("axes", ()), *(description.get("mesh") or {}).get("coordinates", [])]
     what, where = (
         ", ".join(filter(None, dict.fromkeys(map(label, named))))
-        for named in (description["components"], places)
+        for named in (description.get("components", ()), places)
     )
-    return (
-        shape_text(card["field_shape"]) + (f", {what}" if what else "") + (f" over {where}" if where else "")
-    )
+    return shape_text(shape) + (f", {what}" if what else "") + (f" over {where}" if where else "")

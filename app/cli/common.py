@@ -85,6 +85,11 @@ def signal_labels(record: connection.Record) -> list[str]:
     return list(map(label, record.get("description", {}).get("signals", ())))
 
 
+def described_inputs(record: connection.Record) -> list[connection.Record]:
+    """The input fields of a card or a dataset."""
+    return list(record.get("description", {}).get("input_fields", ()))
+
+
 def inputs_text(record: connection.Record) -> str:
     kinds = {"signals": signal_labels(record), "parameters": parameter_labels(record)}
     return "; ".join(f"{kind} {', '.join(labels)}" for kind, labels in kinds.items() if labels)

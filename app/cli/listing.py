@@ -98,20 +98,24 @@ def _list(
     _show(f"/v1/{kind}", lambda reply: print_table(header, map(row, reply[kind])), as_json, url, key)
 
 
-def _inputs(record: Record, signals: list[str]) -> str:
-    fields = [f"{one['name']}(x)" for one in record.get("description", {}).get("input_fields", ())]
-    return ", ".join([*record["parameter_names"], *(f"{name}(t)" for name in signals), *fields])
+def _inputs(record: Record, signals: list[str], fields: list[str]) -> str:
+    functions = [f"{name}(t)" for name in signals] + [f"{name}(x)" for name in fields]
+    return ", ".join([*record["parameter_names"], *functions])
 
 
 def _model_row(model: Record) -> list[object]:
     versions = ", ".join(map(str, model["versions"]))
-    about = model["method"], _inputs(model, model.get("signal_names", [])), shape_text(model["field_shape"])
+    names = _inputs(model, model.get("signal_names", []), model.get("input_names", []))
+    about = model["method"], names, shape_text(model["field_shape"])
     errors = error_text(model.get("pooled_error")), error_text(model["mean_error"])
     return [model["name"], model["version"], versions, *about, *errors]
 
 
 def _dataset_row(dataset: Record) -> list[object]:
-    names = _inputs(dataset, [one["name"] for one in dataset.get("description", {}).get("signals", ())])
+    described = dataset.get("description", {})
+    names = _inputs(
+        dataset, *([one["name"] for one in described.get(key, ())] for key in ("signals", "input_fields"))
+    )
     return [
         dataset["id"],
         dataset["n_samples"],

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 from urllib.parse import quote
 
 import numpy as np
 import typer
 
-from app.cli.common import DEFAULT_URL, Key, Url, connect, reference_of, static_card
+from app.cli.common import DEFAULT_URL, Key, Url, connect, described_inputs, reference_of, static_card
+from app.cli.inputs import InputFiles, inputs_from
 from app.cli.notation import Components, Quantities, quantities_from
 from app.cli.queries import read_rows
 from app.cli.terminal import messages
@@ -31,6 +32,7 @@ def plot(
     out: Annotated[
         Path, typer.Option("--out", "-o", dir_okay=False, help="A .png, .svg or .pdf file.")
     ] = Path("plot.png"),
+    input_files: InputFiles = None,
     component: Components = None,
     time: Annotated[float | None, typer.Option(help="Of a history; by default its end.")] = None,
     sweep: Annotated[str | None, typer.Option(help="Draw quantities along this parameter.")] = None,
@@ -44,23 +46,47 @@ def plot(
 
     if (format := out.suffix.lower()[1:]) not in pictures.FORMATS:
         raise typer.BadParameter(f"{out.name} names no picture; end it in .{', .'.join(pictures.FORMATS)}.")
-    if not (model or job) or (job and (row or sweep)) or (quantity and not sweep):
+    if not (model or job) or (job and (row or sweep or input_files)) or (quantity and not sweep):
         raise typer.BadParameter("Give a model and a row; or a model, --sweep and --quantity; or --job.")
     with connect(url, key) as client:
         if job:
             draw, title = _result(client, job, component or [])
-        elif sweep:
-            draw, title = _sweep(
-                client, static_card(client, model or ""), row, sweep, quantities_from(quantity)
-            )
         else:
-            draw, title = _field(client, static_card(client, model or ""), row, component or [], time)
+            card = static_card(client, model or "")
+            inputs = _inputs(client, card, input_files)
+            if sweep:
+                draw, title = _sweep(client, card, row, inputs, sweep, quantities_from(quantity))
+            else:
+                draw, title = _field(client, card, row, inputs, component or [], time)
     out.write_bytes(pictures.drawn(draw, format, title))
     messages.print(f"Wrote {out}.")
 
 
+class _Inputs(NamedTuple):
+    keys: Record  # of a request
+    texts: list[str]  # for a title
+
+
+def _inputs(client: Client, card: Record, files: list[str] | None) -> _Inputs:
+    """Any that the files lack is at the runs' mean."""
+    keys, texts = inputs_from(files, card, every=False), [Path(file).name for file in files or ()]
+    given = set(keys.get("input_fields", ()))
+    for name in (one["name"] for one in described_inputs(card) if one["name"] not in given):
+        path, query = model_path(reference_of(card), "input_fields"), {"input": name, "format": "npz"}
+        keys.setdefault("input_fields", {})[name] = arrays_in(client.request("GET", path, params=query))[
+            "input_fields"
+        ]
+        texts.append(f"the mean {name}")
+    if (
+        keys
+        and len(client.outputs(reference_of(card), [_row(card, None)], probes=[0], **keys)["outside"]) > 1
+    ):
+        raise typer.BadParameter("--input-fields holds a batch, and a picture shows one input; give one.")
+    return _Inputs(keys, texts)
+
+
 def _field(
-    client: Client, record: Record, text: str | None, names: list[str], time: float | None
+    client: Client, record: Record, text: str | None, inputs: _Inputs, names: list[str], time: float | None
 ) -> _Drawing:
     from core import Card, pictures
     from core.card import components_of
@@ -69,7 +95,9 @@ def _field(
     moving = [name for name in card.varying if name == "coordinates" or (name == "times" and time is None)]
     derived = names if components_of(card).has_derived(names) else None
     times = None if time is None else [time]
-    arrays = client.outputs(model, [row], "fields", "std", *moving, times=times, components=derived)
+    arrays = client.outputs(
+        model, [row], "fields", "std", *moving, times=times, components=derived, **inputs.keys
+    )
     if np.isnan(arrays["fields"]).all():
         raise typer.BadParameter("The field has no values there; choose a --time within its span.")
     description = _description(client, model, card, {name: arrays[name][0] for name in moving}, time)
@@ -82,12 +110,14 @@ def _field(
         names=names,
         std=arrays["std"][0],
     )
-    return draw, f"{model}: {_row_text(card, row)}{when}" + " (outside the training data)" * bool(
+    return draw, f"{model}: {_row_text(card, row, inputs)}{when}" + " (outside the training data)" * bool(
         arrays["outside"][0]
     )
 
 
-def _sweep(client: Client, record: Record, text: str | None, parameter: str, quantities: Record) -> _Drawing:
+def _sweep(
+    client: Client, record: Record, text: str | None, inputs: _Inputs, parameter: str, quantities: Record
+) -> _Drawing:
     from core import Card, Quantity, pictures
     from core.card import parameter_labels, quantity_label, space_of
     from core.quantities import known_quantities
@@ -101,7 +131,8 @@ def _sweep(client: Client, record: Record, text: str | None, parameter: str, qua
     quantities = quantities or dict.fromkeys(known_quantities(card))
     if not quantities:
         raise typer.BadParameter("The model has no saved quantities; add one, like --quantity peak=max.")
-    arrays = client.outputs(model, [row | {name: place} for place in places], quantities=quantities)
+    rows = [row | {name: place} for place in places]
+    arrays = client.outputs(model, rows, quantities=quantities, **inputs.keys)
     labels = [quantity_label(card, name, one and Quantity(**one)) for name, one in quantities.items()]
     draw = partial(
         pictures.draw_sweep,
@@ -110,7 +141,7 @@ def _sweep(client: Client, record: Record, text: str | None, parameter: str, qua
         names=labels,
         arrays=arrays,
     )
-    others = _row_text(card, {key: value for key, value in row.items() if key != name})
+    others = _row_text(card, {key: value for key, value in row.items() if key != name}, inputs)
     return draw, f"{model}: {others}" if others else model
 
 
@@ -181,6 +212,8 @@ def _description(
 def _column(record: Record, name: str) -> int:
     from core.parameters.space import ParameterSpace
 
+    if not record["parameter_names"]:
+        raise typer.BadParameter(f"The model has no parameters; leave out {name}.")
     [column] = ParameterSpace.of_card(record).by_column({name: None}, "parameter")
     return column
 
@@ -202,8 +235,7 @@ def _row(record: Record, text: str | None) -> Record:
     }
 
 
-def _row_text(card: "Card", row: Record) -> str:
+def _row_text(card: "Card", row: Record, inputs: _Inputs) -> str:
     pairs = ((card.description.parameters[card.parameter_names.index(name)], row[name]) for name in row)
-    return ", ".join(
-        f"{one.name} = {value:{'' if one.words else '.4g'}} {one.unit}".strip() for one, value in pairs
-    )
+    texts = (f"{one.name} = {value:{'' if one.words else '.4g'}} {one.unit}".strip() for one, value in pairs)
+    return ", ".join([*texts, *inputs.texts])

@@ -1,6 +1,5 @@
 """Commands that ask a trained model."""
 
-import json
 import warnings
 from pathlib import Path
 from typing import Annotated, Any
@@ -19,10 +18,12 @@ from app.cli.common import (
     static_card,
 )
 from app.cli.download import HOLD_SEVERAL, Format, Out, finished, format_for, save, warn_outside
+from app.cli.inputs import InputFiles, inputs_from
 from app.cli.notation import Components, Quantities, number_or_word, numbers_from, probe_from, quantities_from
 from app.cli.summaries import with_bar
 from app.cli.terminal import TableOut, console, messages, print_table, write_rows
 from ghmaps.client import Arrays, Record, model_path
+from ghmaps.request_values import as_body
 
 _REASONS_SHOWN = 5
 _FILE_HELP = "A table of parameter rows. Columns are matched by name."
@@ -34,11 +35,12 @@ def predict(
     file: Annotated[
         Path | None, typer.Option("--file", "-f", exists=True, dir_okay=False, help=_FILE_HELP)
     ] = None,
+    input_files: InputFiles = None,
     output: Annotated[
         list[str] | None,
         typer.Option(
-            help="fields (the default), std, jacobian, scalars, quantity_std, coordinates, times, factors or "
-            "diffusion_coordinates. Repeatable."
+            help="fields (the default), std, jacobian, scalars, quantity_std, coordinates, times, factors, "
+            "diffusion_coordinates or quantity_input_gradient. Repeatable."
         ),
     ] = None,
     probe: Annotated[list[str] | None, typer.Option(help="Only this point, like 10,20. Repeatable.")] = None,
@@ -60,8 +62,8 @@ def predict(
     key: Key = None,
 ) -> None:
     """Predict fields or quantities. Without --out, a terminal gets a summary and a pipe gets JSON."""
-    if bool(rows) == bool(file):
-        raise typer.BadParameter("Give either rows, like 1.2,0.4, or --file.")
+    if (rows and file) or not (rows or file or input_files):
+        raise typer.BadParameter("Give either rows, like 1.2,0.4, or --file; and any --input-fields.")
     query = {"format": format_for(out, format)}
     probes = list(map(probe_from, probe)) if probe else None
     if quantity and not output and query["format"] in HOLD_SEVERAL:
@@ -81,7 +83,8 @@ def predict(
     places |= {} if tolerance is None else {"tolerance": tolerance}
     with connect(url, key) as client:
         card = static_card(client, model)
-        parameters = _read_file(file, card) if file else read_rows(rows or [], card)
+        parameters = _read_file(file, card) if file else read_rows(rows or [], card) or None
+        places |= (inputs := inputs_from(input_files, card))
         if console.is_terminal and not (out or format or as_json):
             with warnings.catch_warnings(record=True) as cautions:
                 arrays = client.outputs(
@@ -92,12 +95,14 @@ def predict(
             outside = [row for row, flag in enumerate(arrays["outside"]) if flag][:_REASONS_SHOWN]
             _print_summary(arrays, list(given["quantities"]), card)
             if outside and "limits" in card:  # A server of an earlier release gives no reasons.
-                asked = {"parameters": [parameters[row] for row in outside], "probes": [0], "explain": True}
-                reasons = client.request("POST", model_path(model, "predict"), json=asked).json()["reasons"]
-                for row, reason in zip(outside, reasons, strict=True):
-                    messages.print(f"Row {row}: {reason}", style="yellow")
+                asked = as_body({"parameters": parameters, **inputs, "probes": [0], "explain": True})
+                reasons = client.request("POST", model_path(model, "predict"), content=asked).json()[
+                    "reasons"
+                ]
+                for row in outside:
+                    messages.print(f"Row {row}: {reasons[row]}", style="yellow")
             return
-        body = json.dumps(
+        body = as_body(
             {"parameters": parameters, "probes": probes, "slice": slice}
             | places
             | ({"output": output} if output else {})
@@ -108,7 +113,8 @@ def predict(
 
 def batch(
     model: Model,
-    file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, help=_FILE_HELP)],
+    file: Annotated[Path | None, typer.Argument(exists=True, dir_okay=False, help=_FILE_HELP)] = None,
+    input_files: InputFiles = None,
     quantity: Quantities = None,
     out: Out = None,
     format: Format = None,
@@ -117,20 +123,20 @@ def batch(
 ) -> None:
     """Predict many rows as a job, and save the fields, or else the quantities."""
     format = format_for(out, format)
-    with connect(url, key) as client, file.open("rb") as content:
-        card = static_card(client, model)
+    if not (file or input_files):
+        raise typer.BadParameter("Give a table of parameter rows, or --input-fields, or both.")
+    with connect(url, key) as client:
+        card, route = static_card(client, model), model_path(model, "batches")
+        body = inputs_from(input_files, card)
         if quantity:
             outputs = ["quantities", *["quantity_std"] * (format in HOLD_SEVERAL)]
-            body = {
-                "parameters": _read_file(file, card),
-                "quantities": quantities_from(quantity),
-                "output": outputs,
-            }
-            accepted = client.request("POST", model_path(model, "batches"), content=json.dumps(body))
+            body |= {"quantities": quantities_from(quantity), "output": outputs}
+        if file and not body:
+            with file.open("rb") as content:
+                accepted = client.request("POST", route, files={"file": (file.name, content)})
         else:
-            accepted = client.request(
-                "POST", model_path(model, "batches"), files={"file": (file.name, content)}
-            )
+            body["parameters"] = file and _read_file(file, card)
+            accepted = client.request("POST", route, content=as_body(body))
         path = f"/v1/jobs/{finished(client, accepted)['id']}/result"
         with client.stream("GET", path, params={"format": format}) as reply:
             save(reply, out)
@@ -153,7 +159,8 @@ def _read_file(file: Path, card: Record) -> Any:
     from core.parameters.space import ParameterSpace
     from ghmaps.io.batch import read_parameter_rows
 
-    variables = ParameterSpace.of_card(card).variables
+    if not (variables := ParameterSpace.of_card(card).variables):
+        raise typer.BadParameter(f"The model has no parameters; give {file.name} as --input-fields.")
     return read_parameter_rows(file, card["parameter_names"], variables).tolist()
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from app.cli.common import described_parameters, parameter_labels
+from app.cli.common import described_inputs, described_parameters, label, parameter_labels
 from app.cli.terminal import console, messages, print_table
 from ghmaps.client import Arrays, Record
 
@@ -28,7 +28,8 @@ def print_warnings(arrays: Arrays) -> None:
 
 
 def print_statistics(card: Record, arrays: Arrays) -> None:
-    names = card["parameter_names"]
+    # The result names any random input fields too.
+    names = list(arrays["parameter_names"] if "parameter_names" in arrays else card["parameter_names"])
     console.print(
         f"{arrays['n_samples']} samples, of which {arrays['outside_share']:.1%} lie outside the training "
         "data."
@@ -37,10 +38,7 @@ def print_statistics(card: Record, arrays: Arrays) -> None:
         mean, std = (
             np.abs(arrays[key]) if np.iscomplexobj(arrays[key]) else arrays[key] for key in ("mean", "std")
         )
-        console.print(
-            f"Field: its mean runs from {np.nanmin(mean):.4g} to {np.nanmax(mean):.4g}, and its standard "
-            f"deviation is at most {np.nanmax(std):.3g}."
-        )
+        console.print(f"Field: {_spread_text(mean, std)}")
     if "sobol_total_aggregate" in arrays:
         console.print(f"Its variance is due to {_shares(names, arrays['sobol_total_aggregate'])}.")
     if "quantity_names" in arrays:
@@ -104,10 +102,15 @@ def print_calibration(card: Record, arrays: Arrays) -> None:
         for kept, open_, a, b in zip(arrays["spread_kept"], arrays["undetermined"], low, high, strict=True)
     ]
     rows = zip(parameter_labels(card), best, low, high, notes, strict=True)
-    print_table(
-        ["parameter", "best fit", "5%", "95%", ""],
-        ([f"{cell:.6g}" if isinstance(cell, float) else cell for cell in row] for row in rows),
-    )
+    if best:
+        print_table(
+            ["parameter", "best fit", "5%", "95%", ""],
+            ([f"{cell:.6g}" if isinstance(cell, float) else cell for cell in row] for row in rows),
+        )
+    for at, one in enumerate(inputs := described_inputs(card)):
+        mean, std = (arrays.get(f"input_{key}" + f"_{at}" * (len(inputs) > 1)) for key in ("mean", "std"))
+        if mean is not None and std is not None:
+            console.print(f"{label(one)}: {_spread_text(mean, std)} --out FILE saves them.")
     noise = arrays["noise"][np.isfinite(arrays["noise"])]
     span = " to ".join(dict.fromkeys(f"{end:.3g}" for end in (noise.min(), noise.max())))
     console.print(
@@ -118,7 +121,7 @@ def print_calibration(card: Record, arrays: Arrays) -> None:
     if "predicted_names" in arrays:
         ends = arrays["predicted_interval"].tolist()
         print_table(["predicted", "5%", "95%"], zip(_labels(arrays, "predicted"), *ends, strict=True))
-    if len(arrays["modes"]) > 1:
+    if best and len(arrays["modes"]) > 1:
         modes = zip(arrays["mode_shares"], arrays["modes"], strict=True)
         print_table(
             ["mode's share", *card["parameter_names"]],
@@ -163,6 +166,13 @@ def print_optimization(card: Record, arrays: Arrays) -> None:
             if np.isfinite(chance):
                 figure = f"in {1 - chance:.2g} of the cases" if chance < 1 else "in none of the sampled cases"
                 console.print(f"{name}: it is missed {figure}.")
+
+
+def _spread_text(mean: Any, std: Any) -> str:
+    return (
+        f"its mean runs from {np.nanmin(mean):.4g} to {np.nanmax(mean):.4g}, and its standard deviation is "
+        f"at most {np.nanmax(std):.3g}."
+    )
 
 
 def _labels(arrays: Arrays, kind: str = "quantity") -> list[str]:

@@ -106,11 +106,6 @@ class InputModes:
         slopes = _product(by_codes, self.modes.T) / self.size
         return np.asarray(slopes / np.fmax(values, self.log_floor) if self.is_log else slopes)
 
-    def along(self, values: Array, directions: Array) -> Array:
-        """The derivative of the coefficients in these directions of the values."""
-        own = directions / np.fmax(values, self.log_floor) if self.is_log else directions
-        return _product(own / self.size, self.modes)
-
     @cached_property
     def _is_known(self) -> Array:
         return 1.0 - np.isin(np.arange(len(self.mean)), self.masked)

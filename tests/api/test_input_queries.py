@@ -95,6 +95,22 @@ def test_all_outputs_come_and_derivatives_are_those_of_the_closed_form(server, t
     assert found["quantity_jacobian"].shape == (2, 1, 1)
 
 
+def test_gradients_in_the_input_give_the_change_along_another_input(server, bar_model, tile_model):
+    outputs, tip = ("input_gradient", "quantity_input_gradient"), {"tip": {"reduce": "at", "probe": 40}}
+    found = server.client.outputs(
+        bar_model, None, *outputs, input_fields=LOADS[:2], probes=[10, 40], weights=[2, -1], quantities=tip
+    )
+    change = stretch(LOADS[3])
+    np.testing.assert_allclose(
+        found["input_gradient"] @ LOADS[3], [2 * change[10] - change[40]] * 2, atol=1e-3
+    )
+    np.testing.assert_allclose(found["quantity_input_gradient"] @ LOADS[3], [change[40:]] * 2, atol=1e-3)
+    found = server.client.outputs(tile_model, GAINS, "input_gradient", input_fields=INPUTS, weights=1)
+    assert found["input_gradient_0"].shape == (2, 6, 5)
+    bias = INPUTS["bias"][0]
+    np.testing.assert_allclose(found["input_gradient_1"] @ bias, bias.sum(), rtol=0.02)
+
+
 @pytest.mark.parametrize(
     ("body", "words"),
     [
@@ -181,6 +197,12 @@ def test_the_model_gives_a_runs_input_the_mean_and_their_geometry(server, bar_mo
     assert_problem(get(tile_model, input="heat"), 422, "heat")
 
 
+def test_a_file_is_read_and_carried_to_the_runs_points(server, bar_model):
+    path, text = f"/v1/models/{bar_model}/input_fields?filename=load.csv", "x (m),load (N/m)\n0,1\n2,3\n"
+    np.testing.assert_allclose(server.http.post(path, content=text).json()["input_fields"], [1 + X])
+    assert_problem(server.http.post(path, content=text.replace("N/m", "kN/m")), 422, "kN/m")
+
+
 def test_um_bridge_has_a_vector_for_each_input_and_its_derivatives(server, bar_model, tile_model):
     assert umbridge.HTTPModel(server.url, bar_model).get_input_sizes() == [41]
     bridge, size = umbridge.HTTPModel(server.url, tile_model), INPUTS["bias"].shape[1]
@@ -196,6 +218,11 @@ def test_um_bridge_has_a_vector_for_each_input_and_its_derivatives(server, bar_m
         np.testing.assert_allclose(along, change, atol=0.03)
         gradient = bridge.gradient(0, position, vectors, weights.tolist())
         assert gradient @ step == pytest.approx(weights @ along, rel=1e-3)
+        config = {"quantities": MEAN}
+        [along] = bridge.apply_jacobian(0, position, vectors, step.tolist(), config)
+        assert bridge.gradient(0, position, vectors, [2.0], config) @ step == pytest.approx(
+            2 * along, rel=1e-3
+        )
     for faulty, word in ((vectors[:2], "3"), ([*vectors[:2], [1.0] * 20_000], "input")):
         reply = server.http.post("/Evaluate", json={"name": tile_model, "input": faulty})
         assert word in reply.json()["error"]["message"]
