@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -32,7 +33,7 @@ ESTIMATE_BYTES = 2**27  # of what it remembers for the sensors that it was given
 
 class FieldModel:
     def __init__(self, parts: Parts, description: Description) -> None:
-        self.parts, self.domain, self.runs = parts, parts.domain, parts.diagnostics.parameters
+        self.parts, self.domain = parts, parts.domain
         self.description = completed(description, len(self.domain.box.low), parts.layout.field_shape)
         card = Card.model_validate(json.loads(parts.card) | {"description": summary_of(self.description)})
         self.card = card.model_copy(update=verdict_of(card)._asdict() | {"derived": invariants_of(card)})
@@ -45,6 +46,10 @@ class FieldModel:
         self.held_out = StoredHeldOutRuns(self.readout, self.description)
         self.structure = StoredStructure(parts, card, self.marks)
         self.bound_quantities, self.estimates = Cache(QUANTITY_BYTES), Cache(ESTIMATE_BYTES)
+
+    @cached_property
+    def runs(self) -> Array:
+        return self.parts.widened(self.parts.diagnostics.parameters)
 
     def values(
         self,

@@ -43,7 +43,7 @@ def try_out(model: Surrogate) -> None:
         raise ValueError("its card does not fit its arrays")
     centre = box.from_unit(np.full((1, box.varies.sum()), 0.5))[0]
     if inputs := inner.inputs:
-        values = inputs.split(inputs.encoder.decoded(inner.runs[:1, len(centre) :]))
+        values = inputs.split(inputs.encoder.decoded(parts.diagnostics.parameters[:1, len(centre) :]))
         model, centre = taking_rows(model), query_rows(model, centre, values, None)[0]
     if len(centre) != parts.row_width or bool(inputs) != bool(model.description.input_fields):
         raise ValueError("its input fields do not fit its arrays")
@@ -92,7 +92,7 @@ def _try_out_driven(model: Surrogate) -> None:
 
 def _predict_at_its_runs(parts: Parts, centre: Array) -> None:
     runs, layout = parts.diagnostics.parameters, parts.layout
-    for row in (centre, *runs[some_of(len(runs), TRIED_RUNS)]):
+    for row in (centre, *parts.widened(runs[some_of(len(runs), TRIED_RUNS)])):
         for values in (parts.fields(row[None], None), parts.bars(row[None], None)):
             _refuse_unless_finite(np.delete(values.reshape(layout.n_cells), layout.masked))
     if parts.misses:

@@ -1,6 +1,6 @@
 """From input fields to their codes: the coefficients of their Karhunen-Loève modes, and their novelty."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -86,16 +86,28 @@ class InputModes:
 
     def __call__(self, values: Array) -> tuple[Array, Array]:
         """The coefficients (M, K), and the novelty."""
-        own = _transformed(np.clip(values, -LARGEST_INPUT, LARGEST_INPUT), self.log_floor)
-        if self.masked.size:
-            own = np.where(self._is_known, own, self.mean)
-        centred = np.clip((own - self.mean) * (1 / self.size), -FARTHEST, FARTHEST)
+        own, centred = self._centred(values)
         codes = _product(centred, self.modes)
         residual_squares = np.maximum((centred * centred).sum(axis=1) - (codes * codes).sum(axis=1), 0)
         novelty = self.novelty(codes, residual_squares, own)
         if self.template and self.template.envelope:  # Each facet has a range of its own.
             novelty = np.hstack([novelty[:, :-1], self.template.envelope.excess(own)])
         return codes, novelty
+
+    def standardised(self, values: Array) -> Array:
+        """The values as the modes see them, in units of the `size`."""
+        return self._centred(values)[1] + self.mean / self.size  # type: ignore[no-any-return]
+
+    def slopes(self, values: Array) -> Array:
+        """Of each `standardised` value in its own value."""
+        slopes = self._is_known / self.size
+        return np.asarray(slopes / np.fmax(values, self.log_floor) if self.is_log else slopes)
+
+    def _centred(self, values: Array) -> tuple[Array, Array]:
+        own = _transformed(np.clip(values, -LARGEST_INPUT, LARGEST_INPUT), self.log_floor)
+        if self.masked.size:
+            own = np.where(self._is_known, own, self.mean)
+        return own, np.clip((own - self.mean) * (1 / self.size), -FARTHEST, FARTHEST)
 
     def decoded(self, codes: Array) -> Array:
         values = self.mean + self.size * _product(codes, self.modes.T)
@@ -117,6 +129,7 @@ class InputEncoder:
     """From the values of all input fields, side by side, to their coefficients and then their novelties."""
 
     parts: tuple[InputModes, ...]
+    passed: tuple[int, ...] = ()  # the inputs whose standardised values follow, for a local correction
 
     @cached_property
     def value_columns(self) -> list[slice]:
@@ -133,6 +146,19 @@ class InputEncoder:
         count = len(self.parts) * len(REASONS)
         return self.code_columns[-1].stop + np.arange(count).reshape(len(self.parts), -1)
 
+    @cached_property
+    def passed_columns(self) -> dict[int, slice]:
+        counts = [int(self.novelty_columns.max()) + 1, *(len(self.parts[at].mean) for at in self.passed)]
+        return dict(zip(self.passed, _side_by_side(counts)[1:], strict=True))
+
+    @property
+    def n_passed(self) -> int:
+        return sum(len(self.parts[at].mean) for at in self.passed)
+
+    def passed_values(self, values: Sequence[Array]) -> Array:
+        """The last codes, from the values of each input field."""
+        return np.hstack([self.parts[at].standardised(values[at] * np.float64(1)) for at in self.passed])
+
     def __call__(self, values: Array) -> Array:
         if is_traced(values):
             return self._encoded(values)
@@ -146,19 +172,24 @@ class InputEncoder:
     def gradient(self, values: Array, by_codes: Array) -> Array:
         """From the derivatives (M, codes) of some result to those in the values."""
         columns = zip(self.parts, self.value_columns, self.code_columns, strict=True)
-        return np.hstack([one.gradient(values[:, cells], by_codes[:, own]) for one, cells, own in columns])
+        found = [one.gradient(values[:, cells], by_codes[:, own]) for one, cells, own in columns]
+        for at, own in self.passed_columns.items():
+            found[at] += by_codes[:, own] * self.parts[at].slopes(values[:, self.value_columns[at]])
+        return np.hstack(found)
 
     def columns_of(self, at: int) -> Array:
         """All the codes that come from one input field."""
-        return np.asarray(np.r_[self.code_columns[at], self.novelty_columns[at]])
+        passed = self.passed_columns.get(at, slice(0))
+        return np.asarray(np.r_[self.code_columns[at], self.novelty_columns[at], passed])
 
     def only(self, at: int) -> "InputEncoder":
         """That of one input field, whose codes are those in its `columns_of`."""
-        return InputEncoder((self.parts[at],))
+        return InputEncoder((self.parts[at],), (0,) * (at in self.passed))
 
     def _encoded(self, values: Array) -> Array:
-        found = [one(values[:, own]) for one, own in zip(self.parts, self.value_columns, strict=True)]
-        return np.hstack([*(codes for codes, _ in found), *(novelty for _, novelty in found)])
+        split = [values[:, own] for own in self.value_columns]
+        codes, novelties = zip(*(one(own) for one, own in zip(self.parts, split, strict=True)), strict=True)
+        return np.hstack([*codes, *novelties, *([self.passed_values(split)] if self.passed else [])])
 
 
 def _transformed(values: Array, log_floor: float) -> Array:

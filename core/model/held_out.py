@@ -33,7 +33,7 @@ class StoredHeldOutRuns:
     def worst(self) -> tuple[Array, Array, Array]:
         kept = self.readout.parts.diagnostics
         row = kept.parameters[np.flatnonzero(kept.runs == kept.worst_runs[0])[:1]]
-        return row, kept.worst_fields[0], kept.worst_predictions[0]
+        return self.readout.parts.widened(row), kept.worst_fields[0], kept.worst_predictions[0]
 
     def pairs(self) -> list[tuple[str, Array, Array]]:
         parts, pairs = self.readout.parts, []
@@ -66,7 +66,7 @@ class StoredHeldOutRuns:
             return
         runs = some_of(len(parts.misses.peaks), most)
         for some in (runs[part] for part in blocks(len(runs), parts.layout.n_cells)):
-            rows = parts.misses.parameters[some]
+            rows = parts.widened(parts.misses.parameters[some])
             if places is None:
                 yield rows, parts.residuals(some, cells)
             else:

@@ -74,10 +74,20 @@ class Parts:
     keeps_its_digits: bool = False  # A model of format 1 is left to NumPy, as in its release.
     likeness: Likeness | None = None  # Models of release 1.1.0 and earlier have none.
     encoder: InputEncoder | None = None  # of input fields, whose codes follow the parameters in each row
+    n_passed: int = 0  # the last codes, which are the inputs' own values, and which stored rows lack
 
     @property
     def row_width(self) -> int:
-        return int(self.diagnostics.parameters.shape[1])
+        return int(self.diagnostics.parameters.shape[1]) + self.n_passed
+
+    def widened(self, rows: Array) -> Array:
+        """Stored rows of runs, as queries take them. The model of a scalar reads none of what is added."""
+        if not self.n_passed:
+            return rows
+        if not (encoder := self.encoder):
+            return np.pad(rows, [(0, 0), (0, self.n_passed)])
+        values = encoder.decoded(rows[:, len(self.domain.box.low) :])
+        return np.hstack([rows, encoder.passed_values([values[:, own] for own in encoder.value_columns])])
 
     @cached_property
     def wrap(self) -> Wrap | None:

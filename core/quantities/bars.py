@@ -39,8 +39,10 @@ class Bars:
         if misses is None:
             return np.ones(len(columns))
 
+        rows = self._parts.widened(misses.parameters)
+
         def of_block(part: slice, functionals: Functionals, cells: Array | None) -> list[Array]:
-            truth, bars = self._with_bars(misses.parameters[part], cells, beyond=False)
+            truth, bars = self._with_bars(rows[part], cells, beyond=False)
             missed = self._parts.residuals(part, cells).reshape(truth.shape)
             shared = (
                 shared_out(each, functionals, cells)
@@ -51,7 +53,7 @@ class Bars:
                 for (one, true), (_, own), (_, bar) in zip(*shared, strict=True)
             ]
 
-        pairs = self._source.by_block(misses.parameters, columns, of_block).T.reshape(len(columns), 2, -1)
+        pairs = self._source.by_block(rows, columns, of_block).T.reshape(len(columns), 2, -1)
         return np.array(
             [
                 1.0 if self._keeps_its_bound(column) else misses.factor(*own)

@@ -1,7 +1,7 @@
 """The model of a whole field. Different quantities, such as velocity and pressure, each get their own."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ..card import Candidate
@@ -9,6 +9,7 @@ from ..harmonics.blending import typical_error
 from ..harmonics.folds import scheme_of
 from ..methods.by_columns import HeldOut, after
 from ..methods.fitted import Fitted, errors_of
+from ..methods.local.fitting import Corrected
 from ..methods.problem import FitProblem
 from ..options import Method
 from ..pipeline.pipeline import Pipeline
@@ -29,6 +30,8 @@ class _Search(NamedTuple):
 class ChosenFit:
     parts: Mapping[str, _Search]  # by the quantity's name
     interleave: Interleave | None = None
+    local: Corrected | None = None  # which follows them all
+    further: tuple[Candidate, ...] = ()
 
     @property
     def leader(self) -> Fitted:
@@ -43,7 +46,9 @@ class ChosenFit:
     def scheme(self) -> str:
         if self.method == "paper":
             return "ten folds for the global maps; leave-one-out for the neighbours"
-        return scheme_of(self._first.problem.design)
+        return scheme_of(self._first.problem.design) + "; two folds for the local correction" * bool(
+            self.local
+        )
 
     @property
     def candidates(self) -> list[Candidate]:
@@ -53,15 +58,19 @@ class ChosenFit:
             )
             for name, part in self.parts.items()
             for one in part.outcome.candidates
-        ]
+        ] + list(self.further)
 
     @property
     def held_out(self) -> HeldOut:
+        if self.local:
+            return self.local.held_out
         found = [part.outcome.fitted.held_out for part in self.parts.values()]
         return after(self.interleave, found) if self.interleave else found[0]
 
     def compressed(self, errors: Array) -> Pipeline:
         """No more exact than it predicts. `errors` are the runs' relative ones, of the whole field."""
+        if self.local:
+            return Pipeline(self.local.step, (replace(self, local=None).compressed(errors),))
         if self.interleave is None:
             return compressed(self._first.problem, self.leader.pipeline, typical_error(errors))
         sources = (

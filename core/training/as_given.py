@@ -1,11 +1,13 @@
 """The runs as they were uploaded, which are what a model is judged on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 
 from ..assumptions.preparation import Prepared
+from ..inputs.given import GivenInput
 from ..methods.by_columns import ByColumns, HeldOut, after, by_columns, predictions
 from ..model.parts import Parts
 from ..pipeline.wrapping import Wrap
@@ -58,11 +60,13 @@ def _rows_of(runs: Runs, layout: Layout, numbers: Array, some: Array) -> Array:
     return layout.to_rows(runs.fields_of(numbers[some]))
 
 
-def contradicted_runs(parts: Parts, prepared: Prepared) -> Array:
+def contradicted_runs(parts: Parts, prepared: Prepared, inputs: Sequence[GivenInput]) -> Array:
     """Those that the finished model was trained on, and yet does not reproduce."""
     runs, layout, problem = prepared.runs, prepared.layout, prepared.problem
     numbers = np.sort(np.concatenate(runs.groups))
     points, every = prepared.box.to_unit(runs.parameters[numbers]), np.arange(len(numbers))
+    if parts.encoder and parts.n_passed:
+        points = np.hstack([points, parts.encoder.passed_values([one.values[numbers] for one in inputs])])
     predicted, known = predictions(parts.unwrapped.pipeline, points), layout.by_value(np.ones(layout.n_cells))
 
     def squares_of(found: Array, truth: Array, columns: slice) -> Array:

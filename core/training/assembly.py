@@ -12,6 +12,7 @@ from ..card import Card, Validation, stored_json
 from ..fields.description import Description
 from ..fields.summary import summary_of
 from ..inputs.encoder import InputEncoder
+from ..inputs.given import GivenInput
 from ..methods.by_columns import HeldOut, after, by_columns
 from ..methods.ghmaps.overview import overview
 from ..methods.linear.plain import fit_baseline
@@ -45,6 +46,7 @@ class Labels(NamedTuple):
     failed: Array  # rows of parameters
     is_scalar: bool = False
     encoder: InputEncoder | None = None
+    inputs: Sequence[GivenInput] = ()
 
 
 def assembled(
@@ -102,10 +104,11 @@ def assembled(
         misses,
         likeness=Likeness.of(problem.rows),
         encoder=None if labels.is_scalar else labels.encoder,
+        n_passed=labels.encoder.n_passed if labels.encoder else 0,
     )
     report("checking each run", 0.8)
     card = _card(prepared, choice, invariants, labels, domain, declared, figures)
-    if len(contradicted := contradicted_runs(parts, prepared)):
+    if len(contradicted := contradicted_runs(parts, prepared, labels.inputs)):
         card.warnings.append(
             f"The model does not reproduce {named_runs(contradicted, runs.labels)} within its error "
             "bars, so answers nearby are marked outside; check each such run, or add runs near it."

@@ -60,7 +60,8 @@ def with_scalars(
             )
             continue
         own_card = Card.model_validate_json(own.card)
-        fitted.append(Scalar(replace(own, card=stored_json(own_card.model_copy(update={"run_labels": []})))))
+        unlabelled = stored_json(own_card.model_copy(update={"run_labels": []}))
+        fitted.append(Scalar(replace(own, card=unlabelled, n_passed=parts.n_passed)))
         kept.append(name)
         card.validation.scalars.append(_figures(name, own, own_card, int(count)))
         card.assumptions += [

@@ -52,6 +52,7 @@ from ..trust.input_marks import InputMarks
 from .assembly import Labels, assembled
 from .driven import driven_runs, unheeded
 from .input_fields import encoded
+from .local import locally_corrected
 from .option_checks import check_options, declared_space, input_scales
 from .scalars import scalar_table, with_scalars
 from .shape_input import assuming_the_shape, shape_input, takes_the_shape
@@ -246,7 +247,7 @@ def train(
             )
             description, report = common.description, within(report, 0.5, 1.0)
         components = component_labels(runs.fields.shape[1:], description, component_names)
-        context = Labels(description, components, dataset_name, common, failures, encoder=encoder)
+        context = Labels(description, components, dataset_name, common, failures, False, encoder, inputs)
         parts, runs = _fitted(runs, method, options, context, tables, report)
         sound = np.sort(np.concatenate(runs.groups))
 
@@ -295,6 +296,10 @@ def _fitted(
         domain = Domain.of(box, problem.design.points, spacing, declared).with_failures(labels.failed)
     quantities = separate_quantities(layout, description) if method == "auto" and not options.rank else {}
     choice = choose(problem, method, quantities, within(report, 0.1, 0.9))
+    if labels.encoder and labels.inputs and method == "auto" and not (options.rank or labels.common):
+        report("fitting a local correction", 0.9)
+        choice, encoder = locally_corrected(choice, prepared, description, labels.encoder, labels.inputs)
+        labels = labels._replace(encoder=encoder)
     if invariants.does_harm(problem, choice.held_out):
         without = options.model_copy(update={"total": "off", "component_sum": "off"})
         invariants = find_invariants(replace(problem, options=without), layout, labels.components, method)
