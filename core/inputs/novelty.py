@@ -22,6 +22,7 @@ RIDGE_MODES = (1, 7, 31, 127, 511)  # the ridges are the variances of these mode
 FAINTEST = 3e-3  # and the square of this share of the whole spread, which interpolation may cost
 USUAL = 0.99  # an input may lie as far out as this share of the runs,
 MARGIN = 1.2  # times this
+ORDINARY = 0.8  # from the distance of this share of the runs to the limits, the bars widen
 HIGHEST = 0.9  # its values may pass the runs' by as much as those pass this share of their own extremes,
 SPARE = 0.1  # and this share of their range
 
@@ -36,6 +37,7 @@ class Novelty:
     limits: Array
     low: float
     high: float
+    ordinary: Array  # (2,): how far an input at the `ORDINARY` distance stays below the limits
 
     @classmethod
     def of(cls, codes: Array, residual_squares: Array, extremes: Array) -> "Novelty":
@@ -52,7 +54,9 @@ class Novelty:
         low, high = extremes[0].min(), extremes[1].max()
         below, above = np.quantile(extremes[0], 1 - HIGHEST) - low, high - np.quantile(extremes[1], HIGHEST)
         spare = SPARE * (high - low)
-        return cls(variances, ridges, limits, float(low - below - spare), float(high + above + spare))
+        ordinary = np.quantile(_excess(growth**2 * held_out, ridges, limits), ORDINARY, axis=0)
+        low, high = float(low - below - spare), float(high + above + spare)
+        return cls(variances, ridges, limits, low, high, np.minimum(ordinary, -TINY))
 
     @cached_property
     def _precisions(self) -> Array:
@@ -61,12 +65,12 @@ class Novelty:
     def __call__(self, codes: Array, residual_squares: Array, values: Array) -> Array:
         """(M, 3): about how far it passes the limits, for each of the `REASONS`; at most 0 within them."""
         squares = (codes * codes) @ self._precisions + residual_squares[:, None] * (1 / self.ridges)
-        excess = (np.sqrt(squares + TINY) - self.limits) * np.sqrt(self.ridges)
         past = np.maximum(values.max(axis=1) - self.high, self.low - values.min(axis=1))
-        return np.hstack(
-            [
-                excess[:, :1],
-                excess[:, 1:].max(axis=1)[:, None],
-                past[:, None] / max(self.high - self.low, TINY),
-            ]
-        )
+        by_range = past[:, None] / max(self.high - self.low, TINY)
+        return np.hstack([_excess(squares, self.ridges, self.limits), by_range])
+
+
+def _excess(squares: Array, ridges: Array, limits: Array) -> Array:
+    """(M, 2): past the limit of the largest ridge, and of the others, as a distance between inputs."""
+    excess = (np.sqrt(squares + TINY) - limits) * np.sqrt(ridges)
+    return np.hstack([excess[:, :1], excess[:, 1:].max(axis=1)[:, None]])

@@ -14,15 +14,18 @@ from ..fields.run import Run
 from ..harmonics.input_kernel import InputAxes
 from ..inputs.encoder import InputEncoder, InputModes
 from ..inputs.given import GivenInput
+from ..names.runs import named_runs
 from ..options import Options
 from ..parameters.declarations import Scale
 from ..runs.box import UnitBox
-from ..runs.checks import Runs, with_codes
-from ..support.arrays import TINY, Array, some_of
+from ..runs.checks import FINGERPRINTS, Runs, distinct_points, with_codes
+from ..support.arrays import TINY, Array, norms, some_of
 
 TRIAL_VALUES = 2**14  # of an input field, on which its logarithm is tried
 SPAN = 1.2  # values within this factor are so like their logarithms that those are not tried
 LOG_GAIN = 0.95  # the logarithm must bring the held-out error down to this share
+FEW_INPUTS = 8  # held-out runs say little about a new input where they share fewer
+FAR, MOST = 5.0, 0.95  # an input is suspect that lies this many times farther out than this share of them
 
 
 class Encoded(NamedTuple):
@@ -50,7 +53,25 @@ def encoded(
                 assumptions.append(_logarithmic(one.field.name, plain, by_log))
     encoder = InputEncoder(tuple(map(InputModes.of, inputs, logs)))
     runs = _with_inputs(runs, encoder, inputs)
-    return Encoded(replace(runs, assumptions=(*runs.assumptions, *assumptions)), encoder)
+    warnings = list(runs.warnings)
+    for one, columns in zip(inputs, encoder.code_columns, strict=True):
+        warnings += _concerns(one.field.name, runs.parameters[:, len(runs.space) :][:, columns], runs)
+    return Encoded(replace(runs, assumptions=(*runs.assumptions, *assumptions), warnings=warnings), encoder)
+
+
+def _concerns(name: str, codes: Array, runs: Runs) -> list[str]:
+    found, distances = [], norms(codes - np.median(codes, axis=0))
+    if (count := len(distinct_points(codes[:, :FINGERPRINTS]))) < min(FEW_INPUTS, len(runs.groups)):
+        found.append(
+            f"The runs have only {count} different input fields {name}, so the card says little about any "
+            "other; if others are to come, add runs with new ones."
+        )
+    elif len(far := np.flatnonzero(distances > FAR * np.quantile(distances, MOST, method="lower"))):
+        found.append(
+            f"The input field {name} of {named_runs(far, runs.labels)} lies far from all the others; check "
+            "its unit, since inputs like it are now not marked."
+        )
+    return found
 
 
 def _with_inputs(runs: Runs, encoder: InputEncoder, inputs: Sequence[GivenInput]) -> Runs:

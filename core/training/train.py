@@ -284,13 +284,7 @@ def _fitted(
         failed=np.vstack([labels.failed, runs.parameters[list(runs.failed), : len(box.low)]])
     )
     if labels.encoder:  # A failure is known only by its parameters, though its input may have caused it.
-        names = tuple(one.name for one in description.input_fields)
-        marks = InputMarks(
-            names,
-            problem.design.leading_axes,
-            labels.encoder.novelty_columns,
-            description.input_fields[-1].is_shape,
-        )
+        marks = InputMarks.of(description.input_fields, labels.encoder, problem.design.leading_axes)
         domain = Domain.of(box, problem.design.points, spacing, declared, marks)
     else:
         domain = Domain.of(box, problem.design.points, spacing, declared).with_failures(labels.failed)

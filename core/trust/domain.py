@@ -144,10 +144,11 @@ class Domain:
     def into_the_margin(self, parameters: Array) -> Array:
         """From 0 within the range of the runs to 1 at the limits."""
         (low, high), box = self.bounds, self.box
-        parameters = box.wrapped(parameters[:, : len(low)])
+        parameters, codes = box.wrapped(parameters[:, : len(low)]), parameters[:, len(low) :]
         margins = np.where(parameters < box.low, box.low - low, high - box.high)
         past = np.abs(np.clip(parameters, low, high) - np.clip(parameters, box.low, box.high))
-        return np.asarray((past / np.where(margins > 0, margins, np.inf)).max(axis=1, initial=0))
+        shares: Array = (past / np.where(margins > 0, margins, np.inf)).max(axis=1, initial=0)
+        return np.maximum(shares, self.inputs.into_the_margin(codes)) if self.inputs else shares
 
     def distances(self, parameters: Array) -> Distances:
         points = self.box.to_unit(parameters)

@@ -333,3 +333,15 @@ def test_other_queries_that_cannot_be_meant_are_refused():
 def test_runs_with_wrong_inputs_are_refused(inputs, message):
     with pytest.raises(core.InputError, match=message):
         core.train(None, profiles(10, 1), input_fields=inputs)
+
+
+def test_the_card_warns_of_few_inputs_and_of_one_in_another_unit_but_not_of_a_wide_range():
+    def warnings_of(loads, factors=1):
+        fields = np.reshape(factors, (-1, 1)) * integral(loads)
+        parameters = None if np.isscalar(factors) else factors
+        return " ".join(core.train(parameters, fields, "linear", LOW, input_fields=loads).card.warnings)
+
+    loads = profiles(30, 0, modes=4)
+    assert "only 2 different input fields" in warnings_of(loads[np.arange(30) % 2], np.linspace(1, 2, 30))
+    assert "of run 7 lies far from all" in warnings_of(loads * np.where(np.arange(30) == 7, 1000, 1)[:, None])
+    assert "input field" not in warnings_of((3 + loads) * np.geomspace(1, 1000, 30)[:, None])
