@@ -122,7 +122,8 @@ def checked_runs(
         files = [files[run - first_new] for run in kept if run >= first_new] if files else []
     is_test = bool(workspace.precedent and not earlier)  # which is not trained on
     warnings = [] if is_test else _warnings_of_core(parameters, stored, inputs, labels, workspace)
-    if inputs or not names:  # Nothing then says that the parameters were why a run failed.
+    if (inputs or not names) and len(parameters.failed_rows):
+        workspace.note("Failed runs are not remembered, since parameters alone do not say what they were.")
         parameters = replace(parameters, failed=None)
     if isinstance(stored, RunFile):
         fields = on_the_points_of(stored, fields)

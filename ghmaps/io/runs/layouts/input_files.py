@@ -149,6 +149,14 @@ def _paired(
         return [source(kind.files[0], rows[0])]
     beside = files_of_signals(fields.files, kind.files) if len(set(fields.files)) == len(rows) else {}
     if 2 * len(beside) > min(len(rows), len(kind.files)):
+        paired = set(beside.values())
+        strays = [file.name for file in kind.files if file not in paired]
+        workspace.plan.leave_out("as input files of no run", strays)
+        if strays and len(beside) < len(rows):
+            workspace.warn(
+                f"No run belongs to {listed(strays, 4)}, while others have no such file; check that the input "
+                "files are numbered as the results are."
+            )
         return [source(beside.get(name), row) for name, row in zip(fields.files, rows, strict=True)]
     roles = FileRoles([], list(kind.files), [], [], [], [], [])
     with as_if_fields(
