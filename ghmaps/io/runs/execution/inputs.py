@@ -83,7 +83,7 @@ def inputs_of_runs(
             "axes": [key for key in options.get("axes") or () if key in sample.arrays] or None
         }
         options["axes"] = None if _point_key(pick[0], sample, workspace) else options["axes"]
-    with as_if_fields(options | {"fields": pick or None}, listed(pick, 3) or sample.name, workspace) as apart:
+    with as_if_fields(options | {"fields": pick or None}, listed(pick, 3) or f"in files like {sample.name}", workspace) as apart:
         first = reference_run(runs, apart)[0].fields
         check_input_size(first.values.size, first.source)
         fields, kept = stacked_runs(runs, Contents(""), apart)
@@ -100,7 +100,7 @@ def as_if_fields(options: dict[str, Any], subject: str, workspace: Workspace) ->
     def told(text: str) -> str:
         text = re.sub(r", and fields=\* keeps it", "", text)
         text = re.sub(r"(?<=option )(fields|axes|files)\b", lambda found: _OPTIONS[found[0]], text)
-        return f"The input field in {subject}: {text}"
+        return f"The input field {subject}: {text}"
 
     (folder := workspace.new_path()).mkdir()
     apart = replace(

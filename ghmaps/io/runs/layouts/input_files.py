@@ -124,7 +124,7 @@ def _in_one_file(kind: InputKind, table: Parameters, extras: Contents, workspace
     for pick in kind.picks:
         options = {"fields": pick or None, "axes": point_names(sample.table.names, workspace) or None}
         options |= {"pair_by": workspace.choices.pair_by} if workspace.choices.by_order else {}
-        with as_if_fields(options, sample.name, workspace) as apart:
+        with as_if_fields(options, f"in {sample.name}", workspace) as apart:
             paired, fields = fields_in_table(kind.sample, sample.table, replace(table, numbers=()), apart)
         check_input_size(fields.values[0].size, fields.source)
         rows = {row: at for at, row in enumerate(paired.numbers or range(count))}
@@ -160,7 +160,7 @@ def _paired(
         return [source(beside.get(name), row) for name, row in zip(fields.files, rows, strict=True)]
     roles = FileRoles([], list(kind.files), [], [], [], [], [])
     with as_if_fields(
-        {"pair_by": workspace.choices.pair_by}, listed((one.name for one in kind.files), 2), workspace
+        {"pair_by": workspace.choices.pair_by}, f"in files like {kind.sample.name}", workspace
     ) as apart:
         _, runs = paired_runs(roles, table, apart)
     return [runs[row] for row in rows]

@@ -142,7 +142,8 @@ def _is_blank(table: Table, column: int) -> bool:
 
 def _is_fixed(table: Table, alike: Sequence[tuple[Table, Sequence[int | None]]], column: int) -> bool:
     """Whether the runs of this length, each with where it has the columns, have these values in any order."""
-    values = np.sort(table.values[:, column].real)
+    if np.isinf(values := np.sort(table.values[:, column].real)).any():  # Any values would be near these.
+        return False
     for other, positions in alike:
         at = positions[column]
         if at is None or sorted(table.words.get(column, ())) != sorted(other.words.get(at, ())):
