@@ -92,6 +92,7 @@ def described_inputs(record: connection.Record) -> list[connection.Record]:
 
 def inputs_text(record: connection.Record) -> str:
     kinds = {"signals": signal_labels(record), "parameters": parameter_labels(record)}
+    kinds["input fields"] = list(map(label, record.get("description", {}).get("input_fields", ())))
     return "; ".join(f"{kind} {', '.join(labels)}" for kind, labels in kinds.items() if labels)
 
 

@@ -86,6 +86,18 @@ def test_one_training_spreads_over_the_workers_and_equals_the_local_one(cluster,
     np.testing.assert_array_equal(predict(served, "spread"), local.predict(ROWS))
 
 
+def test_a_training_on_input_fields_equals_the_local_one(served):
+    loads = np.random.default_rng(0).random((24, 6))
+    description = core.Description(input_fields=[core.InputField("load", shape=(6,))])
+    with served.scratch() as folder:
+        np.save(fields := folder / "fields.npy", loads.cumsum(axis=1) ** 2)
+        np.save(inputs := folder / "inputs.npy", loads)
+        dataset = served.datasets.add(loads[:, :0], fields, description, parameter_names=[], inputs=[inputs])
+    reaches(served, served.jobs.submit_training("loads", dataset.id, "auto", QUICK), state="succeeded")
+    local = core.train(None, loads.cumsum(axis=1) ** 2, "auto", QUICK, input_fields=loads)
+    assert served.models.get("loads").card.validation.mean_error == local.card.validation.mean_error
+
+
 def test_the_workers_read_the_runs_of_a_wide_field_for_its_basis(cluster, served, tmp_path):
     rows, x = base_set(30)[0], np.linspace(0, 1, 600_000)
     np.save(tmp_path / "fields.npy", fields := rows[:, :1] / (1 + 20 * (x - rows[:, 1:]) ** 2))

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from tests.formats.test_input_fields import DOE, ON_FIELD, X, csv, each, written
 from tests.formats.test_manifest import QUICK, ROWS, write_study
 from tests.web.browsing import button, choose, open_model, pick_files, region, saved
 from tests.web.test_home import drop, train
@@ -45,6 +46,23 @@ def test_changed_roles_and_an_edited_manifest_count_without_reading_again(page, 
     expect(page.get_by_role("heading", name="corrected", exact=True)).to_be_visible()
     card = server.client.card("corrected")
     assert (card["integer"], [one["name"] for one in card["description"]["scalars"]]) == (["fins"], ["mass"])
+
+
+def test_a_column_becomes_an_input_field(page, server, tmp_path):
+    files = each("run{}.csv", lambda run: csv(x=X, k=ON_FIELD[run], T=ON_FIELD[run].cumsum()))
+    page.goto(server.url)
+    drop(page, written(tmp_path / "conductors", DOE | files))
+    choose(page, "k", "input field")
+    button(page, "Read again").click()
+    expect(region(page, "Dataset conductors")).to_contain_text("Input fieldsk: 20 valuesFieldT over x")
+    expect(region(page, "Dataset conductors")).to_contain_text("The input field k comes from")
+
+    page.goto(server.url)
+    drop(page, written(tmp_path / "bare", files))
+    expect(page.get_by_role("alert")).to_contain_text("option input_fields")
+    page.get_by_role("textbox", name="input_fields").fill("k")
+    button(page, "Upload again").click()
+    expect(region(page, "Dataset bare")).to_contain_text("Runs12Input fieldsk: 20 values")
 
 
 def test_a_repaired_file_replaces_the_broken_one_and_no_earlier_result_stays(page, server):

@@ -83,7 +83,9 @@ def inputs_of_runs(
             "axes": [key for key in options.get("axes") or () if key in sample.arrays] or None
         }
         options["axes"] = None if _point_key(pick[0], sample, workspace) else options["axes"]
-    with as_if_fields(options | {"fields": pick or None}, listed(pick, 3) or f"in files like {sample.name}", workspace) as apart:
+    with as_if_fields(
+        options | {"fields": pick or None}, listed(pick, 3) or f"in files like {sample.name}", workspace
+    ) as apart:
         first = reference_run(runs, apart)[0].fields
         check_input_size(first.values.size, first.source)
         fields, kept = stacked_runs(runs, Contents(""), apart)
