@@ -134,6 +134,8 @@ async def start_evaluation(
             store.datasets.description(dataset),
         )
         records = store.datasets.records(dataset)
+        names = [one.name for one in description.input_fields]
+        inputs = dict(zip(names, store.datasets.inputs(dataset), strict=True))
         for key, one in (("dataset", model), ("against", other)):
             try:
                 if one and bool(one.card.dynamics) != bool(records):
@@ -145,7 +147,7 @@ async def start_evaluation(
                     arrays = records.by_run(np.asarray(runs[1])) | {"parameters": runs[0]}
                     studies.DrivenRuns(driven_model_of(one.surrogate), arrays, None, description)
                 elif one:
-                    studies.check_evaluation(one.model, *runs, description)
+                    studies.check_evaluation(one.model, *runs, description, inputs or None)
             except core.InputError as error:
                 raise InvalidInputError(f"`{key}`: {error}") from None
         if named := resolved(model.card, wanted.quantities) or known_quantities(model.card):

@@ -103,6 +103,12 @@ class Workspace:
         return bool(self.choices.input_fields or self.has_input_files or expected)
 
     @property
+    def expects_shapes(self) -> bool:
+        """Whether the earlier runs differ in their meshes alone, so that even one run must bring its own."""
+        known = self.precedent.description if self.precedent else None
+        return bool(known and not (known.parameters or known.input_fields or known.signals))
+
+    @property
     def needs_no_parameters(self) -> bool:
         return self.has_inputs or bool(self.precedent and not self.precedent.parameter_names)
 

@@ -7,7 +7,17 @@ import xarray as xr
 import ghmaps
 from tests.formats.files import npz
 from tests.formats.reading import assert_mentions, read
-from tests.formats.test_input_fields import FIELDS, LOADS, MAPS, SHAPES, SPEED, S, assert_inputs, points
+from tests.formats.test_input_fields import (
+    FIELDS,
+    LOADS,
+    MAPS,
+    SHAPES,
+    SPEED,
+    S,
+    assert_inputs,
+    plate,
+    points,
+)
 
 BOTH = {"load (N)": LOADS, "map": MAPS}
 
@@ -62,6 +72,21 @@ def test_shapes_are_added_to_shapes(server):
     both = server.client.upload(None, runs[7:], add_to=first["id"])
     assert (both["n_samples"], both["parameter_names"], both["varying"]) == (12, [], ["coordinates"])
     assert len(read({"a": stored(server, both)}).fields) == 12
+
+
+@pytest.mark.slow
+def test_a_model_of_shapes_is_trained_and_tested_on_datasets(server):
+    def runs(widths):
+        meshes = [plate(at % 3, width) for at, width in enumerate(widths)]
+        return [
+            ghmaps.Run(own[:, 0] / own[:, 0].max() ** 2, ghmaps.Mesh.of(own[:, :2], cells, "triangle"))
+            for own, cells in meshes
+        ]
+
+    dataset = server.client.upload(None, runs(np.linspace(1, 2, 12)))
+    server.client.train("widths", dataset["id"], options={"effort": "low"})
+    test = server.client.upload(None, runs([1.33]), options={"like": dataset["id"]})
+    assert server.client.evaluate("widths", test["id"])["errors"].max() < 0.01
 
 
 def beam(count, seed):

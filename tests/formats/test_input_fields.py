@@ -277,6 +277,12 @@ def test_nothing_is_guessed_to_be_an_input():
     assert not runs.description.input_fields
 
 
+def test_a_variable_may_be_an_input_where_the_parameters_explain_little():
+    hint = "All of T, k were taken for results"
+    assert_mentions(read({"doe.csv": csv(run=range(N), a=np.arange(N) % 2)} | MESHES).warnings, hint)
+    assert not read(DOE | MESHES).warnings
+
+
 def test_a_name_in_the_input_files_is_still_a_result_elsewhere():
     inlets = each("run{}/inlet.csv", lambda run: csv(s=S, T=LOADS[run], spare=LOADS[run] ** 2))
     runs = read(RESULTS | inlets, input_files="*/inlet.csv", input_fields="T", input_points="s")
@@ -423,6 +429,7 @@ REFUSED = {
         ["driven", "no input fields"],
     ),
     "no parameters, meshes": (MESHES, {}, ["table of parameters", "input_fields", "input_files"]),
+    "two tables a run": (DOE | RESULTS | INLETS, {}, ["option files", "input_files"]),
     "no parameters, arrays": ({"a.npz": npz(k=MAPS, u=MAPS**2)}, {}, ["input_fields"]),
     "none, and one mesh": (MESHES, {"parameters": "none"}, ["neither parameters nor meshes of their own"]),
 }
@@ -460,6 +467,13 @@ def written(folder, files):
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
     return folder
+
+
+@pytest.mark.filterwarnings("ignore:The runs have no parameters")
+def test_one_more_shape_keeps_its_mesh(tmp_path):
+    study = ghmaps.read(written(tmp_path, SHAPE_FILES))
+    [run] = ghmaps.read(tmp_path / "part_4.vtu", like=study).fields
+    np.testing.assert_array_equal(run.mesh.coordinates, SHAPES[4][0])
 
 
 def test_a_test_set_is_read_like_its_study(tmp_path):

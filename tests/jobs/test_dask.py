@@ -95,7 +95,8 @@ def test_a_training_on_input_fields_equals_the_local_one(served):
         dataset = served.datasets.add(loads[:, :0], fields, description, parameter_names=[], inputs=[inputs])
     reaches(served, served.jobs.submit_training("loads", dataset.id, "auto", QUICK), state="succeeded")
     local = core.train(None, loads.cumsum(axis=1) ** 2, "auto", QUICK, input_fields=loads)
-    assert served.models.get("loads").card.validation.mean_error == local.card.validation.mean_error
+    spread, query = served.models.load(served.models.resolve("loads")), np.full(6, 0.5)
+    np.testing.assert_array_equal(spread.predict(input_fields=query), local.predict(input_fields=query))
 
 
 def test_the_workers_read_the_runs_of_a_wide_field_for_its_basis(cluster, served, tmp_path):

@@ -60,8 +60,9 @@ def test_a_column_becomes_an_input_field(page, server, tmp_path):
     page.goto(server.url)
     drop(page, written(tmp_path / "bare", files))
     expect(page.get_by_role("alert")).to_contain_text("option input_fields")
+    page.get_by_text("Options, for names").click()
     page.get_by_role("textbox", name="input_fields").fill("k")
-    button(page, "Upload again").click()
+    button(page, "Send again").click()
     expect(region(page, "Dataset bare")).to_contain_text("Runs12Input fieldsk: 20 values")
 
 

@@ -23,7 +23,7 @@ from ghmaps.io._core import (
 from ghmaps.io.contents import Contents
 from ghmaps.io.disk import allocate_array, file_of, release_pages
 from ghmaps.io.errors import InvalidFileError, NoParametersError, UnvariedError
-from ghmaps.io.names import find, printable
+from ghmaps.io.names import find, listed, printable
 from ghmaps.io.plan import Plan
 from ghmaps.io.record import Reading, Records
 from ghmaps.io.runs.checks.failed_runs import tell_of_failures, with_usable_failures
@@ -122,6 +122,12 @@ def checked_runs(
         files = [files[run - first_new] for run in kept if run >= first_new] if files else []
     is_test = bool(workspace.precedent and not earlier)  # which is not trained on
     warnings = [] if is_test else _warnings_of_core(parameters, stored, inputs, labels, workspace)
+    is_unexplained = not is_test and (not names or 2 * len(np.unique(parameters.values, axis=0)) <= count)
+    if is_unexplained and not inputs and len(fields.component_names or ()) > 1:
+        workspace.warn(
+            f"All of {listed(fields.component_names or ())} were taken for results; if one is an input, name "
+            "it in the option input_fields."
+        )
     if (inputs or not names) and len(parameters.failed_rows):
         workspace.note("Failed runs are not remembered, since parameters alone do not say what they were.")
         parameters = replace(parameters, failed=None)

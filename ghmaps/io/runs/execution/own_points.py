@@ -29,7 +29,7 @@ def together_or_apart(
     """In one array if the runs share their points, and also where nothing says where those lie."""
     before = list(workspace.warnings), list(workspace.notes)
     with suppress(MovedError):
-        if not workspace.choices.own_points:
+        if not (workspace.choices.own_points or workspace.expects_shapes):
             return together()
     workspace.warnings[:], workspace.notes[:] = before
     workspace.by_position = True  # From here on it concerns the times within a run, or the last resort.

@@ -154,8 +154,8 @@ def _paired(
         workspace.plan.leave_out("as input files of no run", strays)
         if strays and len(beside) < len(rows):
             workspace.warn(
-                f"No run belongs to {listed(strays, 4)}, while others have no such file; check that the input "
-                "files are numbered as the results are."
+                f"No run belongs to {listed(strays, 4)}, while others have no such file; check that the "
+                "input files are numbered as the results are."
             )
         return [source(beside.get(name), row) for name, row in zip(fields.files, rows, strict=True)]
     roles = FileRoles([], list(kind.files), [], [], [], [], [])

@@ -199,13 +199,14 @@ def _best(
         raise UndecidedError(
             "The runs have several files that could hold their results: "
             f"{listed(shown[name] for name in best)}; pick one with the option files, or list several to put "
-            "their columns side by side.",
+            "their columns side by side. If one is an input, name it with input_files.",
             "files",
             [*([shown[name]] for name in best), [shown[name] for name in best]],
         )
     if others := [shown[name] for name in kinds if name != best[0] and ranks[name] >= _NUMBERS]:
         workspace.warn(
-            f"The runs also have {listed(others)}, which was left out; the option files picks others."
+            f"The runs also have {listed(others)}, which was left out; the option files picks others, and "
+            "input_files takes one for an input."
         )
     return {best[0]: kinds[best[0]]}
 
