@@ -21,6 +21,9 @@ from .margins import margins_for
 from .screening import ScreenedOut, Screening
 
 MOST_FACTORED_RUNS = 4000  # `frames`, `ghmaps` and `paper` hold matrices of all pairs of runs
+# Input fields that need more modes than this, to lose no more than that share, are rough. On those `frames`
+# passes its screening, since so few runs tell `linear` little too, and then loses after most of the time.
+ROUGH = (32, 0.1)
 
 Fitter = Callable[[FitProblem, float], Fitted]
 
@@ -82,6 +85,8 @@ def _obstacle(problem: FitProblem, matrix_shape: tuple[int, int]) -> str | None:
         return f"Not tried: it takes at most {MOST_FACTORED_RUNS} runs."
     if min(matrix_shape) == 1:
         return "Not tried: on a plain vector it is linear with the amplitude apart."
+    if (inputs := problem.design.inputs) and len(inputs.leading(0, inputs.count, ROUGH[1])) > ROUGH[0]:
+        return "Not tried: the input fields have too many modes for its factors to follow."
     if problem.is_wide and len(problem) * sum(matrix_shape) > FACTOR_VALUES:
         return "Not tried: the factors of so long a matrix would not fit in memory."
     return None

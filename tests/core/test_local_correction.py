@@ -160,3 +160,12 @@ def test_stencils_on_a_grid_widen_threefold_and_stop_at_the_edge():
     stencils = stencils_of(np.indices((10, 10)).reshape(2, -1).T * 1.0)
     np.testing.assert_array_equal(stencils[0, 55], [44, 45, 46, 54, 55, 56, 64, 65, 66])
     np.testing.assert_array_equal(stencils[1, 15], [2, 5, 8, 12, 15, 18, 42, 45, 48])
+
+
+def test_factored_methods_are_spared_only_for_rough_inputs(model):
+    def is_spared(model):
+        return any("too many modes" in one.note for one in model.card.candidates)
+
+    smooth = gaussian_filter(media(20, 0), (0, 4, 4))
+    assert is_spared(model)
+    assert not is_spared(ghmaps.train(None, smooth**2, options=QUICK, input_fields=smooth))
