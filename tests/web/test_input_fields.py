@@ -12,6 +12,7 @@ from tests.web.browsing import (
     button,
     choose,
     comes_to_show,
+    drawn,
     open_model,
     open_view,
     overflows,
@@ -58,6 +59,16 @@ def test_the_response_follows_a_picked_or_uploaded_input_and_the_other_views_wor
     expect(region(page, "Input")).to_contain_text("Outside the training data")
     open_view(page, "judge")
     expect(region(page, "What moves the field")).to_contain_text("load (N/m)")
+    open_view(page, "statistics")
+    choose(page, "The input", "is random, like the runs'")
+    button(page, "Compute").click()
+    assert drawn(page, "Where peak is sensitive to load", "y").shape == X.shape
+    open_view(page, "calibrate")
+    rows = zip(X[2::4], stretch(loads(60)[3])[2::4], strict=True)
+    page.get_by_label("Paste a table").fill("x,value\n" + "".join(f"{x},{value}\n" for x, value in rows))
+    page.get_by_label("Their noise").fill("0.001")
+    button(page, "Calibrate").click()
+    comes_to_show(page, loads(60)[3], "The plausible load", "y", atol=0.05)
     for view, words in (("optimise", "only input fields"), ("improve", "No runs can be suggested")):
         open_view(page, view)
         expect(page.get_by_role("main")).to_contain_text(words)

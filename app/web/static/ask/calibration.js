@@ -1,7 +1,6 @@
 // Asks which parameters explain some measurements.
 
 import { kept, keptLink } from "../common/address.js";
-import { json } from "../common/api.js";
 import {
   beside,
   el,
@@ -19,7 +18,7 @@ import {
   warnings,
 } from "../common/dom.js";
 import * as format from "../common/format.js";
-import { arrayOfInput, heldInput, inputPlot } from "../model/inputs.js";
+import { arrayOfInput, inputPlot, studiedInput } from "../model/inputs.js";
 import { inWords, rowText } from "../model/model.js";
 import { fixedControls } from "../model/parameters.js";
 import { asked, quantitiesOf } from "../model/quantities.js";
@@ -124,8 +123,8 @@ function recoveredInputs(model, result, caption, left) {
   });
 }
 
-async function calibrationResult(model, { path }, left) {
-  const result = await json(path);
+async function calibrationResult(model, { path, arrays, whole }, left) {
+  const result = await whole(...Object.keys(arrays).filter((name) => !name.startsWith("input_samples")));
   const { best, modes, mode_shares: shares } = result;
   const isRecovered = Object.keys(result).some((name) => name.startsWith("input_mean"));
   const about = isRecovered ? model.where(rowText(model.parameters, best)) : model.about(best);
@@ -136,6 +135,7 @@ async function calibrationResult(model, { path }, left) {
     // The two parts of a complex value share its noise.
     stds: measured.map((_, at) => noise[Math.floor((at * noise.length) / measured.length)]),
   });
+  const inCsv = model.parameters.length ? "samples" : arrayOfInput(model, "input_mean", 0);
   const fit = stillPlot(figure, { ...caption, title: "The best fit", note: "with 95% of the noise" }, left);
   return panel(
     isRecovered ? "What fits" : "The parameters that fit",
@@ -146,7 +146,7 @@ async function calibrationResult(model, { path }, left) {
       runTable(model.parameters, modes, { before: [["Solution's share", (at) => format.percent(shares[at])]] }),
     result.predicted_names && implications(result),
     figures(recoveredInputs(model, result, caption, left), posteriorPlots(model, result, caption, left), fit),
-    dataSaver(`${model.stem}-calibration`, (format) => [format === "csv" ? `${path}?array=samples` : path], {
+    dataSaver(`${model.stem}-calibration`, (format) => [format === "csv" ? `${path}?array=${inCsv}` : path], {
       without: ["vtu"],
     }),
   );
@@ -163,7 +163,7 @@ export function calibrateView(model, left) {
   const [noise, known] = [kept("noise", optionalBox("unknown")), fixedControls(model.parameters, "known")];
   const bias = kept("bias", Object.assign(optionalBox("none"), { min: 0 }));
   const part = kept("polar", select(Object.keys(PARTS)));
-  const input = heldInput(model, "known.input", "is unknown, and is found from the measurements", { isUsual: true });
+  const input = studiedInput(model, "known.input", { "is the one chosen here": null, "is to be found": {} });
   const more = () => ({
     ...input.read(),
     noise: numberIn(noise),

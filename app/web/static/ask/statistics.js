@@ -17,7 +17,7 @@ import {
   warnings,
 } from "../common/dom.js";
 import * as format from "../common/format.js";
-import { heldInput } from "../model/inputs.js";
+import { studiedInput } from "../model/inputs.js";
 import { asked, quantitiesOf } from "../model/quantities.js";
 import { study } from "../model/study.js";
 import { correlationForm, distributionForm } from "./distributions.js";
@@ -48,6 +48,7 @@ function sampling({ n_samples: count, outside_share: share }) {
 
 export function statisticsView(model, left) {
   const [{ parameters, field }, quantities] = [model, quantitiesOf(model)];
+  const inputFields = model.inputs?.fields ?? [];
   const [forms, limits] = [parameters.map(distributionForm), quantities.map(failureBoxes)];
   const samples = kept("samples", Object.assign(select(SAMPLES), { value: USUAL_SAMPLES }));
   const extent = kept(
@@ -56,7 +57,11 @@ export function statisticsView(model, left) {
   );
   const threshold = kept("threshold", optionalBox("none"));
   const correlation = correlationForm(parameters, "pair");
-  const input = heldInput(model, "scatter.input", "varies as it does among the runs", { isUsual: false });
+  const input = studiedInput(model, "scatter.input", {
+    "is that of any run": {},
+    "is random, like the runs'": { random_fields: Object.fromEntries(inputFields.map(({ name }) => [name, {}])) },
+    "is the one chosen here": null,
+  });
 
   const request = () => ({
     distributions: Object.fromEntries(parameters.map(({ key }, at) => [key, forms[at].read()])),

@@ -25,6 +25,7 @@ const REWORDINGS = [
   ],
   [/^`measured`/, "The table of measurements"],
   [/`measured(\[.*?\])?`/g, (_, index) => (index ? `Measurement ${index}` : "the measurements")],
+  [/ Give `(input|random)_fields`[^.]*\./, ""],
   [/raise max_evaluations, or /, ""],
   [/, or name in `part` what was measured of them/, `, or choose in ${control("part")}`],
   [/fix them in `distributions`/, "fill them in under “Parameters that you know”"],

@@ -12,7 +12,6 @@ import { lazy } from "../plots/values.js";
 import { forgetJobs } from "./quantities.js";
 
 const FILE = "file";
-const HELD = "is the one chosen here";
 const TALLEST = 240;
 
 // An address cannot hold a file, so these last as long as the tab: by input, its `values` and its file's `name`.
@@ -153,16 +152,18 @@ export function inputControls(model, changed, left) {
 }
 
 /**
- * For a study that can also leave the input open, which `open` words. Without parameters it must. `read()` gives the
- * keys of the request.
+ * For a study that can also leave the input open. `ways` has the request's keys for each way, by its words, and null
+ * for the chosen input, which would leave nothing to study without parameters. `read()` gives the keys.
  */
-export function heldInput(model, key, open, { isUsual }) {
-  const { inputs, parameters } = model;
-  if (!inputs) return { element: null, read: () => ({}) };
-  if (!parameters.length) return { element: hint(`The input ${open}.`), read: () => ({}) };
+export function studiedInput(model, key, ways) {
+  if (!model.inputs) return { element: null, read: () => ({}) };
+  const offered = Object.keys(ways).filter((one) => ways[one] || model.parameters.length);
   const choice = inputChoice(model);
-  const showChoice = () => (choice.hidden = way.value === open);
-  const way = kept(key, select(isUsual ? [HELD, open] : [open, HELD], showChoice));
+  const showChoice = () => (choice.hidden = Boolean(ways[way.value]));
+  const way = kept(key, select(offered, showChoice));
   showChoice();
-  return { element: [labelled("The input", way), choice], read: () => (choice.hidden ? {} : inputs.keys()) };
+  return {
+    element: offered.length > 1 ? [labelled("The input", way), choice] : hint(`The input ${way.value}.`),
+    read: () => ways[way.value] ?? model.inputs.keys(),
+  };
 }
