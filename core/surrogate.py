@@ -381,9 +381,9 @@ class Surrogate:
         >>> found["fields"].sel(x=2).values.round(2)
         array([2.2, 2.5])
         """
-        return predicted_dataset(
-            self._model, parameters, self._answered(parameters, input_fields, input_points), quantities
-        )
+        model, given = self._model, new_meshes(self._model.inputs, input_fields)
+        rows = self._answered(parameters, input_fields, input_points)
+        return predicted_dataset(model, parameters, rows, quantities, given.only if given else None)
 
     def std(
         self,

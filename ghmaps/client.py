@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Union
 from urllib.parse import quote, unquote
 
 import httpx
@@ -30,12 +30,12 @@ from ghmaps.request_values import as_body, as_json, as_measured, as_query, is_ta
 if TYPE_CHECKING:
     from xarray import Dataset
 
-    from core import Description, Options, Run
+    from core import Description, Mesh, Options, Run
 
 __all__ = ["Client", "ClientError", "OutsideWarning"]
 
 Rows = ArrayLike | Mapping[str, Any] | Sequence[Mapping[str, float | str]]
-Inputs = ArrayLike | Mapping[str, ArrayLike]
+Inputs = Union[ArrayLike, "Mesh", Sequence["Mesh"], Mapping[str, Any]]
 Quantities = Mapping[str, Any] | Sequence[str]
 
 
@@ -255,7 +255,7 @@ class Client(Connection):
         slice : str, optional
             As in NumPy, like `7, 0:100:2`.
         input_fields, input_points, points, times, beyond, components : optional
-            As for `Surrogate.predict`.
+            As for `Surrogate.predict`, except that a list of meshes needs `points`.
 
         Returns
         -------

@@ -63,8 +63,13 @@ def _labels(value: Any) -> list[str]:
 def as_body(keys: Mapping[str, Any]) -> bytes:
     """Of a query or a study: JSON, or with input fields an .npz archive, which is many times quicker."""
     given = without_nones(**{key: keys.get(key) for key in ("input_fields", "input_points")})
+    with_text = {}
+    if _meshes_in(inputs := given.get("input_fields")):
+        given["input_fields"], with_text["input_fields"] = _with_meshes_apart(inputs)
     # NaN is sent on purpose: the server's refusal names the row and the column.
-    text = json.dumps({key: keys[key] for key in keys if key not in given}, default=as_json).encode()
+    text = json.dumps(
+        {key: keys[key] for key in keys if key not in given} | with_text, default=as_json
+    ).encode()
     if not given:
         return text
     arrays: dict[str, Any] = {"request": np.array(text)}
@@ -75,6 +80,47 @@ def as_body(keys: Mapping[str, Any]) -> bytes:
         arrays |= {path: _real_array(one, path) for path, one in named.items()}
     np.savez(archive := io.BytesIO(), allow_pickle=False, **arrays)
     return archive.getvalue()
+
+
+def _meshes_in(input_fields: Any) -> Any:
+    """The mesh or the list of meshes that is given for the shape, if there is one."""
+    values = input_fields.values() if isinstance(input_fields, Mapping) else [input_fields]
+    return next(filter(_is_shape, values), None)
+
+
+def _is_shape(value: Any) -> bool:
+    first = value[0] if isinstance(value, list | tuple) and value else value
+    return isinstance(first, Mapping) or hasattr(first, "cell_offsets")
+
+
+def _with_meshes_apart(input_fields: Any) -> tuple[Record, Record]:
+    """What goes into the archive as arrays, and what into its text: a list of meshes, and `mesh_on`."""
+    arrays, text = {}, dict[str, Any]()
+    for name, value in (
+        input_fields if isinstance(input_fields, Mapping) else {"shape": input_fields}
+    ).items():
+        if not _is_shape(value):
+            arrays[name] = value
+            continue
+        first = value[0] if (is_list := isinstance(value, list | tuple)) else value
+        unit = next((one.unit for one in getattr(first, "variables", ())), "")
+        label = f"{name} ({unit})" if unit and name == "shape" else name
+        if is_list:
+            text[label] = list(map(_mesh_keys, value))
+        else:
+            own = _mesh_keys(value)
+            text[label] = without_nones(mesh_on=own.pop("mesh_on", None))
+            arrays |= {f"{label}/{key}": one for key, one in own.items()}
+    return arrays, text
+
+
+def _mesh_keys(mesh: Any) -> Record:
+    if isinstance(mesh, Mapping):
+        return without_nones(**mesh)
+    names = "coordinates", "cell_points", "cell_offsets", "cell_types"
+    return without_nones(
+        mesh_on=getattr(mesh, "on", None), **{key: getattr(mesh, key, None) for key in names}
+    )
 
 
 def _real_array(values: Any, key: str) -> Any:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.support import beam, heated_rod, input_models, sheet
+from tests.support import beam, heated_rod, input_models, shapes, sheet
 from tests.support.cards import publish_shown_models
 from tests.support.runs import PARAMETER_NAMES, base_set
 from tests.support.server import Server
@@ -71,3 +71,12 @@ def bar_model(server, tmp_path_factory):
 def tile_model(server, tmp_path_factory):
     """The name of a model with a parameter and two input fields, on a grid with a mask and on a mesh."""
     return input_models.published(server, "tile", input_models.tile(), tmp_path_factory.mktemp("tile"))
+
+
+@pytest.fixture(scope="session")
+def shape_model(server):
+    """The name of a model whose only input is the shape of a plate, with values in its cells."""
+    rows = shapes.rows_in(shapes.PLATE_BOUNDS, 16)
+    runs = [shapes.plate_run(row, np.random.default_rng(seed), "cells") for seed, row in enumerate(rows)]
+    server.client.upload(None, runs, name="plates", options={"component_names": "phi,p"})
+    return server.client.train("plates", "plates", options={"effort": "low"})["name"]

@@ -114,7 +114,7 @@ async def show_result(
 def _for_vtu(details: dict[str, Any], model: ServedModel, wanted: Wanted) -> dict[str, Any]:
     """The card names the layers of whole fields. A result of format 1 borrows the model's mesh."""
     shape, mesh = details["field_shape"], model.surrogate.description.mesh
-    if not details["description"].parameters and mesh and shape is not None:
+    if len(model.space) and not details["description"].parameters and mesh and shape is not None:
         borrowed = Description(mesh=replace(mesh, along=()))
         details = details | {"description": completed(borrowed, len(model.card.bounds), shape)}
     return model_details(model, wanted) | details if shape == tuple(model.card.field_shape) else details

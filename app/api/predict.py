@@ -30,6 +30,7 @@ from app.api.routing import (
     predictor_of,
 )
 from app.api.sending import departure_of
+from app.api.shapes import on_the_given_mesh, with_meshes_read
 from app.api.uploads import received_file, received_parameter_rows
 from app.errors import InvalidInputError, TooLargeError
 from app.formats.packed_request import is_more_than_a_table
@@ -80,6 +81,7 @@ _OUTPUT_HELP = (
     "differs from row to row."
 )
 NUMBERS = {"type": "array", "items": {"type": "number"}}
+_ON_THE_MESH = frozenset({"fields", "std", "jacobian", "coordinates"})
 _OF_QUANTITIES = frozenset(get_args(QuantityOutput)) | IN_THE_INPUT - {"input_gradient"}
 
 
@@ -155,7 +157,8 @@ def read_inputs(values: Mapping[str, Any], model: ServedModel, settings: Setting
     given = {key: values[key] for key in _INPUT_KEYS if values.get(key) is not None}
     if given and not model.input_fields:
         raise InvalidInputError(f"{model.version.reference} has no input fields; leave out `{min(given)}`.")
-    return {key: columns_or_numbers(value, key, _most_numbers(settings)) for key, value in given.items()}
+    read = with_meshes_read if any(one.is_shape for one in model.input_fields) else columns_or_numbers
+    return {key: read(value, key, _most_numbers(settings)) for key, value in given.items()}
 
 
 def _most_numbers(settings: Settings) -> int:
@@ -182,7 +185,9 @@ class _RowsRequest(PlacedPart):
     input_fields: _ArrayOrNamed = Field(
         None,
         description="For a model with input fields: (rows, the input's shape) or one bare input, or an "
-        "object with those by name. One input goes with all rows of parameters, and the other way round.",
+        "object with those by name. One input goes with all rows of parameters, and the other way round. "
+        "A shape is a mesh, with `coordinates` and either rows of `cells` or `cell_points`, `cell_offsets` "
+        "and `cell_types`.",
     )
     input_points: _ArrayOrNamed = Field(
         None, description="Where those values lie, if not where the runs' did: (points, 1 to 3), or by name."
@@ -406,6 +411,7 @@ def _read_query(
             "The model has no parameters; predict has `input_gradient` and `quantity_input_gradient` for the "
             "derivatives in its input."
         )
+    selection = on_the_given_mesh(model, selection, inputs, not _ON_THE_MESH.isdisjoint(outputs))
     is_placed = not {"fields", "std", "jacobian"}.isdisjoint(outputs) or not quantities
     if is_placed and (writer.holds_names or (writer.holds_several and is_default)):
         outputs += _places_to_send(model, selection)
@@ -459,7 +465,7 @@ def _places_to_send(model: ServedModel, selection: Selection) -> list[Output]:
     given = set()
     if places := selection.places:
         is_curve = _dimension(model) == 1 and "coordinates" not in model.card.varying
-        if is_curve or places.points is not None:
+        if is_curve or (places.points is not None and not places.mesh):
             given.add("coordinates")
         if is_curve or places.times is not None:
             given.add("times")

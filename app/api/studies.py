@@ -38,6 +38,7 @@ from core.fields import worded_rows
 from core.fields.drive import Drive
 from core.fields.quantity import Asked, Strict
 from core.inputs.limits import MOST_INPUT_VALUES
+from core.model.new_meshes import with_offsets
 from core.parameters.space import ParameterSpace
 from core.protocols import Model
 from core.quantities import known_quantities, resolved
@@ -216,14 +217,18 @@ async def _parsed(
 ) -> _Study:
     """Input fields may be large, and may come in an .npz archive as for predict."""
 
+    has_shape = any(one.is_shape for one in model.input_fields)
+
     def with_inputs(values: dict[str, Any]) -> _Study:
         inputs = read_inputs(values, model, request.app.state.store.settings)
+        if has_shape and "input_fields" in inputs:  # A job keeps only numbers.
+            inputs["input_fields"] = with_offsets(model.inputs, inputs["input_fields"])
         for one in fields.values() if isinstance(fields := values.get("random_fields"), dict) else ():
             for key in one.keys() & {"mean", "std"} if isinstance(one, dict) else ():
                 one[key] = whole_numbers(one[key], f"random_fields.{key}", MOST_INPUT_VALUES)
         return read(values | inputs)
 
-    return await parsed_query(request, body, with_inputs, encodes=False)
+    return await parsed_query(request, body, with_inputs, encodes=has_shape)
 
 
 def _studied(model: ServedModel, drive: Drive | None) -> Model:

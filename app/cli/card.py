@@ -48,7 +48,11 @@ def print_card(card: Record) -> None:
         print_table(["parameter", "low", "high", "relevance"], rows)
     if inputs := described_inputs(card):
         shown = (
-            [label(one), _field_text(one["shape"], one), f"{card['relevance'].get(one['name'], 0):.0%}"]
+            [
+                label(one),
+                "a mesh" if one.get("is_shape") else _field_text(one["shape"], one),
+                f"{card['relevance'].get(one['name'], 0):.0%}",
+            ]
             for one in inputs
         )
         print_table(["input field", "shape", "relevance"], shown)

@@ -1,5 +1,6 @@
 """`ghmaps plot`: a field, a sweep of one parameter, or a job's result, as a labelled picture."""
 
+import io
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -70,13 +71,18 @@ class _Inputs(NamedTuple):
 def _inputs(client: Client, card: Record, files: list[str] | None) -> _Inputs:
     """Any that the files lack is at the runs' mean."""
     keys, texts = inputs_from(files, card, every=False), [Path(file).name for file in files or ()]
-    given = set(keys.get("input_fields", ()))
-    for name in (one["name"] for one in described_inputs(card) if one["name"] not in given):
+    for one in described_inputs(card):
+        given, name = keys.setdefault("input_fields", {}), one["name"]
         path, query = model_path(reference_of(card), "input_fields"), {"input": name, "format": "npz"}
-        keys.setdefault("input_fields", {})[name] = arrays_in(client.request("GET", path, params=query))[
-            "input_fields"
-        ]
-        texts.append(f"the mean {name}")
+        if name not in given:
+            given[name] = arrays_in(client.request("GET", path, params=query))["input_fields"]
+            texts.append(f"the mean {name}")
+        elif one.get("is_shape"):  # By its offsets, so that the answer lies on the model's mesh, morphed.
+            np.savez(archive := io.BytesIO(), **given[name])
+            reply = client.request(
+                "POST", path, params=query, files={"file": ("mesh.npz", archive.getvalue())}
+            )
+            given[name] = arrays_in(reply)["input_fields"]
     if (
         keys
         and len(client.outputs(reference_of(card), [_row(card, None)], probes=[0], **keys)["outside"]) > 1

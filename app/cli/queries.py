@@ -95,7 +95,9 @@ def predict(
             outside = [row for row, flag in enumerate(arrays["outside"]) if flag][:_REASONS_SHOWN]
             _print_summary(arrays, list(given["quantities"]), card)
             if outside and "limits" in card:  # A server of an earlier release gives no reasons.
-                asked = as_body({"parameters": parameters, **inputs, "probes": [0], "explain": True})
+                asked = as_body(
+                    {"parameters": parameters, **inputs, "output": "diffusion_coordinates", "explain": True}
+                )
                 reasons = client.request("POST", model_path(model, "predict"), content=asked).json()[
                     "reasons"
                 ]

@@ -69,7 +69,7 @@ def runs_from_arrays(arrays: Mapping[str, Array], count: int) -> Iterator[Run]:
     for number in range(count):
         own = {name: np.asarray(arrays[name][cuts[number] : cuts[number + 1]]) for name, cuts in ends.items()}
         points, values = own["points"].reshape(len(own["points"]), -1), own["values"]
-        made = _cells(points, own["cells"], own.get("cell_types")) if "cells" in own else {}
+        made = cells_in_rows(points, own["cells"], own.get("cell_types")) if "cells" in own else {}
         if (times := own.get("times")) is not None and not len(values) % len(times):
             values = values.reshape(len(times), -1, *values.shape[1:])
         yield Run(values, mesh_with(points, made), times)
@@ -92,7 +92,7 @@ def _ends(arrays: Mapping[str, Array], name: str, count: int) -> Array:
     return ends.astype(np.int64)
 
 
-def _cells(points: Array, table: Array, types: Array | None) -> cells.MeshArrays:
+def cells_in_rows(points: Array, table: Array, types: Array | None) -> cells.MeshArrays:
     if (
         table.ndim != 2
         or table.dtype.kind == "c"

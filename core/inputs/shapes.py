@@ -2,19 +2,23 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast, get_args
 
 import numpy as np
 
-from ..errors import InputError, listed
+from ..errors import InputError
 from ..fields.cells import MESH_ARRAYS
 from ..fields.description import InputField
-from ..fields.mesh import Mesh, mesh_with
+from ..fields.mesh import Location, Mesh, is_real_and_finite, mesh_with
+from ..fields.run_arrays import cells_in_rows
 from ..morphing.template import Template
 from ..support.arrays import Array
 
 _Found = TypeVar("_Found")
-_FORM = f"give a Mesh or a list of them, or else the arrays {listed(MESH_ARRAYS)} by name"
+_FORM = (
+    "give a Mesh or a list of them, or by name its `coordinates` and either `cells` or `cell_points`, "
+    "`cell_offsets` and `cell_types`"
+)
 
 
 def checked_meshes(template: Template, given: Any) -> list[Mesh] | None:
@@ -46,18 +50,26 @@ def _of_each(task: Callable[[Any], _Found], shapes: Sequence[Any]) -> list[_Foun
 
 def _mesh_of(given: Any) -> Mesh:
     """With arrays of the right kinds."""
-    named = given if not isinstance(given, Mesh) else {name: getattr(given, name) for name in MESH_ARRAYS}
-    if not isinstance(named, Mapping) or named.get("coordinates") is None or set(named) - set(MESH_ARRAYS):
+    variables = given.variables if isinstance(given, Mesh) else ()
+    if isinstance(given, Mesh):
+        given = {name: getattr(given, name) for name in MESH_ARRAYS} | {"mesh_on": given.on}
+    if not isinstance(given, Mapping) or set(given) - {*MESH_ARRAYS, "cells", "mesh_on"}:
         raise InputError(f"The shape is no mesh; {_FORM}.")
+    if (on := given.get("mesh_on")) is not None and not (isinstance(on, str) and on in get_args(Location)):
+        raise InputError("`mesh_on` of the shape must be points or cells.")
     try:
-        arrays = {name: np.asarray(values) for name, values in named.items() if values is not None}
+        arrays = {key: np.asarray(one) for key, one in given.items() if one is not None and key != "mesh_on"}
     except (ValueError, OverflowError):
         raise InputError("The arrays of the shape must be numbers, in rows of one length.") from None
-    if not (points := arrays.pop("coordinates")).ndim or len(points) < 2:
-        raise InputError("The shape needs the `coordinates` of at least two points.")
-    cells = {name: _whole(name, values) for name, values in arrays.items()}
-    mesh = mesh_with(points, cells)
-    return replace(mesh, variables=given.variables, on=given.on) if isinstance(given, Mesh) else mesh
+    points, table = arrays.pop("coordinates", np.zeros(0)), arrays.pop("cells", None)
+    if points.ndim not in (1, 2) or len(points) < 2 or not is_real_and_finite(points):
+        raise InputError("The shape needs `coordinates`: 1 to 3 finite numbers for each of its points.")
+    arrays = {name: _whole(name, values) for name, values in arrays.items()}
+    if table is not None:
+        if set(arrays) - {"cell_types"} or not table.size or not is_real_and_finite(table):
+            raise InputError("`cells` of the shape must be rows of corners, in place of `cell_points`.")
+        arrays = cells_in_rows(points.reshape(len(points), -1), table, arrays.get("cell_types"))
+    return replace(mesh_with(points, arrays), variables=variables, on=cast(Location | None, on))
 
 
 def _whole(name: str, values: Array) -> Array:

@@ -6,6 +6,8 @@ import numpy as np
 
 from ..card import placement_outputs
 from ..errors import warn_caller
+from ..fields.mesh import Mesh
+from ..fields.places import Places
 from ..fields.quantity import Quantity
 from ..parameters.run_labels import with_the_runs_of
 from ..protocols import Model
@@ -18,14 +20,19 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 
-def predicted_dataset(model: Model, table: Any, rows: Array, quantities: Wanted | None) -> "Dataset":
-    """`rows` are those of the `table`, whose own labels the runs take."""
+def predicted_dataset(
+    model: Model, table: Any, rows: Array, quantities: Wanted | None, mesh: Mesh | None = None
+) -> "Dataset":
+    """`rows` are those of the `table`, whose own labels the runs take. `mesh` is that of their shape."""
     xarray, card = optional_module("xarray", "predict_dataset"), model.card
     named = {one.name: Quantity(scalar=one.label) for one in model.description.scalars} | resolved(
         card, quantities
     )
-    arrays = {"fields": model.values(rows), "std": model.bars(rows)}
-    arrays |= {name: model.placement(name, rows) for name in placement_outputs(card)}
+    places = Places().on(mesh) if mesh else None
+    arrays = {"fields": model.values(rows, None, places), "std": model.bars(rows, None, places)}
+    moving = [name for name in placement_outputs(card) if not (mesh and name == "coordinates")]
+    arrays |= {name: model.placement(name, rows) for name in moving}
+    description = model.sampler.described(places) if places else model.description
     bound = model.quantities(named)
     for warning in bound.warnings:
         warn_caller(warning)
@@ -33,7 +40,7 @@ def predicted_dataset(model: Model, table: Any, rows: Array, quantities: Wanted 
         arrays |= {"quantities": bound.values(rows), "quantity_std": bound.std(rows)}
     arrays["outside"] = model.marks.outside(rows)
     variables = Variables(
-        arrays, model.description, card.field_shape, rows[:, : len(model.space)], bound.variables
+        arrays, description, arrays["fields"].shape[1:], rows[:, : len(model.space)], bound.variables
     )
     found: tuple[dict[str, Any], dict[str, Any]] = {}, {}
     for name, entry in variables.entries.items():

@@ -25,6 +25,7 @@ ERRATIC = (
     0.3,
     0.25,
 )  # nodes that are missed by these shares of both their spacing and their motion do not correspond
+UNEXPLAINED = 0.5  # of their motion: nodes that are missed by more do not follow the parameters
 JUMPING = 0.05  # of the nodes on a line
 AT_REST = 0.2  # of two facets: two meshes of one curved wall lie no farther apart,
 BY_CHANCE = 0.15  # and the parameters explain no more of their gaps than chance does and this share
@@ -106,7 +107,7 @@ def common_shape(runs: Sequence[Run], fitter: Fitter, report: Report) -> tuple[S
     slack = SLACK * float(
         np.hypot(np.mean([match.gap for match in matches]), _error(nodes, nodes_of, len(runs)))
     )
-    warnings += _folds(region, nodes, fitter.points)
+    warnings += _folds(region, nodes, fitter.points) + _unexplained(nodes, nodes_of, fitter)
     return Shapes(
         reference,
         f"the mesh of {named_runs([chosen], fitter.labels)}{way}, morphed",
@@ -141,6 +142,17 @@ def _moving_nodes(runs: Sequence[Run], fitter: Fitter) -> Shapes | None:
         slack=min(SLACK * error, MOST_SLACK * float(np.ptp(usual, axis=0).max())),
         warnings=warnings,
     )
+
+
+def _unexplained(nodes: Followed, nodes_of: Callable[[int], Array], fitter: Fitter) -> list[str]:
+    count = len(fitter.points)
+    motion = _error(nodes._replace(held_out=lambda _: nodes.varying.usual), nodes_of, count)
+    if fitter.has_shape or _error(nodes, nodes_of, count) <= UNEXPLAINED * motion:
+        return []
+    return [
+        "The shapes of the runs differ in ways that their inputs do not tell. To take each run's mesh as an "
+        "input too, set shape_input=true."
+    ]
 
 
 def _jump_about(nodes: Followed, nodes_of: Callable[[int], Array], count: int) -> bool:

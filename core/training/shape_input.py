@@ -22,7 +22,7 @@ def takes_the_shape(
 ) -> bool:
     """On the user's word, or where nothing else tells the runs apart."""
     first = input_fields[0] if isinstance(input_fields, list | tuple) and input_fields else input_fields
-    if isinstance(first, str | Mesh):
+    if isinstance(first, Mesh):
         raise InputError(
             "`input_fields` must be numbers. To take each run's mesh as an input, give the fields as a list "
             "of Run, and set the option shape_input=true."

@@ -23,6 +23,7 @@ from ..labelled.input_fields import labelled_inputs
 from ..labelled.runs import Scalars, labelled_runs
 from ..labelled.study import Study, check_alone
 from ..model.parts import Parts
+from ..morphing.template import SHAPE
 from ..names.variables import Variable
 from ..options import Method, Options
 from ..parameters.categories import text_columns
@@ -98,6 +99,7 @@ def train(
     input_fields : array (N, ...) or dict of those, optional
         Inputs that are whole functions, beside the parameters or with None for those. A key may have a unit.
         DataArrays bring their coordinates, and a list of names picks variables of the Dataset of the runs.
+        "shape" takes the mesh of each `Run`, as the option `shape_input` does, and as None for both does.
     input_points : array (P, 1 to 3) or dict of those, optional
         Where their values lie. Lists of arrays, for both, give each run its own points.
     signals, time : arrays (N, T, S) and (T,), optional
@@ -191,6 +193,8 @@ def train(
                 warnings=warnings,
             )
         return Surrogate.from_state(Surrogate(driven, description, Cache(0)).state())
+    if isinstance(input_fields, str) and input_fields == SHAPE and isinstance(fields, Sequence):
+        input_fields, options = None, options.model_copy(update={"shape_input": True})
     parameters, fields, input_fields, stated = labelled_inputs(
         parameters, fields, input_fields, parameter_names, stated
     )

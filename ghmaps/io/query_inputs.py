@@ -36,7 +36,9 @@ from ghmaps.io.workspace import Upload, Workspace
 
 _MOST_VALUES = 2**25  # of one input field in a file, since they are sent back from the reader's process
 
-_Found = tuple[NDArray[Any], NDArray[Any] | None]  # the values, and where they lie if the file says
+_CELL_ARRAYS = ("cells", "cell_points", "cell_offsets", "cell_types")
+
+_Found = tuple[Any, NDArray[Any] | None]  # the values, and where they lie if the file says
 
 
 def inputs_in(workspace: Workspace, upload: Upload, wanted: Sequence[InputFieldSummary]) -> dict[str, Any]:
@@ -55,7 +57,7 @@ def inputs_in(workspace: Workspace, upload: Upload, wanted: Sequence[InputFieldS
         )
     placed = [one.name for one in wanted if _places(one)]
     points = {name: np.array(own) for name, (_, own) in found.items() if own is not None and name in placed}
-    values = {name: np.array(own) for name, (own, _) in found.items()}
+    values = {name: own if isinstance(own, dict) else np.array(own) for name, (own, _) in found.items()}
     return {"input_fields": values, "input_points": points or None}
 
 
@@ -69,6 +71,8 @@ def read_inputs(path: Path, wanted: Sequence[InputFieldSummary]) -> dict[str, An
 def _input_in(
     contents: Contents, one: InputFieldSummary, wanted: Sequence[InputFieldSummary]
 ) -> _Found | None:
+    if one.is_shape:
+        return _shape_in(contents, one, len(wanted) == 1)
     if contents.steps:
         is_history = one.mesh is not None and one.mesh.along[0] > 0
         steps = [_input_in(step.load(), one, wanted) for step in contents.steps[0 if is_history else -1 :]]
@@ -90,6 +94,22 @@ def _input_in(
     if key.startswith(CELL_GROUP):
         return values, cell_centres(mesh["coordinates"], mesh["cell_points"], mesh["cell_offsets"])
     return values, mesh["coordinates"]
+
+
+def _shape_in(contents: Contents, one: InputFieldSummary, is_only: bool) -> _Found | None:
+    """The file's mesh, as its arrays by name. An archive may hold those."""
+    mesh: dict[str, Any] = dict((contents.steps[-1].load() if contents.steps else contents).mesh)
+    unit = contents.units.get("coordinates", "")
+    if not mesh and (keys := contents.called(*COORDINATES)):
+        names = {"coordinates": keys[0]} | {key: key for key in _CELL_ARRAYS if key in contents.arrays}
+        mesh = {name: contents.arrays[key].load() for name, key in names.items()}
+        unit = contents.variable(keys[0]).unit
+    if not mesh and is_only:
+        raise InvalidFileError(
+            f"{contents.name} holds {contents.inventory()}, and no mesh; give the shape as a file like .vtu."
+        )
+    _check_places([Variable("", unit)] * 3, one, contents.name)
+    return ({name: np.array(array) for name, array in mesh.items()}, None) if mesh else None
 
 
 def _places(one: InputFieldSummary) -> list[Variable]:

@@ -2,8 +2,13 @@ import json
 
 import numpy as np
 import pytest
+from vtkmodules.util.numpy_support import numpy_to_vtk, numpy_to_vtkIdTypeArray, vtk_to_numpy
+from vtkmodules.vtkCommonCore import vtkPoints
+from vtkmodules.vtkCommonDataModel import VTK_TRIANGLE, vtkCellArray, vtkUnstructuredGrid
+from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
 
 from tests.support.input_models import X, heat, loads, stretch, tile_inputs
+from tests.support.shapes import error, plate_run, read_vtu
 
 
 def test_predict_takes_a_measured_curve_and_the_card_lists_the_input(ghmaps, bar_model, tmp_path):
@@ -35,3 +40,22 @@ def test_batches_and_pictures_take_files_by_name(ghmaps, bar_model, tile_model, 
         (f"predict {model} 1.5,0.5 --input-fields p.npy", "no input fields"),
     ]:
         assert words in ghmaps(line, status=2).stderr
+
+
+@pytest.mark.slow
+def test_the_answer_for_a_shape_is_written_on_its_mesh(ghmaps, shape_model, tmp_path):
+    new = plate_run([1.07, 0.26], np.random.default_rng(99), "cells")
+    points, corners = np.pad(new.mesh.coordinates, [(0, 0), (0, 1)]), new.mesh.cell_points
+    grid, cells = vtkUnstructuredGrid(points=vtkPoints(data=numpy_to_vtk(points))), vtkCellArray()
+    cells.SetData(3, numpy_to_vtkIdTypeArray(corners.astype(np.int64), deep=True))
+    grid.SetCells(VTK_TRIANGLE, cells)
+    vtkXMLUnstructuredGridWriter(file_name=str(tmp_path / "new.vtu"), input_data=grid).Write()
+    ghmaps(f"predict {shape_model} --input-fields new.vtu -o out.vtu")
+    found = read_vtu(tmp_path / "out.vtu")
+    assert np.array_equal(vtk_to_numpy(found.GetPoints().GetData()), points)
+    assert np.array_equal(vtk_to_numpy(found.GetCells().GetConnectivityArray()), corners)
+    assert error(vtk_to_numpy(found.GetCellData().GetArray("p")), new.values[:, 1]) < 0.02
+    ghmaps(f"plot {shape_model} --input-fields new.vtu -o plate.svg")
+    assert "a mesh" in ghmaps(f"models {shape_model}").stdout
+    np.save(tmp_path / "load.npy", np.ones(5))
+    assert "and no mesh" in ghmaps(f"predict {shape_model} --input-fields load.npy", status=1).stderr

@@ -60,6 +60,8 @@ def test_new_meshes_are_answered_at_their_own_points_with_honest_bars(model):
     assert model.reasons(input_fields=meshes) == [""] * 3
     assert np.allclose(model.predict(input_fields=meshes[1]), found[1][None])
     assert np.array_equal(model.coordinates(input_fields={"shape": meshes[1]})[0], meshes[1].coordinates)
+    dataset = model.predict_dataset(input_fields=meshes[1])
+    assert np.allclose([dataset["phi"][0], dataset["x"]], [found[1][:, 0], meshes[1].coordinates[:, 0]])
 
 
 def test_points_quantities_and_scalars_are_those_of_the_given_shape(model):
@@ -88,7 +90,6 @@ def test_the_answer_does_not_depend_on_the_numbering_the_meshing_or_a_third_coor
 @pytest.mark.parametrize(
     ("mesh", "words"),
     [
-        (plate_mesh([]), "cannot be morphed into this one"),
         (plate_mesh([(1, 0, 0.25), (0.3, 0.3, 0.08)]), "cannot be morphed into this one"),
         (moved(new_plate(), lambda points: 1000 * points), r"2e\+03 across, and the runs' are 2;"),
         (new_plate(unit="mm"), "is in mm, and the runs' in m"),
@@ -108,6 +109,7 @@ def test_a_shape_of_another_kind_is_refused_by_name(model, mesh, words):
 @pytest.mark.parametrize(
     "mesh",
     [
+        plate_mesh([]),
         plate_mesh([(1, 0.1, 0.25)]),
         plate_mesh([(1.5, 0, 0.25)]),
         plate_mesh([(1, 0, 0.4)]),
@@ -139,7 +141,18 @@ def test_runs_that_cannot_have_their_shape_as_an_input_are_refused(runs):
     )
     refused([replace(runs[0], values=runs[0].values + at) for at in range(4)], "All runs have the same shape")
     refused(np.eye(3), "shape_input needs runs", parameters=[1, 2, 3], options={"shape_input": True})
-    refused(runs, "set the option shape_input", parameters=np.arange(20), input_fields="shape")
+    refused(runs[:1] * 3, "same shape", parameters=[1, 2, 3], input_fields="shape")
+    refused(
+        runs, "set the option shape_input", parameters=np.arange(20), input_fields=[run.mesh for run in runs]
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("tells_the_shape", [False, True])
+def test_shapes_that_the_parameters_do_not_tell_are_pointed_out(runs, tells_the_shape):
+    rows = rows_in(PLATE_BOUNDS, 20) if tells_the_shape else np.random.default_rng(0).random(20)
+    warnings = ghmaps.train(rows, runs, options=LOW).card.warnings
+    assert any("set shape_input=true" in one for one in warnings) != tells_the_shape
 
 
 @pytest.mark.slow

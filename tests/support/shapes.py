@@ -62,3 +62,11 @@ def pulse_run(row, rng):
 def error(found, exact):
     """Of the worst component."""
     return np.max(np.linalg.norm(found - exact, axis=0) / np.linalg.norm(exact, axis=0))
+
+
+def read_vtu(file):
+    from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
+
+    reader = vtkXMLUnstructuredGridReader(file_name=str(file))
+    reader.Update()
+    return reader.GetOutput()

@@ -59,7 +59,11 @@ class TestRuns:
             )
             order = model.space.order(header, "The table of the runs")
             parameters = recoded(parameter_table(parameters), given.parameters, order, known.parameters)
-        self.rows = query_rows(model, parameters, *_inputs_like(known, given, *inputs))
+        if known.input_fields and known.input_fields[-1].is_shape:
+            inputs = _with_their_shapes(known, given, self._own, *inputs)
+        else:
+            inputs = _inputs_like(known, given, *inputs)
+        self.rows = query_rows(model, parameters, *inputs)
         self._fields = paired(self.rows, np.zeros(len(self._own)) if self._own else fields)[1]
         if not self._own and (as_rows := _as_rows_like(known, self._fields, given)):
             self._fields, given = as_rows
@@ -167,6 +171,27 @@ def _inputs_like(
         if points is None and points_of(wanted) is not None and (sites := points_of(one)) is not None:
             places[wanted.label] = sites.reshape(*(one.shape[axis] for axis in spatial_axes(one)), -1)
     return found, places or points
+
+
+def _with_their_shapes(
+    known: Description,
+    given: Description,
+    own: Sequence[Run] | None,
+    values: InputArrays | None,
+    points: InputArrays | None,
+) -> tuple[InputArrays, InputArrays | None]:
+    """The same, for a model whose last input field is the shape of each run."""
+    *others, shape = known.input_fields
+    meshes = [mesh for mesh in ([run.mesh for run in own] if own else [given.mesh]) if mesh]
+    if not meshes:
+        raise InputError("The model takes a shape, and these runs have no meshes; give each its own.")
+    if values is not None and not others:
+        raise InputError("The model takes only each run's mesh; leave out `input_fields`.")
+    values, points = _inputs_like(replace(known, input_fields=others), given, values, points)
+    arrays = by_input(values, others, "input_fields") if values is not None else []
+    return {one.name: array for one, array in zip(others, arrays, strict=False)} | {
+        shape.name: meshes
+    }, points
 
 
 def order_among(known: Sequence[Variable], given: Sequence[Variable], kind: str) -> list[int]:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema, model_validator
 
+from ...fields.mesh import Mesh
 from ...fields.quantity import Name, OneOrMore, Strict
 from ...inputs.limits import MOST_INPUT_FIELDS
 from ...support.arrays import Array, with_nan_where_masked
@@ -26,12 +27,17 @@ def _array(value: Any) -> Array:
     raise ValueError("give real numbers, in lists of equal lengths")
 
 
-def _arrays(value: Any) -> Array | dict[str, Array]:
+def _array_or_meshes(value: Any) -> Any:
+    first = value[0] if isinstance(value, list | tuple) and value else value
+    return value if isinstance(first, Mesh) else _array(value)
+
+
+def _arrays(value: Any) -> Any:
     if not isinstance(value, Mapping):
-        return _array(value)
+        return _array_or_meshes(value)
     if len(value) > MOST_INPUT_FIELDS:
         raise ValueError(f"give at most {MOST_INPUT_FIELDS} input fields")
-    return {str(name): _array(one) for name, one in value.items()}
+    return {str(name): _array_or_meshes(one) for name, one in value.items()}
 
 
 InputValues = Annotated[Any, PlainValidator(_arrays), WithJsonSchema({"type": ["array", "object"]})]
