@@ -86,7 +86,7 @@ class Jobs:
             if dataset.n_times:
                 unheeded(method, options, has_scalars=False)  # It refuses a method of static runs.
             inputs = [core.Variable(one.name, one.unit).label for one in dataset.description.input_fields]
-            if dataset.parameter_names or inputs:
+            if dataset.parameter_names or not dataset.n_times:
                 core.check_options(
                     read_runs(folder)[0], method, options, dataset.parameter_names, input_names=inputs
                 )

@@ -7,7 +7,7 @@ import xarray as xr
 
 import ghmaps
 from core.inputs.points import points_of
-from tests.formats.files import hdf5, json_text, mat, mat73, npy, npz, strip_mesh, table, vtk, vtu
+from tests.formats.files import hdf5, json_text, mat, mat73, npy, npz, strip_mesh, table, vtk, vtu, xlsx
 from tests.formats.reading import assert_mentions, read, read_once, refusal
 
 RANDOM = np.random.default_rng(0)
@@ -194,6 +194,27 @@ LAYOUTS = {
         True,
     ),
     "a long table alone": ({"a.csv": csv(**LONG)}, {"input_fields": "k"}, {"k": ON_FIELD}, False),
+    "a column for each run": (
+        {
+            "T.csv": csv(x=X, **each("run{}", FIELDS.__getitem__)),
+            "q.csv": csv(y=S, **{f"run{run}": LOADS[run] for run in ORDER}),
+        },
+        {"input_files": "q.csv"},
+        {"q": LOADS},
+        False,
+    ),
+    "a long table of inputs": (
+        RESULTS | {"a.csv": csv(run=np.repeat(ORDER, 15), y=np.tile(S, N), u=LOADS[ORDER].ravel())},
+        {"input_files": "a.csv"},
+        {"u": LOADS},
+        False,
+    ),
+    "sheets": (
+        {"a.xlsx": xlsx(parameters=[["speed", *WIDE], *np.c_[SPEED, LOADS].tolist()], T=FIELDS.tolist())},
+        {"input_fields": "q_*"},
+        {"q (W)": LOADS},
+        True,
+    ),
     "profiles alone": (RESULTS | INLETS, {"input_files": "*/inlet.csv"}, {"u (m/s)": LOADS}, False),
     "matrices": (
         RESULTS | each("maps/power_{:02}.txt", lambda run: table(MAPS[run], separator=" ")),
@@ -283,6 +304,13 @@ def test_a_variable_may_be_an_input_where_the_parameters_explain_little():
     assert not read(DOE | MESHES).warnings
 
 
+def test_two_columns_stay_values_unless_the_first_rises_and_an_axis_is_no_parameter():
+    pairs = each("run{}/inlet.csv", lambda run: csv(u=LOADS[run], v=LOADS[run] ** 2))
+    assert_inputs(read(RESULTS | pairs, input_files="*/inlet.csv"), {"u": LOADS, "v": LOADS**2})
+    runs = read({"a.npz": npz(fields=FIELDS[:, :N], input_fields=LOADS, frequency=X[:N])})
+    assert_inputs(runs, {"input": LOADS}, fields=FIELDS[:, :N])
+
+
 def test_a_name_in_the_input_files_is_still_a_result_elsewhere():
     inlets = each("run{}/inlet.csv", lambda run: csv(s=S, T=LOADS[run], spare=LOADS[run] ** 2))
     runs = read(RESULTS | inlets, input_files="*/inlet.csv", input_fields="T", input_points="s")
@@ -326,6 +354,11 @@ OWN_POINTS = {
         RESULTS
         | each("run{}/inlet.csv", lambda run: csv(y=own_places(run), u=run + SPEED[run] * own_places(run))),
         {"input_files": "*/inlet.csv"},
+    ),
+    "profiles without a header": (
+        RESULTS
+        | each("run{}/u.dat", lambda run: table(np.c_[own_places(run), run + SPEED[run] * own_places(run)])),
+        {"input_files": "*/u.dat"},
     ),
     "arrays": (
         {

@@ -43,8 +43,10 @@ def read_runs(
             parameters, fields = parameters_and_fields(roles, read_extras(roles.extras, workspace), workspace)
         except (InvalidFileError, UnsupportedFormatError) as error:
             is_open = isinstance(error, UndecidedError) and error.option == "parameters"
-            if (is_open or isinstance(error, NoParametersError)) and not workspace.has_inputs:
-                error.add(OTHER_INPUTS)
+            if is_open or isinstance(error, NoParametersError):
+                error.add(
+                    "If the runs have none, set parameters=none." if workspace.has_inputs else OTHER_INPUTS
+                )
             if not workspace.is_driven:
                 for sentence in signal_advice(roles, workspace):
                     error.add(sentence)

@@ -168,10 +168,14 @@ def _warnings_of_core(
 ) -> list[str]:
     """It refuses runs that differ in nothing that a model could be asked for."""
     rows, names = parameters.values, parameters.names or default_names(parameters.values.shape[1])
+    has_shapes = isinstance(stored, RunFile) and "coordinates" in stored.differing()
+    if inputs and has_shapes and not names:
+        workspace.warn(
+            "The runs have their own meshes; if they differ in shape too, train with shape_input=true."
+        )
     if inputs:
         given = {one.name: values for one, values in inputs.items()}
         return check_runs(rows, stored, names, labels=labels, input_fields=given)
-    has_shapes = isinstance(stored, RunFile) and "coordinates" in stored.differing()
     if not names and has_shapes:
         workspace.warn(SHAPE_AS_INPUT)
         return check_runs(np.arange(len(rows)), stored, labels=labels)

@@ -52,12 +52,10 @@ def parameters_and_fields(
     parameters, fields = _runs(roles, table, extras, workspace)
     if not (kinds or in_table) or fields.records:
         return parameters, fields
-    if table and parameters.doubt:
-        raise InvalidFileError(
-            f"{parameters.doubt} Beside input fields, give the table one row for each run."
-        )
-    rows = list((table and parameters.numbers) or range(len(parameters.values)))
+    rows = _rows_in_table(parameters) if table else range(len(parameters.values))
     inputs = [*(one.with_rows(rows) for one in in_table), *fields.inputs]
+    if not table and len(set(fields.files)) == len(rows) > 1:  # Their numbers pair them with a table's rows.
+        table = labelled_by_files(parameters, fields.files)
     for kind in kinds:
         inputs += inputs_in_files(kind, table or parameters, rows, fields, extras, workspace)
     return parameters, replace(fields, inputs=inputs)
@@ -70,20 +68,34 @@ def _table(roles: FileRoles, extras: Contents, workspace: Workspace) -> tuple[Pa
         of_one_run = read_assignments(file, workspace) if len(names) > 1 and not file.members else None
         whole = (of_one_run or read(file, workspace)).joined_with(extras)
         whole = sheets_by_role(whole)[0] if whole.sheets else whole
-        rest, keys = without_inputs(whole, workspace), input_keys(whole, workspace)
-        if keys and not whole.table and not _may_hold_parameters(rest, whole.arrays[keys[0]].shape, names):
-            tables.append(Parameters.none(1 if len(names) > 1 else (*whole.arrays[keys[0]].shape, 1)[0]))
-        else:
-            tables.append(parameters_in(rest, workspace))
-        count = len(tables[-1].values) if len(names) == 1 or tables[-1].values.shape[1] > 1 else 1
-        own = inputs_in_rows(file.name, whole.table, workspace) if whole.table else []
-        inputs.append(own + inputs_in_arrays(whole, keys, count, None, workspace))
+        table, own = _table_in(whole, names, workspace)
+        tables.append(table)
+        inputs.append(own)
     parameters = joined_rows(tables, names, workspace)
     workspace.check_runs(len(parameters.values))
     workspace.plan.table = parameters.source or listed(names, 3)
     if len(names) == len(parameters.values) > 1:
         parameters = labelled_by_files(parameters, names)
     return parameters, joined_inputs(inputs, names)
+
+
+def _table_in(whole: Contents, names: Sequence[str], workspace: Workspace) -> tuple[Parameters, list[Input]]:
+    """Of one of the files of parameters, which have these `names`. Of several, each is mostly one run's."""
+    rest, keys = without_inputs(whole, workspace), input_keys(whole, workspace)
+    if keys and not whole.table and not _may_hold_parameters(rest, whole.arrays[keys[0]].shape, names):
+        table = Parameters.none(1 if len(names) > 1 else (*whole.arrays[keys[0]].shape, 1)[0])
+    else:
+        table = parameters_in(rest, workspace)
+    count = len(table.values) if len(names) == 1 or table.values.shape[1] > 1 else 1
+    inputs = inputs_in_rows(whole.name, whole.table, workspace) if whole.table else []
+    return table, inputs + inputs_in_arrays(whole, keys, count, None, workspace)
+
+
+def _rows_in_table(parameters: Parameters) -> Sequence[int]:
+    """Of those that have become runs."""
+    if parameters.doubt:
+        raise InvalidFileError(f"{parameters.doubt} Beside input fields, give it one row for each run.")
+    return parameters.numbers or range(len(parameters.values))
 
 
 def _may_hold_parameters(rest: Contents, shape: tuple[int, ...], names: Sequence[str]) -> bool:
@@ -172,7 +184,10 @@ def _one_file_a_run(
 def _in_one_file(contents: Contents, workspace: Workspace) -> tuple[Parameters, Fields]:
     if contents.sheets:
         parameter_sheet, field_sheet = sheets_by_role(contents)
-        return _beside(parameters_in(parameter_sheet, workspace), field_sheet, workspace)
+        table, inputs = _table_in(parameter_sheet, [contents.name], workspace)
+        parameters, fields = _beside(table, field_sheet, workspace)
+        inputs = [one.with_rows(_rows_in_table(parameters)) for one in inputs]
+        return parameters, replace(fields, inputs=[*inputs, *fields.inputs])
     workspace.ledger.find(contents)
     if contents.table and contents.table.roles is None:
         return runs_in_table(contents, contents.table, workspace)

@@ -15,6 +15,7 @@ from ghmaps.io.errors import InvalidFileError, UndecidedError
 from ghmaps.io.names import (
     FIELDS,
     PARAMETERS,
+    axis_kind,
     is_axis_or_time,
     is_description,
     is_index,
@@ -197,8 +198,11 @@ def _any_parameters(
     contents: Contents, free: Sequence[str], field_keys: Sequence[str], count: int, workspace: Workspace
 ) -> list[str]:
     """Where the runs need none, an axis of the field must not be taken for one."""
+    is_square = any(contents.arrays[key].shape.count(count) > 1 for key in (*field_keys, *free))
     keys = [
-        key for key in free if count in contents.arrays[key].shape and not is_axis_or_time(last_part(key))
+        key
+        for key in free
+        if count in contents.arrays[key].shape and not (is_square and axis_kind(contents.variable(key)))
     ]
     try:
         return parameters_by_shape(contents, keys, field_keys, workspace)

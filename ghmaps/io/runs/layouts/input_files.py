@@ -6,10 +6,13 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
+
+import numpy as np
 
 from ghmaps.io.contents import Contents
 from ghmaps.io.errors import InvalidFileError
-from ghmaps.io.names import is_axis_or_time, is_description, last_part, listed, stem
+from ghmaps.io.names import axis_kind, is_axis_or_time, is_description, last_part, listed, stem
 from ghmaps.io.readers import read
 from ghmaps.io.runs.execution.inputs import Pick, as_if_fields, as_inputs, inputs_of_runs, picks_in
 from ghmaps.io.runs.execution.stacking import BROKEN
@@ -25,6 +28,8 @@ from ghmaps.io.runs.planning.parameters_in_files import undecided
 from ghmaps.io.runs.planning.run_files import RunSource, paired_runs
 from ghmaps.io.runs.planning.signal_files import files_in_table, files_of_signals
 from ghmaps.io.workspace import Upload, Workspace
+
+_FEWEST_RISING = 6  # rows; of 720 columns of random values so short, one rises
 
 
 @dataclass(frozen=True)
@@ -72,10 +77,15 @@ def inputs_in_files(
     }
     if len(kind.files) == 1 < len(table.values):
         inputs = [one.with_rows(rows) for one in _in_one_file(kind, table, extras, workspace)]
+        if fields.files and not (kind.sample.table or table.lines or workspace.choices.by_order):
+            workspace.warn(
+                f"The rows of {kind.sample.name} were paired with the runs in the order "
+                f"{listed(fields.files, 3)}; check that, and then set the option pair_by to order."
+            )
     else:
-        runs = _paired(kind, table, rows, fields, workspace)
+        runs, options = _paired(kind, table, rows, fields, workspace), _positions(kind, workspace)
         inputs = [
-            one for pick in kind.picks for one in inputs_of_runs(runs, pick, kind.sample, {}, workspace)
+            one for pick in kind.picks for one in inputs_of_runs(runs, pick, kind.sample, options, workspace)
         ]
     words = posixpath.commonprefix([stem(file.name) for file in kind.files])
     name = re.sub(r"[\W\d_]+$", "", words) if len(kind.files) > 1 else words
@@ -109,6 +119,22 @@ def _all_in(sample: Contents, workspace: Workspace) -> list[Pick]:
     if not keys or (len(keys) > 1 and not sample.mesh):
         raise undecided("input_fields", sample, keys)
     return [(key,) for key in keys]
+
+
+def _positions(kind: InputKind, workspace: Workspace) -> dict[str, Any]:
+    """Of two columns, a first that rises is taken for them, also where each run has its own."""
+    table = kind.sample.table
+    if not table or len(table.names) != 2 or table.words or len(table.values) < _FEWEST_RISING:
+        return {}
+    first = table.names[0]
+    is_known = any(first in pick for pick in kind.picks) or point_names(table.names, workspace)
+    if is_known or axis_kind(table.variable(0)) or not (np.diff(table.values[:, 0].real) > 0).all():
+        return {}
+    workspace.warn(
+        f"Column {first} of {kind.sample.name} rises, and was taken for the positions; the option "
+        "input_points confirms that, and naming it in input_fields keeps it as values."
+    )
+    return {"axes": [first]}
 
 
 def _in_one_file(kind: InputKind, table: Parameters, extras: Contents, workspace: Workspace) -> list[Input]:

@@ -60,6 +60,11 @@ def runs_in_table(contents: Contents, whole: Table, workspace: Workspace) -> tup
     may_have_none = choices.parameters == () or (
         workspace.needs_no_parameters and not (inputs or constant_in_blocks(table, axes))
     )
+    runs = [table.names[column] for column in _others(data, axes)]
+    if may_have_none and axes and len(runs) > 1 and all(is_index(name.rstrip("0123456789")) for name in runs):
+        return fields_in_table(
+            contents, whole, replace(Parameters.none(len(runs)), labels={"run": runs}), workspace
+        )
     if may_have_none and (blocks := _blocks_without_parameters(table, axes, workspace)):
         return runs_in_blocks(contents, whole, blocks, _labelled(table, blocks, workspace), [], workspace)
     if not inputs and (outputs := outputs or _trailing_results(table.names, data)):
