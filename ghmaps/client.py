@@ -25,7 +25,17 @@ from ghmaps.connection import model_path as model_path
 from ghmaps.files import Form, Paths, as_paths, study_parts
 from ghmaps.packing import Arrays as Arrays
 from ghmaps.packing import core_module, is_labelled, packed_records, packed_static_runs
-from ghmaps.request_values import as_body, as_json, as_measured, as_query, is_table, rows_for, without_nones
+from ghmaps.request_values import (
+    as_body,
+    as_json,
+    as_measured,
+    as_query,
+    has_labelled_inputs,
+    inputs_for,
+    is_table,
+    rows_for,
+    without_nones,
+)
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -676,6 +686,9 @@ class Client(Connection):
         if (rows := body.get("parameters")) is not None and is_table(rows):
             card = self.card(model)  # Its version holds for the request, whatever is trained meanwhile.
             model, body = f"{card['name']}@{card['version']}", {**body, "parameters": rows_for(card, rows)}
+        if has_labelled_inputs(body):
+            card = self.card(model)
+            model, body = f"{card['name']}@{card['version']}", {**body, **inputs_for(card, body)}
         if isinstance(drive := body.get("drive"), Mapping):
             body = {**body, "drive": {**drive, "signals": as_measured(drive.get("signals"))}}
         content = as_body(body) if file is None else json.dumps(body, default=as_json).encode()

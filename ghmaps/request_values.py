@@ -47,6 +47,22 @@ def rows_for(card: Record, table: Any) -> Any:
         raise ClientError(str(error), 422) from None
 
 
+def has_labelled_inputs(keys: Mapping[str, Any]) -> bool:
+    return "input_fields" in keys and bool(core_module("inputs.labels").has_labels(keys["input_fields"]))
+
+
+def inputs_for(card: Record, keys: Mapping[str, Any]) -> Record:
+    """Likewise the axes of input fields, whose coordinates become their points."""
+    described = card["description"].get("input_fields", [])
+    try:
+        found = core_module("inputs.labels").by_labels(
+            keys["input_fields"], keys.get("input_points"), described
+        )
+    except InputError as error:
+        raise ClientError(str(error), 422) from None
+    return dict(zip(("input_fields", "input_points"), found, strict=True))
+
+
 def as_measured(values: Any) -> Any:
     """A table as its columns, and complex values as pairs."""
     if labels := _labels(values):

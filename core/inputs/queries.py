@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, listed
-from ..fields.description import InputField
+from ..fields.description import Description, InputField
+from ..fields.summary import summary_of
 from ..stopping import checkpoint
 from ..support.arrays import Array, blocks
 from .encoder import InputEncoder, InputModes
 from .given import InputArrays, by_input, points_by_input, real_array
+from .labels import by_labels, has_labels
 from .points import carried, checked_points, points_of, spatial_axes
 from .shapes import shape_values
 
@@ -45,6 +47,9 @@ class Inputs:
                 for one in self.fields
             )
             raise InputError(f"The model takes the input field {wanted}; give `input_fields`.")
+        if has_labels(input_fields):
+            described = summary_of(Description(input_fields=self.fields)).model_dump()["input_fields"]
+            input_fields, input_points = by_labels(input_fields, input_points, described)
         arrays = by_input(input_fields, self.fields, "input_fields")
         own = zip(
             self.fields, self.encoder.parts, arrays, points_by_input(input_points, self.fields), strict=True

@@ -345,3 +345,20 @@ def test_the_card_warns_of_few_inputs_and_of_one_in_another_unit_but_not_of_a_wi
     assert "only 2 different input fields" in warnings_of(loads[np.arange(30) % 2], np.linspace(1, 2, 30))
     assert "of run 7 lies far from all" in warnings_of(loads * np.where(np.arange(30) == 7, 1000, 1)[:, None])
     assert "input field" not in warnings_of((3 + loads) * np.geomspace(1, 1000, 30)[:, None])
+
+
+def test_a_data_array_goes_by_its_dimensions_coordinates_and_units():
+    xr = pytest.importorskip("xarray")
+
+    def planes(slopes, count):
+        x, y = (xr.DataArray(own := np.linspace(0, 1, count), {name: own}, name) for name in "xy")
+        found = xr.DataArray(slopes[:, 0], dims="run") * x + xr.DataArray(slopes[:, 1], dims="run") * y
+        return found.rename("q").assign_attrs(units="W")
+
+    slopes = np.random.default_rng(0).random((20, 2))
+    model = core.train(None, slopes, options=LOW, input_fields=planes(slopes, 4))
+    for count in (4, 7):
+        query = planes(np.array([[0.3, 0.6]]), count).transpose("y", "run", "x").isel(x=slice(None, None, -1))
+        assert model.predict(input_fields=query)[0] == pytest.approx([0.3, 0.6], abs=1e-5)
+    with pytest.raises(core.InputError, match="q is in kW, which should be W"):
+        model.predict(input_fields=query.assign_attrs(units="kW"))
