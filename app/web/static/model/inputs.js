@@ -35,9 +35,11 @@ export async function openInputs(card, path, key) {
   const values = () => own.map((one, at) => uploads.files[at]?.values ?? one);
   const source = (at) => uploads.files[at]?.name ?? runText(run);
 
-  async function drawable({ name, unit, shape, axes, mesh }) {
-    const description = { axes, mesh, components: [{ name, unit }] };
-    const record = { description, field_shape: shape, component_axis: null, dtype: "float64" };
+  /** The values of a shape are the offsets of its wall, with a component for each coordinate. */
+  async function drawable({ name, unit, shape, axes, mesh, is_shape: isShape }) {
+    const names = isShape ? mesh.coordinates.map((one) => `offset ${one.name}`) : [name];
+    const description = { axes, mesh, components: names.map((name) => ({ name, unit })) };
+    const record = { description, field_shape: shape, component_axis: isShape ? 1 : null, dtype: "float64" };
     return fieldOf(record, await geometryOf(record, path, { input: name }));
   }
 
