@@ -30,11 +30,16 @@ def darcy(rng: np.random.Generator, size: int = 32) -> Run:
     gains = 1 / (waves[:, None] + waves + 9)
     gains[0, 0] = 0
     permeability = np.where(fft.idctn(gains * rng.standard_normal(gains.shape), norm="ortho") > 0, 12.0, 3.0)
+    return permeability, pressure_of(permeability)
+
+
+def pressure_of(permeability: np.ndarray) -> np.ndarray:
+    size = len(permeability)
     step, same = sparse.eye(size + 1, size) - sparse.eye(size + 1, size, -1), sparse.eye(size)
     faces = sparse.vstack([sparse.kron(step, same), sparse.kron(same, step)])
     conductances = 2 / (abs(faces) @ (1 / permeability.ravel()))  # of two half cells in series
     pressure = spsolve((faces.T @ sparse.diags(conductances) @ faces).tocsc(), np.full(size**2, size**-2.0))
-    return permeability, pressure.reshape(size, size)
+    return pressure.reshape(size, size)
 
 
 def burgers(rng: np.random.Generator, size: int = 128, viscosity: float = 0.02, end: float = 0.5) -> Run:

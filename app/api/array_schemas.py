@@ -138,6 +138,11 @@ class Statistics(_OfQuantities):
     quantity_shapley_error: list[Any] = _array("The sampling error of those.")
     quantity_histogram_counts: list[Any] = _array("(quantities, bins)")
     quantity_histogram_edges: list[Any] = _array("(quantities, bins + 1)")
+    quantity_input_gradient: list[Any] = _array(
+        "(quantities, the input field's shape): the mean derivative. Several inputs add _0, _1 and so on."
+    )
+    quantity_input_gradient_std: list[Any] = _array("Its standard deviation among the samples.")
+    quantity_input_density: list[Any] = _array("The mean derivative per unit of length, area or volume.")
     limit_names: list[str] = _array("Each limit in words, in the order of the request.")
     limit_quantities: list[int] = _array("Which of the quantities each is on.")
     limit_ends: list[Any] = _array("(limits, 2): its `above` and its `below`.")
@@ -200,6 +205,15 @@ class Calibration(_Study):
     experiment: list[int] = _array(
         "With `experiments`, `measured` and its like are flat: whose each value is."
     )
+    input_mean: list[Any] = _array("Of a recovered input field. Several inputs add _0, _1 and so on.")
+    input_std: list[Any] = _array("Its standard deviation.")
+    input_best: list[Any] = _array("The best fit.")
+    input_interval: list[Any] = _array("(2, its shape): each value lies between these with 90% chance.")
+    input_spread_kept: list[Any] = _array("The share of its prior's spread that each value keeps.")
+    input_samples: list[Any] = _array("(samples, its shape): those that go with the first of `samples`.")
+    input_r_hat: float = Field(1, description="The largest, with input fields.")
+    input_ess: float = Field(0, description="The smallest, with input fields.")
+    informed_directions: float = Field(0, description="How many numbers the measurements determine.")
     predicted_names: list[str] = _array("Those of `predict`, in the order of their arrays.")
     predicted_units: list[str] = _array("Empty where one is not known.")
     predicted_samples: list[Any] = _array("(samples, predicted): their values at the `samples`.")

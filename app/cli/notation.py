@@ -35,6 +35,13 @@ Distributions = Annotated[
     list[str] | None,
     typer.Option("--distribution", "-d", help="A parameter's, like load=gumbel:mean=2,std=0.3. Repeatable."),
 ]
+RandomFields = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--random-field",
+        help="An input field's, like k=lognormal:mean=2,std=0.5,length=0.1. Repeatable.",
+    ),
+]
 Correlations = Annotated[list[str] | None, typer.Option(help="Of two parameters, like a,b=0.9. Repeatable.")]
 
 _REDUCTIONS = ("max", "min", "absmax", "mean", "rms", "integral", "at")
@@ -106,18 +113,26 @@ def constraints_from(texts: Iterable[str] | None) -> Record:
     return {name: found.get(name, {}) | more.get(name, {}) for name in found | more}
 
 
-def distributions_from(texts: Iterable[str] | None) -> Record:
+def distributions_from(texts: Iterable[str] | None, example: str = "load=normal:mean=2,std=0.3") -> Record:
     found: Record = {}
     for text in texts or ():
         name, _, definition = (part.strip() for part in text.partition("="))
         kind, _, keys = definition.partition(":")
         pairs = [pair.partition("=") for pair in keys.split(",")]
         if name in found or not all(key and value for key, _, value in pairs):
-            raise typer.BadParameter(
-                f"Cannot read {text!r}; write each once, like load=normal:mean=2,std=0.3."
-            )
+            raise typer.BadParameter(f"Cannot read {text!r}; write each once, like {example}.")
         values = {key.strip(): number_or_word(value) for key, _, value in pairs}
         found[name] = {"type": kind} | ({"weights": values} if kind == "choice" else values)
+    return found
+
+
+def random_fields_from(texts: Iterable[str] | None) -> Record:
+    """Written as distributions, with colons between the lengths of several directions."""
+    found = distributions_from(texts, "k=lognormal:mean=2,std=0.5,length=0.1")
+    for one in found.values():
+        one["distribution"] = one.pop("type")
+        if isinstance(one.get("length"), str):
+            one["length"] = numbers_from(one["length"], ":")
     return found
 
 

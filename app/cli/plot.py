@@ -34,6 +34,12 @@ def plot(
         Path, typer.Option("--out", "-o", dir_okay=False, help="A .png, .svg or .pdf file.")
     ] = Path("plot.png"),
     input_files: InputFiles = None,
+    input_name: Annotated[
+        str | None,
+        typer.Option(
+            "--input", help="With --job: draw this input field as recovered, or the sensitivity to it."
+        ),
+    ] = None,
     component: Components = None,
     time: Annotated[float | None, typer.Option(help="Of a history; by default its end.")] = None,
     sweep: Annotated[str | None, typer.Option(help="Draw quantities along this parameter.")] = None,
@@ -47,11 +53,16 @@ def plot(
 
     if (format := out.suffix.lower()[1:]) not in pictures.FORMATS:
         raise typer.BadParameter(f"{out.name} names no picture; end it in .{', .'.join(pictures.FORMATS)}.")
-    if not (model or job) or (job and (row or sweep or input_files)) or (quantity and not sweep):
+    if (
+        not (model or job)
+        or (job and (row or sweep or input_files))
+        or (quantity and not sweep)
+        or (input_name and not job)
+    ):
         raise typer.BadParameter("Give a model and a row; or a model, --sweep and --quantity; or --job.")
     with connect(url, key) as client:
         if job:
-            draw, title = _result(client, job, component or [])
+            draw, title = _result(client, job, component or [], input_name)
         else:
             card = static_card(client, model or "")
             inputs = _inputs(client, card, input_files)
@@ -151,7 +162,7 @@ def _sweep(
     return draw, f"{model}: {others}" if others else model
 
 
-def _result(client: Client, id: str, names: list[str]) -> _Drawing:
+def _result(client: Client, id: str, names: list[str], input_name: str | None) -> _Drawing:
     from core import Card, pictures
     from core.card import components_of
 
@@ -163,7 +174,7 @@ def _result(client: Client, id: str, names: list[str]) -> _Drawing:
     model, listed = f"{job['model']}@{job['version']}", client.request("GET", path).json()["result"]["arrays"]
     card, of_fields = (
         Card.model_validate(client.card(model)),
-        job["kind"] == "statistics" and "quantity_names" not in listed,
+        job["kind"] == "statistics" and "quantity_names" not in listed and not input_name,
     )
     wanted = (
         [name for name in listed if name in ("mean", "std", "coordinates", "times")]
@@ -171,6 +182,19 @@ def _result(client: Client, id: str, names: list[str]) -> _Drawing:
         else list(listed)
     )
     arrays = arrays_in(client.request("GET", f"{path}/result", params={"format": "npz", "array": wanted}))
+    if input_name or (job["kind"] == "calibrate" and not card.parameter_names):
+        inputs = [one.name for one in card.description.input_fields]
+        endings = [f"_{at}" * (len(inputs) > 1) for at in range(len(inputs))]
+        if input_name and input_name not in inputs:
+            raise typer.BadParameter(f"There is no input field {input_name}; `ghmaps models` lists them.")
+        at = (
+            inputs.index(input_name)
+            if input_name
+            else [f"input_mean{one}" in listed for one in endings].index(True)
+        )
+        description = _description(client, model, card, {}, None, at)
+        draw = partial(pictures.draw_over_input, description=description, arrays=arrays, ending=endings[at])
+        return draw, f"{model}: {job['kind']}"
     if not of_fields:
         return partial(
             pictures.draw_result, kind=job["kind"], card=card, arrays=arrays
@@ -191,28 +215,32 @@ def _result(client: Client, id: str, names: list[str]) -> _Drawing:
 
 
 def _description(
-    client: Client, model: str, card: "Card", moved: Arrays, time: float | None
+    client: Client, model: str, card: "Card", moved: Arrays, time: float | None, of_input: int | None = None
 ) -> "Description":
     from core import Axis, Description, Mesh
     from core.fields.description import placed_at
     from core.fields.summary import variables_of
 
-    about, mesh = card.description, None
+    one = None if of_input is None else card.description.input_fields[of_input]
+    about, mesh, query = (
+        one or card.description,
+        None,
+        {"format": "npz"} | ({"input": one.name} if one else {}),
+    )
+    components = variables_of([one] if one else [])
     axes = [
         Axis(one.name, one.unit, None if one.values is None else np.array(one.values), one.along)
         for one in about.axes
     ]
     if about.mesh and (time is None or any(axis.along not in about.mesh.along for axis in axes)):
-        arrays: Record = arrays_in(
-            client.request("GET", model_path(model, "geometry"), params={"format": "npz"})
-        )
+        arrays: Record = arrays_in(client.request("GET", model_path(model, "geometry"), params=query))
         mesh = Mesh(
             **arrays,
             variables=tuple(variables_of(about.mesh.coordinates)),
             on=about.mesh.on,
             along=tuple(about.mesh.along),
         )
-    return placed_at(Description(axes=axes, mesh=mesh), **moved)
+    return placed_at(Description(axes=axes, components=components, mesh=mesh), **moved)
 
 
 def _column(record: Record, name: str) -> int:

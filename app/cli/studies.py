@@ -12,6 +12,7 @@ import typer
 from app.cli import summaries
 from app.cli.common import DEFAULT_URL, AsJson, Key, Model, Url, connect, fixed_from, reference_of
 from app.cli.download import Format, Out, download, finished, format_for, save
+from app.cli.inputs import InputFiles, inputs_from
 from app.cli.notation import (
     QUANTITY_HELP,
     Components,
@@ -20,6 +21,7 @@ from app.cli.notation import (
     Fixed,
     Integer,
     Quantities,
+    RandomFields,
     RequestFile,
     Seed,
     constraints_from,
@@ -30,6 +32,7 @@ from app.cli.notation import (
     numbers_from,
     probe_from,
     quantities_from,
+    random_fields_from,
     request_from,
     values_from,
 )
@@ -55,6 +58,10 @@ _UNSHOWN = (
     "exceedance",
     "samples",
     "predicted_samples",
+    "input_samples",
+    "quantity_input_gradient",
+    "quantity_input_gradient_std",
+    "quantity_input_density",
 )
 
 
@@ -67,6 +74,8 @@ def statistics(
     fix: Fixed = None,
     distribution: Distributions = None,
     correlation: Correlations = None,
+    input_files: InputFiles = None,
+    random_field: RandomFields = None,
     drive: Drive = None,
     request: RequestFile = None,
     as_json: AsJson = False,
@@ -84,6 +93,8 @@ def statistics(
         body = request_from(
             request,
             drive=drive and drive_from(card, drive),
+            **inputs_from(input_files, card, every=False),
+            random_fields=random_fields_from(random_field),
             quantities=quantities_from(quantity),
             limits=limits_from(limit),
             distributions=distributions_from(distribution) | _fixing(card, fix),
@@ -160,6 +171,8 @@ def calibrate(
     fix: Fixed = None,
     distribution: Distributions = None,
     seed: Seed = None,
+    input_files: InputFiles = None,
+    random_field: RandomFields = None,
     drive: Drive = None,
     request: RequestFile = None,
     as_json: AsJson = False,
@@ -168,12 +181,14 @@ def calibrate(
     url: Url = DEFAULT_URL,
     key: Key = None,
 ) -> None:
-    """Find the parameters that explain measurements, and how sure they are."""
+    """Find the parameters and input fields that explain measurements, and how sure they are."""
     with connect(url, key) as client:
         card = client.card(model)
         body = request_from(
             request,
             drive=drive and drive_from(card, drive),
+            **inputs_from(input_files, card, every=False),
+            random_fields=random_fields_from(random_field),
             measured=measured and numbers_from(measured),
             probes=list(map(probe_from, probe or ())),
             points=list(map(numbers_from, point or ())),
@@ -223,6 +238,7 @@ def optimize(
         Path | None, typer.Option(dir_okay=False, help="Write the run that would confirm it, as CSV.")
     ] = None,
     seed: Seed = None,
+    input_files: InputFiles = None,
     drive: Drive = None,
     request: RequestFile = None,
     as_json: AsJson = False,
@@ -238,6 +254,7 @@ def optimize(
         body = request_from(
             request,
             drive=drive and drive_from(card, drive),
+            **inputs_from(input_files, card, every=request is None),
             minimize=list(lowered),
             maximize=list(raised),
             quantities=quantities_from(quantity)
@@ -329,7 +346,7 @@ def _answer(
     if as_json and out:
         with client.stream("GET", path) as reply:
             download(reply, None)
-    shown = [name for name in job["result"]["arrays"] if name not in _UNSHOWN]
+    shown = [name for name in job["result"]["arrays"] if name.rstrip("_0123456789") not in _UNSHOWN]
     arrays = arrays_in(client.request("GET", path, params={"format": "npz", "array": shown}))
     if not is_whole:
         summarise(card, arrays)
@@ -337,5 +354,7 @@ def _answer(
     if not (is_whole or out):
         messages.print(
             f"Add --json or --out FILE for the rest. `ghmaps plot --job {job['id']} -o FILE.png` draws it."
+            + " With --input NAME it draws the result over that input field."
+            * bool(card["description"].get("input_fields") and kind in ("statistics", "calibrate"))
         )
     return arrays

@@ -111,12 +111,13 @@ def print_calibration(card: Record, arrays: Arrays) -> None:
         mean, std = (arrays.get(f"input_{key}" + f"_{at}" * (len(inputs) > 1)) for key in ("mean", "std"))
         if mean is not None and std is not None:
             console.print(f"{label(one)}: {_spread_text(mean, std)} --out FILE saves them.")
+    r_hat, ess = (np.r_[arrays[key], arrays.get(f"input_{key}", ())] for key in ("r_hat", "ess"))
     noise = arrays["noise"][np.isfinite(arrays["noise"])]
     span = " to ".join(dict.fromkeys(f"{end:.3g}" for end in (noise.min(), noise.max())))
     console.print(
         f"{noise.size} measurements with a noise of {span}; χ² for each degree of freedom "
         f"{arrays['misfit']:.3g}. "
-        f"r_hat {arrays['r_hat'].max():.3f}, effective samples {arrays['ess'].min():.0f}."
+        f"r_hat {r_hat.max():.3f}, effective samples {ess.min():.0f}."
     )
     if "predicted_names" in arrays:
         ends = arrays["predicted_interval"].tolist()

@@ -2,7 +2,7 @@
 
 from .canvas import FORMATS, drawn
 from .field import draw_field
-from .results import draw_agreement, draw_bars, draw_campaign, draw_result, draw_sweep
+from .results import draw_agreement, draw_bars, draw_campaign, draw_over_input, draw_result, draw_sweep
 
 __all__ = [
     "FORMATS",
@@ -10,6 +10,7 @@ __all__ = [
     "draw_bars",
     "draw_campaign",
     "draw_field",
+    "draw_over_input",
     "draw_result",
     "draw_sweep",
     "drawn",

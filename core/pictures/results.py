@@ -9,10 +9,13 @@ from matplotlib.ticker import LogFormatter, MaxNLocator
 
 from ..card import Campaign, Card, parameter_labels, quantity_label
 from ..errors import InputError
+from ..fields.components import Components
+from ..fields.description import Description
 from ..names.variables import Variable
 from ..support.arrays import TINY, Array
 from ..trust.error_bars import Z
 from .canvas import MARK, panels, text
+from .field import draw_field
 
 MOST_PANELS = 12  # of quantities or parameters in one picture
 MOST_BARS = 16
@@ -93,6 +96,28 @@ def draw_result(figure: Figure, kind: str, card: Card, arrays: Arrays) -> None:
     draw[kind](figure, card, names, arrays)
 
 
+def draw_over_input(figure: Figure, description: Description, arrays: Arrays, ending: str) -> None:
+    """A recovered input field, or each quantity's map of sensitivity. The input's keys have that `ending`."""
+    [variable], std = description.components, None
+    if f"input_mean{ending}" in arrays:
+        mean, std = arrays[f"input_mean{ending}"], arrays[f"input_std{ending}"]
+        is_curve = np.squeeze(mean).ndim < 2 and not (
+            description.mesh and description.mesh.coordinates.shape[1] > 1
+        )
+        layers = {"mean": mean} | ({} if is_curve else {"standard deviation": std})
+        std = std if is_curve else None
+    elif keys := [key for key in ("density", "gradient") if f"quantity_input_{key}{ending}" in arrays]:
+        names, maps = arrays["quantity_names"].tolist(), arrays[f"quantity_input_{keys[0]}{ending}"]
+        layers = dict(zip(names[:MOST_PANELS], maps, strict=False))
+        variable = Variable(f"derivative in {variable.name}" + ", per unit size" * (keys[0] == "density"))
+    else:
+        raise InputError(
+            f"The result has nothing over {variable.name}; calibrate without giving it, or ask statistics "
+            "for quantities."
+        )
+    draw_field(figure, description, Components([variable]), layers, std=std)
+
+
 def _agreement(
     plot: Axes, name: str, actual: Array, predicted: Array, bars: Array | None = None, word: str = "actual"
 ) -> None:
@@ -158,7 +183,7 @@ def _statistics(figure: Figure, card: Card, names: list[str], arrays: Arrays) ->
             _indices(
                 next(plots),
                 name,
-                card.parameter_names,
+                arrays["parameter_names"].tolist() if "parameter_names" in arrays else card.parameter_names,
                 *(arrays[f"quantity_{key}"][:, at] for key in keys),
                 kind="Shapley effect" if keys == ["shapley"] else "Sobol' index",
             )

@@ -1,11 +1,13 @@
 """Jobs that study models with input fields."""
 
 import json
+from typing import get_args
 
 import numpy as np
 import pytest
 
 import ghmaps
+from app.formats.writers import Format
 from tests.support.input_models import X, heat, loads, stretch, tile_inputs
 from tests.support.problems import assert_problem
 
@@ -81,3 +83,29 @@ def test_a_design_at_fixed_inputs_and_a_described_field(client, tile_model, bar_
 )
 def test_a_study_that_does_not_fit_is_refused_at_once(server, tile_model, route, body, message):
     assert_problem(post(server, tile_model, route, **body), 422, message)
+
+
+@pytest.mark.slow
+def test_a_dataset_with_inputs_tests_a_model(server, client, tile_model, bar_model):
+    gains, inputs = tile_inputs(6, seed=1)
+    runs = client.upload(gains, heat(gains, inputs), input_fields=inputs, parameter_names=["gain"])
+    assert client.evaluate(tile_model, runs["id"])["errors"].max() < 0.05
+    assert_problem(post(server, bar_model, "evaluate", dataset=runs["id"]), 422, "dataset")
+    plain = client.upload(gains, heat(gains, inputs), parameter_names=["gain"])
+    assert_problem(post(server, tile_model, "evaluate", dataset=plain["id"]), 422, "input_fields")
+    x = np.linspace(0, 2, 161)
+    finer = client.upload(None, stretch(loads(6, 1)), input_fields=loads(6, 1, x), input_points=x)
+    assert client.evaluate(bar_model, finer["id"])["errors"].max() < 0.01
+
+
+@pytest.mark.slow
+def test_results_without_parameters_come_in_every_format(server, client, bar_model):
+    for route, body in [
+        ("statistics", {"quantities": MEAN, "n_samples": 64}),
+        ("calibrate", {"measured": [0.1, 0.2], "probes": [10, 30], "noise": 0.01, "ess": 100}),
+    ]:
+        job = client.wait(post(server, bar_model, route, **body).json()["id"])
+        for format in get_args(Format):
+            reply = server.http.get(f"/v1/jobs/{job['id']}/result", params={"format": format})
+            assert reply.status_code in (200, 422), (route, format)
+            assert reply.is_success or format not in ("json", "npz", "mat", "nc"), reply.text

@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 import ghmaps
 from core.studies.input_fields.gaussian import GaussianField, correlation
 from ghmaps import Axis, Description, InputError, InputField
+from tests.core import test_local_correction as local
 
 X = np.linspace(0, 1, 24) ** 1.5  # uneven
 SIZES = np.gradient(X) * np.r_[0.5, np.ones(22), 0.5]
@@ -288,3 +289,62 @@ def test_what_a_model_lacks_is_refused():
         ghmaps.calibrate(string(), {"input_fields": X, "measured": X})
     with pytest.raises(InputError, match="takes no input fields; leave out `random_fields`"):
         ghmaps.statistics(ghmaps.train([1, 2, 3], [[1], [2], [3]]), {"random_fields": {"load": {}}})
+
+
+def temperatures(source, conductivity):
+    """Of a heated rod that is cooled at its left end, and insulated at its right."""
+    return np.reshape(source, (-1, 1)) * np.cumsum((1 - X) * SIZES / conductivity, axis=-1)
+
+
+@pytest.mark.slow
+def test_a_nonlinear_rod_against_monte_carlo_and_its_own_true_inputs():
+    def draws(count, seed):
+        source = np.random.default_rng([seed, 1]).uniform(1, 1.5, count)
+        return source, np.exp(loads(count, seed, 0.25 * np.exp(-((X - X[:, None]) ** 2) / 0.08)) - 1)
+
+    source, inputs = draws(200, 0)
+    options = LOW | {"bounds": {"source": (1, 1.5)}}
+    model = ghmaps.train(
+        {"source": source}, temperatures(source, inputs), options=options, input_fields=inputs, input_points=X
+    )
+    moments = {"mean": np.exp(0.125), "std": np.exp(0.125) * np.sqrt(np.expm1(0.25))}
+    random = {"random_fields": {"input": moments | {"length": 0.2, "distribution": "lognormal"}}}
+    found, truth = ghmaps.statistics(model, random), temperatures(*draws(10**5, 1))
+    assert found["std"][4:] == pytest.approx(truth.std(axis=0)[4:], rel=0.04)
+    assert found["quantiles"][:, 4:] == pytest.approx(
+        np.quantile(truth, [0.05, 0.5, 0.95], 0)[:, 4:], rel=0.04
+    )
+    probes, within, kept = [6, 10, 14, 18, 23], [], []
+    for seed, (source, truth) in enumerate(zip(*draws(16, 2), strict=True)):
+        measured = temperatures(source, truth)[0, probes] + 0.005 * np.random.default_rng(seed).normal(size=5)
+        request = {
+            "measured": measured,
+            "probes": probes,
+            "noise": 0.005,
+            "ess": 200,
+            "max_evaluations": 20000,
+        }
+        found = ghmaps.calibrate(model, request | random)
+        within.append(np.abs(found["input_mean"] - truth) < 1.96 * found["input_std"])
+        kept.append(found["input_spread_kept"])
+    assert 0.9 < np.mean(within) < 0.995
+    assert np.mean(kept) < 0.45
+
+
+@pytest.mark.slow
+def test_studies_see_a_local_correction():
+    load, stiffness, fields = local.runs(60, 0)
+    model = ghmaps.train(load, fields, options=LOW, input_fields=stiffness).without_warnings()
+    assert local.is_corrected(model)
+    load, stiffness, fields = local.runs(20, 1)
+    at = {"at": {"reduce": "at", "probe": [3, 4]}}
+    found = ghmaps.statistics(model, {"samples": load.tolist(), "input_fields": stiffness, "quantities": at})
+    predicted = model.predict(load, input_fields=stiffness)
+    assert found["std"] == pytest.approx(predicted.std(axis=0), abs=1e-4, nan_ok=True)
+    stiffness[:, 3, 4] += 1e-5
+    change = (model.predict(load, input_fields=stiffness) - predicted)[:, 3, 4].mean() / 1e-5
+    assert found["quantity_input_gradient"][0, 3, 4] == pytest.approx(change, rel=0.05)
+    found = ghmaps.calibrate(
+        model, {"measured": fields[0], "noise": 0.01, "ess": 100, "max_evaluations": 10**4}
+    )
+    assert np.mean(np.abs(found["input_mean"] - stiffness[0]) < 1.96 * found["input_std"]) > 0.8

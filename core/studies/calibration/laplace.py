@@ -22,9 +22,8 @@ class Problem(Protocol):
     def linearised(self, scores: Array) -> tuple[Array, Array]:
         """Whitened residuals (R,) and their derivatives (R, D), in any orthonormal basis that holds those."""
 
-    def log_likelihood(self, scores: Array) -> Array: ...
     def squares(self, scores: Array) -> Array:
-        """The sum of the squares of each row's whitened residuals."""
+        """The sum of the squares of each row's whitened residuals; infinite where it has no value."""
 
 
 class Laplace(NamedTuple):
@@ -44,7 +43,7 @@ def laplace_near(problem: Problem, scores: Array) -> Laplace:
         left, sizes, directions = np.linalg.svd(jacobian, full_matrices=False)
         aim = ((jacobian @ scores - residuals) @ left * sizes / (1 + sizes**2)) @ directions
         tried = scores + np.r_[0, STEP_SHARES][:, None] * (aim - scores)
-        costs = np.nan_to_num(problem.squares(tried), nan=np.inf) + np.square(tried).sum(axis=1)
+        costs = problem.squares(tried) + np.square(tried).sum(axis=1)
         scores = tried[costs.argmin()]
         if not costs[0] - costs.min() > 2 * SETTLED:
             break
@@ -59,7 +58,7 @@ def chains(
     def excess(standard: Array) -> tuple[Array, Array]:
         """The scores, and the log density there less Laplace's."""
         scores = laplace.scores(standard)
-        return scores, problem.log_likelihood(scores) + ((standard - scores) * (standard + scores)).sum(1) / 2
+        return scores, (((standard - scores) * (standard + scores)).sum(axis=1) - problem.squares(scores)) / 2
 
     here = random.standard_normal((count, len(laplace.peak)))
     (scores, logs), length, step = excess(here), 1.0, 0

@@ -59,13 +59,11 @@ class FieldPosterior:
     def _parameters(self, scores: Array) -> Array:
         return self.measurements.inputs.rows_of_free(special.ndtr(scores))
 
-    def log_likelihood(self, scores: Array) -> Array:
-        self.evaluations += len(scores)
-        return self.likelihood(self.rows(scores))
-
     def squares(self, scores: Array) -> Array:
+        """An unknown noise stays at its estimate. Summed out, it leaves a funnel that chains stick in."""
         self.evaluations += len(scores)
-        return np.asarray(np.square(self.likelihood.whitened(self.rows(scores))).sum(axis=1))
+        squares = np.square(self.likelihood.whitened(self.rows(scores))).sum(axis=1)
+        return np.where(np.isnan(squares), np.inf, squares)
 
     def linearised(self, scores: Array) -> tuple[Array, Array]:
         """By differences in the model's codes, which the chain rule carries to the scores."""

@@ -12,7 +12,7 @@ from ...card import components_of
 from ...errors import InputError, listed
 from ...fields import checked_run, code_of, coded_runs
 from ...fields.components import Components
-from ...fields.description import Axis, Description, placed_input, with_names
+from ...fields.description import Axis, Description, InputField, placed_input, with_names
 from ...fields.geometry import FieldGeometry
 from ...fields.grids import printing_error
 from ...fields.places import Places, Sampler
@@ -167,7 +167,9 @@ def _inputs_like(
     for wanted, (one, own) in zip(
         known.input_fields, by_input(named, known.input_fields, "input_fields"), strict=True
     ):
-        found[wanted.label], one = own, one if points is not None else placed_input(one, np.shape(own)[1:])
+        if points is None:
+            one, own = _turned_like(wanted, placed_input(one, np.shape(own)[1:]), own)
+        found[wanted.label] = own
         if points is None and points_of(wanted) is not None and (sites := points_of(one)) is not None:
             places[wanted.label] = sites.reshape(*(one.shape[axis] for axis in spatial_axes(one)), -1)
     return found, places or points
@@ -192,6 +194,19 @@ def _with_their_shapes(
     return {one.name: array for one, array in zip(others, arrays, strict=False)} | {
         shape.name: meshes
     }, points
+
+
+def _turned_like(wanted: InputField, one: InputField, values: Any) -> tuple[InputField, Any]:
+    """With the axes in the model's order, if both name the same ones."""
+    names, own = (dimension_names(each.description, each.shape) for each in (wanted, one))
+    if names == own or one.mesh or not set(names) == set(own) == {axis.name for axis in one.axes}:
+        return one, values
+    order = list(map(own.index, names))
+    axes = sorted(one.axes, key=lambda axis: names.index(axis.name))
+    values = np.transpose(values, [0, *(1 + at for at in order)])
+    return placed_input(
+        replace(one, axes=[replace(axis, along=None) for axis in axes]), values.shape[1:]
+    ), values
 
 
 def order_among(known: Sequence[Variable], given: Sequence[Variable], kind: str) -> list[int]:

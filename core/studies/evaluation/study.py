@@ -14,6 +14,7 @@ from ...errors import InputError
 from ...fields.description import Description, with_names
 from ...fields.quantity import Quantity
 from ...inputs.given import InputArrays
+from ...labelled.input_fields import labelled_inputs
 from ...labelled.runs import Scalars
 from ...labelled.study import Study, check_alone
 from ...names.runs import checked_labels
@@ -95,6 +96,11 @@ def evaluate(
     if driven:
         given = with_names(description or Description(), (), parameter_names, None, None)
     elif signals is None:
+        if input_fields is not None:
+            names = model.card.parameter_names if parameter_names is None else parameter_names
+            parameters, fields, input_fields, description = labelled_inputs(
+                parameters, fields, input_fields, names, description or Description()
+            )
         parameters, fields, scalars, given = runs_like(
             model_of(model), parameters, fields, scalars, parameter_names, description
         )
