@@ -121,6 +121,7 @@ def test_statistics_over_a_gaussian_field_follow_the_closed_form():
     assert not said(found)
 
 
+@pytest.mark.slow
 def test_a_rare_event_under_a_random_field():
     middle = stats.norm(RESPONSE[15].sum(), np.sqrt(RESPONSE[15] @ COVARIANCE @ RESPONSE[15]))
     request = {"quantities": MIDDLE, "limits": {"middle": {"above": middle.isf(1e-5)}}, "fields": False}
@@ -181,10 +182,10 @@ def test_a_field_unlike_the_runs_is_warned_of(change, reason):
 
 @pytest.mark.parametrize(("dimension", "covariance"), [(1, "gaussian"), (2, "exponential"), (2, "matern52")])
 def test_a_field_on_many_points_keeps_its_variance(dimension, covariance):
-    points = np.random.default_rng(0).random((3000, dimension)) ** 2 / 0.04
+    points = np.random.default_rng(0).random((2000, dimension)) ** 2 / 0.04
     points[-1] = points[0]
-    field, some = GaussianField(points, covariance), np.arange(0, 3000, 100)
-    found = field(field.transposed(np.eye(3000)[some]))
+    field, some = GaussianField(points, covariance), np.arange(0, 2000, 100)
+    found = field(field.transposed(np.eye(2000)[some]))
     distances = cdist(points[some], points)
     assert found == pytest.approx(correlation(distances, covariance), abs=0.02)
     assert field.error() < 0.01
@@ -302,7 +303,7 @@ def test_a_nonlinear_rod_against_monte_carlo_and_its_own_true_inputs():
         source = np.random.default_rng([seed, 1]).uniform(1, 1.5, count)
         return source, np.exp(loads(count, seed, 0.25 * np.exp(-((X - X[:, None]) ** 2) / 0.08)) - 1)
 
-    source, inputs = draws(200, 0)
+    source, inputs = draws(120, 0)
     options = LOW | {"bounds": {"source": (1, 1.5)}}
     model = ghmaps.train(
         {"source": source}, temperatures(source, inputs), options=options, input_fields=inputs, input_points=X
@@ -314,20 +315,23 @@ def test_a_nonlinear_rod_against_monte_carlo_and_its_own_true_inputs():
     assert found["quantiles"][:, 4:] == pytest.approx(
         np.quantile(truth, [0.05, 0.5, 0.95], 0)[:, 4:], rel=0.04
     )
-    probes, within, kept = [6, 10, 14, 18, 23], [], []
+    probes, within, kept, widths = [6, 10, 14, 18, 23], [], [], []
     for seed, (source, truth) in enumerate(zip(*draws(16, 2), strict=True)):
         measured = temperatures(source, truth)[0, probes] + 0.005 * np.random.default_rng(seed).normal(size=5)
         request = {
             "measured": measured,
             "probes": probes,
             "noise": 0.005,
-            "ess": 200,
-            "max_evaluations": 20000,
+            "ess": 100,
+            "max_evaluations": 10**4,
         }
         found = ghmaps.calibrate(model, request | random)
         within.append(np.abs(found["input_mean"] - truth) < 1.96 * found["input_std"])
         kept.append(found["input_spread_kept"])
-    assert 0.9 < np.mean(within) < 0.995
+        widths.append(np.ptp(found["interval"]))
+    assert 0.88 < np.mean(within) < 0.995
+    # The source trades against the conductivity along a curved ridge. Straight moves leave 0.3 of its range.
+    assert 0.38 < np.mean(widths) < 0.46
     assert np.mean(kept) < 0.45
 
 

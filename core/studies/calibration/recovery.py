@@ -24,7 +24,8 @@ from .sampling import GROWTH, MIXED, ess_of, r_hat_of
 JACOBIAN_VALUES = 2**26  # in the codes, or in the values of the inputs
 STEP = 1e-4  # of differences: in a parameter's score, and in the spread of the runs' inputs
 ROUNDS = (2, 8)  # of finding the peak and then the model's error there; more if the noise is sought too
-CHAINS = (16, 64)  # the fewer where the inputs are large
+CHAINS = (16, 64)  # the fewer where the inputs are large,
+CHAIN_EVALUATIONS = 2500  # or where each could not have so many predictions
 FIRST_STEPS = 50  # that tune the moves, and so many more before the first look at convergence
 WARM_UP = 0.3  # of the steps are left out
 WATCHED = 8  # of the informed directions, and of the values, whose convergence is judged
@@ -59,11 +60,10 @@ class FieldPosterior:
     def _parameters(self, scores: Array) -> Array:
         return self.measurements.inputs.rows_of_free(special.ndtr(scores))
 
-    def squares(self, scores: Array) -> Array:
+    def residuals(self, scores: Array) -> Array:
         """An unknown noise stays at its estimate. Summed out, it leaves a funnel that chains stick in."""
         self.evaluations += len(scores)
-        squares = np.square(self.likelihood.whitened(self.rows(scores))).sum(axis=1)
-        return np.where(np.isnan(squares), np.inf, squares)
+        return self.likelihood.whitened(self.rows(scores))
 
     def linearised(self, scores: Array) -> tuple[Array, Array]:
         """By differences in the model's codes, which the chain rule carries to the scores."""
@@ -81,7 +81,7 @@ class FieldPosterior:
             self.priors[at].gradient(values, self.studied.encoders[at].gradient(values, own))
             for (at, values), own in zip(self.values(scores[None]).items(), by_codes, strict=True)
         ]
-        return found[0] @ basis, np.hstack([by_parameters, *by_scores])
+        return basis, np.hstack([by_parameters, *by_scores])
 
 
 class _Samples(NamedTuple):
@@ -131,7 +131,7 @@ def recovered(measurements: Experiments, studied: StudiedInputs, report: Report)
     report("summing up the input fields", 0.9)
     best, samples = posterior.rows(laplace.peak[None]), posterior.rows(scores)
     # A field can bend to any few measurements, so what that takes of the prior is a misfit too.
-    residuals = np.r_[likelihood.whitened(best)[0], np.linalg.norm(laplace.peak)]
+    residuals = np.r_[laplace.residuals, np.linalg.norm(laplace.peak)]
     arrays, warnings = _of_inputs(posterior, laplace, scores, samples)
     is_closed = ~np.array(list(map(is_unbounded, measurements.inputs.distributions)), bool)[
         measurements.inputs.free
@@ -165,7 +165,10 @@ def _sampled(
     report: Report,
 ) -> _Samples:
     size = max(posterior.dimension, sum(len(one.centre) for one in posterior.priors.values()))
-    count, spent = int(np.clip(KEPT_VALUES // size, *CHAINS)), posterior.evaluations
+    count, spent = (
+        int(np.clip(min(KEPT_VALUES // size, most // CHAIN_EVALUATIONS), *CHAINS)),
+        posterior.evaluations,
+    )
     room = max(1, min(KEPT_SAMPLES * ess, KEPT_VALUES // size) // count)  # for so many steps of all chains
     watched, free = _watched_directions(posterior, laplace), posterior.n_free
     traces, kept, stride, look = list[Array](), dict[int, Array](), 1, FIRST_STEPS
