@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 
+import core
 import ghmaps
 from core.fields.description import Description, InputField, completed
 from core.fields.mesh import Mesh
@@ -169,3 +170,13 @@ def test_factored_methods_are_spared_only_for_rough_inputs(model):
     smooth = gaussian_filter(media(20, 0), (0, 4, 4))
     assert is_spared(model)
     assert not is_spared(ghmaps.train(None, smooth**2, options=QUICK, input_fields=smooth))
+
+
+def test_onnx_gives_the_corrected_field(model, tmp_path):
+    runtime = pytest.importorskip("onnxruntime")
+    loads, stiffness, _ = runs(3, 4)
+    core.export_model(model, tmp_path / "model.onnx")
+    session = runtime.InferenceSession(tmp_path / "model.onnx")
+    fed = dict(zip([one.name for one in session.get_inputs()], (loads, stiffness), strict=True))
+    expected = model.predict(loads, input_fields=stiffness)
+    np.testing.assert_allclose(session.run(["fields"], fed)[0], expected, atol=1e-8)
