@@ -96,7 +96,7 @@ class InputModes:
 
     def standardised(self, values: Array) -> Array:
         """The values as the modes see them, in units of the `size`."""
-        return self._centred(values)[1] + self.mean / self.size  # type: ignore[no-any-return]
+        return self._centred(values)[1] + self.mean / self.size
 
     def slopes(self, values: Array) -> Array:
         """Of each `standardised` value in its own value."""
@@ -144,7 +144,7 @@ class InputEncoder:
     def novelty_columns(self) -> Array:
         """(input fields, reasons)."""
         count = len(self.parts) * len(REASONS)
-        return self.code_columns[-1].stop + np.arange(count).reshape(len(self.parts), -1)
+        return np.arange(count).reshape(len(self.parts), -1) + int(self.code_columns[-1].stop)
 
     @cached_property
     def passed_columns(self) -> dict[int, slice]:

@@ -8,8 +8,13 @@ import core
 import ghmaps
 from core.fields.description import Description, InputField, completed
 from core.fields.mesh import Mesh
-from core.methods.local.sites import shared_sites, stencils_of
+from core.harmonics.tuning import Design
+from core.methods.local.fitting import fit_correction
+from core.methods.local.sites import Sites, shared_sites, stencils_of
+from core.methods.problem import FitProblem
 from core.runs.layout import Layout
+from core.support.effort import Effort
+from core.support.scratch import Scratch
 
 QUICK = {"effort": "low"}
 
@@ -109,17 +114,26 @@ def test_a_stencil_of_the_input_comes_out_exactly_and_stays_linear():
     assert error(model.predict(input_fields=2 * new), curvature(2 * new)) < 0.02
 
 
-@pytest.mark.parametrize("kind", ["noise", "exact", "far"])
+@pytest.mark.parametrize("kind", ["exact", "far"])
 def test_it_stays_away_where_nothing_is_local(kind):
-    """The held-out mean of noise holds a trace of the run itself, which must not pass for a gain."""
     rng, inputs = np.random.default_rng(0), np.log(media(40, 0, (8, 8) if kind != "exact" else (4, 5)))
     flat = inputs.reshape(40, -1)
-    fields = 3 + (
-        rng.standard_normal(flat.shape) if kind == "noise" else flat @ rng.random((flat.shape[1],) * 2)
-    )
+    fields = 3 + flat @ rng.random((flat.shape[1],) * 2)
     assert not is_corrected(
         ghmaps.train(None, fields.reshape(inputs.shape), options=QUICK, input_fields=inputs)
     )
+
+
+def test_a_run_is_not_read_back_from_the_mean_of_the_others(tmp_path):
+    """That is what the global model predicts for noise, and it is an exact function of the missing run."""
+    inputs, rows = np.random.default_rng(0).standard_normal((2, 40, 256))
+    design = Design(inputs[:, :0], np.zeros(0), Effort(), 0)
+    problem = FitProblem.of(design, [rows], (256,), ghmaps.Options(), Scratch(tmp_path))
+    means, cells = (rows.sum(axis=0) - rows) / 39, np.arange(256)[:, None]
+    found = fit_correction(
+        problem, means.__getitem__, Sites(cells * 1.0, cells, (0,), cells), inputs.__getitem__
+    )
+    assert found is None or error(found.held_out(np.arange(40)), rows) > 0.93 * error(means, rows)
 
 
 @pytest.mark.slow
@@ -172,6 +186,7 @@ def test_factored_methods_are_spared_only_for_rough_inputs(model):
     assert not is_spared(ghmaps.train(None, smooth**2, options=QUICK, input_fields=smooth))
 
 
+@pytest.mark.slow
 def test_onnx_gives_the_corrected_field(model, tmp_path):
     runtime = pytest.importorskip("onnxruntime")
     loads, stiffness, _ = runs(3, 4)
@@ -180,3 +195,11 @@ def test_onnx_gives_the_corrected_field(model, tmp_path):
     fed = dict(zip([one.name for one in session.get_inputs()], (loads, stiffness), strict=True))
     expected = model.predict(loads, input_fields=stiffness)
     np.testing.assert_allclose(session.run(["fields"], fed)[0], expected, atol=1e-8)
+
+
+def test_studies_see_the_corrected_field(model):
+    loads, stiffness, exact = runs(10, 5)
+    tested = ghmaps.evaluate(model, loads, exact, input_fields=stiffness)
+    assert np.mean(tested["errors"]) == pytest.approx(
+        error(model.predict(loads, input_fields=stiffness), exact)
+    )

@@ -60,7 +60,7 @@ def fit_correction(
     truth, predicted = problem.rows[used], held_out(used)
     if np.linalg.norm(predicted - truth) <= NEARLY_EXACT * np.linalg.norm(truth - truth.mean(axis=0)):
         return None
-    around, chains = _surroundings(problem, sites, truth), ()
+    around = _surroundings(problem, sites, truth)
     scale = problem.design.effort.steps / Effort().steps
     for budget in (TRIAL, FULL._replace(steps=int(scale * FULL.steps))):
         used = _used(halves, sites.columns.size, budget)

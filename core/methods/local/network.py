@@ -31,7 +31,8 @@ class Network:
     def __call__(self, features: Array) -> Array:
         for layer in self.layers[:-1]:
             features = _ramp(features @ layer)[0]
-        return np.clip(features @ self.layers[-1], -self.limit, self.limit)
+        found: Array = np.clip(features @ self.layers[-1], -self.limit, self.limit)
+        return found
 
     def times(self, factor: float) -> "Network":
         return Network((*self.layers[:-1], factor * self.layers[-1]), self.limit)

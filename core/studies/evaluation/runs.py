@@ -64,7 +64,7 @@ class TestRuns:
         else:
             inputs = _inputs_like(known, given, *inputs)
         self.rows = query_rows(model, parameters, *inputs)
-        self._fields = paired(self.rows, np.zeros(len(self._own)) if self._own else fields)[1]
+        self._fields = paired(self.rows[:, :1], np.zeros(len(self._own)) if self._own else fields)[1]
         if not self._own and (as_rows := _as_rows_like(known, self._fields, given)):
             self._fields, given = as_rows
         self._given, self._components = given, components_of(model.card)
