@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+import xarray
 from scipy import stats
 from scipy.spatial.distance import cdist
 
@@ -103,6 +104,18 @@ def test_evaluate_takes_inputs_also_at_their_own_points():
         ghmaps.evaluate(string(), None, truth, input_fields=ends, description=described("kN/m"))
     with pytest.raises(InputError, match="give `input_fields`"):
         ghmaps.evaluate(string(), None, truth)
+
+
+def test_labelled_inputs_are_read_by_their_axes():
+    x, y, inputs = [0, 1, 3], [0, 1, 2], np.random.default_rng(0).normal(size=(34, 3, 3))
+    runs = xarray.Dataset(
+        {"k": (("run", "x", "y"), inputs), "u": (("run", "x"), inputs @ y)}, {"x": x, "y": y}
+    )
+    model = ghmaps.train(runs.isel(run=slice(30)), options=LOW, input_fields="k")
+    turned = runs.isel(run=slice(30, None)).transpose("run", "y", "x")
+    assert ghmaps.evaluate(model, turned, input_fields="k")["errors"].max() < 1e-4
+    found = ghmaps.statistics(model, {"input_fields": turned["k"], "n_samples": 16})
+    assert found["mean"] == pytest.approx(turned["u"].mean("run").values, abs=1e-4)
 
 
 def test_statistics_over_a_gaussian_field_follow_the_closed_form():
@@ -292,6 +305,18 @@ def test_what_a_model_lacks_is_refused():
         ghmaps.statistics(ghmaps.train([1, 2, 3], [[1], [2], [3]]), {"random_fields": {"load": {}}})
 
 
+@pytest.mark.slow
+def test_a_load_whose_sign_cannot_be_told_is_warned_of():
+    sizes = np.random.default_rng(0).normal(size=(60, 2))
+    load = sizes @ [X, 1 - X]
+    model = ghmaps.train(
+        None, np.column_stack([sizes[:, 0] ** 2, sizes[:, 1]]), options=LOW, input_fields=load
+    )
+    found = ghmaps.calibrate(model, {"measured": [1, 0.3], "noise": 0.02, "ess": 100})
+    assert "Other inputs, far from these" in said(found)
+    assert np.abs(found["input_mean"][[0, -1]]) == pytest.approx([0.3, 1], abs=0.03)
+
+
 def temperatures(source, conductivity):
     """Of a heated rod that is cooled at its left end, and insulated at its right."""
     return np.reshape(source, (-1, 1)) * np.cumsum((1 - X) * SIZES / conductivity, axis=-1)
@@ -327,6 +352,7 @@ def test_a_nonlinear_rod_against_monte_carlo_and_its_own_true_inputs():
         }
         found = ghmaps.calibrate(model, request | random)
         within.append(np.abs(found["input_mean"] - truth) < 1.96 * found["input_std"])
+        assert "Other inputs" not in said(found)
         kept.append(found["input_spread_kept"])
         widths.append(np.ptp(found["interval"]))
     assert 0.88 < np.mean(within) < 0.995

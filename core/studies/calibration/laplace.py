@@ -22,6 +22,7 @@ ACCEPTED = 0.3  # the share of moves that their length is tuned to
 STRAIGHT = 2.0  # moves are bent unless Laplace's log density is right to this, at all of its first draws
 WELL_INFORMED = 2.0  # the measurements narrow such a direction about so many times
 BENDING_STEPS = 5
+VALLEY = 3.0  # in the log density: a deeper one parts two peaks, and a peak that is so much lower is no rival
 
 
 class Problem(Protocol):
@@ -85,6 +86,19 @@ def laplace_near(problem: Problem, scores: Array) -> Laplace:
         if not costs[0] - costs.min() > SETTLED:
             break
     return Laplace(scores, residuals, basis @ left, sizes, directions)
+
+
+def highest_peak(problem: Problem, known: Laplace, starts: Array) -> tuple[Laplace, list[Laplace]]:
+    """Of a known one and those near some starts; and its rivals, which a valley parts from it."""
+    found = [known, *(laplace_near(problem, start) for start in starts)]
+    peaks = np.array([one.peak for one in found])
+    costs = _costs(np.array([one.residuals for one in found]), peaks)
+    apart = [int(costs.argmin())]
+    for at in np.flatnonzero(costs < costs.min() + VALLEY).tolist():
+        middles = (peaks[apart] + peaks[at]) / 2
+        if (_costs(problem.residuals(middles), middles) > costs[at] + VALLEY).all():
+            apart.append(at)
+    return found[apart[0]], [found[at] for at in apart[1:]]
 
 
 def chains(

@@ -15,7 +15,7 @@ from ..input_fields.sources import StudiedInputs
 from .experiments import Experiments
 from .findings import misfit_of
 from .fit import KEPT_SAMPLES, Fit
-from .laplace import Laplace, chains, laplace_near
+from .laplace import Laplace, chains, highest_peak, laplace_near
 from .likelihood import SETTLING_ROWS, Likelihood
 from .prediction import LEVELS
 from .request import CalibrationRequest
@@ -24,6 +24,7 @@ from .sampling import GROWTH, MIXED, ess_of, r_hat_of
 JACOBIAN_VALUES = 2**26  # in the codes, or in the values of the inputs
 STEP = 1e-4  # of differences: in a parameter's score, and in the spread of the runs' inputs
 ROUNDS = (2, 8)  # of finding the peak and then the model's error there; more if the noise is sought too
+STARTS = 2  # pairs, from which other peaks are sought
 CHAINS = (16, 64)  # the fewer where the inputs are large,
 CHAIN_EVALUATIONS = 2500  # or where each could not have so many predictions
 FIRST_STEPS = 50  # that tune the moves, and so many more before the first look at convergence
@@ -112,27 +113,22 @@ def most_evaluations(studied: StudiedInputs, request: CalibrationRequest, n_meas
 
 def recovered(measurements: Experiments, studied: StudiedInputs, report: Report) -> Fit:
     request = measurements.request
-    most, random = (
-        most_evaluations(studied, request, len(measurements.values)),
+    most = most_evaluations(studied, request, len(measurements.values))
+    posterior, random = (
+        FieldPosterior(measurements, studied, request.seed),
         np.random.default_rng(request.seed),
     )
-    posterior = FieldPosterior(measurements, studied, request.seed)
-    peak, rounds, likelihood = (
-        np.zeros(posterior.dimension),
-        ROUNDS[measurements.noise is None],
-        posterior.likelihood,
-    )
-    for done in range(rounds):
-        report("finding where the measurements fit", 0.3 * done / rounds)
-        peak = (laplace := laplace_near(posterior, peak)).peak
-        likelihood.settle(posterior.rows(laplace.scores(posterior.prior_scores)))
-    laplace, free = laplace_near(posterior, peak), posterior.n_free
+    (laplace, rivals), free, likelihood = _peaks(posterior, report), posterior.n_free, posterior.likelihood
     scores, r_hat, ess = _sampled(posterior, laplace, request.ess, most, random, report)
     report("summing up the input fields", 0.9)
     best, samples = posterior.rows(laplace.peak[None]), posterior.rows(scores)
     # A field can bend to any few measurements, so what that takes of the prior is a misfit too.
     residuals = np.r_[laplace.residuals, np.linalg.norm(laplace.peak)]
     arrays, warnings = _of_inputs(posterior, laplace, scores, samples)
+    warnings += [
+        "Other inputs, far from these, fit about as well. The result describes only one of the solutions; "
+        "measure elsewhere too, or narrow the prior."
+    ] * bool(rivals)
     is_closed = ~np.array(list(map(is_unbounded, measurements.inputs.distributions)), bool)[
         measurements.inputs.free
     ]
@@ -154,6 +150,20 @@ def recovered(measurements: Experiments, studied: StudiedInputs, report: Report)
         arrays,
         warnings,
     )
+
+
+def _peaks(posterior: FieldPosterior, report: Report) -> tuple[Laplace, list[Laplace]]:
+    """The highest, and its rivals. It leaves the likelihood settled near the first."""
+    rounds, rivals = ROUNDS[posterior.measurements.noise is None], list[Laplace]()
+    laplace = laplace_near(posterior, np.zeros(posterior.dimension))
+    for done in range(rounds):
+        report("finding where the measurements fit", 0.3 * done / rounds)
+        posterior.likelihood.settle(posterior.rows(laplace.scores(posterior.prior_scores)))
+        laplace = laplace_near(posterior, laplace.peak)
+        if not done:  # Opposite starts find both of two solutions that mirror each other.
+            starts = posterior.prior_scores[:STARTS]
+            laplace, rivals = highest_peak(posterior, laplace, np.vstack([starts, -starts]))
+    return laplace, rivals
 
 
 def _sampled(

@@ -140,7 +140,7 @@ def described(
     if is_log and (mean <= 0).any():
         raise InputError("`mean` must be above 0 for a lognormal field: it is that of the values themselves.")
     if is_log:
-        variance = np.log1p((std / mean) ** 2)
+        variance = np.log1p((std / np.maximum(mean, std / LARGEST_INPUT)) ** 2)
         mean, std = np.log(mean) - variance / 2, np.sqrt(variance)
     axes = spatial_axes(one)
     sides = prod(one.shape[: axes[0]]), prod(one.shape[axes[-1] + 1 :])

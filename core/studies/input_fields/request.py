@@ -1,7 +1,7 @@
 """The keys by which a study is told its input fields."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, cast
 
 import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema, model_validator
@@ -9,6 +9,7 @@ from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema, mod
 from ...fields.mesh import Mesh
 from ...fields.quantity import Name, OneOrMore, Strict
 from ...inputs.limits import MOST_INPUT_FIELDS
+from ...parameters.tables import is_data_array
 from ...support.arrays import Array, with_nan_where_masked
 from .gaussian import Covariance
 
@@ -17,7 +18,9 @@ POINTS_HELP = "Where the values that are given for an input field lie, if not at
 
 
 def _array(value: Any) -> Array:
-    """Null is a masked cell."""
+    """Null is a masked cell. A DataArray keeps its labels, by which the model reads it."""
+    if is_data_array(value):
+        return cast(Array, value)
     try:
         array = with_nan_where_masked(value)
         if array.dtype.kind in "biufO" and array.size:
@@ -44,7 +47,7 @@ InputValues = Annotated[Any, PlainValidator(_arrays), WithJsonSchema({"type": ["
 _NumberOrField = Annotated[
     Any,
     PlainValidator(_array),
-    PlainSerializer(np.ndarray.tolist, when_used="json"),
+    PlainSerializer(lambda own: np.asarray(own).tolist(), when_used="json"),
     WithJsonSchema({"type": ["number", "array"]}),
 ]
 _Lengths = Annotated[
