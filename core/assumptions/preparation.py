@@ -75,6 +75,7 @@ def prepare(
         )
         if not as_given:
             problem = problem.reshaped(grid_shape(problem.rows, problem.shape))
+        problem = problem.tuned()
         parted = parted_at_a_jump(problem) if options.split_regimes and not design.inputs else None
         if parted and as_given:
             runs, parted = replace(runs, warnings=[*runs.warnings, UNPARTED]), None

@@ -41,7 +41,13 @@ def cut_at_breaks(
     sure, doubtful = [order[:start], order[stop:]], order[start:stop]
     if min(map(len, sure)) < SIDE_RUNS:  # as where a level holds many runs
         return fit
-    drafts = parallel.each(lambda runs: regressor(design.subset(runs), values[runs], weights[runs]), sure)
+    drafts = parallel.each(
+        lambda runs: regressor(design.subset(runs, keep_tuned=True), values[runs], weights[runs]), sure
+    )
+    if design.has_many_parameters:  # Along one of so many, errors often crowd where there is no break.
+        runs, drafted = np.concatenate(sure), np.vstack([draft.fit.held_out for draft in drafts])
+        if mean_error(drafted, values[runs], weights[runs]) > WORTHWHILE * error:
+            return fit
 
     errors = [np.zeros(0)] * 2
     if len(doubtful):
@@ -55,7 +61,7 @@ def cut_at_breaks(
         return fit
 
     def fit_side(side: int) -> Fit:
-        own, runs = design.subset(sides[side]), sides[side]
+        own, runs = design.subset(sides[side], keep_tuned=True), sides[side]
         if kernels := [one for one in drafts[side].kernels if isinstance(one, Kernel)]:  # no second tuning
             return refit(own, kernels, values[runs], weights[runs])
         return regressor(own, values[runs], weights[runs]).fit
@@ -68,7 +74,7 @@ def cut_at_breaks(
         return fit
     fits = parallel.each(
         lambda side: cut_at_breaks(
-            design.subset(sides[side]),
+            design.subset(sides[side], keep_tuned=True),
             fits[side],
             values[sides[side]],
             weights[sides[side]],

@@ -31,6 +31,7 @@ AGREEING = 0.05  # of a parameter's range: relatives that differ by less agree o
 SAME_SETS = (
     1.25  # two ways to relate runs are one if together they make no more than this many times the sets
 )
+MOST_WAYS = 20  # with more, as in a screening design, the further errors of all would add up to far too much
 FEW_LEVELS = 8  # more are held out only if they lie as far apart as
 LEVEL_GAP = 0.5  # this share of the distance between runs
 PROBES = 1024  # stand for the queries
@@ -86,7 +87,7 @@ class Spacing:
 
 
 def spacing_of(points: Array, log_warps: Array, text_axes: Sequence[int]) -> Spacing:
-    warps = np.array([_even_warp(*pair) for pair in zip(points.T, log_warps, strict=True)])
+    warps = np.array([even_warp(*pair) for pair in zip(points.T, log_warps, strict=True)])
     places = np.where(warps, Warp(warps)(points), points).round(LEVEL_DIGITS)
     levels = np.column_stack([_levels(column) for column in places.T])
     discrete = [axis for axis, top in enumerate(levels.max(axis=0)) if top < 2 or axis in text_axes]
@@ -101,7 +102,7 @@ def weighted_count(importance: Array) -> float:
     return len(importance) / float(np.mean(importance**2))
 
 
-def _even_warp(values: Array, log_warp: float) -> float:
+def even_warp(values: Array, log_warp: float) -> float:
     values = np.unique(values)
     even, warped = np.linspace(0, 1, len(values)), Warp(np.array([log_warp]))(values[:, None])[:, 0]
     return log_warp if np.abs(warped - even).max() < np.abs(values - even).max() - EVENER else 0.0
@@ -148,6 +149,9 @@ def _relations(places: Array, levels: Array, free: list[int]) -> tuple[Relation,
                 break
         else:
             distinct += [labels] if 1 < labels.max() < count - 1 else []
+        if len(distinct) > MOST_WAYS:
+            distinct = [own for own in distinct if own.max() >= FEW_LEVELS][:1]
+            break
     usual_gap = float(np.median(_gaps(places[some_of(count, PROBES)], places)))
     found = (_relation(places, labels, free, usual_gap) for labels in distinct)
     return tuple(relation for relation in found if relation is not None)

@@ -153,18 +153,21 @@ class Kernel:
         return Features(row_products(warped, self.metric), factors)
 
     def between(self, some: Features, others: Features) -> Array:
-        def in_numpy(places: Array, factors: Array) -> Array:
-            values = profile(self.family, squared_distances(places, others.places))
-            values *= row_products(factors, others.factors.T)
-            return values
+        return scaled_profile(self.family, some, others)
 
-        if not is_traced(some.places) and len(some.places) * len(others.places) < FEW_PAIRS:
-            return in_numpy(*some)
-        table, family = (
-            np.vstack([others.places.T, others.factors.T], dtype=float),
-            FAMILIES.index(self.family),
-        )
-        table = np.ascontiguousarray(
-            table.reshape(some.places.shape[1] + some.factors.shape[1], len(others.places))
-        )
-        return always_fused("kernel", in_numpy, len(others.places), *some, sizes=(family,), table=table)
+
+def scaled_profile(family: str, some: Features, others: Features) -> Array:
+    """(M, N): the profile between the places, times the inner product of the factors."""
+
+    def in_numpy(places: Array, factors: Array) -> Array:
+        values = profile(family, squared_distances(places, others.places))
+        values *= row_products(factors, others.factors.T)
+        return values
+
+    if not is_traced(some.places) and len(some.places) * len(others.places) < FEW_PAIRS:
+        return in_numpy(*some)
+    table, number = np.vstack([others.places.T, others.factors.T], dtype=float), FAMILIES.index(family)
+    table = np.ascontiguousarray(
+        table.reshape(some.places.shape[1] + some.factors.shape[1], len(others.places))
+    )
+    return always_fused("kernel", in_numpy, len(others.places), *some, sizes=(number,), table=table)

@@ -19,6 +19,8 @@ from .input_tuning import tuned_input_kernels
 from .kernel import Kernel, on_circles
 from .maps import Constant, Fit, Regimes, Split, TwoRegimes
 from .posterior import FLEXIBLE, STATIONARY, Prior, probable_kernel
+from .sparse_kernel import SparseKernel
+from .sparse_tuning import tune_sparsely
 from .tuning import FEWEST_RUNS, TUNING_COLUMNS, Design, tune
 
 LARGEST_WHOLE = 3200  # runs in one factorisation; more are cut into overlapping patches,
@@ -41,7 +43,7 @@ Tuner = Callable[[Design, Array, Array], list[Kernel]]  # from values and weight
 
 class Regression(NamedTuple):
     fit: Fit
-    kernels: Sequence[Kernel | InputKernel]  # best first; none, if the method has none
+    kernels: Sequence[Kernel | InputKernel | SparseKernel]  # best first; none, if the method has none
 
 
 class RegressionMethod(Protocol):
@@ -78,6 +80,12 @@ def regress(design: Design, values: Array, weights: Array, metric: Array | None 
             )
         )
 
+    if design.has_many_parameters:
+        design = replace(design, tuned=design.tuned or tune_sparsely(design, measured))
+        return Regression(
+            _with_shared_kernels(design, values, weights), [one.kernels[0] for one in design.tuned]
+        )
+
     def fitted_by(tuner: Tuner, is_hidden: Array | bool = False) -> Regression:
         own = np.where(is_hidden, 0, weights)
         kernels = _tuned(tuner, design, measured, own)
@@ -101,6 +109,16 @@ def regress(design: Design, values: Array, weights: Array, metric: Array | None 
     shares = shares_of([one.fit for one in found], values, weights)
     kernels = [kernel for at in np.argsort(-shares) if shares[at] for kernel in found[at].kernels]
     return Regression(blended([one.fit for one in found], shares), kernels)
+
+
+def _with_shared_kernels(design: Design, values: Array, weights: Array) -> Fit:
+    def in_part(runs: Array) -> Fit:
+        return _with_shared_kernels(design.subset(runs, keep_tuned=True), values[runs], weights[runs])
+
+    if len(values) > LARGEST_WHOLE:
+        return _in_patches(design.points, design.tuned[0].kernels[0].rates, values, in_part)
+    fits = [one.fit(values, design.groups) for one in design.tuned]
+    return blended(fits, shares_of(fits, values, weights))
 
 
 def _tuned(tuner: Tuner, design: Design, values: Array, weights: Array) -> list[Kernel]:
@@ -153,7 +171,13 @@ def _runs_per_setting(design: Design) -> float:
 def refit(design: Design, kernels: list[Kernel], values: Array, weights: Array, patch: bool = False) -> Fit:
     """Fit with kernels that are already tuned, blending them where that validates better."""
     if len(values) > (LARGEST_PATCH if patch else LARGEST_WHOLE):
-        return _in_patches(design, kernels, values, weights)
+        warped = kernels[0].warp(on_circles(design.points, design.circles))
+        return _in_patches(
+            design.points,
+            np.ptp(warped, axis=0) * np.linalg.norm(kernels[0].metric, axis=1),
+            values,
+            lambda runs: refit(design.subset(runs), kernels, values[runs], weights[runs], patch=True),
+        )
     tries = SHORTENINGS if len(values) > 2 * design.effort.tuning_runs else 1
     fits = parallel.each(lambda kernel: _shortened(kernel, design, values, weights, tries), kernels)
     return blended(fits, shares_of(fits, values, weights))
@@ -173,11 +197,9 @@ def _shortened(kernel: Kernel, design: Design, values: Array, weights: Array, tr
     return best if narrow is values else extend(kernel, design.points, values, design.groups)
 
 
-def _in_patches(design: Design, kernels: list[Kernel], values: Array, weights: Array) -> Fit:
+def _in_patches(points: Array, extents: Array, values: Array, fit_of: Callable[[Array], Fit]) -> Fit:
     """Halve the runs across their longest extent in the kernel's metric, so that cost grows linearly."""
-    points = design.points
-    warped = kernels[0].warp(on_circles(points, design.circles))
-    extents = (np.ptp(warped, axis=0) * np.linalg.norm(kernels[0].metric, axis=1))[: points.shape[1]]
+    extents = extents[: points.shape[1]]
     for axis in np.argsort(-extents):
         low, middle, high = _cut(points[:, axis])
         halves = [np.flatnonzero(points[:, axis] <= high), np.flatnonzero(points[:, axis] >= low)]
@@ -189,7 +211,7 @@ def _in_patches(design: Design, kernels: list[Kernel], values: Array, weights: A
         halves = [np.flatnonzero(points[:, axis] < middle), np.flatnonzero(points[:, axis] > middle)]
     below, above = parallel.each(
         lambda runs: (
-            refit(design.subset(runs), kernels, values[runs], weights[runs], patch=True)
+            fit_of(runs)
             if len(runs) > 1
             else Fit(Constant(values[runs[0]]), values.mean(axis=0, keepdims=True))
         ),

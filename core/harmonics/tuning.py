@@ -15,7 +15,9 @@ from .input_kernel import InputAxes
 from .kernel import FAMILIES, Kernel, on_circles
 from .loss import Loss
 from .maps import Regimes
+from .spectrum import Tuned
 
+MANY_PARAMETERS = 20  # from here on, `sparse_tuning` takes the place of this file's
 TUNING_COLUMNS = 64  # values are sketched to this many; more would cost time and hardly move the optimum
 FEWEST_RUNS = 4  # fewer cannot tune anything, and get a kernel of
 UNTUNED = (1.0, 1e-8)  # this length and ridge
@@ -55,6 +57,12 @@ class Design:
     regimes: Regimes | None = None  # the two sides of a jump, which are fitted apart
     circles: tuple[int, ...] = ()  # axes whose two ends are one place
     inputs: InputAxes | None = None  # the last axes, if they stand for input fields
+    tuned: tuple[Tuned, ...] = ()  # for many parameters: kernels that all fits to these runs share
+
+    @property
+    def has_many_parameters(self) -> bool:
+        count, dimension = self.points.shape
+        return dimension >= MANY_PARAMETERS and count >= FEWEST_RUNS and not self.inputs
 
     @property
     def n_parameters(self) -> int:
@@ -88,7 +96,8 @@ class Design:
         visible = np.flatnonzero(weights)
         return visible[some_of(len(visible), self.effort.tuning_runs, self.seed)]
 
-    def subset(self, runs: Array) -> "Design":
+    def subset(self, runs: Array, keep_tuned: bool = False) -> "Design":
+        """Without `keep_tuned`, fits to these runs tune kernels of their own."""
         return replace(
             self,
             points=self.points[runs],
@@ -97,6 +106,7 @@ class Design:
             if self.importance is None
             else self.importance[runs] / self.importance[runs].mean(),
             regimes=self.regimes and self.regimes.subset(runs),
+            tuned=tuple(one.subset(runs) for one in self.tuned if keep_tuned),
         )
 
 

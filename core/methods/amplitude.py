@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from ..harmonics.blending import blended, shares_of
 from ..harmonics.kernel import LARGEST_EXPONENT
 from ..harmonics.maps import Fit, Map
+from ..harmonics.tuning import Design
 from ..reduction.svd import Factors, factorise
 from ..reduction.tucker import find_tucker
 from ..support import parallel
@@ -19,6 +20,7 @@ from .problem import FitProblem, is_empty, reference_sizes
 
 HEADROOM = 5.0  # e-folds by which a prediction may pass the runs' range
 NARROW = 1.5  # sizes within this factor are so like their logarithms that only they are fitted
+RETUNED = 4.0  # beyond this factor, kernels that fits share were tuned to the largest runs alone
 WIDE = 30.0  # sizes beyond this factor are also fitted through a softplus,
 KNEE = 0.2  # which bends at this share of their mean
 SIGN_RUNS = 500  # the direction that decides each run's sign is found from this many runs,
@@ -68,6 +70,7 @@ class Amplitude(NamedTuple):
     fit: Fit
     nearest: Array
     divisors: Array
+    design: Design  # whose shared kernels, if it has any, suit the directions
 
 
 def fit_amplitude(problem: FitProblem) -> Amplitude:
@@ -80,11 +83,16 @@ def fit_amplitude(problem: FitProblem) -> Amplitude:
     sizes = np.where(empty, 0, divisors)[:, None]
     span = divisors.max() / divisors.min() if divisors.min() > 0 else 1.0
     positive = np.maximum(sizes, divisors.min())  # A run that is zero counts as the smallest of the others.
+    evened = problem
+    if span > RETUNED:
+        evened = problem.tuned(
+            np.hstack([np.log(positive), problem.modes.coefficients[nearest] / divisors[:, None]])
+        )
     fitters = [partial(_plain, problem, sizes)]
-    fitters += [partial(_logarithmic, problem, positive)] * bool(span > NARROW)
+    fitters += [partial(_logarithmic, evened, positive)] * bool(span > NARROW)
     fitters += [partial(_softplus, problem, positive)] * bool(span > WIDE)
     fits = parallel.each(lambda fitter: fitter(), fitters)
-    return Amplitude(blended(fits, shares_of(fits, sizes, problem.weights)), nearest, divisors)
+    return Amplitude(blended(fits, shares_of(fits, sizes, problem.weights)), nearest, divisors, evened.design)
 
 
 def direction_factors(problem: FitProblem, matrix_shape: tuple[int, int]) -> Factors:

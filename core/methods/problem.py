@@ -9,6 +9,7 @@ import numpy as np
 
 from ..harmonics.maps import Regimes
 from ..harmonics.regression import RegressionMethod, regress
+from ..harmonics.sparse_tuning import retuned, tune_sparsely
 from ..harmonics.tuning import Design
 from ..options import Options
 from ..reduction.pod import BASIS_RUNS, find_modes, row_norms
@@ -121,7 +122,7 @@ class FitProblem:
     def sample(self, most_runs: int, columns: Array) -> "FitProblem":
         """Some runs and these columns of them, in the columns' shape, to be tuned quickly."""
         runs = some_of(len(self), most_runs, self.options.seed)
-        design = replace(self.design.subset(runs), effort=QUICK)
+        design = replace(self.design.subset(runs, keep_tuned=True), effort=QUICK)
         return self._cut(design, runs, columns)
 
     def in_columns(self, columns: Array) -> "FitProblem":
@@ -149,6 +150,21 @@ class FitProblem:
             regressor=self.regressor,
             cell_sizes=self.cell_sizes if shape == self.shape else None,
         )
+
+    def tuned(self, values: Array | None = None) -> "FitProblem":
+        """With kernels that all its fits share, if it has too many parameters to tune each fit.
+
+        They are tuned to its modes, or else to these `values`, and start from any that it has.
+        """
+        design = self.design
+        if not design.has_many_parameters or design.regimes or self.regressor is not regress:
+            return self
+        if design.tuned and design.effort is QUICK:
+            return self
+        if values is None:
+            values = self.modes.coefficients if self.metric is None else self.modes.coefficients @ self.metric
+        design = replace(design, tuned=(retuned if design.tuned else tune_sparsely)(design, values))
+        return replace(self, design=design, _done={_modes: self.modes})
 
     def in_regimes(self, regimes: Regimes) -> "FitProblem":
         return replace(self, design=replace(self.design, regimes=regimes), _done={_modes: self.modes})

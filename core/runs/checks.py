@@ -23,7 +23,7 @@ from .masks import failed_beside_a_moving_mask, filled_cells
 
 Fields: TypeAlias = ArrayLike | Sequence[Run]
 
-MOST_PARAMETERS = 64  # kernels need many runs for each, so a wider table is more likely a mistake
+MOST_PARAMETERS = 1000  # a wider table is more likely a field
 LARGEST_VALUE = 1e300  # a larger one marks a failed run, and would overflow
 DUPLICATE_DISTANCE = 1e-9  # of each parameter's range: closer runs are one run,
 DUPLICATE_SHARE = 1e-3  # if they also agree to this share of their own size

@@ -8,6 +8,7 @@ import numpy as np
 from ..harmonics.extension import Extension
 from ..harmonics.input_regression import OnLeadingModes, Stacked
 from ..harmonics.maps import Blend, Constant, Map, Split, TwoRegimes
+from ..harmonics.sparse_kernel import SparseExtension
 from ..methods.linear import truncation
 from ..methods.linear.plain import Scaled
 from ..methods.problem import FitProblem
@@ -81,6 +82,9 @@ def _leading(whole: Map, count: int) -> Map:
     match whole:
         case Extension():
             return replace(whole, weights=whole.weights[:, :count].copy(), mean=whole.mean[:count])
+        case SparseExtension():
+            weights, slopes = (part[:, :count].copy() for part in (whole.weights, whole.slopes))
+            return replace(whole, weights=weights, slopes=slopes, mean=whole.mean[:count])
         case Constant():
             return Constant(whole.row[:count])
         case Blend():

@@ -5,18 +5,21 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ..methods.fitted import Fitted
 from ..methods.frames.fit import fit_frames
 from ..methods.ghmaps.presets import fit_ghmaps, fit_paper
 from ..methods.linear.aligned import aligned_name, fit_aligned
 from ..methods.linear.nodes import NODE_RULES
-from ..methods.linear.plain import fit_linear
+from ..methods.linear.plain import fit_baseline, fit_linear
 from ..methods.linear.stretched import LONGEST_AXIS, fit_stretched, stretched_name
 from ..methods.linear.transformed import fit_transformed, plausible_transforms
 from ..methods.problem import FitProblem
 from ..options import Method
 from ..reduction.svd import FACTOR_VALUES
 from ..reduction.tucker import unfoldings
+from ..support.effort import Effort
 from .margins import margins_for
 from .screening import ScreenedOut, Screening
 
@@ -24,6 +27,7 @@ MOST_FACTORED_RUNS = 4000  # `frames`, `ghmaps` and `paper` hold matrices of all
 # Input fields that need more modes than this, to lose no more than that share, are rough. On those `frames`
 # passes its screening, since so few runs tell `linear` little too, and then loses after most of the time.
 ROUGH = (32, 0.1)
+FEW_MODES = (8, 0.5)  # so many hold a field if they lose less than this share of the error of its fit
 
 Fitter = Callable[[FitProblem, float], Fitted]
 
@@ -61,7 +65,7 @@ def estimators(problem: FitProblem, method: Method) -> Iterator[Estimator]:
 
 def _variants_of_linear(problem: FitProblem, screening: Screening) -> Iterator[Estimator]:
     variant = partial(Estimator, method="linear", margin=margins_for(problem).variant)
-    axes = screening.smooth_axes()
+    axes = [] if _is_held_by_few_modes(problem) else screening.smooth_axes()
     short = [axis for axis in axes if problem.shape[axis] <= LONGEST_AXIS]
     for rule in NODE_RULES:
         for axis in axes:
@@ -87,9 +91,19 @@ def _obstacle(problem: FitProblem, matrix_shape: tuple[int, int]) -> str | None:
         return "Not tried: on a plain vector it is linear with the amplitude apart."
     if (inputs := problem.design.inputs) and len(inputs.leading(0, inputs.count, ROUGH[1])) > ROUGH[0]:
         return "Not tried: the input fields have too many modes for its factors to follow."
+    if _is_held_by_few_modes(problem):
+        return "Not tried: a few modes hold the field more closely than its many parameters predict it."
     if problem.is_wide and len(problem) * sum(matrix_shape) > FACTOR_VALUES:
         return "Not tried: the factors of so long a matrix would not fit in memory."
     return None
+
+
+def _is_held_by_few_modes(problem: FitProblem) -> bool:
+    """Factors and alignment save modes. With many parameters, they are tried only where that is needed."""
+    if not problem.design.has_many_parameters or problem.design.effort.full_fits > Effort.full_fits:
+        return False
+    values, held_out = problem.modes.coefficients, problem.once(fit_baseline).fit.held_out
+    return bool(np.linalg.norm(values[:, FEW_MODES[0] :]) < FEW_MODES[1] * np.linalg.norm(held_out - values))
 
 
 def _refuse(reason: str, to_beat: float) -> float:

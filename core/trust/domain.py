@@ -51,6 +51,7 @@ class Domain:
     untested: Array | None = None  # (2, axes): the gap of each parameter that has two levels, else empty
     exclusions: Exclusions | None = None
     inputs: InputMarks | None = None  # Its `points` then also have the leading modes of the input fields.
+    faint: Array | None = None  # (Q,): of many parameters, whether each is one of those that matter least
 
     @classmethod
     def of(
@@ -109,6 +110,20 @@ class Domain:
         known = self.exclusions or Exclusions(places[:0], np.zeros(0), runs[:0])
         return replace(self, points=self.points[is_sound], exclusions=known.with_runs(places, runs))
 
+    def with_faint(self, axes: Array, spacing: Spacing, declared: Collection[int]) -> "Domain":
+        """Among many parameters, a sound query nearly always passes the runs in some, as held-out runs do.
+
+        So the limits of these axes move out as far as it takes to hold the usual run without itself.
+        """
+        places, limits, columns = spacing.places[:, axes], self.bounds.copy(), np.flatnonzero(self.box.varies)
+        ordered = np.sort(places, axis=0)
+        passed = np.maximum(ordered[1] - places, places - ordered[-2]).max(axis=1)
+        tolerance = MARGIN * float(np.quantile(passed, USUAL_GAPS))
+        for axis in np.setdiff1d(axes, spacing.discrete).tolist():
+            if (column := columns[axis]) not in declared:
+                limits[:, column] = _limits(self.box, column, spacing, axis, min(tolerance, 1))
+        return replace(self, limits=limits, faint=np.isin(np.arange(limits.shape[1]), columns[axes]))
+
     def without_steep_edges(self, errors: Array, declared: Collection[int]) -> tuple["Domain", list[int]]:
         """Where the outermost run could not be predicted from the others, nothing beyond it can be.
 
@@ -121,6 +136,7 @@ class Domain:
             column, bound = columns[axis], (self.box.low, self.box.high)[side]
             if (
                 column not in declared
+                and (self.faint is None or not self.faint[column])
                 and limits[side, column] != bound[column]
                 and errors[run] > STEEP * usual.mean()
             ):
@@ -146,6 +162,7 @@ class Domain:
         (low, high), box = self.bounds, self.box
         parameters, codes = box.wrapped(parameters[:, : len(low)]), parameters[:, len(low) :]
         margins = np.where(parameters < box.low, box.low - low, high - box.high)
+        margins = margins if self.faint is None else margins * ~self.faint
         past = np.abs(np.clip(parameters, low, high) - np.clip(parameters, box.low, box.high))
         shares: Array = (past / np.where(margins > 0, margins, np.inf)).max(axis=1, initial=0)
         return np.maximum(shares, self.inputs.into_the_margin(codes)) if self.inputs else shares
@@ -251,14 +268,14 @@ class Domain:
         return cast(Array, np.maximum(np.minimum(points - low, high - points), 0))
 
 
-def _limits(box: UnitBox, column: int, spacing: Spacing, axis: int) -> Array:
+def _limits(box: UnitBox, column: int, spacing: Spacing, axis: int, least: float = 0.0) -> Array:
     """Scattered runs stop short of the limits that they were drawn in, by up to their widest gap."""
     low, high, levels = box.low[column], box.high[column], spacing.levels[:, axis]
     gaps = np.diff(np.bincount(levels, spacing.places[:, axis]) / np.bincount(levels))
     if 2 * len(gaps) < len(levels) and (len(gaps) < FEW_LEVELS or gaps.max() < EVEN * gaps.min()):
         return np.array([low, high])
     is_open = np.bincount(levels)[[0, -1]] <= max(ON_A_FACE - 1, 2 * len(levels) / len(gaps))
-    steps = min(gaps.max(), WIDEST_TOLERANCE) * np.array([-1, 1]) * is_open + [0, 1]
+    steps = max(min(gaps.max(), WIDEST_TOLERANCE), least) * np.array([-1, 1]) * is_open + [0, 1]
     warp = spacing.warps[axis]
     limits = low + (high - low) * (np.expm1(warp * steps) / np.expm1(warp) if warp else steps)
     limits = np.where(is_open, limits, [low, high])

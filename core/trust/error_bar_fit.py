@@ -8,13 +8,14 @@ from ..assumptions.preparation import Prepared
 from ..harmonics.holdout import Spacing
 from ..harmonics.input_kernel import InputKernel
 from ..harmonics.regression import quick_fit
+from ..harmonics.sparse_kernel import SparseKernel
 from ..harmonics.tuning import Design
 from ..methods.by_columns import ByColumns
 from ..methods.linear.plain import fit_baseline
 from ..support.arrays import TINY, Array, some_of
 from .domain import Domain
 from .error_bars import AIM, MARGIN_DOUBT, NOVELTY, ErrorBars, Jump, Regions, Z, caution
-from .error_size import ErrorSize, InputMetric, Metric, fit_error_size
+from .error_size import ErrorSize, InputMetric, Metric, SparseMetric, fit_error_size
 from .kept_residuals import SHOWN_CELLS, KeptResiduals, kept_runs
 from .residuals import Residuals, measure
 
@@ -41,6 +42,8 @@ def fit_error_bars(
     metric = (
         InputMetric.of(kernel, problem.design.points, problem.design.leading_axes)
         if isinstance(kernel, InputKernel)
+        else SparseMetric.of(kernel, tuple(peers))
+        if isinstance(kernel, SparseKernel)
         else Metric(kernel, tuple(peers))
     )
     places = metric(problem.design.points)
@@ -58,7 +61,7 @@ def fit_error_bars(
         queries = metric(probes) if len(probes) else None
         usual = np.maximum(problem.sizes, TINY) * np.median(errors / np.maximum(problem.sizes, TINY))
         errors = errors**OWN_ERROR * usual ** (1 - OWN_ERROR)
-    size = fit_error_size(places, errors, queries, is_partial=bool(runs.inputs))
+    size = fit_error_size(places, errors, queries, is_partial=not isinstance(metric, Metric))
     bars, coverage = _scaled_to_cover(
         metric, size, regions, residuals, importance, problem.design.unrelated_count
     )
@@ -72,13 +75,14 @@ def fit_error_bars(
         bars = replace(bars, jump=Jump(regimes.border, parted.width, heights, parted.winding))
     cells = residuals.sampled_cells[some_of(len(residuals.sampled_cells), SHOWN_CELLS)]
     shares = regions(places)
+    at_places = size(places)
     counts, own = shares @ bars.counts, np.square(shares).sum(axis=1) * importance
     misses = KeptResiduals(
         runs.parameters[numbers[kept]],
         residuals.shapes,
         residuals.sizes[kept],
-        (size.at_runs() / size(places) * np.sqrt(counts / (counts - own)))[kept],
-        ((bars.factor * size(places) / residuals.sizes) ** 2 * own / counts)[kept],
+        (size.at_runs() / at_places * np.sqrt(counts / (counts - own)))[kept],
+        ((bars.factor * at_places / residuals.sizes) ** 2 * own / counts)[kept],
         importance[kept] if len(kept) == len(places) else np.ones(len(kept)),  # Others were drawn by it.
         cells,
         np.ascontiguousarray(truth(kept, layout.columns(cells))),
@@ -101,7 +105,7 @@ def _peers_on_uneven_levels(spacing: Spacing) -> dict[int, Array]:
 
 
 def _scaled_to_cover(
-    metric: Metric | InputMetric,
+    metric: Metric | InputMetric | SparseMetric,
     size: ErrorSize,
     regions: Regions,
     residuals: Residuals,

@@ -10,7 +10,7 @@ from ..harmonics.maps import Map
 from ..support.arrays import Array
 from ..support.state import stored
 from .domain import Distances
-from .error_size import ErrorSize, InputMetric, Metric
+from .error_size import ErrorSize, InputMetric, Metric, SparseMetric
 
 Z = 1.96  # error bars on either side that hold 95% of a normal distribution
 AIM = 0.96  # a little above 95%, since queries also fall beyond the runs
@@ -82,7 +82,7 @@ class Regions:
 @stored("error bars")
 @dataclass(frozen=True)
 class ErrorBars:
-    metric: Metric | InputMetric
+    metric: Metric | InputMetric | SparseMetric
     size: ErrorSize
     regions: Regions
     patterns: Array  # (regions, cells): sums of the runs' squared residuals, each of norm 1

@@ -1,5 +1,6 @@
 """How large the error is at a point: as the held-out errors nearby, adjusted for the runs' spacing there."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,12 +10,14 @@ from scipy.spatial import KDTree
 
 from ..harmonics.input_kernel import InputKernel
 from ..harmonics.kernel import Kernel, on_circles, profile
+from ..harmonics.sparse_kernel import SparseKernel
 from ..support.arrays import TINY, Array, blocks, norms, row_products
 from ..support.state import stored
 
 LEAST_WEIGHT = 0.02  # no parameter counts less in a distance: the runs may have failed to show its effect
 APART_WEIGHT = 2.0  # and one whose levels err in their own ways counts this much
 INPUT_EXTENT = 0.5  # the runs' distance from their mean, about as in a box of three parameters
+LEADING_DIRECTIONS = 8  # say which runs are near, where there are many parameters
 NEIGHBOURS = 4  # runs whose errors give the level at a point,
 NEIGHBOURS_PER_AXIS = 2  # with this many more for each axis; more are steadier, and less local
 MOST_NEIGHBOURS = 32  # each query solves a system of this size
@@ -68,6 +71,28 @@ class InputMetric:
 
     def __call__(self, points: Array) -> Array:
         return np.asarray(self.kernel.features(points).places[:, self.axes] * self.scales)
+
+
+@stored("sparse metric", matrix="QL")
+@dataclass(frozen=True)
+class SparseMetric:
+    """The same for a kernel on many parameters, along the directions in which it changes most."""
+
+    kernel: SparseKernel
+    matrix: Array
+
+    @classmethod
+    def of(cls, kernel: SparseKernel, apart: Sequence[int]) -> "SparseMetric":
+        axes = np.eye(len(kernel.warps))
+        changes = np.hstack([axes[:, kernel.axes] * kernel.scales, kernel.directions])
+        directions, rates, _ = np.linalg.svd(changes, full_matrices=False)
+        leading = (directions * rates / rates[0])[:, :LEADING_DIRECTIONS]
+        return cls(
+            kernel, np.column_stack([leading, 2 * kernel.envelope, APART_WEIGHT * axes[:, list(apart)]]) / 2
+        )
+
+    def __call__(self, points: Array) -> Array:
+        return row_products(self.kernel.centred(points), self.matrix)
 
 
 @stored("error size")

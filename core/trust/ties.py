@@ -13,10 +13,12 @@ from typing import cast
 
 import numpy as np
 from scipy import linalg
+from scipy.sparse import csgraph
 
 from ..harmonics.holdout import Spacing, weighted_count
 from ..harmonics.kernel import Warp
-from ..support.arrays import Array, some_of
+from ..harmonics.tuning import MANY_PARAMETERS
+from ..support.arrays import Array, indices_by_label, norms, some_of
 from ..support.state import stored
 
 # Each polynomial is scaled to a root mean square of 1 over the box.
@@ -27,6 +29,9 @@ SHARPER = 5.0  # a further tie among the same parameters must have a tolerance t
 BROKEN_SHARE = 0.7  # of the box must break a tie; less would be an empty corner
 DEGREES = {2: 4, 3: 3}  # by the number of parameters that are tied; more have degree 2
 MOST_SUBSETS = 500  # of one size; more would take seconds
+MOST_PAIRS = 64  # Of many parameters, only so many pairs are tried,
+BEYOND_CHANCE = 5.0  # whose correlation is this many deviations of a chance one,
+SURELY_LINKED = 0.9  # or this high.
 RUNS_PER_TERM = 2  # fewer would fit by chance
 SAMPLED_RUNS, PROBES, FOLDS = 400, 512, 5
 
@@ -60,16 +65,18 @@ class Ties:
 
 
 def find_ties(points: Array, log_warps: Array, spacing: Spacing) -> Ties | None:
-    runs, count, warp = some_of(len(points), SAMPLED_RUNS), points.shape[1], Warp(log_warps)
+    count, warp = points.shape[1], Warp(log_warps)
+    runs = some_of(len(points), max(SAMPLED_RUNS, RUNS_PER_TERM * (count + 1)))
     features = _features(points[runs], warp)
-    probes = _features(np.random.default_rng(0).random((PROBES, count)), warp)
+    probes = _features(np.random.default_rng(0).random((max(PROBES, len(runs)), count)), warp)
     folds = [
         labels % FOLDS for labels in (np.arange(len(runs)), *(one.labels[runs] for one in spacing.relations))
     ]
     uncrowded = round(weighted_count(spacing.importance))
     found: list[tuple[Array, Array, float]] = []
     sharpest: dict[tuple[int, ...], float] = {}
-    for axes in _subsets([axis for axis in range(count) if axis not in spacing.discrete]):
+    free = [axis for axis in range(count) if axis not in spacing.discrete]
+    for axes in _subsets(free) if len(free) < MANY_PARAMETERS else _dependent(spacing.places[runs], free):
         best = min((value for known, value in sharpest.items() if set(known) <= set(axes)), default=np.inf)
         distinct = min(len(np.unique(spacing.levels[runs][:, axes], axis=0)), uncrowded)
         for exponents in _polynomials(axes, log_warps, spacing.levels.max(axis=0), distinct):
@@ -105,6 +112,19 @@ def _subsets(axes: Sequence[int]) -> Iterator[tuple[int, ...]]:
     for size in range(2, len(axes) + 1):
         if size == len(axes) or (size in DEGREES and comb(len(axes), size) <= MOST_SUBSETS):
             yield from itertools.combinations(axes, size)
+
+
+def _dependent(places: Array, axes: Sequence[int]) -> Iterator[tuple[int, ...]]:
+    """Of many: pairs whose values or squares correlate beyond chance, the sets that those link, and all."""
+    centred = places[:, axes] - places[:, axes].mean(axis=0)
+    both = np.hstack([centred, centred**2 - np.mean(centred**2, axis=0)])
+    both /= norms(both.T)
+    strengths = np.triu(np.abs(both.T @ both).reshape(2, len(axes), 2, -1).max(axis=(0, 2)), 1)
+    is_linked = strengths > min(BEYOND_CHANCE / np.sqrt(len(places)), SURELY_LINKED)
+    pairs = np.argwhere(is_linked)[np.argsort(-strengths[is_linked], kind="stable")[:MOST_PAIRS]]
+    linked = indices_by_label(csgraph.connected_components(is_linked, directed=False)[1])
+    for subset in [*pairs, *(own for own in linked if 2 < len(own) < len(axes)), np.arange(len(axes))]:
+        yield tuple(np.take(axes, subset).tolist())
 
 
 def _polynomials(axes: tuple[int, ...], log_warps: Array, highest: Array, distinct: int) -> Iterator[Array]:

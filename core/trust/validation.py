@@ -9,7 +9,7 @@ from ..errors import listed, percent
 from ..fields.components import groups_of
 from ..harmonics.holdout import Spacing
 from ..harmonics.maps import Map
-from ..harmonics.tuning import Design
+from ..harmonics.tuning import MANY_PARAMETERS, Design
 from ..methods.problem import reference_sizes
 from ..names.variables import Variable
 from ..runs.box import UnitBox
@@ -20,6 +20,8 @@ from .residuals import Residuals
 WORST_RUNS = 5  # are listed on the card,
 NAMED_RUNS = 3  # and this many in a warning
 RELEVANCE_SAMPLES = 1024  # more would sharpen each parameter's relevance, which is only a guide
+ROUGH_SAMPLES = (16, 4096)  # Many parameters get at least so many each, or share so many,
+SHARP_INDICES = 8  # and only the leading ones get half of all.
 ROUNDING = 1e-13  # fields that vary by less, against their size, are the same in every run
 # The card warns beyond these. Stricter ones would warn of useful models, and teach users to ignore it.
 POOR_ERROR = 0.1
@@ -198,8 +200,19 @@ def total_indices(coefficients: Map, box: UnitBox, design: Design) -> Array:
     variance = float(((coefficients(second) - base) ** 2).mean(axis=0).sum()) / 2
     if variance <= ROUNDING**2 * float((base**2).mean(axis=0).sum()):
         return np.zeros(dimension)
-    changes = [coefficients(np.where(owners == at, second, first)) - base for at in range(dimension)]
-    return np.minimum([(change**2).mean(axis=0).sum() / (2 * variance) for change in changes], 1)
+
+    def index(at: int, count: int) -> float:
+        change = coefficients(np.where(owners == at, second[:count], first[:count])) - base[:count]
+        return min(float((change**2).mean(axis=0).sum()) / (2 * variance), 1)
+
+    if dimension < MANY_PARAMETERS:
+        return np.array([index(at, len(base)) for at in range(dimension)])
+    indices = np.array(
+        [index(at, max(ROUGH_SAMPLES[0], ROUGH_SAMPLES[1] // dimension)) for at in range(dimension)]
+    )
+    leading = np.argsort(-indices)[:SHARP_INDICES]
+    indices[leading] = [index(at, len(base) // 2) for at in leading]
+    return indices
 
 
 def _relative(squared_errors: Array, squared_sizes: Array) -> Array:

@@ -27,4 +27,4 @@ def overview(problem: FitProblem) -> Map:
     factors = factorise(problem.rows, Tucker(unfoldings(problem.shape)[0]), runs, problem.sizes[runs], RANK)
     embedding = embed(factors.leading(factors.rank_for(LOSS)), problem, weighted=True)
     shown = embedding.coordinates[:, : problem.options.coordinates or COORDINATES]
-    return quick_fit(problem.design.subset(runs), shown).fit.map
+    return quick_fit(problem.design.subset(runs, keep_tuned=True), shown).fit.map

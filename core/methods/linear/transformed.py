@@ -153,7 +153,7 @@ def smallest_fit(
 def _fitter(problem: FitProblem, transform: Transform) -> Callable[[float], Fitted]:
     """From the share of its error in the transformed values that the basis may lose, to the fit."""
     rows = parallel.streamed(lambda part: transform.apply(problem.rows[part]), blocks(*problem.rows.shape))
-    inner = problem.with_rows(rows, problem.shape)
+    inner = problem.with_rows(rows, problem.shape).tuned()
 
     def fitted(loss: float) -> Fitted:
         undone = fit_linear(inner, amplitude_apart=False, loss=loss).then(UndoTransform(transform))
