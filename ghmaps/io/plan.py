@@ -10,7 +10,8 @@ from ghmaps.io.names import listed
 Role = Literal["parameter", "scalar", "signal", "input_field", "component", "axis", "id", "ignored"]
 
 _MOST_FILES = 8  # that a plan names of those left out for one reason
-_MOST_COLUMNS = 64  # of one role
+_MOST_COLUMNS = 64  # of one role, though all parameters are named
+_MOST_PARAMETERS = 1000
 _MOST_UNUSED = 1000
 _ROLE_TEXTS: dict[Role, str] = {
     "scalar": "Results beside the field (option scalars)",
@@ -70,7 +71,8 @@ class Plan(BaseModel):
     def assign(self, role: Role, names: Iterable[str]) -> None:
         known = {column.name for column in self.columns if column.role == role}
         new = [name for name in dict.fromkeys(names) if name and name not in known]
-        self.columns += [Column(name=name, role=role) for name in new[: _MOST_COLUMNS - len(known)]]
+        most = _MOST_PARAMETERS if role == "parameter" else _MOST_COLUMNS
+        self.columns += [Column(name=name, role=role) for name in new[: most - len(known)]]
 
     def ignore(self, unused: Mapping[str, str]) -> None:
         """Each name with its reason."""

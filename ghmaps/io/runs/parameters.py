@@ -14,7 +14,24 @@ from ghmaps.io.errors import InvalidFileError
 from ghmaps.io.names import listed
 from ghmaps.io.runs.fields import check_units
 
-MOST_PARAMETERS = 64  # as in core: a wider array is not taken for parameters
+MOST_PARAMETERS = 1000  # as in core
+MOST_GUESSED = 64  # a wider array is not taken for parameters by its shape alone
+_JUDGED_ROWS = 1000
+_SMOOTH = 0.7  # Neighbouring columns of a field correlate by more, and those of a design by far less.
+_CHANCE = 1.5  # Many must stay within these deviations of chance, as a mesh's nodes in any order do not.
+
+
+def is_like_design(values: NDArray[Any]) -> bool:
+    """Whether most columns are unrelated to their neighbours."""
+    if values.shape[1] < 2:
+        return True
+    rows = np.asarray(values[:: len(values) // _JUDGED_ROWS + 1].real, float)
+    with np.errstate(all="ignore"):
+        centred = rows - rows.mean(axis=0)
+        centred /= np.linalg.norm(centred, axis=0)
+    neighbours = np.abs((centred[:, 1:] * centred[:, :-1]).sum(axis=0))
+    most = _SMOOTH if values.shape[1] <= MOST_GUESSED else min(_SMOOTH, _CHANCE / np.sqrt(max(len(rows), 1)))
+    return bool(np.median(np.nan_to_num(neighbours, nan=1)) < most)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ghmaps.io._core import grid_points
 from ghmaps.io.contents import Contents, Stored
 from ghmaps.io.errors import InvalidFileError
-from ghmaps.io.runs.parameters import MOST_PARAMETERS, Parameters
+from ghmaps.io.runs.parameters import MOST_GUESSED, Parameters
 from ghmaps.io.workspace import Workspace, copy_array
 
 
@@ -23,7 +23,7 @@ def find_runs_axis(
     axes = {"first": [0], "last": [-1], None: [0, -1]}[workspace.choices.runs_axis]
     readings = [parameters]
     rows, columns = parameters.values.shape
-    if rows < columns and rows <= MOST_PARAMETERS and len(parameters.names or ()) != columns:
+    if rows < columns and rows <= MOST_GUESSED and len(parameters.names or ()) != columns:
         turned = Parameters(
             parameters.values.T,
             parameters.source,

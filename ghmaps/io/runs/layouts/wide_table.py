@@ -25,7 +25,7 @@ from ghmaps.io.runs.layouts.long_table import (
     labelled_blocks,
     runs_in_blocks,
 )
-from ghmaps.io.runs.parameters import MOST_PARAMETERS, Parameters
+from ghmaps.io.runs.parameters import MOST_GUESSED, MOST_PARAMETERS, Parameters, is_like_design
 from ghmaps.io.runs.planning.field_columns import COUNTED
 from ghmaps.io.runs.planning.input_choice import input_columns
 from ghmaps.io.runs.planning.pairing import by_labels
@@ -67,7 +67,7 @@ def runs_in_table(contents: Contents, whole: Table, workspace: Workspace) -> tup
         )
     if may_have_none and (blocks := _blocks_without_parameters(table, axes, workspace)):
         return runs_in_blocks(contents, whole, blocks, _labelled(table, blocks, workspace), [], workspace)
-    if not inputs and (outputs := outputs or _trailing_results(table.names, data)):
+    if not inputs and (outputs := outputs or _trailing_results(table, data)):
         marked = _others(marked_results(table.names, data), outputs)
         data, scalars = _others(data, marked), [*scalars, *marked]
         inputs = [column for column in data if column < min(outputs)] or _others(data, outputs)
@@ -269,25 +269,31 @@ def numbered_groups(names: Sequence[str], columns: Sequence[int]) -> list[list[i
     return [list(group) for _, group in itertools.groupby(columns, lambda column: pattern_of(names[column]))]
 
 
-def _trailing_results(names: Sequence[str], data: Sequence[int]) -> list[int]:
+def _is_like_design(table: Table, columns: Sequence[int]) -> bool:
+    return len(columns) <= MOST_PARAMETERS and is_like_design(table.values[:, columns])
+
+
+def _trailing_results(table: Table, data: Sequence[int]) -> list[int]:
     """The columns at the end that their names show to be results, if they are the only ones that could be."""
-    responses = marked_results(names, data)
-    groups = numbered_groups(names, _others(data, responses))
-    if (
-        responses
-        and max(map(len, groups), default=0) <= MOST_PARAMETERS
-        and (not groups or groups[-1][0] < responses[0])
-    ):
+    responses = marked_results(table.names, data)
+    groups = numbered_groups(table.names, _others(data, responses))
+    long = [group for group in groups if len(group) > MOST_GUESSED]
+    designs = [group for group in long if _is_like_design(table, group)]  # They may be many parameters.
+    long = [group for group in long if group not in designs]
+    if responses and not long and (not groups or groups[-1][0] < responses[0]):
         return responses
+    if len(groups) > 1 and groups[0] in long:  # too many for parameters, though they come first
+        return [column for group in long for column in group]
     if (
-        len(groups) > 1 and len(groups[0]) > MOST_PARAMETERS
-    ):  # too many for parameters, though they come first
-        return [column for group in groups if len(group) > MOST_PARAMETERS for column in group]
-    if len(groups) < 2 or len(groups[-1]) < 3:
+        len(groups) < 2
+        or len(groups[-1]) < 3
+        or (groups[0] in designs and _is_like_design(table, groups[-1]))
+    ):
         return []
     length = len(groups[-1])
     results = list(itertools.takewhile(lambda group: len(group) == length, reversed(groups[1:])))
-    longer_before = any(len(group) > max(length, MOST_COMPONENTS) for group in groups)
+    guessed = [group for group in groups if group not in designs]
+    longer_before = any(len(group) > max(length, MOST_COMPONENTS) for group in guessed)
     if longer_before or (len(results) > 1 and length <= 3):
         return []
     return sorted(column for group in results for column in group)

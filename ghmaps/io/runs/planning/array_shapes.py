@@ -15,7 +15,7 @@ from ghmaps.io.names import (
 )
 from ghmaps.io.runs.description.mesh import spans_axes_of
 from ghmaps.io.runs.fields import MOST_COMPONENTS
-from ghmaps.io.runs.parameters import MOST_PARAMETERS, Parameters
+from ghmaps.io.runs.parameters import MOST_GUESSED, MOST_PARAMETERS, Parameters, is_like_design
 from ghmaps.io.runs.planning.parameters_in_files import ALL_TAKEN, is_vector, undecided
 from ghmaps.io.runs.runs_axis import find_runs_axis
 from ghmaps.io.workspace import Workspace
@@ -27,6 +27,9 @@ def parameters_by_shape(
     """The one narrow table, or else all the vectors, with an entry for each run of the fields."""
     if not free:
         raise undecided("parameters", contents)
+    designs = [key for key in free if _is_wide_design(contents.arrays[key])]
+    if len(designs) == 1 and _says_parameters(designs[0]) and len([*free, *field_keys]) > 1:
+        return designs
     named = field_keys[0] if field_keys else _called_like_fields(contents, free)
     largest = named or max(free, key=lambda key: math.prod(contents.arrays[key].shape))
     fields, others = contents.arrays[largest], [key for key in free if key != largest]
@@ -44,6 +47,12 @@ def parameters_by_shape(
         and not _says_parameters(fitting[0])
     ):
         raise undecided("parameters", contents, [*fitting, largest])
+    if (
+        not (named or vectors)
+        and largest in designs
+        and not is_like_design(contents.arrays[fitting[0]].load())
+    ):
+        raise undecided("parameters", contents, [largest, *fitting])
     if len(vectors) > 1:
         workspace.warn(ALL_TAKEN.format(listed(vectors, 30)))
     return fitting
@@ -58,7 +67,7 @@ def _called_like_fields(contents: Contents, free: Sequence[str]) -> str | None:
     same_runs = others[0].shape[0] == contents.arrays[called[0]].shape[0]
     return (
         called[0]
-        if same_runs and (_is_narrow(others[0], MOST_PARAMETERS) or is_vector(others[0].shape))
+        if same_runs and (_is_narrow(others[0], MOST_GUESSED) or is_vector(others[0].shape))
         else None
     )
 
@@ -68,6 +77,12 @@ def _is_narrow(stored: Stored, most: int = MOST_COMPONENTS) -> bool:
     return (
         len(stored.shape) == 2 and stored.shape[1] <= min(most, stored.shape[0]) and stored.dtype.kind != "c"
     )
+
+
+def _is_wide_design(stored: Stored) -> bool:
+    """Whether an array that is too wide to guess by its shape has the values of parameters."""
+    is_wide = len(stored.shape) == 2 and MOST_GUESSED < stored.shape[1] <= MOST_PARAMETERS
+    return is_wide and stored.dtype.kind != "c" and is_like_design(stored.load())
 
 
 def _says_parameters(key: str) -> bool:
@@ -103,7 +118,7 @@ def _could_be_parameters(key: str, stored: Stored, fields: Stored, axis: int, ma
     return (
         len(stored.shape) <= 2
         and count in (stored.shape[:1] if "*" in key else stored.shape)
-        and size <= MOST_PARAMETERS * count
+        and size <= MOST_GUESSED * count
         and (may_be_larger or size < math.prod(fields.shape))
         and stored.dtype.kind != "c"
         and not (is_vector(stored.shape) and is_index(key))

@@ -22,7 +22,7 @@ from ghmaps.io.names import (
     plain,
     select,
 )
-from ghmaps.io.runs.parameters import MOST_PARAMETERS, Parameters, stacked_rows
+from ghmaps.io.runs.parameters import MOST_GUESSED, Parameters, stacked_rows
 from ghmaps.io.runs.planning.parameter_columns import (
     expected_columns,
     parameter_columns,
@@ -176,7 +176,7 @@ def named_keys(contents: Contents, workspace: Workspace) -> list[str]:
     found = keys_called(LIKE_PARAMETERS, "parameters", contents)
     shapes = [contents.arrays[key].shape for key in found]
     if len(found) == 1:
-        is_table = len(shapes[0]) == 2 and 1 < min(shapes[0]) <= MOST_PARAMETERS
+        is_table = len(shapes[0]) == 2 and 1 < min(shapes[0]) <= MOST_GUESSED
         largest = max(math.prod(stored.shape) for stored in contents.arrays.values())
         may_be_field = plain(last_part(found[0])) not in SAY_INPUTS and math.prod(shapes[0]) == largest
         return found if is_table and not may_be_field else []

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from ghmaps.io._core import Variable
 from ghmaps.io.names import plain
-from ghmaps.io.runs.parameters import MOST_PARAMETERS
+from ghmaps.io.runs.parameters import MOST_GUESSED
 
 _LIKE_RESULT = re.compile(
     r"c[ldm]|(lift|drag)(force|coeff\w*)?|objective|(max|peak)\w*(stress|deflection|temperature)"
@@ -36,7 +36,7 @@ def likely_results(table: NDArray[np.float64], variables: Sequence[Variable]) ->
 
 def likely_input_counts(table: NDArray[np.float64], names: Sequence[str]) -> list[int]:
     """How many of the first columns may be the parameters, the likeliest first. It is only ever offered."""
-    own = names[: MOST_PARAMETERS + 1]
+    own = names[: MOST_GUESSED + 1]
     first = likely_results(table[:, : len(own)], list(map(Variable, own)))[:1]
     return sorted(range(1, len(own)), key=lambda count: abs(count - (first or [len(own) // 2])[0]))[:3]
 

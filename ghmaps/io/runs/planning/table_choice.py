@@ -4,8 +4,6 @@ import contextlib
 import re
 from collections.abc import Sequence
 
-import numpy as np
-
 from ghmaps.io.errors import ReadError, UndecidedError
 from ghmaps.io.names import (
     LIKE_FIELDS,
@@ -20,7 +18,7 @@ from ghmaps.io.names import (
 )
 from ghmaps.io.readers import read
 from ghmaps.io.readers.solvers.spice import is_step_log
-from ghmaps.io.runs.parameters import MOST_PARAMETERS, Parameters
+from ghmaps.io.runs.parameters import MOST_GUESSED, MOST_PARAMETERS, Parameters, is_like_design
 from ghmaps.io.runs.planning.clocks import clock_column, with_dates_as_hours
 from ghmaps.io.runs.planning.file_names import series_of_files
 from ghmaps.io.runs.planning.pairing import best_evidence
@@ -31,7 +29,6 @@ from ghmaps.solver_files import is_picked
 _MOST_TRIED = 200  # files that are opened in search of the one that names the others
 _INPUT_WORDS = {*LIKE_PARAMETERS, "pars", "in", "inp", "x", "features", "factors", "samples", "lhs", "sobol"}
 _RESULT_WORDS = {*LIKE_FIELDS, "out", "result", "responses", "targets", "qoi", "qois"}
-_SMOOTH = 0.7  # Neighbouring columns of a field correlate by more, and those of a design by far less.
 
 
 def parameter_files(files: Sequence[Upload], workspace: Workspace) -> list[Upload]:
@@ -121,13 +118,11 @@ def _as_parameters(file: Upload, workspace: Workspace) -> Parameters | None:
 
 def _may_be_design(table: Parameters) -> bool:
     rows, columns = table.values.shape
-    if columns > MOST_PARAMETERS:
-        return False
+    if columns > MOST_GUESSED:  # Its columns must have names, since the runs may be fewer than they.
+        return columns <= MOST_PARAMETERS and bool(table.names) and rows > 2 and is_like_design(table.values)
     if table.names and len(set(map(pattern_of, table.names))) == columns:
         return True
-    with np.errstate(invalid="ignore", divide="ignore"):
-        neighbours = np.abs(np.corrcoef(table.values.T).diagonal(1)) if rows > columns > 1 else np.zeros(1)
-    return rows > columns and bool(np.median(np.nan_to_num(neighbours, nan=1)) < _SMOOTH)
+    return rows > columns and is_like_design(table.values)
 
 
 def _by_pairing(lone: Sequence[Upload], files: Sequence[Upload], workspace: Workspace) -> list[Upload]:
