@@ -32,6 +32,7 @@ def values_of(run):
         ({"goal": 'error = 0.01\nminimize = "a"'}, "error has no part in reaching the optimum"),
         ({"goal": 'minimize = ["a", "b"]'}, "an optimum has one goal"),
         ({"goal": 'minimize = "a"\nscatter = { c = 1 }'}, "no parameter c"),
+        ({"goal": 'error = 0.01\n[read]\ninput_fields = "k"'}, "A campaign chooses only parameters"),
         ({"goal": "error = 5"}, "goal.error is not valid"),
         ({"goal": "max_runs = 1000000"}, "goal.max_runs is not valid"),
     ],
