@@ -8,6 +8,7 @@ import numpy as np
 from ..card import ComponentError, RunError, Validation
 from ..names.variables import Variable
 from ..support.arrays import TINY, Array, blocks, some_of
+from ..trust.error_bars import Z
 from ..trust.validation import worst
 from .grid import Grid
 from .modes import Modes
@@ -15,7 +16,7 @@ from .parts import HeldOut
 from .records import Records
 from .stepping import Stepper
 
-Z, COVERED = 1.96, 0.95
+COVERED = 0.95
 OTHER_SIGNALS = 1.5  # bars are widened so, since a caller's signals have other shapes than the held-out ones
 LEAST_BAR = 1e-6  # of a cell's spread
 KEPT_TIMES, KEPT_MISSES, KEPT_CELLS = 200, 2000, 200

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...card import components_of
 from ...dynamics.model import DrivenModel, FreeRun
+from ...dynamics.modes import members_of
 from ...dynamics.records import Record, checked_records
 from ...dynamics.snapshots import Part
 from ...errors import InputError
@@ -142,7 +143,7 @@ def _compared(
 ) -> dict[str, Any]:
     run, outside = _free_run(model, row, record, truth)
     axis, varies = model.card.component_axis, model.parts.modes.spread > 0
-    members = np.zeros(len(varies), int) if axis is None else np.indices(model.shape)[axis].ravel()
+    members = members_of(model.shape, axis)
     squares, covered = np.zeros((2, members.max() + 1)), np.zeros(2)
     for times in blocks(truth.count, len(members)):
         actual = truth.part(times).values(None)

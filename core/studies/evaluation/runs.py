@@ -69,7 +69,7 @@ class TestRuns:
             self._fields, given = as_rows
         self._given, self._components = given, components_of(model.card)
         named = len(given.components) > 1 and len(known.components) > 1
-        self.order_among = order_among(known.components, given.components, "component") if named else None
+        self._order = order_among(known.components, given.components, "component") if named else None
         if len(given.components) == len(known.components) == 1:
             self.warnings += _of_one_component(known.components[0], given.components[0])
         self.scalars = _scalars(scalars, given.scalars, known.scalars, len(self.rows))
@@ -99,8 +99,8 @@ class TestRuns:
         values, axis = run.values.reshape(shape) * np.float64(1), run.geometry.components.axis
         return run._replace(
             values=values
-            if self.order_among is None or axis is None
-            else np.take(values, self.order_among, axis)
+            if self._order is None or axis is None
+            else np.take(values, self._order, axis)
         )
 
     def _elsewhere(self, number: int) -> tuple[TestRun, tuple[int, ...]]:

@@ -28,12 +28,11 @@ from ...support.arrays import TINY, Array
 from ...support.progress import Report, silent, within
 from ...surrogate import AnyModel, Surrogate, driven_model_of, model_of
 from ...trust.error_bars import Z
-from .free_runs import DrivenRuns, tested_in_free_runs
+from .free_runs import ROUNDING, DrivenRuns, tested_in_free_runs
 from .runs import TestRun, TestRuns, runs_like
 from .verdict import comparison, verdict_on
 
 SEEN = 1e-9  # of the box: a run this near to one of the training is that run
-ROUNDING = 1e-12  # of a field's largest value is no error
 
 
 class _Compared(NamedTuple):
