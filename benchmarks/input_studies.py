@@ -17,7 +17,7 @@ import ghmaps
 from .input_fields import pressure_of
 from .tables import header, row
 
-SIZE, RUNS, SOLVED, SEEDS = 16, 300, 20_000, 40
+SIZE, RUNS, SOLVED, SEEDS = 16, 300, 20_000, 20
 SPREAD, LENGTH, NOISE = 0.6, 0.3, 3e-4  # of the logarithm; and of a sensor, where the pressure is about 0.07
 MEAN = np.exp(SPREAD**2 / 2)
 RANDOM = {"mean": MEAN, "std": MEAN * np.sqrt(np.expm1(SPREAD**2)), "length": LENGTH}
@@ -88,7 +88,9 @@ def calibration() -> None:
         for seed, truth in enumerate(permeabilities(SEEDS, 4)):
             noise = NOISE * np.random.default_rng(seed).standard_normal(len(SENSORS))
             measured = pressure_of(truth)[tuple(np.transpose(SENSORS))] + noise
-            found = ghmaps.calibrate(model, {"measured": measured, "probes": SENSORS, "noise": NOISE} | keys)
+            found = ghmaps.calibrate(
+                model, {"measured": measured, "probes": SENSORS, "noise": NOISE, "ess": 200} | keys
+            )
             low, high = found["input_interval"]
             within = np.abs(truth - found["input_mean"]) < 1.96 * found["input_std"]
             each = within, (low < truth) & (truth < high), found["input_spread_kept"], found["converged"]
