@@ -13,6 +13,7 @@ from scipy.spatial.distance import cdist
 from threadpoolctl import threadpool_limits
 
 import ghmaps
+from core.inputs.sensitivity import cell_sizes
 
 from .input_fields import pressure_of
 from .tables import header, row
@@ -69,12 +70,14 @@ def statistics() -> None:
 
 def sensitivity() -> None:
     model, inputs, changes = aquifer(), permeabilities(10, 2), np.log(permeabilities(200, 3))
-    found = model.quantity_input_gradient(None, CENTRE, input_fields=inputs)["input"][:, 0] * inputs
     steps = 1 + 1e-6 * np.eye(SIZE**2).reshape(-1, SIZE, SIZE)
     exact = np.array([(solved(one * steps) - pressure_of(one))[:, 8, 8] / 1e-6 for one in inputs])
-    along = [own.reshape(len(inputs), -1) @ changes.reshape(len(changes), -1).T for own in (found, exact)]
-    header("Map, cell by cell", "Along changes like the runs'")
-    row(apart(found.reshape(exact.shape), exact), apart(*along))
+    header("Map", "Cell by cell", "Along changes like the runs'")
+    for name, sizes in (("gradient", 1), ("density", cell_sizes(model.description.input_fields[0]))):
+        maps = model.quantity_input_gradient(None, CENTRE, input_fields=inputs, per_size=name == "density")
+        found = (maps["input"][:, 0] * inputs).reshape(exact.shape) * sizes
+        along = [own @ changes.reshape(len(changes), -1).T for own in (found, exact)]
+        row(name, apart(found, exact), apart(*along))
 
 
 def calibration() -> None:

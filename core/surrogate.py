@@ -662,7 +662,8 @@ class Surrogate:
         parameters, quantities, input_fields, input_points
             As for `quantities`.
         per_size : bool
-            Per unit of length, area or volume, so that the map does not depend on the mesh.
+            Per unit of length, area or volume, and without patterns that are lost in the model's error. That
+            is the map to look at. Without it, the derivative is exactly that of the model.
 
         Returns
         -------
@@ -680,8 +681,9 @@ class Surrogate:
         if (inputs := self._model.inputs) is None:
             raise InputError("The model takes no input fields; use `quantity_jacobian`.")
         rows = self._answered(parameters, input_fields, input_points)
-        by_codes = self._quantities(quantities).jacobian(rows, in_codes=True)
-        return sensitivity_maps(inputs, inputs.values(input_fields, input_points), by_codes, per_size)
+        bound = self._quantities(quantities)
+        by_codes, bars = bound.jacobian(rows, in_codes=True), bound.std(rows) if per_size else None
+        return sensitivity_maps(inputs, inputs.values(input_fields, input_points), by_codes, bars)
 
     def with_quantities(self, quantities: Wanted) -> "Surrogate":
         """The same model, with these quantities saved under their names.

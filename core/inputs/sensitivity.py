@@ -15,6 +15,9 @@ from ..support.arrays import Array, blocks
 from .points import points_of
 from .queries import Inputs
 
+LOST = 0.5  # of its error bar: the last modes that together move a result less are left out of its density,
+MOST_LOST = 0.1  # up to this share of what all move it
+
 
 def cell_sizes(one: InputField) -> Array | None:
     """(P,): the length, area or volume that each value stands for in an integral, if that is known."""
@@ -47,10 +50,11 @@ class Sensitivity:
         found[..., self._modes.masked] = np.nan
         return found
 
-    def density(self, values: Array, by_codes: Array) -> Array:
+    def density(self, values: Array, by_codes: Array, bars: Array) -> Array:
         """The combination of modes whose integral with a change of the input is the change of the result.
 
-        Dividing the modes' gradient by the sizes would print the mesh's unevenness on the map.
+        Dividing the modes' gradient by the sizes would print the mesh's unevenness on the map. Faint modes
+        would speckle it, so those are left out whose effect is lost in the results' error `bars` (M, K).
         """
         if self.sizes is None:
             raise InputError(
@@ -58,23 +62,38 @@ class Sensitivity:
                 "plain gradient, or train with its points or its mesh."
             )
         count, of_modes, rest = len(self._modes.spreads), np.zeros(by_codes.shape), by_codes.copy()
-        of_modes[..., :count], rest[..., :count] = by_codes[..., :count] @ self._inverse_mass, 0
+        variances = (by_codes[..., :count] * self._modes.spreads / self._modes.size) ** 2
+        tails = np.cumsum(variances[..., ::-1], axis=-1)[..., ::-1]
+        is_kept = tails >= np.fmin((LOST * bars[..., None]) ** 2, MOST_LOST**2 * tails[..., :1])
+        of_modes[..., :count] = (
+            by_codes[..., :count] @ self._orthogonalising.T * is_kept
+        ) @ self._orthogonalising
+        rest[..., :count] = 0
         sizes = np.where(self.sizes > 0, self.sizes, np.nan)
         return np.asarray(self.gradient(values, of_modes) + self.gradient(values, rest) / sizes)
 
     @cached_property
-    def _inverse_mass(self) -> Array:
+    def _orthogonalising(self) -> Array:
+        """Triangular: it makes the modes, one after another, orthonormal in the integral."""
         assert self.sizes is not None
         modes = self._modes.modes
-        mass = sum((modes[part].T * self.sizes[part]) @ modes[part] for part in blocks(*modes.shape))
-        return np.asarray(np.linalg.pinv(mass, hermitian=True))
+        sizes = np.where(self.sizes > 0, self.sizes, self.sizes.mean())  # A point of no cell has no density.
+        mass = sum((modes[part].T * sizes[part]) @ modes[part] for part in blocks(*modes.shape))
+        return np.linalg.inv(np.linalg.cholesky(mass))
 
 
-def sensitivity_maps(inputs: Inputs, values: Array, by_codes: Array, per_size: bool) -> dict[str, Array]:
-    """(M, K, ...) by the name of each input field, from values (M, P) and derivatives (M, codes, K)."""
+def sensitivity_maps(inputs: Inputs, values: Array, by_codes: Array, bars: Array | None) -> dict[str, Array]:
+    """(M, K, ...) by the name of each input field, from values (M, P) and derivatives (M, codes, K).
+
+    With the results' error `bars` they are densities.
+    """
     found = {}
     for at, (one, cells) in enumerate(zip(inputs.fields, inputs.encoder.value_columns, strict=True)):
         own, sensitivity = by_codes[:, inputs.encoder.columns_of(at)].swapaxes(1, 2), Sensitivity(inputs, at)
-        maps = (sensitivity.density if per_size else sensitivity.gradient)(values[:, cells], own)
+        maps = (
+            sensitivity.gradient(values[:, cells], own)
+            if bars is None
+            else sensitivity.density(values[:, cells], own, bars)
+        )
         found[one.name] = maps.reshape(*own.shape[:2], *one.shape)
     return found

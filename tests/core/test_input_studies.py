@@ -340,6 +340,15 @@ def test_a_nonlinear_rod_against_monte_carlo_and_its_own_true_inputs():
     assert found["quantiles"][:, 4:] == pytest.approx(
         np.quantile(truth, [0.05, 0.5, 0.95], 0)[:, 4:], rel=0.04
     )
+    [source], [own] = draws(1, 3)
+    query = {
+        "parameters": source,
+        "quantities": {"end": {"reduce": "at", "probe": [23]}},
+        "input_fields": own,
+    }
+    density = model.quantity_input_gradient(**query, per_size=True)["input"][0, 0]
+    exact = -source * (1 - X) / own**2
+    assert np.linalg.norm(density - exact) < 0.15 * np.linalg.norm(exact)
     probes, within, kept, widths = [6, 10, 14, 18, 23], [], [], []
     for seed, (source, truth) in enumerate(zip(*draws(16, 2), strict=True)):
         measured = temperatures(source, truth)[0, probes] + 0.005 * np.random.default_rng(seed).normal(size=5)

@@ -91,14 +91,20 @@ def _mean_sensitivities(
         ]
     is_slow = bool(model.card.varying) or any(one.where for one in named.values())
     rows = _spread_over_the_inputs(model, rows, MAP_SAMPLES[is_slow])
+    bars = model.quantities(named).std(rows)
     for at, modes in enumerate(studied.parts):
         assert model.inner.inputs is not None
         sensitivity, sums = Sensitivity(model.inner.inputs, at), np.zeros((3, len(named), len(modes.mean)))
         done, own_report = 0, within(report, at / len(studied.parts), (at + 1) / len(studied.parts))
         for values, by_codes in _gradients(model, named, None, rows, at):
+            own_bars = bars[done : done + len(values)]
             own = sensitivity.gradient(values, by_codes)
             sums[:2] += own.sum(axis=0), np.square(own).sum(axis=0)
-            sums[2] += 0 if sensitivity.sizes is None else sensitivity.density(values, by_codes).sum(axis=0)
+            sums[2] += (
+                0
+                if sensitivity.sizes is None
+                else sensitivity.density(values, by_codes, own_bars).sum(axis=0)
+            )
             own_report("mapping the sensitivity", (done := done + len(values)) / len(rows))
         mean, squares, density = sums / len(rows)
         std = np.sqrt(np.maximum(squares - mean**2, 0))

@@ -266,8 +266,9 @@ def _indices(space: SampleSpace, layout: Layout, sums: list[Sums], varies: Array
             ]
             for part in sums
         ]
+        # Of a few given inputs, a replicate may have one alone, and so no variance.
         scatter[varies] = np.maximum(
-            scatter[varies], np.std(by_replicate, axis=0, ddof=1) / np.sqrt(len(sums))
+            scatter[varies], np.std(np.clip(by_replicate, -1, 2), axis=0, ddof=1) / np.sqrt(len(sums))
         )
     return arrays | {"sobol_error": scatter}
 
