@@ -9,7 +9,7 @@ import numpy as np
 from ..card import Assumption
 from ..fields.description import Description
 from ..fields.sizes import cell_sizes
-from ..harmonics.holdout import Spacing, spacing_of
+from ..harmonics.holdout import FEW_LEVELS, Spacing, spacing_of
 from ..harmonics.regression import RegressionMethod, regress
 from ..harmonics.tuning import Design
 from ..methods.problem import FitProblem
@@ -75,7 +75,9 @@ def prepare(
         )
         if not as_given:
             problem = problem.reshaped(grid_shape(problem.rows, problem.shape))
-        problem = problem.tuned()
+        if (problem := problem.tuned()).design.tuned:
+            spacing = spacing.related_along(problem.design.ranked_axes[0])
+            problem = problem.with_design(replace(problem.design, relations=spacing.relations))
         parted = parted_at_a_jump(problem) if options.split_regimes and not design.inputs else None
         if parted and as_given:
             runs, parted = replace(runs, warnings=[*runs.warnings, UNPARTED]), None
@@ -88,6 +90,8 @@ def prepare(
         return prepared
     # Without a run that alone has some value, the model would know nothing of that value.
     levels = spacing.levels[:, spacing.discrete]
+    if design.has_many_parameters:  # Changed one at a time, the few that matter would look like faults.
+        levels = spacing.levels[:, spacing.levels.max(axis=0) < FEW_LEVELS]
     if any(set(own) != set(np.delete(own, list(found))) for own in levels.T):
         return prepared
     suspects = sorted(int(run) for at in found for run in runs.groups[at])

@@ -80,6 +80,18 @@ class Spacing:
     relations: tuple[Relation, ...]
     importance: Array  # (N,), about 1
 
+    def related_along(self, axes: Array) -> "Spacing":
+        """Where too many parameters have levels to hold out those of all, those of these axes are."""
+        free = [axis for axis in range(self.levels.shape[1]) if axis not in self.discrete]
+        if len(_with_levels(self.levels, free)) <= MOST_WAYS:
+            return self
+        ways = _with_levels(self.levels, [axis for axis in axes.tolist() if axis in free])
+        found = (_relation(self.places, labels, free, 0.0) for labels in ways if labels.max() < FEW_LEVELS)
+        known = {one.axes for one in self.relations}
+        return replace(
+            self, relations=(*self.relations, *(one for one in found if one and one.axes not in known))
+        )
+
     def of_parameters(self, count: int) -> "Spacing":
         """Further axes are the modes of input fields, which have a say only in which runs are near."""
         discrete = [axis for axis in self.discrete if axis < count]
@@ -137,9 +149,12 @@ def _clusters(places: Array) -> Array:
     return np.asarray(csgraph.connected_components(tree, directed=False)[1][copy_of.ravel()])
 
 
+def _with_levels(levels: Array, axes: Sequence[int]) -> list[Array]:
+    return [levels[:, axis] for axis in axes if levels[:, axis].max() < (1 - RELATED_SHARE) * len(levels)]
+
+
 def _relations(places: Array, levels: Array, free: list[int]) -> tuple[Relation, ...]:
-    count = len(places)
-    ways = [levels[:, axis] for axis in free if levels[:, axis].max() < (1 - RELATED_SHARE) * count]
+    count, ways = len(places), _with_levels(levels, free)
     distinct: list[Array] = []
     for labels in [_clusters(places[:, free]), *ways]:
         for at, known in enumerate(distinct):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize
-from scipy.linalg import get_lapack_funcs
+from scipy.linalg import lapack
 
 from ..stopping import checkpoint
 from ..support.arrays import TINY, Array
@@ -22,7 +22,7 @@ from .sparse_kernel import LARGEST_ENVELOPE, SparseKernel
 SHARED = (0.7, -2.0, -1.0, -1.0, 0.0)
 SHARED_BOUNDS = ((-9.0, -12.0, -9.0, -7.0, -3.0), (3.0, 2.0, 4.0, 5.0, 4.0))
 # Exceptions, in widths of their priors: to the log scale, the log trend, the warp and the envelope.
-WIDTHS = (0.7, 0.7, 0.5, 0.17)
+WIDTHS = (1.0, 0.5, 0.25, 0.17)
 FARTHEST = 12.0
 TREND_FOLLOWS = 0.5  # a parameter's trend rises with this power of its scale, as both say that it matters
 SHARED_WARP = (0.3, 4.0)  # is in steps of this share of the logarithm, which counts up to these e-folds
@@ -34,6 +34,8 @@ SINGLE_RIDGE = (
 FARTHEST_REACH = 30.0  # the profile falls no further, as denormal numbers are slow
 MEMORY = 15  # steps that L-BFGS remembers
 LEAST_GAIN = 1e-6
+FAST = (8, 0.04)  # a descent whose last so many evaluations gained this much, about a share of the error,
+OVERTIME = 3  # goes on for up to this many times its steps
 
 
 class Settings(NamedTuple):
@@ -147,14 +149,19 @@ class Posterior:
         )
 
     def descend(self, start: Settings, steps: int, free: int = len(WIDTHS)) -> Settings:
-        """After about so many evaluations, in which the first `free` kinds of exception may change."""
-        best = np.inf, start
+        """After so many evaluations, or more while it falls fast. `free` kinds of exception may change."""
+        best, lowest = (np.inf, start), list[float]()
+
+        def stop_when_slow(_: Array) -> None:
+            if len(lowest) >= steps and lowest[-min(FAST[0], steps)] - lowest[-1] < FAST[1]:
+                raise StopIteration
 
         def tracked(vector: Array) -> tuple[float, Array]:
             nonlocal best
             checkpoint()
             value, slopes = self(settings := start.at(vector))
             best = (value, settings) if value < best[0] else best
+            lowest.append(best[0])
             scaled = [np.ravel(part) * stride for part, stride in zip(slopes, STRIDES, strict=False)]
             return min(value, best[0] + 1), np.concatenate(scaled)  # A cliff would throw the search back.
 
@@ -165,9 +172,17 @@ class Posterior:
             )
             for shared, sign in zip(SHARED_BOUNDS, (-1, 1), strict=True)
         )
-        options: Any = {"maxfun": steps, "ftol": LEAST_GAIN, "maxls": LINE_STEPS, "maxcor": MEMORY}
+        options: Any = {"maxfun": OVERTIME * steps, "ftol": LEAST_GAIN, "maxls": LINE_STEPS, "maxcor": MEMORY}
         bounds = optimize.Bounds(low.vector, high.vector)
-        optimize.minimize(tracked, start.vector, method="L-BFGS-B", jac=True, bounds=bounds, options=options)
+        optimize.minimize(  # type: ignore[call-overload]
+            tracked,
+            start.vector,
+            method="L-BFGS-B",
+            jac=True,
+            bounds=bounds,
+            options=options,
+            callback=stop_when_slow,
+        )
         return best[1]
 
     def gradient_products(self, settings: Settings, modes: int) -> Array:
@@ -201,7 +216,10 @@ class Posterior:
         matrix *= shape
         matrix += np.matmul(linear, linear.T.copy(), out=spare)
         matrix.flat[:: size + 1] += kernel.ridge
-        factorise, invert = (get_lapack_funcs(name, [matrix]) for name in ("potrf", "trtri"))
+        routines: Any = (
+            (lapack.spotrf, lapack.strtri) if kind is np.float32 else (lapack.dpotrf, lapack.dtrtri)
+        )
+        factorise, invert = routines
         factor, failed = factorise(matrix.T, lower=1, overwrite_a=1)
         if failed:
             return None

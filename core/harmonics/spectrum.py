@@ -15,6 +15,8 @@ from .sparse_kernel import SparseExtension, SparseKernel
 from .sparse_likelihood import Settings
 
 RIDGES = 4.0 ** np.arange(-3, 16)  # times the kernel's own, of which each column takes the most likely
+STRAYED = 1.5  # a fold whose errors grow this much more than the usual fold's went astray, and counts so,
+OVERFITTED = 3.0  # unless those grow by this factor too
 ROUNDING = 1e-14  # of the largest eigenvalue; no ridge is smaller
 
 
@@ -88,8 +90,16 @@ class Tuned:
         """
         whole, *blind = (spectrum.fit(values, groups) for spectrum in self._spectra)
         held_out, is_judged = whole.held_out.copy(), np.zeros(len(values), bool)
-        for fold, fit in zip(self.folds, blind, strict=True):
-            held_out[fold], is_judged = fit.held_out[fold], is_judged | fold
+        pairs = [
+            (fold, fit.held_out[fold] - values[fold])
+            for fold, fit in zip(self.folds, blind, strict=True)
+            if fold.any()
+        ]
+        growths = [np.median(norms(own)) / np.median(norms((held_out - values)[fold])) for fold, own in pairs]
+        usual = max(1, np.quantile(growths or [1], 0.5, method="lower"))
+        most = STRAYED * usual if usual < OVERFITTED else np.inf
+        for (fold, residuals), growth in zip(pairs, growths, strict=True):
+            held_out[fold], is_judged = values[fold] + residuals * min(1, most / growth), is_judged | fold
         if is_judged.any() and not is_judged.all():
             honest, flattered = (norms((one - values)[is_judged]).sum() for one in (held_out, whole.held_out))
             held_out[~is_judged] += max(honest / flattered - 1, 0) * (held_out - values)[~is_judged]

@@ -18,6 +18,7 @@ from .maps import Regimes
 from .spectrum import Tuned
 
 MANY_PARAMETERS = 20  # from here on, `sparse_tuning` takes the place of this file's
+FOREMOST = 8  # of those are judged as the parameters of a small model are
 TUNING_COLUMNS = 64  # values are sketched to this many; more would cost time and hardly move the optimum
 FEWEST_RUNS = 4  # fewer cannot tune anything, and get a kernel of
 UNTUNED = (1.0, 1e-8)  # this length and ridge
@@ -63,6 +64,12 @@ class Design:
     def has_many_parameters(self) -> bool:
         count, dimension = self.points.shape
         return dimension >= MANY_PARAMETERS and count >= FEWEST_RUNS and not self.inputs
+
+    @property
+    def ranked_axes(self) -> tuple[Array, Array]:
+        """The few along which the shared kernels change fastest, and the faint others."""
+        order = np.argsort(-self.tuned[0].kernels[0].rates[: self.n_parameters], kind="stable")
+        return order[:FOREMOST], order[FOREMOST:]
 
     @property
     def n_parameters(self) -> int:

@@ -163,11 +163,14 @@ class FitProblem:
             return self
         if values is None:
             values = self.modes.coefficients if self.metric is None else self.modes.coefficients @ self.metric
-        design = replace(design, tuned=(retuned if design.tuned else tune_sparsely)(design, values))
+        kernels = (retuned if design.tuned else tune_sparsely)(design, values)
+        return self.with_design(replace(design, tuned=kernels))
+
+    def with_design(self, design: Design) -> "FitProblem":
         return replace(self, design=design, _done={_modes: self.modes})
 
     def in_regimes(self, regimes: Regimes) -> "FitProblem":
-        return replace(self, design=replace(self.design, regimes=regimes), _done={_modes: self.modes})
+        return self.with_design(replace(self.design, regimes=regimes))
 
     def for_the_pooled_error(self) -> "FitProblem":
         """The same problem, in which a run's relative error counts by the run's size."""

@@ -15,7 +15,7 @@ from ..inputs.encoder import InputEncoder
 from ..inputs.given import GivenInput
 from ..methods.by_columns import HeldOut, after, by_columns
 from ..methods.ghmaps.overview import overview
-from ..methods.linear.plain import faint_axes, fit_baseline
+from ..methods.linear.plain import fit_baseline
 from ..model.parts import Parts, RunDiagnostics
 from ..names.runs import named_runs
 from ..names.variables import Variable
@@ -62,8 +62,8 @@ def assembled(
     runs, layout, _, spacing, problem, _ = prepared
     common, given = labels.common, AsGiven.of(prepared)
     report("calibrating the error bars", 0.0)
-    if problem.design.has_many_parameters:
-        domain = domain.with_faint(faint_axes(problem), spacing, declared)
+    if problem.design.tuned:
+        domain = domain.with_faint(problem.design.ranked_axes[1], spacing, declared)
 
     constrained = after(invariants.step, [choice.held_out]) if invariants.step else choice.held_out
     own = judged(common, prepared, constrained) if common else None

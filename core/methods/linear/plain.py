@@ -2,13 +2,10 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from ...harmonics.blending import blended, mean_error, shares_of
 from ...harmonics.breakpoints import cut_at_breaks
 from ...harmonics.maps import Fit, Map
 from ...harmonics.regression import Regression
-from ...harmonics.sparse_kernel import SparseKernel
 from ...pipeline.steps import Decode
 from ...reduction.svd import capped
 from ...support.arrays import Array, norms
@@ -19,7 +16,6 @@ from ..problem import FitProblem
 from .truncation import COMPRESSION, truncated_basis
 
 LARGEST_NAME = "linear, for the largest runs"
-LEADING_AXES = 8
 ROUNDING = 1e-12  # no fit can improve on an error this small
 
 
@@ -38,14 +34,6 @@ class Scaled:
 def fit_baseline(problem: FitProblem) -> Regression:
     """One smooth map to the coefficients. Whatever the method, its kernel says which runs are near."""
     return problem.regressor(problem.design, problem.modes.coefficients, problem.weights, problem.metric)
-
-
-def faint_axes(problem: FitProblem) -> Array:
-    """Of many parameters, all but those along which that kernel changes fastest."""
-    rates, count = np.zeros(problem.design.n_parameters), problem.design.n_parameters
-    for kernel in problem.once(fit_baseline).kernels[:1]:
-        rates = kernel.rates[:count] if isinstance(kernel, SparseKernel) else rates
-    return np.argsort(-rates, kind="stable")[LEADING_AXES:]
 
 
 def fit_linear(problem: FitProblem, amplitude_apart: bool = True, loss: float = COMPRESSION) -> Fitted:
