@@ -3,6 +3,7 @@
 from app.cli.common import (
     described_inputs,
     described_parameters,
+    foremost,
     label,
     parameter_labels,
     runs_text,
@@ -36,16 +37,20 @@ def print_card(card: Record) -> None:
         described_parameters(card),
         strict=True,
     )
-    rows = (
+    rows = [
         [
             shown,
             *([", ".join(one["words"]), ""] if one.get("words") else bounds),
             f"{card['relevance'][name]:.0%}" if name in card["relevance"] else "",
         ]
         for name, shown, bounds, one in ranges
-    )
+    ]
     if card["parameter_names"]:
-        print_table(["parameter", "low", "high", "relevance"], rows)
+        print_table(["parameter", "low", "high", "relevance"], (rows[at] for at in foremost(card)))
+    if len(rows) > len(foremost(card)):
+        console.print(
+            f"The other {len(rows) - len(foremost(card))} parameters matter less; --json has them all."
+        )
     if inputs := described_inputs(card):
         shown = (
             [

@@ -23,6 +23,9 @@ Key = Annotated[str | None, typer.Option(envvar="GHMAPS_API_KEY", help="A key, i
 Model = Annotated[str, typer.Argument(help="A name, or name@3 for one version.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print all of it as JSON, for scripts.")]
 
+MANY_PARAMETERS = 20  # Of so many or more,
+FOREMOST = 10  # only these are shown.
+
 
 def connect(url: str, key: str | None) -> "Client":
     from ghmaps.client import Client
@@ -71,6 +74,14 @@ def label(named: connection.Record) -> str:
     return f"{named['name']} ({named['unit']})".strip() if named["unit"] else str(named["name"])
 
 
+def foremost(card: connection.Record) -> list[int]:
+    """The positions of the parameters to show: all, or of many the most relevant."""
+    names = card["parameter_names"]
+    if len(names) < MANY_PARAMETERS:
+        return list(range(len(names)))
+    return sorted(range(len(names)), key=lambda at: -card["relevance"].get(names[at], 0))[:FOREMOST]
+
+
 def parameter_labels(record: connection.Record) -> list[str]:
     """Each parameter of a card or a dataset by its name, with its unit if that is not in the name."""
     units = [parameter["unit"] for parameter in described_parameters(record)]
@@ -92,6 +103,8 @@ def described_inputs(record: connection.Record) -> list[connection.Record]:
 
 def inputs_text(record: connection.Record) -> str:
     kinds = {"signals": signal_labels(record), "parameters": parameter_labels(record)}
+    if len(names := kinds["parameters"]) >= MANY_PARAMETERS:
+        kinds["parameters"] = [*names[:FOREMOST], f"and {len(names) - FOREMOST} more"]
     kinds["input fields"] = list(map(label, record.get("description", {}).get("input_fields", ())))
     return "; ".join(f"{kind} {', '.join(labels)}" for kind, labels in kinds.items() if labels)
 

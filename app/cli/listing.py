@@ -8,7 +8,7 @@ from urllib.parse import quote
 import typer
 
 from app.cli.card import error_text, print_card
-from app.cli.common import DEFAULT_URL, AsJson, Key, Url, shape_text
+from app.cli.common import DEFAULT_URL, MANY_PARAMETERS, AsJson, Key, Url, shape_text
 from app.cli.terminal import console, print_json, print_table
 from ghmaps.connection import Connection, Record, model_path
 
@@ -100,7 +100,8 @@ def _list(
 
 def _inputs(record: Record, signals: list[str], fields: list[str]) -> str:
     functions = [f"{name}(t)" for name in signals] + [f"{name}(x)" for name in fields]
-    return ", ".join([*record["parameter_names"], *functions])
+    names = record["parameter_names"]
+    return ", ".join([*(names if len(names) < MANY_PARAMETERS else [f"{len(names)} parameters"]), *functions])
 
 
 def _model_row(model: Record) -> list[object]:

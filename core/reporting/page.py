@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..card import components_of, parameter_labels, quantity_label
+from ..card import Card, components_of, parameter_labels, quantity_label
 from ..dynamics.model import DrivenModel
 from ..dynamics.reported import HeldOutFreeRuns
 from ..errors import InputError
@@ -28,6 +28,8 @@ from ..surrogate import AnyModel, Surrogate, driven_model_of, model_of
 from ..version import __version__
 
 MOST_QUANTITIES = 8  # that are drawn
+MANY_PARAMETERS = 20  # Of so many or more,
+FOREMOST = 10  # only these are in sight.
 SOBOL_SAMPLES = 256  # for each of them; each may cost a field for every parameter
 
 
@@ -75,12 +77,22 @@ def report_page(model: AnyModel, title: str, versions: Sequence[Mapping[str, Any
         title=title or card.dataset_name or "Surrogate model",
         card=card,
         labels=parameter_labels(card),
+        columns=_foremost_first(card),
         worst=[(one, rows.get(one.run, ())) for one in card.validation.worst_runs],
         pictures=_pictures(own, held_out),
         versions=versions,
         software={"ghmaps": __version__, "numpy": np.__version__, "scipy": scipy.__version__},
     )
     return page.encode(errors="replace").decode()
+
+
+def _foremost_first(card: Card) -> tuple[list[int], list[int]]:
+    """The parameters to show, and those of many that are folded away."""
+    columns = list(range(len(card.parameter_names)))
+    if len(columns) < MANY_PARAMETERS:
+        return columns, []
+    columns.sort(key=lambda column: -card.relevance.get(card.parameter_names[column], 0))
+    return columns[:FOREMOST], columns[FOREMOST:]
 
 
 def _reported(model: AnyModel) -> Model | DrivenModel:

@@ -24,6 +24,7 @@ from .optimization.search import STARTS
 from .optimization.settling import GOAL_DRAWS
 from .statistics.request import (
     StatisticsRequest,
+    indexed_columns,
     inputs_of,
     quantile_levels,
     sample_count,
@@ -55,7 +56,8 @@ def statistics_cost(model: Model, request: StatisticsRequest) -> Cost:
     studied = StudiedInputs(model, request, request.random_fields)
     varying = len(studied.fields) - sum(len(own) == 1 for own in studied.given.values())
     count, width = sample_count(studied, request), len(model.space) + varying
-    free = int(inputs_of(model.card, request).free.sum()) + varying
+    indexed = indexed_columns(model.card, request, len(model.space))
+    free = int(inputs_of(model.card, request).free[indexed].sum()) + varying
     predictions, seconds, disk = 0, 0.0, 0
     memory = 8 * count * 6 * width  # two sets of rows, and their copies while they are drawn
     memory += 8 * count * 3 * (model.runs.shape[1] - len(model.space))  # the codes of input fields

@@ -15,6 +15,7 @@ from .distributions import Choice, Distribution, Fixed
 
 HALF_CELL = 2.0**-31  # moves Sobol' points of 30 bits off 0, where a normal distribution is infinite
 MUCH_OUTSIDE = 0.1  # of the samples, or of a probability: more rests on extrapolation, and is warned of
+MOST_FREE = 64  # parameters; with more, neither importance sampling nor Markov chains find their way
 EDGE = 2.0**-53  # no uniform number lies nearer to 0 or 1
 
 

@@ -104,7 +104,10 @@ def _record_answers(client, folder):
     """Write each model's export and predictions, and return the rows that it was asked."""
     asked = {}
     for name in (model["name"] for model in client.models()):
-        card, asked[name] = client.card(name), models.WORDED_ROWS if name == "worded" else ROWS
+        card, asked[name] = (
+            client.card(name),
+            {"worded": models.WORDED_ROWS, "many": models.WIDE_ROWS}.get(name, ROWS),
+        )
         outputs = [*_OUTPUTS, *(one for one in card["varying"] if one != "mask")]
         outputs += ["scalars", "quantities", "quantity_std"] if card["quantities"] else []
         np.savez_compressed(folder / "predictions" / name, **client.outputs(name, asked[name], *outputs))

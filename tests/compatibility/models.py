@@ -17,6 +17,7 @@ from tests.support.shapes import pulse_run
 STORES = Path(__file__).with_name("stores")
 ROWS = [[1.5, 0.5], [1.2, 0.62], [2.5, 0.2]]  # the last is outside
 WORDED_ROWS = [[1.5, "steel"], [1.2, "brass"], [2.5, "brass"]]
+WIDE_ROWS = [[0.4] * 24, [0.6] * 24, [2.5] * 24]
 QUICK = {"effort": "low"}
 
 _X = np.linspace(0, 1, 100)
@@ -134,6 +135,9 @@ def trainings():
     yield "bode", _runs(rows, bode, description=named), "auto", QUICK
     turning = _runs(rows, a * (2 + np.cos(2 * np.pi * c / 0.4 + _X[::10])))
     yield "turning", turning, "linear", QUICK | {"periodic": {"c": 0.4}, "scale": {"a": "log"}}
+    wide = rng.random((60, 24))
+    waves = np.sin(wide[:, :2].sum(axis=1, keepdims=True) + np.cos(2 * np.pi * wide[:, 2:3]) * _X[::20])
+    yield "many", {"parameters": wide, "fields": waves}, "linear", QUICK | {"periodic": {"p2": 1}}
 
 
 def forced_models():

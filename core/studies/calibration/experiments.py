@@ -9,7 +9,7 @@ from ...protocols import BoundQuantities, Model
 from ...quantities import resolved
 from ...support.arrays import TINY, Array
 from ..distributions import Distribution, Fixed
-from ..inputs import Inputs
+from ..inputs import MOST_FREE, Inputs
 from .bias import Bias, bias_of
 from .columns import in_experiment, with_arrays
 from .measurements import Measurements
@@ -41,6 +41,11 @@ class Experiments:
         self.inputs = Inputs(model.space, self._distributions(model))
         if not (self.inputs.free.any() or model.inputs):
             raise InputError("`distributions` fixes every parameter; leave at least one to be found.")
+        if (free := self.inputs.free.sum()) > MOST_FREE:
+            raise InputError(
+                f"Calibration finds at most {MOST_FREE} parameters, and {free} are unknown; "
+                "fix the others in `distributions`. The card's relevance says which matter."
+            )
         self.predicted = _predicted(model, request)
 
     def predict(self, rows: Array) -> Array:

@@ -12,6 +12,7 @@ from ..inputs import sobol_points
 from .request import OptimizationRequest
 from .scatter import Scatter
 
+MOST_DESIGNED = 200  # parameters; each step of the search predicts twice for each, and solves for all pairs
 CROWDED = 0.05  # of its range: a parameter with half its runs lower is searched by its logarithm
 
 
@@ -27,6 +28,11 @@ class SearchBox:
         self._is_whole = self._is_integer | has_words
         self.warnings: list[str] = []
         self._low, self._high = self._bounds()
+        if (free := np.count_nonzero(self._high > self._low)) > MOST_DESIGNED:
+            raise InputError(
+                f"An optimisation chooses at most {MOST_DESIGNED} parameters, and {free} are free; put the "
+                "others in `fixed`. The card's relevance says which matter."
+            )
         # Words, and the only two values that runs have, are tried in turn and not refined.
         self._is_two_valued, box = np.zeros(len(model.space), bool), model.domain.box
         if model.domain.untested is not None and not request.allow_outside:

@@ -23,13 +23,15 @@ class Sums(NamedTuple):
         return Sums(self.size + other.size, *(a + b for a, b in zip(self[1:], other[1:], strict=True)))
 
 
-def add_up(space: SampleSpace, keep: bool, block: tuple[Array, Array | None]) -> tuple[Sums, Array | None]:
+def add_up(
+    space: SampleSpace, keep: bool, indexed: Array, block: tuple[Array, Array | None]
+) -> tuple[Sums, Array | None]:
     """Of some points, and for Sobol' indices some others. Also their samples, if they are to be kept."""
     points, others = block
     samples, first, total = space.encode(points), [], []
     if others is not None:
         second = space.encode(others)
-        for axis in np.eye(points.shape[1], dtype=bool):
+        for axis in np.eye(points.shape[1], dtype=bool)[indexed]:
             change = space.encode(np.where(axis, others, points)) - samples
             first.append(space.products(second, change))
             total.append(space.products(change, change) / 2)

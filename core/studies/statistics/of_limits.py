@@ -13,7 +13,7 @@ from ...support import parallel
 from ...support.arrays import TINY, Array
 from ...support.progress import Report, within
 from ...trust.error_bars import Z
-from ..inputs import MUCH_OUTSIDE, Inputs
+from ..inputs import MOST_FREE, MUCH_OUTSIDE, Inputs
 from ..limits import Limit, limit_labels, margin
 from ..rare import Sample, failure_proposal, tail_sample
 from .of_inputs import fewest_inputs, has_random_fields, is_steerable, toward_the_tail
@@ -125,7 +125,7 @@ def _in_the_tail(
     model: Model, quantity: BoundQuantities, limit: Limit, request: StatisticsRequest, report: Report
 ) -> list[Sample]:
     inputs, samples = inputs_of(model.card, request), list[Sample]()
-    if not inputs.free.any() or not is_steerable(model, inputs):
+    if not 0 < inputs.free.sum() <= MOST_FREE or not is_steerable(model, inputs):
         return samples
     count = int(np.clip(request.n_samples // REPLICATES, *LEVEL_SAMPLES))
     margin_at = partial(_margin_at, inputs, quantity, limit)

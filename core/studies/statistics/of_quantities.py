@@ -1,6 +1,6 @@
 """The distribution of each quantity, and each parameter's share in it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -20,6 +20,7 @@ from .request import (
     REPLICATES,
     Replicates,
     StatisticsRequest,
+    indexed_columns,
     inputs_of,
     paired_points,
     wants_shapley,
@@ -39,7 +40,14 @@ def quantity_statistics(
     ends = ends / ends[-1]
     # Sums about a value within the spread keep a small variance from being lost in a large mean.
     centre = np.ma.masked_invalid(quantities.values(rows[:MIDDLE_SAMPLES])).mean(axis=0).filled(0)
-    values, sums = _sampled(quantities, centre, replicates, within(report, 0, ends[0]), scratch)
+    indexed = indexed_columns(model.card, request, rows.shape[1])
+    values, sums = _sampled(
+        partial(_of_block, quantities, centre, indexed),
+        len(centre),
+        replicates,
+        within(report, 0, ends[0]),
+        scratch,
+    )
     starts = np.cumsum([len(first) for first, _ in replicates])[:-1]
     levels = np.array(DEFAULT_QUANTILES if request.quantiles is None else request.quantiles)
     each = [_distribution(own, starts, levels, request.bins) for own in values]
@@ -54,6 +62,7 @@ def quantity_statistics(
     }
     arrays["quantity_quantiles"] = np.ascontiguousarray(arrays["quantity_quantiles"].T)
     if replicates[0][1] is not None:
+        sums[:, 3:, ~indexed] = np.nan
         by_replicate = np.array([_indices(own, centre) for own in sums])
         arrays["quantity_sobol_first"], arrays["quantity_sobol_total"] = _indices(sums.sum(axis=0), centre)
         arrays["quantity_sobol_error"] = by_replicate.std(axis=0, ddof=1).max(axis=0) / np.sqrt(len(sums))
@@ -86,26 +95,30 @@ def _in_blocks(counts: list[int]) -> list[tuple[int, slice]]:
 
 
 def _sampled(
-    quantities: BoundQuantities, centre: Array, replicates: Replicates, report: Report, scratch: Scratch
+    of_block: Callable[[list[Array | None]], tuple[Array, Array | float]],
+    n_quantities: int,
+    replicates: Replicates,
+    report: Report,
+    scratch: Scratch,
 ) -> tuple[Array, Array]:
     """The values (K, samples), perhaps in a file, which quantiles need; and each replicate's sums."""
     counts = [len(first) for first, _ in replicates]
     parts, total = _in_blocks(counts), sum(counts)
-    sums = np.zeros((len(replicates), 6, replicates[0][0].shape[1], len(centre)))
+    sums = np.zeros((len(replicates), 6, replicates[0][0].shape[1], n_quantities))
     tasks = [[None if rows is None else rows[part] for rows in replicates[number]] for number, part in parts]
 
     def columns() -> Iterator[Array]:
-        done, results = 0, parallel.on_executor(partial(_of_block, quantities, centre), tasks)
+        done, results = 0, parallel.on_executor(of_block, tasks)
         for (number, _), (values, own) in zip(parts, results, strict=True):
             sums[number] += own
             report("sampling the quantities", (done := done + len(values)) / total)
             yield values.T
 
-    return scratch.table_by_columns((len(centre), total), columns()).array, sums
+    return scratch.table_by_columns((n_quantities, total), columns()).array, sums
 
 
 def _of_block(
-    quantities: BoundQuantities, centre: Array, block: list[Array | None]
+    quantities: BoundQuantities, centre: Array, indexed: Array, block: list[Array | None]
 ) -> tuple[Array, Array | float]:
     """The values (M, K) at the first rows, and any sums (6, Q, K) for `_indices`."""
     first, second = block
@@ -117,7 +130,7 @@ def _of_block(
     sums = np.zeros((6, first.shape[1], len(centre)))
     sums[0], sums[1], sums[2] = len(a), (a + b).sum(axis=0), (a**2 + b**2).sum(axis=0)
     for column, axis in enumerate(np.eye(first.shape[1], dtype=bool)):
-        if not np.array_equal(mixed := np.where(axis, second, first), first):
+        if indexed[column] and not np.array_equal(mixed := np.where(axis, second, first), first):
             change = quantities.values(mixed) - values
             sums[3:, column] = [own.sum(axis=0) for own in (change, b * change, change**2)]
     return values, sums

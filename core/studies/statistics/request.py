@@ -19,12 +19,13 @@ from ..correlation import CORRELATION_HELP, Correlation
 from ..distributions import Distribution
 from ..input_fields.request import ONE_INPUT_HELP, POINTS_HELP, InputValues, RandomFields
 from ..input_fields.sources import StudiedInputs
-from ..inputs import Inputs, sobol_points
+from ..inputs import MOST_FREE, Inputs, sobol_points
 from ..limits import Limits
 
 MOST_SAMPLES = 2**20  # bounds the time and the disk of one study
 REPLICATES = 8  # stretches of one sequence; their scatter gives a cautious sampling error
 MOST_CODES = 2**26  # that are held of the draws of random fields
+MOST_INDEXED = 16  # of more than `MOST_FREE` parameters
 DEFAULT_QUANTILES = [0.05, 0.5, 0.95]  # the median, and a band of 90%
 
 Replicates = list[tuple[Array, Array | None]]
@@ -118,7 +119,11 @@ def check_statistics(card: Card | AnyModel, request: StatisticsRequest | Mapping
     request = validated(StatisticsRequest, request, "request")
     model = None if isinstance(card, Card) else model_of(card, request.drive)
     card = model.card if model else cast(Card, card)
-    inputs_of(card, request)
+    if (free := inputs_of(card, request).free.sum()) > MOST_FREE and wants_shapley(request):
+        raise InputError(
+            f"Shapley effects are for at most {MOST_FREE} uncertain parameters, and there are {free}; set "
+            "`shapley` to false, or fix the least relevant in `distributions`."
+        )
     if (named := resolved(card, request.quantities, request.limits, "limits")) and model:
         model.quantities(named)
     closure_of(card, named)
@@ -179,6 +184,15 @@ def wants_shapley(request: StatisticsRequest) -> bool:
 
 def wants_sobol(request: StatisticsRequest) -> bool:
     return request.samples is None and request.sobol is not False and not request.correlation
+
+
+def indexed_columns(card: Card, request: StatisticsRequest, width: int) -> Array:
+    """Which get Sobol' indices. Each costs the samples again, so of very many only the most relevant do."""
+    indexed, free = np.ones(width, bool), np.flatnonzero(inputs_of(card, request).free)
+    if len(free) > MOST_FREE:
+        relevance = np.array([card.relevance.get(card.parameter_names[column], 0) for column in free])
+        indexed[free[np.argsort(-relevance, kind="stable")[MOST_INDEXED:]]] = False
+    return indexed
 
 
 def paired_points(card: Card, request: StatisticsRequest) -> list[Array]:

@@ -26,21 +26,24 @@ from ...surrogate import AnyModel, model_of
 from ..correlation import overlooked_correlations
 from ..input_fields.sources import StudiedInputs
 from ..input_fields.under_inputs import UnderInputs
-from ..inputs import MUCH_OUTSIDE
+from ..inputs import MOST_FREE, MUCH_OUTSIDE
 from ..provisos import Use, ends_of, provisos
 from .moments import LEAST_WIDTH, STILL, Sums, add_up, covariance, histogram
 from .of_inputs import input_statistics, under_inputs
 from .of_quantities import quantity_statistics
 from .order import SampleStore, exceedance, quantiles
 from .request import (
+    MOST_INDEXED,
     Replicates,
     StatisticsRequest,
     check_statistics,
     draw,
+    indexed_columns,
     inputs_of,
     probed_cells,
     quantile_levels,
     sample_count,
+    wants_sobol,
 )
 from .spaces import SampleSpace, space_of
 
@@ -117,6 +120,11 @@ def statistics(
     if request.samples is None:
         inputs = inputs_of(model.card, request)
         found += overlooked_correlations(model.space, model.runs, inputs.correlation, inputs.free)
+    if wants_sobol(request) and not indexed_columns(card, request, len(card.bounds)).all():
+        found.append(
+            f"Of so many parameters, only the {MOST_INDEXED} most relevant on the card have Sobol' "
+            f"indices, and the others NaN; to see others, fix all but {MOST_FREE} in `distributions`."
+        )
     if isinstance(model, UnderInputs):
         own, concerns = input_statistics(model, request, named, rows, within(progress or silent, 0.9, 1))
         arrays, found = arrays | own, concerns + found
@@ -150,12 +158,20 @@ def _of_fields(
     space = space_of(pipeline, box.to_unit(pilot))
     ordered = len(levels) > 0 or request.threshold is not None
     store = SampleStore(len(rows) * ordered, space.width, folder)
+    indexed = indexed_columns(card, request, len(box.varies))
     sums = _sampled(
-        space, box, replicates, store if ordered else None, lambda done: report("sampling", 0.6 * done)
+        space,
+        box,
+        replicates,
+        indexed,
+        store if ordered else None,
+        lambda done: report("sampling", 0.6 * done),
     )
     arrays = _moments(space, layout, sums, bounded)
     if replicates[0][1] is not None:
-        arrays |= _indices(space, layout, sums, box.varies)
+        arrays |= _indices(space, layout, sums, box.varies & indexed)
+        for name in filter(lambda name: name.startswith("sobol"), arrays):
+            arrays[name][~indexed] = np.nan
     if len(levels):
         table = quantiles(space, store.all(), levels, lambda done: report("sorting", 0.6 + 0.3 * done))
         arrays |= {"quantiles": layout.to_fields(bounded(table)), "quantile_levels": levels}
@@ -188,6 +204,7 @@ def _sampled(
     space: SampleSpace,
     box: UnitBox,
     replicates: Replicates,
+    indexed: Array,
     store: SampleStore | None,
     report: Callable[[float], None],
 ) -> list[Sums]:
@@ -199,7 +216,9 @@ def _sampled(
     sums: dict[int, Sums] = {}
     done, count = 0, sum(len(first) for first, _ in replicates)
     for owner, (found, samples) in zip(
-        owners, parallel.on_executor(partial(add_up, space, store is not None), tasks), strict=True
+        owners,
+        parallel.on_executor(partial(add_up, space, store is not None, indexed[box.varies]), tasks),
+        strict=True,
     ):
         sums[owner] = sums[owner].plus(found) if owner in sums else found
         if store and samples is not None:

@@ -22,6 +22,7 @@ import { arrayOfInput, inputPlot, studiedInput } from "../model/inputs.js";
 import { inWords, rowText } from "../model/model.js";
 import { fixedControls } from "../model/parameters.js";
 import { asked, quantitiesOf } from "../model/quantities.js";
+import { byRank, foremostFirst } from "../model/ranks.js";
 import { runTable, valueCell } from "../model/runs.js";
 import { dataSaver } from "../model/share.js";
 import { study } from "../model/study.js";
@@ -91,11 +92,13 @@ function estimates({ parameters }, { best, interval, undetermined, samples }) {
       [plausible, undetermined[at] && hint("The measurements say little about it.")],
     ];
   };
-  return table(["Parameter", "Best fit", "Plausible, at 90%"], parameters.map(cells));
+  return foremostFirst(parameters, parameters.map(cells), (rows) =>
+    table(["Parameter", "Best fit", "Plausible, at 90%"], rows),
+  );
 }
 
 function posteriorPlots({ parameters }, { samples, best }, caption, left) {
-  return parameters.map((parameter, at) => {
+  return byRank(parameters, [...parameters.entries()])[0].map(([at, parameter]) => {
     const [values, { length }] = [column(samples, at), parameter.words];
     const [low, high] = extent(values);
     if (low === high) return null;

@@ -4,6 +4,7 @@ import { el, facts, figures, halves, hint, panel, shareBar, stack, table } from 
 import * as format from "../common/format.js";
 import { arrayOfInput, inputPlot } from "../model/inputs.js";
 import { named } from "../model/quantities.js";
+import { foremostFirst } from "../model/ranks.js";
 import { histogram, rule } from "../plots/charts.js";
 import { stillPlot } from "../plots/plot.js";
 import { column } from "../plots/values.js";
@@ -11,16 +12,18 @@ import { column } from "../plots/values.js";
 /** Sobol' indices: each parameter's share of the variance. */
 export function causesTable({ parameters }, first, total, error) {
   const cells = ({ label }, at) => [label, shareBar(first[at]), shareBar(total[at])];
+  const hasIndex = (_, at) => Number.isFinite(total[at]); // Of very many, only the most relevant have.
+  const arrange = (rows) => table(["Cause", "Alone", "With others"], rows);
   const sampling = hint(
-    `Shares of the variance, with sampling errors of up to ${format.relativeError(Math.max(...error))}.`,
+    `Shares of the variance, with sampling errors of up to ${format.relativeError(Math.max(...error.filter(hasIndex)))}.`,
   );
-  return stack(table(["Cause", "Alone", "With others"], parameters.map(cells)), sampling);
+  return stack(foremostFirst(parameters.filter(hasIndex), parameters.map(cells).filter(hasIndex), arrange), sampling);
 }
 
 function shapleyTable({ parameters }, shares) {
   const cells = ({ label }, at) => [label, shareBar(shares[at])];
   return stack(
-    table(["Cause", "Share"], parameters.map(cells)),
+    foremostFirst(parameters, parameters.map(cells), (rows) => table(["Cause", "Share"], rows)),
     hint("Shapley effects: shares of the variance that add up, though parameters go together."),
   );
 }

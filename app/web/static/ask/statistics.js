@@ -19,6 +19,7 @@ import {
 import * as format from "../common/format.js";
 import { studiedInput } from "../model/inputs.js";
 import { asked, quantitiesOf } from "../model/quantities.js";
+import { foremostFirst } from "../model/ranks.js";
 import { study } from "../model/study.js";
 import { correlationForm, distributionForm } from "./distributions.js";
 import { limitBoxes, limitsIn } from "./limits.js";
@@ -96,7 +97,11 @@ export function statisticsView(model, left) {
   }
   const { inputs, results, call } = study(model, "statistics", left, {
     controls: [
-      forms.map(({ element }) => element),
+      foremostFirst(
+        parameters,
+        forms.map(({ element }) => element),
+        (own) => own,
+      ),
       correlation.element,
       input.element,
       quantities.map((one, at) => group(format.label(one), hint(one.text), row(limits[at].elements))),

@@ -2,6 +2,7 @@
 
 import { kept } from "../common/address.js";
 import { checkbox, el, fold, group, hint, labelled, numberIn, optionalBox, row } from "../common/dom.js";
+import { foremostFirst } from "../model/ranks.js";
 import { correlationForm, distributionForm } from "./distributions.js";
 
 const tick = (key) => kept(key, el("input", { type: "checkbox" }));
@@ -54,7 +55,11 @@ export function toleranceForm({ parameters, card }) {
   const scatter = fold(
     "Scatter",
     hint("A tolerance is a standard deviation about the designed value. A load is one that nobody chooses."),
-    forms.map(({ elements }) => elements),
+    foremostFirst(
+      parameters,
+      forms.map(({ elements }) => elements),
+      (own) => own,
+    ),
     correlation.element,
     labelled("Deviations added to the goal", deviations),
   );

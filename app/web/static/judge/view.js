@@ -3,6 +3,7 @@
 import { kept } from "../common/address.js";
 import { json } from "../common/api.js";
 import { halves, hint, labelled, panel, row, select, shareBar, stack, table } from "../common/dom.js";
+import { foremostFirst } from "../model/ranks.js";
 import { agreement } from "../plots/charts.js";
 import { plot } from "../plots/plot.js";
 import { candidatesFold } from "./candidates.js";
@@ -33,7 +34,8 @@ function agreementPanel(model, runs, left) {
 
 function relevancePanel({ card, causes, inputs }) {
   const shares = causes.map(({ key, label }) => [label, shareBar(card.relevance[key] ?? 0)]);
-  return panel("What moves the field", table([inputs ? "Input" : "Parameter", "Share of the variance"], shares));
+  const arrange = (rows) => table([inputs ? "Input" : "Parameter", "Share of the variance"], rows);
+  return panel("What moves the field", foremostFirst(causes, shares, arrange));
 }
 
 export const drivenJudgeView = async (model, left) =>

@@ -7,6 +7,7 @@ import { fieldOf, movedField } from "../fields/field.js";
 import { geometryOf } from "../fields/geometry.js";
 import { openInputs } from "./inputs.js";
 import { firstValue } from "./parameters.js";
+import { byRank, MANY_PARAMETERS } from "./ranks.js";
 import { unitsOf } from "./quantities.js";
 
 // A large mesh is not fetched again for each view.
@@ -14,10 +15,12 @@ let latest = {};
 
 /**
  * Each has the `key` that a request takes, a `label` with its `name` and `unit`, its `bounds`, and the `words` of a
- * text parameter, whose positions are its values.
+ * text parameter, whose positions are its values. Where there are many, each has its `rank` by relevance.
  */
-export const parametersOf = (record) =>
-  record.parameter_names.map((key, at) => {
+export function parametersOf(record) {
+  const relevance = (key) => record.relevance?.[key] ?? 0;
+  const ranked = record.parameter_names.toSorted((a, b) => relevance(b) - relevance(a));
+  return record.parameter_names.map((key, at) => {
     const { name = key, unit = "", words = [] } = record.description.parameters[at] ?? {};
     return {
       key,
@@ -26,16 +29,19 @@ export const parametersOf = (record) =>
       unit,
       words,
       bounds: record.bounds?.[at],
+      rank: ranked.length < MANY_PARAMETERS ? undefined : ranked.indexOf(key),
     };
   });
+}
 
 export const inWords = (parameters, row) => parameters.map(({ words }, at) => words[row[at]] ?? row[at]);
 
 /** Like `load = 1.5 N, metal = steel`. */
-export const rowText = (parameters, row) =>
-  inWords(parameters, row)
-    .map((value, at) => format.equation(parameters[at], value))
-    .join(", ");
+export function rowText(parameters, row) {
+  const [shown, others] = byRank(parameters, inWords(parameters, row).map((value, at) => [parameters[at], value]));
+  const texts = shown.map((pair) => format.equation(...pair)).join(", ");
+  return others.length ? `${texts} and ${others.length} more` : texts;
+}
 
 function recalledValue(parameter) {
   const text = recalled(`at.${parameter.name}`);

@@ -1,9 +1,10 @@
 // Controls for the parameters: those of the query, and those that a study holds fixed.
 
 import { kept, remember } from "../common/address.js";
-import { el, labelled, notice, numberBox, numberIn, optionalBox, panel, select, stack } from "../common/dom.js";
+import { el, labelled, notice, numberBox, numberIn, optionalBox, panel, select } from "../common/dom.js";
 import * as format from "../common/format.js";
 import { inputControls } from "./inputs.js";
+import { foremostFirst } from "./ranks.js";
 
 const SLIDER_STEPS = 200;
 
@@ -63,7 +64,7 @@ export function queryControls({ parameters, query }, changed) {
     };
     return (parameter.words.length ? wordControl : numberControl)(parameter, query[at], take);
   };
-  return stack(parameters.map(control));
+  return foremostFirst(parameters, parameters.map(control));
 }
 
 /** The whole query, and the `mark` that says whether it is outside. */
@@ -85,10 +86,10 @@ export function fixedControls(parameters, key) {
   );
   const valueIn = (box) => (box.options ? box.value || undefined : numberIn(box));
   return {
-    element: el(
-      "div",
-      { className: "options" },
+    element: foremostFirst(
+      parameters,
       boxes.map((box, at) => labelled(parameters[at].label, box)),
+      (own) => el("div", { className: "options" }, own),
     ),
     read: () => boxes.map((box, at) => [parameters[at].key, valueIn(box)]).filter(([, value]) => value !== undefined),
   };

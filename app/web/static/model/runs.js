@@ -7,6 +7,7 @@ import { dotted, variableAxis } from "../plots/charts.js";
 import { escaped, plot } from "../plots/plot.js";
 import { column, indices } from "../plots/values.js";
 import { inWords, rowText } from "./model.js";
+import { byRank } from "./ranks.js";
 
 /** The positions of the parameters, the one that moves the field most first. */
 export function byRelevance({ parameters, card }) {
@@ -57,13 +58,16 @@ export function runMap(label, key, variables, first, left) {
 export const valueCell = (value, ends) =>
   el("span", { className: "number" }, typeof value === "string" ? value : format.within(value, ends, 5));
 
-/** `before` and `after` are further columns, as pairs of a heading and `(position) => cell`. */
+/**
+ * `before` and `after` are further columns, as pairs of a heading and `(position) => cell`.
+ * Of many parameters, only the foremost have a column.
+ */
 export function runTable(parameters, rows, { before = [], after = [] } = {}) {
   const own = parameters.map(({ label, bounds }, at) => [
     label,
     (run) => valueCell(inWords(parameters, rows[run])[at], bounds),
   ]);
-  const columns = [...before, ...own, ...after];
+  const columns = [...before, ...byRank(parameters, own)[0], ...after];
   return table(
     column(columns, 0),
     rows.map((_, run) => columns.map(([, cell]) => cell(run))),
