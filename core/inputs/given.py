@@ -13,6 +13,7 @@ from ..fields.description import InputField, placed_input
 from ..fields.mesh import Mesh
 from ..morphing.template import Template
 from ..names.matching import matches, spelling_of
+from ..names.runs import checked_labels, named_runs
 from ..names.variables import Variable
 from ..support.arrays import Array, blocks, with_nan_where_masked
 from .limits import MOST_INPUT_FIELDS, MOST_INPUT_VALUES, MOST_RUNS_WITH_INPUTS
@@ -23,6 +24,7 @@ _OneInput: TypeAlias = ArrayLike | Sequence[ArrayLike] | Mesh | Sequence[Mesh]
 InputArrays: TypeAlias = _OneInput | Mapping[str, _OneInput]
 
 LARGEST_INPUT = 1e100  # so that sums of squares cannot overflow
+FINGERPRINTS = 3  # random projections of an input field, which tell two apart
 
 
 class GivenInput(NamedTuple):
@@ -58,6 +60,23 @@ def given_inputs(
             "give them at fewer points."
         )
     return [_surveyed(one, values.reshape(n_runs, -1)) for one, values in placed]
+
+
+def fingerprints(inputs: Sequence[GivenInput], labels: Sequence[str] | None) -> Array | None:
+    """A few numbers for each run, which agree where the input fields do. It refuses broken ones."""
+    found = []
+    for one in inputs:
+        if len(one.broken):
+            subject = named_runs(one.broken, checked_labels(labels, len(one.values)), "run")
+            raise InputError(
+                f"The input field {one.field.name} of {subject} holds NaN or infinite values; repair or drop "
+                "each such run."
+            )
+        mixing = np.random.default_rng(0).standard_normal((one.values.shape[1], FINGERPRINTS))
+        found.append(
+            np.vstack([np.nan_to_num(one.values[part]) @ mixing for part in blocks(*one.values.shape)])
+        )
+    return np.hstack(found) if found else None
 
 
 def by_input(given: Any, fields: Sequence[InputField], key: str, *, every: bool = True) -> list[Any]:

@@ -13,7 +13,7 @@ from ..card import Assumption
 from ..errors import InputError, listed
 from ..fields.run import Run, checked_run, kind_of
 from ..harmonics.input_kernel import InputAxes
-from ..inputs.given import GivenInput, InputArrays, given_inputs
+from ..inputs.given import InputArrays, fingerprints, given_inputs
 from ..names.runs import checked_labels, named_runs, run_name
 from ..names.variables import Variable
 from ..parameters.space import ParameterSpace
@@ -30,7 +30,6 @@ DUPLICATE_SHARE = 1e-3  # if they also agree to this share of their own size
 DUPLICATE_FLOOR = 1e-11  # or to this share of the range, which is what printing a number may change
 ROUNDING = 1e-13  # a parameter whose range is below this share of its size is constant
 SAME_FIELD = 1e-6  # duplicates whose fields differ by less are copies
-FINGERPRINTS = 3  # random projections of an input field, which tell two apart
 MOST_DUPLICATE_WARNINGS = 10  # further sets of duplicates are only counted
 
 
@@ -139,23 +138,6 @@ def broken_runs(
     broken = _broken_own(table, own) if own else _find_broken(*paired(table, fields))[0]
     inputs = [] if input_fields is None else given_inputs(input_fields, None, (), len(table))
     return sorted(set(broken).union(*(one.broken.tolist() for one in inputs)))
-
-
-def fingerprints(inputs: Sequence[GivenInput], labels: Sequence[str] | None) -> Array | None:
-    """A few numbers for each run, which agree where the input fields do. It refuses broken ones."""
-    found = []
-    for one in inputs:
-        if len(one.broken):
-            subject = named_runs(one.broken, checked_labels(labels, len(one.values)), "run")
-            raise InputError(
-                f"The input field {one.field.name} of {subject} holds NaN or infinite values; repair or drop "
-                "each such run."
-            )
-        mixing = np.random.default_rng(0).standard_normal((one.values.shape[1], FINGERPRINTS))
-        found.append(
-            np.vstack([np.nan_to_num(one.values[part]) @ mixing for part in blocks(*one.values.shape)])
-        )
-    return np.hstack(found) if found else None
 
 
 def with_codes(runs: Runs, codes: Array, inputs: InputAxes) -> Runs:

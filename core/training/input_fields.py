@@ -13,12 +13,12 @@ from ..errors import percent
 from ..fields.run import Run
 from ..harmonics.input_kernel import InputAxes
 from ..inputs.encoder import InputEncoder, InputModes
-from ..inputs.given import GivenInput
+from ..inputs.given import FINGERPRINTS, GivenInput
 from ..names.runs import named_runs
 from ..options import Options
 from ..parameters.declarations import Scale
 from ..runs.box import UnitBox
-from ..runs.checks import FINGERPRINTS, Runs, distinct_points, with_codes
+from ..runs.checks import Runs, distinct_points, with_codes
 from ..support.arrays import TINY, Array, norms, some_of
 
 TRIAL_VALUES = 2**14  # of an input field, on which its logarithm is tried

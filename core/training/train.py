@@ -11,18 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from ..assumptions.components import component_labels, guessed_components, separate_quantities
-from ..assumptions.invariants import find_invariants
-from ..assumptions.preparation import prepare
+from ..assumptions.components import component_labels
 from ..dynamics.training import train_driven
 from ..errors import InputError
 from ..fields.description import Description, coded_runs, completed, with_names
 from ..fields.run import checked_run
-from ..inputs.given import GivenInput, InputArrays, given_inputs
+from ..inputs.given import GivenInput, InputArrays, fingerprints, given_inputs
 from ..labelled.input_fields import labelled_inputs
 from ..labelled.runs import Scalars, labelled_runs
 from ..labelled.study import Study, check_alone
-from ..model.parts import Parts
 from ..morphing.template import SHAPE
 from ..names.variables import Variable
 from ..options import Method, Options
@@ -31,29 +28,17 @@ from ..parameters.periods import within_one_turn
 from ..parameters.space import ParameterSpace
 from ..parameters.tables import Rows
 from ..registration.entry import brought_together
-from ..runs.checks import (
-    Fields,
-    Runs,
-    checked_names,
-    fingerprints,
-    inspect,
-    own_runs,
-    paired,
-    parameter_table,
-)
-from ..selection.choice import choose
+from ..runs.checks import Fields, checked_names, inspect, own_runs, paired, parameter_table
 from ..support.arrays import Array
 from ..support.cache import Cache
 from ..support.progress import Report, silent, within
 from ..support.requests import validated
 from ..support.scratch import Scratch
 from ..surrogate import Surrogate, saving
-from ..trust.domain import Domain
-from ..trust.input_marks import InputMarks
-from .assembly import Labels, assembled
+from .assembly import Labels
 from .driven import driven_runs, unheeded
+from .fitting import fitted, fitted_scalar
 from .input_fields import encoded
-from .local import locally_corrected
 from .option_checks import check_options, declared_space, input_scales
 from .scalars import scalar_table, with_scalars
 from .shape_input import assuming_the_shape, shape_input, takes_the_shape
@@ -252,56 +237,11 @@ def train(
             description, report = common.description, within(report, 0.5, 1.0)
         components = component_labels(runs.fields.shape[1:], description, component_names)
         context = Labels(description, components, dataset_name, common, failures, False, encoder, inputs)
-        parts, runs = _fitted(runs, method, options, context, tables, report)
+        parts, runs = fitted(runs, method, options, context, tables, report)
         sound = np.sort(np.concatenate(runs.groups))
-
-        def fit_scalar(values: Array) -> Parts:
-            kept = {"effort", "seed", "keep_suspect_runs", "split_regimes", "unwrap_phases"}
-            own_options = Options(**options.model_dump(include=kept), align_signs=False)
-            undefined = sound[np.isnan(values[sound])]
-            defined = runs.of_a_scalar(values)
-            about = Description(description.parameters, input_fields=description.input_fields)
-            own_labels = Labels(about, [], None, None, points[undefined], True, encoder)
-            return _fitted(defined, "auto", own_options, own_labels, tables, silent)[0]
-
+        fit_scalar = partial(fitted_scalar, runs, options, context, tables)
         parts, named = with_scalars(parts, table, named, sound, fit_scalar, within(whole, share, 1))
         return Surrogate.from_state(Surrogate(parts, replace(description, scalars=named), Cache(0)).state())
-
-
-def _fitted(
-    runs: Runs, method: Method, options: Options, labels: Labels, scratch: Scratch, report: Report
-) -> tuple[Parts, Runs]:
-    """The model of a field or of one scalar, and the runs as it took them."""
-    report("finding the modes", 0.03)
-    description, as_given = labels.description, method == "paper"  # which takes the runs as published
-    prepared = prepare(
-        runs, description, labels.components, options, scratch, as_given=as_given, is_scalar=labels.is_scalar
-    )
-    runs, layout, box, spacing, problem, _ = prepared
-    prepared = prepared._replace(runs=guessed_components(runs, layout, description))
-    invariants = find_invariants(problem, layout, labels.components, method)
-    # Text, and a parameter that is constant, can take no other values than the runs have.
-    declared = {
-        at: one.bounds for at, one in enumerate(runs.space.parameters) if one.bounds and box.steps[at]
-    }
-    labels = labels._replace(
-        failed=np.vstack([labels.failed, runs.parameters[list(runs.failed), : len(box.low)]])
-    )
-    if labels.encoder:  # A failure is known only by its parameters, though its input may have caused it.
-        marks = InputMarks.of(description.input_fields, labels.encoder, problem.design.leading_axes)
-        domain = Domain.of(box, problem.design.points, spacing, declared, marks)
-    else:
-        domain = Domain.of(box, problem.design.points, spacing, declared).with_failures(labels.failed)
-    quantities = separate_quantities(layout, description) if method == "auto" and not options.rank else {}
-    choice = choose(problem, method, quantities, within(report, 0.1, 0.9))
-    if labels.encoder and labels.inputs and method == "auto" and not (options.rank or labels.common):
-        report("fitting a local correction", 0.9)
-        choice, encoder = locally_corrected(choice, prepared, description, labels.encoder, labels.inputs)
-        labels = labels._replace(encoder=encoder)
-    if invariants.does_harm(problem, choice.held_out):
-        without = options.model_copy(update={"total": "off", "component_sum": "off"})
-        invariants = find_invariants(replace(problem, options=without), layout, labels.components, method)
-    return assembled(prepared, choice, invariants, labels, domain, declared, within(report, 0.9, 1.0)), runs
 
 
 def _inputs(

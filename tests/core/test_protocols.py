@@ -91,7 +91,7 @@ def test_linear_takes_another_regressor(monkeypatch, tmp_path):
         held_out = np.vstack([Spline(points[kept], values[kept])(points[~kept]) for kept in others])
         return Regression(Fit(Spline(points, values), held_out), [])
 
-    training = import_module("core.training.train")
+    training = import_module("core.training.fitting")
     monkeypatch.setattr(training, "prepare", partial(training.prepare, regressor=spline))
     core.train(ROWS, bowl(ROWS), "linear", {"keep_suspect_runs": True}).save(tmp_path / "m.ghmaps")
     model = core.load(tmp_path / "m.ghmaps")

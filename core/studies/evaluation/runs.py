@@ -98,9 +98,7 @@ class TestRuns:
             )
         values, axis = run.values.reshape(shape) * np.float64(1), run.geometry.components.axis
         return run._replace(
-            values=values
-            if self._order is None or axis is None
-            else np.take(values, self._order, axis)
+            values=values if self._order is None or axis is None else np.take(values, self._order, axis)
         )
 
     def _elsewhere(self, number: int) -> tuple[TestRun, tuple[int, ...]]:
