@@ -1,6 +1,7 @@
 """A shape as an input field: how far the wall of one run's shape must move, across itself, to become it.
 
-A morph may also slide along the wall, by an amount that depends on the mesh. The offsets leave that out.
+A morph follows a feature however far it moves. It also slides along the wall, by an amount that depends on
+the mesh, and the offsets leave that out. Where a wall only ripples, plain distances from it are smoother.
 """
 
 from collections.abc import Sequence
@@ -18,7 +19,7 @@ from ..fields.region import Region
 from ..fields.run import Run, checked_run, mesh_of
 from ..names.runs import named_runs
 from ..support import parallel
-from ..support.arrays import Array, norms, some_of
+from ..support.arrays import Array, count_for_loss, norms, some_of
 from ..support.cache import Cache
 from ..support.progress import Report
 from ..support.state import stored
@@ -33,6 +34,8 @@ MOST_STARTS = 64  # matches of the runs that a model keeps,
 TRIED_STARTS = 2  # and the nearest ones from which a poor match is tried again
 CLOSE = 0.003  # of the whole: a match with a larger misfit is poor
 ALLOWANCE = 1.5  # times the runs' worst misfit, which a new shape may have beyond that
+LOSSES = (0.1, 0.05, 0.02)  # at which the modes of the two kinds of offsets are counted,
+COMPARED_RUNS = 200  # on so many runs
 OTHER_SIZE = 2.0  # a new shape that is this many times larger or smaller than every run's is refused,
 OTHER_UNIT = 5.0  # and so are runs whose sizes have such a gap
 OFFSET_BYTES = 2**23  # that a model remembers, since the bars and the marks are asked for the same meshes
@@ -49,6 +52,7 @@ class Template:
     sizes: Array  # of the smallest run and the largest
     envelope: Envelope | None = None
     most_misfit: float = MISFIT
+    by_distance: bool = False  # whether the offsets are distances, and not those of the morph
     unit: str = ""
     on: Location = "points"  # where the runs have their values
 
@@ -75,7 +79,15 @@ class Template:
                 "The runs' shapes cannot be morphed into this one, as when it has a hole, a notch or a part "
                 "more or less; train on runs that have this kind of shape."
             )
-        return self.morph.across(match.weights)
+        return self.distances_to(skin) if self.by_distance else self.morph.across(match.weights)
+
+    def distances_to(self, skin: Skin) -> Array:
+        """From each facet to the plane of the nearest on another wall, laid along its own normal."""
+        ours, theirs = self.skin.facets, skin.facets
+        nearest = KDTree(theirs.centres).query(ours.centres)[1]
+        gaps = theirs.across[nearest] @ (theirs.centres[nearest] - ours.centres)[..., None]
+        across = (ours.across @ gaps)[..., 0]
+        return np.asarray(across * (norms(gaps) / norms(across))[:, None])
 
     def first_match(self, skin: Skin) -> Match:
         return self.morph.onto(skin, self.morph.by_bounds(skin), FAR)
@@ -162,11 +174,21 @@ def template_of(
     kept = some_of(len(runs), MOST_STARTS)
     most_misfit = CLOSE + ALLOWANCE * max(0.0, float(misfits.max()))
     offsets = np.array([bare.morph.across(one.weights) for one in matches])
+    plain = np.array(list(map(bare.distances_to, skins)))
+    if _mode_count(plain) < _mode_count(offsets):
+        bare, offsets = replace(bare, by_distance=True), plain
     envelope = Envelope.of(offsets, bare.skin.facets.sizes)
     template = replace(
         bare, distances=distances[kept], starts=moves[kept], envelope=envelope, most_misfit=most_misfit
     )
     return template, offsets
+
+
+def _mode_count(offsets: Array) -> int:
+    """The right offsets have about as many modes as the shapes have freedoms; noise and bends add more."""
+    rows = offsets[some_of(len(offsets), COMPARED_RUNS)].reshape(-1, offsets[0].size)
+    squares = np.linalg.svd(rows - rows.mean(axis=0), compute_uv=False) ** 2
+    return sum(count_for_loss(squares, loss) for loss in LOSSES)
 
 
 def _distances(skin: Skin, probes: Array) -> Array:

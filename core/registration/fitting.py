@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..harmonics.input_kernel import LEADING_MODES
 from ..harmonics.tuning import Design
 from ..methods.linear.plain import fit_linear
 from ..methods.linear.truncation import COMPRESSION
@@ -17,6 +18,7 @@ from ..support.scratch import Scratch
 from .placement import Varying
 
 USUAL_RUNS = 16  # whose mean is the usual array, which need only lie among them
+RUNS_PER_MODE, MOST_MODES = 3, 64  # of a shape, among those that a trend of the morphs follows
 UNCHANGING = 1e-12  # against its size
 
 
@@ -50,7 +52,12 @@ class Fitter:
         if inputs is None or (count and not self.has_shape):
             return points[:, :count]
         axes = self.design.leading_axes
-        modes = points[:, axes[axes >= points.shape[1] - len(inputs.spreads[-1])] if self.has_shape else axes]
+        if self.has_shape:
+            axes = inputs.leading(
+                count, int(np.clip(len(self.groups) // RUNS_PER_MODE, LEADING_MODES, MOST_MODES))
+            )
+            axes = axes[axes >= points.shape[1] - len(inputs.spreads[-1])]
+        modes = points[:, axes]
         return np.asarray((modes - modes.min(axis=0)) / np.maximum(np.ptp(modes, axis=0), TINY))
 
     def sample(self, most_runs: int) -> tuple["Fitter", Array]:

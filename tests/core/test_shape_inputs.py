@@ -205,6 +205,22 @@ def test_ordinary_input_fields_go_with_own_meshes_or_times(own):
     assert not any("shape" in warning for warning in model.card.warnings)
 
 
+def test_distances_are_taken_for_a_wall_that_ripples_and_not_for_a_hole_that_moves(runs):
+    def rippled(heights, seed):
+        def change(points):
+            x, y = points.T
+            return np.c_[x, y + (y + 0.6) * (np.sin(np.outer(x, [4, 7, 10])) @ heights)]
+
+        return moved(plate_mesh([], seed, 0.06), change)
+
+    heights = rows_in([(-0.04, 0.04)] * 3, 12)
+    meshes = list(map(rippled, heights, range(12)))
+    template, offsets = template_of([Run(one.coordinates, one) for one in meshes], (), "", silent)
+    assert template.by_distance
+    assert np.allclose(template.offsets(template.checked(meshes[3])), offsets[3])
+    assert not template_of(runs, (), "", silent)[0].by_distance
+
+
 def test_holes_that_move_far_are_found_from_the_nearest_shapes():
     def holes(place):
         return [(place, 0.1, 0.1), (place + 0.35, -0.1, 0.14)]
