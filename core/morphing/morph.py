@@ -27,6 +27,7 @@ LARGE_GAP = 0.95  # the quantile that stands for the typical gap
 RESPONSIVE = 0.1  # a term that would close less than about this share of a gap is left out of a step
 STRAY = 0.25  # of their sizes: facets with a wider gap across them do not touch
 MISFIT = 0.02  # of the whole: a facet that stays farther from the other shape has no counterpart there
+DRAG = 0.1  # resists each step along a wall, against 1 across it; without it facets drift and pile up
 ROUGH = 0.1  # the facing of a cloud's facets counts this much
 
 
@@ -47,10 +48,7 @@ class _Pairs(NamedTuple):
 
 
 class Morph:
-    """`drag` resists steps along a wall, against 1 across it. Then facets do not pile up at corners."""
-
-    def __init__(self, skin: Skin, drag: float = 0.0) -> None:
-        self._drag = drag
+    def __init__(self, skin: Skin) -> None:
         self.skin, self.size = skin, float(np.ptp(skin.points, axis=0).max())
         self._middle = skin.points.mean(axis=0)
         self._centres = _spread(skin.facets, self.size)
@@ -91,7 +89,7 @@ class Morph:
             source, target, gaps, pulls, sizes = self._pairs(weights, theirs, facing)
             typical = max(float(np.quantile(norms(gaps), LARGE_GAP)), float(np.median(sizes)))
             trust = 1 / (1 + (norms(gaps) / (2 * typical)) ** 4)  # A facet may have no counterpart.
-            across = theirs.across[target] * trust[:, None, None] + self._drag * np.eye(gaps.shape[1])
+            across = theirs.across[target] * trust[:, None, None] + DRAG * np.eye(gaps.shape[1])
             weights = start + self._change(source, across, pulls * trust[:, None], weights - start, stiffness)
             facing = min(facing, FACING[1] * typical * (ROUGH if other.is_rough else 1))
         _, _, gaps, pulls, sizes = self._pairs(weights, theirs, 0 if other.is_rough else facing)

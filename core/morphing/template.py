@@ -29,7 +29,6 @@ from .skin import Skin
 
 SHAPE = "shape"  # the name of the input field
 PROBES = 256  # fixed places, whose distances from a wall tell which shapes are alike
-DRAG = 0.1  # of the morph, which has no trend in any parameters to start from
 MOST_STARTS = 64  # matches of the runs that a model keeps,
 TRIED_STARTS = 2  # and the nearest ones from which a poor match is tried again
 CLOSE = 0.003  # of the whole: a match with a larger misfit is poor
@@ -58,7 +57,7 @@ class Template:
 
     @cached_property
     def morph(self) -> Morph:
-        return Morph(self.skin, DRAG)
+        return Morph(self.skin)
 
     @cached_property
     def cache(self) -> Cache:
