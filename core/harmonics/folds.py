@@ -14,7 +14,7 @@ FEWEST_FOLDS = 2  # where many runs tell as little as a few, since each fold the
 FEWEST_RUNS = 5  # folds of fewer runs leave nothing to tune on
 # With many parameters, a kernel that saw only half of the runs would miss much that the whole one finds.
 LEAST_SPLIT = 4  # So no fold is more than one in so many,
-JUDGED_RUNS = 125  # and those that hold this many runs stand for the others.
+JUDGED_RUNS = 125  # and those that hold this many runs, and one for each parameter, stand for the others.
 
 
 def folds_of(design: Design) -> list[Array]:
@@ -29,7 +29,7 @@ def folds_of(design: Design) -> list[Array]:
         return []
     if design.has_many_parameters:
         folds = min(max(design.effort.folds, LEAST_SPLIT), sets_count)
-        tuned = min(design.effort.folds, folds, ceil(folds * JUDGED_RUNS / sets_count))
+        tuned = min(design.effort.folds, folds, ceil(folds * max(JUDGED_RUNS, dimension) / sets_count))
     elif min(sets_count, design.weighted_count) >= enough:
         return []
     else:

@@ -25,7 +25,7 @@ DIRECTIONS = 4
 GRADIENT_MODES = 8  # of the values, whose gradients give the first directions
 FIRST_DIRECTION = 0.4  # its length
 YIELDING = (0.7, -3.0)  # to the directions, the log scale falls by this, and the log noise rises to this
-RUNS_PER_PARAMETER = 5  # with fewer, a kernel without exceptions is tried too
+RUNS_PER_PARAMETER = (1.25, 5)  # with fewer, directions would fit chance; and no exceptions are tried too
 HOPELESS = 1.3  # a kernel that errs this many times more than another is dropped
 
 Descent = Callable[[Posterior, int], Settings]  # given the number of the fold, with 0 for all runs
@@ -52,8 +52,9 @@ def tune_sparsely(design: Design, values: Array) -> tuple[Tuned, ...]:
 
     found = [tuner.tuned(along_axes, tuner.folds)]
     if tuner.folds:  # which alone can tell whether more settings are better
-        found.append(tuner.tuned(along_directions, tuner.folds))
-        if len(values) < RUNS_PER_PARAMETER * count:
+        if len(values) >= RUNS_PER_PARAMETER[0] * count:
+            found.append(tuner.tuned(along_directions, tuner.folds))
+        if len(values) < RUNS_PER_PARAMETER[1] * count:
             found.append(tuner.tuned(shared, []))
     return tuner.promising(found)
 
