@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from scipy import linalg
@@ -60,14 +59,14 @@ def tune_sparsely(design: Design, values: Array) -> tuple[Tuned, ...]:
 
 
 def retuned(design: Design, values: Array) -> tuple[Tuned, ...]:
-    """The design's kernels, after a short descent for other values at the same runs."""
-    tuner = _Tuner(design, values)
+    """The design's best kernel, after a short descent for other values at the same runs."""
+    tuner, known = _Tuner(design, values), design.tuned[0]
 
-    def descent(known: Tuned, posterior: Posterior, fold: int) -> Settings:
+    def descent(posterior: Posterior, fold: int) -> Settings:
         start = known.settings[fold]
         return posterior.descend(start, tuner.steps(STEPS[3]), int(start.exceptions.any(axis=1).sum()))
 
-    return tuner.promising([tuner.tuned(partial(descent, one), one.folds) for one in design.tuned])
+    return (tuner.tuned(descent, known.folds),)
 
 
 class _Tuner:
