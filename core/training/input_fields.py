@@ -115,9 +115,8 @@ class _Trial:
         varying = np.flatnonzero(values.max(axis=0) > values.min(axis=0))
         if not len(varying):  # The few runs that differ are not among these.
             return one._replace(values=values + np.arange(len(values))[:, None])
-        return one._replace(
-            values=values[:, varying[some_of(len(varying), TRIAL_VALUES)]], masked=varying[:0]
-        )
+        cells = varying[some_of(len(varying), TRIAL_VALUES)]
+        return one._replace(values=values[:, cells], masked=varying[:0], template=None)
 
 
 def _logarithmic(name: str, plain: float, by_log: float) -> Assumption:
