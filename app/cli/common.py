@@ -106,7 +106,8 @@ def inputs_text(record: connection.Record) -> str:
     if len(names := kinds["parameters"]) >= MANY_PARAMETERS:
         kinds["parameters"] = [*names[:FOREMOST], f"and {len(names) - FOREMOST} more"]
     kinds["input fields"] = list(map(label, record.get("description", {}).get("input_fields", ())))
-    return "; ".join(f"{kind} {', '.join(labels)}" for kind, labels in kinds.items() if labels)
+    listing = "; ".join(f"{kind} {', '.join(labels)}" for kind, labels in kinds.items() if labels)
+    return listing or "no parameters"
 
 
 def described_parameters(record: connection.Record) -> list[connection.Record]:

@@ -32,6 +32,7 @@ PRINTED = 1e-6  # or by less than this share of its own size
 MOSTLY = 0.5  # of the error: where resampling loses more, the fit is not to blame,
 COARSE_ERROR = 0.05  # and the card warns of the meshes from here on
 RUNS_PER_PARAMETER = 5
+COUNTED_PARAMETERS = 64  # of more, most share their settings, and the folds judge the fit as well
 FEW_DECIDE = 5.0  # a mean this many times the median rests on a few runs,
 NEGLIGIBLE_ERROR = 1e-5  # which does not matter below this
 FEW_VALUES = 4  # of a parameter leave its curve a guess
@@ -124,6 +125,11 @@ def is_poor(validation: Validation) -> bool:
     return validation.mean_error > POOR_ERROR or misses_variation
 
 
+def enough_runs(dimension: int) -> int:
+    """To fit and judge a model of so many parameters that vary."""
+    return RUNS_PER_PARAMETER * (min(dimension, COUNTED_PARAMETERS) + 1)
+
+
 def concerns(validation: Validation, dimension: int) -> list[str]:
     """Plain warnings about a model of so many parameters that vary."""
     found = []
@@ -139,7 +145,7 @@ def concerns(validation: Validation, dimension: int) -> list[str]:
             f"variation, and by {validation.mean_error:.1%} of their size on average; add runs, or check the "
             "worst runs."
         )
-    if validation.n_runs < (enough := RUNS_PER_PARAMETER * (dimension + 1)):
+    if validation.n_runs < (enough := enough_runs(dimension)):
         found.append(
             f"{validation.n_runs} runs are too few to fit and judge a model of {dimension} "
             f"parameter{'s' * (dimension > 1)} reliably; give at least {enough}."

@@ -9,7 +9,7 @@ from ..names.runs import named_runs
 from .validation import (
     POOR_ERROR,
     POOR_VARIATION_ERROR,
-    RUNS_PER_PARAMETER,
+    enough_runs,
     is_mostly_resampling,
     is_poor,
     leading_error,
@@ -31,7 +31,7 @@ class Verdict(NamedTuple):
 def verdict_of(card: Card) -> Verdict:
     figures = card.validation
     varying = sum(low < high for low, high in card.bounds) + len(card.description.input_fields)
-    lacking = RUNS_PER_PARAMETER * (varying + 1) - figures.n_runs
+    lacking = enough_runs(varying) - figures.n_runs
     if card.dynamics:  # Each run shows many states, so a few for each parameter are enough.
         lacking = DRIVEN_RUNS_PER_PARAMETER * varying + 1 - card.n_samples
     grade, judgement = _judgement(figures, lacking, _weak_outputs(card))
