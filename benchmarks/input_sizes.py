@@ -61,10 +61,10 @@ def main() -> None:
     for study in sys.argv[1:] or STUDIES:
         runs, values = map(int, study.split(":"))
         side = isqrt(values - 1) + 1
-        with tempfile.TemporaryDirectory() as name:
-            with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-                pool.apply(write_runs, (Path(name), runs, side))
-                seconds, used, svd, peak, query, error = pool.apply(timed, (Path(name),))
+        context = multiprocessing.get_context("spawn")
+        with tempfile.TemporaryDirectory() as name, context.Pool(1, maxtasksperchild=1) as pool:
+            pool.apply(write_runs, (Path(name), runs, side))
+            seconds, used, svd, peak, query, error = pool.apply(timed, (Path(name),))
         times = f"{seconds:.0f} s", f"{used:.0f} s", f"{seconds / svd:.0f}"
         row(
             f"{runs:,} × {side**2:,}", *times, f"{peak / 1e9:.2f} GB", f"{1e3 * query:.0f} ms", f"{error:.1e}"

@@ -67,6 +67,7 @@ def test_the_card_and_the_dataset_know_names_units_and_axes(server, card):
         "scalars": [],
         "signals": [],
         "time_unit": "",
+        "input_fields": [],
         "axes": [
             {"name": "x", "unit": "m", "along": 0, "values": X.tolist()},
             {"name": "time", "unit": "s", "along": 1, "values": TIMES.tolist()},

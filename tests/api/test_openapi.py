@@ -87,7 +87,9 @@ def test_replies_of_arrays_hold_exactly_the_documented_keys(server, sheet_model)
         "Statistics": server.http.get(f"/v1/jobs/{server.wait(study.json())['id']}/result"),
     }
     for name, reply in replies.items():
-        optional = of_shapes | ({"warnings", *IN_THE_INPUT} if name == "Prediction" else set())
+        optional = (
+            unasked | {"quantity_input_gradient_std"} | ({"warnings"} if name == "Prediction" else set())
+        )
         assert set(reply.json()) == set(schemas[name]["properties"]) - optional
 
 

@@ -45,7 +45,7 @@ def runs_in_arrays(
     contents: Contents, given: Parameters | None, workspace: Workspace
 ) -> tuple[Parameters, Fields]:
     """Numbered arrays or groups (run1, run2...) may each be one run, or else be arrays like any other."""
-    empty = [key for key in contents.called(*PARAMETERS) if 0 in contents.arrays[key].shape]
+    empty = [key for key in contents.called(*PARAMETERS) if contents.arrays[key].shape[-1:] == (0,)]
     workspace.ledger.taken.update(empty)  # as the download of runs without parameters has it
     contents = contents.without(empty)
     contents, scalars = _without_scalars(with_named_axes(contents, workspace), workspace)
