@@ -213,6 +213,8 @@ def train(
     description, whole = replace(description, scalars=()), report
     report = within(whole, 0, share := 1 / (1 + SCALAR_WORK * len(named)))
     space = _parameter_space(points, parameter_names, description, options)
+    if shared := {one.name for one in space.variables} & {one.name for one in description.input_fields}:
+        raise InputError(f"A parameter and an input field are both called {min(shared)}; rename one.")
     failures = _failed_rows(failed, space)
     space, points = within_one_turn(space, points)
     checked = partial(inspect, points, fields, space, options.mask_fill_values, labels)

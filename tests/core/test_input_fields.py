@@ -314,6 +314,7 @@ def test_other_queries_that_cannot_be_meant_are_refused():
         (lambda: beam().jacobian(input_fields=X), "input_gradient"),
         (lambda: rod().predict(input_fields=X), "give `parameters`"),
         (lambda: rod().suggest(3), "cannot suggest"),
+        (lambda: core.train({"k": X}, X, input_fields={"k": np.eye(len(X))}), "both called k"),
     ]:
         with pytest.raises(core.InputError, match=message):
             call()
