@@ -1,6 +1,7 @@
 """Going down a loss: in the machine, where threads need not wait for Python's lock, or else with SciPy."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,28 @@ from .loss import Loss, MarginalLikelihood
 STEEPEST_RISE = 3  # a cliff in the loss would throw the line search back; this lets it halve its step
 LINE_STEPS = 8  # after which L-BFGS gives up a line, since each is a factorisation
 MEMORY = 30  # steps that it remembers
+
+
+def descended(
+    loss: Callable[[Array], tuple[float, Array]],
+    start: Array,
+    bounds: Sequence[tuple[float, float]],
+    steps: int,
+    least_gain: float,
+    rise: float = STEEPEST_RISE,
+) -> tuple[float, Array]:
+    """The lowest value that SciPy's L-BFGS meets, and its place. `loss` also gives its slopes."""
+    best = np.inf, start
+
+    def tracked(place: Array) -> tuple[float, Array]:
+        nonlocal best
+        value, slopes = loss(place)
+        best = (value, place.copy()) if value < best[0] else best
+        return min(value, best[0] + rise), slopes
+
+    options: Any = {"maxfun": steps, "ftol": least_gain, "maxls": LINE_STEPS, "maxcor": MEMORY}
+    optimize.minimize(tracked, start, method="L-BFGS-B", jac=True, bounds=bounds, options=options)
+    return best
 
 
 class Priors(NamedTuple):
@@ -69,19 +92,8 @@ class Objective:
             if machine.ghmaps_descend(self._struct(), len(place), *limits, place.ctypes, value.ctypes):
                 raise MemoryError
             return float(value[0]), place
-        best = np.inf, start
-
-        def tracked(place: Array) -> tuple[float, Array]:
-            nonlocal best
-            value, slopes = self._in_numpy(place, True)
-            best = (value, place.copy()) if value < best[0] else best
-            return min(
-                value, best[0] + STEEPEST_RISE * (self._priors.observations if self._priors else 1)
-            ), slopes
-
-        options: Any = {"maxfun": steps, "ftol": least_gain, "maxls": LINE_STEPS, "maxcor": MEMORY}
-        optimize.minimize(tracked, start, method="L-BFGS-B", jac=True, bounds=bounds, options=options)
-        return best
+        rise = STEEPEST_RISE * (self._priors.observations if self._priors else 1)
+        return descended(partial(self._in_numpy, gradient=True), start, bounds, steps, least_gain, rise)
 
     def _in_numpy(self, place: Array, gradient: bool) -> tuple[float, Array]:
         if self._priors is None:

@@ -3,14 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg
 
 from ..support import parallel
 from ..support.arrays import Array, sketch, some_of
-from .descent import LINE_STEPS, MEMORY, STEEPEST_RISE
+from .descent import descended
 from .input_kernel import InputAxes, InputKernel
 from .kernel import OVERHANG, Warp, on_circles, profile, profile_slope
 from .loss import FAILED, WARP_STEP, Loss, inverse_without_mean
@@ -19,7 +18,7 @@ from .tuning import FEWEST_RUNS, LOG_RIDGES, TUNING_COLUMNS, Design
 FAMILIES = ("matern52", "gaussian")
 MORE_RUNS = 1.5  # times the effort's: inputs have so many modes that few runs would look like noise
 FAINTEST = -10.0  # fainter modes, by their logarithm against the first, are weighted as this
-LEAST_GAIN = 1e-3  # in the logarithm of the error, at which a descent stops
+LEAST_GAIN = 1e-4  # relative, at which a descent stops
 PRIOR_DEVIATION = 4.0  # of a setting from its start, which keeps those that the runs cannot settle in place
 # The logarithm of a mode's weight is a parabola in that of its spread. The bounds of its three coefficients:
 PARABOLA = ((-25.0, 12.0), (-2.0, 8.0), (-1.5, 0.3))
@@ -115,18 +114,13 @@ class _Objective:
         )
 
     def descend(self, start: Array, steps: int) -> tuple[float, Array]:
-        best, pull = (np.inf, start), 1 / (PRIOR_DEVIATION**2 * len(self.loss.points))
+        pull = 1 / (PRIOR_DEVIATION**2 * len(self.loss.points))
 
-        def tracked(settings: Array) -> tuple[float, Array]:
-            nonlocal best
+        def with_the_prior(settings: Array) -> tuple[float, Array]:
             (value, slopes), moved = self(settings), settings - start
-            value += pull * (moved @ moved) / 2
-            best = (value, settings.copy()) if value < best[0] else best
-            return min(value, best[0] + STEEPEST_RISE), slopes + pull * moved
+            return value + pull * (moved @ moved) / 2, slopes + pull * moved
 
-        options: Any = {"maxfun": steps, "ftol": LEAST_GAIN / 10, "maxls": LINE_STEPS, "maxcor": MEMORY}
-        optimize.minimize(tracked, start, method="L-BFGS-B", jac=True, bounds=self.bounds(), options=options)
-        return best
+        return descended(with_the_prior, start, self.bounds(), steps, LEAST_GAIN)
 
 
 def tuned_input_kernels(
