@@ -115,8 +115,7 @@ class InputModes:
         return np.exp(values) if self.is_log else values
 
     def gradient(self, values: Array, by_codes: Array) -> Array:
-        slopes = _product(by_codes, self.modes.T) / self.size
-        return np.asarray(slopes / np.fmax(values, self.log_floor) if self.is_log else slopes)
+        return np.asarray(_product(by_codes, self.modes.T) * self.slopes(values))
 
     @cached_property
     def _is_known(self) -> Array:

@@ -51,7 +51,7 @@ def checked_points(points: ArrayLike) -> Array:
 
 
 def carried(values: Array, points: Array, wanted: Array) -> Array:
-    """From values (points, K) to (wanted, K), linearly. It refuses points that do not cover the wanted."""
+    """From (..., points, K) to (..., wanted, K), linearly. It refuses points that do not cover the wanted."""
     if points.shape == wanted.shape and np.allclose(
         points, wanted, rtol=0, atol=printing_error(wanted.min(), wanted.max())
     ):
@@ -64,7 +64,7 @@ def carried(values: Array, points: Array, wanted: Array) -> Array:
     if len(np.unique(points, axis=0)) < len(points) and points.shape[1] == 1:
         raise InputError("`input_points` has a place twice; give each once, with a small step for a jump.")
     if len(np.unique(on_the_grid)) == len(points):
-        weights, values = on_axes(ticks, wanted), values[np.argsort(on_the_grid)]
+        weights, values = on_axes(ticks, wanted), values[..., np.argsort(on_the_grid), :]
     else:
         weights = Region(Mesh(points), graded=True).weights(wanted)
     (low, high), extent = (wanted.min(axis=0), wanted.max(axis=0)), float(np.ptp(wanted, axis=0).max())
@@ -76,7 +76,9 @@ def carried(values: Array, points: Array, wanted: Array) -> Array:
             f"`input_points` span {_span(points)}, and the runs' points {_span(wanted)}; give values over "
             "all of that, and in the same unit of length."
         )
-    return np.asarray(weights.matrix @ values)
+    columns = np.moveaxis(values, -2, 0)
+    found: Array = weights.matrix @ columns.reshape(len(points), -1)
+    return np.moveaxis(found.reshape(len(wanted), *columns.shape[1:]), 0, -2)
 
 
 def on_common_points(values: Sequence[ArrayLike], points: Sequence[ArrayLike]) -> tuple[Array, Array]:

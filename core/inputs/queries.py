@@ -116,12 +116,10 @@ class Batch:
     def _carried(self, array: Array) -> Array:
         if self._points is None or (wanted := points_of(self._field)) is None:
             return array
-        columns = np.moveaxis(array, 2, 0)
         try:
-            found = carried(columns.reshape(len(columns), -1), self._points, wanted)
+            return carried(array, self._points, wanted)
         except InputError as error:
             raise InputError(f"The input field {self._field.name}: {error}") from None
-        return np.moveaxis(found.reshape(-1, *columns.shape[1:]), 0, 2)
 
 
 def _stacked(one: InputField, array: Array) -> Array:

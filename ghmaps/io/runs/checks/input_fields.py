@@ -249,13 +249,12 @@ def _carried(block: NDArray[Any], own: InputField, target: InputField, place: st
             f"In {place}, the input field {target.name} has shape {own.shape}, and in the other runs "
             f"{target.shape}; give that shape, or say in all runs where its values lie."
         )
-    columns = np.moveaxis(block.reshape(-1, len(points), math.prod(after)), 1, 0).astype(float)
     try:
-        found = carried(columns.reshape(len(points), -1), points, wanted)
+        found = carried(block.reshape(-1, len(points), math.prod(after)).astype(float), points, wanted)
     except InputError as error:
         cause = str(error).replace("`input_points` ", "its points ").replace("the runs' points", "the others")
         raise InvalidFileError(f"In {place}, the input field {target.name} does not fit: {cause}") from None
-    return np.moveaxis(found.reshape(len(wanted), -1, math.prod(after)), 0, 1).reshape(-1, *target.shape)
+    return found.reshape(-1, *target.shape)
 
 
 def _coordinates(field: InputField) -> Sequence[Variable | Axis]:
